@@ -1,0 +1,38 @@
+"""The on-board side of an automatic train: descriptions, signals and the controller."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from ato.errors import InputError
+from ato.route import Route
+from ato.signals import Command, Marker, Sensors
+from ato.train import Train
+
+if TYPE_CHECKING:
+    from ato.files import load_route, load_train
+    from ato.onboard.assembly import make_controller
+
+__all__ = [
+    "Command",
+    "InputError",
+    "Marker",
+    "Route",
+    "Sensors",
+    "Train",
+    "load_route",
+    "load_train",
+    "make_controller",
+]
+
+# These pull in pydantic and numba, which `ato --help` must not wait for.
+_LAZY = {
+    "load_route": "ato.files",
+    "load_train": "ato.files",
+    "make_controller": "ato.onboard.assembly",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _LAZY:
+        raise AttributeError(f"module 'ato' has no attribute {name!r}")
+    return getattr(import_module(_LAZY[name]), name)

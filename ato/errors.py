@@ -1,0 +1,22 @@
+"""The errors that a user is meant to read. Each is one complete message."""
+
+
+class AtoError(Exception):
+    """Base of the errors that the command line shows without a traceback."""
+
+    code = "error"
+    exit_status = 1
+
+
+class InputError(AtoError, ValueError):
+    """A file or an argument is wrong. The message names the file, the place and the cause."""
+
+    code = "bad_input"
+    exit_status = 2
+
+
+class LinkError(AtoError):
+    """A link, or the device or process behind it, failed."""
+
+    code = "link_failed"
+    exit_status = 3

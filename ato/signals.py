@@ -1,0 +1,132 @@
+"""What goes into the controller each cycle, and what comes out."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from enum import StrEnum
+
+
+@dataclass(frozen=True, slots=True)
+class Marker:
+    """A trackside marker that the train's front has passed."""
+
+    position: float | None = None
+    """Metres along the route, or None if the marker does not say which it is."""
+    t: float | None = None
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Sensors:
+    t: float
+    """Seconds on the sender's clock, from any origin."""
+    fresh: bool = True
+    pulses: int | None = None
+    pulse_t: float | None = None
+    speed: float | None = None
+    markers: Sequence[Marker] = ()
+    depart: bool = False
+    reset: bool = False
+    authority: float | None = None
+
+
+class State(StrEnum):
+    """What the controller is doing. Recordings store each member's place, so only append."""
+
+    STANDING = "standing"
+    """Held at a stop, or where an emergency brake was reset, until a departure permission."""
+    CRUISING = "cruising"
+    STOPPING = "stopping"
+    INCHING = "inching"
+    """Moving up to the mark after a short stop."""
+    HELD = "held"
+    """Standing short of the end of authority; goes on when that is extended."""
+    EMERGENCY = "emergency"
+    FINISHED = "finished"
+    """Held at the route's last stop."""
+
+
+class Fault(StrEnum):
+    """Stable fault names. Recordings store each member's place, so only append."""
+
+    SENSORS_STALE = "sensors_stale"
+    SENSORS_IMPLAUSIBLE = "sensors_implausible"
+    TACHOMETER_DEAD = "tachometer_dead"
+    NO_MOVEMENT = "no_movement"
+    ROLLBACK = "rollback"
+    ROLLAWAY = "rollaway"
+    OVERSPEED_WARNING = "overspeed_warning"
+    OVERSPEED_SERVICE = "overspeed_service"
+    OVERSPEED_EMERGENCY = "overspeed_emergency"
+    AUTHORITY_WARNING = "authority_warning"
+    AUTHORITY_SERVICE = "authority_service"
+    AUTHORITY_EMERGENCY = "authority_emergency"
+    MARKER_MISSED = "marker_missed"
+    MARKER_UNEXPECTED = "marker_unexpected"
+    STOPPED_SHORT = "stopped_short"
+    OVERRUN = "overrun"
+    DRIVER_FAILED = "driver_failed"
+
+
+@dataclass(frozen=True, slots=True)
+class Reason:
+    """Why this notch: the winning rule, every rule's weight and the predicted outcome."""
+
+    rule: str
+    weights: Mapping[str, float] = field(default_factory=dict)
+    predicted_speed: float | None = None
+    """A few seconds ahead under the chosen notch."""
+    predicted_stop: float | None = None
+    """Where the chosen notch, held, would stop the train; given while stopping."""
+    detail: str = ""
+
+    def __str__(self) -> str:
+        parts = [self.rule]
+        if self.rule in self.weights:
+            parts[0] += f" (weight {self.weights[self.rule]:.2f})"
+        if self.predicted_stop is not None:
+            parts.append(f"would stop at {self.predicted_stop:.2f} m")
+        elif self.predicted_speed is not None:
+            parts.append(f"would reach {self.predicted_speed * 3.6:.1f} km/h")
+        if self.detail:
+            parts.append(self.detail)
+        return ": ".join(parts)
+
+
+@dataclass(frozen=True, slots=True)
+class Estimate:
+    """What the controller believes. None of it is the true state."""
+
+    position: float
+    uncertainty: float
+    """The true position should lie within this many metres of `position`."""
+    speed: float
+    acceleration: float
+    brake_strength: float
+    """1 is the data sheet, as for `traction_strength` and `wheel_scale`."""
+    traction_strength: float
+    extra_resistance: float
+    """Deceleration that the data sheet and the route do not explain."""
+    brake_delay: float
+    """Dead time plus lag."""
+    wheel_scale: float
+
+
+@dataclass(frozen=True, slots=True)
+class Command:
+    notch: int
+    """Negative brakes, 0 coasts, positive powers."""
+    emergency: bool
+    state: State
+    reason: Reason
+    faults: tuple[Fault, ...]
+    estimate: Estimate
+    stop: int
+    """The stop, counted from 0, that the train stands at or is running to."""
+    limit: float
+    """The speed limit in force at the estimated position."""
+
+
+def notch_label(notch: int, emergency: bool = False) -> str:
+    """The notch as a driver's desk shows it: P3, N, B5 or EB."""
+    if emergency:
+        return "EB"
+    return "N" if notch == 0 else f"P{notch}" if notch > 0 else f"B{-notch}"

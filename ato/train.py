@@ -1,0 +1,70 @@
+"""A train's data sheet, in SI units. It is all that the controller knows of the train."""
+
+from dataclasses import dataclass
+
+# How far a real train may stray from its data sheet in the directions that matter for safety.
+WEAKEST_BRAKE = 0.7 * 0.96
+SLOWEST_DEAD_TIME = 4 / 3
+SLOWEST_LAG = 1.25
+HEAVIEST_LOAD = 1.25
+HIGHEST_RESISTANCE = 1.3
+WHEEL_TOLERANCE = 0.02
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Traction:
+    """Power notch n gives `shares[n - 1]` of min(max_force, max_power / v) at the wheel."""
+
+    shares: tuple[float, ...]
+    max_force: float
+    max_power: float
+    dead_time: float
+    lag: float
+    efficiency: float
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Brake:
+    """Brake notch n decelerates by `rates[n - 1]`, whatever the load."""
+
+    rates: tuple[float, ...]
+    emergency_rate: float
+    dead_time: float
+    lag: float
+    regen_force: float = 0.0
+    regen_power: float = 0.0
+    regen_efficiency: float = 0.0
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Train:
+    name: str
+    mass: float
+    rotating_mass: float
+    length: float
+    max_speed: float
+    resistance: tuple[float, float, float]
+    """Running resistance at `mass` is r0 + r1·v + r2·v² newtons."""
+    curve_resistance: float
+    """A curve of radius r resists with weight · curve_resistance / r."""
+    traction: Traction
+    brake: Brake
+    metres_per_pulse: float
+
+    @property
+    def inertia(self) -> float:
+        return self.mass + self.rotating_mass
+
+    @property
+    def power_notches(self) -> int:
+        return len(self.traction.shares)
+
+    @property
+    def brake_notches(self) -> int:
+        return len(self.brake.rates)
+
+    @property
+    def normal_brake(self) -> int:
+        """The brake notch, counted from 1, that stops are planned for: 5 of 9."""
+        wanted = self.brake.rates[-1] * 5 / 9
+        return 1 + min(range(self.brake_notches), key=lambda i: abs(self.brake.rates[i] - wanted))
