@@ -1,0 +1,1 @@
+"""One run of a line: the loop, the dispatcher and the scoring."""

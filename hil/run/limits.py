@@ -1,0 +1,34 @@
+"""The speed limit in force on a whole train, for scoring."""
+
+import math
+from bisect import bisect_right
+
+from ato.route import Route
+from ato.train import Train
+
+
+class LimitsInForce:
+    """A limit binds from when the front reaches it until the rear has cleared it."""
+
+    def __init__(self, train: Train, route: Route) -> None:
+        starts = [limit.position for limit in route.limits[1:]]
+        cleared = [start + train.length for start in starts]
+        self._changes = [-math.inf, *sorted({*starts, *cleared})]
+        self._speeds = []
+        for front in self._changes:
+            under = route.limits[bisect_right(cleared, front) : bisect_right(starts, front) + 1]
+            self._speeds.append(min([train.max_speed, *(limit.speed for limit in under)]))
+        self.lowest = min(self._speeds)
+
+    def excess(self, x0: float, v0: float, x1: float, v1: float) -> float:
+        """The most that a movement from x0 to x1 goes over the limit; negative if under."""
+        changes, speeds = self._changes, self._speeds
+        i = bisect_right(changes, x1) - 1
+        worst = abs(v1) - speeds[i]
+        # A limit that begins or ends between two samples is judged at that very place.
+        while changes[i] > x0:
+            along = (changes[i] - x0) / (x1 - x0)
+            speed = math.sqrt(v0 * v0 + along * (v1 * v1 - v0 * v0))
+            worst = max(worst, speed - min(speeds[i - 1], speeds[i]))
+            i -= 1
+        return worst

@@ -1,0 +1,61 @@
+"""What a run came to, in SI units."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+from ato.signals import Fault
+
+
+class Outcome(StrEnum):
+    FINISHED = "finished"
+    EMERGENCY = "emergency"
+    """The train stands under a latched emergency brake."""
+    TIMED_OUT = "timed_out"
+
+
+@dataclass(slots=True, kw_only=True)
+class Leg:
+    """Scores from one departure permission to the next, all from the true state."""
+
+    origin: str
+    destination: str
+    stop_error: float | None = None
+    """Positive beyond the mark. None, like `run_time`, if the train never came to a stand."""
+    run_time: float | None = None
+    energy: float = 0.0
+    notch_changes: int = 0
+    max_jerk: float = 0.0
+    max_overspeed: float = 0.0
+    rollback: float = 0.0
+    """Roll-back or creep, whichever went further."""
+
+
+@dataclass(frozen=True, slots=True)
+class FaultEvent:
+    """A fault that the controller began to report."""
+
+    fault: Fault
+    t: float
+    position: float
+    leg: int
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Timing:
+    cycles: int
+    missed_deadlines: int
+    lateness_p99: float | None
+    """None in lockstep, which has no deadlines."""
+    step_mean: float
+    step_p99: float | None
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class RunResult:
+    outcome: Outcome
+    legs: tuple[Leg, ...]
+    """The legs that were begun."""
+    emergency_brakes: int
+    faults: tuple[FaultEvent, ...]
+    duration: float
+    timing: Timing

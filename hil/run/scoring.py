@@ -1,0 +1,101 @@
+"""Scores each leg from the plant's true state, never from the controller's estimate."""
+
+from ato.route import Route
+from ato.signals import Command, Fault, State
+from ato.train import Train
+from hil.run.limits import LimitsInForce
+from hil.run.result import FaultEvent, Leg, Outcome
+from plant import Truth
+
+_DEPARTED = 0.05
+"""A standstill within this distance of the last is a false start, not the end of a leg."""
+_SETTLING = 3.0
+"""How long a train must stand under the emergency brake before the run is over."""
+_CRAWL = 5.0
+_GRACE = 300.0
+
+
+class Scorer:
+    def __init__(self, train: Train, route: Route, truth: Truth) -> None:
+        self.legs: list[Leg] = []
+        self.faults: list[FaultEvent] = []
+        self.emergency_brakes = 0
+        self._stops = route.stops
+        self._limits = LimitsInForce(train, route)
+        self._last = truth
+        self._notch = -train.normal_brake
+        self._emergency = False
+        self._active: tuple[Fault, ...] = ()
+        self._furthest = truth.position
+        self._moved_at = truth.t
+        self._begin(0, truth)
+
+    def observe(self, leg_number: int, command: Command, truth: Truth) -> Outcome | None:
+        """Take a command and the state that it answers. Returns the outcome once there is one."""
+        leg, last = self._leg, self._last
+        t, position, speed, _, jerk, energy, halts, _, _ = self._last = truth
+        if speed or position != last.position:
+            self._moved_at = t
+            leg.energy = energy - self._departure.energy
+            if jerk > leg.max_jerk:
+                leg.max_jerk = jerk
+            excess = self._limits.excess(last.position, last.speed, position, speed)
+            if excess > leg.max_overspeed:
+                leg.max_overspeed = excess
+            if halts != last.halts:
+                self._halt(truth)
+            if position > self._furthest:
+                self._furthest = position
+            else:
+                leg.rollback = max(leg.rollback, self._furthest - position)
+            if self._stood_at is not None:
+                leg.rollback = max(leg.rollback, position - self._stood_at)
+
+        if leg_number != self._number:
+            self._begin(leg_number, truth)
+        elif command.notch > 0 or command.state is State.INCHING:
+            self._stood_at = None  # Driven on, which is not creep.
+        if command.notch != self._notch:
+            self._notch = command.notch
+            self._leg.notch_changes += 1
+        if command.faults != self._active:
+            self.faults += [
+                FaultEvent(fault, t, position, self._number)
+                for fault in command.faults
+                if fault not in self._active
+            ]
+            self._active = command.faults
+        if command.emergency != self._emergency:
+            self._emergency = command.emergency
+            self.emergency_brakes += command.emergency
+            self._moved_at = t
+
+        if command.emergency:
+            if t - self._moved_at >= _SETTLING:
+                return Outcome.EMERGENCY
+        elif command.state is State.FINISHED and not speed:
+            return Outcome.FINISHED
+        return Outcome.TIMED_OUT if t > self._deadline else None
+
+    def _begin(self, number: int, truth: Truth) -> None:
+        origin, self._target = self._stops[number : number + 2]
+        self._number = number
+        self._leg = Leg(origin=origin.name, destination=self._target.name)
+        self.legs.append(self._leg)
+        self._departure = truth
+        self._furthest = truth.position
+        self._stood_at: float | None = None
+        crawl = min(_CRAWL, self._limits.lowest / 2)
+        allowed = (self._target.position - origin.position) / crawl + self._target.dwell + _GRACE
+        self._deadline = truth.t + allowed
+
+    def _halt(self, truth: Truth) -> None:
+        leg = self._leg
+        if leg.stop_error is None:
+            if truth.halt_position - self._departure.position <= _DEPARTED:
+                return
+            leg.stop_error = truth.halt_position - self._target.position
+            leg.run_time = truth.halt_t - self._departure.t
+        self._furthest = max(self._furthest, truth.halt_position)
+        if self._stood_at is None:
+            self._stood_at = truth.halt_position

@@ -1,0 +1,1 @@
+"""Keeping the loop to its period, and measuring how well that went."""

@@ -1,0 +1,21 @@
+"""The plant's true state. It is for scoring, and never reaches a controller."""
+
+from typing import NamedTuple
+
+
+class Truth(NamedTuple):
+    t: float
+    """Seconds since the run began."""
+    position: float
+    speed: float
+    """Negative when rolling back, and exactly 0 at standstill."""
+    acceleration: float
+    jerk: float
+    """The largest change of acceleration over 1 s of unbroken movement ending in this step."""
+    energy: float
+    """Drawn from the supply so far, less what regeneration returned."""
+    halts: int
+    """How many steps have seen forward movement end in a standstill."""
+    halt_t: float
+    """When the latest of them came, between the ends of its step."""
+    halt_position: float
