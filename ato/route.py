@@ -1,6 +1,6 @@
 """A line as the train runs it, in SI units. Positions rise in the direction of travel."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -51,6 +51,8 @@ class Route:
     gradients: tuple[Gradient, ...] = ()
     curves: tuple[Curve, ...] = ()
     markers: tuple[float, ...]
+    source: str = field(default="", compare=False)
+    """The file that it was read from, for messages."""
 
 
 def default_markers(stops: tuple[Stop, ...]) -> tuple[float, ...]:

@@ -1,6 +1,6 @@
 """A train's data sheet, in SI units. It is all that the controller knows of the train."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 # How far a real train may stray from its data sheet in the directions that matter for safety.
 WEAKEST_BRAKE = 0.7 * 0.96
@@ -50,6 +50,8 @@ class Train:
     traction: Traction
     brake: Brake
     metres_per_pulse: float
+    source: str = field(default="", compare=False)
+    """The file that it was read from, for messages."""
 
     @property
     def inertia(self) -> float:

@@ -1,0 +1,160 @@
+"""What every train and route must satisfy, whether it was read from a file or built in code."""
+
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+from ato.errors import InputError
+from ato.files.wording import figure, quote
+from ato.route import Route
+from ato.train import Train
+from ato.units import KMH, KN, KW, PERMIL, TONNE
+
+MAX_NOTCHES = 100
+MAX_STOPS = 5_000
+MAX_ENTRIES = 50_000
+"""Of each of limits, gradients, curves and markers."""
+SHORTEST_LEG = 10.0
+TIGHTEST_RADIUS = 10.0
+MAX_ROUTE_LENGTH = 10_000e3
+
+Place = Callable[[str, int | None], str]
+"""Begins a message about one of a route's lists, such as "stops", or about an entry of it."""
+
+
+class Range(NamedTuple):
+    """Bounds in the unit that users see, of which one is `scale` in SI."""
+
+    low: float
+    high: float
+    unit: str = ""
+    scale: float = 1.0
+
+    def holds(self, value: float) -> bool:
+        return self.low * self.scale <= value <= self.high * self.scale
+
+    def complaint(self, value: float) -> str:
+        unit = f" {self.unit}".rstrip()
+        return (
+            f"{figure(value / self.scale)}{unit} is out of range. "
+            f"It must be from {figure(self.low)} to {figure(self.high)}{unit}."
+        )
+
+
+POSITION = Range(-20_000_000, 20_000_000, "m")
+DWELL = Range(0, 3600, "s")
+SPEED = Range(5, 600, "km/h", KMH)
+SLOPE = Range(-200, 200, "permil", PERMIL)
+MASS = Range(1, 50_000, "t", TONNE)
+LENGTH = Range(1, 5000, "m")
+FORCE = Range(1, 5000, "kN", KN)
+POWER = Range(1, 50_000, "kW", KW)
+RATE = Range(0.1, 5, "m/s^2")
+DEAD_TIME = Range(0, 5, "s")
+LAG = Range(0, 10, "s")
+
+
+def tidy_name(name: str) -> str:
+    """A name on one line, with nothing in it that a terminal would obey."""
+    return " ".join("".join(c if c.isprintable() else " " for c in name[:200]).split())
+
+
+def origin(item: Train | Route) -> str:
+    """The file that a train or route came from, or else its name."""
+    return item.source or f"{type(item).__name__} {quote(item.name)}"
+
+
+def check_train(train: Train) -> None:
+    traction, brake = train.traction, train.brake
+    for name, steps in (("power", traction.shares), ("brake", brake.rates)):
+        if not 1 <= len(steps) <= MAX_NOTCHES:
+            raise InputError(f"{origin(train)}: it needs from 1 to {MAX_NOTCHES} {name} notches.")
+        if not all(lower < higher for lower, higher in pairwise((0, *steps))):
+            raise InputError(f"{origin(train)}: each {name} notch must be stronger than the last.")
+    r0, r1, r2 = train.resistance
+    for name, value, allowed in (
+        ("mass", train.mass, MASS),
+        ("rotating mass", train.rotating_mass, Range(0, 100, "% of the mass", train.mass / 100)),
+        ("length", train.length, LENGTH),
+        ("top speed", train.max_speed, SPEED),
+        ("resistance r0", r0, Range(0, 25_000, "kN", KN)),
+        ("resistance r1", r1, Range(0, 500, "kN/(km/h)", KN / KMH)),
+        ("resistance r2", r2, Range(0, 25, "kN/(km/h)^2", KN / KMH**2)),
+        ("curve resistance", train.curve_resistance, Range(0, 3, "m")),
+        ("top power notch's share", traction.shares[-1], Range(0, 1)),
+        ("traction force", traction.max_force, FORCE),
+        ("traction power", traction.max_power, POWER),
+        ("traction dead time", traction.dead_time, DEAD_TIME),
+        ("traction lag", traction.lag, LAG),
+        ("traction efficiency", traction.efficiency, Range(0.1, 1)),
+        ("full service brake", brake.rates[-1], RATE),
+        ("emergency brake", brake.emergency_rate, RATE._replace(low=brake.rates[-1], high=6)),
+        ("brake dead time", brake.dead_time, DEAD_TIME),
+        ("brake lag", brake.lag, LAG),
+        ("regenerative force", brake.regen_force, FORCE._replace(low=0)),
+        ("regenerative power", brake.regen_power, POWER._replace(low=0)),
+        ("regenerative efficiency", brake.regen_efficiency, Range(0, 1)),
+        ("distance per pulse", train.metres_per_pulse, Range(0.0001, 1, "m")),
+    ):
+        if not allowed.holds(value):
+            raise InputError(f"{origin(train)}, {name}: {allowed.complaint(value)}")
+
+
+def check_route(route: Route, place: Place | None = None) -> None:
+    def by_index(kind: str, index: int | None) -> str:
+        return f"{origin(route)}, {kind}" + ("" if index is None else f"[{index + 1}]")
+
+    where = place or by_index
+    stops = route.stops
+    if len(stops) < 2:
+        raise InputError(f"{where('stops', None)}: a route needs at least two stops.")
+    if not route.limits:
+        raise InputError(f"{where('limits', None)}: a route needs at least one speed limit.")
+    _check_positions("stops", [stop.position for stop in stops], where)
+    _check_positions("limits", [limit.position for limit in route.limits], where)
+    _check_positions("gradients", [gradient.position for gradient in route.gradients], where)
+    _check_positions("curves", [curve.position for curve in route.curves], where)
+    _check_positions("markers", route.markers, where)
+    for index, (previous, stop) in enumerate(pairwise(stops), 1):
+        if stop.position - previous.position < SHORTEST_LEG:
+            raise InputError(
+                f"{where('stops', index)}: the stop is {stop.position - previous.position:g} m "
+                f"after the one before, and a leg must be at least {SHORTEST_LEG:g} m. "
+                "Check the unit of the positions."
+            )
+    if stops[-1].position - stops[0].position > MAX_ROUTE_LENGTH:
+        raise InputError(
+            f"{where('stops', len(stops) - 1)}: the route is longer than the limit of "
+            f"{MAX_ROUTE_LENGTH / 1e3:g} km."
+        )
+    for kind, name, values, allowed in (
+        ("stops", "dwell", [stop.dwell for stop in stops], DWELL),
+        ("limits", "speed limit", [limit.speed for limit in route.limits], SPEED),
+        ("gradients", "gradient", [gradient.slope for gradient in route.gradients], SLOPE),
+    ):
+        for index, value in enumerate(values):
+            if not allowed.holds(value):
+                raise InputError(f"{where(kind, index)}: the {name} of {allowed.complaint(value)}")
+    for index, curve in enumerate(route.curves):
+        for curvature in (curve.start_curvature, curve.end_curvature):
+            if not abs(curvature) <= 1 / TIGHTEST_RADIUS:
+                raise InputError(
+                    f"{where('curves', index)}: a radius of {abs(1 / curvature):g} m is out of "
+                    f"range. It must be at least {TIGHTEST_RADIUS:g} m, or 0 for straight track."
+                )
+
+
+def _check_positions(kind: str, positions: Sequence[float], where: Place) -> None:
+    most = MAX_STOPS if kind == "stops" else MAX_ENTRIES
+    if len(positions) > most:
+        raise InputError(
+            f"{where(kind, None)}: there are {len(positions)} {kind}, and the limit is {most}."
+        )
+    for index, position in enumerate(positions):
+        if not POSITION.holds(position):
+            raise InputError(f"{where(kind, index)}: the position {POSITION.complaint(position)}")
+        if index and position <= positions[index - 1]:
+            raise InputError(
+                f"{where(kind, index)}: the {kind} are out of order: {figure(position)} m follows "
+                f"{figure(positions[index - 1])} m. Each must lie beyond the one before."
+            )

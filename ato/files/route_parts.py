@@ -1,0 +1,59 @@
+"""Makes a checked Route from the lists that any of the route formats holds."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from ato.errors import InputError
+from ato.files.checks import Place, check_route, tidy_name
+from ato.files.wording import figure
+from ato.route import Curve, Gradient, Limit, Route, Stop, default_markers
+
+
+def curve_from_radii(position: float, radius: float, end_radius: float | None = None) -> Curve:
+    """A radius of 0, like an infinite one, is straight track."""
+    start, end = (
+        1 / r if r else 0.0 for r in (radius, radius if end_radius is None else end_radius)
+    )
+    return Curve(position, start, end)
+
+
+def assemble_route(
+    path: Path,
+    place: Place,
+    *,
+    name: str,
+    stops: Sequence[Stop],
+    limits: Sequence[Limit],
+    gradients: Sequence[Gradient],
+    curves: Sequence[Curve],
+    markers: Sequence[float] | None,
+) -> Route:
+    named = tuple(
+        stop._replace(name=tidy_name(stop.name) or f"Stop {index}")
+        for index, stop in enumerate(stops)
+    )
+    route = Route(
+        name=tidy_name(name) or tidy_name(path.stem),
+        stops=named,
+        limits=tuple(limits),
+        gradients=tuple(gradients),
+        curves=tuple(curves),
+        markers=tuple(markers or ()),
+        source=str(path),
+    )
+    check_route(route, place)
+    start = stops[0].position
+    # A Route's first entry also holds behind itself, which a file that starts late hardly means.
+    for kind, what, entries in (
+        ("limits", "speed limit", limits),
+        ("gradients", "gradient", gradients),
+    ):
+        if entries and entries[0].position > start:
+            raise InputError(
+                f"{place(kind, 0)}: the first {what} starts at {figure(entries[0].position)} m. "
+                f"Give the {what} at the first stop, {figure(start)} m, too."
+            )
+    if curves and curves[0].position > start:
+        route = replace(route, curves=(Curve(start, 0.0, 0.0), *curves))
+    return route if markers is not None else replace(route, markers=default_markers(named))

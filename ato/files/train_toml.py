@@ -1,0 +1,166 @@
+"""The project's own train file: a data sheet in railway units."""
+
+from itertools import pairwise
+from pathlib import Path
+from typing import Annotated, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from ato.files.checks import MAX_NOTCHES, check_train, tidy_name
+from ato.files.toml import Strict, Versioned, parse_toml
+from ato.train import Brake, Traction, Train
+from ato.units import KMH, KN, KW, TONNE, G
+
+EMERGENCY_FACTOR = 1.1
+
+
+def _rising(values: tuple[float, ...]) -> tuple[float, ...]:
+    for notch, (lower, higher) in enumerate(pairwise(values), 2):
+        if higher <= lower:
+            raise ValueError(f"notch {notch} ({higher:g}) must be above the one before ({lower:g})")
+    return values
+
+
+Notches = Annotated[int, Field(ge=1, le=MAX_NOTCHES)]
+DeadTime = Annotated[float, Field(ge=0, le=5)]
+Lag = Annotated[float, Field(ge=0.01, le=10)]
+Share = Annotated[float, Field(gt=0, le=1)]
+Efficiency = Annotated[float, Field(ge=0.1, le=1)]
+Force = Annotated[float, Field(ge=1, le=5000)]
+Power = Annotated[float, Field(ge=1, le=50_000)]
+Rate = Annotated[float, Field(ge=0.01, le=15)]
+_PER_NOTCH = Field(min_length=1, max_length=MAX_NOTCHES)
+
+
+def _even_steps(notches: int, full: float) -> tuple[float, ...]:
+    return tuple(full * (notch / notches) for notch in range(1, notches + 1))
+
+
+class ResistanceTable(Strict):
+    a_kgf_per_t: float = Field(ge=0, le=50)
+    b_kgf_per_t_kmh: float = Field(ge=0, le=1)
+    c_kgf_per_t_kmh2: float = Field(ge=0, le=0.05)
+    curve_kgf_m_per_t: float = Field(default=750, ge=0, le=3000)
+
+
+class TractionTable(Strict):
+    notches: Notches | None = None
+    shares: Annotated[tuple[Share, ...], _PER_NOTCH, AfterValidator(_rising)] | None = None
+    max_force_kn: Force
+    max_power_kw: Power
+    dead_time_s: DeadTime
+    lag_s: Lag
+    efficiency: Efficiency = 0.85
+
+    @property
+    def steps(self) -> tuple[float, ...]:
+        return self.shares or _even_steps(self.notches or 0, 1.0)
+
+    @model_validator(mode="after")
+    def _agree(self) -> Self:
+        if not self.steps:
+            raise ValueError("give either notches, for even steps, or shares, one per notch")
+        if self.notches not in (None, len(self.steps)):
+            raise ValueError(f"notches is {self.notches}, but shares lists {len(self.steps)}")
+        if self.steps[-1] != 1:
+            raise ValueError("the last of shares must be 1: the top notch gives max_force_kn")
+        return self
+
+
+class BrakeTable(Strict):
+    notches: Notches | None = None
+    service_rate_kmh_per_s: Annotated[Rate, Field(ge=0.4)] | None = None
+    rates_kmh_per_s: Annotated[tuple[Rate, ...], _PER_NOTCH, AfterValidator(_rising)] | None = None
+    emergency_rate_kmh_per_s: Rate | None = None
+    dead_time_s: DeadTime
+    lag_s: Lag
+
+    @property
+    def steps(self) -> tuple[float, ...]:
+        full = self.service_rate_kmh_per_s
+        return self.rates_kmh_per_s or (_even_steps(self.notches or 0, full) if full else ())
+
+    @property
+    def emergency(self) -> float:
+        return self.emergency_rate_kmh_per_s or EMERGENCY_FACTOR * self.steps[-1]
+
+    @model_validator(mode="after")
+    def _agree(self) -> Self:
+        if not self.steps:
+            raise ValueError(
+                "give either notches and service_rate_kmh_per_s, for even steps, "
+                "or rates_kmh_per_s, one per notch"
+            )
+        count, full = len(self.steps), self.steps[-1]
+        if self.notches not in (None, count):
+            raise ValueError(f"notches is {self.notches}, but rates_kmh_per_s lists {count}")
+        if self.service_rate_kmh_per_s not in (None, full):
+            raise ValueError(f"service_rate_kmh_per_s must equal the last notch's rate, {full:g}")
+        if self.emergency < full:
+            raise ValueError(
+                f"emergency_rate_kmh_per_s must be at least the full service rate, {full:g}"
+            )
+        return self
+
+
+class RegenerationTable(Strict):
+    max_force_kn: Force
+    max_power_kw: Power
+    efficiency: Efficiency
+
+
+class TachometerTable(Strict):
+    metres_per_pulse: float = Field(default=0.1, ge=0.0001, le=1)
+
+
+class TrainFile(Versioned):
+    name: str = ""
+    mass_t: float = Field(ge=1, le=50_000)
+    rotating_mass_t: float = Field(ge=0, le=10_000)
+    length_m: float = Field(ge=1, le=5000)
+    max_speed_kmh: float = Field(ge=5, le=600)
+    resistance: ResistanceTable
+    traction: TractionTable
+    brake: BrakeTable
+    regeneration: RegenerationTable | None = None
+    tachometer: TachometerTable = TachometerTable()
+
+
+def parse_train(text: str, path: Path) -> Train:
+    sheet = parse_toml(text, TrainFile, str(path))
+    drag, traction, brake, regen = sheet.resistance, sheet.traction, sheet.brake, sheet.regeneration
+    newtons = sheet.mass_t * G  # in 1 kgf per tonne
+    train = Train(
+        name=tidy_name(sheet.name) or tidy_name(path.stem),
+        mass=sheet.mass_t * TONNE,
+        rotating_mass=sheet.rotating_mass_t * TONNE,
+        length=sheet.length_m,
+        max_speed=sheet.max_speed_kmh * KMH,
+        resistance=(
+            drag.a_kgf_per_t * newtons,
+            drag.b_kgf_per_t_kmh * newtons / KMH,
+            drag.c_kgf_per_t_kmh2 * newtons / (KMH * KMH),
+        ),
+        curve_resistance=drag.curve_kgf_m_per_t / TONNE,
+        traction=Traction(
+            shares=traction.steps,
+            max_force=traction.max_force_kn * KN,
+            max_power=traction.max_power_kw * KW,
+            dead_time=traction.dead_time_s,
+            lag=traction.lag_s,
+            efficiency=traction.efficiency,
+        ),
+        brake=Brake(
+            rates=tuple(rate * KMH for rate in brake.steps),
+            emergency_rate=brake.emergency * KMH,
+            dead_time=brake.dead_time_s,
+            lag=brake.lag_s,
+            regen_force=regen.max_force_kn * KN if regen else 0.0,
+            regen_power=regen.max_power_kw * KW if regen else 0.0,
+            regen_efficiency=regen.efficiency if regen else 0.0,
+        ),
+        metres_per_pulse=sheet.tachometer.metres_per_pulse,
+        source=str(path),
+    )
+    check_train(train)
+    return train
