@@ -1,7 +1,10 @@
 """Reads trains and routes from TOML, TTOBench JSON and CSV files."""
 
+import re
+from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ato.errors import InputError
 from ato.files.presets import PathOrName, locate
 from ato.files.text import read_text
 
@@ -16,21 +19,36 @@ __all__ = ["load_route", "load_train"]
 
 def load_train(name_or_path: PathOrName) -> "Train":
     """Read a preset, a TOML data sheet or a TTOBench train. Raises InputError."""
-    from ato.files import train_toml, ttobench
+    from ato.files.formats import train_toml, ttobench
 
     path = locate("trains", name_or_path)
     text = read_text(path)
-    if path.suffix.lower() == ".json" or text.lstrip().startswith("{"):
-        return ttobench.parse_train(text, path)
-    return train_toml.parse_train(text, path)
+    match _format_of(path, text):
+        case "json":
+            return ttobench.parse_train(text, path)
+        case "toml":
+            return train_toml.parse_train(text, path)
+    raise InputError(f"{path}: a train must be a TOML data sheet or a TTOBench JSON file.")
 
 
 def load_route(name_or_path: PathOrName) -> "Route":
     """Read a preset, a TOML route, a TTOBench track or a CSV table. Raises InputError."""
-    from ato.files import route_toml, ttobench
+    from ato.files.formats import route_csv, route_toml, ttobench
 
     path = locate("routes", name_or_path)
     text = read_text(path)
-    if path.suffix.lower() == ".json" or text.lstrip().startswith("{"):
-        return ttobench.parse_route(text, path)
-    return route_toml.parse_route(text, path)
+    reader = {"json": ttobench, "toml": route_toml, "csv": route_csv}[_format_of(path, text)]
+    route: Route = reader.parse_route(text, path)
+    return route
+
+
+def _format_of(path: Path, text: str) -> str:
+    """By the file's ending, or by its content where that says nothing, as with .txt."""
+    if not text.strip():
+        raise InputError(f"{path}: the file is empty.")
+    ending = path.suffix.lower().lstrip(".")
+    if ending in ("json", "toml", "csv"):
+        return ending
+    if text.lstrip().startswith("{"):
+        return "json"
+    return "toml" if re.search(r"(?m)^[ \t]*(?!sep|format)\w+ *=", text) else "csv"

@@ -153,7 +153,9 @@ def _check_positions(kind: str, positions: Sequence[float], where: Place) -> Non
     for index, position in enumerate(positions):
         if not POSITION.holds(position):
             raise InputError(f"{where(kind, index)}: the position {POSITION.complaint(position)}")
-        if index and position <= positions[index - 1]:
+        if index and position == positions[index - 1]:
+            raise InputError(f"{where(kind, index)}: there are two {kind} at {figure(position)} m.")
+        if index and position < positions[index - 1]:
             raise InputError(
                 f"{where(kind, index)}: the {kind} are out of order: {figure(position)} m follows "
                 f"{figure(positions[index - 1])} m. Each must lie beyond the one before."

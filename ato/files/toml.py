@@ -9,9 +9,9 @@ from typing import Any, ClassVar, TypeVar
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from ato.errors import InputError
-from ato.files.explain import explain, key_name
+from ato.files.parsing.explain import explain, key_name
+from ato.files.parsing.toml_lines import KeyPath, line_of
 from ato.files.text import read_text
-from ato.files.toml_lines import KeyPath, line_of
 from ato.files.wording import quote
 
 __all__ = ["Strict", "Versioned", "parse_toml", "place", "read_text", "read_toml"]

@@ -5,7 +5,7 @@ from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
-from ato.files.toml_lines import KeyPath
+from ato.files.parsing.toml_lines import KeyPath
 from ato.files.wording import did_you_mean, figure, quote
 
 Schema = dict[str, Any]

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from ato.files.route_parts import assemble_route, curve_from_radii
+from ato.files.formats.route_parts import assemble_route, curve_from_radii
 from ato.files.toml import Strict, Versioned, parse_toml, place
 from ato.route import DEFAULT_DWELL, Gradient, Limit, Route, Stop
 from ato.units import KMH, PERMIL

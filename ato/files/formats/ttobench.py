@@ -4,8 +4,8 @@ from pathlib import Path
 
 from ato.errors import InputError
 from ato.files.checks import FORCE, LENGTH, MASS, POWER, RATE, SPEED, Range, check_train, tidy_name
-from ato.files.json_fields import Fields
-from ato.files.route_parts import assemble_route, curve_from_radii
+from ato.files.formats.route_parts import assemble_route, curve_from_radii
+from ato.files.parsing.json_fields import Fields
 from ato.route import Gradient, Limit, Route, Stop
 from ato.train import Brake, Traction, Train
 from ato.units import KMH, KN, KW, PERMIL, TONNE

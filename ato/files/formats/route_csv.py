@@ -1,0 +1,180 @@
+"""A route typed in a spreadsheet: a row for each place at which something happens."""
+
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+from ato.errors import InputError
+from ato.files.formats.route_parts import assemble_route, curve_from_radii
+from ato.files.parsing.columns import plain
+from ato.files.parsing.layout import resembles
+from ato.files.table import (
+    LENGTHS,
+    SLOPES,
+    SPEEDS,
+    TIMES,
+    AmbiguousNumberError,
+    Column,
+    Table,
+    parse_table,
+)
+from ato.files.wording import quote
+from ato.route import DEFAULT_DWELL, Gradient, Limit, Route, Stop
+
+MAX_ROUTE_ROWS = 200_000
+
+_STRAIGHT = dict.fromkeys(("straight", "tangent", "inf", "infinity", "∞"), 0.0)
+_COLUMNS = (
+    Column("position", ("chainage", "distance", "location", "pos", "km"), LENGTHS, required=True),
+    Column(
+        "stop",
+        ("station", "name", "stop name", "station name", "stops", "stations"),
+        required=True,
+    ),
+    Column("dwell", ("dwell time", "stop time"), TIMES),
+    Column(
+        "limit",
+        ("speed limit", "speed", "line speed", "max speed", "vmax"),
+        SPEEDS,
+        required=True,
+    ),
+    Column("gradient", ("slope", "grade"), SLOPES, words={"level": 0.0, "flat": 0.0}),
+    Column("radius", ("curve radius", "curve", "start radius"), LENGTHS, words=_STRAIGHT),
+    Column("end radius", ("radius at end", "radius end"), LENGTHS, words=_STRAIGHT),
+    Column("marker", ("markers", "balise", "beacon", "transponder")),
+)
+_KEYS = {"stops": "stop", "limits": "limit", "gradients": "gradient", "curves": "radius"}
+_YES = frozenset(("x", "yes", "y", "true", "1", "1.0", "✓", "✔"))
+_NO = frozenset(("", "no", "n", "false", "0", "0.0"))
+_NOTES = ("note", "comment", "remark", "description")
+
+
+def parse_route(text: str, path: Path) -> Route:
+    if text.count("\n") > MAX_ROUTE_ROWS:
+        raise InputError(f"{path}: a route may have at most {MAX_ROUTE_ROWS:,} rows.")
+    table = parse_table(text, _COLUMNS, str(path))
+    _check_format(table)
+    _check_other_columns(table)
+    try:
+        return _route(table, path, None)
+    except AmbiguousNumberError:
+        # "1.500" after "900" can only be thousands: take the reading that alone makes a route.
+        routes = []
+        for decimal in ".,":
+            with suppress(InputError):
+                routes.append(_route(table, path, decimal))
+        if len(routes) != 1:
+            raise
+        return routes[0]
+
+
+def _check_format(table: Table) -> None:
+    for title in table.titles:
+        if (found := re.fullmatch(r"format(\d+)", plain(title))) and int(found[1]) > 1:
+            raise InputError(
+                f"{table.source}: the file is in format {found[1]}, and this program reads up to "
+                "format 1. Use a newer release."
+            )
+
+
+def _check_other_columns(table: Table) -> None:
+    """A column of numbers may be the gradients under another name, so it is never skipped."""
+    absent = [column for column in _COLUMNS if column.key not in table]
+    for heading, cells in table.others:
+        filled = [cell for cell in cells if cell]
+        counts_rows = filled in ([str(first + i) for i in range(len(cells))] for first in (0, 1))
+        if not filled or counts_rows or plain(heading).startswith(_NOTES):
+            continue
+        near = resembles(heading, absent)
+        if near or any(re.fullmatch(r"[-+−]?[\d.,' ]+[%‰]?", cell) for cell in filled):
+            hint = f" Did you mean {quote(near)}?" if near else ""
+            raise InputError(
+                f"{table.source}, row {table.header_row}, column {quote(heading)}: unknown "
+                f"column.{hint} The columns are {', '.join(c.key for c in _COLUMNS)}. "
+                "To keep another, begin its heading with 'Note'."
+            )
+
+
+def _route(table: Table, path: Path, decimal: str | None) -> Route:
+    positions = []
+    for index, position in enumerate(table.numbers("position", decimal)):
+        if position is None:
+            raise InputError(f"{table.place(index, 'position')}: the row has no position.")
+        # Rounded, so that 1.001 km is the same place as 1001 m.
+        positions.append(round(position, 9))
+    dwells, radii, end_radii = (
+        table.numbers(k, decimal) for k in ("dwell", "radius", "end radius")
+    )
+    names = dict(_stop_names(table))
+    for index in range(len(table)):
+        if dwells[index] and index not in names:
+            raise InputError(f"{table.place(index, 'dwell')}: a dwell, but the row names no stop.")
+        if end_radii[index] is not None and radii[index] is None:
+            raise InputError(
+                f"{table.place(index, 'end radius')}: give the radius at its start too."
+            )
+    limits = dict(_changes(table.numbers("limit", decimal)))
+    slopes = dict(_changes(table.numbers("gradient", decimal)))
+    curves = {
+        index: curve_from_radii(positions[index], radius, end_radii[index])
+        for index, radius in enumerate(radii)
+        if radius is not None
+    }
+    markers = list(_marker_rows(table))
+    rows = {
+        "stops": list(names),
+        "limits": list(limits),
+        "gradients": list(slopes),
+        "curves": list(curves),
+        "markers": markers,
+    }
+
+    def where(kind: str, index: int | None) -> str:
+        if index is None:
+            return table.place(None, _KEYS.get(kind, "marker"))
+        return table.place(rows[kind][index])
+
+    return assemble_route(
+        path,
+        where,
+        name="",
+        stops=[
+            Stop(name, positions[i], DEFAULT_DWELL if (dwell := dwells[i]) is None else dwell)
+            for i, name in names.items()
+        ],
+        limits=[Limit(positions[i], speed) for i, speed in limits.items()],
+        gradients=[Gradient(positions[i], slope) for i, slope in slopes.items()],
+        curves=list(curves.values()),
+        markers=[positions[i] for i in markers] or None,
+    )
+
+
+def _changes(values: list[float | None]) -> Iterator[tuple[int, float]]:
+    """A value filled down the column is one entry."""
+    previous = None
+    for index, value in enumerate(values):
+        if value is not None and value != previous:
+            previous = value
+            yield index, value
+
+
+def _stop_names(table: Table) -> Iterator[tuple[int, str]]:
+    cells = table.texts("stop")
+    only_ticks = {cell.casefold() for cell in cells} <= _YES | _NO
+    for index, cell in enumerate(cells):
+        if only_ticks and cell.casefold() in _YES:
+            yield index, ""
+        elif not only_ticks and cell.casefold() not in ("", "no", "false", "none", "nan"):
+            yield index, cell
+
+
+def _marker_rows(table: Table) -> Iterator[int]:
+    for index, cell in enumerate(table.texts("marker")):
+        if cell.casefold() in _YES:
+            yield index
+        elif cell.casefold() not in _NO:
+            raise InputError(
+                f"{table.place(index, 'marker')}: write x for a marker at this row's position, "
+                f"or leave it blank, not {quote(cell)}."
+            )

@@ -1,0 +1,1 @@
+"""The details of TOML, JSON and CSV that the readers rest on."""

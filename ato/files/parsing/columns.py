@@ -1,0 +1,98 @@
+"""What a caller wants of a table's columns, and how a heading is matched to one."""
+
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+from ato.units import KMH, PERMIL
+
+Units = Mapping[str, float]
+"""Each unit's size in SI."""
+
+LENGTHS: Units = {"m": 1.0, "km": 1e3, "ft": 0.3048, "yd": 0.9144, "mi": 1609.344}
+SPEEDS: Units = {"km/h": KMH, "m/s": 1.0, "mph": 0.44704}
+TIMES: Units = {"s": 1.0, "min": 60.0, "h": 3600.0, "ms": 1e-3}
+SLOPES: Units = {"permil": PERMIL, "%": 0.01}
+
+_SPELLINGS = {
+    "m": "metre metres meter meters",
+    "km": "kilometre kilometres kilometer kilometers",
+    "ft": "foot feet",
+    "yd": "yds yard yards",
+    "mi": "mile miles",
+    "km/h": "kph kmph km/hr",
+    "m/s": "mps",
+    "s": "sec secs second seconds",
+    "min": "mins minute minutes",
+    "h": "hr hour hours",
+    "permil": "‰ permille permill promille o/oo 0/00 mm/m m/km",
+    "%": "percent pct",
+}
+
+
+def plain(text: str) -> str:
+    """The text without case, spaces or punctuation."""
+    return re.sub(r"[^\w%‰]|_", "", unicodedata.normalize("NFKC", text[:200]).casefold())
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column to look for, headed by its key or one of `names`. With no `units` it is text.
+
+    Give `units={"": 1}` for a bare number, and add `""` to others to make a unit the default.
+    """
+
+    key: str
+    names: tuple[str, ...] = ()
+    units: Units | None = None
+    required: bool = False
+    words: Mapping[str, float] = field(default_factory=dict)
+    """Lower-case words that stand for a value in SI, such as "level"."""
+
+    def unit(self, text: str) -> str | None:
+        """The one of `units` that the text spells."""
+        return self._spellings.get(plain(text))
+
+    @cached_property
+    def headings(self) -> frozenset[str]:
+        return frozenset(plain(name) for name in (self.key, *self.names))
+
+    @cached_property
+    def _spellings(self) -> dict[str, str]:
+        return {
+            prefix + plain(spelling): unit
+            for unit in self.units or ()
+            if unit
+            for spelling in (unit, *_SPELLINGS.get(unit, "").split())
+            for prefix in ("", "in")
+        }
+
+
+class Heading(NamedTuple):
+    column: Column
+    unit: str | None
+    stray: str = ""
+    """What stands where the unit should, if it is not one of the column's."""
+
+
+def match_heading(cell: str, columns: Sequence[Column]) -> Heading | None:
+    text = plain(cell)
+    if not text:
+        return None
+    for column in columns:
+        if text in column.headings:
+            return Heading(column, column.unit(text))
+    for column in columns:
+        for name in sorted(column.headings):
+            if text.startswith(name) and (unit := column.unit(text[len(name) :])):
+                return Heading(column, unit)
+    # A known name, and then something that is not one of its units.
+    bracketed = re.fullmatch(r"(.*?)[(\[](.*)[)\]]", cell[:200], re.DOTALL)
+    if parts := bracketed or re.fullmatch(r"(.*)[_ ](.+)", cell[:200]):
+        for column in columns:
+            if plain(parts[1]) in column.headings and (bracketed or column.units):
+                return Heading(column, None, parts[2].strip())
+    return None

@@ -1,0 +1,190 @@
+"""The one CSV reader. It takes a table as people and spreadsheets save it, and never guesses.
+
+table = read_table(path, [Column("time", units=TIMES, required=True), Column("event")])
+seconds, events = table.numbers("time"), table.texts("event")
+"""
+
+import math
+import os
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain
+
+from ato.errors import InputError
+from ato.files.parsing.columns import (
+    LENGTHS,
+    SLOPES,
+    SPEEDS,
+    TIMES,
+    Column,
+)
+from ato.files.parsing.layout import Found, data_rows, find_columns, take_units, unit_advice
+from ato.files.parsing.numbers import UndecidedError, decimal_marks, parse_number
+from ato.files.parsing.rows import find_header
+from ato.files.text import read_text
+from ato.files.wording import quote
+
+__all__ = [
+    "LENGTHS",
+    "SLOPES",
+    "SPEEDS",
+    "TIMES",
+    "AmbiguousNumberError",
+    "Column",
+    "Table",
+    "parse_table",
+    "read_table",
+]
+
+MAX_TABLE_BYTES = 200_000_000
+MAX_ROWS = 2_000_000
+_SAMPLED_ROWS = 2000
+_BLANKS = frozenset(("-", "--", "–", "—", "n/a", "N/A", "NA", "null", "NULL"))
+_CHAINAGE = re.compile(r"([0-9]{1,5})\+([0-9]{3}(?:[.,][0-9]{1,6})?)")
+
+
+class AmbiguousNumberError(InputError):
+    """Nothing in the file says whether the mark in a number such as 1,500 is decimal."""
+
+
+@dataclass
+class Table:
+    """The wanted columns of a file. One that is absent reads as all blank."""
+
+    source: str
+    titles: list[str]
+    """The rows above the header."""
+    header_row: int
+    rows: list[int]
+    """Each data row's number in the file."""
+    others: list[tuple[str, list[str]]]
+    """The heading and first cells of each column that was not asked for."""
+    _delimiter: str
+    _found: dict[str, Found]
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __contains__(self, key: str) -> bool:
+        return key in self._found
+
+    def place(self, index: int | None = None, key: str | None = None) -> str:
+        """The file, data row and column, to begin a message."""
+        row = "" if index is None else f", row {self.rows[index]}"
+        column = f", column {quote(self._found[key].heading)}" if key in self._found else ""
+        return self.source + row + column
+
+    def texts(self, key: str) -> list[str]:
+        cells = self._found[key].cells if key in self else [""] * len(self)
+        return ["" if cell in _BLANKS else cell for cell in cells]
+
+    def numbers(self, key: str, decimal: str | None = None) -> list[float | None]:
+        """A column in SI, with None for a blank. `decimal` settles numbers such as 1,500."""
+        if key not in self:
+            return [None] * len(self)
+        found = self._found[key]
+        decimal = decimal or self._decimal_mark(key)
+        if (values := _plain_numbers(found, decimal)) is not None:
+            return values
+        return [self._number(found, index, decimal) for index in range(len(self))]
+
+    @cached_property
+    def _marks(self) -> dict[str, set[str]]:
+        # A long column is sampled from end to end.
+        step = 1 + len(self) // _SAMPLED_ROWS
+        return {
+            key: decimal_marks(chain(found.cells[:_SAMPLED_ROWS], found.cells[::step]))
+            for key, found in self._found.items()
+            if found.column.units
+        }
+
+    def _decimal_mark(self, key: str) -> str | None:
+        marks = self._marks[key] or set().union(*self._marks.values())
+        if marks:
+            return min(marks) if len(marks) == 1 else None
+        with_commas = any("," in cell for cell in self._found[key].cells)
+        return "." if self._delimiter == "," and not with_commas else None
+
+    def _number(self, found: Found, index: int, decimal: str | None) -> float | None:
+        cell, column, units = found.cells[index], found.column, found.column.units or {}
+        if not cell or cell in _BLANKS:
+            return None
+        if cell.casefold() in column.words:
+            return column.words[cell.casefold()]
+        if found.unit in ("m", "km") and (chainage := _CHAINAGE.fullmatch(cell)):
+            return float(chainage[1] + chainage[2].replace(",", "."))
+
+        def about() -> str:
+            return f"{self.place(index, column.key)}: {quote(cell)}"
+
+        try:
+            value, rest = parse_number(cell, decimal)
+        except UndecidedError:
+            raise AmbiguousNumberError(
+                f"{about()} is ambiguous: its mark may be for decimals or for thousands. Write "
+                f"{re.sub('[.,]', '', cell)} for thousands, or add a fourth decimal place."
+            ) from None
+        except ValueError:
+            raise InputError(f"{about()} is not a finite number.") from None
+        unit = column.unit(rest) if rest else found.unit
+        if rest and unit is None:
+            raise InputError(f"{about()} is not a number, or a number and its unit.")
+        if unit is None:
+            raise InputError(f"{about()} has no unit. {unit_advice(column)}")
+        if found.unit and unit != found.unit:
+            raise InputError(f"{about()} is in {unit}, but the column is in {found.unit}.")
+        if not math.isfinite(value := value * units[unit]):
+            raise InputError(f"{about()} is too large.")
+        return value
+
+
+def _plain_numbers(found: Found, decimal: str | None) -> list[float | None] | None:
+    """The quick way for a long log: a column of bare numbers with one known decimal mark."""
+    joined = "\t".join(found.cells)
+    if found.unit is None or re.search(f"[^0-9eE+\\-\t{decimal or ''}]", joined):
+        return None
+    scale = (found.column.units or {})[found.unit]
+    with suppress(ValueError):
+        values = [float(c.replace(",", ".")) * scale if c else None for c in found.cells]
+        if math.inf not in values and -math.inf not in values:
+            return values
+    return None
+
+
+def read_table(path: str | os.PathLike[str], columns: Sequence[Column]) -> Table:
+    return parse_table(read_text(path, MAX_TABLE_BYTES), columns, os.fspath(path))
+
+
+def parse_table(text: str, columns: Sequence[Column], source: str) -> Table:
+    if text.count("\n") > MAX_ROWS:
+        raise InputError(f"{source}: the file has more than the limit of {MAX_ROWS:,} rows.")
+    header = find_header(text, source, columns)
+    found = find_columns(header.row, columns, source)
+    headings = header.row.cells
+    others: dict[int, list[str]] = {i: [] for i in range(len(headings))}
+    for column in found.values():
+        del others[column.index]
+    numbers: list[int] = []
+    for number, cells in data_rows(text, source, header):
+        if not numbers and take_units(cells, found, f"{source}, row {number}"):
+            continue
+        numbers.append(number)
+        for column in found.values():
+            column.cells.append(cells[column.index])
+        if len(numbers) <= _SAMPLED_ROWS:
+            for index, sample in others.items():
+                sample.append(cells[index])
+    if not numbers:
+        raise InputError(f"{source}: there are no rows under the header.")
+    return Table(
+        source,
+        titles=[" ".join(filter(None, row.cells)) for row in header.titles],
+        header_row=header.row.number,
+        rows=numbers,
+        others=[(headings[index], sample) for index, sample in others.items()],
+        _delimiter=header.delimiter,
+        _found=found,
+    )
