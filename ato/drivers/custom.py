@@ -1,0 +1,46 @@
+"""Loads a user's own driver from `file.py:Class`."""
+
+import importlib.util
+import sys
+import traceback
+from pathlib import Path
+from typing import Any
+
+from ato.errors import InputError
+
+
+def describe(error: BaseException, path: str | None = None) -> str:
+    """An exception from the user's code in one line, with the last place in their file."""
+    frames = traceback.extract_tb(error.__traceback__)
+    theirs = [frame for frame in frames if path is None or frame.filename == path]
+    where = f" ({Path(theirs[-1].filename).name}, line {theirs[-1].lineno})" if theirs else ""
+    return f"{type(error).__name__}: {error}{where}"
+
+
+def load_class(spec: str, method: str) -> Any:
+    """The class that `file.py:Class` names, which must have that method."""
+    file, _, name = spec.rpartition(":")
+    path = Path(file).expanduser().absolute()
+    if not path.is_file():
+        raise InputError(f"{file}: there is no such file.")
+    # A private name keeps a file called plant.py from replacing one of our packages.
+    module_spec = importlib.util.spec_from_file_location(f"_ato_user_{path.stem}", path)
+    if module_spec is None or module_spec.loader is None:
+        raise InputError(f"{file}: this is not a Python file.")
+    module = importlib.util.module_from_spec(module_spec)
+    sys.modules[module_spec.name] = module
+    try:
+        module_spec.loader.exec_module(module)
+    except (Exception, SystemExit) as error:
+        raise InputError(f"{file} failed to load: {describe(error, str(path))}") from None
+    found = getattr(module, name, None)
+    if not isinstance(found, type):
+        classes = [
+            key
+            for key, value in vars(module).items()
+            if isinstance(value, type) and value.__module__ == module.__name__
+        ]
+        raise InputError(f"{file} has no class {name}. It defines: {', '.join(classes) or 'none'}.")
+    if not callable(getattr(found, method, None)):
+        raise InputError(f"{file}: the class {name} has no method {method}.")
+    return found

@@ -1,0 +1,1 @@
+"""The predictive fuzzy driver."""

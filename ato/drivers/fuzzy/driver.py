@@ -1,0 +1,223 @@
+"""Predicts what each notch would do, turns that into the rules' indices, and lets them choose."""
+
+from math import nan, sqrt
+
+import numpy as np
+
+from ato.drivers import prediction as p
+from ato.drivers.base import Driver, View
+from ato.drivers.fuzzy import vocabulary as w
+from ato.drivers.fuzzy.inference import Inference
+from ato.drivers.fuzzy.rule_file import RuleBase
+from ato.drivers.fuzzy.switching import Switching
+from ato.drivers.predictor import Predictor
+from ato.estimation import motion as m
+from ato.route import Route
+from ato.signals import Reason
+from ato.train import Train
+from ato.units import KMH
+
+# The approach zone begins this long before the braking point.
+_APPROACH_TIME = 1.0
+# From the braking point, the light and then the normal brake act like the normal brake this late.
+_BRAKE_SEQUENCE = 1.0
+_APPROACH_ENDS = -2.5
+# A latched stop is given up only if a marker or a new authority moves the mark this far.
+_TARGET_JUMP = 5.0
+_SETTLE_TIME = 1.0
+# A coasting level of 1 lets the speed fall by this share.
+_WIDEST_BAND = 0.6
+_GAP_ZOOM_DISTANCE = 10.0
+
+
+class FuzzyDriver(Driver):
+    def __init__(
+        self,
+        train: Train,
+        route: Route,
+        period: float,
+        predictor: Predictor,
+        rules: RuleBase,
+        coasting: float,
+        enhanced: bool,
+    ) -> None:
+        super().__init__(train, route, period)
+        self._predictor, self._settings = predictor, rules.settings
+        predictor.trusts_brake_estimate = enhanced
+        self._coast = predictor.coast_row
+        self._normal = self._coast - train.normal_brake
+        self._zones = [
+            Inference(
+                [rule for rule in zone if enhanced or not rule.enhancement],
+                self._coast,
+                self._normal,
+            )
+            for zone in rules.zones
+        ]
+        self._looks_ahead = bool(self._zones[w.CRUISING].indices & {"arrival", "lateness", "energy"})
+        self._switching = Switching(train, predictor, rules.settings, period)
+        self._margin = rules.settings.target_margin_kmh * KMH
+        self._band = coasting * _WIDEST_BAND
+        rows = len(predictor.demands)
+        self._outcomes = np.zeros((rows, p.OUTCOMES))
+        self._values = np.full((len(w.INDICES), rows), nan)
+        notches = np.arange(rows) - self._coast
+        self._values[w.NOTCH] = notches / np.where(
+            notches < 0, train.brake_notches, train.power_notches
+        )
+        self._past = np.zeros(p.STEPS_A_SECOND)
+        self._past_cycles = [round(i * p.STEP / period) for i in range(len(self._past))][::-1]
+        self.start()
+
+    def start(self) -> None:
+        self.stopping = False
+        self._zone = w.CRUISING
+        self._braking_point: float | None = None
+        self._expected_distance = 0.0
+        self._prepared_at = -1e9
+
+    def choose(self, view: View) -> tuple[int, Reason]:
+        present = view.notch + self._coast
+        self._update_zone(view)
+        zone, values, outcomes = self._zone, self._values, self._outcomes
+        low, high = self._survey(view, present, view.target if zone == w.STOPPING else nan)
+
+        values[w.SAFETY] = outcomes[:, p.SAFETY]
+        values[w.TRACING] = (outcomes[:, p.NEAR_SPEED] - outcomes[:, p.NEAR_CEILING]) / KMH
+        values[w.TRACING] += self._settings.target_margin_kmh
+        aim = outcomes.item(present, p.NEAR_CEILING) - self._margin
+        values[w.SPEED] = view.speed / max(aim, 0.1)
+        values[w.COMFORT] = (view.notch_age - _SETTLE_TIME) / (self._last_step(view) / 2)
+        values[w.COMFORT, present] = 1.0
+        if zone == w.STOPPING:
+            self._stopping_indices(view, present, low, high)
+        else:
+            values[w.TREND] = (outcomes[:, p.FAR_SPEED] - outcomes[:, p.FAR_CEILING]) / KMH
+            values[w.TREND] += self._settings.target_margin_kmh
+        if zone == w.CRUISING and self._looks_ahead:
+            self._coasting_indices(view)
+
+        rule, row, weights = self._zones[zone].decide(values, present, low, high)
+        if rule is None:
+            # The rules leave this case open. When in doubt, brake.
+            rule, row = "no rule applies", max(low, present - 1)
+        stop = outcomes.item(row, p.STOP) if zone == w.STOPPING else None
+        return row - self._coast, Reason(rule, weights, outcomes.item(row, p.NEAR_SPEED), stop)
+
+    def _last_step(self, view: View) -> float:
+        """The size of the last change, in notches of a train that has nine brake notches."""
+        if view.previous_notch < 0 < view.notch and view.speed < 2:
+            return 1.0  # A start: the brake notches that it skipped were never felt.
+        notches = self.train.brake_notches if view.notch < 0 else self.train.power_notches
+        return max(abs(view.notch - view.previous_notch) * min(1.0, 9 / notches), 1.0)
+
+    def _update_zone(self, view: View) -> None:
+        jumped = view.distance > self._expected_distance + _TARGET_JUMP
+        self._expected_distance = view.distance
+        if self._zone != w.CRUISING and view.t - self._prepared_at >= 1:
+            self._prepare(view)
+        if self._zone == w.STOPPING:
+            if jumped and self._braking_time(view) > 5 * _APPROACH_TIME:
+                self.start()
+            return
+        if self._braking_point is None:
+            braking_time = self._braking_time(view)
+            if braking_time <= 0:
+                self._braking_point = view.t + max(braking_time, -2.0)
+        else:
+            braking_time = self._braking_point - view.t
+        if braking_time < _APPROACH_TIME:
+            self._zone, self.stopping = w.APPROACH, True
+        elif braking_time > 5 * _APPROACH_TIME:
+            self._zone, self.stopping = w.CRUISING, False
+        self._values[w.BRAKING_TIME] = braking_time
+        # A train that is already braking, for a limit or a hill, needs no lead-in.
+        braking = -view.notch >= self.train.normal_brake or (
+            view.notch < 0 and self._braking_point is None and view.estimate.acceleration < -0.3
+        )
+        if self._zone == w.APPROACH and (braking or braking_time < _APPROACH_ENDS):
+            self._zone = w.STOPPING
+
+    def _prepare(self, view: View) -> None:
+        self._switching.prepare(view.target)
+        self._prepared_at = view.t
+
+    def _braking_time(self, view: View) -> float:
+        predictor, speed = self._predictor, view.speed
+        # Far from the stop, even the weakest brake on the steepest fall needs no thought.
+        if view.distance > predictor.profile.reach:
+            return 1e3
+        if view.t - self._prepared_at >= 5:
+            self._prepare(view)
+        notch, doubt = self._normal - self._coast, self._brake_doubt()
+        # On a fall that the normal notch barely holds, plan for a stronger one.
+        rates = self.train.brake.rates
+        while notch > -len(rates) + 1 and view.acceleration(notch) > -0.15 * rates[-1]:
+            notch -= 1
+        stop = predictor.stopping_place(notch, view.target, doubt)
+        slack = view.target - stop - self._switching.reserve(self._normal)
+        # Gathering speed uses up the slack twice: in distance run, and in distance needed.
+        gaining = 1 + max(view.estimate.acceleration, 0.0) / (rates[-notch - 1] * 0.7)
+        return slack / (max(speed, 0.1) * gaining) - _BRAKE_SEQUENCE
+
+    def _brake_doubt(self) -> float:
+        """The share by which an untried brake is taken to be weaker than estimated."""
+        if not self._predictor.trusts_brake_estimate:
+            return 0.0
+        return max(0.0, 0.6 * (self._predictor.estimator.spread(m.BRAKE) - 0.04))
+
+    def _survey(self, view: View, present: int, target: float) -> tuple[int, int]:
+        predictor = self._predictor
+        estimator = predictor.estimator
+        trail, scale = estimator.trail, view.estimate.wheel_scale
+        newest = len(trail) - 1
+        self._past[:] = [trail[max(newest - back, 0)][3] * scale for back in self._past_cycles]
+        jerk = self._settings.max_jerk_mps3
+        brake_doubt = estimator.spread(m.BRAKE) if predictor.trusts_brake_estimate else 0.18
+        return p.survey(
+            predictor.belief,
+            predictor.pipeline,
+            predictor.track,
+            predictor.restrictions,
+            predictor.demands,
+            self._past,
+            present,
+            jerk / (1 + 1.4 * brake_doubt),
+            jerk / (1 + estimator.spread(m.TRACTION)),
+            view.notch_age > 1.5,
+            target,
+            self._outcomes,
+        )
+
+    def _coasting_indices(self, view: View) -> None:
+        predictor, stops = self._predictor, self.route.stops
+        top = predictor.profile.top_speed
+        length = stops[view.leg + 1].position - stops[view.leg].position
+        normal = self.train.brake.rates[self.train.normal_brake - 1]
+        # The leg's time, roughly, at an even rate of gaining and losing speed.
+        peak = min(top, sqrt(length * normal))
+        leg_time = length / peak + peak / normal
+        speed = view.speed + view.estimate.acceleration * predictor.power_delay
+        arrival, lost, in_band = p.coast_ahead(
+            predictor.belief,
+            predictor.track,
+            predictor.restrictions,
+            max(speed, 0.0),
+            self._margin,
+            view.target,
+            max(normal * predictor.brake_strength + predictor.profile.drag(view.target)[0], 0.1),
+            self._band,
+            0.04 * leg_time,
+        )
+        values = self._values
+        values[w.ARRIVAL], values[w.LATENESS] = arrival, 100 * lost / leg_time
+        values[w.ENERGY] = in_band
+
+    def _stopping_indices(self, view: View, present: int, low: int, high: int) -> None:
+        stops = self._outcomes[:, p.STOP]
+        nearness = max(0.0, min(1.0, view.distance / _GAP_ZOOM_DISTANCE))
+        zoom = self._settings.stop_gap_zoom
+        self._values[w.STOP_GAP] = (stops - view.target) * (100 * zoom / (1 + (zoom - 1) * nearness))
+        self._values[w.SWITCH, low : high + 1] = self._switching.times(
+            view, stops[low : high + 1].tolist(), present, low
+        )

@@ -1,0 +1,101 @@
+"""When to change notch during a stop.
+
+Notches are too coarse for any one of them to stop on the mark. But while the train brakes too
+hard, a lighter notch's predicted stop drifts back towards the mark, and the reverse. Switching
+just as it crosses makes time, not the notch, the fine control.
+"""
+
+from math import inf, nan
+
+from ato.drivers import prediction as p
+from ato.drivers.base import View
+from ato.drivers.fuzzy.rule_file import Settings
+from ato.drivers.predictor import Predictor
+from ato.train import Train
+from ato.units import KMH
+
+_SLOWEST = 0.02
+# A notch taken on the way to the eased one must be worth holding for this long.
+_SHORTEST_HOLD = 1.4
+# Notches above the normal one aim short by up to this share of the distance, to keep some in hand.
+_TOP_NOTCH_MARGIN = 0.04
+
+
+class Switching:
+    def __init__(
+        self, train: Train, predictor: Predictor, settings: Settings, period: float
+    ) -> None:
+        self._train, self._predictor, self._period = train, predictor, period
+        self._rates = train.brake.rates
+        self._ease_speed = settings.ease_speed_kmh * KMH
+        self._ease_rate = settings.ease_rate_mps2
+        self._decelerations: list[float] = []
+        self._eased = self._normal = 0
+        self._speed = 0.0
+
+    def prepare(self, target: float) -> None:
+        """Work out each notch's deceleration at the mark, and the notch to ease to."""
+        predictor, train = self._predictor, self._train
+        self._decelerations = [
+            max(-predictor.steady_acceleration(notch, target, 1.0), _SLOWEST)
+            for notch in range(-train.brake_notches, train.power_notches + 1)
+        ]
+        coast = predictor.coast_row
+        self._normal = coast - train.normal_brake
+        self._eased = coast - 1
+        while self._eased > self._normal and self._decelerations[self._eased] < self._ease_rate:
+            self._eased -= 1
+        # Without edge times the last marker is placed only to a cycle, so pass it more slowly.
+        self._speed = self._ease_speed * (1.0 if predictor.estimator.has_edges else 1.5)
+
+    def reserve(self, row: int, speed: float = inf) -> float:
+        """How far short of the mark a notch should aim, to leave room for easing it."""
+        speed = min(speed, self._speed)
+        slower = 1 / self._decelerations[self._eased] - 1 / self._decelerations[row]
+        return speed * speed / 2 * max(slower, 0.0)
+
+    def times(self, view: View, stops: list[float], present: int, low: int) -> list[float]:
+        """For rows from `low`, the cycles until a switch to each is due; NaN if it never is.
+
+        The present row gets the least of them.
+        """
+        rates, target = self._decelerations, view.target
+        now = rates[present]
+        speed = max(view.speed + view.estimate.acceleration * view.estimate.brake_delay, 0.0)
+        gap = stops[present - low] - target
+        # Easing may be given up for the most part before a stronger notch is worth a change.
+        overruns = gap + 0.2 * self.reserve(present, speed / 2) > 0
+        times = [nan] * len(stops)
+        least = inf
+        for row in range(low, present) if overruns else range(present + 1, low + len(stops)):
+            if overruns:
+                aim = 0.6 * self.reserve(row, speed / 2)
+                if row < self._normal:
+                    aim += _TOP_NOTCH_MARGIN * view.distance * (1 - row / self._normal)
+                left = target - aim - stops[row - low]
+            elif row < self._eased and speed - rates[row] * _SHORTEST_HOLD < self._speed:
+                continue
+            else:
+                left = stops[row - low] + self.reserve(row) - target
+            drift = max(speed, 0.3) * max(abs(now - rates[row]), _SLOWEST) / rates[row]
+            cycles = left / (drift * self._period)
+            if 0 < cycles < 3:
+                cycles = left / max(abs(self._stop_next_cycle(row, target) - stops[row - low]), 1e-6)
+            times[row - low] = cycles
+            least = min(least, cycles)
+        times[present - low] = least
+        return times
+
+    def _stop_next_cycle(self, row: int, target: float) -> float:
+        predictor = self._predictor
+        brake, power = predictor.demands[row].tolist()
+        return p.stopping_place(
+            predictor.belief,
+            predictor.pipeline,
+            predictor.track,
+            brake,
+            power,
+            self._period,
+            target,
+            predictor.trace,
+        )

@@ -1,0 +1,142 @@
+"""Keeps the predictor's tables in step with the estimator."""
+
+from math import inf
+
+import numpy as np
+
+from ato.drivers import prediction as p
+from ato.estimation import motion as m
+from ato.estimation.estimator import Estimator
+from ato.profile import Profile
+from ato.train import Train
+
+# Speed estimates are never perfect, and a limit is broken by any excess at all.
+_SPEED_ALLOWANCE = 0.003
+
+
+class Predictor:
+    def __init__(
+        self, train: Train, profile: Profile, estimator: Estimator, curve_delay: float
+    ) -> None:
+        self.estimator, self.profile = estimator, profile
+        self.trusts_brake_estimate = True
+        self.coast_row = train.brake_notches
+        self.demands = np.array(
+            [(rate, 0.0) for rate in reversed(train.brake.rates)]
+            + [(0.0, 0.0)]
+            + [(0.0, share) for share in train.traction.shares]
+        )
+        self._demands: list[list[float]] = self.demands.tolist()
+        self._normal_rate = train.brake.rates[train.normal_brake - 1]
+        self._curve_delay = curve_delay
+        self._sheet: list[float] = estimator.sheet.tolist()
+        self.belief = np.zeros(p.FIELDS)
+        self.pipeline = np.zeros((2, int(estimator.longest_dead_time / p.STEP) + 1))
+        corners, drags = np.array(profile.corners), np.array(profile.drags)
+        self.track = np.array([corners, drags, [0.0, *(np.diff(drags) / np.diff(corners))]])
+        self.restrictions = np.array(
+            [(*r, profile.assured_deceleration(r.fall)) for r in profile.restrictions]
+        )
+        self.trace = np.zeros((3, p.NEAR_STEPS))
+        self.power_delay = train.traction.dead_time + train.traction.lag
+        self.brake_strength = 1.0
+        self.notch_error = 0.0
+        self._notch = 0
+
+    def refresh(self, notch: int, authority: float | None, authority_fall: float) -> None:
+        estimator, sheet = self.estimator, self._sheet
+        state, odometry = estimator.state, estimator.odometry
+        scale = odometry.scale
+        traction, resistance = state[m.TRACTION] * scale, state[m.RESISTANCE] * scale
+        brake_now, power_now = self._demands[notch + self.coast_row]
+        brake, friction, bow, error = 1.0, 0.0, 0.0, 0.0
+        if self.trusts_brake_estimate:
+            brake, friction, bow = state[m.BRAKE] * scale, state[m.FRICTION], state[m.FRICTION_BOW]
+            if abs(state[m.ACTING_BRAKE] - brake_now) < 1e-6:
+                error = state[m.NOTCH_ERROR]
+        self.brake_strength, self.notch_error = brake, error
+        # What has been learnt about the acting notch says nothing of the others.
+        old = self._notch + self.coast_row
+        self.demands[old, 0] = self._demands[old][0]
+        self.demands[notch + self.coast_row, 0] = brake_now = brake_now * (1 + error)
+        self._notch = notch
+        self.belief[:] = (
+            odometry.position,
+            state[m.SPEED] * scale,
+            state[m.BRAKING],
+            state[m.PULLING],
+            brake,
+            friction,
+            bow,
+            m.FRICTION_SPEED,
+            sheet[m.FORCE] * traction,
+            sheet[m.POWER] * traction,
+            sheet[m.R0] * resistance + state[m.DISTURBANCE] * scale,
+            sheet[m.R1] * resistance,
+            sheet[m.R2] * resistance,
+            state[m.DEAD_TIME],
+            state[m.LAG],
+            state[m.LAG] * state[m.RELEASE],
+            sheet[m.TRACTION_DEAD_TIME],
+            sheet[m.TRACTION_LAG],
+            brake_now,
+            power_now,
+            odometry.uncertainty,
+            1 / (1 + odometry.scale_uncertainty + _SPEED_ALLOWANCE),
+            self._normal_rate * brake,
+            self._curve_delay,
+            self.profile.reach,
+            inf if authority is None else authority,
+            authority_fall,
+            self.profile.assured_deceleration(authority_fall),
+        )
+        m.fill_pipeline(
+            self.pipeline,
+            estimator.history,
+            estimator.newest,
+            estimator.now,
+            p.STEP,
+            state[m.DEAD_TIME],
+            sheet[m.TRACTION_DEAD_TIME],
+        )
+        if error:
+            self.pipeline[0] *= 1 + error
+
+    def stopping_place(self, notch: int, target: float, doubt: float = 0.0) -> float:
+        """Where the notch stops the train, if its brake is weaker than thought by `doubt`."""
+        row = notch + self.coast_row
+        return p.stopping_place(
+            self.belief,
+            self.pipeline,
+            self.track,
+            self.demands.item(row, 0) * (1 - doubt),
+            self.demands.item(row, 1),
+            0.0,
+            target,
+            self.trace,
+        )
+
+    def ahead(self, notch: int, seconds: float) -> tuple[float, float]:
+        """Position and speed after that long under the notch."""
+        row = notch + self.coast_row
+        brake, power = self.demands.item(row, 0), self.demands.item(row, 1)
+        far = p.run(
+            self.belief, self.pipeline, self.track, brake, power, 0.0, seconds, inf, self.trace
+        )
+        step = max(round(seconds / p.STEP), 1) - 1
+        if step < p.NEAR_STEPS:
+            return self.trace.item(0, step), self.trace.item(1, step)
+        return far
+
+    def ceiling(self, position: float) -> float:
+        return p.ceiling(self.belief, self.restrictions, position)[0]
+
+    def steady_acceleration(self, notch: int, position: float, speed: float) -> float:
+        """The acceleration that the notch settles to at that place and speed."""
+        b = self.belief.item
+        brake, power = self._demands[notch + self.coast_row]
+        slow = max(0.0, 1 - speed / m.FRICTION_SPEED)
+        friction = 1 + slow * (b(p.FRICTION) + b(p.FRICTION_BOW) * 4 * (1 - slow))
+        pull = power * min(b(p.FORCE), b(p.POWER) / max(speed, 0.01))
+        resistance = b(p.R0) + speed * (b(p.R1) + speed * b(p.R2))
+        return pull - brake * b(p.BRAKE) * friction - resistance - self.profile.drag(position)[0]

@@ -1,0 +1,297 @@
+"""Feeds the motion filter and the odometry from the sensors, and says what they believe."""
+
+from collections import deque
+from math import sqrt
+
+import numpy as np
+
+from ato.estimation import motion as m
+from ato.estimation.odometry import Odometry
+from ato.profile import Profile
+from ato.route import Route
+from ato.signals import Estimate, Fault, Marker, Sensors
+from ato.train import Train
+
+_HISTORY = 256
+_LONGEST_STEP = 0.11
+_SHORTEST_LAG = 0.02
+# No train slows faster than this, so a wheel that seems to has lost its tachometer.
+_HARDEST_STOP = 3.0
+_EDGE_TIME_SD = 0.0004
+_TOOTH_SD = 0.001
+_SPEED_SD = 0.02
+_AT_REST = 0.02
+_SETTLE_TIME = 0.5
+_UNIFORM = 1 / sqrt(12)
+# How far back a marker's time can be matched to the wheel's travel.
+_TRAIL_TIME = 2.0
+
+
+class Estimator:
+    def __init__(self, train: Train, route: Route, profile: Profile, period: float) -> None:
+        self._train, self._profile, self._period = train, profile, period
+        self._pitch = train.metres_per_pulse
+        self.odometry = Odometry(route)
+        self.sheet = np.array(
+            [
+                train.traction.max_force / train.inertia,
+                train.traction.max_power / train.inertia,
+                *(r / train.inertia for r in train.resistance),
+                train.traction.dead_time,
+                max(train.traction.lag, _SHORTEST_LAG),
+            ]
+        )
+        self._start_filter(train)
+        self.history = np.zeros((_HISTORY, 3))
+        self.history[:, 0] = -1e9
+        self.history[:, 1] = self._x[m.BRAKING]
+        self.newest = 0
+        self.state: list[float] = self._x.tolist()
+        self.now = 0.0
+        self.drag = profile.drag(self.odometry.position)[0]
+        self.standstill = True
+        self.counted = 0.0
+        """Tachometer metres so far, whichever way the train went."""
+        self.silent_for = 0.0
+        """Time since the tachometer last showed movement."""
+        self.tachometer_dead = False
+        self.has_edges = False
+        self.trail: deque[tuple[float, float, float, float]] = deque(
+            [(0.0, 0.0, 0.0, 0.0)], maxlen=int(_TRAIL_TIME / period) + 2
+        )
+        """Recent (time, travel, speed, acceleration), in tachometer metres."""
+        self._first_pulse: int | None = None
+        self._pulses = 0
+        self._moved_at = self._measured_at = self._rolling_at = -1e9
+        self._speed_then = 0.0
+        self._departing = False
+
+    def _start_filter(self, train: Train) -> None:
+        dead, lag = train.brake.dead_time, max(train.brake.lag, _SHORTEST_LAG)
+        holding = train.brake.rates[train.normal_brake - 1]
+        priors = {  # start, standard deviation, least, most
+            m.TRAVEL: (0.0, self._pitch * _UNIFORM, -1e12, 1e12),
+            m.SPEED: (0.0, 1e-3, 0.0, 1e3),
+            m.BRAKING: (holding, 1e-3, 0.0, 1e2),
+            m.BRAKE: (1.0, 0.18, 0.2, 2.5),
+            m.NOTCH_ERROR: (0.0, m.NOTCH_ERROR_SD, -0.3, 0.3),
+            m.FRICTION: (0.02, 0.08, -0.5, 1.0),
+            m.FRICTION_BOW: (0.0, 0.02, -0.3, 0.3),
+            m.TRACTION: (0.95, 0.1, 0.1, 2.5),
+            m.RESISTANCE: (1.05, 0.15, 0.3, 3.0),
+            m.DISTURBANCE: (0.0, 0.003, -1.0, 1.0),
+            m.DEAD_TIME: (1.15 * dead, 0.03 + 0.25 * dead, 0.0, 2 * dead + 0.4),
+            m.LAG: (0.9 * lag, 0.2 * lag, 0.3 * lag, 2.5 * lag),
+            m.RELEASE: (1.15, 0.12, 0.7, 2.5),
+        }
+        table = np.array([priors[i] for i in range(m.STATES)]).T
+        self._x = np.zeros(m.SLOTS)
+        self._x[: m.STATES] = table[0]
+        self._x[m.ACTING_BRAKE] = holding
+        self._cov = np.diag(table[1] * table[1])
+        self._bounds = np.ascontiguousarray(table[2:])
+        self.longest_dead_time = max(priors[m.DEAD_TIME][3], train.traction.dead_time)
+
+    def applied(self, notch: int, emergency: bool) -> None:
+        """Note the notch that acts on the train from now on."""
+        train = self._train
+        brake = train.brake.rates[-notch - 1] if notch < 0 else 0.0
+        power = train.traction.shares[notch - 1] if notch > 0 else 0.0
+        if emergency:
+            brake, power = train.brake.emergency_rate, 0.0
+        self.newest = (self.newest + 1) % _HISTORY
+        self.history[self.newest] = (self.now, brake, power)
+        if brake > 0:
+            self._departing = False
+        elif self.state[m.SPEED] < _AT_REST:
+            self._departing = True
+
+    def update(self, now: float, sensors: Sensors | None, origin: float) -> list[Fault]:
+        """Advance to `now`, and take in the sensors if there are any.
+
+        `origin` is the sender's clock reading at which `now` was 0.
+        """
+        odometry, x = self.odometry, self._x
+        before = self.state[m.TRAVEL]
+        self._advance(now)
+        if sensors is not None:
+            age = now - (sensors.t - origin)
+            if sensors.pulses is not None:
+                edge = None if sensors.pulse_t is None else now - (sensors.pulse_t - origin)
+                self._count(sensors.pulses, age, edge)
+            elif sensors.speed is not None:
+                self._gauge(abs(sensors.speed), age)
+        self.state = state = x.tolist()
+        travel, speed = state[m.TRAVEL], state[m.SPEED]
+        if self._moved_at == now:
+            self._speed_then = speed
+        self.trail.append((now, travel, speed, state[m.ACCELERATION]))
+        found = [odometry.advance(travel - before)]
+        if self.tachometer_dead:
+            odometry.widen(0.5 * abs(travel - before))
+        if sensors is not None:
+            found += [self._fix(marker, sensors.t - origin, origin) for marker in sensors.markers]
+            self._measured_at = sensors.t - origin
+        self._judge_standstill(speed)
+        if self._departing and state[m.BRAKING] < 0.005:
+            self._departing = False
+        return [fault for fault in found if fault is not None]
+
+    def resynchronise(self) -> None:
+        """The sender began afresh, so its next count says nothing of the travel since its last."""
+        self._first_pulse = None
+        self.odometry.widen(self.state[m.SPEED] * self._period)
+
+    @property
+    def fastest_speed(self) -> float:
+        """The most that the wheel can be doing, for judging what the tachometer says next."""
+        return self._speed_then if self.tachometer_dead else self.state[m.SPEED]
+
+    def estimate(self) -> Estimate:
+        state, odometry = self.state, self.odometry
+        scale = odometry.scale
+        return Estimate(
+            odometry.position,
+            odometry.uncertainty,
+            state[m.SPEED] * scale,
+            state[m.ACCELERATION] * scale,
+            state[m.BRAKE] * scale,
+            state[m.TRACTION] * scale,
+            state[m.DISTURBANCE] * scale + (state[m.RESISTANCE] * scale - 1) * self._resistance(),
+            state[m.DEAD_TIME] + state[m.LAG],
+            scale,
+        )
+
+    def spread(self, index: int) -> float:
+        """The standard deviation of one part of the state."""
+        return sqrt(max(self._cov.item(index, index), 0.0))
+
+    def _resistance(self) -> float:
+        r0, r1, r2 = self._train.resistance
+        speed = self.state[m.SPEED] * self.odometry.scale
+        return (r0 + speed * (r1 + speed * r2)) / self._train.inertia
+
+    def _advance(self, now: float) -> None:
+        odometry = self.odometry
+        span = now - self.now
+        if span <= 0:
+            return
+        steps = int(span / _LONGEST_STEP) + 1
+        dt = span / steps
+        for i in range(steps):
+            ahead = self.state[m.SPEED] * dt * (i + 0.5)
+            self.drag, change = self._profile.drag(odometry.position + ahead)
+            # An unsure position on a changing gradient is an unsure force.
+            drag_sd = abs(change) * (odometry.uncertainty / 2 + 2)
+            m.advance(
+                self._x,
+                self._cov,
+                self.sheet,
+                self.history,
+                self.newest,
+                now - dt * (steps - 1 - i),
+                dt,
+                odometry.scale,
+                self.drag,
+                drag_sd,
+                self._departing,
+            )
+        self.now = now
+
+    def _count(self, pulses: int, age: float, edge_age: float | None) -> None:
+        pitch, speed = self._pitch, self._x.item(m.SPEED)
+        if self._first_pulse is None or (
+            self.tachometer_dead and pulses - self._first_pulse != self._pulses
+        ):
+            # The count starts afresh from the dead-reckoned travel.
+            self._pulses = round(self._x.item(m.TRAVEL) / pitch)
+            self._first_pulse = pulses - self._pulses
+            if self.tachometer_dead or speed > 0:
+                self.tachometer_dead, self._moved_at = False, self.now
+            return
+        count = pulses - self._first_pulse
+        # The train starts halfway between two edges, for all that is known.
+        edge = (count - 0.5) * pitch
+        if count == self._pulses:
+            self._no_pulse(edge + pitch, age)
+            return
+        self.counted += abs(count - self._pulses) * pitch
+        self._pulses, self._moved_at = count, self.now
+        interval = self.now - age - self._measured_at
+        self.has_edges = edge_age is not None and age - 0.002 <= edge_age <= age + interval + 0.002
+        if edge_age is not None and self.has_edges:
+            late = speed * _EDGE_TIME_SD
+            self._observe_travel(edge, edge_age, late * late + _TOOTH_SD * _TOOTH_SD)
+        else:
+            beyond = min(pitch, speed * interval + 0.1 * pitch)
+            self._observe_travel(edge + beyond / 2, age, beyond * beyond / 12)
+
+    def _no_pulse(self, next_edge: float, age: float) -> None:
+        silence = self.now - age - self._moved_at
+        silence = min(silence, self._speed_then / _HARDEST_STOP)
+        least = silence * (self._speed_then - _HARDEST_STOP * silence / 2)
+        if least > 2 * self._pitch:
+            self.tachometer_dead = True
+        certain = self._speed_then * self._speed_then / (2 * _HARDEST_STOP) > 2 * self._pitch
+        overdue = self._x.item(m.TRAVEL) - self._x.item(m.SPEED) * age - next_edge
+        # At speed, silence is about to be called a fault, and must not be read as slowing down.
+        if overdue > 0 and not certain:
+            self._observe_travel(next_edge, age, 0.01 * self._pitch * self._pitch)
+
+    def _observe_travel(self, travel: float, age: float, variance: float) -> None:
+        x = self._x
+        then = x.item(m.TRAVEL) - age * (x.item(m.SPEED) - age * x.item(m.ACCELERATION) / 2)
+        m.observe(x, self._cov, self._bounds, 1.0, -age, travel - then, variance)
+
+    def _gauge(self, speed: float, age: float) -> None:
+        silence = self.now - self._moved_at
+        if speed < _AT_REST:
+            if self._speed_then - _HARDEST_STOP * silence > 0.5:
+                self.tachometer_dead = True
+            if self.tachometer_dead:
+                return
+        else:
+            self.tachometer_dead = False
+            self.counted += speed * min(self.now - age - self._measured_at, 1.0)
+            self._moved_at = self.now
+        x = self._x
+        error = speed - (x.item(m.SPEED) - age * x.item(m.ACCELERATION))
+        m.observe(x, self._cov, self._bounds, 0.0, 1.0, error, _SPEED_SD * _SPEED_SD)
+
+    def _fix(self, marker: Marker, sampled: float, origin: float) -> Fault | None:
+        speed = self.state[m.SPEED]
+        if marker.t is None:
+            window = min(sampled - self._measured_at, _TRAIL_TIME)
+            passed, timing_sd = sampled - window / 2, speed * window * _UNIFORM
+        else:
+            passed, timing_sd = marker.t - origin, speed * _EDGE_TIME_SD
+        if not self.has_edges:
+            timing_sd = sqrt(timing_sd * timing_sd + 0.03 * self._pitch * self._pitch)
+        then = self.trail[-1]
+        for entry in reversed(self.trail):
+            if entry[0] < passed:
+                break
+            then = entry
+        time, travel, speed, acceleration = then
+        age = time - passed
+        since = self.state[m.TRAVEL] - travel + age * (speed - age * acceleration / 2)
+        scale = self.odometry.scale
+        fault = self.odometry.fix(marker.position, since, timing_sd)
+        # What was learnt as a share of gravity holds for the old scale only.
+        shift = self.drag * (1 / scale - 1 / self.odometry.scale)
+        self._cov[m.DISTURBANCE, m.DISTURBANCE] += shift * shift
+        return fault
+
+    def _judge_standstill(self, speed: float) -> None:
+        self.silent_for = self.now - self._moved_at
+        if speed >= _AT_REST:
+            self._rolling_at = self.now
+        settle = _SETTLE_TIME
+        if self.tachometer_dead:
+            # Only the model is left, so wait as long as the weakest brake would need.
+            slowest = self._profile.assured_deceleration(max(0.0, -self.drag))
+            settle += self._speed_then / slowest + self._profile.slowest_response
+        still = self.silent_for > settle and self.now - self._rolling_at > _SETTLE_TIME
+        if still and not self.standstill:
+            self.odometry.stopped()
+        self.standstill = still

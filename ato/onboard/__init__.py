@@ -1,0 +1,1 @@
+"""The on-board stack: the cycle, station duties and protection."""

@@ -1,0 +1,108 @@
+"""Supervises the train, whoever drives it. It can only make a command more restrictive.
+
+It assumes the envelope's weakest and slowest brake, and uses no estimate of the real one.
+"""
+
+from bisect import bisect_left
+from dataclasses import dataclass
+
+from ato.profile import Profile
+from ato.signals import Fault
+from ato.train import Train
+from ato.units import KMH
+
+# For a warning, the service brake and the emergency brake: the excess over a limit, and the
+# seconds by which each curve lies ahead of the emergency curve.
+_EXCESS = (2.0 * KMH, 3.5 * KMH, 5.0 * KMH)
+_LEAD = (0.5, 0.25, 0.0)
+_OVERSPEED = (Fault.OVERSPEED_WARNING, Fault.OVERSPEED_SERVICE, Fault.OVERSPEED_EMERGENCY)
+_AUTHORITY = (Fault.AUTHORITY_WARNING, Fault.AUTHORITY_SERVICE, Fault.AUTHORITY_EMERGENCY)
+_CLEAR, _WARNING, _SERVICE, _EMERGENCY = -1, 0, 1, 2
+
+
+@dataclass(frozen=True, slots=True)
+class Verdict:
+    notch: int
+    emergency: bool
+    faults: tuple[Fault, ...]
+
+
+class Protection:
+    def __init__(self, train: Train, profile: Profile, period: float) -> None:
+        self._profile = profile
+        self._full_brake = -train.brake_notches
+        self._power_delay = train.traction.dead_time + train.traction.lag
+        self._delay = profile.slowest_response + period
+        self.warning_delay = self._delay + _LEAD[_WARNING]
+        self.latched: tuple[Fault, ...] = ()
+        """Why the emergency brake is on; empty while it is off."""
+        self.limit = 0.0
+        self._service: Fault | None = None
+
+    def trip(self, fault: Fault) -> None:
+        if fault not in self.latched:
+            self.latched += (fault,)
+
+    def reset(self, standstill: bool) -> None:
+        if standstill:
+            self.latched, self._service = (), None
+
+    def supervise(
+        self,
+        notch: int,
+        position: float,
+        uncertainty: float,
+        speed: float,
+        acceleration: float,
+        authority: float | None,
+        authority_fall: float,
+    ) -> Verdict:
+        """`speed` is the highest that the train may be doing."""
+        profile = self._profile
+        front, rear = position + uncertainty, position - uncertainty
+        # Traction keeps pulling for a moment after it is cut.
+        rising = speed + max(acceleration, 0.0) * self._power_delay
+        level, limit, lowest = _CLEAR, 1e3, 1e3
+        for i in range(bisect_left(profile.restriction_ends, rear), len(profile.restrictions)):
+            start, end, allowed, fall = profile.restrictions[i]
+            if start - front > profile.reach:
+                break
+            if start <= position <= end:
+                limit = min(limit, allowed)
+            if start <= front:
+                lowest = min(lowest, allowed)
+            if speed > allowed:
+                level = max(level, self._level(speed, rising, allowed, start - front, fall))
+        self.limit = limit
+        faults = [_OVERSPEED[level]] if level > _CLEAR else []
+        if authority is not None and (speed > 0 or notch >= 0):
+            ahead = self._level(speed, rising, None, authority - front, authority_fall)
+            faults += [_AUTHORITY[ahead]] if ahead > _CLEAR else []
+        if not faults and speed <= lowest:
+            self._service = None
+        for fault in faults:
+            if fault in (_OVERSPEED[_EMERGENCY], _AUTHORITY[_EMERGENCY]):
+                self.trip(fault)
+            elif fault in (_OVERSPEED[_SERVICE], _AUTHORITY[_SERVICE]):
+                self._service = fault
+        if self.latched:
+            return Verdict(self._full_brake, True, self.latched)
+        if self._service is not None:
+            return Verdict(self._full_brake, False, (self._service,))
+        return Verdict(notch, False, tuple(faults))
+
+    def _level(
+        self, speed: float, rising: float, limit: float | None, distance: float, fall: float
+    ) -> int:
+        """The gravest curve that is broken on the way to a limit, or with None to a stop."""
+        rate = self._profile.assured_deceleration(fall)
+        for level in (_EMERGENCY, _SERVICE, _WARNING):
+            allowed = 0.0 if limit is None else limit + _EXCESS[level]
+            if limit is not None and speed <= allowed:
+                continue
+            needed = rising * (self._delay + _LEAD[level])
+            needed += (rising * rising - allowed * allowed) / (2 * rate)
+            if needed >= distance:
+                # A train at rest has broken nothing, but must not be let go.
+                return level if speed > 0 else min(level, _SERVICE)
+        return _CLEAR

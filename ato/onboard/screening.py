@@ -1,0 +1,104 @@
+"""Screens each cycle's sensors, and keeps the controller's clock."""
+
+from math import isfinite
+from numbers import Real
+
+from ato.signals import Fault, Marker, Sensors
+from ato.train import Train
+
+_STALE_CYCLES = 3
+# A sender's clock may run this much slower than the calls without being noticed.
+_SLEW = 0.02
+_LONGEST_GAP = 5.0
+_HARDEST_START = 5.0
+
+
+def _number(value: object) -> bool:
+    if type(value) is float:
+        return -1e15 < value < 1e15
+    return isinstance(value, Real) and -1e15 < value < 1e15 and isfinite(value)  # type: ignore[operator]
+
+
+class Screening:
+    def __init__(self, train: Train, period: float) -> None:
+        self._period, self._pitch = period, train.metres_per_pulse
+        self._fastest = 1.5 * train.max_speed + 5
+        self.now = -period
+        """Seconds since the first cycle. It moves on even when no frame comes."""
+        self.origin = 0.0
+        """The sender's clock at `now` = 0."""
+        self.detail = ""
+        self.restarted = False
+        """Whether the sender's clock or count began afresh in this cycle."""
+        self._last: Sensors | None = None
+        self._missed = 0
+
+    def screen(self, sensors: Sensors, speed: float) -> tuple[Sensors | None, Fault | None]:
+        """The sensors if they can be used, and the fault that must stop the train, if any."""
+        self.now += self._period
+        self.restarted = False
+        last = self._last
+        if not sensors.fresh or (last is not None and sensors.t == last.t and not sensors.markers):
+            self._missed += 1
+            self.detail = f"no valid sensor frame for {self._missed} cycles"
+            return None, Fault.SENSORS_STALE if self._missed >= _STALE_CYCLES else None
+        self._missed = 0
+        self.detail = self._malformed(sensors)
+        if self.detail:
+            return None, Fault.SENSORS_IMPLAUSIBLE
+        self._last = sensors
+        self.detail = "" if last is None else self._discontinuous(last, sensors, speed)
+        if last is None or self.detail:
+            # Follow the sender from here, so that standstill can be seen and the brake reset.
+            self.origin, self.restarted = sensors.t - self.now, last is not None
+            return sensors, Fault.SENSORS_IMPLAUSIBLE if self.detail else None
+        # A frame that was held up must not turn the clock back: commands go out on time.
+        sampled = float(sensors.t - self.origin)
+        self.now = max(sampled, self.now - _SLEW * self._period)
+        if self.now - sampled > max(_STALE_CYCLES * self._period, 0.3) + 1e-6:
+            self.detail = "the sender's clock falls behind the calls; is the period right?"
+            self.origin = sensors.t - self.now
+            return sensors, Fault.SENSORS_STALE
+        return sensors, None
+
+    def _malformed(self, sensors: Sensors) -> str:
+        if not _number(sensors.t):
+            return "the time is not a number"
+        if sensors.pulses is None and sensors.speed is None:
+            return "there is neither a pulse count nor a speed"
+        for name in ("pulses", "pulse_t", "speed", "authority"):
+            value = getattr(sensors, name)
+            if value is not None and type(value) is not int and not _number(value):
+                return f"{name} is not a number"
+            if type(value) is int and abs(value) > 2**64:
+                return f"{name} is out of range"
+        if sensors.speed is not None and abs(sensors.speed) > self._fastest:
+            return "the speed is more than the train can do"
+        if not isinstance(sensors.markers, tuple | list):
+            return "the markers are not a sequence"
+        for marker in sensors.markers:
+            if not isinstance(marker, Marker) or not all(
+                value is None or _number(value) for value in (marker.position, marker.t)
+            ):
+                return "a marker's position or time is not a number"
+            if marker.t is not None and not -0.01 <= sensors.t - marker.t <= _LONGEST_GAP:
+                return "a marker's time is not on the sender's clock"
+        return ""
+
+    def _discontinuous(self, last: Sensors, sensors: Sensors, speed: float) -> str:
+        elapsed = sensors.t - last.t
+        if elapsed < 0:
+            return "the clock went backwards"
+        if sensors.t - self.origin > self.now + _LONGEST_GAP:
+            return "the clock jumped forwards"
+        if (sensors.pulses is None) != (last.pulses is None):
+            return "the pulse count came or went"
+        most = speed + _HARDEST_START * elapsed + 2
+        if sensors.pulses is not None and last.pulses is not None:
+            if sensors.pulses < last.pulses:
+                return "the pulse count went backwards"
+            if (sensors.pulses - last.pulses - 2) * self._pitch > most * elapsed:
+                return "the pulse count jumped"
+        elif sensors.speed is not None and abs(sensors.speed) > most:
+            return "the speed jumped"
+        return ""

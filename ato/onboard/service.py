@@ -1,0 +1,160 @@
+"""Serves the stops in turn: waits for permission, starts, hands over to the driver, and holds."""
+
+from numbers import Integral
+
+from ato.drivers.base import Driver, View
+from ato.drivers.custom import describe
+from ato.estimation.estimator import Estimator
+from ato.onboard.station import StationNotches
+from ato.profile import Profile
+from ato.route import Route
+from ato.signals import Fault, Reason, State
+from ato.train import Train
+
+# A stop further from the mark than this is reported, and a short one is inched up.
+_DOOR_TOLERANCE = 0.35
+_LONGEST_INCH = 10.0
+_MOST_INCHES = 3
+# The train aims this far short of the end of authority, and goes on once it has this much room.
+_STANDOFF = 15.0
+_WORTH_MOVING = 20.0
+_UNDER_WAY = 0.15
+
+_HOLD = Reason("hold")
+_START = Reason("start")
+_INCH = Reason("inch")
+_AWAIT_AUTHORITY = Reason("hold", detail="waiting for a movement authority")
+
+
+class DriverError(Exception):
+    """The driver raised, or answered with something that is not a notch."""
+
+
+class Service:
+    def __init__(
+        self, train: Train, route: Route, profile: Profile, estimator: Estimator, driver: Driver
+    ) -> None:
+        self._train, self._stops = train, route.stops
+        self._estimator, self._driver = estimator, driver
+        self._notches = StationNotches(train, profile)
+        self.state = State.STANDING
+        self.stop = 0
+        self.notices: list[Fault] = []
+        self._at_stop = True
+        self._may_ask = True
+        self._permitted = self._starting = self._halting = self._mark_is_stop = False
+        self._inches = 0
+        self._hold = self._notches.holding(route.stops[0].position)
+
+    @property
+    def at_rest(self) -> bool:
+        return self.state in (State.STANDING, State.FINISHED)
+
+    @property
+    def wants_predictions(self) -> bool:
+        return self._permitted or not self.at_rest
+
+    def permission(self, depart: bool) -> None:
+        """A permission counts once, and is kept if it comes while the train is still settling."""
+        if not depart:
+            self._may_ask = True
+        elif self._may_ask and (self.state is State.STANDING or self._halting):
+            self._permitted, self._may_ask = True, False
+
+    def interrupt(self, position: float) -> None:
+        """The emergency brake is on. Whatever follows needs a permission given after it."""
+        self._permitted = self._may_ask = self._starting = self._halting = False
+        self._hold = self._notches.holding(position)
+        if not self._at_stop and position > self._stops[self.stop].position - _DOOR_TOLERANCE:
+            if self._estimator.standstill:
+                self._arrive(position)
+        elif self.state is not State.FINISHED:
+            self.state = State.STANDING
+
+    def drive(self, view: View, authority: float | None) -> tuple[int, Reason]:
+        if self.state is State.FINISHED:
+            return self._hold, _HOLD
+        if self.state is State.STANDING:
+            if not self._permitted:
+                return self._hold, _HOLD
+            self._permitted = False
+            self.stop += self._at_stop
+            self._at_stop, self._inches, self.state = False, 0, State.HELD
+        self._aim(view, authority)
+        if self.state is State.HELD:
+            if view.distance < _WORTH_MOVING and not self._mark_is_stop:
+                return self._hold, _AWAIT_AUTHORITY
+            self._set_off(view)
+        if self._halting or self._about_to_stand(view):
+            return self._halt(view)
+        if self.state is State.INCHING:
+            self._starting = self._starting and view.speed == 0
+            return self._notches.inching(view), _INCH
+        if self._starting:
+            if view.speed < _UNDER_WAY:
+                return view.notch if view.notch > 0 else self._notches.starting(view), _START
+            self._starting = False
+        answer = self._ask_driver(view)
+        self.state = State.STOPPING if getattr(self._driver, "stopping", False) else State.CRUISING
+        return answer
+
+    def _aim(self, view: View, authority: float | None) -> None:
+        odometry = self._estimator.odometry
+        mark = self._stops[self.stop].position
+        view.leg = self.stop - 1
+        view.target = mark - (odometry.cautious_position(mark) - odometry.position)
+        short_of_end = mark if authority is None else authority - _STANDOFF - odometry.uncertainty
+        self._mark_is_stop = short_of_end >= mark
+        if not self._mark_is_stop:
+            view.target = min(view.target, short_of_end)
+
+    def _set_off(self, view: View) -> None:
+        self.state = State.INCHING if view.distance < _LONGEST_INCH else State.CRUISING
+        self._starting, self._halting = True, False
+        try:
+            getattr(self._driver, "start", lambda: None)()
+        except Exception as error:
+            raise DriverError(describe(error)) from error
+
+    def _about_to_stand(self, view: View) -> bool:
+        """Whether the holding brake, asked for now, would bite only once the train is at rest."""
+        early = 0.4 * self._train.brake.dead_time
+        return not self._starting and view.speed <= -view.estimate.acceleration * early
+
+    def _halt(self, view: View) -> tuple[int, Reason]:
+        if not self._halting:
+            self._halting = True
+            self._hold = min(self._notches.holding(view.position), view.notch)
+        if self._estimator.standstill:
+            self._halting = False
+            short = self._stops[self.stop].position - view.position
+            if short > _DOOR_TOLERANCE and not self._mark_is_stop:
+                self.state, self._permitted = State.HELD, False
+            elif short > _DOOR_TOLERANCE and self._inches < _MOST_INCHES:
+                self.notices.append(Fault.STOPPED_SHORT)
+                self._inches += short < _LONGEST_INCH
+                self._permitted = False
+                self._set_off(view)
+            else:
+                self._arrive(view.position)
+        return self._hold, _HOLD
+
+    def _arrive(self, position: float) -> None:
+        error = position - self._stops[self.stop].position
+        if abs(error) > _DOOR_TOLERANCE:
+            self.notices.append(Fault.OVERRUN if error > 0 else Fault.STOPPED_SHORT)
+        self._at_stop = True
+        self.state = State.FINISHED if self.stop == len(self._stops) - 1 else State.STANDING
+
+    def _ask_driver(self, view: View) -> tuple[int, Reason]:
+        try:
+            answer = self._driver.choose(view)
+        except Exception as error:
+            raise DriverError(describe(error)) from error
+        notch, why = answer if isinstance(answer, tuple) and len(answer) == 2 else (answer, None)
+        low, high = -self._train.brake_notches, self._train.power_notches
+        if not (type(notch) is int or isinstance(notch, Integral)) or not low <= notch <= high:
+            raise DriverError(f"it chose {notch!r}; notches are whole numbers from {low} to {high}")
+        if not isinstance(why, Reason):
+            why = Reason(type(self._driver).__name__ if why is None else str(why))
+        return int(notch), why

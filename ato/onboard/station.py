@@ -1,0 +1,61 @@
+"""The notches around standstill: starting, holding, and inching up to the mark."""
+
+from ato.drivers.base import View
+from ato.profile import Profile
+from ato.train import HEAVIEST_LOAD, HIGHEST_RESISTANCE, WEAKEST_BRAKE, Train
+
+# The most acceleration that a start may jump to, and the least that it must give.
+_START_JERK = 0.62
+_LEAST_START = 0.03
+_INCHING_SPEED = 0.6
+
+
+class StationNotches:
+    def __init__(self, train: Train, profile: Profile) -> None:
+        self._train, self._profile = train, profile
+        self._pull = train.traction.max_force / train.inertia
+
+    def holding(self, position: float) -> int:
+        """The normal brake, or a stronger one where the weakest brake would need it."""
+        train, slope = self._train, abs(self._profile.drag(position)[0])
+        for notch in range(train.normal_brake, train.brake_notches):
+            if 0.8 * WEAKEST_BRAKE * train.brake.rates[notch - 1] > slope:
+                return -notch
+        return -train.brake_notches
+
+    def starting(self, view: View) -> int:
+        """Straight from the brake to a middle notch: one step at a time would roll back."""
+        notch = self._least_power(view.position)
+        pull = self._pull * min(view.estimate.traction_strength + 0.1, 1.12)
+        drag = self._profile.drag(view.position)[0]
+        shares = self._train.traction.shares
+        while notch < len(shares) and pull * shares[notch] - drag <= _START_JERK:
+            notch += 1
+        return notch
+
+    def inching(self, view: View) -> int:
+        """Creep, and brake lightly as soon as that is predicted to reach the mark."""
+        light = self._light_brake(view)
+        if view.speed > 0 or view.notch >= 0:
+            braking = view.notch < 0
+            if braking or view.predict_stop(light) + view.speed * 0.1 >= view.target:
+                return light
+        if view.speed > _INCHING_SPEED and view.acceleration(0) > -0.05:
+            return 0 if view.acceleration(0) < 0.05 else light
+        return self._least_power(view.position)
+
+    def _light_brake(self, view: View) -> int:
+        notch = -1
+        while notch > -self._train.brake_notches and view.acceleration(notch) > -0.25:
+            notch -= 1
+        return notch
+
+    def _least_power(self, position: float) -> int:
+        """The lowest notch that moves the envelope's heaviest train forwards."""
+        train = self._train
+        against = self._profile.drag(position)[0] + _LEAST_START
+        against += HIGHEST_RESISTANCE * train.resistance[0] / train.inertia
+        for notch, share in enumerate(train.traction.shares, 1):
+            if self._pull * share / HEAVIEST_LOAD > against:
+                return notch
+        return train.power_notches

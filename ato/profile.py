@@ -1,0 +1,109 @@
+"""The route as a train of a given length feels it."""
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from ato.route import Route
+from ato.train import SLOWEST_DEAD_TIME, SLOWEST_LAG, WEAKEST_BRAKE, Train
+from ato.units import G
+
+_FAR = 1e9
+# No braking curve is flatter than this, even on a hill that the brake barely holds.
+_LEAST_DECELERATION = 0.02
+
+
+class Restriction(NamedTuple):
+    """A speed limit, from where the front enters it to where the rear has left it."""
+
+    start: float
+    end: float
+    speed: float
+    fall: float
+    """The most that gravity helps the train along while it brakes towards `start`, in m/s²."""
+
+
+class _Steps:
+    """A quantity that holds from each position to the next, and its mean over a stretch."""
+
+    def __init__(self, rows: Sequence[tuple[float, float]]) -> None:
+        self.positions = [position for position, _ in rows] or [0.0]
+        self._values = [value for _, value in rows] or [0.0]
+        self._sums = [0.0]
+        for i in range(1, len(self.positions)):
+            run = self.positions[i] - self.positions[i - 1]
+            self._sums.append(self._sums[-1] + self._values[i - 1] * run)
+
+    def _sum(self, x: float) -> float:
+        i = max(bisect_right(self.positions, x) - 1, 0)
+        return self._sums[i] + self._values[i] * (x - self.positions[i])
+
+    def mean(self, front: float, length: float) -> float:
+        return (self._sum(front) - self._sum(front - length)) / length
+
+
+class Profile:
+    """Track drag and speed restrictions against the position of the train's front.
+
+    Drag is the deceleration from gradient and curves. As a mean over the train's length it is
+    exactly piecewise linear, with corners where the front or the rear meets a change.
+    """
+
+    def __init__(self, train: Train, route: Route) -> None:
+        slopes = _Steps([(g.position, g.slope) for g in route.gradients])
+        curves = _Steps([(c.position, c.curvature) for c in route.curves])
+        length = max(train.length, 1.0)
+        changes = slopes.positions + curves.positions
+        self.corners = [-_FAR, *sorted({*changes, *(x + length for x in changes)}), _FAR]
+        gravity = G * train.mass / train.inertia
+        self.drags = [
+            gravity * (slopes.mean(x, length) + train.curve_resistance * curves.mean(x, length))
+            for x in self.corners[1:-1]
+        ]
+        self.drags = [self.drags[0], *self.drags, self.drags[-1]]
+
+        self.top_speed = min(train.max_speed, max(limit.speed for limit in route.limits))
+        self.weakest_brake = WEAKEST_BRAKE * train.brake.rates[-1]
+        self.slowest_response = (
+            SLOWEST_DEAD_TIME * train.brake.dead_time + SLOWEST_LAG * train.brake.lag
+        )
+        self.reach = self._braking_distance(max(0.0, -min(self.drags)))
+        """Nothing further ahead than this can call for the brake."""
+        self.restrictions = self._restrictions(train, route)
+        self.restriction_ends = [r.end for r in self.restrictions]
+
+    def drag(self, x: float) -> tuple[float, float]:
+        """The drag at x, and its change per metre."""
+        i = min(max(bisect_right(self.corners, x), 1), len(self.corners) - 1)
+        change = (self.drags[i] - self.drags[i - 1]) / (self.corners[i] - self.corners[i - 1])
+        return self.drags[i] + change * (x - self.corners[i]), change
+
+    def fall_before(self, x: float) -> float:
+        """The steepest fall, in m/s², within braking distance before x."""
+        # A hill further back than the distance it would need itself does not matter.
+        return self._fall(x - self._braking_distance(self._fall(x - self.reach, x)), x)
+
+    def assured_deceleration(self, fall: float) -> float:
+        """What the envelope's weakest full service brake gives on that fall."""
+        return max(self.weakest_brake - fall, _LEAST_DECELERATION)
+
+    def _fall(self, start: float, end: float) -> float:
+        inside = self.drags[bisect_left(self.corners, start) : bisect_right(self.corners, end)]
+        return max(0.0, -min(self.drag(start)[0], self.drag(end)[0], *inside))
+
+    def _braking_distance(self, fall: float) -> float:
+        speed = 1.1 * self.top_speed
+        rate = max(self.assured_deceleration(fall) / 2, _LEAST_DECELERATION)
+        return speed * speed / (2 * rate) + speed * (self.slowest_response + 1)
+
+    def _restrictions(self, train: Train, route: Route) -> list[Restriction]:
+        merged: list[tuple[float, float]] = []
+        for limit in route.limits:
+            speed = min(limit.speed, train.max_speed)
+            if not merged or speed != merged[-1][1]:
+                merged.append((limit.position if merged else -_FAR, speed))
+        ends = [start + train.length for start, _ in merged[1:]] + [_FAR]
+        return [
+            Restriction(start, end, speed, self.fall_before(start) if start > -_FAR else 0.0)
+            for (start, speed), end in zip(merged, ends, strict=True)
+        ]
