@@ -1,0 +1,1 @@
+"""The plant behind ZeroMQ: its wire format, its server and the link to it."""

@@ -1,0 +1,82 @@
+"""The link to a plant's server."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any, Self
+
+import zmq
+
+from ato.errors import LinkError
+from ato.signals import Sensors
+from firmware_bridge.zeromq import wire
+
+_POLL_MS = 50
+
+
+class ZmqLink:
+    """A `Link`, plus the tick that advances the plant and brings back its true state.
+
+    A command acts from the next tick, so it travels with it: one round trip a cycle.
+    `check` is called while a reply is overdue, and may raise a better error than a time-out.
+    """
+
+    def __init__(
+        self, address: str, timeout: float = 1.5, check: Callable[[], None] = lambda: None
+    ) -> None:
+        self._address = address
+        self._timeout = timeout
+        self._check = check
+        self._seq = 0
+        self._notch: int | None = None
+        self._emergency = False
+        self._sensors = Sensors(t=0.0, fresh=False)
+        self._unread = False
+        self._context = zmq.Context()
+        self._socket = self._context.socket(zmq.DEALER)
+        self._socket.setsockopt(zmq.RCVTIMEO, _POLL_MS)
+        self._socket.setsockopt(zmq.SNDTIMEO, round(timeout * 1000))
+        try:
+            self._socket.connect(address)
+        except zmq.ZMQError as error:
+            self._context.destroy(linger=0)
+            raise LinkError(f"cannot connect to a plant at {address}: {error}") from None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._context.destroy(linger=0)
+
+    def receive(self) -> Sensors:
+        if not self._unread:
+            return replace(self._sensors, fresh=False, markers=())
+        self._unread = False
+        return self._sensors
+
+    def send(self, notch: int, emergency: bool) -> None:
+        self._notch, self._emergency = int(notch), bool(emergency)
+
+    def tick(self, periods: int) -> Mapping[str, Any]:
+        self._seq += 1
+        try:
+            reply = self._ask(wire.Request(self._seq, periods, self._notch, self._emergency))
+        except (wire.WireError, zmq.ZMQError) as error:
+            raise LinkError(f"the link to the plant at {self._address} failed: {error}") from None
+        sensors = reply.sensors
+        if self._unread and self._sensors.markers:
+            sensors = replace(sensors, markers=(*self._sensors.markers, *sensors.markers))
+        self._sensors, self._unread = sensors, True
+        return reply.truth
+
+    def _ask(self, request: wire.Request) -> wire.Reply:
+        self._socket.send(wire.encode_request(request))
+        # Waits are counted, not timed, so that suspending this process does not blame the plant.
+        for _ in range(max(1, round(self._timeout * 1000 / _POLL_MS))):
+            try:
+                reply = wire.decode_reply(self._socket.recv())
+            except zmq.Again:
+                self._check()
+                continue
+            if reply.seq == request.seq:
+                return reply
+        raise LinkError(f"the plant at {self._address} gave no answer for {self._timeout:g} s")

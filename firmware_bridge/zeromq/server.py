@@ -1,0 +1,72 @@
+"""Serves a plant to whoever connects."""
+
+from collections.abc import Callable
+from typing import NamedTuple, Protocol, Self
+
+import zmq
+
+from ato.errors import InputError, LinkError
+from ato.signals import Sensors
+from firmware_bridge.zeromq import wire
+
+_POLL_MS = 100
+_LARGEST_MESSAGE = 65_536
+
+
+class ServedPlant(Protocol):
+    def command(self, notch: int, emergency: bool) -> None: ...
+
+    def advance(self, periods: int) -> NamedTuple:
+        """Returns the true state."""
+
+    def sense(self) -> Sensors: ...
+
+
+class PlantServer:
+    """A ROUTER socket, by default on a free port of the loopback interface."""
+
+    def __init__(self, plant: ServedPlant, address: str = "tcp://127.0.0.1:*") -> None:
+        self._plant = plant
+        self._latest: tuple[bytes, int] | None = None
+        self._latest_reply = b""
+        self._context = zmq.Context()
+        self._socket = self._context.socket(zmq.ROUTER)
+        self._socket.setsockopt(zmq.RCVTIMEO, _POLL_MS)
+        self._socket.setsockopt(zmq.MAXMSGSIZE, _LARGEST_MESSAGE)
+        try:
+            self._socket.bind(address)
+        except zmq.ZMQError as error:
+            self._context.destroy(linger=0)
+            raise LinkError(f"the plant cannot listen on {address}: {error}") from None
+        self.address = self._socket.getsockopt_string(zmq.LAST_ENDPOINT)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._context.destroy(linger=0)
+
+    def serve(self, wanted: Callable[[], bool]) -> None:
+        """Answer requests for as long as `wanted()` is true."""
+        while wanted():
+            try:
+                client, *parts = self._socket.recv_multipart()
+            except zmq.Again:
+                continue
+            self._socket.send(client, zmq.SNDMORE)
+            self._socket.send(self._answer(client, parts[-1]))
+
+    def _answer(self, client: bytes, data: bytes) -> bytes:
+        try:
+            request = wire.decode_request(data)
+            # A repeated request gets the same answer, and time does not pass twice.
+            if (client, request.seq) == self._latest:
+                return self._latest_reply
+            if request.notch is not None:
+                self._plant.command(request.notch, request.emergency)
+        except (wire.WireError, InputError) as error:
+            return wire.encode_refusal(str(error))
+        truth = self._plant.advance(request.periods)._asdict()
+        self._latest = client, request.seq
+        self._latest_reply = wire.encode_reply(wire.Reply(request.seq, self._plant.sense(), truth))
+        return self._latest_reply

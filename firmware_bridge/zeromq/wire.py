@@ -1,0 +1,106 @@
+"""One JSON object a message. JSON carries floats exactly, so a run is the same as in-process."""
+
+import json
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from ato.signals import Marker, Sensors
+
+VERSION = 1
+MOST_PERIODS = 10_000_000
+
+
+class WireError(ValueError):
+    """A message breaks the format, or reports that the other side refused one."""
+
+
+class Request(NamedTuple):
+    seq: int
+    periods: int
+    """How far to advance the plant, after applying the command."""
+    notch: int | None = None
+    """None leaves the previous command in force."""
+    emergency: bool = False
+
+
+class Reply(NamedTuple):
+    seq: int
+    sensors: Sensors
+    truth: Mapping[str, Any]
+
+
+def encode_request(request: Request) -> bytes:
+    return _encode(request._asdict())
+
+
+def decode_request(data: bytes) -> Request:
+    message = _decode(data)
+    request = Request(
+        _field(message, "seq", int),
+        _field(message, "periods", int),
+        _field(message, "notch", int, type(None)),
+        bool(_field(message, "emergency", bool, type(None))),
+    )
+    if not 0 <= request.periods <= MOST_PERIODS:
+        raise WireError(f"'periods' must be from 0 to {MOST_PERIODS}, not {request.periods}")
+    if request.emergency and request.notch is None:
+        return request._replace(notch=0)
+    return request
+
+
+def encode_reply(reply: Reply) -> bytes:
+    sensors = reply.sensors
+    reading = {
+        "t": sensors.t,
+        "pulses": sensors.pulses,
+        "pulse_t": sensors.pulse_t,
+        "markers": [{"position": marker.position, "t": marker.t} for marker in sensors.markers],
+    }
+    return _encode({"seq": reply.seq, "sensors": reading, "truth": reply.truth})
+
+
+def encode_refusal(reason: str) -> bytes:
+    return _encode({"error": reason})
+
+
+def decode_reply(data: bytes) -> Reply:
+    message = _decode(data)
+    if "error" in message:
+        raise WireError(f"a request was refused: {message['error']}")
+    reading = _field(message, "sensors", dict)
+    sensors = Sensors(
+        t=_field(reading, "t", float, int),
+        pulses=_field(reading, "pulses", int),
+        pulse_t=_field(reading, "pulse_t", *_OPTIONAL_NUMBER),
+        markers=tuple(
+            Marker(_field(m, "position", *_OPTIONAL_NUMBER), _field(m, "t", *_OPTIONAL_NUMBER))
+            for m in _field(reading, "markers", list)
+        ),
+    )
+    return Reply(_field(message, "seq", int), sensors, _field(message, "truth", dict))
+
+
+_OPTIONAL_NUMBER = (float, int, type(None))
+
+
+def _encode(fields: dict[str, Any]) -> bytes:
+    return json.dumps({"version": VERSION, **fields}).encode()
+
+
+def _decode(data: bytes) -> Any:
+    try:
+        message = json.loads(data.decode())
+    except (ValueError, RecursionError):
+        raise WireError("the message is not JSON") from None
+    if _field(message, "version", int) != VERSION:
+        raise WireError(f"the message has version {message['version']}, not {VERSION}")
+    return message
+
+
+def _field(message: Any, key: str, *types: type) -> Any:
+    if type(message) is not dict:
+        raise WireError(f"expected an object with '{key}'")
+    value = message.get(key)
+    if type(value) not in types:
+        raise WireError(f"'{key}' must be of type {types[0].__name__}, not {value!r:.40}")
+    return value
