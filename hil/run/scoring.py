@@ -28,6 +28,8 @@ class Scorer:
         self._active: tuple[Fault, ...] = ()
         self._furthest = truth.position
         self._moved_at = truth.t
+        self._stood_at: float | None = None
+        self._deadline = 0.0
         self._begin(0, truth)
 
     def observe(self, leg_number: int, command: Command, truth: Truth) -> Outcome | None:
@@ -84,7 +86,7 @@ class Scorer:
         self.legs.append(self._leg)
         self._departure = truth
         self._furthest = truth.position
-        self._stood_at: float | None = None
+        self._stood_at = None
         crawl = min(_CRAWL, self._limits.lowest / 2)
         allowed = (self._target.position - origin.position) / crawl + self._target.dwell + _GRACE
         self._deadline = truth.t + allowed

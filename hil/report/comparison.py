@@ -1,0 +1,120 @@
+"""A comparison as the JSON object of `ato compare`, and that object for the terminal."""
+
+from collections import Counter
+from collections.abc import Sequence
+from statistics import fmean, stdev
+
+from rich.console import Console
+
+from ato.units import KMH
+from hil.comparison import FIGURES, Entrant, paired
+from hil.report.run_summary import Json, driver, fault_json, set_up
+from hil.report.terminal import count, number, plain, table
+from hil.scenario.criteria import judge
+
+# Heading, unit, scale and decimals of each figure.
+_SHOWN = {
+    "abs_stop_error_m": ("Stop error", "cm", 100, 1),
+    "run_time_s": ("Run time", "s", 1, 1),
+    "energy_kwh": ("Energy", "kWh", 1, 2),
+    "notch_changes": ("Notch", "changes", 1, 1),
+    "max_jerk_mps3": ("Jerk", "m/s³", 1, 2),
+}
+
+
+def summarise(entrants: Sequence[Entrant], reference: Entrant) -> Json:
+    return {
+        **set_up(reference.scenario),
+        "seeds": list(reference.runs),
+        "against": reference.label,
+        "controllers": [_entrant(entrant) for entrant in entrants],
+        "differences": [
+            {"name": entrant.label, **{f: _difference(f, entrant, reference) for f in FIGURES}}
+            for entrant in entrants
+            if entrant is not reference
+        ],
+    }
+
+
+def _entrant(entrant: Entrant) -> Json:
+    scenario, runs, finished = entrant.scenario, entrant.runs, entrant.finished
+    errors = [leg.stop_error or 0.0 for run in finished.values() for leg in run.legs]
+    return {
+        "name": entrant.label,
+        **driver(scenario),
+        **{name: fmean(entrant.figure(name).values()) if finished else None for name in FIGURES},
+        "stop_error_sd_m": stdev(errors) if len(errors) > 1 else None,
+        "stop_error_max_m": max(map(abs, errors), default=None),
+        "max_overspeed_kmh": max(leg.max_overspeed for r in runs.values() for leg in r.legs) / KMH,
+        "emergency_brakes": sum(run.emergency_brakes for run in runs.values()),
+        "unfinished_seeds": [seed for seed in runs if seed not in finished],
+        "failed_checks": [
+            {"seed": seed, **check._asdict()}
+            for seed, run in runs.items()
+            for check in judge(scenario.criteria, scenario.route, run)
+            if not check.passed
+        ],
+        "faults": [
+            {"seed": seed, **fault_json(event)}
+            for seed, run in runs.items()
+            for event in run.faults
+        ],
+    }
+
+
+def _difference(figure: str, entrant: Entrant, reference: Entrant) -> Json | None:
+    found = paired(entrant.figure(figure), reference.figure(figure))
+    if found is None:
+        return None
+    mean, margin = found.mean, found.margin
+    interval = None if margin is None else [mean - margin, mean + margin]
+    return {"mean": mean, "ci95": interval, "percent": found.percent, "pairs": found.pairs}
+
+
+def print_comparison(out: Console, summary: Json) -> None:
+    runs = count(len(summary["seeds"]), "run")
+    out.print(plain(f"{summary['train']} on {summary['route']}: {runs} each"), style="bold")
+    headings = [f"{heading}\n{unit}" for heading, unit, _, _ in _SHOWN.values()]
+    means = table("Mean per leg", *headings, "Worst stop\ncm")
+    for row in summary["controllers"]:
+        cells = (number(row[key], f".{dp}f", scale) for key, (_, _, scale, dp) in _SHOWN.items())
+        means.add_row(plain(row["name"]), *cells, number(row["stop_error_max_m"], ".1f", 100))
+    out.print(means)
+    out.print()
+
+    differences = table(plain(f"Against {summary['against']}"), *headings)
+    for row in summary["differences"]:
+        cells = (_cell(row[key], scale, dp) for key, (_, _, scale, dp) in _SHOWN.items())
+        differences.add_row(plain(row["name"]), *cells)
+    out.print(differences)
+    out.print(
+        "\nDifferences are paired, train by train, with 95% confidence intervals."
+        if len(summary["seeds"]) > 1
+        else "\nOne run gives no confidence intervals."
+    )
+    for row in summary["controllers"]:
+        for line in _troubles(row):
+            out.print(plain(f"{row['name']}: {line}."), style="yellow")
+
+
+def _cell(difference: Json | None, scale: float, decimals: int) -> str:
+    if difference is None:
+        return "-"
+    text = f"{difference['mean'] * scale:+.{decimals}f}"
+    if difference["ci95"]:
+        text += f" ±{(difference['ci95'][1] - difference['mean']) * scale:.{decimals}f}"
+    return text if difference["percent"] is None else f"{text}\n{difference['percent']:+.1f}%"
+
+
+def _troubles(row: Json) -> list[str]:
+    lines = []
+    if left_out := row["unfinished_seeds"]:
+        lines.append(f"{count(len(left_out), 'unfinished run')} left out of the tables")
+    for events, key, wording in (
+        (row["failed_checks"], "name", "failed"),
+        (row["faults"], "fault", "fault"),
+    ):
+        for name, times in Counter(event[key] for event in events).items():
+            seed = next(event["seed"] for event in events if event[key] == name)
+            lines.append(f"{wording} {name} {count(times, 'time')}, first with seed {seed}")
+    return lines

@@ -1,0 +1,144 @@
+"""A run, for the terminal."""
+
+from rich.console import Console
+
+from ato.units import KMH
+from hil.report.run_summary import Json
+from hil.report.terminal import count, number, plain, table
+from hil.run.result import Outcome
+from hil.scenario.file import Scenario
+from plant import Stray
+
+_ENDINGS = {
+    Outcome.EMERGENCY: "The run ended with the train standing under the emergency brake.",
+    Outcome.TIMED_OUT: "The run was ended because a leg took far too long.",
+}
+
+
+def print_heading(out: Console, scenario: Scenario) -> None:
+    driver = scenario.controller
+    if scenario.rules:
+        driver += f" with {scenario.rules}"
+    if scenario.coasting:
+        driver += f" at coasting level {scenario.coasting:g}"
+    title = f"{scenario.train.name} on {scenario.route.name}, driven by {driver}"
+    out.print(plain(title), style="bold")
+    stray = scenario.stray.draw(scenario.seed)
+    if differences := _differences(scenario, stray):
+        out.print(
+            f"Unknown to the controller, the real train (seed {scenario.seed}) strays from its "
+            f"data sheet: {', '.join(differences)}."
+        )
+    else:
+        out.print("The real train matches its data sheet.")
+    if handicaps := _handicaps(stray):
+        out.print(f"Sensors: {'; '.join(handicaps)}.")
+    out.print()
+
+
+def print_run(out: Console, run: Json) -> None:
+    legs = table(
+        "To",
+        "Stop error\ncm",
+        "Run time\ns",
+        "Energy\nkWh",
+        "Notch\nchanges",
+        "Jerk\nm/s³",
+        "Overspeed\nkm/h",
+        "Creep\ncm",
+    )
+    for leg in run["legs"]:
+        legs.add_row(
+            plain(leg["to"]),
+            number(leg["stop_error_m"], "+.1f", 100),
+            number(leg["run_time_s"], ".1f"),
+            number(leg["energy_kwh"], ".2f"),
+            str(leg["notch_changes"]),
+            number(leg["max_jerk_mps3"], ".2f"),
+            number(leg["max_overspeed_kmh"], ".1f"),
+            number(leg["rollback_m"], ".1f", 100),
+        )
+    if len(run["legs"]) > 1:
+        time, energy, changes = (
+            sum(leg[key] or 0 for leg in run["legs"])
+            for key in ("run_time_s", "energy_kwh", "notch_changes")
+        )
+        legs.add_row("Total", "", f"{time:.1f}", f"{energy:.2f}", str(changes), style="bold")
+    out.print(legs)
+    out.print()
+    for fault in run["faults"]:
+        to = plain(run["legs"][fault["leg"]]["to"])
+        where = f"{fault['t_s']:.1f} s, {fault['position_m']:.1f} m, on the leg to {to}"
+        out.print(f"Fault {fault['fault']} at {where}.", style="yellow")
+    if run["outcome"] in _ENDINGS:
+        out.print(_ENDINGS[run["outcome"]])
+    out.print(_timing(run))
+    for check in run["checks"]:
+        if not check["passed"]:
+            measured = "unknown" if check["measured"] is None else f"{check['measured']:.6g}"
+            out.print(
+                f"FAILED: {check['name']} is {measured}; the limit is {check['limit']:g}.",
+                style="bold red",
+            )
+    if run["passed"]:
+        worst = max(abs(leg["stop_error_m"]) for leg in run["legs"])
+        out.print(
+            f"Passed: {count(len(run['legs']), 'stop')} within {worst * 100:.1f} cm, "
+            f"no emergency brake, {count(len(run['faults']), 'fault')}.",
+            style="bold green",
+        )
+
+
+def _timing(run: Json) -> str:
+    timing = run["timing"]
+    text = (
+        f"Simulated {run['simulated_s']:.0f} s in {timing['wall_s']:.1f} s; "
+        f"controller step p99 {timing['step_p99_ms']:.2f} ms."
+    )
+    if timing["lateness_p99_ms"] is not None:
+        text += (
+            f" Lateness p99 {timing['lateness_p99_ms']:.3f} ms; "
+            f"{count(timing['missed_deadlines'], 'missed deadline')}."
+        )
+    return text
+
+
+def _differences(scenario: Scenario, stray: Stray) -> list[str]:
+    brake = scenario.train.brake
+    factors = {
+        "brake force": stray.brake_force,
+        "mass": stray.mass,
+        "resistance": stray.resistance,
+        "wheel diameter": stray.wheel,
+    }
+    parts = [f"{name} {factor - 1:+.1%}" for name, factor in factors.items() if factor != 1]
+    if stray.low_speed_friction:
+        parts.append(
+            f"friction {stray.low_speed_friction:+.0%} at standstill "
+            f"(gone by {stray.fade_speed / KMH:.0f} km/h)"
+        )
+    if stray.brake_dead_time != 1:
+        parts.append(f"brake dead time {brake.dead_time * stray.brake_dead_time:.2f} s")
+    if stray.brake_lag != 1 or stray.lag_split:
+        order = "second" if 0 < stray.lag_split < 1 else "first"
+        parts.append(f"{order}-order brake lag {brake.lag * stray.brake_lag:.2f} s")
+    if stray.brake_release != 1:
+        parts.append(f"release time {stray.brake_release - 1:+.0%}")
+    if stray.notch_spread:
+        parts.append(f"each brake notch off by up to {stray.notch_spread:.0%}")
+    if stray.marker_sd:
+        parts.append(f"markers off by {stray.marker_sd * 100:g} cm (s.d.)")
+    return parts
+
+
+def _handicaps(stray: Stray) -> list[str]:
+    parts = [f"the marker at {position:.10g} m is missing" for position in stray.missing_markers]
+    if not stray.edge_times:
+        parts.append("no pulse edge times")
+    if not stray.marker_times:
+        parts.append("no marker times")
+    if stray.anonymous_markers:
+        parts.append("markers do not say which they are")
+    if stray.tachometer_dies_at is not None:
+        parts.append(f"the tachometer dies at {stray.tachometer_dies_at:g} s")
+    return parts

@@ -1,0 +1,1 @@
+"""Scenarios: what to run, how the real train strays, and what must hold."""

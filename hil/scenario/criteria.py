@@ -1,0 +1,58 @@
+"""What must hold of a run, and whether it did."""
+
+from typing import NamedTuple
+
+from pydantic import Field
+
+from ato.files.toml import Strict
+from ato.route import Route
+from ato.units import KMH, KWH
+from hil.run.result import Outcome, RunResult
+
+_ROUNDING = 1e-9
+"""Rounding in a unit conversion must not fail a figure that is exactly at its limit."""
+
+
+class Criteria(Strict):
+    """A scenario's [must_hold] table. Each limit is for the worst leg, unless it is a total."""
+
+    max_stop_error_m: float = Field(default=0.3, ge=0)
+    max_overspeed_kmh: float = Field(default=0.0, ge=0)
+    max_jerk_mps3: float | None = Field(default=None, ge=0)
+    max_rollback_m: float | None = Field(default=None, ge=0)
+    max_notch_changes: int | None = Field(default=None, ge=0)
+    max_total_run_time_s: float | None = Field(default=None, ge=0)
+    max_total_energy_kwh: float | None = None
+    max_faults: int | None = Field(default=None, ge=0)
+
+
+class Check(NamedTuple):
+    name: str
+    measured: float | None
+    limit: float
+
+    @property
+    def passed(self) -> bool:
+        return self.measured is not None and self.measured <= self.limit + _ROUNDING
+
+
+def judge(criteria: Criteria, route: Route, result: RunResult) -> list[Check]:
+    """Every criterion with its measurement. The first two hold for every scenario."""
+    legs = result.legs
+    errors = [abs(leg.stop_error) for leg in legs if leg.stop_error is not None]
+    served = len(errors) if result.outcome is Outcome.FINISHED else len(legs) - 1
+    measured = {
+        "max_stop_error_m": max(errors, default=None),
+        "max_overspeed_kmh": max(leg.max_overspeed for leg in legs) / KMH,
+        "max_jerk_mps3": max(leg.max_jerk for leg in legs),
+        "max_rollback_m": max(leg.rollback for leg in legs),
+        "max_notch_changes": max(leg.notch_changes for leg in legs),
+        "max_total_run_time_s": sum(leg.run_time or 0.0 for leg in legs),
+        "max_total_energy_kwh": sum(leg.energy for leg in legs) / KWH,
+        "max_faults": len(result.faults),
+    }
+    return [
+        Check("unfinished_legs", len(route.stops) - 1 - served, 0),
+        Check("emergency_brakes", result.emergency_brakes, 0),
+        *(Check(name, measured[name], limit) for name, limit in criteria if limit is not None),
+    ]

@@ -1,0 +1,125 @@
+"""Reads a scenario file, with the command line's flags laid over it."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from pydantic import Field
+
+import ato
+from ato.errors import InputError
+from ato.files import presets
+from ato.files.toml import Versioned, parse_toml, place, read_text
+from hil.run.loop import Controller
+from hil.scenario.criteria import Criteria
+from hil.scenario.stray_table import StrayTable
+
+DEFAULT = "riverside"
+SHORTEST_PERIOD, LONGEST_PERIOD = 0.001, 1.0
+_SAME_MARKER = 0.01
+
+
+class _File(Versioned):
+    train: str = "metro-190t"
+    route: str = "riverside"
+    controller: str = "fuzzy"
+    rules: str | None = None
+    coasting: float = Field(default=0.0, ge=0, le=1)
+    seed: int = Field(default=0, ge=0)
+    period_s: float = Field(default=0.1, ge=SHORTEST_PERIOD, le=LONGEST_PERIOD)
+    stray: StrayTable = StrayTable()
+    must_hold: Criteria = Criteria()
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Scenario:
+    name: str
+    train: ato.Train
+    route: ato.Route
+    controller: str
+    rules: Path | None
+    coasting: float
+    seed: int
+    period: float
+    stray: StrayTable
+    criteria: Criteria
+
+    def make_controller(self) -> Controller:
+        return ato.make_controller(
+            self.controller,
+            self.train,
+            self.route,
+            period=self.period,
+            rules=self.rules,
+            coasting=self.coasting,
+        )
+
+
+def load_scenario(
+    name_or_path: str | None = None,
+    *,
+    train: str | None = None,
+    route: str | None = None,
+    controller: str | None = None,
+    rules: str | None = None,
+    coasting: float | None = None,
+    seed: int | None = None,
+    period: float | None = None,
+    nominal: bool = False,
+    no_edge_times: bool = False,
+) -> Scenario:
+    """Paths in the file start from its folder; those given here, from the working folder."""
+    path = presets.locate("scenarios", DEFAULT if name_or_path is None else name_or_path)
+    text = read_text(path)
+    file = parse_toml(text, _File, str(path))
+
+    @contextmanager
+    def blame(*key: str) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            raise InputError(f"{place(text, str(path), key)}: {error}") from None
+
+    def find(kind: str, key: str, flag: str | None) -> Path:
+        if flag is not None:
+            return presets.locate(kind, flag)
+        with blame(key):
+            return presets.locate(kind, getattr(file, key), path.parent)
+
+    if period is not None and not SHORTEST_PERIOD <= period <= LONGEST_PERIOD:
+        raise InputError(
+            f"The period must be from {SHORTEST_PERIOD:g} to {LONGEST_PERIOD:g} s, not {period:g}."
+        )
+    if controller is None:
+        module, colon, class_name = file.controller.rpartition(":")
+        controller = f"{path.parent / module}:{class_name}" if colon else file.controller
+    the_train = ato.load_train(find("trains", "train", train))
+    the_route = ato.load_route(find("routes", "route", route))
+    with blame("stray", "missing_markers_m"):
+        missing = tuple(_marker_at(the_route, at) for at in file.stray.missing_markers_m)
+    stray = file.stray.model_copy(update={"missing_markers_m": missing})
+    if nominal:
+        stray = stray.model_copy(update={"nominal": True})
+    if no_edge_times:
+        stray = stray.model_copy(update={"edge_times": False, "marker_times": False})
+    return Scenario(
+        name=path.stem,
+        train=the_train,
+        route=the_route,
+        controller=controller,
+        rules=None if rules is None and file.rules is None else find("rules", "rules", rules),
+        coasting=file.coasting if coasting is None else coasting,
+        seed=file.seed if seed is None else seed,
+        period=file.period_s if period is None else period,
+        stray=stray,
+        criteria=file.must_hold,
+    )
+
+
+def _marker_at(route: ato.Route, position: float) -> float:
+    nearest = min(route.markers, key=lambda marker: abs(marker - position), default=None)
+    if nearest is None or abs(nearest - position) > _SAME_MARKER:
+        hint = "" if nearest is None else f" The nearest is at {nearest:.10g} m."
+        raise InputError(f"the route has no marker at {position:.10g} m.{hint}")
+    return nearest
