@@ -1,5 +1,6 @@
 """What every train and route must satisfy, whether it was read from a file or built in code."""
 
+import re
 from collections.abc import Callable, Sequence
 from itertools import pairwise
 from typing import NamedTuple
@@ -56,7 +57,11 @@ LAG = Range(0, 10, "s")
 
 def tidy_name(name: str) -> str:
     """A name on one line, with nothing in it that a terminal would obey."""
-    return " ".join("".join(c if c.isprintable() else " " for c in name[:200]).split())
+    name = re.sub(r"\x1b\[[0-9;]*[A-Za-z]", "", name[:200])
+    # Persian and Indic scripts are spelt with the two joiners.
+    return " ".join(
+        "".join(c if c.isprintable() or c in "\u200c\u200d" else " " for c in name).split()
+    )
 
 
 def origin(item: Train | Route) -> str:

@@ -8,12 +8,13 @@ from ato.files.checks import check_route, check_train, origin
 from ato.files.wording import quote
 from ato.route import Route
 from ato.train import HEAVIEST_LOAD, HIGHEST_RESISTANCE, WEAKEST_BRAKE, Train
-from ato.units import KN, PERMIL, G
+from ato.units import KMH, KN, PERMIL, G
 
 STARTING_MARGIN = 0.02
 """The least acceleration from rest, in m/s², that counts as climbing."""
 BRAKING_MARGIN = 0.1
 """The least deceleration, in m/s², that the full service brake must have left downhill."""
+_WALKING_PACE = 5 * KMH
 _FEWEST_PULSES_PER_LEG = 50
 
 
@@ -56,13 +57,14 @@ def check_run(train: Train, route: Route) -> None:
     # Gravity takes the largest share of the inertia when the train is heaviest.
     mass = HEAVIEST_LOAD * train.mass
     inertia = mass + train.rotating_mass
-    force = train.traction.max_force * train.traction.shares[-1]
+    traction = train.traction
+    force = traction.shares[-1] * min(traction.max_force, traction.max_power / _WALKING_PACE)
     drag = HIGHEST_RESISTANCE * HEAVIEST_LOAD * train.resistance[0]
     steepest_rise = (force - drag - STARTING_MARGIN * inertia) / (mass * G)
     if steepest_rise <= 0:
         raise InputError(
             f"{origin(train)}: fully loaded, the train cannot start even on level track: its "
-            f"{force / KN:g} kN of traction is too little for {mass / 1e3:g} t."
+            f"{force / KN:g} kN of traction at walking pace is too little for {mass / 1e3:g} t."
         )
     steepest_fall = (WEAKEST_BRAKE * train.brake.rates[-1] - BRAKING_MARGIN) * inertia / (mass * G)
     if steepest_fall <= 0:

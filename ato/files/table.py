@@ -82,11 +82,11 @@ class Table:
         return ["" if cell in _BLANKS else cell for cell in cells]
 
     def numbers(self, key: str, decimal: str | None = None) -> list[float | None]:
-        """A column in SI, with None for a blank. `decimal` settles numbers such as 1,500."""
+        """A column in SI, with None for a blank. `decimal` is used if the file proves no mark."""
         if key not in self:
             return [None] * len(self)
         found = self._found[key]
-        decimal = decimal or self._decimal_mark(key)
+        decimal = self._decimal_mark(key) or decimal
         if (values := _plain_numbers(found, decimal)) is not None:
             return values
         return [self._number(found, index, decimal) for index in range(len(self))]

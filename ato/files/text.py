@@ -22,14 +22,14 @@ _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 def read_text(path: str | os.PathLike[str], max_bytes: int = MAX_BYTES) -> str:
     """The file's text, with no byte-order mark and with every line ending a line feed."""
     path = Path(path)
+    if os.path.isdir(path):  # noqa: PTH112 (Path's may raise)
+        raise InputError(f"{path}: this is a folder, not a file.")
     try:
-        if path.is_dir():
-            raise InputError(f"{path}: this is a folder, not a file.")
         with path.open("rb") as file:
             # A pipe reports no size, so the read is bounded too.
             too_large = os.fstat(file.fileno()).st_size > max_bytes
             data = b"" if too_large else file.read(max_bytes + 1)
-    except FileNotFoundError:
+    except (FileNotFoundError, ValueError):  # a name that no file can have
         raise InputError(f"{path}: there is no such file.") from None
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror or error}.") from None

@@ -60,7 +60,7 @@ def parse_toml(text: str, model: type[M], source: str) -> M:
 def place(text: str, source: str, path: KeyPath) -> str:
     """The file, line and key, to begin a message about a value that `text` holds."""
     line = line_of(text, path)
-    return ", ".join(filter(None, (source, line and f"line {line}", key_name(path))))
+    return ", ".join(filter(None, (source, f"line {line}" if line else "", key_name(path))))
 
 
 def _load(text: str, source: str) -> dict[str, Any]:
@@ -95,7 +95,7 @@ def _syntax_message(error: str, text: str, source: str) -> str:
     if cause.startswith(("Cannot overwrite", "Cannot declare", "Duplicate")):
         cause, hint = "it is given twice", ""
     else:
-        code = line.partition("#")[0]
+        code = line[:500].partition("#")[0]
         hint = next((f" {hint}" for slip, hint in _SLIPS if re.search(slip, code)), "")
     cause = cause[:1].lower() + cause[1:200]
     return f"{source}, line {number}: {quote(line)} is not valid TOML: {cause}.{hint}"

@@ -36,6 +36,7 @@ _TRAIN_KEYS = (
 # What TTOBench leaves out. Notches, lags and the tachometer are those of metro-190t.
 _POWER_NOTCHES, _BRAKE_NOTCHES = 7, 9
 _HIGHEST_ASSUMED_RATE = 1.2
+_RATE_LIMIT = RATE._replace(high=100)  # a huge limit is a way to set none
 # A length guessed long is the safe side: a limit holds until the rear has cleared it.
 _COACH_LENGTH = 27.0
 _MASS_PER_METRE = 1.5 * TONNE
@@ -103,7 +104,7 @@ def parse_train(text: str, path: Path) -> Train:
 def _traction(fields: Fields, inertia: float) -> Traction:
     force = fields.value("max traction force", _FORCES, FORCE)
     if "max acceleration" in fields:
-        force = min(force, inertia * fields.value("max acceleration", _RATES, _limit_range()))
+        force = min(force, inertia * fields.value("max acceleration", _RATES, _RATE_LIMIT))
     return Traction(
         shares=tuple(notch / _POWER_NOTCHES for notch in range(1, _POWER_NOTCHES + 1)),
         max_force=force,
@@ -114,16 +115,12 @@ def _traction(fields: Fields, inertia: float) -> Traction:
     )
 
 
-def _limit_range() -> Range:
-    return RATE._replace(high=100)
-
-
 def _brake(fields: Fields, inertia: float) -> Brake:
     regen = fields.value("max reg braking force", _FORCES, FORCE._replace(low=0), 0.0)
     friction = fields.value("max pn braking force", _FORCES, Range(0, 500_000, "kN", KN), 0.0)
     rate = (regen + friction) / inertia
     if "max deceleration" in fields:
-        stated = fields.value("max deceleration", _RATES, _limit_range())
+        stated = fields.value("max deceleration", _RATES, _RATE_LIMIT)
         # A limit on deceleration does not make the brakes stronger than their forces.
         rate = min(rate, stated) if "max pn braking force" in fields else stated
     if rate < RATE.low:

@@ -8,10 +8,8 @@ from typing import Any
 
 from ato.errors import InputError
 from ato.files.checks import Range
+from ato.files.parsing.columns import Units, plain
 from ato.files.wording import did_you_mean, nearest, quote
-
-Units = Mapping[str, float]
-"""Each unit's size in SI."""
 
 
 class Fields:
@@ -102,11 +100,12 @@ class Fields:
         return values
 
     def _scale(self, key: str, unit: object, units: Units) -> float:
-        if not isinstance(unit, str) or unit not in units:
+        spellings = {plain(name): scale for name, scale in units.items()}
+        if not isinstance(unit, str) or plain(unit) not in spellings:
             raise InputError(
                 f"{self.place(key)}: the unit must be {' or '.join(units)}, not {quote(str(unit))}."
             )
-        return units[unit]
+        return spellings[plain(unit)]
 
     def _number(self, key: str, index: int | None, value: object, radius: bool = False) -> float:
         if radius and str(value).lower().lstrip("+-") in ("infinity", "inf"):

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Iterable
 
-_SIGNS = str.maketrans("−–\xa0\u202f\u2009’", "--   '")
+_SIGNS = str.maketrans("−–\xa0\u202f\u2009’０１２３４５６７８９．－", "--   '0123456789.-")
 _NUMBER = re.compile(r"([+-]?) ?([0-9.,](?:[0-9.,' ]*[0-9.,])?)([eE][+-]?[0-9]+)? *(.*)", re.DOTALL)
 _EITHER = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
 # Groups of three, or India's twos before the last three.

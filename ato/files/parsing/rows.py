@@ -33,7 +33,7 @@ def split_rows(text: str, source: str, delimiter: str) -> Iterator[Row]:
     """The rows that are not blank, with their cells trimmed."""
     lines = chain(io.StringIO(text), ("\n", _END))
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=delimiter != " ")
-    number, lines_read, cells = 0, 0, []
+    number = lines_read = 0
     with suppress(csv.Error):  # raised only when an open quote has swallowed too much
         for number, cells in enumerate(reader, 1):
             if cells == [_END]:
