@@ -84,11 +84,15 @@ def print_comparison(out: Console, summary: Json) -> None:
 
     differences = table(plain(f"Against {summary['against']}"), *headings)
     for row in summary["differences"]:
-        cells = (_cell(row[key], scale, dp) for key, (_, _, scale, dp) in _SHOWN.items())
-        differences.add_row(plain(row["name"]), *cells)
+        columns = [_cells(row[key], scale, dp) for key, (_, _, scale, dp) in _SHOWN.items()]
+        mean, margin, percent = zip(*columns, strict=True)
+        differences.add_row(plain(row["name"]), *mean, style="bold")
+        for label, cells in (("  95% interval", margin), ("  relative", percent)):
+            if any(cells):
+                differences.add_row(label, *cells)
     out.print(differences)
     out.print(
-        "\nDifferences are paired, train by train, with 95% confidence intervals."
+        "\nDifferences are paired, train by train."
         if len(summary["seeds"]) > 1
         else "\nOne run gives no confidence intervals."
     )
@@ -97,13 +101,15 @@ def print_comparison(out: Console, summary: Json) -> None:
             out.print(plain(f"{row['name']}: {line}."), style="yellow")
 
 
-def _cell(difference: Json | None, scale: float, decimals: int) -> str:
+def _cells(difference: Json | None, scale: float, decimals: int) -> tuple[str, str, str]:
     if difference is None:
-        return "-"
-    text = f"{difference['mean'] * scale:+.{decimals}f}"
-    if difference["ci95"]:
-        text += f" ±{(difference['ci95'][1] - difference['mean']) * scale:.{decimals}f}"
-    return text if difference["percent"] is None else f"{text}\n{difference['percent']:+.1f}%"
+        return "-", "", ""
+    mean, interval, percent = difference["mean"], difference["ci95"], difference["percent"]
+    return (
+        f"{mean * scale:+.{decimals}f}",
+        f"±{(interval[1] - mean) * scale:.{decimals}f}" if interval else "",
+        "" if percent is None else f"{percent:+.1f}%",
+    )
 
 
 def _troubles(row: Json) -> list[str]:

@@ -16,7 +16,7 @@ from hil.scenario.criteria import Criteria
 from hil.scenario.stray_table import StrayTable
 
 DEFAULT = "riverside"
-SHORTEST_PERIOD, LONGEST_PERIOD = 0.001, 1.0
+SHORTEST_PERIOD, LONGEST_PERIOD = 0.005, 0.5
 _SAME_MARKER = 0.01
 
 
@@ -73,6 +73,8 @@ def load_scenario(
     path = presets.locate("scenarios", DEFAULT if name_or_path is None else name_or_path)
     text = read_text(path)
     file = parse_toml(text, _File, str(path))
+    if not file.model_fields_set:
+        raise InputError(f"{path}: the scenario is empty. Give at least one key, such as route.")
 
     @contextmanager
     def blame(*key: str) -> Iterator[None]:

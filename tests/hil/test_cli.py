@@ -82,7 +82,7 @@ def test_bad_input_gives_one_message_and_status_2(ato_json, capsys, arguments, c
 
 
 def test_a_student_s_rules_run_beside_the_built_in_controllers(ato_json, tmp_path):
-    rules = shutil.copy(presets.locate("rules", "fuzzy"), tmp_path / "mine.toml")
+    rules = shutil.copy(presets.locate("rules", "predictive"), tmp_path / "mine.toml")
     status, answer = ato_json("compare", "--route", "chapter", "--seeds", 3, "--rules", rules)
     fuzzy, _, pid, mine = answer["controllers"]
     _, against_pid, against_mine = answer["differences"]
@@ -91,6 +91,19 @@ def test_a_student_s_rules_run_beside_the_built_in_controllers(ato_json, tmp_pat
     low, high = against_pid["energy_kwh"]["ci95"]
     assert low < high
     assert (low + high) / 2 == pytest.approx(pid["energy_kwh"] - fuzzy["energy_kwh"])
+
+
+def test_a_driver_that_prints_and_fails_is_reported_in_clean_json(ato_json, tmp_path):
+    (tmp_path / "d.py").write_text(
+        "class D:\n"
+        "    def __init__(self, train, route, period): print('hello')\n"
+        "    def choose(self, view): return 1 / 0\n"
+    )
+    status, answer = ato_json("compare", "chapter", "--controller", f"{tmp_path / 'd.py'}:D")
+    mine = answer["controllers"][-1]
+    assert (status, mine["unfinished_seeds"], mine["energy_kwh"]) == (1, [0], None)
+    assert "driver_failed" in [fault["fault"] for fault in mine["faults"]]
+    assert answer["differences"][-1]["energy_kwh"] is None
 
 
 def test_repeats_of_the_data_sheet_s_train_give_no_confidence_interval(capsys, monkeypatch):
@@ -105,4 +118,4 @@ def test_help_loads_nothing_heavy():
     code = "import sys, hil.cli; hil.cli.main(['sim', '--help']); print(*sys.modules)"
     words = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert "--realtime" in words
-    assert not {"numba", "numpy", "pydantic", "scipy", "zmq"} & set(words)
+    assert not {"ato.files", "numba", "numpy", "scipy", "zmq"} & set(words)

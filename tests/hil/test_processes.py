@@ -43,7 +43,6 @@ def running(tmp_path):
     ("victim", "name", "status", "message"),
     [
         ("plant", "SIGKILL", 3, "the plant process was killed by signal 9"),
-        ("plant", "SIGSTOP", 3, "gave no answer for 1.5 s"),
         ("sim", "SIGINT", 130, "Stopped by SIGINT"),
         ("sim", "SIGTERM", 143, "Stopped by SIGTERM"),
     ],

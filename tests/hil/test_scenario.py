@@ -71,6 +71,11 @@ def test_a_bad_scenario_names_the_file_the_line_and_the_cause(write, text, messa
         load_scenario(write(text))
 
 
+def test_an_empty_scenario_does_not_pass_for_the_default(write):
+    with pytest.raises(ato.InputError, match="empty"):
+        load_scenario(write("# nothing yet"))
+
+
 def test_paired_differences_use_shared_seeds_and_student_s_t():
     found = paired({0: 11.0, 1: 22.0, 2: 33.0, 3: 99.0}, {0: 10.0, 1: 20.0, 2: 30.0, 4: 0.0})
     assert tuple(found) == pytest.approx((3, 2.0, 4.3027 / 3**0.5, 10.0), rel=1e-4)
