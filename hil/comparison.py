@@ -8,11 +8,10 @@ from typing import NamedTuple
 
 from scipy.special import stdtrit
 
+from ato.onboard.assembly import BUILT_IN
 from ato.units import KWH
 from hil.run.result import Leg, Outcome, RunResult
 from hil.scenario.file import Scenario
-
-BUILT_IN = ("fuzzy", "yasunobu", "pid")
 
 # A run's figure is the mean of these over its legs. Runs, not legs, are independent samples.
 FIGURES: Mapping[str, Callable[[Leg], float]] = {

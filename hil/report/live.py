@@ -31,7 +31,7 @@ class StatusLine:
         stop = self._stops[command.stop]
         line = plain(
             f"{truth.speed / KMH:5.1f} km/h  limit {command.limit / KMH:3.0f}  "
-            f"{notch_label(command.notch, command.emergency):3} {command.reason.rule:22} "
+            f"{notch_label(command.notch, command.emergency):3} {command.reason.rule:14} "
             f"{stop.position - truth.position:8.2f} m to {stop.name}"
         )
         if command.faults:
