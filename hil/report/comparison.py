@@ -87,9 +87,9 @@ def print_comparison(out: Console, summary: Json) -> None:
         columns = [_cells(row[key], scale, dp) for key, (_, _, scale, dp) in _SHOWN.items()]
         mean, margin, percent = zip(*columns, strict=True)
         differences.add_row(plain(row["name"]), *mean, style="bold")
-        for label, cells in (("  95% interval", margin), ("  relative", percent)):
-            if any(cells):
-                differences.add_row(label, *cells)
+        for label, line in (("  95% interval", margin), ("  relative", percent)):
+            if any(line):
+                differences.add_row(label, *line)
     out.print(differences)
     out.print(
         "\nDifferences are paired, train by train."
