@@ -87,9 +87,9 @@ def print_comparison(out: Console, summary: Json) -> None:
         columns = [_cells(row[key], scale, dp) for key, (_, _, scale, dp) in _SHOWN.items()]
         mean, margin, percent = zip(*columns, strict=True)
         differences.add_row(plain(row["name"]), *mean, style="bold")
-        for label, line in (("  95% interval", margin), ("  relative", percent)):
-            if any(line):
-                differences.add_row(label, *line)
+        for label, texts in (("  95% interval", margin), ("  relative", percent)):
+            if any(texts):
+                differences.add_row(label, *texts)
     out.print(differences)
     out.print(
         "\nDifferences are paired, train by train."
