@@ -29,6 +29,8 @@ FIELDS = 28
 
 # The driver's braking curves use at most this share of the deceleration that protection assumes.
 _CURVE_SHARE = 0.92
+# Predictions are checked every third step, so a limit's end must not fall between two checks.
+_END_DELAY = 3 * STEP
 _TABLES = "f8[::1], f8[:, ::1], f8[:, ::1]"
 
 
@@ -126,7 +128,7 @@ def ceiling(belief: Array, restrictions: Array, x: float) -> tuple[float, float]
     low, high = 0, restrictions.shape[0] - 1
     while low < high:
         middle = (low + high) // 2
-        if restrictions[middle, 1] + margin < x:
+        if restrictions[middle, 1] + margin + _END_DELAY * belief[V] < x:
             low = middle + 1
         else:
             high = middle
@@ -154,14 +156,17 @@ def ceiling(belief: Array, restrictions: Array, x: float) -> tuple[float, float]
     return lowest * belief[SPEED_FACTOR], curve_end
 
 
-@kernel("f8(f8[::1], f8[:, ::1], f8[:, ::1])")
-def _time_left(belief: Array, restrictions: Array, trace: Array) -> float:
-    """Time until the ceiling is broken, counted from when a new notch could first prevent it."""
+@kernel("f8(f8[::1], f8[:, ::1], f8[:, ::1], b1)")
+def _time_left(belief: Array, restrictions: Array, trace: Array, faster: bool) -> float:
+    """Time until the ceiling is broken, counted from when a new notch could first prevent it.
+
+    Only a notch that is `faster` than the present one can be blamed for an excess before then.
+    """
     before = 0.0
-    for i in range(RESPONSE_STEPS - 1, NEAR_STEPS, 3):
+    for i in range(2 if faster else RESPONSE_STEPS - 1, NEAR_STEPS, 3):
         excess = trace[1, i] - ceiling(belief, restrictions, trace[0, i])[0]
         if excess > 0 and trace[1, i] > 0:
-            if i == RESPONSE_STEPS - 1:
+            if i < RESPONSE_STEPS:
                 return 0.0
             return (i + 1 - RESPONSE_STEPS - 3 * excess / (excess - before)) * STEP
         before = min(excess, 0.0)
@@ -257,7 +262,7 @@ def survey(
                 forced = may_step and abs(row - present) == 1
                 if jerk > max(allowed, outcomes[present, JERK] + 1e-6) and not forced:
                     break
-            outcomes[row, SAFETY] = _time_left(belief, restrictions, trace)
+            outcomes[row, SAFETY] = _time_left(belief, restrictions, trace, row > present)
             outcomes[row, NEAR_SPEED] = trace[1, NEAR_STEPS - 5]
             outcomes[row, NEAR_CEILING] = ceiling(belief, restrictions, trace[0, NEAR_STEPS - 5])[0]
             reach[side] = row

@@ -90,7 +90,9 @@ class Controller:
                     self._cause = ""
             self._service.permission(bool(usable.depart))
             if usable.authority != self._authority:
-                self._authority = end = None if usable.authority is None else float(usable.authority)
+                self._authority = end = (
+                    None if usable.authority is None else float(usable.authority)
+                )
                 self._authority_fall = 0.0 if end is None else self._profile.fall_before(end)
         if fault is not None:
             self._trip(fault, screening.detail)

@@ -28,6 +28,8 @@ _SETTLE_TIME = 1.0
 # A coasting level of 1 lets the speed fall by this share.
 _WIDEST_BAND = 0.6
 _GAP_ZOOM_DISTANCE = 10.0
+_FULL_BAND_SPEED = 100 * KMH
+_NARROWEST_BAND = 0.4
 
 
 class FuzzyDriver(Driver):
@@ -46,6 +48,7 @@ class FuzzyDriver(Driver):
         predictor.trusts_brake_estimate = enhanced
         self._coast = predictor.coast_row
         self._normal = self._coast - train.normal_brake
+        self._normal_rate = train.brake.rates[train.normal_brake - 1]
         self._zones = [
             Inference(
                 [rule for rule in zone if enhanced or not rule.enhancement],
@@ -54,9 +57,10 @@ class FuzzyDriver(Driver):
             )
             for zone in rules.zones
         ]
-        self._looks_ahead = bool(self._zones[w.CRUISING].indices & {"arrival", "lateness", "energy"})
+        self._looks_ahead = bool(
+            self._zones[w.CRUISING].indices & {"arrival", "lateness", "energy"}
+        )
         self._switching = Switching(train, predictor, rules.settings, period)
-        self._margin = rules.settings.target_margin_kmh * KMH
         self._band = coasting * _WIDEST_BAND
         rows = len(predictor.demands)
         self._outcomes = np.zeros((rows, p.OUTCOMES))
@@ -83,19 +87,25 @@ class FuzzyDriver(Driver):
         low, high = self._survey(view, present, view.target if zone == w.STOPPING else nan)
 
         values[w.SAFETY] = outcomes[:, p.SAFETY]
-        values[w.TRACING] = (outcomes[:, p.NEAR_SPEED] - outcomes[:, p.NEAR_CEILING]) / KMH
-        values[w.TRACING] += self._settings.target_margin_kmh
-        aim = outcomes.item(present, p.NEAR_CEILING) - self._margin
+        # Under a low limit, the same margin in km/h would cost far more time.
+        ceiling = outcomes.item(present, p.NEAR_CEILING)
+        unit = KMH * max(_NARROWEST_BAND, min(max(view.speed, ceiling) / _FULL_BAND_SPEED, 1.0))
+        margin = self._settings.target_margin_kmh
+        values[w.TRACING] = (
+            outcomes[:, p.NEAR_SPEED] - outcomes[:, p.NEAR_CEILING]
+        ) / unit + margin
+        aim = ceiling - margin * unit
         values[w.SPEED] = view.speed / max(aim, 0.1)
         values[w.COMFORT] = (view.notch_age - _SETTLE_TIME) / (self._last_step(view) / 2)
         values[w.COMFORT, present] = 1.0
         if zone == w.STOPPING:
             self._stopping_indices(view, present, low, high)
         else:
-            values[w.TREND] = (outcomes[:, p.FAR_SPEED] - outcomes[:, p.FAR_CEILING]) / KMH
-            values[w.TREND] += self._settings.target_margin_kmh
+            values[w.TREND] = (
+                outcomes[:, p.FAR_SPEED] - outcomes[:, p.FAR_CEILING]
+            ) / unit + margin
         if zone == w.CRUISING and self._looks_ahead:
-            self._coasting_indices(view)
+            self._coasting_indices(view, margin * unit)
 
         rule, row, weights = self._zones[zone].decide(values, present, low, high)
         if rule is None:
@@ -189,11 +199,11 @@ class FuzzyDriver(Driver):
             self._outcomes,
         )
 
-    def _coasting_indices(self, view: View) -> None:
+    def _coasting_indices(self, view: View, margin: float) -> None:
         predictor, stops = self._predictor, self.route.stops
         top = predictor.profile.top_speed
         length = stops[view.leg + 1].position - stops[view.leg].position
-        normal = self.train.brake.rates[self.train.normal_brake - 1]
+        normal = self._normal_rate
         # The leg's time, roughly, at an even rate of gaining and losing speed.
         peak = min(top, sqrt(length * normal))
         leg_time = length / peak + peak / normal
@@ -203,7 +213,7 @@ class FuzzyDriver(Driver):
             predictor.track,
             predictor.restrictions,
             max(speed, 0.0),
-            self._margin,
+            margin,
             view.target,
             max(normal * predictor.brake_strength + predictor.profile.drag(view.target)[0], 0.1),
             self._band,
@@ -217,7 +227,9 @@ class FuzzyDriver(Driver):
         stops = self._outcomes[:, p.STOP]
         nearness = max(0.0, min(1.0, view.distance / _GAP_ZOOM_DISTANCE))
         zoom = self._settings.stop_gap_zoom
-        self._values[w.STOP_GAP] = (stops - view.target) * (100 * zoom / (1 + (zoom - 1) * nearness))
+        self._values[w.STOP_GAP] = (stops - view.target) * (
+            100 * zoom / (1 + (zoom - 1) * nearness)
+        )
         self._values[w.SWITCH, low : high + 1] = self._switching.times(
             view, stops[low : high + 1].tolist(), present, low
         )

@@ -15,6 +15,7 @@ from ato.train import Train
 from ato.units import KMH
 
 _SLOWEST = 0.02
+_LEAST_GAIN = 0.006
 # A notch taken on the way to the eased one must be worth holding for this long.
 _SHORTEST_HOLD = 1.4
 # Notches above the normal one aim short by up to this share of the distance, to keep some in hand.
@@ -26,9 +27,9 @@ class Switching:
         self, train: Train, predictor: Predictor, settings: Settings, period: float
     ) -> None:
         self._train, self._predictor, self._period = train, predictor, period
-        self._rates = train.brake.rates
         self._ease_speed = settings.ease_speed_kmh * KMH
         self._ease_rate = settings.ease_rate_mps2
+        self._widest_step = settings.max_jerk_mps3
         self._decelerations: list[float] = []
         self._eased = self._normal = 0
         self._speed = 0.0
@@ -43,7 +44,8 @@ class Switching:
         coast = predictor.coast_row
         self._normal = coast - train.normal_brake
         self._eased = coast - 1
-        while self._eased > self._normal and self._decelerations[self._eased] < self._ease_rate:
+        least = max(self._ease_rate, self._decelerations[self._normal] - self._widest_step)
+        while self._eased > self._normal and self._decelerations[self._eased] < least:
             self._eased -= 1
         # Without edge times the last marker is placed only to a cycle, so pass it more slowly.
         self._speed = self._ease_speed * (1.0 if predictor.estimator.has_edges else 1.5)
@@ -67,20 +69,26 @@ class Switching:
         overruns = gap + 0.2 * self.reserve(present, speed / 2) > 0
         times = [nan] * len(stops)
         least = inf
-        for row in range(low, present) if overruns else range(present + 1, low + len(stops)):
+        end = low + len(stops)
+        for row in range(low, present) if overruns else range(present + 1, end):
+            # So close to rest, a change is felt more than it helps.
+            if abs(stops[row - low] - target - gap) < _LEAST_GAIN * abs(row - present):
+                continue
             if overruns:
                 aim = 0.6 * self.reserve(row, speed / 2)
                 if row < self._normal:
                     aim += _TOP_NOTCH_MARGIN * view.distance * (1 - row / self._normal)
                 left = target - aim - stops[row - low]
-            elif row < self._eased and speed - rates[row] * _SHORTEST_HOLD < self._speed:
+            elif row < self._eased < end and speed - rates[row] * _SHORTEST_HOLD < self._speed:
                 continue
             else:
                 left = stops[row - low] + self.reserve(row) - target
             drift = max(speed, 0.3) * max(abs(now - rates[row]), _SLOWEST) / rates[row]
             cycles = left / (drift * self._period)
             if 0 < cycles < 3:
-                cycles = left / max(abs(self._stop_next_cycle(row, target) - stops[row - low]), 1e-6)
+                cycles = left / max(
+                    abs(self._stop_next_cycle(row, target) - stops[row - low]), 1e-6
+                )
             times[row - low] = cycles
             least = min(least, cycles)
         times[present - low] = least
