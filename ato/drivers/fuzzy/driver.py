@@ -28,8 +28,8 @@ _SETTLE_TIME = 1.0
 # A coasting level of 1 lets the speed fall by this share.
 _WIDEST_BAND = 0.6
 _GAP_ZOOM_DISTANCE = 10.0
-_FULL_BAND_SPEED = 100 * KMH
-_NARROWEST_BAND = 0.4
+_FULL_BAND_SPEED = 80 * KMH
+_NARROWEST_BAND = 0.5
 
 
 class FuzzyDriver(Driver):

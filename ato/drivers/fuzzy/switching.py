@@ -18,8 +18,11 @@ _SLOWEST = 0.02
 _LEAST_GAIN = 0.006
 # A notch taken on the way to the eased one must be worth holding for this long.
 _SHORTEST_HOLD = 1.4
-# Notches above the normal one aim short by up to this share of the distance, to keep some in hand.
+# A stronger notch aims short by a share of the distance, so that the next change is to a lighter
+# one; the more so the fewer are left above it. In the last metres there is no time to release.
+_MARGIN = 0.025
 _TOP_NOTCH_MARGIN = 0.04
+_LAST_METRES = 3.0
 
 
 class Switching:
@@ -50,11 +53,10 @@ class Switching:
         # Without edge times the last marker is placed only to a cycle, so pass it more slowly.
         self._speed = self._ease_speed * (1.0 if predictor.estimator.has_edges else 1.5)
 
-    def reserve(self, row: int, speed: float = inf) -> float:
+    def reserve(self, row: int) -> float:
         """How far short of the mark a notch should aim, to leave room for easing it."""
-        speed = min(speed, self._speed)
         slower = 1 / self._decelerations[self._eased] - 1 / self._decelerations[row]
-        return speed * speed / 2 * max(slower, 0.0)
+        return self._speed * self._speed / 2 * max(slower, 0.0)
 
     def times(self, view: View, stops: list[float], present: int, low: int) -> list[float]:
         """For rows from `low`, the cycles until a switch to each is due; NaN if it never is.
@@ -65,8 +67,7 @@ class Switching:
         now = rates[present]
         speed = max(view.speed + view.estimate.acceleration * view.estimate.brake_delay, 0.0)
         gap = stops[present - low] - target
-        # Easing may be given up for the most part before a stronger notch is worth a change.
-        overruns = gap + 0.2 * self.reserve(present, speed / 2) > 0
+        overruns = gap > 0
         times = [nan] * len(stops)
         least = inf
         end = low + len(stops)
@@ -75,11 +76,12 @@ class Switching:
             if abs(stops[row - low] - target - gap) < _LEAST_GAIN * abs(row - present):
                 continue
             if overruns:
-                aim = 0.6 * self.reserve(row, speed / 2)
-                if row < self._normal:
-                    aim += _TOP_NOTCH_MARGIN * view.distance * (1 - row / self._normal)
-                left = target - aim - stops[row - low]
-            elif row < self._eased < end and speed - rates[row] * _SHORTEST_HOLD < self._speed:
+                share = _MARGIN + _TOP_NOTCH_MARGIN * max(1 - row / max(self._normal, 1), 0.0)
+                left = target - share * max(view.distance - _LAST_METRES, 0.0) - stops[row - low]
+            elif self._eased >= end:
+                # The eased notch is too big a jolt from here, so get part of the way in good time.
+                left = stops[row - low] + min(self.reserve(row), -gap / 2) - target
+            elif row < self._eased and speed - rates[row] * _SHORTEST_HOLD < self._speed:
                 continue
             else:
                 left = stops[row - low] + self.reserve(row) - target
