@@ -8,13 +8,24 @@ from typing import Any
 
 from ato.errors import InputError
 
+_OURS = Path(__file__).parents[1]
+
 
 def describe(error: BaseException, path: str | None = None) -> str:
     """An exception from the user's code in one line, with the last place in their file."""
     frames = traceback.extract_tb(error.__traceback__)
-    theirs = [frame for frame in frames if path is None or frame.filename == path]
+    if path is None:
+        # The first file that is not ours is the user's; those after it are libraries.
+        files = (frame.filename for frame in frames)
+        ours = frames[-1].filename if len(frames) > 1 else None
+        path = next((file for file in files if not Path(file).is_relative_to(_OURS)), ours)
+    theirs = [frame for frame in frames if frame.filename == path]
     where = f" ({Path(theirs[-1].filename).name}, line {theirs[-1].lineno})" if theirs else ""
-    return f"{type(error).__name__}: {error}{where}"
+    try:
+        text = " ".join(str(error).split())[:300]
+    except Exception:
+        text = "its message cannot be shown"
+    return f"{type(error).__name__}: {text}{where}"
 
 
 def load_class(spec: str, method: str) -> Any:

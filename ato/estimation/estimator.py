@@ -6,6 +6,7 @@ from math import sqrt
 import numpy as np
 
 from ato.estimation import motion as m
+from ato.estimation.gauge import Gauge
 from ato.estimation.odometry import Odometry
 from ato.profile import Profile
 from ato.route import Route
@@ -17,9 +18,9 @@ _LONGEST_STEP = 0.11
 _SHORTEST_LAG = 0.02
 # No train slows faster than this, so a wheel that seems to has lost its tachometer.
 _HARDEST_STOP = 3.0
+_LEAST_GRIP = 0.7
 _EDGE_TIME_SD = 0.0004
 _TOOTH_SD = 0.001
-_SPEED_SD = 0.02
 _AT_REST = 0.02
 _SETTLE_TIME = 0.5
 _UNIFORM = 1 / sqrt(12)
@@ -65,6 +66,8 @@ class Estimator:
         self._moved_at = self._measured_at = self._rolling_at = -1e9
         self._speed_then = 0.0
         self._departing = False
+        self._dial = Gauge()
+        self._last_marker: Marker | None = None
 
     def _start_filter(self, train: Train) -> None:
         dead, lag = train.brake.dead_time, max(train.brake.lag, _SHORTEST_LAG)
@@ -130,7 +133,10 @@ class Estimator:
         if self.tachometer_dead:
             odometry.widen(0.5 * abs(travel - before))
         if sensors is not None:
-            found += [self._fix(marker, sensors.t - origin, origin) for marker in sensors.markers]
+            for marker in dict.fromkeys(sensors.markers):
+                if marker.t is None or marker != self._last_marker:
+                    found.append(self._fix(marker, sensors.t - origin, origin))
+                self._last_marker = marker
             self._measured_at = sensors.t - origin
         self._judge_standstill(speed)
         if self._departing and state[m.BRAKING] < 0.005:
@@ -215,9 +221,14 @@ class Estimator:
         if count == self._pulses:
             self._no_pulse(edge + pitch, age)
             return
-        self.counted += abs(count - self._pulses) * pitch
-        self._pulses, self._moved_at = count, self.now
-        interval = self.now - age - self._measured_at
+        gained, interval = (count - self._pulses) * pitch, self.now - age - self._measured_at
+        self.counted += abs(gained)
+        self._pulses = count
+        if gained + 2 * pitch < _LEAST_GRIP * speed * interval:
+            # It has died within the cycle, or is losing pulses. That is not the train slowing.
+            self.tachometer_dead = True
+            return
+        self._moved_at = self.now
         self.has_edges = edge_age is not None and age - 0.002 <= edge_age <= age + interval + 0.002
         if edge_age is not None and self.has_edges:
             late = speed * _EDGE_TIME_SD
@@ -246,7 +257,7 @@ class Estimator:
     def _gauge(self, speed: float, age: float) -> None:
         silence = self.now - self._moved_at
         if speed < _AT_REST:
-            if self._speed_then - _HARDEST_STOP * silence > 0.5:
+            if self._speed_then - _HARDEST_STOP * silence > 0.5 + self._dial.step:
                 self.tachometer_dead = True
             if self.tachometer_dead:
                 return
@@ -255,8 +266,13 @@ class Estimator:
             self.counted += speed * min(self.now - age - self._measured_at, 1.0)
             self._moved_at = self.now
         x = self._x
-        error = speed - (x.item(m.SPEED) - age * x.item(m.ACCELERATION))
-        m.observe(x, self._cov, self._bounds, 0.0, 1.0, error, _SPEED_SD * _SPEED_SD)
+        acceleration, interval = x.item(m.ACCELERATION), self.now - age - self._measured_at
+        expected = x.item(m.SPEED) - age * acceleration
+        found = self._dial.read(speed, expected, acceleration * min(interval, 1.0))
+        if found is not None:
+            m.observe(x, self._cov, self._bounds, 0.0, 1.0, found[0] - expected, found[1])
+        if self._dial.coarse and speed > 0:
+            self.odometry.widen(self._dial.step / 2 * min(interval, 1.0))
 
     def _fix(self, marker: Marker, sampled: float, origin: float) -> Fault | None:
         speed = self.state[m.SPEED]

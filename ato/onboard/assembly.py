@@ -37,13 +37,15 @@ def make_controller(
     """
     period = _within("The period", period, 0.005, 0.5, " s")
     coasting = _within("The coasting level", coasting, 0, 1, "")
-    custom = ":" in name
+    custom = isinstance(name, str) and ":" in name
     if name not in BUILT_IN and not custom:
         raise InputError(
             f"There is no controller {name!r}. Use {', '.join(BUILT_IN)} or file.py:Class."
         )
     if name == "pid" and rules is not None:
         raise InputError("The pid controller has no rules. Use a rule file with fuzzy.")
+    if not isinstance(train, Train) or not isinstance(route, Route):
+        raise InputError("Give a train from ato.load_train, then a route from ato.load_route.")
     check_run(train, route)
 
     def driver(predictor: Predictor) -> Driver:
@@ -66,7 +68,7 @@ def _custom_driver(spec: str, train: Train, route: Route, period: float) -> Driv
     kind = load_class(spec, "choose")
     try:
         driver: Driver = kind(train, route, period)
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         raise InputError(
             f"{spec} could not be made from (train, route, period): {describe(error)}"
         ) from None

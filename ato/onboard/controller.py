@@ -32,9 +32,10 @@ class Controller:
         self._watch = MovementWatch(train, estimator, period)
         self._predictor = Predictor(train, profile, estimator, self._protection.warning_delay)
         self._service = Service(train, route, profile, estimator, driver(self._predictor))
-        self._view = view = View(self._predictor)
-        view.notch = view.previous_notch = -train.normal_brake
-        view.limit = min(train.max_speed, route.limits[0].speed)
+        # A user's driver may write to its view, so nothing is ever read back from it.
+        self._view = View(self._predictor)
+        self._notch = self._previous_notch = -train.normal_brake
+        self._protection.limit = min(train.max_speed, route.limits[0].speed)
         self._emergency = False
         self._changed_at = -1e3
         self._authority: float | None = None
@@ -44,9 +45,9 @@ class Controller:
 
     def step(self, sensors: Sensors) -> Command:
         """Call once a period. It never raises on a sensor's value: it brakes and names a fault."""
-        protection, service, view = self._protection, self._service, self._view
+        protection, service = self._protection, self._service
         estimate = self._sense(sensors)
-        notch, reason = view.notch, None
+        notch, reason = self._notch, None
         if not protection.latched:
             notch, reason = self._drive(estimate)
         verdict = protection.supervise(
@@ -58,7 +59,6 @@ class Controller:
             self._authority,
             self._authority_fall,
         )
-        view.limit = protection.limit
         if verdict.emergency or reason is None:
             service.interrupt(estimate.position)
             reason = Reason("emergency brake", detail=self._cause or verdict.faults[0])
@@ -83,20 +83,19 @@ class Controller:
             estimator.resynchronise()
         self._service.notices += estimator.update(screening.now, usable, screening.origin)
         if usable is not None:
-            if usable.reset and protection.latched and not (fault or estimator.tachometer_dead):
+            blind = estimator.tachometer_dead or self._watch.unproven
+            if usable.reset and protection.latched and not (fault or blind):
                 protection.reset(estimator.standstill)
                 if not protection.latched:
                     self._watch.rearm()
                     self._cause = ""
-            self._service.permission(bool(usable.depart))
+            self._service.permission(usable.depart)
             if usable.authority != self._authority:
-                self._authority = end = (
-                    None if usable.authority is None else float(usable.authority)
-                )
+                self._authority = end = usable.authority
                 self._authority_fall = 0.0 if end is None else self._profile.fall_before(end)
         if fault is not None:
             self._trip(fault, screening.detail)
-        fault = self._watch.check(self._view.notch)
+        fault = self._watch.check(self._notch)
         if fault is not None:
             self._trip(fault, "")
         return estimator.estimate()
@@ -105,6 +104,8 @@ class Controller:
         view = self._view
         view.t = self._screening.now
         view.estimate, view.position, view.speed = estimate, estimate.position, estimate.speed
+        view.notch, view.previous_notch = self._notch, self._previous_notch
+        view.limit = self._protection.limit
         view.notch_age = view.t - self._changed_at
         if self._service.wants_predictions:
             self._predictor.refresh(view.notch, self._authority, self._authority_fall)
@@ -112,7 +113,7 @@ class Controller:
             return self._service.drive(view, self._authority)
         except DriverError as error:
             self._trip(Fault.DRIVER_FAILED, str(error))
-            return view.notch, None
+            return self._notch, None
 
     def _trip(self, fault: Fault, detail: str) -> None:
         if not self._protection.latched:
@@ -120,9 +121,8 @@ class Controller:
         self._protection.trip(fault)
 
     def _apply(self, notch: int, emergency: bool) -> None:
-        view = self._view
-        if notch != view.notch or emergency != self._emergency:
-            view.previous_notch, view.notch, self._emergency = view.notch, notch, emergency
+        if notch != self._notch or emergency != self._emergency:
+            self._previous_notch, self._notch, self._emergency = self._notch, notch, emergency
             self._changed_at = self._screening.now
             self._estimator.applied(notch, emergency)
 

@@ -9,9 +9,10 @@ from ato.signals import Fault
 from ato.train import Train
 
 _TOLERANCE = 0.25
+_STALL = 0.6
 _LONGEST_START = 15.0
 # The envelope's heaviest train still has 0.8 of the data sheet's acceleration.
-_FAILED_TRACTION = 0.6
+_FAILED_TRACTION = 0.7
 
 
 class MovementWatch:
@@ -20,6 +21,9 @@ class MovementWatch:
         self._tolerance = max(_TOLERANCE, 2.5 * train.metres_per_pulse)
         self._rested_at: float | None = 0.0
         self._released = False
+        self.unproven = False
+        """The train seemed not to move under power, and the tachometer has been silent since."""
+        self._peak = 0.0
         self._counted = self._owed_speed = self._owed = self._powered_for = 0.0
 
     def check(self, notch: int) -> Fault | None:
@@ -28,7 +32,9 @@ class MovementWatch:
         if estimator.tachometer_dead:
             return Fault.TACHOMETER_DEAD
         moved, self._counted = estimator.counted != self._counted, estimator.counted
-        return self._unbidden(notch) or self._missing(notch, moved)
+        missing = self._missing(notch, moved) or self._stalled(notch)
+        self.unproven = missing is not None or (self.unproven and not moved)
+        return self._unbidden(notch) or missing
 
     def rearm(self) -> None:
         self._rested_at, self._released = self._estimator.counted, False
@@ -56,6 +62,14 @@ class MovementWatch:
         if travel > 12 * self._tolerance or notch <= 0:
             self._rested_at = None
         return None
+
+    def _stalled(self, notch: int) -> Fault | None:
+        """Coming to a stand under ample power. What follows would be a roll back, unseen."""
+        state = self._estimator.state
+        speed = state[m.SPEED]
+        ample = notch > 0 and state[m.LEAST_ACCELERATION] > 0
+        self._peak = max(self._peak, speed) if ample else 0.0
+        return Fault.NO_MOVEMENT if speed < _STALL < self._peak - speed else None
 
     def _missing(self, notch: int, moved: bool) -> Fault | None:
         """Under power, even the feeblest train of the envelope owes some travel."""

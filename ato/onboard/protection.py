@@ -15,6 +15,8 @@ from ato.units import KMH
 # seconds by which each curve lies ahead of the emergency curve.
 _EXCESS = (2.0 * KMH, 3.5 * KMH, 5.0 * KMH)
 _LEAD = (0.5, 0.25, 0.0)
+# The share of its force that a brake may lose towards standstill, and from what speed.
+_FADE, _FADE_SPEED = 0.1, 30 * KMH
 _OVERSPEED = (Fault.OVERSPEED_WARNING, Fault.OVERSPEED_SERVICE, Fault.OVERSPEED_EMERGENCY)
 _AUTHORITY = (Fault.AUTHORITY_WARNING, Fault.AUTHORITY_SERVICE, Fault.AUTHORITY_EMERGENCY)
 _CLEAR, _WARNING, _SERVICE, _EMERGENCY = -1, 0, 1, 2
@@ -60,8 +62,7 @@ class Protection:
         """`speed` is the highest that the train may be doing."""
         profile = self._profile
         front, rear = position + uncertainty, position - uncertainty
-        # Traction keeps pulling for a moment after it is cut.
-        rising = speed + max(acceleration, 0.0) * self._power_delay
+        gaining = max(acceleration, 0.0)
         level, limit, lowest = _CLEAR, 1e3, 1e3
         for i in range(bisect_left(profile.restriction_ends, rear), len(profile.restrictions)):
             start, end, allowed, fall = profile.restrictions[i]
@@ -72,11 +73,11 @@ class Protection:
             if start <= front:
                 lowest = min(lowest, allowed)
             if speed > allowed:
-                level = max(level, self._level(speed, rising, allowed, start - front, fall))
+                level = max(level, self._level(speed, gaining, allowed, start - front, fall))
         self.limit = limit
         faults = [_OVERSPEED[level]] if level > _CLEAR else []
         if authority is not None and (speed > 0 or notch >= 0):
-            ahead = self._level(speed, rising, None, authority - front, authority_fall)
+            ahead = self._level(speed, gaining, None, authority - front, authority_fall)
             faults += [_AUTHORITY[ahead]] if ahead > _CLEAR else []
         if not faults and speed <= lowest:
             self._service = None
@@ -92,17 +93,28 @@ class Protection:
         return Verdict(notch, False, tuple(faults))
 
     def _level(
-        self, speed: float, rising: float, limit: float | None, distance: float, fall: float
+        self, speed: float, gaining: float, limit: float | None, distance: float, fall: float
     ) -> int:
         """The gravest curve that is broken on the way to a limit, or with None to a stop."""
         rate = self._profile.assured_deceleration(fall)
+        # Traction pulls for a moment after it is cut, and a hill until the brake bites.
+        rising = speed + gaining * self._power_delay
+        rising += min(gaining, fall) * max(self._delay - self._power_delay, 0.0)
+        faded = self._fade_distance(rising, fall) if limit is None else 0.0
         for level in (_EMERGENCY, _SERVICE, _WARNING):
             allowed = 0.0 if limit is None else limit + _EXCESS[level]
             if limit is not None and speed <= allowed:
                 continue
-            needed = rising * (self._delay + _LEAD[level])
+            needed = faded + rising * (self._delay + _LEAD[level])
             needed += (rising * rising - allowed * allowed) / (2 * rate)
             if needed >= distance:
                 # A train at rest has broken nothing, but must not be let go.
                 return level if speed > 0 else min(level, _SERVICE)
         return _CLEAR
+
+    def _fade_distance(self, speed: float, fall: float) -> float:
+        """The extra way to a stand, for a brake whose friction fades at low speed."""
+        slow, profile = min(speed, _FADE_SPEED), self._profile
+        lost = _FADE * profile.weakest_brake * (1 - slow / _FADE_SPEED / 2)
+        faded, full = profile.assured_deceleration(fall + lost), profile.assured_deceleration(fall)
+        return slow * slow / 2 * (1 / faded - 1 / full)

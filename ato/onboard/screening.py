@@ -1,22 +1,14 @@
 """Screens each cycle's sensors, and keeps the controller's clock."""
 
-from math import isfinite
-from numbers import Real
-
-from ato.signals import Fault, Marker, Sensors
+from ato.onboard.frames import MalformedError, flag, plain
+from ato.signals import Fault, Sensors
 from ato.train import Train
 
 _STALE_CYCLES = 3
 # A sender's clock may run this much slower than the calls without being noticed.
 _SLEW = 0.02
 _LONGEST_GAP = 5.0
-_HARDEST_START = 5.0
-
-
-def _number(value: object) -> bool:
-    if type(value) is float:
-        return -1e15 < value < 1e15
-    return isinstance(value, Real) and -1e15 < value < 1e15 and isfinite(value)  # type: ignore[operator]
+_HARDEST_START = _HARDEST_STOP = 5.0
 
 
 class Screening:
@@ -32,22 +24,29 @@ class Screening:
         """Whether the sender's clock or count began afresh in this cycle."""
         self._last: Sensors | None = None
         self._missed = 0
+        self._speed = 0.0
 
     def screen(self, sensors: Sensors, speed: float) -> tuple[Sensors | None, Fault | None]:
         """The sensors if they can be used, and the fault that must stop the train, if any."""
         self.now += self._period
         self.restarted = False
         last = self._last
-        if not sensors.fresh or (last is not None and sensors.t == last.t and not sensors.markers):
+        try:
+            fresh = flag("fresh", sensors.fresh)
+            if fresh:
+                sensors = plain(sensors, self._fastest)
+        except MalformedError as error:
+            self.detail = str(error)
+            return None, Fault.SENSORS_IMPLAUSIBLE
+        if not fresh or (last is not None and sensors.t == last.t and not sensors.markers):
             self._missed += 1
             self.detail = f"no valid sensor frame for {self._missed} cycles"
             return None, Fault.SENSORS_STALE if self._missed >= _STALE_CYCLES else None
         self._missed = 0
-        self.detail = self._malformed(sensors)
-        if self.detail:
-            return None, Fault.SENSORS_IMPLAUSIBLE
-        self._last = sensors
         self.detail = "" if last is None else self._discontinuous(last, sensors, speed)
+        # The estimate is no measure of the count while the count stands still.
+        counting = last is None or sensors.pulses != last.pulses
+        self._last, self._speed = sensors, speed if counting else 0.0
         if last is None or self.detail:
             # Follow the sender from here, so that standstill can be seen and the brake reset.
             self.origin, self.restarted = sensors.t - self.now, last is not None
@@ -60,30 +59,6 @@ class Screening:
             self.origin = sensors.t - self.now
             return sensors, Fault.SENSORS_STALE
         return sensors, None
-
-    def _malformed(self, sensors: Sensors) -> str:
-        if not _number(sensors.t):
-            return "the time is not a number"
-        if sensors.pulses is None and sensors.speed is None:
-            return "there is neither a pulse count nor a speed"
-        for name in ("pulses", "pulse_t", "speed", "authority"):
-            value = getattr(sensors, name)
-            if value is not None and type(value) is not int and not _number(value):
-                return f"{name} is not a number"
-            if type(value) is int and abs(value) > 2**64:
-                return f"{name} is out of range"
-        if sensors.speed is not None and abs(sensors.speed) > self._fastest:
-            return "the speed is more than the train can do"
-        if not isinstance(sensors.markers, tuple | list):
-            return "the markers are not a sequence"
-        for marker in sensors.markers:
-            if not isinstance(marker, Marker) or not all(
-                value is None or _number(value) for value in (marker.position, marker.t)
-            ):
-                return "a marker's position or time is not a number"
-            if marker.t is not None and not -0.01 <= sensors.t - marker.t <= _LONGEST_GAP:
-                return "a marker's time is not on the sender's clock"
-        return ""
 
     def _discontinuous(self, last: Sensors, sensors: Sensors, speed: float) -> str:
         elapsed = sensors.t - last.t
@@ -99,6 +74,12 @@ class Screening:
                 return "the pulse count went backwards"
             if (sensors.pulses - last.pulses - 2) * self._pitch > most * elapsed:
                 return "the pulse count jumped"
+            # Too few pulses in an ordinary cycle are the estimator's to judge.
+            slowing = min(elapsed, self._speed / _HARDEST_STOP)
+            least = 0.75 * slowing * (self._speed - _HARDEST_STOP * slowing / 2)
+            counted = sensors.pulses - last.pulses
+            if counted and elapsed > 2.5 * self._period and (counted + 2) * self._pitch < least:
+                return "the clock jumped forwards, and the pulse count did not"
         elif sensors.speed is not None and abs(sensors.speed) > most:
             return "the speed jumped"
         return ""

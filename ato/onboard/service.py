@@ -1,6 +1,7 @@
 """Serves the stops in turn: waits for permission, starts, hands over to the driver, and holds."""
 
 from numbers import Integral
+from typing import Any, cast
 
 from ato.drivers.base import Driver, View
 from ato.drivers.custom import describe
@@ -43,6 +44,7 @@ class Service:
         self._at_stop = True
         self._may_ask = True
         self._permitted = self._starting = self._halting = self._mark_is_stop = False
+        self._asked = self._unused = self._was_at_stop = False
         self._inches = 0
         self._hold = self._notches.holding(route.stops[0].position)
 
@@ -56,14 +58,20 @@ class Service:
 
     def permission(self, depart: bool) -> None:
         """A permission counts once, and is kept if it comes while the train is still settling."""
+        self._asked = depart
         if not depart:
             self._may_ask = True
+            if self._unused and self.state is State.HELD:
+                # Withdrawn before there was authority to move: the doors may be open again.
+                self.state, self._at_stop = State.STANDING, self._was_at_stop
+                self.stop -= self._at_stop
         elif self._may_ask and (self.state is State.STANDING or self._halting):
             self._permitted, self._may_ask = True, False
 
     def interrupt(self, position: float) -> None:
         """The emergency brake is on. Whatever follows needs a permission given after it."""
-        self._permitted = self._may_ask = self._starting = self._halting = False
+        self._permitted = self._starting = self._halting = False
+        self._may_ask = not self._asked
         self._hold = self._notches.holding(position)
         if not self._at_stop and position > self._stops[self.stop].position - _DOOR_TOLERANCE:
             if self._estimator.standstill:
@@ -77,7 +85,7 @@ class Service:
         if self.state is State.STANDING:
             if not self._permitted:
                 return self._hold, _HOLD
-            self._permitted = False
+            self._permitted, self._unused, self._was_at_stop = False, True, self._at_stop
             self.stop += self._at_stop
             self._at_stop, self._inches, self.state = False, 0, State.HELD
         self._aim(view, authority)
@@ -94,9 +102,10 @@ class Service:
             if view.speed < _UNDER_WAY:
                 return view.notch if view.notch > 0 else self._notches.starting(view), _START
             self._starting = False
-        answer = self._ask_driver(view)
-        self.state = State.STOPPING if getattr(self._driver, "stopping", False) else State.CRUISING
-        return answer
+        beyond = view.position - view.estimate.uncertainty - self._stops[self.stop].position
+        if beyond > _DOOR_TOLERANCE:
+            self.notices.append(Fault.OVERRUN)
+        return self._ask_driver(view)
 
     def _aim(self, view: View, authority: float | None) -> None:
         odometry = self._estimator.odometry
@@ -110,10 +119,10 @@ class Service:
 
     def _set_off(self, view: View) -> None:
         self.state = State.INCHING if view.distance < _LONGEST_INCH else State.CRUISING
-        self._starting, self._halting = True, False
+        self._starting, self._halting, self._unused = True, False, False
         try:
             getattr(self._driver, "start", lambda: None)()
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             raise DriverError(describe(error)) from error
 
     def _about_to_stand(self, view: View) -> bool:
@@ -129,14 +138,16 @@ class Service:
             self._halting = False
             short = self._stops[self.stop].position - view.position
             if short > _DOOR_TOLERANCE and not self._mark_is_stop:
-                self.state, self._permitted = State.HELD, False
+                self.state = State.HELD
             elif short > _DOOR_TOLERANCE and self._inches < _MOST_INCHES:
                 self.notices.append(Fault.STOPPED_SHORT)
                 self._inches += short < _LONGEST_INCH
-                self._permitted = False
                 self._set_off(view)
             else:
                 self._arrive(view.position)
+            if self._permitted and not self._at_stop:
+                # It was meant for the stop, and counts there if it is still held.
+                self._permitted, self._may_ask = False, True
         return self._hold, _HOLD
 
     def _arrive(self, position: float) -> None:
@@ -147,14 +158,20 @@ class Service:
         self.state = State.FINISHED if self.stop == len(self._stops) - 1 else State.STANDING
 
     def _ask_driver(self, view: View) -> tuple[int, Reason]:
+        low, high = -self._train.brake_notches, self._train.power_notches
+        # Even showing the answer runs the user's code.
         try:
             answer = self._driver.choose(view)
-        except Exception as error:
+            stopping = getattr(self._driver, "stopping", False)
+            self.state = State.STOPPING if stopping else State.CRUISING
+            paired = isinstance(answer, tuple) and len(answer) == 2
+            notch, why = cast("tuple[Any, Any]", answer if paired else (answer, None))
+            if not isinstance(why, Reason):
+                why = Reason(type(self._driver).__name__ if why is None else str(why))
+            whole = type(notch) is int or isinstance(notch, Integral)
+            if whole and not isinstance(notch, bool) and low <= notch <= high:
+                return int(notch), why
+            shown = f"{notch!r:.80}"
+        except (Exception, SystemExit) as error:
             raise DriverError(describe(error)) from error
-        notch, why = answer if isinstance(answer, tuple) and len(answer) == 2 else (answer, None)
-        low, high = -self._train.brake_notches, self._train.power_notches
-        if not (type(notch) is int or isinstance(notch, Integral)) or not low <= notch <= high:
-            raise DriverError(f"it chose {notch!r}; notches are whole numbers from {low} to {high}")
-        if not isinstance(why, Reason):
-            why = Reason(type(self._driver).__name__ if why is None else str(why))
-        return int(notch), why
+        raise DriverError(f"it chose {shown}; notches are whole numbers from {low} to {high}")

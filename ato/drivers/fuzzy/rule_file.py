@@ -57,7 +57,7 @@ class RuleBase:
     settings: Settings
 
 
-_RULE = re.compile(r"(?P<action>.+?) if (?P<clauses>.+?)(?:,? weight (?P<weight>\S+))?")
+_RULE = re.compile(r"(?P<action>.+?),? if (?P<clauses>.+?)(?:,? weight (?P<weight>\S+))?")
 _CLAUSE = re.compile(r"(?P<present>present )?(?P<index>.+?) is (?P<not>not )?(?P<set>\S+)")
 
 
@@ -71,6 +71,8 @@ def parse_rules(text: str, source: str) -> RuleBase:
             _known(index, INDICES, "an index")
             for name, definition in sets.items():
                 path = ("sets", index, name)
+                if next(key for key in sets if key.lower() == name.lower()) != name:
+                    raise ValueError("this set is given twice; letter case does not count")
                 if len(definition) != 1:
                     raise ValueError("give one shape, such as { smf = [0, 1] }")
                 ((shape, parameters),) = definition.items()
@@ -83,6 +85,9 @@ def parse_rules(text: str, source: str) -> RuleBase:
                 path = (zone, name)
                 rules.append(_rule(name, sentence, file, zone, indices))
             zones.append(tuple(rules))
+        path = ("enhancements",)
+        for name in file.enhancements:
+            _known(name, {**file.cruising, **file.approach, **file.stopping}, "a rule's name")
     except ValueError as error:
         raise InputError(f"{place(text, source, path)}: {error}.") from None
     return RuleBase(tuple(zones), file.settings)

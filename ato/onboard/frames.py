@@ -1,0 +1,76 @@
+"""Turns a frame of sensors, whatever types it came in, into plain finite numbers."""
+
+from numbers import Integral, Real
+
+import numpy as np
+
+from ato.signals import Marker, Sensors
+
+_LARGEST = 1e15
+_LARGEST_COUNT = 2**64
+_OLDEST_MARKER = 5.0
+
+
+class MalformedError(Exception):
+    """A field holds something that no sensor could mean."""
+
+
+def plain(sensors: Sensors, fastest: float) -> Sensors:
+    """A copy in Python's own types: numpy's narrow ones would wrap round or lose precision."""
+    t = _number("the time", sensors.t)
+    speed = _optional("the speed", sensors.speed)
+    if sensors.pulses is None and speed is None:
+        raise MalformedError("there is neither a pulse count nor a speed")
+    if speed is not None and abs(speed) > fastest:
+        raise MalformedError("the speed is more than the train can do")
+    if not isinstance(sensors.markers, tuple | list):
+        raise MalformedError("the markers are not a tuple or a list")
+    return Sensors(
+        t=t,
+        pulses=None if sensors.pulses is None else _count(sensors.pulses),
+        pulse_t=_optional("the pulse time", sensors.pulse_t),
+        speed=speed,
+        markers=[_marker(marker, t) for marker in sensors.markers],
+        depart=flag("depart", sensors.depart),
+        reset=flag("reset", sensors.reset),
+        authority=_optional("the authority", sensors.authority),
+    )
+
+
+def flag(name: str, value: object) -> bool:
+    """NaN and the text "false" are both truthy, and must not start a train."""
+    if value is True or value is False or value is None:
+        return value is True
+    if isinstance(value, Real | np.bool_) and value in (0, 1):
+        return bool(value)
+    raise MalformedError(f"{name} is neither true nor false")
+
+
+def _number(name: str, value: object) -> float:
+    if type(value) is float or isinstance(value, Real):
+        try:
+            number = float(value)
+        except OverflowError:
+            number = _LARGEST
+        if -_LARGEST < number < _LARGEST:
+            return number
+    raise MalformedError(f"{name} is not a number, or is out of range")
+
+
+def _optional(name: str, value: object) -> float | None:
+    return None if value is None else _number(name, value)
+
+
+def _count(value: object) -> int:
+    if (type(value) is int or isinstance(value, Integral)) and abs(int(value)) <= _LARGEST_COUNT:
+        return int(value)
+    return round(_number("the pulse count", value))
+
+
+def _marker(marker: object, now: float) -> Marker:
+    if not isinstance(marker, Marker):
+        raise MalformedError("a marker is not an ato.Marker")
+    t = _optional("a marker's time", marker.t)
+    if t is not None and not -0.01 <= now - t <= _OLDEST_MARKER:
+        raise MalformedError("a marker's time is not on the sender's clock")
+    return Marker(_optional("a marker's position", marker.position), t)
