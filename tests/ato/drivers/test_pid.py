@@ -1,0 +1,76 @@
+from dataclasses import replace
+
+import pytest
+
+import ato
+from ato.drivers.pid import Gains, PidDriver
+from ato.onboard.controller import Controller
+from ato.route import Gradient, Limit, Stop
+from ato.units import KMH
+from benchmarks import tune_pid
+from benchmarks.envelope import SENSORS, Case, run, summarise
+from benchmarks.lines import random_line
+from hil.simulate import Outcome, simulate
+from plant import Stray
+
+
+def test_the_baseline_is_a_strong_one():
+    summary = summarise(run(Case("random", SENSORS[0], seed, "pid")) for seed in range(4))
+    assert summary["stops"] == 20
+    assert summary["faults"] == {}
+    assert summary["overspeed km/h"] == 0
+    assert summary["worst cm"] <= 10
+    assert summary["jerk m/s³"] <= 0.75
+    assert summary["roll-back cm"] <= 5
+    assert summary["notch changes"] <= 30
+    assert summary["over ideal %"] <= 12
+
+
+@pytest.mark.parametrize(("power", "brake"), [(3, 4), (20, 20)])
+def test_it_drives_any_number_of_notches(power, brake):
+    train = ato.load_train("metro-190t")
+    rates = tuple(train.brake.rates[-1] * (n + 1) / brake for n in range(brake))
+    train = replace(
+        train,
+        traction=replace(train.traction, shares=tuple((n + 1) / power for n in range(power))),
+        brake=replace(train.brake, rates=rates),
+    )
+    route = random_line(1, legs=2)
+    result = simulate(train, route, ato.make_controller("pid", train, route), Stray())
+    assert result.outcome is Outcome.FINISHED
+    assert max(abs(leg.stop_error) for leg in result.legs) <= 0.3
+    assert max(leg.max_overspeed for leg in result.legs) == 0
+
+
+@pytest.mark.parametrize(
+    "worse",
+    [
+        {"stop_error": -0.09},
+        {"max_overspeed": 0.01},
+        {"max_jerk": 0.8},
+        {"rollback": 0.06},
+        {"notch_changes": 100},
+        {"run_time": 1000.0},
+    ],
+)
+def test_the_search_weighs_every_figure(worse):
+    result, ideals = tune_pid.run(tune_pid.START, tune_pid.FIRST_SEED + 2)
+    spoilt = replace(result, legs=tuple(replace(leg, **worse) for leg in result.legs))
+    assert tune_pid.cost((spoilt, ideals)) > tune_pid.cost((result, ideals)) + 1
+
+
+def test_the_integral_does_not_carry_the_train_over_a_limit():
+    # A long climb winds the integral up, and then eases.
+    train = ato.load_train("metro-190t")
+    route = replace(
+        random_line(0, legs=1),
+        stops=(Stop("A", 0.0), Stop("B", 2000.0)),
+        limits=(Limit(0.0, 40 * KMH),),
+        gradients=(Gradient(0.0, 0.0), Gradient(50.0, 0.035), Gradient(1200.0, 0.0)),
+        curves=(),
+        markers=(1650.0, 1900.0, 1980.0, 1997.0),
+    )
+    driver = PidDriver(train, route, 0.1, Gains(integral=0.1))
+    result = simulate(train, route, Controller(train, route, 0.1, lambda _: driver), Stray())
+    assert result.outcome is Outcome.FINISHED
+    assert result.legs[0].max_overspeed == 0
