@@ -1,0 +1,30 @@
+import re
+import runpy
+from pathlib import Path
+
+import pytest
+
+import ato
+from hil.scenario.criteria import judge
+from hil.scenario.file import load_scenario
+from hil.simulate import simulate
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_the_simple_driver_passes_the_default_scenario(seed):
+    scenario = load_scenario(None)
+    train, route = scenario.train, scenario.route
+    controller = ato.make_controller(f"{EXAMPLES / 'simple_driver.py'}:SimpleDriver", train, route)
+    result = simulate(train, route, controller, scenario.stray.draw(seed))
+    assert [check for check in judge(scenario.criteria, route, result) if not check.passed] == []
+    assert len(result.legs) == len(route.stops) - 1
+    assert result.faults == ()
+
+
+def test_the_own_loop_stops_its_toy_train_on_the_mark(capsys):
+    runpy.run_path(str(EXAMPLES / "own_loop.py"), run_name="__main__")
+    output = capsys.readouterr().out
+    assert "cruising" in output
+    assert abs(float(re.search(r"Stopped (\S+) cm", output)[1])) <= 10
