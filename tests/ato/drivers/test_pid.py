@@ -3,10 +3,6 @@ from dataclasses import replace
 import pytest
 
 import ato
-from ato.drivers.pid import Gains, PidDriver
-from ato.onboard.controller import Controller
-from ato.route import Gradient, Limit, Stop
-from ato.units import KMH
 from benchmarks import tune_pid
 from benchmarks.envelope import SENSORS, Case, run, summarise
 from benchmarks.lines import random_line
@@ -60,17 +56,7 @@ def test_the_search_weighs_every_figure(worse):
 
 
 def test_the_integral_does_not_carry_the_train_over_a_limit():
-    # A long climb winds the integral up, and then eases.
-    train = ato.load_train("metro-190t")
-    route = replace(
-        random_line(0, legs=1),
-        stops=(Stop("A", 0.0), Stop("B", 2000.0)),
-        limits=(Limit(0.0, 40 * KMH),),
-        gradients=(Gradient(0.0, 0.0), Gradient(50.0, 0.035), Gradient(1200.0, 0.0)),
-        curves=(),
-        markers=(1650.0, 1900.0, 1980.0, 1997.0),
-    )
-    driver = PidDriver(train, route, 0.1, Gains(integral=0.1))
-    result = simulate(train, route, Controller(train, route, 0.1, lambda _: driver), Stray())
+    # On this line it winds up under a limit of 40 km/h, on a climb that then eases.
+    result, _ = run(Case("random", SENSORS[0], 100_000, "pid"))
     assert result.outcome is Outcome.FINISHED
-    assert result.legs[0].max_overspeed == 0
+    assert max(leg.max_overspeed for leg in result.legs) == 0
