@@ -97,7 +97,7 @@ def show(title: str, summary: dict[str, object]) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--stops", type=int, default=1300, help="for each line and sensor case")
+    parser.add_argument("--stops", type=int, default=1000, help="for each line and sensor case")
     parser.add_argument("--seed", type=int, default=0, help="the first seed")
     options = parser.parse_args()
     lines = {"Yizhuang": 13, "random lines": 5}
@@ -108,8 +108,9 @@ def main() -> None:
     plan += [("yasunobu", SENSORS[0]), ("pid", SENSORS[0])]
     with ProcessPoolExecutor() as pool:
         for line, legs in lines.items():
-            seeds = range(options.seed, options.seed - (-options.stops // legs))
             for controller, sensors in plan:
+                stops = options.stops if controller == "fuzzy" else options.stops // 4
+                seeds = range(options.seed, options.seed - (-stops // legs))
                 cases = [Case(line, sensors, seed, controller) for seed in seeds]
                 show(f"{line}, {controller}, {sensors}", summarise(pool.map(run, cases)))
 

@@ -37,19 +37,24 @@ class View:
 
     def ceiling(self, position: float) -> float:
         """The highest speed at that place that keeps every limit and leaves protection idle."""
-        return self._predictor.ceiling(position)
+        return self._predictor.ceiling(float(position))
 
     def predict(self, notch: int, seconds: float) -> tuple[float, float]:
         """Position and speed that long after changing to the notch now."""
-        return self._predictor.ahead(notch, float(seconds))
+        return self._predictor.ahead(self._checked(notch), float(seconds))
 
     def predict_stop(self, notch: int) -> float:
         """Where the train stops after changing to the notch now; far past the target if never."""
-        return self._predictor.stopping_place(notch, self.target)
+        return self._predictor.stopping_place(self._checked(notch), self.target)
 
     def acceleration(self, notch: int) -> float:
         """The acceleration that the notch settles to, here and at this speed."""
-        return self._predictor.steady_acceleration(notch, self.position, self.speed)
+        return self._predictor.steady_acceleration(self._checked(notch), self.position, self.speed)
+
+    def _checked(self, notch: int) -> int:
+        if not 0 <= notch + self._predictor.coast_row < len(self._predictor.demands):
+            raise ValueError(f"this train has no notch {notch}")
+        return notch
 
 
 class Driver(ABC):

@@ -164,7 +164,7 @@ def _time_left(belief: Array, restrictions: Array, trace: Array, faster: bool) -
     """
     before = 0.0
     for i in range(2 if faster else RESPONSE_STEPS - 1, NEAR_STEPS, 3):
-        excess = trace[1, i] - ceiling(belief, restrictions, trace[0, i])[0]
+        excess: float = trace[1, i] - ceiling(belief, restrictions, trace[0, i])[0]
         if excess > 0 and trace[1, i] > 0:
             if i < RESPONSE_STEPS:
                 return 0.0
@@ -185,9 +185,10 @@ def _jerk(past: Array, trace: Array) -> float:
     return worst
 
 
-# The outcome of each notch.
-SAFETY, NEAR_SPEED, NEAR_CEILING, FAR_SPEED, FAR_CEILING, STOP, JERK = range(7)
-OUTCOMES = 7
+# The outcome of each notch. An excess is a speed less the ceiling where it is reached.
+SAFETY, NEAR_SPEED, NEAR_EXCESS, FAR_EXCESS, STOP, JERK = range(6)
+OUTCOMES = 6
+_TRACING_STEP = 19
 _TREND_TIME = 14.0
 _CURVE_TREND_TIME = 6.0
 _LONGEST_STOP = 300.0
@@ -250,11 +251,10 @@ def survey(
             else:
                 time, place = (_CURVE_TREND_TIME, curve_end) if on_curve else (_TREND_TIME, 1e18)
                 far, speed = run(belief, pipeline, track, brake, power, 0.0, time, place, trace)
+                if on_curve:
+                    level = ceiling(belief, restrictions, min(far, place))[0]
                 # Notches that all end at rest still rank, by how hard they brake.
-                outcomes[row, FAR_SPEED] = speed if speed > 0 else -brake
-                outcomes[row, FAR_CEILING] = (
-                    ceiling(belief, restrictions, min(far, place))[0] if on_curve else level
-                )
+                outcomes[row, FAR_EXCESS] = (speed if speed > 0 else -brake) - level
             jerk = outcomes[row, JERK] = _jerk(past, trace)
             if row != present:
                 allowed = brake_jerk if brake != belief[BRAKE_NOW] else power_jerk
@@ -263,8 +263,9 @@ def survey(
                 if jerk > max(allowed, outcomes[present, JERK] + 1e-6) and not forced:
                     break
             outcomes[row, SAFETY] = _time_left(belief, restrictions, trace, row > present)
-            outcomes[row, NEAR_SPEED] = trace[1, NEAR_STEPS - 5]
-            outcomes[row, NEAR_CEILING] = ceiling(belief, restrictions, trace[0, NEAR_STEPS - 5])[0]
+            place, speed = trace[0, _TRACING_STEP], trace[1, _TRACING_STEP]
+            outcomes[row, NEAR_SPEED] = speed
+            outcomes[row, NEAR_EXCESS] = speed - ceiling(belief, restrictions, place)[0]
             reach[side] = row
             row += 2 * side - 1
     return reach[0], reach[1]

@@ -278,8 +278,9 @@ class Estimator:
         speed = self.state[m.SPEED]
         if marker.t is None:
             window = min(sampled - self._measured_at, _TRAIL_TIME)
-            passed, timing_sd = sampled - window / 2, speed * window * _UNIFORM
+            passed, timing_sd, stretch = sampled - window / 2, 0.0, speed * window
         else:
+            stretch = 0.0
             passed, timing_sd = marker.t - origin, speed * _EDGE_TIME_SD
         if not self.has_edges:
             timing_sd = sqrt(timing_sd * timing_sd + 0.03 * self._pitch * self._pitch)
@@ -292,7 +293,7 @@ class Estimator:
         age = time - passed
         since = self.state[m.TRAVEL] - travel + age * (speed - age * acceleration / 2)
         scale = self.odometry.scale
-        fault = self.odometry.fix(marker.position, since, timing_sd)
+        fault = self.odometry.fix(marker.position, since, timing_sd, stretch)
         # What was learnt as a share of gravity holds for the old scale only.
         shift = self.drag * (1 / scale - 1 / self.odometry.scale)
         self._cov[m.DISTURBANCE, m.DISTURBANCE] += shift * shift

@@ -22,6 +22,28 @@ _WHEEL_BOUND = 1.05 * WHEEL_TOLERANCE
 # A marker this much beyond the stated uncertainty is not where the route says it is.
 _GATE = 2.0
 _SAME_MARKER = 0.5
+_SLICES = 16
+
+
+def _within_stretch(error: float, variance: float, stretch: float) -> tuple[float, float]:
+    """Mean and variance of a normal error that is known to lie in a stretch around `error`.
+
+    The stretch's sharp ends say more than a normal curve of the same spread would.
+    """
+    far = 6 * sqrt(variance)
+    low, high = max(error - stretch / 2, -far), min(error + stretch / 2, far)
+    if low >= high:
+        return error, 0.0
+    total = first = second = 0.0
+    for i in range(_SLICES):
+        x = low + (high - low) * (i + 0.5) / _SLICES
+        # exp(−x² / 2σ²) by repeated squaring, which every processor rounds alike.
+        weight = 1 - x * x / (128 * variance)
+        for _ in range(6):
+            weight *= weight
+        total, first, second = total + weight, first + weight * x, second + weight * x * x
+    mean = first / total
+    return mean, max(second / total - mean * mean, 0.0)
 
 
 class Odometry:
@@ -63,10 +85,15 @@ class Odometry:
         # One channel counts a rock backwards as travel forwards.
         self._xx += _STOP_SD * _STOP_SD
 
-    def fix(self, named: float | None, since: float, timing_sd: float) -> Fault | None:
-        """Take in a marker that was passed `since` tachometer metres ago."""
+    def fix(
+        self, named: float | None, since: float, timing_sd: float, stretch: float
+    ) -> Fault | None:
+        """Take in a marker that was passed `since` tachometer metres ago.
+
+        One with no time may have been passed anywhere in a `stretch` centred there.
+        """
         here = self.position - self.scale * since
-        gate = self.uncertainty + _GATE + 2 * timing_sd
+        gate = self.uncertainty + _GATE + 2 * timing_sd + stretch
         index = self._nameless(here, gate) if named is None else self._named(named)
         if index is None:
             return Fault.MARKER_UNEXPECTED
@@ -80,7 +107,7 @@ class Odometry:
             return None
         skipped = index > self._next
         self._next, self._missed = index + 1, 0
-        self._correct(error, since, _MARKER_SD * _MARKER_SD + timing_sd * timing_sd)
+        self._correct(error, since, _MARKER_SD * _MARKER_SD + timing_sd * timing_sd, stretch)
         return Fault.MARKER_MISSED if skipped else None
 
     def cautious_position(self, stop: float) -> float:
@@ -110,19 +137,22 @@ class Odometry:
             return i
         return None
 
-    def _correct(self, error: float, since: float, noise: float) -> None:
+    def _correct(self, error: float, since: float, noise: float, stretch: float) -> None:
         with_position = self._xx - since * self._xk
         with_scale = self._xk - since * self._kk
         total = with_position - since * with_scale + noise
-        if error * error > _SIGMAS * _SIGMAS * total:
+        outside = max(abs(error) - stretch / 2, 0.0)
+        if outside * outside > _SIGMAS * _SIGMAS * total:
             # The wheel has slipped. Move to the marker, and keep the calibration out of it.
             self._xx += error * error
             with_position += error * error
             total += error * error
+        error, spread = _within_stretch(error, total, stretch)
+        learnt = (1 - min(spread / total, 1.0)) / total
         self.position += with_position * error / total
         self.scale += with_scale * error / total
-        self._xx = max(self._xx - with_position * with_position / total, 1e-8)
-        self._xk -= with_position * with_scale / total
-        self._kk = max(self._kk - with_scale * with_scale / total, 1e-14)
+        self._xx = max(self._xx - with_position * with_position * learnt, 1e-8)
+        self._xk -= with_position * with_scale * learnt
+        self._kk = max(self._kk - with_scale * with_scale * learnt, 1e-14)
         self._worst = self.uncertainty = _SIGMAS * sqrt(self._xx)
         self.scale_uncertainty = min(_SIGMAS * sqrt(self._kk), _WHEEL_BOUND)

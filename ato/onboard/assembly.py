@@ -42,8 +42,10 @@ def make_controller(
         raise InputError(
             f"There is no controller {name!r}. Use {', '.join(BUILT_IN)} or file.py:Class."
         )
-    if name == "pid" and rules is not None:
-        raise InputError("The pid controller has no rules. Use a rule file with fuzzy.")
+    if rules is not None and name not in ("fuzzy", "yasunobu"):
+        raise InputError(f"The controller {name} has no rules. Use a rule file with fuzzy.")
+    if coasting and name != "fuzzy":
+        raise InputError(f"The controller {name} has no coasting level. Use one with fuzzy.")
     if not isinstance(train, Train) or not isinstance(route, Route):
         raise InputError("Give a train from ato.load_train, then a route from ato.load_route.")
     check_run(train, route)

@@ -1,6 +1,6 @@
 """Predicts what each notch would do, turns that into the rules' indices, and lets them choose."""
 
-from math import nan, sqrt
+from math import inf, nan, sqrt
 
 import numpy as np
 
@@ -20,13 +20,13 @@ from ato.units import KMH
 # The approach zone begins this long before the braking point.
 _APPROACH_TIME = 1.0
 # From the braking point, the light and then the normal brake act like the normal brake this late.
-_BRAKE_SEQUENCE = 1.0
+_BRAKE_SEQUENCE = 0.8
 _APPROACH_ENDS = -2.5
 # A latched stop is given up only if a marker or a new authority moves the mark this far.
 _TARGET_JUMP = 5.0
 _SETTLE_TIME = 1.0
 # A coasting level of 1 lets the speed fall by this share.
-_WIDEST_BAND = 0.6
+_WIDEST_BAND = 0.5
 _GAP_ZOOM_DISTANCE = 10.0
 _FULL_BAND_SPEED = 80 * KMH
 _NARROWEST_BAND = 0.5
@@ -77,7 +77,7 @@ class FuzzyDriver(Driver):
         self.stopping = False
         self._zone = w.CRUISING
         self._braking_point: float | None = None
-        self._expected_distance = 0.0
+        self._last_distance = self._latched_target = 0.0
         self._prepared_at = -1e9
 
     def choose(self, view: View) -> tuple[int, Reason]:
@@ -88,12 +88,10 @@ class FuzzyDriver(Driver):
 
         values[w.SAFETY] = outcomes[:, p.SAFETY]
         # Under a low limit, the same margin in km/h would cost far more time.
-        ceiling = outcomes.item(present, p.NEAR_CEILING)
+        ceiling = outcomes.item(present, p.NEAR_SPEED) - outcomes.item(present, p.NEAR_EXCESS)
         unit = KMH * max(_NARROWEST_BAND, min(max(view.speed, ceiling) / _FULL_BAND_SPEED, 1.0))
         margin = self._settings.target_margin_kmh
-        values[w.TRACING] = (
-            outcomes[:, p.NEAR_SPEED] - outcomes[:, p.NEAR_CEILING]
-        ) / unit + margin
+        values[w.TRACING] = outcomes[:, p.NEAR_EXCESS] / unit + margin
         aim = ceiling - margin * unit
         values[w.SPEED] = view.speed / max(aim, 0.1)
         values[w.COMFORT] = (view.notch_age - _SETTLE_TIME) / (self._last_step(view) / 2)
@@ -101,9 +99,7 @@ class FuzzyDriver(Driver):
         if zone == w.STOPPING:
             self._stopping_indices(view, present, low, high)
         else:
-            values[w.TREND] = (
-                outcomes[:, p.FAR_SPEED] - outcomes[:, p.FAR_CEILING]
-            ) / unit + margin
+            values[w.TREND] = outcomes[:, p.FAR_EXCESS] / unit + margin
         if zone == w.CRUISING and self._looks_ahead:
             self._coasting_indices(view, margin * unit)
 
@@ -122,12 +118,16 @@ class FuzzyDriver(Driver):
         return max(abs(view.notch - view.previous_notch) * min(1.0, 9 / notches), 1.0)
 
     def _update_zone(self, view: View) -> None:
-        jumped = view.distance > self._expected_distance + _TARGET_JUMP
-        self._expected_distance = view.distance
+        if self._zone != w.STOPPING:
+            self._latched_target = view.target
+        elif view.distance > self._last_distance + _TARGET_JUMP:
+            self._latched_target = -inf
+        self._last_distance = view.distance
         if self._zone != w.CRUISING and view.t - self._prepared_at >= 1:
             self._prepare(view)
         if self._zone == w.STOPPING:
-            if jumped and self._braking_time(view) > 5 * _APPROACH_TIME:
+            moved = view.target > self._latched_target + _TARGET_JUMP
+            if moved and self._braking_time(view) > 5 * _APPROACH_TIME:
                 self.start()
             return
         if self._braking_point is None:
@@ -142,7 +142,7 @@ class FuzzyDriver(Driver):
             self._zone, self.stopping = w.CRUISING, False
         self._values[w.BRAKING_TIME] = braking_time
         # A train that is already braking, for a limit or a hill, needs no lead-in.
-        braking = -view.notch >= self.train.normal_brake or (
+        braking = view.notch <= self._normal - self._coast or (
             view.notch < 0 and self._braking_point is None and view.estimate.acceleration < -0.3
         )
         if self._zone == w.APPROACH and (braking or braking_time < _APPROACH_ENDS):

@@ -21,7 +21,7 @@ class Settings(Strict):
     max_jerk_mps3: float = Field(default=0.62, ge=0.1, le=5)
     stop_gap_zoom: float = Field(default=40.0, ge=1, le=1000)
     ease_speed_kmh: float = Field(default=4.3, ge=0, le=20)
-    ease_rate_mps2: float = Field(default=0.3, ge=0.05, le=3)
+    ease_rate_mps2: float = Field(default=0.36, ge=0.05, le=3)
 
 
 class _RuleFile(Versioned):

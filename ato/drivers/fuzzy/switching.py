@@ -23,6 +23,9 @@ _SHORTEST_HOLD = 1.4
 _MARGIN = 0.025
 _TOP_NOTCH_MARGIN = 0.04
 _LAST_METRES = 3.0
+_ROOM_TO_EASE = 0.6
+_UNTIMED_SPEED = 1.5
+_UNTIMED_RATE = 0.7
 
 
 class Switching:
@@ -47,11 +50,13 @@ class Switching:
         coast = predictor.coast_row
         self._normal = coast - train.normal_brake
         self._eased = coast - 1
-        least = max(self._ease_rate, self._decelerations[self._normal] - self._widest_step)
+        # Without edge times the last marker is placed only to a cycle, so pass it more slowly.
+        timed = predictor.estimator.has_edges
+        self._speed = self._ease_speed * (1.0 if timed else _UNTIMED_SPEED)
+        least = self._ease_rate * (1.0 if timed else _UNTIMED_RATE)
+        least = max(least, self._decelerations[self._normal] - self._widest_step)
         while self._eased > self._normal and self._decelerations[self._eased] < least:
             self._eased -= 1
-        # Without edge times the last marker is placed only to a cycle, so pass it more slowly.
-        self._speed = self._ease_speed * (1.0 if predictor.estimator.has_edges else 1.5)
 
     def reserve(self, row: int) -> float:
         """How far short of the mark a notch should aim, to leave room for easing it."""
@@ -70,14 +75,18 @@ class Switching:
         overruns = gap > 0
         times = [nan] * len(stops)
         least = inf
-        end = low + len(stops)
+        end, room = low + len(stops), max(view.distance - _LAST_METRES, 0.0)
         for row in range(low, present) if overruns else range(present + 1, end):
             # So close to rest, a change is felt more than it helps.
             if abs(stops[row - low] - target - gap) < _LEAST_GAIN * abs(row - present):
                 continue
             if overruns:
-                share = _MARGIN + _TOP_NOTCH_MARGIN * max(1 - row / max(self._normal, 1), 0.0)
-                left = target - share * max(view.distance - _LAST_METRES, 0.0) - stops[row - low]
+                aim = min(_MARGIN * room, self.reserve(row))
+                aim += _TOP_NOTCH_MARGIN * room * max(1 - row / max(self._normal, 1), 0.0)
+                left = target - aim - stops[row - low]
+            elif -gap < _ROOM_TO_EASE * self.reserve(present):
+                # A big step this late would land coarsely, with no time left to correct it.
+                left = stops[row - low] - target
             elif self._eased >= end:
                 # The eased notch is too big a jolt from here, so get part of the way in good time.
                 left = stops[row - low] + min(self.reserve(row), -gap / 2) - target

@@ -81,8 +81,6 @@ def test_a_cold_start_on_a_30_km_leg(wheel, nameless):
     assert abs(bench.leg(2500)) < 0.1
     assert honest(bench)
     assert max(t.speed for _, _, t in bench.log if 20_000 < t.position < 20_620) < 50 / 3.6
-    if wheel < 1 and bench.faults == ["stopped_short"]:
-        pytest.xfail("the fuzzy driver keeps its stop latched while the target slowly recedes")
     assert not bench.faults
 
 
