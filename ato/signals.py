@@ -26,6 +26,25 @@ class Sensors:
     depart: bool = False
     reset: bool = False
     authority: float | None = None
+    readback: int | None = None
+    """The notch that the hardware reports on its outputs, or None if it reports none."""
+    readback_emergency: bool = False
+    handle: int | None = None
+    """The notch of the driver's handle, or None if there is no handle."""
+    open_interlocks: Sequence[str] = ()
+    """The names of the interlocks that are false or stale."""
+    unit_fault: str | None = None
+    """Why the notch unit will not follow commands, such as "disarmed"."""
+
+
+class Mode(StrEnum):
+    AUTOMATIC = "automatic"
+    MANUAL = "manual"
+    """The handle drives, under protection."""
+    STOP_ONLY = "stop-only"
+    """The handle drives, and the controller makes the station stop."""
+    SHADOW = "shadow"
+    """Someone else drives, as `readback` or `handle` shows. Commands are advice only."""
 
 
 class State(StrEnum):
@@ -42,6 +61,8 @@ class State(StrEnum):
     EMERGENCY = "emergency"
     FINISHED = "finished"
     """Held at the route's last stop."""
+    MANUAL = "manual"
+    """Following the driver's handle."""
 
 
 class Fault(StrEnum):
@@ -64,6 +85,10 @@ class Fault(StrEnum):
     STOPPED_SHORT = "stopped_short"
     OVERRUN = "overrun"
     DRIVER_FAILED = "driver_failed"
+    INTERLOCK_OPEN = "interlock_open"
+    UNIT_FAULT = "unit_fault"
+    READBACK_MISMATCH = "readback_mismatch"
+    HANDLE_OVERRIDE = "handle_override"
 
 
 @dataclass(frozen=True, slots=True)

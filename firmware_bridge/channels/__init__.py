@@ -1,0 +1,1 @@
+"""Serial ports and CAN buses, as carriers of frames."""

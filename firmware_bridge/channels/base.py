@@ -1,0 +1,41 @@
+"""What a link needs of a wire. Every method raises `LinkError` when the wire has failed."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
+
+
+class Frame(NamedTuple):
+    identifier: int
+    data: bytes
+    extended: bool = False
+    """A 29-bit CAN identifier."""
+
+
+class Channel(Protocol):
+    """Carries frames: a CAN bus, or a serial port with COBS framing."""
+
+    garbled: int
+    """How many pieces of input could not be made into a frame."""
+
+    def send(self, frames: Sequence[Frame]) -> None:
+        """Never blocks for longer than a few tens of milliseconds."""
+
+    def receive(self, timeout: float = 0.0) -> list[Frame]:
+        """All that has arrived, after waiting up to `timeout` seconds for the first."""
+
+    def discard(self) -> None:
+        """Drop whatever is queued, in both directions."""
+
+    def close(self) -> None: ...
+
+
+class Port(Protocol):
+    """Carries plain bytes. The methods behave as a `Channel`'s do."""
+
+    def write(self, data: bytes) -> None: ...
+
+    def read(self, timeout: float = 0.0) -> bytes: ...
+
+    def discard(self) -> None: ...
+
+    def close(self) -> None: ...

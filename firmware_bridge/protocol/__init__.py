@@ -1,0 +1,1 @@
+"""The project's own protocol between a controller and a notch unit."""
