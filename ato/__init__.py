@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from ato.errors import InputError
 from ato.route import Route
-from ato.signals import Command, Marker, Sensors
+from ato.signals import Command, Fault, Marker, Mode, Sensors, State
 from ato.train import Train
 
 if TYPE_CHECKING:
@@ -14,10 +14,13 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Command",
+    "Fault",
     "InputError",
     "Marker",
+    "Mode",
     "Route",
     "Sensors",
+    "State",
     "Train",
     "load_route",
     "load_train",

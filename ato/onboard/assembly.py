@@ -15,6 +15,7 @@ from ato.files.presets import locate
 from ato.files.toml import read_text
 from ato.onboard.controller import Controller
 from ato.route import Route
+from ato.signals import Mode
 from ato.train import Train
 
 BUILT_IN = ("fuzzy", "yasunobu", "pid")
@@ -29,14 +30,20 @@ def make_controller(
     period: float = 0.1,
     rules: str | os.PathLike[str] | RuleBase | None = None,
     coasting: float = 0.0,
+    mode: Mode | str = Mode.AUTOMATIC,
+    readback_timeout: float = 0.5,
 ) -> Controller:
     """The estimator, a driver and protection, for a train that stands braked at the first stop.
 
     `name` is "fuzzy", "yasunobu", "pid" or "file.py:Class". `period` is the seconds between
     calls of `step`, `rules` a rule file, and `coasting` the coasting level, from 0 to 1.
+    `mode` says who drives, and `readback_timeout` how long read-back may trail a command.
     """
     period = _within("The period", period, 0.005, 0.5, " s")
     coasting = _within("The coasting level", coasting, 0, 1, "")
+    readback_timeout = _within("The read-back time-out", readback_timeout, period, 10, " s")
+    if mode not in list(Mode):
+        raise InputError(f"There is no mode {mode!r}. Use one of: {', '.join(Mode)}.")
     custom = isinstance(name, str) and ":" in name
     if name not in BUILT_IN and not custom:
         raise InputError(
@@ -58,7 +65,7 @@ def make_controller(
         base = rules if isinstance(rules, RuleBase) else _read_rules(rules or DEFAULT_RULES)
         return FuzzyDriver(train, route, period, predictor, base, coasting, name == "fuzzy")
 
-    return Controller(train, route, period, driver)
+    return Controller(train, route, period, driver, Mode(mode), readback_timeout)
 
 
 def _read_rules(name_or_path: str | os.PathLike[str]) -> RuleBase:

@@ -6,24 +6,34 @@ from dataclasses import replace
 from ato.drivers.base import Driver, View
 from ato.drivers.predictor import Predictor
 from ato.estimation.estimator import Estimator
+from ato.onboard.cab import Cab
 from ato.onboard.movement import MovementWatch
 from ato.onboard.protection import Protection
 from ato.onboard.screening import Screening
 from ato.onboard.service import DriverError, Service
+from ato.onboard.unit import UnitWatch
 from ato.profile import Profile
 from ato.route import Route
-from ato.signals import Command, Estimate, Fault, Reason, Sensors, State
+from ato.signals import Command, Estimate, Fault, Mode, Reason, Sensors, State
 from ato.train import Train
 
 # A passing fault stays in the command this long, so that a display cannot miss it.
 _NOTICE_TIME = 2.0
+# Where nothing but a handle would stop the train, protection ends the line this far past its last stop.
+_LAST_OVERLAP = 100.0
 
 
 class Controller:
     """The whole on-board stack. It is a pure function of the sensors that it has been given."""
 
     def __init__(
-        self, train: Train, route: Route, period: float, driver: Callable[[Predictor], Driver]
+        self,
+        train: Train,
+        route: Route,
+        period: float,
+        driver: Callable[[Predictor], Driver],
+        mode: Mode = Mode.AUTOMATIC,
+        readback_timeout: float = 0.5,
     ) -> None:
         self._profile = profile = Profile(train, route)
         self._screening = Screening(train, period)
@@ -31,7 +41,12 @@ class Controller:
         self._protection = Protection(train, profile, period)
         self._watch = MovementWatch(train, estimator, period)
         self._predictor = Predictor(train, profile, estimator, self._protection.warning_delay)
-        self._service = Service(train, route, profile, estimator, driver(self._predictor))
+        self._cab = Cab(train, mode)
+        self._unit = UnitWatch(-train.normal_brake, readback_timeout)
+        self._service = Service(
+            train, route, profile, estimator, driver(self._predictor), self._cab
+        )
+        self._end_of_line = route.stops[-1].position + _LAST_OVERLAP
         # A user's driver may write to its view, so nothing is ever read back from it.
         self._view = View(self._predictor)
         self._notch = self._previous_notch = -train.normal_brake
@@ -64,41 +79,66 @@ class Controller:
             reason = Reason("emergency brake", detail=self._cause or verdict.faults[0])
         elif verdict.notch != notch:
             reason = replace(reason, rule="service brake", detail=verdict.faults[0])
-        self._apply(verdict.notch, verdict.emergency)
+        faults = verdict.faults
+        if self._cab.mode is not Mode.SHADOW:
+            self._apply(verdict.notch, verdict.emergency)
+        if self._cab.overridden:
+            faults += (Fault.HANDLE_OVERRIDE,)
         return Command(
             verdict.notch,
             verdict.emergency,
             State.EMERGENCY if verdict.emergency else service.state,
             reason,
-            self._with_notices(verdict.faults),
+            self._with_notices(faults),
             estimate,
             service.stop,
             protection.limit,
         )
 
     def _sense(self, sensors: Sensors) -> Estimate:
-        screening, estimator, protection = self._screening, self._estimator, self._protection
+        screening, estimator = self._screening, self._estimator
         usable, fault = screening.screen(sensors, estimator.fastest_speed)
         if screening.restarted:
             estimator.resynchronise()
         self._service.notices += estimator.update(screening.now, usable, screening.origin)
         if usable is not None:
-            blind = estimator.tachometer_dead or self._watch.unproven
-            if usable.reset and protection.latched and not (fault or blind):
-                protection.reset(estimator.standstill)
-                if not protection.latched:
-                    self._watch.rearm()
-                    self._cause = ""
-            self._service.permission(usable.depart)
-            if usable.authority != self._authority:
-                self._authority = end = usable.authority
-                self._authority_fall = 0.0 if end is None else self._profile.fall_before(end)
+            # Advice brakes nothing, so there is nobody to reset it.
+            if (usable.reset or self._cab.mode is Mode.SHADOW) and fault is None:
+                self._reset(usable)
+            self._read_cab(usable)
         if fault is not None:
             self._trip(fault, screening.detail)
         fault = self._watch.check(self._notch)
         if fault is not None:
             self._trip(fault, "")
         return estimator.estimate()
+
+    def _reset(self, sensors: Sensors) -> None:
+        estimator, protection = self._estimator, self._protection
+        if not estimator.standstill or estimator.tachometer_dead or self._watch.unproven:
+            return
+        if protection.latched:
+            protection.reset(True)
+            self._watch.rearm()
+            self._cause = ""
+        if self._cab.hand_back(sensors):
+            self._service.interrupt(estimator.odometry.position)
+
+    def _read_cab(self, sensors: Sensors) -> None:
+        cab = self._cab
+        if absent := cab.read(sensors, self._notch):
+            self._trip(Fault.SENSORS_IMPLAUSIBLE, absent)
+        if cab.mode is Mode.SHADOW:
+            self._apply(cab.notch, sensors.readback_emergency)
+        elif found := self._unit.check(sensors, self._screening.now):
+            self._trip(*found)
+        self._service.permission(sensors.depart)
+        end = sensors.authority
+        if cab.mode is Mode.MANUAL:
+            end = self._end_of_line if end is None else min(end, self._end_of_line)
+        if end != self._authority:
+            self._authority = end
+            self._authority_fall = 0.0 if end is None else self._profile.fall_before(end)
 
     def _drive(self, estimate: Estimate) -> tuple[int, Reason | None]:
         view = self._view
@@ -125,6 +165,7 @@ class Controller:
             self._previous_notch, self._notch, self._emergency = self._notch, notch, emergency
             self._changed_at = self._screening.now
             self._estimator.applied(notch, emergency)
+            self._unit.commanded(notch, emergency, self._changed_at)
 
     def _with_notices(self, faults: tuple[Fault, ...]) -> tuple[Fault, ...]:
         service, notices, now = self._service, self._notices, self._screening.now

@@ -34,7 +34,27 @@ def plain(sensors: Sensors, fastest: float) -> Sensors:
         depart=flag("depart", sensors.depart),
         reset=flag("reset", sensors.reset),
         authority=_optional("the authority", sensors.authority),
+        readback=_notch("the read-back notch", sensors.readback),
+        readback_emergency=flag("readback_emergency", sensors.readback_emergency),
+        handle=_notch("the handle's notch", sensors.handle),
+        open_interlocks=_names(sensors.open_interlocks),
+        unit_fault=None if sensors.unit_fault is None else str(sensors.unit_fault),
     )
+
+
+def _notch(name: str, value: object) -> int | None:
+    if value is None:
+        return None
+    number = _number(name, value)
+    if not number.is_integer():
+        raise MalformedError(f"{name} is not a whole number")
+    return int(number)
+
+
+def _names(value: object) -> tuple[str, ...]:
+    if not isinstance(value, tuple | list):
+        raise MalformedError("the open interlocks are not a tuple or a list")
+    return tuple(map(str, value)) if value else ()
 
 
 def flag(name: str, value: object) -> bool:

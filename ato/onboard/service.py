@@ -6,10 +6,11 @@ from typing import Any, cast
 from ato.drivers.base import Driver, View
 from ato.drivers.custom import describe
 from ato.estimation.estimator import Estimator
+from ato.onboard.cab import Cab
 from ato.onboard.station import StationNotches
 from ato.profile import Profile
 from ato.route import Route
-from ato.signals import Fault, Reason, State
+from ato.signals import Fault, Mode, Reason, State
 from ato.train import Train
 
 # A stop further from the mark than this is reported, and a short one is inched up.
@@ -20,10 +21,13 @@ _MOST_INCHES = 3
 _STANDOFF = 15.0
 _WORTH_MOVING = 20.0
 _UNDER_WAY = 0.15
+# A driver who is this far past a mark is not going to stop there.
+_RUN_THROUGH = 50.0
 
 _HOLD = Reason("hold")
 _START = Reason("start")
 _INCH = Reason("inch")
+_HANDLE = Reason("handle")
 _AWAIT_AUTHORITY = Reason("hold", detail="waiting for a movement authority")
 
 
@@ -33,8 +37,15 @@ class DriverError(Exception):
 
 class Service:
     def __init__(
-        self, train: Train, route: Route, profile: Profile, estimator: Estimator, driver: Driver
+        self,
+        train: Train,
+        route: Route,
+        profile: Profile,
+        estimator: Estimator,
+        driver: Driver,
+        cab: Cab,
     ) -> None:
+        self._cab = cab
         self._train, self._stops = train, route.stops
         self._estimator, self._driver = estimator, driver
         self._notches = StationNotches(train, profile)
@@ -54,7 +65,7 @@ class Service:
 
     @property
     def wants_predictions(self) -> bool:
-        return self._permitted or not self.at_rest
+        return self._permitted or not self.at_rest or self._cab.mode is Mode.SHADOW
 
     def permission(self, depart: bool) -> None:
         """A permission counts once, and is kept if it comes while the train is still settling."""
@@ -80,10 +91,22 @@ class Service:
             self.state = State.STANDING
 
     def drive(self, view: View, authority: float | None) -> tuple[int, Reason]:
+        mode, handle = self._cab.mode, self._cab.notch
+        notch, reason = self._serve(view, authority, mode, handle)
+        if mode in (Mode.MANUAL, Mode.STOP_ONLY) and handle < min(notch, 0):
+            return handle, _HANDLE
+        return notch, reason
+
+    def _serve(
+        self, view: View, authority: float | None, mode: Mode, handle: int
+    ) -> tuple[int, Reason]:
         if self.state is State.FINISHED:
             return self._hold, _HOLD
+        by_hand = mode is not Mode.AUTOMATIC
+        # Whoever drives a shadowed train does not ask us, and may just let it roll.
+        going = handle > 0 or (mode is Mode.SHADOW and view.speed > _UNDER_WAY)
         if self.state is State.STANDING:
-            if not self._permitted:
+            if not (going if mode is Mode.SHADOW else self._permitted):
                 return self._hold, _HOLD
             self._permitted, self._unused, self._was_at_stop = False, True, self._at_stop
             self.stop += self._at_stop
@@ -92,20 +115,32 @@ class Service:
         if self.state is State.HELD:
             if view.distance < _WORTH_MOVING and not self._mark_is_stop:
                 return self._hold, _AWAIT_AUTHORITY
+            if by_hand and not going:
+                return self._hold, _HOLD
             self._set_off(view)
         if self._halting or self._about_to_stand(view):
             return self._halt(view)
-        if self.state is State.INCHING:
-            self._starting = self._starting and view.speed == 0
+        if self.state is State.INCHING and mode in (Mode.AUTOMATIC, Mode.STOP_ONLY):
+            self._starting = self._starting and view.speed == 0 and not (by_hand and handle < 0)
             return self._notches.inching(view), _INCH
         if self._starting:
-            if view.speed < _UNDER_WAY:
+            self._starting = view.speed < _UNDER_WAY and not (by_hand and handle <= 0)
+            if self._starting and mode in (Mode.AUTOMATIC, Mode.SHADOW):
                 return view.notch if view.notch > 0 else self._notches.starting(view), _START
-            self._starting = False
         beyond = view.position - view.estimate.uncertainty - self._stops[self.stop].position
         if beyond > _DOOR_TOLERANCE:
             self.notices.append(Fault.OVERRUN)
-        return self._ask_driver(view)
+        if mode is not Mode.MANUAL and not self._starting:
+            answer = self._ask_driver(view)
+            if mode is Mode.AUTOMATIC or (mode is Mode.STOP_ONLY and self.state is State.STOPPING):
+                return answer
+        if beyond > _RUN_THROUGH and self.stop < len(self._stops) - 1:
+            self.stop += 1
+            self._set_off(view)
+        if mode is Mode.SHADOW:
+            return answer
+        self.state = State.MANUAL
+        return handle, _HANDLE
 
     def _aim(self, view: View, authority: float | None) -> None:
         odometry = self._estimator.odometry
@@ -118,7 +153,8 @@ class Service:
             view.target = min(view.target, short_of_end)
 
     def _set_off(self, view: View) -> None:
-        self.state = State.INCHING if view.distance < _LONGEST_INCH else State.CRUISING
+        short = self._stops[self.stop].position - view.position
+        self.state = State.INCHING if short < _LONGEST_INCH else State.CRUISING
         self._starting, self._halting, self._unused = True, False, False
         try:
             getattr(self._driver, "start", lambda: None)()
@@ -137,9 +173,12 @@ class Service:
         if self._estimator.standstill:
             self._halting = False
             short = self._stops[self.stop].position - view.position
-            if short > _DOOR_TOLERANCE and not self._mark_is_stop:
+            mode = self._cab.mode
+            by_choice = short > _LONGEST_INCH and mode is not Mode.AUTOMATIC
+            may_inch = mode in (Mode.AUTOMATIC, Mode.STOP_ONLY) and self._inches < _MOST_INCHES
+            if by_choice or (short > _DOOR_TOLERANCE and not self._mark_is_stop):
                 self.state = State.HELD
-            elif short > _DOOR_TOLERANCE and self._inches < _MOST_INCHES:
+            elif short > _DOOR_TOLERANCE and may_inch:
                 self.notices.append(Fault.STOPPED_SHORT)
                 self._inches += short < _LONGEST_INCH
                 self._set_off(view)
