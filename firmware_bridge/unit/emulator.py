@@ -1,0 +1,159 @@
+"""A notch unit in software. It behaves as the reference firmware does."""
+
+from collections import Counter, deque
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+from ato.signals import Sensors
+from firmware_bridge.channels.base import Channel
+from firmware_bridge.protocol import messages
+from firmware_bridge.protocol.messages import (
+    CLOCK_WRAP,
+    Cab,
+    Demand,
+    MarkerPassed,
+    Message,
+    Status,
+    Tachometer,
+    TripCause,
+    UnitState,
+)
+from firmware_bridge.protocol.receiver import ROUNDING, Receiver
+
+
+@dataclass(slots=True)
+class CabInputs:
+    handle: int = 0
+    doors_closed: bool = True
+    reverser_forward: bool = True
+    stop_button_released: bool = True
+    depart: bool = False
+
+    @property
+    def interlocked(self) -> bool:
+        return self.doors_closed and self.reverser_forward and self.stop_button_released
+
+
+class EmulatedUnit:
+    """Call `step` three times a period. `notch` and `emergency` are its outputs.
+
+    Its inputs are `cab` and whatever `sense` is given. Left alone, they show a standing train.
+    """
+
+    def __init__(
+        self,
+        channel: Channel,
+        clock: Callable[[], float],
+        power_notches: int = 7,
+        brake_notches: int = 9,
+        markers: Sequence[float] = (),
+        timeout: float = 0.3,
+    ) -> None:
+        self.state = UnitState.DISARMED
+        self.cause = TripCause.NONE
+        self.notch, self.emergency = 0, True
+        self.cab = CabInputs()
+        self._channel, self._clock, self._timeout = channel, clock, timeout
+        self._power_notches, self._brake_notches = power_notches, brake_notches
+        self._numbers = {position: number for number, position in enumerate(markers, 1)}
+        self._receiver = Receiver((Demand,), timeout, self._timely)
+        self._now = self._demanded_at = clock()
+        self._may_arm = False
+        self._demand_counter = 0
+        self._pulses = 0
+        self._edge: int | None = None
+        self._waiting: deque[MarkerPassed] = deque()
+        self._sequence = 0
+        self._sent: Counter[type[Message]] = Counter()
+
+    @property
+    def counts(self) -> Mapping[str, int]:
+        sent = self._sent.total()
+        return {"sent": sent, **self._receiver.counts, "garbled": self._channel.garbled}
+
+    def step(self) -> None:
+        self.listen()
+        self.report()
+
+    def listen(self) -> None:
+        """Take what has arrived, run the watchdog, and set the outputs."""
+        frames = self._channel.receive()
+        now = self._now = self._clock()
+        # A demand that comes too late does not undo the silence before it.
+        self._watch(now - self._demanded_at > self._timeout + ROUNDING)
+        for frame in frames:
+            taken = self._receiver.take(frame, now)
+            if taken and isinstance(taken[0], Demand):
+                self._demanded_at, self._demand_counter = now, taken[1]
+                self._obey(taken[0])
+        self._watch(now - self._demanded_at >= self._timeout - ROUNDING)
+
+    def sense(self, sensors: Sensors) -> None:
+        """Feed the tachometer and marker inputs with a reading that was taken just now."""
+        now = self._clock()
+
+        def stamp(t: float) -> int:
+            return round((now - (sensors.t - t)) * 1000)
+
+        self._pulses = sensors.pulses or 0
+        self._edge = None if sensors.pulse_t is None else stamp(sensors.pulse_t)
+        for marker in sensors.markers:
+            passed = stamp(sensors.t if marker.t is None else marker.t) % CLOCK_WRAP
+            number = 0 if marker.position is None else self._numbers.get(marker.position, 0)
+            timed = int(marker.t is not None)
+            self._waiting.append(MarkerPassed(passed, number, self._sequence, timed))
+            self._sequence = (self._sequence + 1) % messages.SEQUENCE_WRAP
+
+    def report(self) -> None:
+        """Send one of each message."""
+        milliseconds = round(self._clock() * 1000)
+        clock, cab = milliseconds % CLOCK_WRAP, self.cab
+        age = messages.NO_EDGE if self._edge is None else max(milliseconds - self._edge, 0)
+        inputs = cab.doors_closed, cab.reverser_forward, cab.stop_button_released, cab.depart
+        batch: list[Message] = [
+            Tachometer(clock, self._pulses % messages.PULSE_WRAP, min(age, messages.NO_EDGE)),
+            Status(clock, *_split(self.notch), self.emergency, self.state, self.cause),
+            Cab(clock, *_split(cab.handle), *inputs, self._demand_counter % 64),
+        ]
+        if self._waiting:
+            batch.append(self._waiting[0])
+        frames = [messages.pack(message, self._sent[type(message)]) for message in batch]
+        self._sent.update(map(type, batch))
+        self._channel.send(frames)
+
+    def _timely(self, message: Message) -> bool:
+        age = (round(self._now * 1000) - message.clock) % CLOCK_WRAP
+        return age <= round(self._timeout * 1000)
+
+    def _watch(self, timed_out: bool) -> None:
+        if self.state is UnitState.ARMED:
+            if timed_out:
+                self._make_safe(UnitState.TRIPPED, TripCause.COMMAND_TIMEOUT)
+            elif not self.cab.interlocked:
+                self._make_safe(UnitState.TRIPPED, TripCause.INTERLOCK)
+
+    def _obey(self, demand: Demand) -> None:
+        if self._waiting and self._waiting[0].sequence == demand.marker_ack:
+            self._waiting.popleft()
+        rising, self._may_arm = self._may_arm, not demand.arm
+        braking = demand.brake or demand.emergency
+        if not demand.arm:
+            self._make_safe(UnitState.DISARMED, self.cause)
+        elif rising and braking and not demand.power and self.cab.interlocked:
+            self.state, self.cause = UnitState.ARMED, TripCause.NONE
+        if self.state is not UnitState.ARMED:
+            return
+        if demand.power and braking:
+            self._make_safe(UnitState.TRIPPED, TripCause.POWER_AND_BRAKE)
+        elif demand.power > self._power_notches or demand.brake > self._brake_notches:
+            self._make_safe(UnitState.TRIPPED, TripCause.NOTCH_OUT_OF_RANGE)
+        else:
+            self.notch, self.emergency = demand.power - demand.brake, bool(demand.emergency)
+
+    def _make_safe(self, state: UnitState, cause: TripCause) -> None:
+        self.state, self.cause = state, cause
+        self.notch, self.emergency = 0, True
+
+
+def _split(notch: int) -> tuple[int, int]:
+    return max(notch, 0), max(-notch, 0)
