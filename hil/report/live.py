@@ -23,16 +23,18 @@ class StatusLine:
         self._due = 0.0
         self._drawn = 0
 
-    def __call__(self, sensors: Sensors, command: Command, truth: Truth) -> None:
+    def __call__(self, sensors: Sensors, command: Command, truth: Truth | None) -> None:
         now = time.monotonic()
         if now < self._due:
             return
         self._due = now + (0.05 if self._terminal else 1.0)
         stop = self._stops[command.stop]
+        train = truth or command.estimate
         line = plain(
-            f"{truth.speed / KMH:5.1f} km/h  limit {command.limit / KMH:3.0f}  "
+            f"{'' if truth else 'estimated '}"
+            f"{train.speed / KMH:5.1f} km/h  limit {command.limit / KMH:3.0f}  "
             f"{notch_label(command.notch, command.emergency):3} {command.reason.rule:14} "
-            f"{stop.position - truth.position:8.2f} m to {stop.name}"
+            f"{stop.position - train.position:8.2f} m to {stop.name}"
         )
         if command.faults:
             line = f"{' '.join(command.faults)}! {line}"
@@ -55,27 +57,35 @@ class NotchLog:
         self.changes: list[Json] = []
         self._printing = printing
         self._status = status
+        self._origin = 0.0
         self._notch: tuple[int, bool] | None = None
 
-    def __call__(self, sensors: Sensors, command: Command, truth: Truth) -> None:
+    def __call__(self, sensors: Sensors, command: Command, truth: Truth | None) -> None:
+        if self._notch is None:
+            self._origin = sensors.t
         notch = command.notch, command.emergency
         if notch == self._notch:
             return
         self._notch = notch
+        t = truth.t if truth else sensors.t - self._origin
+        train = truth or command.estimate
         if self._printing:
             if self._status:
                 self._status.clear()
             print(
-                f"{truth.t:7.2f} s {truth.position:9.2f} m {truth.speed / KMH:5.1f} km/h  "
+                f"{t:7.2f} s {'' if truth else 'estimated'}"
+                f"{train.position:9.2f} m {train.speed / KMH:5.1f} km/h  "
                 f"{notch_label(*notch):3} {plain(str(command.reason))}",
                 flush=True,
             )
             return
         self.changes.append(
             {
-                "t_s": truth.t,
-                "position_m": truth.position,
-                "speed_kmh": truth.speed / KMH,
+                "t_s": t,
+                "position_m": truth.position if truth else None,
+                "speed_kmh": truth.speed / KMH if truth else None,
+                "estimated_position_m": command.estimate.position,
+                "estimated_speed_kmh": command.estimate.speed / KMH,
                 "notch": int(command.notch),
                 "emergency": bool(command.emergency),
                 "rule": command.reason.rule,

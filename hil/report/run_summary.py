@@ -1,10 +1,10 @@
-"""A run as the JSON object of `ato sim`. The text report is drawn from the same object."""
+"""A run as the JSON object of `ato sim` and `ato rig run`. The text report is drawn from it."""
 
 from typing import Any
 
 from ato.units import KMH, KWH
-from hil.run.result import FaultEvent, Leg, RunResult
-from hil.scenario.criteria import judge
+from hil.run.result import FaultEvent, Leg, LoggedLeg, RunResult
+from hil.scenario.criteria import Check, judge
 from hil.scenario.file import Scenario
 from hil.scenario.stray_table import stray_keys
 
@@ -29,32 +29,70 @@ def driver(scenario: Scenario) -> Json:
 
 
 def summarise(scenario: Scenario, result: RunResult) -> Json:
-    checks = judge(scenario.criteria, scenario.route, result)
+    known = bool(result.legs)
+    checks = judge(scenario.criteria, scenario.route, result) if known else _blind(scenario, result)
     timing = result.timing
     return {
         "passed": all(check.passed for check in checks),
         "outcome": result.outcome,
         **set_up(scenario),
         **driver(scenario),
-        "seed": scenario.seed,
-        "stray": stray_keys(scenario.stray.draw(scenario.seed)),
-        "legs": [_leg(leg) for leg in result.legs],
+        "seed": scenario.seed if known else None,
+        "stray": stray_keys(scenario.stray.draw(scenario.seed)) if known else None,
+        "true_state": known,
+        "legs": [*map(_leg, result.legs), *map(_logged_leg, result.logged_legs)],
         "emergency_brakes": result.emergency_brakes,
         "faults": [fault_json(event) for event in result.faults],
         "checks": [{**check._asdict(), "passed": check.passed} for check in checks],
-        "simulated_s": result.duration,
+        "simulated_s": result.duration if known else None,
         "timing": {
             "cycles": timing.cycles,
             "missed_deadlines": timing.missed_deadlines,
             "lateness_p99_ms": _ms(timing.lateness_p99),
             "step_mean_ms": _ms(timing.step_mean),
             "step_p99_ms": _ms(timing.step_p99),
+            "response_p99_ms": _ms(timing.response_p99),
         },
     }
 
 
+def _blind(scenario: Scenario, result: RunResult) -> list[Check]:
+    """The criteria that can be judged with no true state."""
+    errors = [abs(leg.estimated_stop_error or 0.0) for leg in result.logged_legs if leg.arrived]
+    criteria = scenario.criteria
+    checks = [
+        Check("unfinished_legs", len(scenario.route.stops) - 1 - len(errors), 0),
+        Check("emergency_brakes", result.emergency_brakes, 0),
+        Check("max_estimated_stop_error_m", max(errors, default=None), criteria.max_stop_error_m),
+    ]
+    if criteria.max_notch_changes is not None:
+        changes = max(leg.notch_changes for leg in result.logged_legs)
+        checks.append(Check("max_notch_changes", changes, criteria.max_notch_changes))
+    if criteria.max_faults is not None:
+        checks.append(Check("max_faults", len(result.faults), criteria.max_faults))
+    return checks
+
+
 def fault_json(event: FaultEvent) -> Json:
-    return {"fault": event.fault, "t_s": event.t, "position_m": event.position, "leg": event.leg}
+    return {
+        "fault": event.fault,
+        "t_s": event.t,
+        "position_m": event.position,
+        "estimated_position_m": event.estimated_position,
+        "leg": event.leg,
+        "detail": event.detail,
+    }
+
+
+def _logged_leg(leg: LoggedLeg) -> Json:
+    return {
+        **dict.fromkeys(_leg(Leg(origin="", destination=""))),
+        "from": leg.origin,
+        "to": leg.destination,
+        "notch_changes": leg.notch_changes,
+        "estimated_stop_error_m": leg.estimated_stop_error,
+        "estimated_run_time_s": leg.estimated_run_time,
+    }
 
 
 def _leg(leg: Leg) -> Json:

@@ -1,6 +1,7 @@
 """A run, for the terminal."""
 
 from rich.console import Console
+from rich.table import Table
 
 from ato.units import KMH
 from hil.report.run_summary import Json
@@ -15,7 +16,7 @@ _ENDINGS = {
 }
 
 
-def print_heading(out: Console, scenario: Scenario) -> None:
+def print_heading(out: Console, scenario: Scenario, simulated: bool = True) -> None:
     driver = scenario.controller
     if scenario.rules:
         driver += f" with {scenario.rules}"
@@ -23,6 +24,8 @@ def print_heading(out: Console, scenario: Scenario) -> None:
         driver += f" at coasting level {scenario.coasting:g}"
     title = f"{scenario.train.name} on {scenario.route.name}, driven by {driver}"
     out.print(plain(title), style="bold")
+    if not simulated:
+        return
     stray = scenario.stray.draw(scenario.seed)
     if differences := _differences(scenario, stray):
         out.print(
@@ -36,7 +39,7 @@ def print_heading(out: Console, scenario: Scenario) -> None:
     out.print()
 
 
-def print_run(out: Console, run: Json) -> None:
+def _scored_legs(run: Json) -> Table:
     legs = table(
         "To",
         "Stop error\ncm",
@@ -64,12 +67,32 @@ def print_run(out: Console, run: Json) -> None:
             for key in ("run_time_s", "energy_kwh", "notch_changes")
         )
         legs.add_row("Total", "", f"{time:.1f}", f"{energy:.2f}", str(changes), style="bold")
-    out.print(legs)
+    return legs
+
+
+def _logged_legs(run: Json) -> Table:
+    legs = table("To", "Estimated stop error\ncm", "Estimated run time\ns", "Notch\nchanges")
+    for leg in run["legs"]:
+        legs.add_row(
+            plain(leg["to"]),
+            number(leg["estimated_stop_error_m"], "+.1f", 100),
+            number(leg["estimated_run_time_s"], ".1f"),
+            str(leg["notch_changes"]),
+        )
+    return legs
+
+
+def print_run(out: Console, run: Json) -> None:
+    known = run["true_state"]
+    out.print(_scored_legs(run) if known else _logged_legs(run))
     out.print()
     for fault in run["faults"]:
         to = plain(run["legs"][fault["leg"]]["to"])
-        where = f"{fault['t_s']:.1f} s, {fault['position_m']:.1f} m, on the leg to {to}"
-        out.print(f"Fault {fault['fault']} at {where}.", style="yellow")
+        place = fault["position_m" if known else "estimated_position_m"]
+        where = f"{fault['t_s']:.1f} s, {'' if known else 'an estimated '}{place:.1f} m"
+        name, _, detail = fault["detail"].partition(": ")
+        why = f": {plain(detail)}" if detail and name == fault["fault"] else ""
+        out.print(f"Fault {fault['fault']} at {where}, on the leg to {to}{why}.", style="yellow")
     if run["outcome"] in _ENDINGS:
         out.print(_ENDINGS[run["outcome"]])
     out.print(_timing(run))
@@ -81,9 +104,11 @@ def print_run(out: Console, run: Json) -> None:
                 style="bold red",
             )
     if run["passed"]:
-        worst = max(abs(leg["stop_error_m"]) for leg in run["legs"])
+        key = "stop_error_m" if known else "estimated_stop_error_m"
+        worst = max(abs(leg[key] or 0.0) for leg in run["legs"])
         out.print(
-            f"Passed: {count(len(run['legs']), 'stop')} within {worst * 100:.1f} cm, "
+            f"Passed: {count(len(run['legs']), 'stop')} within "
+            f"{'' if known else 'an estimated '}{worst * 100:.1f} cm, "
             f"no emergency brake, {count(len(run['faults']), 'fault')}.",
             style="bold green",
         )
@@ -91,10 +116,8 @@ def print_run(out: Console, run: Json) -> None:
 
 def _timing(run: Json) -> str:
     timing = run["timing"]
-    text = (
-        f"Simulated {run['simulated_s']:.0f} s in {timing['wall_s']:.1f} s; "
-        f"controller step p99 {timing['step_p99_ms']:.2f} ms."
-    )
+    ran = f"Simulated {run['simulated_s']:.0f} s in" if run["true_state"] else "Ran for"
+    text = f"{ran} {timing['wall_s']:.1f} s; controller step p99 {timing['step_p99_ms']:.2f} ms."
     if timing["lateness_p99_ms"] is not None:
         text += (
             f" Lateness p99 {timing['lateness_p99_ms']:.3f} ms; "

@@ -6,10 +6,12 @@ from time import perf_counter
 from typing import Protocol
 
 from ato.route import Route
-from ato.signals import Command, Sensors
+from ato.signals import Command, Mode, Sensors
 from ato.train import Train
 from firmware_bridge.link import Link
-from hil.run.dispatcher import Dispatcher
+from hil.run.dispatcher import Dispatcher, Operator
+from hil.run.handle import Handle
+from hil.run.logbook import Logbook
 from hil.run.result import RunResult, Timing
 from hil.run.scoring import Scorer
 from hil.timing.histogram import Histogram
@@ -18,7 +20,7 @@ from plant import Truth
 
 Tick = Callable[[int], Truth]
 """Advances the plant by a number of periods. It bypasses the link, and so does its answer."""
-OnCycle = Callable[[Sensors, Command, Truth], None]
+OnCycle = Callable[[Sensors, Command, Truth | None], None]
 
 
 class Controller(Protocol):
@@ -30,49 +32,81 @@ def drive(
     route: Route,
     controller: Controller,
     link: Link,
-    tick: Tick,
+    tick: Tick | None,
     keeper: RateKeeper | None = None,
     on_cycle: OnCycle | None = None,
+    *,
+    mode: Mode = Mode.AUTOMATIC,
+    handle: Handle | None = None,
+    operator: Operator | None = None,
 ) -> RunResult:
-    """Serve every stop. With no keeper the loop runs in lockstep, as fast as it can."""
-    truth = tick(0)
-    dispatcher = Dispatcher(route)
-    scorer = Scorer(train, route, truth)
-    steps, step_total, cycles = Histogram(), 0.0, 0
+    """Serve every stop. With no keeper the loop runs in lockstep, as fast as it can.
+
+    A real train has no `tick`, and so no true state; its time is the keeper's. In shadow mode
+    nothing is sent. With an `operator`, the train leaves only when a person lets it.
+    """
+    if not (tick or keeper):
+        raise ValueError("with no plant to tick, the loop needs a keeper")
+    truth = tick(0) if tick else None
+    began_at, t = truth.t if truth else 0.0, 0.0
+    position = route.stops[0].position
+    dispatcher = Dispatcher(route, operator)
+    scorer = Scorer(train, route, truth) if truth else None
+    logbook = Logbook(train, route)
+    steps, responses, step_total, cycles = Histogram(), Histogram(), 0.0, 0
     if keeper:
         keeper.start()
     while True:
-        sensors = link.receive()
-        if dispatcher.depart:
-            sensors = replace(sensors, depart=True)
+        woke = perf_counter()
+        sensors = received = link.receive()
+        if sensors.depart != dispatcher.depart:
+            sensors = replace(sensors, depart=dispatcher.depart)
+        if handle and (notch := handle(t, position)) is not None:
+            # A real hand on the brake outranks the script.
+            real = sensors.handle or 0
+            sensors = replace(sensors, handle=min(real, notch) if real < 0 else notch)
         began = perf_counter()
         command = controller.step(sensors)
         took = perf_counter() - began
-        link.send(command.notch, command.emergency)
+        if mode is not Mode.SHADOW:
+            link.send(command.notch, command.emergency)
+            responses.add(perf_counter() - woke)
 
         steps.add(took)
         step_total += took
         cycles += 1
-        outcome = scorer.observe(dispatcher.leg, command, truth)
-        dispatcher.observe(sensors.t, command)
+        position = command.estimate.position
+        if scorer and truth:
+            outcome = scorer.observe(dispatcher.leg, command, truth)
+        else:
+            outcome = logbook.observe(dispatcher.leg, command, t)
+        dispatcher.observe(received, command)
         if on_cycle:
             on_cycle(sensors, command, truth)
         if outcome:
             break
         # A train does not wait for a late loop: it runs on through every missed period.
-        truth = tick(keeper.wait() if keeper else 1)
+        periods = keeper.wait() if keeper else 1
+        if tick:
+            truth = tick(periods)
+            t = truth.t - began_at
+        elif keeper:
+            t = keeper.elapsed
 
+    book = scorer or logbook
     return RunResult(
         outcome=outcome,
-        legs=tuple(scorer.legs),
-        emergency_brakes=scorer.emergency_brakes,
-        faults=tuple(scorer.faults),
-        duration=truth.t,
+        legs=tuple(scorer.legs) if scorer else (),
+        logged_legs=tuple(logbook.legs),
+        emergency_brakes=book.emergency_brakes,
+        faults=tuple(book.faults),
+        duration=truth.t if truth else t,
         timing=Timing(
             cycles=cycles,
             missed_deadlines=keeper.missed if keeper else 0,
             lateness_p99=keeper.lateness.percentile(99) if keeper else None,
             step_mean=step_total / cycles,
             step_p99=steps.percentile(99),
+            response_p99=responses.percentile(99),
         ),
     )

@@ -30,14 +30,32 @@ class Leg:
     """Roll-back or creep, whichever went further."""
 
 
+@dataclass(slots=True, kw_only=True)
+class LoggedLeg:
+    """A leg with no true state. The estimates are None until the controller sees it arrive."""
+
+    origin: str
+    destination: str
+    notch_changes: int = 0
+    estimated_stop_error: float | None = None
+    estimated_run_time: float | None = None
+
+    @property
+    def arrived(self) -> bool:
+        return self.estimated_stop_error is not None
+
+
 @dataclass(frozen=True, slots=True)
 class FaultEvent:
     """A fault that the controller began to report."""
 
     fault: Fault
     t: float
-    position: float
+    position: float | None
+    """None with no true state."""
     leg: int
+    estimated_position: float
+    detail: str
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -48,13 +66,16 @@ class Timing:
     """None in lockstep, which has no deadlines."""
     step_mean: float
     step_p99: float | None
+    response_p99: float | None
+    """From starting to read the sensors until the command is written. None in shadow mode."""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class RunResult:
     outcome: Outcome
     legs: tuple[Leg, ...]
-    """The legs that were begun."""
+    """The legs that were begun. With no true state they are in `logged_legs` instead."""
+    logged_legs: tuple[LoggedLeg, ...] = ()
     emergency_brakes: int
     faults: tuple[FaultEvent, ...]
     duration: float

@@ -4,6 +4,7 @@ from ato.route import Route
 from ato.signals import Command, Fault, State
 from ato.train import Train
 from hil.run.limits import LimitsInForce
+from hil.run.logbook import cause
 from hil.run.result import FaultEvent, Leg, Outcome
 from plant import Truth
 
@@ -61,8 +62,9 @@ class Scorer:
             self._notch = command.notch
             self._leg.notch_changes += 1
         if command.faults != self._active:
+            believed = command.estimate.position
             self.faults += [
-                FaultEvent(fault, t, position, self._number)
+                FaultEvent(fault, t, position, self._number, believed, cause(command))
                 for fault in command.faults
                 if fault not in self._active
             ]

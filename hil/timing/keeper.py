@@ -31,13 +31,23 @@ class RateKeeper:
     """Deadlines are whole periods after `start`, so lateness never adds up to drift."""
 
     def __init__(self, period: float, clock: Clock | None = None) -> None:
-        self.missed = 0
-        self.lateness = Histogram()
         self._period = period
         self._clock = clock or WallClock()
         self.start()
 
+    @property
+    def on_wall_clock(self) -> bool:
+        return isinstance(self._clock, WallClock)
+
+    @property
+    def elapsed(self) -> float:
+        """From `start` to the latest deadline."""
+        return self._cycle * self._period
+
     def start(self) -> None:
+        """Count deadlines, misses and lateness from now."""
+        self.missed = 0
+        self.lateness = Histogram()
         self._origin = self._clock.now()
         self._cycle = 0
 

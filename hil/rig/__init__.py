@@ -1,0 +1,1 @@
+"""Test rigs: the rig file, opening its links, arming, running and commissioning."""

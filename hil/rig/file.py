@@ -1,0 +1,173 @@
+"""Reads a rig file."""
+
+import hashlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from enum import StrEnum
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from ato.errors import InputError
+from ato.files import presets
+from ato.files.toml import Strict, Versioned, parse_toml, place, read_text
+from ato.train import Train
+from ato.units import KMH
+from hil.rig.mapping_file import DbcMapping, TemplateMapping
+from hil.scenario.criteria import Criteria
+from hil.scenario.file import LONGEST_PERIOD, SHORTEST_PERIOD, Scenario, load_scenario
+
+
+class SetUp(StrEnum):
+    IN_THE_LOOP = "hardware-in-the-loop"
+    REAL = "real"
+
+
+class Readback(StrEnum):
+    SENSED = "sensed"
+    ECHOED = "echoed"
+    ABSENT = "absent"
+
+
+# For each type of link: the keys that it needs, and the others that it may have.
+_KEYS = {
+    "serial": (("port",), ("baud", "dbc", "template")),
+    "can": (("interface", "channel"), ("bitrate", "acknowledge", "options", "dbc")),
+    "custom": (("class",), ("options",)),
+}
+
+
+class LinkTable(Strict):
+    """One [[link]]. With no mapping and no class, it speaks the project's protocol."""
+
+    type: Literal["serial", "can", "custom"]
+    name: str | None = None
+    port: str | None = Field(default=None, min_length=1)
+    baud: int = Field(default=115_200, ge=50, le=20_000_000)
+    interface: str | None = None
+    channel: str | int | None = None
+    bitrate: int | None = Field(default=None, ge=1000, le=10_000_000)
+    acknowledge: bool = False
+    """Acknowledge CAN frames even while only listening, for a bus with no third node."""
+    class_: str | None = Field(default=None, alias="class")
+    options: dict[str, Any] = Field(default_factory=dict)
+    dbc: DbcMapping | None = None
+    template: TemplateMapping | None = None
+
+    @model_validator(mode="after")
+    def _keys_suit_the_type(self) -> Self:
+        needed, allowed = _KEYS[self.type]
+        given = {key.rstrip("_") for key in self.model_fields_set} - {"type", "name"}
+        if stray := sorted(given - {*needed, *allowed}):
+            keys = ", ".join((*needed, *allowed))
+            raise ValueError(f"a {self.type} link has no {stray[0]}. Its keys are: {keys}")
+        if missing := [key for key in needed if key not in given]:
+            raise ValueError(f"a {self.type} link needs the key {missing[0]}")
+        if self.dbc and self.template:
+            raise ValueError("give [link.dbc] or [link.template], not both")
+        if self.class_ is not None and ":" not in self.class_:
+            raise ValueError('write the class as "file.py:Class"')
+        if twice := sorted(self.options.keys() & {*needed, "bitrate", "listen_only"}):
+            raise ValueError(f"{twice[0]} does not belong in [link.options]")
+        return self
+
+    @property
+    def mapping(self) -> DbcMapping | TemplateMapping | None:
+        return self.dbc or self.template
+
+    @property
+    def label(self) -> str:
+        return self.name or self.port or self.class_ or f"{self.interface} {self.channel}"
+
+
+class Limits(Strict):
+    """The [check] table: what `ato rig check` passes."""
+
+    max_jitter_ms: float | None = Field(default=None, gt=0)
+    max_round_trip_ms: float | None = Field(default=None, gt=0)
+    max_loss_percent: float = Field(default=1.0, ge=0, le=100)
+
+
+class RigFile(Versioned):
+    """Whatever is left out is taken at its least trusting."""
+
+    setup: SetUp
+    train: str | None = None
+    route: str | None = None
+    period_s: float | None = Field(default=None, ge=SHORTEST_PERIOD, le=LONGEST_PERIOD)
+    scenario: str | None = None
+    readback: Readback = Readback.ABSENT
+    readback_timeout_s: float = Field(default=0.5, ge=0.01, le=3)
+    watchdog: bool = False
+    watchdog_timeout_s: float = Field(default=0.3, ge=0.01, le=10)
+    traction_isolated: bool = False
+    max_power_notch: int | None = Field(default=None, ge=1)
+    max_speed_kmh: float | None = Field(default=None, ge=5)
+    link: tuple[LinkTable, ...] = Field(min_length=1, max_length=16)
+    check: Limits = Limits()
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Rig:
+    path: Path
+    sha256: str
+    file: RigFile
+    scenario: Scenario
+    """With the train of the data sheet, uncapped."""
+
+    @property
+    def period(self) -> float:
+        return self.scenario.period
+
+    @property
+    def reads_back(self) -> bool:
+        return self.file.readback is not Readback.ABSENT
+
+    @property
+    def may_power(self) -> bool:
+        return self.file.watchdog or self.file.traction_isolated
+
+    @property
+    def capped_train(self) -> Train:
+        """The train as the controller is told of it, so that it plans within the caps."""
+        train, file = self.scenario.train, self.file
+        traction = replace(train.traction, shares=train.traction.shares[: file.max_power_notch])
+        top = train.max_speed if file.max_speed_kmh is None else file.max_speed_kmh * KMH
+        return replace(train, traction=traction, max_speed=min(train.max_speed, top))
+
+
+def load_rig(name_or_path: presets.PathOrName, **flags: Any) -> Rig:
+    """`flags` are those of `load_scenario`, and override the file. No link is opened."""
+    path = presets.locate("rigs", name_or_path)
+    text = read_text(path)
+    file = parse_toml(text, RigFile, str(path))
+
+    @contextmanager
+    def blame(key: str) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            raise InputError(f"{place(text, str(path), (key,))}: {error}") from None
+
+    def find(key: str) -> str | None:
+        with blame(key):
+            name = getattr(file, key)
+            return None if name is None else str(presets.locate(f"{key}s", name, path.parent))
+
+    given: dict[str, Any] = {key: find(key) for key in ("train", "route") if not flags.get(key)}
+    given |= {"period": file.period_s} | {k: v for k, v in flags.items() if v is not None}
+    scenario = load_scenario(find("scenario"), **given)
+    if file.scenario is None:
+        scenario = replace(scenario, name=path.stem, criteria=Criteria())
+
+    with blame("max_power_notch"):
+        if (file.max_power_notch or 0) > (most := scenario.train.power_notches):
+            raise InputError(f"the train has only {most} power notches.")
+    for key, used in (("watchdog", file.watchdog), ("readback", file.readback != "absent")):
+        with blame(f"{key}_timeout_s"):
+            if used and getattr(file, f"{key}_timeout_s") < 2 * scenario.period - 1e-9:
+                raise InputError(f"it must be at least two periods, {2 * scenario.period:g} s.")
+    digest = hashlib.sha256(path.read_bytes()).hexdigest()
+    return Rig(path=path, sha256=digest, file=file, scenario=scenario)
