@@ -19,7 +19,7 @@ from ato.train import Train
 
 # A passing fault stays in the command this long, so that a display cannot miss it.
 _NOTICE_TIME = 2.0
-# Where nothing but a handle would stop the train, protection ends the line this far past its last stop.
+# Under manual driving, protection ends the line this far past its last stop.
 _LAST_OVERLAP = 100.0
 
 

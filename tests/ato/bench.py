@@ -57,10 +57,12 @@ def tripped(bench):
 
 
 class Bench:
-    def __init__(self, route, stray=None, name="fuzzy", train=METRO, period=0.1, real=None):
+    def __init__(
+        self, route, stray=None, name="fuzzy", train=METRO, period=0.1, real=None, **options
+    ):
         """`real` is the train that the plant simulates, if that is not the data sheet's."""
         self.route, self.period = route, period
-        self.controller = ato.make_controller(name, train, route, period=period)
+        self.controller = ato.make_controller(name, train, route, period=period, **options)
         self.plant = Plant(real or train, route, stray or Stray(), period)
         self.truth = self.plant.advance(0)
         self.wire = lambda sensors: sensors
