@@ -18,6 +18,10 @@ PATIENCE = 4.0
 STILL_SPEED = 0.05
 _STANDSTILL = 0.5
 _LAST_WORDS = 3
+_SILENCE = (
+    "No valid frames come from the rig. Check the unit's power, the cable and the bit rate "
+    "with `ato rig monitor`."
+)
 
 
 class NotArmedError(AtoError):
@@ -61,6 +65,18 @@ def arm(
     raise LinkError(f"The unit did not arm: {cause}. Try `ato rig check`.")
 
 
+def await_sensors(link: UnitLink, wait: Wait, period: float, reads_back: bool) -> None:
+    """For a run that only listens: returns once the rig is heard, and sends nothing."""
+    for _ in range(math.ceil(PATIENCE / period)):
+        wait()
+        sensors = link.receive()
+        driven = sensors.readback is not None or sensors.readback_emergency
+        if sensors.fresh and (driven or not reads_back):
+            wait()
+            return
+    raise LinkError(_SILENCE)
+
+
 def _await_ready(link: UnitLink, hold: int, wait: Wait, period: float, reads_back: bool) -> None:
     still, needed = 0, max(2, math.ceil(_STANDSTILL / period))
     last: Sensors | None = None
@@ -76,20 +92,18 @@ def _await_ready(link: UnitLink, hold: int, wait: Wait, period: float, reads_bac
         moved = last is not None and sensors.pulses != last.pulses
         still = 0 if moved or abs(sensors.speed or 0.0) > STILL_SPEED else still + 1
         last = sensors
-        reasons = _objections(sensors, reads_back)
+        reasons = objections(sensors, reads_back)
         if still < needed:
             reasons.append("the train is not at a standstill")
         if not reasons:
             return
-    if last is None or silent >= needed:
-        raise LinkError(
-            f"No valid sensor frames came for {PATIENCE:g} s. Check the unit's power, the cable "
-            "and the bit rate with `ato rig monitor`."
-        )
+    if last is None or silent >= needed or (reads_back and link.counts.get("accepted") == 0):
+        raise LinkError(_SILENCE)
     raise NotArmedError(f"The rig cannot be armed: {'; '.join(reasons)}.")
 
 
-def _objections(sensors: Sensors, reads_back: bool) -> list[str]:
+def objections(sensors: Sensors, reads_back: bool) -> list[str]:
+    """What forbids arming, apart from movement."""
     reasons = [f"the interlock {name} is open or silent" for name in sensors.open_interlocks]
     if sensors.handle:
         reasons.append(f"the handle is at {notch_label(sensors.handle)}, not in neutral")

@@ -44,6 +44,8 @@ class LinkTable(Strict):
 
     type: Literal["serial", "can", "custom"]
     name: str | None = None
+    motion: bool = True
+    """False leaves this link's tachometer unused, where another link has the real one."""
     port: str | None = Field(default=None, min_length=1)
     baud: int = Field(default=115_200, ge=50, le=20_000_000)
     interface: str | None = None
@@ -59,7 +61,7 @@ class LinkTable(Strict):
     @model_validator(mode="after")
     def _keys_suit_the_type(self) -> Self:
         needed, allowed = _KEYS[self.type]
-        given = {key.rstrip("_") for key in self.model_fields_set} - {"type", "name"}
+        given = {key.rstrip("_") for key in self.model_fields_set} - {"type", "name", "motion"}
         if stray := sorted(given - {*needed, *allowed}):
             keys = ", ".join((*needed, *allowed))
             raise ValueError(f"a {self.type} link has no {stray[0]}. Its keys are: {keys}")
@@ -120,6 +122,16 @@ class Rig:
     @property
     def period(self) -> float:
         return self.scenario.period
+
+    @property
+    def identity(self) -> dict[str, str]:
+        """What every result says of the rig that it came from."""
+        return {
+            "rig": str(self.path),
+            "rig_sha256": self.sha256,
+            "setup": self.file.setup,
+            "readback": self.file.readback,
+        }
 
     @property
     def reads_back(self) -> bool:

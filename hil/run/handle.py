@@ -10,8 +10,8 @@ from ato.files.table import LENGTHS, TIMES, Column, read_table
 from ato.files.wording import quote
 from ato.train import Train
 
-Handle = Callable[[float, float], int | None]
-"""From seconds since the run began and the estimated position, the handle's notch, if any."""
+Handle = Callable[[float, float], int]
+"""From seconds since the run began and the estimated position, the handle's notch."""
 
 _COLUMNS = (
     Column("time", ("t", "at time"), TIMES),
@@ -33,9 +33,9 @@ class Script:
 
     def __init__(self, steps: Sequence[Step]) -> None:
         self._waiting = list(reversed(steps))
-        self._notch: int | None = None
+        self._notch = 0
 
-    def __call__(self, t: float, position: float) -> int | None:
+    def __call__(self, t: float, position: float) -> int:
         while self._waiting:
             step = self._waiting[-1]
             early = step.time is not None and t < step.time - 1e-6

@@ -61,9 +61,9 @@ def drive(
         sensors = received = link.receive()
         if sensors.depart != dispatcher.depart:
             sensors = replace(sensors, depart=dispatcher.depart)
-        if handle and (notch := handle(t, position)) is not None:
+        if handle:
             # A real hand on the brake outranks the script.
-            real = sensors.handle or 0
+            real, notch = sensors.handle or 0, handle(t, position)
             sensors = replace(sensors, handle=min(real, notch) if real < 0 else notch)
         began = perf_counter()
         command = controller.step(sensors)

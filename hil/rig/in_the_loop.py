@@ -1,0 +1,75 @@
+"""Hardware in the loop: commands go to a real unit, and what it reads back drives the plant."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+
+from ato.signals import Sensors
+from firmware_bridge.link import Link, UnitLink
+from hil.rig.file import Rig
+from hil.run.loop import Tick
+from plant import Truth
+
+
+class InTheLoop:
+    """A `UnitLink` with the plant's motion and the unit's other signals, and the `tick` for it."""
+
+    def __init__(self, unit: UnitLink, plant: Link, tick: Tick, rig: Rig) -> None:
+        self._unit, self._plant, self._tick = unit, plant, tick
+        train = rig.scenario.train
+        self._notches = range(-train.brake_notches, train.power_notches + 1)
+        self._patience = math.floor(rig.file.readback_timeout_s / rig.period)
+        self._unknown_for = self._patience
+        self._read: Sensors | None = None
+
+    @property
+    def counts(self) -> Mapping[str, int]:
+        return self._unit.counts
+
+    @property
+    def signals(self) -> Mapping[str, object]:
+        return self._unit.signals
+
+    @property
+    def round_trip(self) -> float | None:
+        return self._unit.round_trip
+
+    def tick(self, periods: int) -> Truth:
+        """The notch that is read back at the end of these periods is taken to have driven them."""
+        if periods:
+            read = self._read = self._unit.receive()
+            if read.readback_emergency or read.readback in self._notches:
+                self._unknown_for = 0
+                notch = 0 if read.readback_emergency else read.readback or 0
+                self._plant.send(notch, read.readback_emergency)
+            else:
+                # Relays may be between two codes. If that lasts, the unit is dead, and so brakes.
+                self._unknown_for += periods
+                if self._unknown_for > self._patience:
+                    self._plant.send(0, True)
+        return self._tick(periods)
+
+    def receive(self) -> Sensors:
+        read, self._read = self._read or self._unit.receive(), None
+        motion = self._plant.receive()
+        return replace(
+            read,
+            t=motion.t,
+            fresh=motion.fresh,
+            pulses=motion.pulses,
+            pulse_t=motion.pulse_t,
+            speed=motion.speed,
+            markers=motion.markers,
+        )
+
+    def send(self, notch: int, emergency: bool) -> None:
+        self._unit.send(notch, emergency)
+
+    def arm(self, armed: bool) -> None:
+        self._unit.arm(armed)
+
+    def describe(self, notch: int, emergency: bool) -> list[str]:
+        return self._unit.describe(notch, emergency)
+
+    def close(self) -> None:
+        self._unit.close()

@@ -1,0 +1,73 @@
+"""Opens the links of a rig."""
+
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+from ato.errors import InputError
+from firmware_bridge.protocol.link import ProtocolLink
+from hil.rig.file import LinkTable, Rig
+from hil.rig.merge import Member, MergedLink
+from hil.rig.own_link import OwnLink
+
+OpenWire = Callable[[LinkTable, bool], Any]
+"""From a table, and whether only to listen: a `Port` for templates, and otherwise a `Channel`."""
+
+
+def open_wire(table: LinkTable, listen_only: bool) -> Any:
+    if table.port is not None:
+        from firmware_bridge.channels.serial import SerialChannel, SerialPort
+
+        port = SerialPort(table.port, table.baud)
+        return port if table.template else SerialChannel(port)
+    from firmware_bridge.channels.can import CanChannel
+
+    assert table.interface is not None and table.channel is not None
+    silent = listen_only and not table.acknowledge
+    return CanChannel(table.interface, table.channel, table.bitrate, silent, **table.options)
+
+
+@contextmanager
+def open_links(
+    rig: Rig, clock: Callable[[], float], listen_only: bool = False, wire: OpenWire = open_wire
+) -> Iterator[MergedLink]:
+    """Every link of the rig as one. Nothing is sent."""
+    with ExitStack() as stack:
+        members = []
+        for table in rig.file.link:
+            if table.class_:
+                own = OwnLink(table.class_, rig.path.parent, clock, table.options)
+                stack.callback(own.close)
+                member = Member(table.label, own, own.commands, own.senses_motion)
+            else:
+                opened = wire(table, listen_only)
+                stack.callback(opened.close)
+                # Whatever an earlier run left queued is stale, in both directions.
+                opened.discard()
+                member = _member(rig, table, opened, clock)
+            members.append(member._replace(senses_motion=member.senses_motion and table.motion))
+        if len(rivals := [m.name for m in members if m.senses_motion]) > 1:
+            raise InputError(
+                f"{rig.path}: the links {' and '.join(rivals)} each give the train's motion. "
+                "Write motion = false in all but one."
+            )
+        yield MergedLink(members)
+
+
+def _member(rig: Rig, table: LinkTable, wire: Any, clock: Callable[[], float]) -> Member:
+    train, route = rig.scenario.train, rig.scenario.route
+    if mapping := table.mapping:
+        link = mapping.build(wire, clock, train, route, rig.path.parent)
+        return Member(table.label, link, mapping.commands, mapping.senses_motion)
+    timeout = max(rig.file.watchdog_timeout_s, 2 * rig.period)
+    return Member(
+        table.label, ProtocolLink(wire, clock, rig.period, route.markers, timeout), True, True
+    )
+
+
+def need_commands(rig: Rig, links: MergedLink) -> None:
+    if not any(member.commands for member in links.members):
+        raise InputError(
+            f"{rig.path}: no link sends the notch. Map one, or only listen, with `ato rig monitor` "
+            "or `ato rig run --mode shadow`."
+        )

@@ -1,0 +1,108 @@
+"""Several links as one."""
+
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from ato.errors import LinkError
+from ato.signals import Marker, Sensors
+from firmware_bridge.link import UnitLink
+
+
+class Member(NamedTuple):
+    name: str
+    link: UnitLink
+    commands: bool
+    senses_motion: bool
+
+
+class MergedLink:
+    """A `UnitLink`. One member gives the time and the motion; of the rest, the worst news wins."""
+
+    def __init__(self, members: Sequence[Member]) -> None:
+        self.members = tuple(members)
+        self._timekeeper = next((i for i, m in enumerate(members) if m.senses_motion), 0)
+        self._commanded: int | None = None
+        self._markers: list[Marker] = []
+
+    @property
+    def counts(self) -> Mapping[str, int]:
+        total: Counter[str] = Counter()
+        for member in self.members:
+            total.update(member.link.counts)
+        return dict(total)
+
+    @property
+    def signals(self) -> Mapping[str, object]:
+        return {
+            self._named(member, name): value
+            for member in self.members
+            for name, value in member.link.signals.items()
+        }
+
+    @property
+    def round_trip(self) -> float | None:
+        return max((t for m in self.members if (t := m.link.round_trip) is not None), default=None)
+
+    def receive(self) -> Sensors:
+        every = [member.link.receive() for member in self.members]
+        motion = every[self._timekeeper]
+        if len(every) == 1:
+            return motion
+        for i, sensors in enumerate(every):
+            # A time on another device's clock would misplace the marker.
+            own = i == self._timekeeper
+            self._markers += [m if own else Marker(m.position) for m in sensors.markers]
+        markers: tuple[Marker, ...] = ()
+        if motion.fresh:
+            markers, self._markers = tuple(self._markers), []
+        readbacks = [s.readback for s in every if s.readback is not None]
+        wrong = [notch for notch in readbacks if notch != self._commanded]
+        handles = [s.handle for s in every if s.handle is not None]
+        faults = [
+            self._named(member, sensors.unit_fault)
+            for member, sensors in zip(self.members, every, strict=True)
+            if sensors.unit_fault is not None
+        ]
+        return replace(
+            motion,
+            markers=markers,
+            depart=any(s.depart for s in every),
+            reset=any(s.reset for s in every),
+            authority=min((s.authority for s in every if s.authority is not None), default=None),
+            readback=max(wrong or readbacks, default=None),
+            readback_emergency=any(s.readback_emergency for s in every),
+            handle=min(filter(None, handles), default=0) if handles else None,
+            open_interlocks=tuple(name for s in every for name in s.open_interlocks),
+            unit_fault="; ".join(faults) or None,
+        )
+
+    def send(self, notch: int, emergency: bool) -> None:
+        self._commanded = notch
+        self._each(lambda link: link.send(notch, emergency))
+
+    def arm(self, armed: bool) -> None:
+        self._each(lambda link: link.arm(armed))
+
+    def describe(self, notch: int, emergency: bool) -> list[str]:
+        return [
+            self._named(m, text) for m in self.members for text in m.link.describe(notch, emergency)
+        ]
+
+    def close(self) -> None:
+        self._each(lambda link: link.close())
+
+    def _each(self, act: Callable[[UnitLink], None]) -> None:
+        """One failed link must not keep the brake command from the others."""
+        failures = []
+        for member in self.members:
+            try:
+                act(member.link)
+            except LinkError as error:
+                failures.append(error)
+        if failures:
+            raise failures[0]
+
+    def _named(self, member: Member, text: str) -> str:
+        return text if len(self.members) == 1 else f"{member.name}: {text}"

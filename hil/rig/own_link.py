@@ -1,0 +1,79 @@
+"""A user's own link class."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from ato.drivers.custom import describe, load_class
+from ato.errors import InputError, LinkError
+from ato.signals import Sensors
+
+
+class OwnLink:
+    """A `UnitLink` round a class that may have only `receive` and `send`.
+
+    Whatever that class raises is a failed link, named with its line.
+    """
+
+    def __init__(
+        self, spec: str, folder: Path, clock: Callable[[], float], options: Mapping[str, Any]
+    ) -> None:
+        file, _, self._name = spec.rpartition(":")
+        self._path = str((folder / Path(file).expanduser()).absolute())
+        kind = load_class(f"{self._path}:{self._name}", "receive")
+        if not callable(getattr(kind, "send", None)):
+            raise InputError(f"{file}: the class {self._name} has no method send.")
+        with self._blamed():
+            self._link = kind(clock, **options)
+        self.commands = bool(self._read("commands", True))
+        self.senses_motion = bool(self._read("senses_motion", True))
+
+    @property
+    def counts(self) -> Mapping[str, int]:
+        return dict(self._read("counts", {}))
+
+    @property
+    def signals(self) -> Mapping[str, object]:
+        return dict(self._read("signals", {}))
+
+    @property
+    def round_trip(self) -> float | None:
+        seconds = self._read("round_trip", None)
+        return None if seconds is None else float(seconds)
+
+    def receive(self) -> Sensors:
+        sensors = self._call("receive")
+        if not isinstance(sensors, Sensors):
+            raise LinkError(f"{self._name}.receive gave {sensors!r:.60}, not an ato.Sensors.")
+        return sensors
+
+    def send(self, notch: int, emergency: bool) -> None:
+        self._call("send", notch, emergency)
+
+    def arm(self, armed: bool) -> None:
+        self._call("arm", armed)
+
+    def describe(self, notch: int, emergency: bool) -> list[str]:
+        return [str(line) for line in self._call("describe", notch, emergency) or ()]
+
+    def close(self) -> None:
+        self._call("close")
+
+    def _read(self, name: str, default: Any) -> Any:
+        with self._blamed():
+            return getattr(self._link, name, default)
+
+    def _call(self, name: str, *arguments: object) -> Any:
+        with self._blamed():
+            method = getattr(self._link, name, None)
+            return None if method is None else method(*arguments)
+
+    @contextmanager
+    def _blamed(self) -> Iterator[None]:
+        try:
+            yield
+        except (Exception, SystemExit) as error:
+            raise LinkError(
+                f"The link {self._name} failed: {describe(error, self._path)}"
+            ) from None
