@@ -1,0 +1,16 @@
+/* Frames on the serial line: COBS, and every check that a demand must pass. */
+#pragma once
+#include <stdbool.h>
+
+#include "messages.h"
+
+void frames_send(uint16_t identifier, const void *message, uint8_t counter);
+
+/* Takes one byte from the line. True if it ends a valid demand. */
+bool frames_take(uint8_t byte, Demand *demand);
+
+/* Call every millisecond. True if no demand has been valid for longer than the timeout. */
+bool frames_silent(void);
+
+/* The counter of the newest valid demand. */
+uint8_t frames_counter(void);

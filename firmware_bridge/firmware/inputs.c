@@ -1,0 +1,78 @@
+#include "inputs.h"
+
+#include <avr/io.h>
+
+#include "config.h"
+
+#define DATA_PIN _BV(PB4)  /* D12 */
+#define CLOCK_PIN _BV(PB5) /* D13, which a bootloader blinks: no place for a notch wire */
+#define LOAD_PIN _BV(PC0)  /* A0 */
+
+/* A1 to A4. A contact closes to ground, so a broken wire reads as false. */
+#define DOORS_PIN _BV(PC1)
+#define REVERSER_PIN _BV(PC2)
+#define STOP_BUTTON_PIN _BV(PC3)
+#define DEPART_PIN _BV(PC4)
+
+typedef struct {
+    uint8_t believed, latest, steady_ms, doubted_ms;
+} Wires;
+
+void inputs_start(void)
+{
+    /* With no register fitted, the read-back is power with brake, which matches no demand. */
+    PORTB |= DATA_PIN;
+    DDRB |= CLOCK_PIN;
+    PORTC |= LOAD_PIN | DOORS_PIN | REVERSER_PIN | STOP_BUTTON_PIN | DEPART_PIN;
+    DDRC |= LOAD_PIN;
+}
+
+static uint8_t shift_in(void)
+{
+    uint8_t byte = 0;
+    for (uint8_t i = 0; i < 8; i++) {
+        byte <<= 1;
+        if (PINB & DATA_PIN)
+            byte |= 1;
+        PORTB |= CLOCK_PIN;
+        PORTB &= ~CLOCK_PIN;
+    }
+    return byte;
+}
+
+/* Relays pass through wrong codes as they switch. Wires that never settle are shown as they are. */
+static Notch settle(Wires *wires, uint8_t code)
+{
+    if (code != wires->latest)
+        wires->steady_ms = 0;
+    wires->latest = code;
+    if (wires->steady_ms < SETTLE_MS)
+        wires->steady_ms++;
+
+    if (wires->steady_ms == SETTLE_MS)
+        wires->doubted_ms = 0;
+    else if (wires->doubted_ms < 5 * SETTLE_MS)
+        wires->doubted_ms++;
+    if (wires->steady_ms == SETTLE_MS || wires->doubted_ms == 5 * SETTLE_MS)
+        wires->believed = code;
+
+    code = wires->believed;
+    return (Notch){.power = code & 0x07, .emergency = !(code & 0x08), .brake = code >> 4};
+}
+
+Inputs inputs_read(void)
+{
+    static Wires readback, handle;
+    uint8_t closed = ~PINC;
+    Inputs inputs = {
+        .doors_closed = closed & DOORS_PIN,
+        .reverser_forward = closed & REVERSER_PIN,
+        .stop_button_released = closed & STOP_BUTTON_PIN,
+        .depart = closed & DEPART_PIN,
+    };
+    PORTC &= ~LOAD_PIN;
+    PORTC |= LOAD_PIN;
+    inputs.readback = settle(&readback, shift_in());
+    inputs.handle = settle(&handle, shift_in());
+    return inputs;
+}

@@ -1,0 +1,19 @@
+/* Arming and tripping: which notch the unit allows. It touches no hardware. */
+#pragma once
+#include "messages.h"
+#include "outputs.h"
+
+typedef struct {
+    uint8_t state, cause;
+    /* Whether the newest valid demand had `arm` 0. A reset forgets it, so it cannot re-arm. */
+    bool may_arm;
+    Notch notch;
+} Unit;
+
+Unit unit_start(bool after_watchdog);
+
+/* Acts on a valid demand. */
+void unit_obey(Unit *unit, const Demand *demand, bool interlocks);
+
+/* Call every millisecond. */
+void unit_supervise(Unit *unit, bool silent, bool interlocks);
