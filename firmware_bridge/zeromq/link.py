@@ -56,10 +56,19 @@ class ZmqLink:
     def send(self, notch: int, emergency: bool) -> None:
         self._notch, self._emergency = int(notch), bool(emergency)
 
+    def restart(self, period: float) -> None:
+        """Put the train back at its first stop. From now on a tick lasts `period` seconds."""
+        self._notch, self._emergency, self._unread = None, False, False
+        self._exchange(0, period)
+
     def tick(self, periods: int) -> Mapping[str, Any]:
+        return self._exchange(periods, None)
+
+    def _exchange(self, periods: int, restart: float | None) -> Mapping[str, Any]:
         self._seq += 1
+        request = wire.Request(self._seq, periods, self._notch, self._emergency, restart)
         try:
-            reply = self._ask(wire.Request(self._seq, periods, self._notch, self._emergency))
+            reply = self._ask(request)
         except (wire.WireError, zmq.ZMQError) as error:
             raise LinkError(f"the link to the plant at {self._address} failed: {error}") from None
         sensors = reply.sensors

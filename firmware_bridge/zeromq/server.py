@@ -23,10 +23,19 @@ class ServedPlant(Protocol):
 
 
 class PlantServer:
-    """A ROUTER socket, by default on a free port of the loopback interface."""
+    """A ROUTER socket, by default on a free port of the loopback interface.
 
-    def __init__(self, plant: ServedPlant, address: str = "tcp://127.0.0.1:*") -> None:
-        self._plant = plant
+    `restart` makes a new plant with the period that a client asks for.
+    """
+
+    def __init__(
+        self,
+        plant: ServedPlant,
+        address: str = "tcp://127.0.0.1:*",
+        restart: Callable[[float], ServedPlant] | None = None,
+    ) -> None:
+        self.requests = 0
+        self._plant, self._restart = plant, restart
         self._latest: tuple[bytes, int] | None = None
         self._latest_reply = b""
         self._context = zmq.Context()
@@ -62,10 +71,17 @@ class PlantServer:
             # A repeated request gets the same answer, and time does not pass twice.
             if (client, request.seq) == self._latest:
                 return self._latest_reply
+            plant = self._plant
+            if request.restart is not None:
+                if self._restart is None:
+                    raise InputError("this plant cannot be restarted")
+                plant = self._restart(request.restart)
             if request.notch is not None:
-                self._plant.command(request.notch, request.emergency)
+                plant.command(request.notch, request.emergency)
         except (wire.WireError, InputError) as error:
             return wire.encode_refusal(str(error))
+        self._plant = plant
+        self.requests += 1
         truth = self._plant.advance(request.periods)._asdict()
         self._latest = client, request.seq
         self._latest_reply = wire.encode_reply(wire.Reply(request.seq, self._plant.sense(), truth))

@@ -8,6 +8,7 @@ from ato.signals import Marker, Sensors
 
 VERSION = 1
 MOST_PERIODS = 10_000_000
+SHORTEST_PERIOD, LONGEST_PERIOD = 0.001, 1
 
 
 class WireError(ValueError):
@@ -21,6 +22,8 @@ class Request(NamedTuple):
     notch: int | None = None
     """None leaves the previous command in force."""
     emergency: bool = False
+    restart: float | None = None
+    """First put the train back at its first stop, with a period of this many seconds."""
 
 
 class Reply(NamedTuple):
@@ -40,7 +43,10 @@ def decode_request(data: bytes) -> Request:
         _field(message, "periods", int),
         _field(message, "notch", int, type(None)),
         bool(_field(message, "emergency", bool, type(None))),
+        _field(message, "restart", *_OPTIONAL_NUMBER),
     )
+    if request.restart is not None and not SHORTEST_PERIOD <= request.restart <= LONGEST_PERIOD:
+        raise WireError(f"'restart' must be from {SHORTEST_PERIOD} to {LONGEST_PERIOD} s")
     if not 0 <= request.periods <= MOST_PERIODS:
         raise WireError(f"'periods' must be from 0 to {MOST_PERIODS}, not {request.periods}")
     if request.emergency and request.notch is None:

@@ -12,7 +12,9 @@ import typer
 from ato.errors import AtoError, InputError
 from hil.cli.compare import compare
 from hil.cli.output import print_json
+from hil.cli.plant import plant
 from hil.cli.sim import sim
+from hil.cli.unit import unit
 
 # Typer does not export the base of its usage errors, and has moved it between releases.
 _UsageError: Any = typer.BadParameter.__base__
@@ -25,6 +27,8 @@ app = typer.Typer(
 )
 app.command()(sim)
 app.command()(compare)
+app.command()(plant)
+app.command()(unit)
 
 
 def _show_version(wanted: bool) -> None:

@@ -4,6 +4,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from ato.errors import InputError
+
 ScenarioName = Annotated[
     str | None,
     Argument(
@@ -38,3 +40,26 @@ NoEdgeTimes = Annotated[
     bool, Option("--no-edge-times", help="Sensors give no times of pulse edges or markers.")
 ]
 AsJson = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
+Faults = Annotated[
+    list[str] | None,
+    Option(
+        "--fault",
+        metavar="KEY=VALUE",
+        help="Harm the link; may be repeated. The keys: loss_percent, delay_ms, "
+        "repetition_percent, reordering_percent, flipped_bits_percent, noise_percent, "
+        "other_traffic_percent, unplug_at_s, unplug_for_s.",
+    ),
+]
+Duration = Annotated[
+    float | None, Option(metavar="SECONDS", min=0, help="Stop after this long, not at Ctrl-C.")
+]
+
+
+def zmq_address(text: str) -> str:
+    """A bare port is on the loopback interface, and HOST:PORT is TCP."""
+    if "://" in text:
+        return text
+    host, _, port = text.rpartition(":")
+    if not (port.isascii() and port.isdigit() and len(port) <= 5 and int(port) <= 65535):
+        raise InputError(f"{text!r} is neither a port nor an address like tcp://127.0.0.1:5555.")
+    return f"tcp://{'127.0.0.1' if host in ('', 'localhost') else host}:{int(port) or '*'}"

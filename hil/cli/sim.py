@@ -3,12 +3,15 @@
 import sys
 import time
 from contextlib import ExitStack
+from enum import StrEnum
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
+from ato.signals import Mode
 from hil.cli import options
 from hil.cli.output import guard_stdout, print_json
+from hil.cli.serving import counts_text
 
 if TYPE_CHECKING:
     from ato.signals import Command, Sensors
@@ -16,6 +19,12 @@ if TYPE_CHECKING:
     from hil.run.loop import OnCycle
     from hil.scenario.file import Scenario
     from plant import Truth
+
+
+class LinkKind(StrEnum):
+    ZMQ = "zmq"
+    SERIAL = "serial"
+    CAN = "can"
 
 
 def sim(
@@ -32,6 +41,21 @@ def sim(
     nominal: options.Nominal = False,
     no_edge_times: options.NoEdgeTimes = False,
     period: options.Period = None,
+    link: Annotated[
+        LinkKind | None,
+        Option(
+            case_sensitive=False,
+            help="Straight to the plant (zmq), or through an emulated notch unit.",
+        ),
+    ] = None,
+    fault: options.Faults = None,
+    mode: Annotated[
+        Mode | None, Option(case_sensitive=False, help="Who drives; normally automatic.")
+    ] = None,
+    handle: Annotated[
+        str | None,
+        Option(metavar="SCRIPT", help="A CSV file of the handle's notches, by time or place."),
+    ] = None,
     realtime: Annotated[
         bool, Option("--realtime", help="Keep to the wall clock instead of running flat out.")
     ] = False,
@@ -58,6 +82,10 @@ def sim(
             period=period,
             nominal=nominal,
             no_edge_times=no_edge_times,
+            link=link and link.value,
+            faults=fault or (),
+            mode=mode,
+            handle=handle,
         )
         summary = _run(loaded, plant, realtime=realtime, explain=explain, as_json=as_json)
     summary["timing"]["wall_s"] = time.perf_counter() - began
@@ -69,6 +97,7 @@ def sim(
 
         if explain:
             print()
+        _print_link(summary["link"])
         run_text.print_run(terminal.console(), summary)
     return 0 if summary["passed"] else 1
 
@@ -76,37 +105,52 @@ def sim(
 def _run(
     scenario: "Scenario", plant: "PlantProcess", *, realtime: bool, explain: bool, as_json: bool
 ) -> dict[str, Any]:
+    from hil.processes.session import Session
     from hil.report import run_summary, run_text, terminal
     from hil.report.live import NotchLog, StatusLine
-    from hil.run.loop import drive
     from hil.timing.keeper import RateKeeper
     from hil.timing.priority import real_time_priority
 
-    controller = scenario.make_controller()
+    train, route, stray = scenario.train, scenario.route, scenario.stray.draw(scenario.seed)
+    session = Session(scenario, lambda step: plant.connect(train, route, stray, step, realtime))
     if not as_json:
         run_text.print_heading(terminal.console(), scenario)
-    train, route, period = scenario.train, scenario.route, scenario.period
-    link, tick = plant.connect(train, route, scenario.stray.draw(scenario.seed), period, realtime)
 
     status = StatusLine(route) if not as_json and (realtime or sys.stderr.isatty()) else None
     log = NotchLog(printing=not as_json, status=status) if explain else None
     watchers: list[OnCycle] = [watcher for watcher in (log, status) if watcher]
 
-    def on_cycle(sensors: "Sensors", command: "Command", truth: "Truth") -> None:
+    def on_cycle(sensors: "Sensors", command: "Command", truth: "Truth | None") -> None:
         for watcher in watchers:
             watcher(sensors, command, truth)
 
-    with ExitStack() as stack:
+    with session, ExitStack() as stack:
         priority = stack.enter_context(real_time_priority()) if realtime else None
         if priority is False:
             print("Real-time priority is not available; timing will be looser.", file=sys.stderr)
         if status:
             stack.callback(status.clear)
-        keeper = RateKeeper(period) if realtime else None
-        result = drive(train, route, controller, link, tick, keeper, on_cycle)
+        keeper = RateKeeper(scenario.period) if realtime else None
+        result = session.run(keeper, on_cycle)
 
     summary = run_summary.summarise(scenario, result)
     summary["timing"]["realtime_priority"] = priority
+    summary |= {"mode": scenario.mode, "link": session.link_json()}
     if log:
         summary["notch_log"] = log.changes
     return summary
+
+
+def _print_link(link: dict[str, Any]) -> None:
+    from hil.report.terminal import console
+
+    if not link["unit"]:
+        return
+    out = console()
+    faults = "".join(f", {key} = {value:g}" for key, value in link["faults"].items())
+    out.print(f"Link: {link['kind']} to an emulated notch unit{faults}.")
+    out.print(f"Frames at the controller: {counts_text(link['controller'])}.")
+    out.print(f"Frames at the unit: {counts_text(link['unit'])}.")
+    if link["unit_state"] == "tripped":
+        out.print(f"The unit tripped: {link['unit_cause'].replace('_', ' ')}.", style="yellow")
+    out.print()

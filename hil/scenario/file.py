@@ -1,9 +1,10 @@
 """Reads a scenario file, with the command line's flags laid over it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Literal
 
 from pydantic import Field
 
@@ -11,13 +12,16 @@ import ato
 from ato.errors import InputError
 from ato.files import presets
 from ato.files.toml import Versioned, parse_toml, place, read_text
+from ato.signals import Mode
 from hil.run.loop import Controller
 from hil.scenario.criteria import Criteria
+from hil.scenario.fault_table import FaultTable
 from hil.scenario.stray_table import StrayTable
 
 DEFAULT = "riverside"
 SHORTEST_PERIOD, LONGEST_PERIOD = 0.005, 0.5
 _SAME_MARKER = 0.01
+_READBACK_TIMEOUT = 0.5
 
 
 class _File(Versioned):
@@ -28,6 +32,10 @@ class _File(Versioned):
     coasting: float = Field(default=0.0, ge=0, le=1)
     seed: int = Field(default=0, ge=0)
     period_s: float = Field(default=0.1, ge=SHORTEST_PERIOD, le=LONGEST_PERIOD)
+    link: Literal["zmq", "serial", "can"] = "zmq"
+    mode: Mode = Mode.AUTOMATIC
+    handle: str | None = None
+    link_faults: FaultTable = FaultTable()
     stray: StrayTable = StrayTable()
     must_hold: Criteria = Criteria()
 
@@ -44,6 +52,10 @@ class Scenario:
     period: float
     stray: StrayTable
     criteria: Criteria
+    link: str = "zmq"
+    link_faults: FaultTable = field(default_factory=FaultTable)
+    mode: Mode = Mode.AUTOMATIC
+    handle: Path | None = None
 
     def make_controller(self) -> Controller:
         return ato.make_controller(
@@ -53,6 +65,8 @@ class Scenario:
             period=self.period,
             rules=self.rules,
             coasting=self.coasting,
+            mode=self.mode,
+            readback_timeout=max(_READBACK_TIMEOUT, 5 * self.period),
         )
 
 
@@ -68,6 +82,10 @@ def load_scenario(
     period: float | None = None,
     nominal: bool = False,
     no_edge_times: bool = False,
+    link: str | None = None,
+    faults: Sequence[str] = (),
+    mode: Mode | None = None,
+    handle: str | None = None,
 ) -> Scenario:
     """Paths in the file start from its folder; those given here, from the working folder."""
     path = presets.locate("scenarios", DEFAULT if name_or_path is None else name_or_path)
@@ -105,6 +123,7 @@ def load_scenario(
         stray = stray.model_copy(update={"nominal": True})
     if no_edge_times:
         stray = stray.model_copy(update={"edge_times": False, "marker_times": False})
+    script = None if file.handle is None else path.parent / file.handle
     return Scenario(
         name=path.stem,
         train=the_train,
@@ -116,6 +135,10 @@ def load_scenario(
         period=file.period_s if period is None else period,
         stray=stray,
         criteria=file.must_hold,
+        link=link or file.link,
+        link_faults=file.link_faults.overridden(faults),
+        mode=mode or file.mode,
+        handle=script if handle is None else Path(handle),
     )
 
 

@@ -1,0 +1,91 @@
+"""One simulated run of a scenario, over whichever link it names."""
+
+from collections.abc import Callable
+from contextlib import ExitStack
+from typing import Any, Self
+
+from ato.errors import InputError
+from ato.signals import Command, Mode, Sensors
+from firmware_bridge.link import Link
+from hil.processes.emulation import Emulation, emulate, unit_step
+from hil.rig.arming import arm
+from hil.run.handle import load_script
+from hil.run.loop import OnCycle, Tick, drive
+from hil.run.result import RunResult
+from hil.scenario.file import Scenario
+from hil.timing.keeper import RateKeeper
+from plant import Truth
+
+Connect = Callable[[float], tuple[Link, Tick]]
+"""Gives a plant that steps by this many seconds."""
+
+
+class Session:
+    """Making one refuses a bad scenario. Entering it connects, and arms the unit if any."""
+
+    def __init__(self, scenario: Scenario, connect: Connect) -> None:
+        if scenario.link == "zmq" and scenario.link_faults.given:
+            raise InputError("Link faults need a wire to harm. Add --link serial or --link can.")
+        if scenario.mode is not Mode.AUTOMATIC and scenario.handle is None:
+            raise InputError(
+                f"In {scenario.mode} mode the handle drives. Give its notches with --handle SCRIPT."
+            )
+        self.emulation: Emulation | None = None
+        self._scenario, self._connect = scenario, connect
+        self._handle = load_script(scenario.handle, scenario.train) if scenario.handle else None
+        self._controller = scenario.make_controller()
+
+    def __enter__(self) -> Self:
+        scenario = self._scenario
+        train, period = scenario.train, scenario.period
+        with ExitStack() as stack:
+            if scenario.link == "zmq":
+                self._link, self._tick = self._connect(period)
+            else:
+                plant, advance = self._connect(unit_step(period))
+                faults, seed = scenario.link_faults.faults(), scenario.seed
+                link, tick, _ = self.emulation = stack.enter_context(
+                    emulate(
+                        scenario.link, plant, advance, train, scenario.route, period, faults, seed
+                    )
+                )
+                arm(link, train, lambda: tick(1), period, reads_back=True)
+                self._link, self._tick = link, tick
+            self._stack = stack.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stack.close()
+
+    def run(self, keeper: RateKeeper | None = None, on_cycle: OnCycle | None = None) -> RunResult:
+        scenario = self._scenario
+
+        def shadowed(sensors: Sensors, command: Command, truth: Truth | None) -> None:
+            # The controller only advises, so the script plays the driver and moves the train.
+            notch = -scenario.train.normal_brake if sensors.handle is None else sensors.handle
+            self._link.send(notch, False)
+            if on_cycle:
+                on_cycle(sensors, command, truth)
+
+        return drive(
+            scenario.train,
+            scenario.route,
+            self._controller,
+            self._link,
+            self._tick,
+            keeper,
+            shadowed if scenario.mode is Mode.SHADOW else on_cycle,
+            mode=scenario.mode,
+            handle=self._handle,
+        )
+
+    def link_json(self) -> dict[str, Any]:
+        emulation = self.emulation
+        return {
+            "kind": self._scenario.link,
+            "faults": self._scenario.link_faults.given,
+            "controller": emulation and dict(emulation.link.counts),
+            "unit": emulation and dict(emulation.unit.counts),
+            "unit_state": emulation and emulation.unit.state.name.lower(),
+            "unit_cause": emulation and emulation.unit.cause.name.lower(),
+        }
