@@ -1,0 +1,1 @@
+"""Other people's hardware: our signals mapped onto a DBC file or onto serial templates."""

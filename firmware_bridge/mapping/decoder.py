@@ -1,0 +1,162 @@
+"""Turns a device's signals into `Sensors`. It reads no clock and no wire, so it serves logs too."""
+
+from collections import Counter, deque
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from math import inf
+
+from ato.signals import Marker, Sensors
+from firmware_bridge.mapping.motion import MarkerMap, Markers, Motion, MotionMap
+from firmware_bridge.mapping.notches import NotchCode, Position
+from firmware_bridge.mapping.signal import Flag, Report, Signal, Values
+
+
+@dataclass(frozen=True, kw_only=True)
+class Inputs:
+    motion: MotionMap | None = None
+    markers: MarkerMap | None = None
+    readback: NotchCode | None = None
+    readback_settling: float = 0.0
+    handle: NotchCode | None = None
+    handle_settling: float = 0.0
+    interlocks: Mapping[str, Flag] = field(default_factory=dict)
+    ready: Flag | None = None
+    enabled: Flag | None = None
+    depart: Flag | None = None
+    reset: Flag | None = None
+
+    @property
+    def signals(self) -> list[Signal]:
+        flags = (*self.interlocks.values(), self.ready, self.enabled, self.depart, self.reset)
+        return [
+            *(s for part in (self.motion, self.markers) if part for s in part.signals),
+            *(s for code in (self.readback, self.handle) if code for s in code.all_signals),
+            *(flag.signal for flag in flags if flag),
+        ]
+
+
+class _Settling:
+    """A notch that is read from contacts, which pass through wrong codes as they switch."""
+
+    def __init__(self, name: str, code: NotchCode, settling: float) -> None:
+        self.name, self.code, self._settling = name, code, settling - 1e-6
+        self.names = {signal.name for signal in code.all_signals}
+        self.expected: deque[Position] = deque(maxlen=3)
+        """The latest commands. A code among them needs no time to be believed."""
+        self.position: Position | None = None
+        self.fault: str | None = None
+        self._seen: Position | None = None
+        self._since: float | None = None
+
+    def take(self, values: Values, t: float) -> None:
+        seen = self.code.read(values)
+        if seen != self._seen or self._since is None:
+            self._seen, self._since = seen, t
+        steady = t - self._since >= self._settling
+        if seen is not None and (steady or seen in self.expected):
+            self.position, self.fault = seen, None
+        elif steady:
+            shown = ", ".join(f"{s.name} = {values[s.name]:g}" for s in self.code.signals)
+            self.position, self.fault = None, f"the {self.name} shows an unlisted code: {shown}"
+
+
+class Decoder:
+    def __init__(self, inputs: Inputs, timeouts: Mapping[str, float], counts: Counter[str]) -> None:
+        """`timeouts` gives, for each message, the age at which its signals are stale."""
+        self.inputs, self.counts = inputs, counts
+        self.values: Values = {}
+        self._timeouts = timeouts
+        self._signals = inputs.signals
+        self._heard: dict[str, float] = {}
+        self._motion = inputs.motion and Motion(inputs.motion)
+        self._markers = inputs.markers and Markers(inputs.markers)
+        self._readback = inputs.readback and _Settling(
+            "read-back", inputs.readback, inputs.readback_settling
+        )
+        self._handle = inputs.handle and _Settling("handle", inputs.handle, inputs.handle_settling)
+        self._notches = [notch for notch in (self._readback, self._handle) if notch]
+        self._passed: list[Marker] = []
+        self._frames = 0
+
+    def take(self, report: Report) -> None:
+        motion = self._motion
+        if motion and self.inputs.motion:
+            timeout = self._timeouts[self.inputs.motion.signals[0].message]
+            if not motion.take(report, timeout):
+                self.counts["stale"] += 1
+                return
+        self.counts["accepted"] += 1
+        self.values |= report.values
+        self._heard |= dict.fromkeys(report.values, report.t)
+        for notch in self._notches:
+            if notch.names <= self.values.keys() and not notch.names.isdisjoint(report.values):
+                notch.take(self.values, report.t)
+        if self._markers:
+            t = motion.sender_time(report.t) if motion else report.t
+            if marker := self._markers.take(report.values, t):
+                self._passed.append(marker)
+
+    def expect(self, position: Position) -> None:
+        if self._readback and position not in self._readback.expected:
+            self._readback.expected.append(position)
+
+    def sensors(self, now: float) -> Sensors:
+        """The state at `now`, on the reports' clock, with the markers since the last call."""
+        motion, inputs = self._motion, self.inputs
+        if motion:
+            t, fresh, self._frames = motion.t, motion.frames != self._frames, motion.frames
+        else:
+            t = now
+            fresh = not self._signals or any(self._current(s, now) for s in self._signals)
+        # The controller ignores a stale cycle, and refuses a marker from its future.
+        due = [m for m in self._passed if fresh and (m.t is None or m.t <= t + 1e-6)]
+        self._passed = [m for m in self._passed if m not in due]
+        readback, handle = self._position(self._readback, now), self._position(self._handle, now)
+        return Sensors(
+            t=t,
+            fresh=fresh,
+            pulses=motion.pulses if motion else None,
+            pulse_t=motion.pulse_t if motion else None,
+            speed=motion.speed if motion else None,
+            markers=tuple(due),
+            depart=self.true(inputs.depart, now),
+            reset=self.true(inputs.reset, now),
+            readback=None if readback is None else readback.notch,
+            readback_emergency=readback is not None and readback.emergency,
+            handle=None if handle is None else handle.notch,
+            open_interlocks=self.open_interlocks(now),
+            unit_fault=self.fault(now),
+        )
+
+    def true(self, flag: Flag | None, now: float) -> bool:
+        return flag is not None and self._current(flag.signal, now) and flag.read(self.values)
+
+    def open_interlocks(self, now: float) -> tuple[str, ...]:
+        locks = self.inputs.interlocks
+        return tuple(name for name, flag in locks.items() if not self.true(flag, now))
+
+    def fault(self, now: float) -> str | None:
+        inputs = self.inputs
+        needed = [signal for notch in self._notches for signal in notch.code.all_signals]
+        needed += [flag.signal for flag in (inputs.ready, inputs.enabled) if flag]
+        if inputs.markers and not inputs.markers.every_frame:
+            needed += inputs.markers.signals
+        for signal in needed:
+            if not self._current(signal, now):
+                return f"no valid {signal.message} message is arriving"
+        for notch in self._notches:
+            if notch.position is None:
+                return notch.fault or f"the {notch.name} has not settled"
+        if inputs.ready and not self.true(inputs.ready, now):
+            return "not ready"
+        if self._handle and self._handle.position and self._handle.position.emergency:
+            return "the handle is at emergency"
+        return self._markers.unknown if self._markers else None
+
+    def _current(self, signal: Signal, now: float) -> bool:
+        return now - self._heard.get(signal.name, -inf) <= self._timeouts[signal.message] + 1e-6
+
+    def _position(self, notch: _Settling | None, now: float) -> Position | None:
+        if notch and all(self._current(signal, now) for signal in notch.code.all_signals):
+            return notch.position
+        return None

@@ -1,0 +1,1 @@
+"""The tables that map our signals onto a device, and their checks against it."""

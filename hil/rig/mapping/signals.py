@@ -1,0 +1,149 @@
+"""Resolves the shared tables against a device's signals."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from ato.route import Route
+from ato.train import Train
+from firmware_bridge.mapping.decoder import Inputs
+from firmware_bridge.mapping.motion import MarkerMap, Measure, MotionMap
+from firmware_bridge.mapping.notches import NotchCode
+from firmware_bridge.mapping.signal import Flag, Signal
+from firmware_bridge.mapping.switching import Order, Switcher
+from hil.rig.mapping import names
+from hil.rig.mapping.names import Find, key
+from hil.rig.mapping.notches import notch_code, switcher
+from hil.rig.mapping.tables import MarkerTable, MotionTable, ReadTable, SignalTables
+
+
+class Outputs(NamedTuple):
+    switcher: Switcher | None = None
+    enable: Flag | None = None
+
+    @property
+    def signals(self) -> list[Signal]:
+        notch = self.switcher.code.all_signals if self.switcher else []
+        return [*notch, *([self.enable.signal] if self.enable else [])]
+
+
+def outputs(tables: SignalTables, find: Find, train: Train, order: Order) -> Outputs:
+    if tables.command is None:
+        return Outputs()
+    with key("command"):
+        result = Outputs(
+            switcher(tables.command, find, train, order),
+            _flag(find, "enable", tables.command.enable),
+        )
+        for name, uses in Counter(signal.name for signal in result.signals).items():
+            if uses > 1:
+                raise ValueError(f"{name} is given two jobs")
+    return result
+
+
+def inputs(tables: SignalTables, find: Find, train: Train, route: Route) -> Inputs:
+    def notch(name: str, table: ReadTable | None) -> NotchCode | None:
+        with key(name):
+            return table and notch_code(table, find, train, tables.command and tables.command.table)
+
+    with key("motion"):
+        motion = tables.motion and _motion(tables.motion, find, train)
+    with key("markers"):
+        markers = tables.markers and _markers(tables.markers, find, route, motion)
+    with key("status"):
+        status = {name: _flag(find, name, text) for name, text in tables.status}
+    interlocks = {}
+    for name, text in tables.interlocks.items():
+        with key("interlocks", name):
+            interlocks[name] = names.flag(find, text)
+    return Inputs(
+        motion=motion,
+        markers=markers,
+        readback=notch("readback", tables.readback),
+        readback_settling=tables.readback.settling_ms / 1000 if tables.readback else 0.0,
+        handle=notch("handle", tables.handle),
+        handle_settling=tables.handle.settling_ms / 1000 if tables.handle else 0.0,
+        interlocks=interlocks,
+        ready=status["ready"],
+        enabled=status["enabled"],
+        depart=status["depart"],
+        reset=status["reset"],
+    )
+
+
+def _flag(find: Find, name: str, text: str | None) -> Flag | None:
+    with key(name):
+        return None if text is None else names.flag(find, text)
+
+
+def _signal(find: Find, name: str, text: str | None) -> Signal | None:
+    with key(name):
+        return None if text is None else find(text)
+
+
+def _measure(
+    find: Find, table: MotionTable | MarkerTable, name: str, units: Mapping[str, float]
+) -> Measure | None:
+    unit_key = "time_unit" if units is names.TIMES else f"{name}_unit"
+    with key(name):
+        if (text := getattr(table, name)) is None:
+            return None
+        return names.measure(find, text, units, getattr(table, unit_key), unit_key)
+
+
+def _motion(table: MotionTable, find: Find, train: Train) -> MotionMap:
+    pulses = _signal(find, "pulses", table.pulses)
+    wrap = table.pulses_wrap or (pulses.bits and 1 << pulses.bits if pulses else None)
+    with key("pulses"):
+        if pulses and pulses.scale != 1:
+            raise ValueError(f"{pulses.name} has a factor other than 1, so it is no pulse count")
+        # The controller goes on for 0.3 s without a frame.
+        most = 0.3 * train.max_speed / train.metres_per_pulse
+        if wrap and most >= wrap / 2:
+            raise ValueError(
+                f"the count wraps at {wrap}, too soon for this train, which makes {most:.0f} "
+                "pulses in 0.3 s"
+            )
+    clock, edge = (_measure(find, table, name, names.TIMES) for name in ("clock", "edge_time"))
+    if table.clock_wrap:
+        clock, edge = (m and m._replace(wrap=table.clock_wrap) for m in (clock, edge))
+    motion = MotionMap(
+        pulses=pulses,
+        pulses_wrap=wrap,
+        speed=_measure(find, table, "speed", names.SPEEDS),
+        clock=clock,
+        edge_time=edge,
+        edge_age=_measure(find, table, "edge_age", names.TIMES),
+    )
+    _one_message(motion.signals)
+    return motion
+
+
+def _markers(table: MarkerTable, find: Find, route: Route, motion: MotionMap | None) -> MarkerMap:
+    time = _measure(find, table, "time", names.TIMES)
+    clock = motion.clock if motion else None
+    if time and clock and time.signal.bits == clock.signal.bits:
+        time = time._replace(wrap=clock.wrap)
+    markers = MarkerMap(
+        positions=route.markers,
+        count=_signal(find, "count", table.count),
+        detector=_flag(find, "detector", table.detector),
+        every_frame=table.every_frame,
+        number=_signal(find, "number", table.number),
+        first_number=table.first_number,
+        position=_measure(find, table, "position", names.LENGTHS),
+        time=time,
+        age=_measure(find, table, "age", names.TIMES),
+    )
+    if markers.number and route.markers:
+        with key("number"):
+            last = table.first_number + len(route.markers) - 1
+            names.fit(markers.number, last, "the number of the route's last marker")
+    _one_message(markers.signals)
+    return markers
+
+
+def _one_message(signals: Sequence[Signal]) -> None:
+    messages = list(dict.fromkeys(signal.message for signal in signals))
+    if len(messages) > 1:
+        raise ValueError(f"these signals must arrive together, not in {' and '.join(messages)}")
