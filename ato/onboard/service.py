@@ -46,6 +46,7 @@ class Service:
         cab: Cab,
     ) -> None:
         self._cab = cab
+        self._release_time = train.brake.dead_time + 2.4 * train.brake.lag
         self._train, self._stops = train, route.stops
         self._estimator, self._driver = estimator, driver
         self._notches = StationNotches(train, profile)
@@ -124,7 +125,9 @@ class Service:
             self._starting = self._starting and view.speed == 0 and not (by_hand and handle < 0)
             return self._notches.inching(view), _INCH
         if self._starting:
-            self._starting = view.speed < _UNDER_WAY and not (by_hand and handle <= 0)
+            # More power while a slow brake is still letting go would add the two jolts together.
+            releasing = view.notch_age < self._release_time and not by_hand
+            self._starting = (view.speed < _UNDER_WAY or releasing) and (handle > 0 or not by_hand)
             if self._starting and mode in (Mode.AUTOMATIC, Mode.SHADOW):
                 return view.notch if view.notch > 0 else self._notches.starting(view), _START
         beyond = view.position - view.estimate.uncertainty - self._stops[self.stop].position

@@ -20,7 +20,7 @@ from ato.units import KMH
 # The approach zone begins this long before the braking point.
 _APPROACH_TIME = 1.0
 # From the braking point, the light and then the normal brake act like the normal brake this late.
-_BRAKE_SEQUENCE = 0.8
+_BRAKE_SEQUENCE = 0.75
 _APPROACH_ENDS = -2.5
 # A latched stop is given up only if a marker or a new authority moves the mark this far.
 _TARGET_JUMP = 5.0
@@ -230,6 +230,7 @@ class FuzzyDriver(Driver):
         self._values[w.STOP_GAP] = (stops - view.target) * (
             100 * zoom / (1 + (zoom - 1) * nearness)
         )
+        self._values[w.DISTANCE] = view.distance
         self._values[w.SWITCH, low : high + 1] = self._switching.times(
             view, stops[low : high + 1].tolist(), present, low
         )

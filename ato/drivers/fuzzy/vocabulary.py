@@ -28,14 +28,15 @@ INDICES = (
     "braking_time",
     "stop_gap",
     "switch",
+    "distance",
 )
 SAFETY, COMFORT, TRACING, SPEED, NOTCH, TREND = range(6)
-ARRIVAL, LATENESS, ENERGY, BRAKING_TIME, STOP_GAP, SWITCH = range(6, 12)
+ARRIVAL, LATENESS, ENERGY, BRAKING_TIME, STOP_GAP, SWITCH, DISTANCE = range(6, 13)
 
 # Which indices each zone predicts.
 _EVERYWHERE = ("safety", "comfort", "tracing", "speed", "notch")
 INDICES_OF_ZONE = (
     (*_EVERYWHERE, "trend", "arrival", "lateness", "energy"),
     (*_EVERYWHERE, "trend", "braking_time"),
-    (*_EVERYWHERE, "stop_gap", "switch"),
+    (*_EVERYWHERE, "stop_gap", "switch", "distance"),
 )
