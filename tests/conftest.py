@@ -1,3 +1,4 @@
+import pytest
 from hypothesis import HealthCheck, settings
 
 settings.register_profile(
@@ -8,3 +9,18 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--rig",
+        metavar="FILE",
+        help="Run tests/hil/rig/test_hardware.py on this rig file, and not on an emulated unit. "
+        "This works the rig's outputs without asking, as `ato rig check --yes` does.",
+    )
+
+
+@pytest.fixture(scope="session")
+def users_rig(request):
+    """The file given with --rig, or None."""
+    return request.config.getoption("--rig")

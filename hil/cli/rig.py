@@ -35,7 +35,9 @@ def monitor(
     rig: RigName,
     duration: Annotated[
         float | None,
-        Option(metavar="SECONDS", help="Listen for so long; normally until Ctrl-C, or 2 with --json."),
+        Option(
+            metavar="SECONDS", help="Listen for so long; normally until Ctrl-C, or 2 with --json."
+        ),
     ] = None,
     as_json: options.AsJson = False,
 ) -> int:
@@ -49,7 +51,11 @@ def monitor(
 
     duration = _seconds(duration) or (_JSON_LISTENING if as_json else None)
     loaded, clock = load_rig(rig), WallClock()
-    with guard_stdout(as_json), open_links(loaded, clock.now, listen_only=True) as links, until_stopped(duration) as wanted:
+    with (
+        guard_stdout(as_json),
+        open_links(loaded, clock.now, listen_only=True) as links,
+        until_stopped(duration) as wanted,
+    ):
         frames, listener = would_send(loaded, links), Monitor(loaded, links, clock)
         if as_json:
             listener.listen(wanted)
@@ -71,7 +77,9 @@ def monitor(
 def check(
     rig: RigName,
     yes: Yes = False,
-    junit: Annotated[Path | None, Option(metavar="FILE", help="Save the result as JUnit XML.")] = None,
+    junit: Annotated[
+        Path | None, Option(metavar="FILE", help="Save the result as JUnit XML.")
+    ] = None,
     save: Annotated[Path | None, Option(metavar="FILE", help="Save the result as JSON.")] = None,
     duration: Annotated[
         float, Option(metavar="SECONDS", help="How long to measure jitter, round trip and loss.")
@@ -137,7 +145,9 @@ def _write(path: Path | None, data: bytes) -> None:
 @rig_app.command()
 def run(
     rig: RigName,
-    mode: Annotated[Mode | None, Option(case_sensitive=False, help="Who drives; normally automatic.")] = None,
+    mode: Annotated[
+        Mode | None, Option(case_sensitive=False, help="Who drives; normally automatic.")
+    ] = None,
     handle: Annotated[
         str | None,
         Option(metavar="SCRIPT", help="A CSV file of the handle's notches, by time or place."),

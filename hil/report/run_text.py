@@ -1,14 +1,20 @@
 """A run, for the terminal."""
 
+from typing import TYPE_CHECKING
+
 from rich.console import Console
 from rich.table import Table
 
+from ato.signals import Mode
 from ato.units import KMH
 from hil.report.run_summary import Json
 from hil.report.terminal import count, number, plain, table
 from hil.run.result import Outcome
 from hil.scenario.file import Scenario
 from plant import Stray
+
+if TYPE_CHECKING:
+    from hil.rig.file import Rig
 
 _ENDINGS = {
     Outcome.EMERGENCY: "The run ended with the train standing under the emergency brake.",
@@ -37,6 +43,21 @@ def print_heading(out: Console, scenario: Scenario, simulated: bool = True) -> N
     if handicaps := _handicaps(stray):
         out.print(f"Sensors: {'; '.join(handicaps)}.")
     out.print()
+
+
+def print_rig(out: Console, rig: "Rig") -> None:
+    file, mode = rig.file, rig.scenario.mode
+    facts = [f"{mode} mode", f"{file.setup} set-up", f"{file.readback} read-back"]
+    if mode is Mode.SHADOW:
+        facts.append("nothing is sent")
+    else:
+        if file.max_power_notch:
+            facts.append(f"at most P{file.max_power_notch}")
+        if file.max_speed_kmh:
+            facts.append(f"at most {file.max_speed_kmh:g} km/h")
+        if not file.watchdog:
+            facts.append("NO WATCHDOG")
+    out.print(plain(f"Rig {rig.path.name}: {', '.join(facts)}.") + "\n")
 
 
 def _scored_legs(run: Json) -> Table:

@@ -108,7 +108,9 @@ def objections(sensors: Sensors, reads_back: bool) -> list[str]:
     if sensors.handle:
         reasons.append(f"the handle is at {notch_label(sensors.handle)}, not in neutral")
     if (reads_back or sensors.readback is not None) and not braking(sensors):
-        reasons.append(f"the brake is not confirmed (the unit reads back {read_back(sensors)})")
+        unread = sensors.unit_fault if sensors.readback is None else None
+        why = unread or f"the unit reads back {read_back(sensors)}"
+        reasons.append(f"the brake is not confirmed ({why})")
     return reasons
 
 

@@ -13,9 +13,10 @@ from pydantic import Field, model_validator
 from ato.errors import InputError
 from ato.files import presets
 from ato.files.toml import Strict, Versioned, parse_toml, place, read_text
+from ato.signals import Mode
 from ato.train import Train
 from ato.units import KMH
-from hil.rig.mapping_file import DbcMapping, TemplateMapping
+from hil.rig.mapping_file import DbcMapping, MappingError, TemplateMapping
 from hil.scenario.criteria import Criteria
 from hil.scenario.file import LONGEST_PERIOD, SHORTEST_PERIOD, Scenario, load_scenario
 
@@ -78,6 +79,10 @@ class LinkTable(Strict):
     @property
     def mapping(self) -> DbcMapping | TemplateMapping | None:
         return self.dbc or self.template
+
+    @property
+    def own_protocol(self) -> bool:
+        return not (self.mapping or self.class_)
 
     @property
     def label(self) -> str:
@@ -149,6 +154,23 @@ class Rig:
         top = train.max_speed if file.max_speed_kmh is None else file.max_speed_kmh * KMH
         return replace(train, traction=traction, max_speed=min(train.max_speed, top))
 
+    def refuse_unfit(self) -> None:
+        """Raises if the file alone rules out a run in its mode."""
+        mode = self.scenario.mode
+        if self.scenario.handle and mode not in (Mode.MANUAL, Mode.STOP_ONLY):
+            raise InputError("On a rig, a script for the handle needs --mode manual or stop-only.")
+        if mode is not Mode.SHADOW and not self.may_power:
+            raise InputError(
+                f"{self.path}: power is refused, because hardware with no watchdog would keep a "
+                "power notch if this program stopped. If it has one, write watchdog = true. If the "
+                "notches can move nothing, write traction_isolated = true."
+            )
+        if self.file.setup is SetUp.IN_THE_LOOP and not self.reads_back:
+            raise InputError(
+                f"{self.path}: with hardware in the loop the read-back drives the plant, so "
+                'readback must be "sensed" or "echoed".'
+            )
+
 
 def load_rig(name_or_path: presets.PathOrName, **flags: Any) -> Rig:
     """`flags` are those of `load_scenario`, and override the file. No link is opened."""
@@ -157,11 +179,14 @@ def load_rig(name_or_path: presets.PathOrName, **flags: Any) -> Rig:
     file = parse_toml(text, RigFile, str(path))
 
     @contextmanager
-    def blame(key: str) -> Iterator[None]:
+    def blame(*keys: str | int) -> Iterator[None]:
         try:
             yield
+        except MappingError as error:
+            where = place(text, str(path), (*keys, *error.path))
+            raise InputError(f"{where}: {error.cause}") from None
         except InputError as error:
-            raise InputError(f"{place(text, str(path), (key,))}: {error}") from None
+            raise InputError(f"{place(text, str(path), keys)}: {error}") from None
 
     def find(key: str) -> str | None:
         with blame(key):
@@ -174,6 +199,9 @@ def load_rig(name_or_path: presets.PathOrName, **flags: Any) -> Rig:
     if file.scenario is None:
         scenario = replace(scenario, name=path.stem, criteria=Criteria())
 
+    with blame("scenario"):
+        if scenario.link_faults.given:
+            raise InputError("a rig's link is real, so the scenario may have no [link_faults].")
     with blame("max_power_notch"):
         if (file.max_power_notch or 0) > (most := scenario.train.power_notches):
             raise InputError(f"the train has only {most} power notches.")
@@ -181,5 +209,9 @@ def load_rig(name_or_path: presets.PathOrName, **flags: Any) -> Rig:
         with blame(f"{key}_timeout_s"):
             if used and getattr(file, f"{key}_timeout_s") < 2 * scenario.period - 1e-9:
                 raise InputError(f"it must be at least two periods, {2 * scenario.period:g} s.")
+    for i, link in enumerate(file.link):
+        with blame("link", i):
+            if link.mapping:
+                link.mapping.check(scenario.train, scenario.route, path.parent, scenario.period)
     digest = hashlib.sha256(path.read_bytes()).hexdigest()
     return Rig(path=path, sha256=digest, file=file, scenario=scenario)

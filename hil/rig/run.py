@@ -1,7 +1,7 @@
 """Drives a line through a rig."""
 
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack
+from contextlib import nullcontext
 from dataclasses import replace
 
 import ato
@@ -10,110 +10,99 @@ from ato.signals import Mode
 from firmware_bridge.link import Link, UnitLink
 from hil.report.run_summary import Json
 from hil.rig.arming import arm, await_sensors, left_braked
-from hil.rig.file import Rig, SetUp
+from hil.rig.file import Rig
 from hil.rig.guard import Guard
 from hil.rig.in_the_loop import InTheLoop
 from hil.rig.links import need_commands
 from hil.rig.merge import MergedLink
 from hil.run.dispatcher import Operator
-from hil.run.handle import Handle
-from hil.run.loop import Controller, OnCycle, Tick
+from hil.run.handle import load_script
+from hil.run.loop import OnCycle, Tick, drive
+from hil.run.result import RunResult
 from hil.run.watched import run_watched
 from hil.timing.keeper import Clock, RateKeeper
 
 
-def refuse_unfit(rig: Rig, mode: Mode) -> None:
-    """What the file alone rules out."""
-    if mode is not Mode.SHADOW and not rig.may_power:
-        raise InputError(
-            f"{rig.path}: power is refused, because hardware with no watchdog would keep a power "
-            "notch if this program stopped. If it has one, write watchdog = true. If the notches "
-            "can move nothing, write traction_isolated = true."
-        )
-    if rig.file.setup is SetUp.IN_THE_LOOP and not rig.reads_back:
-        raise InputError(
-            f"{rig.path}: with hardware in the loop the read-back drives the plant, so readback "
-            'must be "sensed" or "echoed".'
-        )
+class RigRun:
+    """Making one does all that is slow, and refuses what is wrong, before anything is sent."""
 
+    def __init__(self, rig: Rig) -> None:
+        rig.refuse_unfit()
+        scenario = rig.scenario
+        self._rig, self._shadow = rig, scenario.mode is Mode.SHADOW
+        self._handle = load_script(scenario.handle, scenario.train) if scenario.handle else None
+        # The caps do not bind whoever drives a shadowed train, and the estimator must follow it.
+        self._scenario = scenario if self._shadow else replace(scenario, train=rig.capped_train)
+        try:
+            self.controller = ato.make_controller(
+                scenario.controller,
+                self._scenario.train,
+                scenario.route,
+                period=rig.period,
+                rules=scenario.rules,
+                coasting=scenario.coasting,
+                mode=scenario.mode,
+                readback_timeout=max(rig.file.readback_timeout_s, rig.period),
+            )
+        except InputError as error:
+            if self._scenario.train == scenario.train:
+                raise
+            scenario.make_controller()
+            raise InputError(f"{rig.path}: the caps are too low for this route. {error}") from None
 
-def make_controller(rig: Rig, mode: Mode) -> Controller:
-    scenario = rig.scenario
-    return ato.make_controller(
-        scenario.controller,
-        _train(rig, mode),
-        scenario.route,
-        period=rig.period,
-        rules=scenario.rules,
-        coasting=scenario.coasting,
-        mode=mode,
-        readback_timeout=max(rig.file.readback_timeout_s, rig.period),
-    )
-
-
-def _train(rig: Rig, mode: Mode) -> ato.Train:
-    # The caps do not bind whoever drives a shadowed train, and the estimator must follow them.
-    return rig.scenario.train if mode is Mode.SHADOW else rig.capped_train
-
-
-def run_rig(
-    rig: Rig,
-    links: MergedLink,
-    controller: Controller,
-    clock: Clock,
-    plant: tuple[Link, Tick] | None = None,
-    *,
-    mode: Mode = Mode.AUTOMATIC,
-    handle: Handle | None = None,
-    confirm: Callable[[], bool],
-    operator: Operator,
-    watchers: Sequence[OnCycle] = (),
-    explain: bool = False,
-    as_json: bool = False,
-) -> Json:
-    """Arm, drive and leave braked. With no `plant` the train is real, and `operator` starts it."""
-    refuse_unfit(rig, mode)
-    shadow, train = mode is Mode.SHADOW, _train(rig, mode)
-    if not shadow:
-        need_commands(rig, links)
-    link: UnitLink = Guard(links, rig, clock.now)
-    tick: Tick | None = None
-    if plant:
-        link = in_the_loop = InTheLoop(link, *plant, rig)
-        tick = in_the_loop.tick
-    elif not any(member.senses_motion for member in links.members):
-        raise InputError(f"{rig.path}: a real train needs a link that gives its pulses or speed.")
-    keeper = RateKeeper(rig.period, clock)
-
-    def wait() -> None:
-        keeper.wait()
-        if tick:
-            # One period, however long the operator took: nothing moves before the run.
-            tick(1)
-
-    def prepare() -> None:
-        keeper.start()
-        if shadow:
-            await_sensors(link, wait, rig.period, rig.reads_back)
-        else:
-            arm(link, train, wait, rig.period, confirm, reads_back=rig.reads_back)
-
-    with ExitStack() as stack:
+    def run(
+        self,
+        links: MergedLink,
+        clock: Clock,
+        plant: tuple[Link, Tick] | None = None,
+        *,
+        confirm: Callable[[], bool],
+        operator: Operator,
+        watchers: Sequence[OnCycle] = (),
+        explain: bool = False,
+        as_json: bool = False,
+    ) -> Json:
+        """Arm, drive and leave braked. With no `plant` the train is real: `operator` starts it."""
+        rig, shadow, scenario = self._rig, self._shadow, self._scenario
         if not shadow:
-            # Straight to the wire: the plant may be what failed.
-            stack.enter_context(left_braked(links, train, keeper.wait))
+            need_commands(rig, links)
+        link: UnitLink = Guard(links, rig, clock.now)
+        tick: Tick | None = None
+        if plant:
+            link = in_the_loop = InTheLoop(link, *plant, rig)
+            tick = in_the_loop.tick
+        elif not any(member.senses_motion for member in links.members):
+            raise InputError(f"{rig.path}: a real train needs a link with its pulses or speed.")
+        keeper = RateKeeper(rig.period, clock)
+
+        def wait() -> None:
+            keeper.wait()
+            if tick:
+                # One period, however long the operator took: nothing moves before the run.
+                tick(1)
+
+        def arm_and_drive(_: object, on_cycle: OnCycle) -> RunResult:
+            keeper.start()
+            # The last brake goes straight to the wire: the plant may be what failed.
+            with nullcontext() if shadow else left_braked(links, scenario.train, keeper.wait):
+                if shadow:
+                    await_sensors(link, wait, rig.period, rig.reads_back)
+                else:
+                    arm(link, scenario.train, wait, rig.period, confirm, reads_back=rig.reads_back)
+                return drive(
+                    scenario.train,
+                    scenario.route,
+                    self.controller,
+                    link,
+                    tick,
+                    keeper,
+                    on_cycle,
+                    mode=scenario.mode,
+                    handle=self._handle,
+                    operator=None if plant or shadow else operator,
+                )
+
         summary = run_watched(
-            replace(rig.scenario, train=train),
-            controller,
-            link,
-            tick,
-            keeper=keeper,
-            mode=mode,
-            handle=handle,
-            operator=None if plant or shadow else operator,
-            prepare=prepare,
-            watchers=watchers,
-            explain=explain,
-            as_json=as_json,
+            scenario, arm_and_drive, keeper, watchers=watchers, explain=explain, as_json=as_json
         )
-    return {**summary, **rig.identity, "frames": dict(links.counts)}
+        return {**summary, **rig.identity, "frames": dict(links.counts)}

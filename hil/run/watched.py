@@ -4,40 +4,32 @@ import sys
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 
-from ato.signals import Command, Mode, Sensors
-from firmware_bridge.link import Link
+from ato.signals import Command, Sensors
 from hil.report.live import NotchLog, StatusLine
 from hil.report.run_summary import Json, summarise
-from hil.run.dispatcher import Operator
-from hil.run.handle import Handle
-from hil.run.loop import Controller, OnCycle, Tick, drive
+from hil.run.loop import OnCycle
+from hil.run.result import RunResult
 from hil.scenario.file import Scenario
 from hil.timing.keeper import RateKeeper
 from hil.timing.priority import real_time_priority
 from plant import Truth
 
+Run = Callable[[RateKeeper | None, OnCycle], RunResult]
+"""Arms the unit, if there is one, and drives. Nothing slow may come between the two."""
+
 
 def run_watched(
     scenario: Scenario,
-    controller: Controller,
-    link: Link,
-    tick: Tick | None,
+    run: Run,
+    keeper: RateKeeper | None,
     *,
-    keeper: RateKeeper | None = None,
-    mode: Mode = Mode.AUTOMATIC,
-    handle: Handle | None = None,
-    operator: Operator | None = None,
-    prepare: Callable[[], object] = lambda: None,
     watchers: Sequence[OnCycle] = (),
     explain: bool = False,
     as_json: bool = False,
 ) -> Json:
-    """Drive the scenario, and return its summary. With no keeper, the run is in lockstep.
-
-    `prepare` is the place to arm a unit: nothing slow comes between it and the first cycle.
-    """
-    train, route = scenario.train, scenario.route
-    status = StatusLine(route) if not as_json and (keeper or sys.stderr.isatty()) else None
+    """Returns the run's summary. With no keeper, the run is in lockstep."""
+    live = not as_json and (keeper or sys.stderr.isatty())
+    status = StatusLine(scenario.route) if live else None
     log = NotchLog(printing=not as_json, status=status) if explain else None
     everyone: list[OnCycle] = [watcher for watcher in (*watchers, log, status) if watcher]
 
@@ -52,22 +44,10 @@ def run_watched(
             print("Real-time priority is not available; timing will be looser.", file=sys.stderr)
         if status:
             stack.callback(status.clear)
-        prepare()
-        result = drive(
-            train,
-            route,
-            controller,
-            link,
-            tick,
-            keeper,
-            on_cycle,
-            mode=mode,
-            handle=handle,
-            operator=operator,
-        )
+        result = run(keeper, on_cycle)
 
     summary = summarise(scenario, result)
-    summary["mode"] = mode
+    summary["mode"] = scenario.mode
     summary["timing"]["realtime_priority"] = priority
     if log:
         summary["notch_log"] = log.changes

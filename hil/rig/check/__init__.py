@@ -1,0 +1,1 @@
+"""Commissioning: the staged checks of `ato rig check`."""

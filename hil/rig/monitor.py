@@ -1,0 +1,74 @@
+"""Listens to a rig. Nothing here calls `send`."""
+
+import math
+from collections.abc import Callable, Mapping
+
+from ato.signals import Sensors, notch_label
+from ato.units import KMH
+from firmware_bridge.link import UnitLink
+from hil.report.run_summary import Json
+from hil.rig.file import Rig
+from hil.timing.keeper import Clock, RateKeeper
+
+
+def would_send(rig: Rig, link: UnitLink) -> dict[str, list[str]]:
+    train = rig.scenario.train
+    notches = [(n, False) for n in range(train.power_notches, -train.brake_notches - 1, -1)]
+    return {notch_label(*n): link.describe(*n) for n in (*notches, (-train.brake_notches, True))}
+
+
+class Monitor:
+    def __init__(self, rig: Rig, link: UnitLink, clock: Clock) -> None:
+        self._link = link
+        self._keeper = RateKeeper(rig.period, clock)
+        self._sensors: Sensors | None = None
+        self._markers: list[float | None] = []
+        self._fresh = False
+
+    @property
+    def heard(self) -> bool:
+        return self._fresh or self._link.counts.get("accepted", 0) > 0
+
+    def listen(
+        self, wanted: Callable[[], bool], on_cycle: Callable[[], None] = lambda: None
+    ) -> None:
+        self._keeper.start()
+        while wanted():
+            self._keeper.wait()
+            self._sensors = sensors = self._link.receive()
+            self._fresh |= sensors.fresh
+            self._markers = [*self._markers, *(m.position for m in sensors.markers)][-5:]
+            on_cycle()
+
+    def snapshot(self) -> Json:
+        """The signals as decoded, and what the controller would be told of them."""
+        told = None
+        if (s := self._sensors) and self.heard:
+            told = {
+                "fresh": s.fresh,
+                "pulses": s.pulses,
+                "speed_kmh": None if s.speed is None else s.speed / KMH,
+                "latest_markers_m": self._markers,
+                "readback": s.readback,
+                "readback_emergency": s.readback_emergency,
+                "handle": s.handle,
+                "depart": s.depart,
+                "open_interlocks": list(s.open_interlocks),
+                "unit_fault": s.unit_fault,
+            }
+        return {
+            "signals": _printable(self._link.signals),
+            "sensors": told and _printable(told),
+            "frames": dict(self._link.counts),
+        }
+
+
+def _printable(values: Mapping[str, object]) -> Json:
+    def one(value: object) -> object:
+        if isinstance(value, list):
+            return list(map(one, value))
+        if isinstance(value, float):
+            return value if math.isfinite(value) else str(value)
+        return value if value is None or isinstance(value, int | str) else str(value)
+
+    return {str(name): one(value) for name, value in values.items()}
