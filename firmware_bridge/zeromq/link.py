@@ -56,15 +56,18 @@ class ZmqLink:
     def send(self, notch: int, emergency: bool) -> None:
         self._notch, self._emergency = int(notch), bool(emergency)
 
-    def restart(self, period: float) -> None:
+    def restart(self, period: float) -> wire.Fitting:
         """Put the train back at its first stop. From now on a tick lasts `period` seconds."""
         self._notch, self._emergency, self._unread = None, False, False
-        self._exchange(0, period)
+        fitting = self._exchange(0, period).fitting
+        if fitting is None:
+            raise LinkError(f"the plant at {self._address} did not restart")
+        return fitting
 
     def tick(self, periods: int) -> Mapping[str, Any]:
-        return self._exchange(periods, None)
+        return self._exchange(periods, None).truth
 
-    def _exchange(self, periods: int, restart: float | None) -> Mapping[str, Any]:
+    def _exchange(self, periods: int, restart: float | None) -> wire.Reply:
         self._seq += 1
         request = wire.Request(self._seq, periods, self._notch, self._emergency, restart)
         try:
@@ -75,7 +78,7 @@ class ZmqLink:
         if self._unread and self._sensors.markers:
             sensors = replace(sensors, markers=(*self._sensors.markers, *sensors.markers))
         self._sensors, self._unread = sensors, True
-        return reply.truth
+        return reply
 
     def _ask(self, request: wire.Request) -> wire.Reply:
         self._socket.send(wire.encode_request(request))

@@ -32,7 +32,7 @@ class PlantServer:
         self,
         plant: ServedPlant,
         address: str = "tcp://127.0.0.1:*",
-        restart: Callable[[float], ServedPlant] | None = None,
+        restart: Callable[[float], tuple[ServedPlant, wire.Fitting]] | None = None,
     ) -> None:
         self.requests = 0
         self._plant, self._restart = plant, restart
@@ -71,11 +71,11 @@ class PlantServer:
             # A repeated request gets the same answer, and time does not pass twice.
             if (client, request.seq) == self._latest:
                 return self._latest_reply
-            plant = self._plant
+            plant, fitting = self._plant, None
             if request.restart is not None:
                 if self._restart is None:
                     raise InputError("this plant cannot be restarted")
-                plant = self._restart(request.restart)
+                plant, fitting = self._restart(request.restart)
             if request.notch is not None:
                 plant.command(request.notch, request.emergency)
         except (wire.WireError, InputError) as error:
@@ -84,5 +84,6 @@ class PlantServer:
         self.requests += 1
         truth = self._plant.advance(request.periods)._asdict()
         self._latest = client, request.seq
-        self._latest_reply = wire.encode_reply(wire.Reply(request.seq, self._plant.sense(), truth))
+        reply = wire.Reply(request.seq, plant.sense(), truth, fitting)
+        self._latest_reply = wire.encode_reply(reply)
         return self._latest_reply

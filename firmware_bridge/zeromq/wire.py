@@ -26,10 +26,20 @@ class Request(NamedTuple):
     """First put the train back at its first stop, with a period of this many seconds."""
 
 
+class Fitting(NamedTuple):
+    """What a notch unit must know of the train and the line that it is fitted to."""
+
+    power_notches: int
+    brake_notches: int
+    markers: tuple[float, ...]
+
+
 class Reply(NamedTuple):
     seq: int
     sensors: Sensors
     truth: Mapping[str, Any]
+    fitting: Fitting | None = None
+    """Given in answer to a restart."""
 
 
 def encode_request(request: Request) -> bytes:
@@ -62,7 +72,8 @@ def encode_reply(reply: Reply) -> bytes:
         "pulse_t": sensors.pulse_t,
         "markers": [{"position": marker.position, "t": marker.t} for marker in sensors.markers],
     }
-    return _encode({"seq": reply.seq, "sensors": reading, "truth": reply.truth})
+    fitting = {"fitting": reply.fitting._asdict()} if reply.fitting else {}
+    return _encode({"seq": reply.seq, "sensors": reading, "truth": reply.truth, **fitting})
 
 
 def encode_refusal(reason: str) -> bytes:
@@ -83,7 +94,16 @@ def decode_reply(data: bytes) -> Reply:
             for m in _field(reading, "markers", list)
         ),
     )
-    return Reply(_field(message, "seq", int), sensors, _field(message, "truth", dict))
+    fitting = _fitting(message["fitting"]) if "fitting" in message else None
+    return Reply(_field(message, "seq", int), sensors, _field(message, "truth", dict), fitting)
+
+
+def _fitting(given: Any) -> Fitting:
+    markers = _field(given, "markers", list)
+    if any(type(position) not in (float, int) for position in markers):
+        raise WireError("'markers' must be a list of numbers")
+    notches = _field(given, "power_notches", int), _field(given, "brake_notches", int)
+    return Fitting(*notches, tuple(markers))
 
 
 _OPTIONAL_NUMBER = (float, int, type(None))

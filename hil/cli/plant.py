@@ -29,6 +29,7 @@ def plant(
 ) -> int:
     """Serve the simulated train over ZeroMQ, to `ato unit` or a controller of your own."""
     from firmware_bridge.zeromq.server import PlantServer
+    from firmware_bridge.zeromq.wire import Fitting
     from hil.report.run_summary import set_up
     from hil.scenario.file import load_scenario
     from plant import Plant
@@ -43,11 +44,13 @@ def plant(
         no_edge_times=no_edge_times,
     )
 
-    def start(period: float) -> Plant:
-        return Plant(loaded.train, loaded.route, loaded.stray.draw(loaded.seed), period)
+    fitting = Fitting(loaded.train.power_notches, loaded.train.brake_notches, loaded.route.markers)
+
+    def start(period: float) -> tuple[Plant, Fitting]:
+        return Plant(loaded.train, loaded.route, loaded.stray.draw(loaded.seed), period), fitting
 
     with (
-        PlantServer(start(loaded.period), options.zmq_address(listen), start) as server,
+        PlantServer(start(loaded.period)[0], options.zmq_address(listen), start) as server,
         until_stopped(duration) as wanted,
     ):
         announce(

@@ -71,6 +71,8 @@ def unit(
         raise InputError("Give only one of --port, --listen and --interface.")
     if (interface is None) != (channel is None) or (bitrate and not interface):
         raise InputError("A CAN bus needs both --interface and --channel.")
+    if plant and (train or route):
+        raise InputError("The plant decides the train and the route. Give them to `ato plant`.")
     if interface and link is WireKind.SERIAL:
         raise InputError("--interface is for --link can. Name a serial port with --port.")
 
@@ -101,12 +103,11 @@ def unit(
 
     with ExitStack() as stack:
         driven = stack.enter_context(ZmqLink(options.zmq_address(plant))) if plant else None
-        if driven:
-            driven.restart(step)
+        own = loaded.train.power_notches, loaded.train.brake_notches, loaded.route.markers
+        fitting = driven.restart(step) if driven else own
         end, where = lone_unit.open_wire(wire, loaded.link_faults.faults(), clock, loaded.seed)
         stack.enter_context(closing(end))
-        notches = loaded.train.power_notches, loaded.train.brake_notches
-        emulated = EmulatedUnit(end, clock, *notches, loaded.route.markers, timeout)
+        emulated = EmulatedUnit(end, clock, *fitting, timeout)
         wanted = stack.enter_context(until_stopped(duration))
         place = ", ".join(f"{key} {value}" for key, value in where.items())
         doing = "driving the plant" if driven else "with no train"

@@ -1,0 +1,159 @@
+"""Runs over serial and CAN, with faults and in each mode; the plant and the unit alone."""
+
+import json
+import socket
+import sys
+import time
+from contextlib import closing
+
+import pytest
+
+import ato
+from ato.errors import LinkError
+from benchmarks.link_trials import Run, interrupted, plant_killed, serving
+from firmware_bridge.channels.can import CanChannel
+from firmware_bridge.channels.serial import SerialChannel, SerialPort
+from firmware_bridge.protocol.link import ProtocolLink
+from firmware_bridge.zeromq.link import ZmqLink
+from hil.cli import main
+from hil.rig.arming import arm
+from hil.scenario.file import load_scenario
+
+CHAPTER = load_scenario("chapter")
+WIRES = ["serial", "can"]
+
+
+@pytest.fixture
+def ato_json(capsys):
+    def ato_json(*arguments):
+        status = main([*map(str, arguments), "--json"])
+        return status, json.loads(capsys.readouterr().out)
+
+    return ato_json
+
+
+@pytest.mark.parametrize(
+    ("link", "faults", "counted"),
+    [
+        ("serial", {"loss_percent": 5}, "lost"),
+        ("can", {"delay_ms": 50}, "accepted"),
+        ("can", {"repetition_percent": 5}, "repeated"),
+        ("can", {"reordering_percent": 5}, "repeated"),
+        ("serial", {"flipped_bits_percent": 5}, "bad_crc"),
+        ("serial", {"noise_percent": 5}, "garbled"),
+        ("can", {"noise_percent": 5}, "bad_length"),
+        ("can", {"other_traffic_percent": 50}, "foreign"),
+    ],
+)
+def test_a_poor_link_costs_neither_the_stop_nor_a_marker(link, faults, counted):
+    run = Run(CHAPTER, link, **faults).drive()
+    assert run.result.outcome == "finished" and abs(run.result.legs[0].stop_error) < 0.3
+    assert run.passed and run.received == run.passed
+    counts = run.session.link_json()
+    assert counts["controller"][counted] and counts["unit"][counted]
+
+
+@pytest.mark.parametrize(("link", "at"), [("serial", 7.03), ("can", 41.57)])
+@pytest.mark.parametrize("how", ["frozen", "unplugged"])
+def test_an_interruption_brakes_the_train_for_good(link, how, at):
+    delay, stayed = interrupted(CHAPTER, link, how, at)
+    assert 0.1 < delay <= 0.4 and stayed
+
+
+def test_a_scenario_with_faults_runs_the_same_in_any_process(ato_json, tmp_path):
+    path = tmp_path / "poor.toml"
+    path.write_text('route = "chapter"\nlink = "serial"\n[link_faults]\nloss_percent = 5\n')
+    status, run = ato_json("sim", path, "--fault", "noise=2%")
+    again = Run(load_scenario(str(path)), "serial", loss_percent=5, noise_percent=2).drive()
+    assert status == 0 and run["link"] == again.session.link_json()
+    assert run["legs"][0]["stop_error_m"] == again.result.legs[0].stop_error
+
+
+@pytest.mark.parametrize(
+    ("mode", "link", "script", "stop"),
+    [
+        ("stop-only", "serial", "0,P4\n25,N", (-0.3, 0.3)),
+        ("manual", "zmq", "0,P4\n25,N\n30,B5", (-900, -100)),
+        ("shadow", "can", "0,P4\n25,N\n30,B5", (-900, -100)),
+    ],
+)
+def test_the_handle_drives(tmp_path, mode, link, script, stop):
+    (tmp_path / "hand.csv").write_text(f"time_s,notch\n{script}\n")
+    (tmp_path / "s.toml").write_text(f'route = "chapter"\nmode = "{mode}"\nhandle = "hand.csv"')
+    run = Run(load_scenario(str(tmp_path / "s.toml")), link).drive()
+    assert max(notch for _, notch, _ in run.outputs) == 4
+    assert stop[0] < run.result.legs[0].stop_error < stop[1]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("sim --fault loss=5%", "Add --link serial"),
+        ("sim --link can --fault loss=0.05", "loss_percent=5 or loss=5%"),
+        ("sim --link can --fault loss_percent=101", "100"),
+        ("sim --link can --fault delay_ms=nan", "delay_ms"),
+        ("sim --link can --fault gremlins=1", "no such fault"),
+        ("sim --link can --fault unplug_for_s=1", "needs unplug_at_s"),
+        ("sim --mode manual", "--handle SCRIPT"),
+        ("sim --handle nowhere.csv", "nowhere.csv"),
+        ("unit --port x --listen 0", "only one"),
+        ("unit --interface virtual", "--channel"),
+        ("unit --plant 1 --route chapter", "plant decides"),
+        ("unit --timeout-ms 50", "exceed the period"),
+        ("plant --listen 70000", "neither a port"),
+    ],
+)
+def test_bad_input_is_named(ato_json, arguments, message):
+    status, said = ato_json(*arguments.split())
+    assert status == 2 and message in said["error"]["message"]
+
+
+@pytest.mark.parametrize("command", ["plant", "unit"])
+def test_a_busy_port_is_a_failed_link(ato_json, command):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        status, said = ato_json(command, "--listen", taken.getsockname()[1], "--duration", 0)
+    assert status == 3 and "cannot listen" in said["error"]["message"]
+
+
+def test_the_bench_unit_ends_with_one_object(ato_json):
+    status, said = ato_json("unit", "--duration", 0.1)
+    assert status == 0 and said["link"]["unit"]["sent"] > 0 and said["events"] == []
+
+
+@pytest.mark.parametrize("kind", WIRES)
+def test_another_process_drives_the_train_until_it_falls_silent(kind):
+    flags = ["--link", kind, "--timeout-ms", "600", "--duration", "30"]
+    flags += ["--listen", "0"] if kind == "can" else []
+    with (
+        serving("plant", "--listen", "0") as (plant, address),
+        serving("unit", "--plant", address, *flags) as (unit, url),
+    ):
+        wire = CanChannel("slcan", url) if kind == "can" else SerialChannel(SerialPort(url))
+        with closing(ProtocolLink(wire, time.monotonic, 0.1, (), 0.6)) as link:
+            arm(link, ato.load_train("metro-190t"), lambda: time.sleep(0.03), 0.1)
+            deadline = time.monotonic() + 10
+            while link.receive().pulses < 2:
+                assert time.monotonic() < deadline
+                link.send(7, False)
+                time.sleep(0.05)
+            assert "armed" in unit.stdout.readline()
+            assert "tripped: command timeout" in unit.stdout.readline()
+        plant.kill()
+        assert unit.wait(10) == 3
+
+
+def test_the_plant_restarts_with_the_period_asked_for():
+    with serving("plant", "chapter", "--listen", "0") as (_, address), ZmqLink(address) as link:
+        link.send(7, False)
+        assert link.tick(50)["position"] > 1
+        with pytest.raises(LinkError, match="'restart' must be"):
+            link.restart(0)
+        assert link.restart(0.02) == (7, 9, CHAPTER.route.markers)
+        truth = link.tick(5)
+        assert (truth["t"], truth["position"]) == (pytest.approx(0.1), 0)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="finds the plant through /proc")
+def test_a_killed_plant_ends_a_run_over_a_wire():
+    status, _, said, left = plant_killed("serial")
+    assert (status, said[-1], left) == (3, "ato: the plant process was killed by signal 9", [])
