@@ -88,7 +88,7 @@ class FrameDecoder:
 
     def check(self, t: float, frame: Frame) -> Report | None:
         message = self._messages.get((frame.identifier, frame.extended))
-        outcome = "other" if message is None else self._open(message, t, frame.data)
+        outcome = "foreign" if message is None else self._open(message, t, frame.data)
         if isinstance(outcome, str):
             self.counts[outcome] += 1
             return None
@@ -98,18 +98,20 @@ class FrameDecoder:
         """The values, or why the frame is dropped."""
         # Some devices pad every frame to 8 bytes.
         if len(data) not in (message.length, max(message.length, 8)):
-            return "length"
+            return "bad_length"
         data = data[: message.length]
         if message.seal and message.seal.field.raw(data) != message.seal.of(data):
-            return "checksum"
+            return "bad_crc"
         values = {}
         for part in message.fields:
             if part.present(data):
                 value = values[part.signal.name] = part.read(data)
                 if not (isfinite(value) and part.signal.holds(value)):
-                    return "range"
+                    return "out_of_range"
         if message.counter:
             count, wrap = message.counter.raw(data), message.counter_wrap
+            if count >= wrap:
+                return "out_of_range"
             then, last = self._last.get(message.name, (t, count - 1))
             step, silent = (count - last) % wrap, t - then > message.timeout
             # A frozen counter stays refused, however long it lasts.

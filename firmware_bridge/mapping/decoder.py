@@ -10,6 +10,9 @@ from firmware_bridge.mapping.motion import MarkerMap, Markers, Motion, MotionMap
 from firmware_bridge.mapping.notches import NotchCode, Position
 from firmware_bridge.mapping.signal import Flag, Report, Signal, Values
 
+# Seconds for which an unknown marker is a fault: long enough to be acted on, but not for ever.
+_STRAY_SHOWN = 1.0
+
 
 @dataclass(frozen=True, kw_only=True)
 class Inputs:
@@ -76,6 +79,7 @@ class Decoder:
         self._handle = inputs.handle and _Settling("handle", inputs.handle, inputs.handle_settling)
         self._notches = [notch for notch in (self._readback, self._handle) if notch]
         self._passed: list[Marker] = []
+        self._stray = -inf, ""
         self._frames = 0
 
     def take(self, report: Report) -> None:
@@ -95,6 +99,8 @@ class Decoder:
             t = motion.sender_time(report.t) if motion else report.t
             if marker := self._markers.take(report.values, t):
                 self._passed.append(marker)
+            elif self._markers.unknown:
+                self._stray = report.t, self._markers.unknown
 
     def expect(self, position: Position) -> None:
         if self._readback and position not in self._readback.expected:
@@ -151,7 +157,7 @@ class Decoder:
             return "not ready"
         if self._handle and self._handle.position and self._handle.position.emergency:
             return "the handle is at emergency"
-        return self._markers.unknown if self._markers else None
+        return self._stray[1] if now - self._stray[0] < _STRAY_SHOWN else None
 
     def _current(self, signal: Signal, now: float) -> bool:
         return now - self._heard.get(signal.name, -inf) <= self._timeouts[signal.message] + 1e-6

@@ -121,11 +121,11 @@ class Markers:
         self._names = {signal.name for signal in mapping.signals}
         self._last: float | None = None
         self.unknown: str | None = None
-        """Set while the newest marker is one that the route does not have."""
+        """Set if the latest frame told of a marker that the route does not have."""
 
     def take(self, values: Values, t: float) -> Marker | None:
         """`t` is the frame's time on the sender's clock."""
-        mapping = self._map
+        mapping, self.unknown = self._map, None
         if not self._names <= values.keys():
             return None
         if mapping.detector:
@@ -138,7 +138,6 @@ class Markers:
         if not (mapping.every_frame or changed):
             return None
         position = mapping.position.read(values) if mapping.position else None
-        self.unknown = None
         if mapping.number:
             number = round(values[mapping.number.name])
             index = number - mapping.first_number

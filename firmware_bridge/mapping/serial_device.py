@@ -47,7 +47,7 @@ class TemplateDevice:
             values = template.read(found)
             if values is None:
                 # The true start may lie inside what was taken for a reply.
-                self._counts["checksum"] += 1
+                self._counts["bad_crc"] += 1
                 at = found.end() if template.text else found.start() + 1
                 continue
             self._counts["garbled"] += bool(data[at : found.start()].strip())
