@@ -1,6 +1,7 @@
 """Where a DBC file puts each signal. cantools parses the file; only what is used is checked."""
 
 import logging
+import re
 import struct
 from dataclasses import dataclass
 from math import inf
@@ -14,9 +15,21 @@ from ato.errors import InputError
 from firmware_bridge.mapping.signal import Signal
 
 _FLOATS = {16: "<e", 32: "<f", 64: "<d"}
+# A comment runs on to the next line that begins with one of the format's keywords.
+_COMMENT = re.compile(
+    r'^[ \t]*CM_[^\n"]*".*(?:\n(?![ \t]*(?:B[OAU]|SG|SIG|VAL|EV|CM)_).*)*', re.MULTILINE
+)
 
 
 def parse_dbc(text: str, source: str) -> list[Message]:
+    try:
+        return _parse(text, source)
+    except InputError:
+        # A stray quote in a comment must not cost the file. The lines keep their numbers.
+        return _parse(_COMMENT.sub(lambda found: "\n" * found[0].count("\n"), text), source)
+
+
+def _parse(text: str, source: str) -> list[Message]:
     logger = logging.getLogger("cantools")
     level = logger.level
     # It warns of faults in messages that may never be used.
