@@ -4,11 +4,11 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from typing import Any, Self
 
-from ato.errors import InputError
+from ato.errors import InputError, LinkError
 from ato.signals import Command, Mode, Sensors
 from firmware_bridge.link import Link
 from hil.processes.emulation import Emulation, emulate, unit_step
-from hil.rig.arming import arm
+from hil.rig.arming import NotArmedError, arm
 from hil.run.handle import load_script
 from hil.run.loop import OnCycle, Tick, drive
 from hil.run.result import RunResult
@@ -33,7 +33,7 @@ class Session:
         self.emulation: Emulation | None = None
         self._scenario, self._connect = scenario, connect
         self._handle = load_script(scenario.handle, scenario.train) if scenario.handle else None
-        self._controller = scenario.make_controller()
+        self._controller = scenario.make_controller(scenario.mode)
 
     def __enter__(self) -> Self:
         scenario = self._scenario
@@ -49,13 +49,35 @@ class Session:
                         scenario.link, plant, advance, train, scenario.route, period, faults, seed
                     )
                 )
-                arm(link, train, lambda: tick(1), period, reads_back=True)
+                self._arm(self.emulation)
                 self._link, self._tick = link, tick
             self._stack = stack.pop_all()
         return self
 
     def __exit__(self, *_: object) -> None:
         self._stack.close()
+
+    def _arm(self, emulation: Emulation) -> None:
+        scenario, waiting = self._scenario, False
+
+        def wait() -> None:
+            nonlocal waiting
+            waiting = True
+            emulation.tick(1)
+            waiting = False
+
+        try:
+            arm(emulation.link, scenario.train, wait, scenario.period, reads_back=True)
+        except (LinkError, NotArmedError):
+            # A failure during a wait is the plant's, and already says so.
+            if waiting or not scenario.link_faults.given:
+                raise
+            counts = emulation.unit.counts
+            raise LinkError(
+                "The link faults are too severe to arm the unit. "
+                f"Of {emulation.link.counts['sent']} demands it accepted {counts['accepted']}, "
+                f"and {counts['stale']} came too late."
+            ) from None
 
     def run(self, keeper: RateKeeper | None = None, on_cycle: OnCycle | None = None) -> RunResult:
         scenario = self._scenario

@@ -57,7 +57,8 @@ class Scenario:
     mode: Mode = Mode.AUTOMATIC
     handle: Path | None = None
 
-    def make_controller(self) -> Controller:
+    def make_controller(self, mode: Mode = Mode.AUTOMATIC) -> Controller:
+        """The mode is the caller's to give, since only some runs have a handle."""
         return ato.make_controller(
             self.controller,
             self.train,
@@ -65,7 +66,7 @@ class Scenario:
             period=self.period,
             rules=self.rules,
             coasting=self.coasting,
-            mode=self.mode,
+            mode=mode,
             readback_timeout=max(_READBACK_TIMEOUT, 5 * self.period),
         )
 

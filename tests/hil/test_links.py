@@ -60,6 +60,11 @@ def test_an_interruption_brakes_the_train_for_good(link, how, at):
     assert 0.1 < delay <= 0.4 and stayed
 
 
+def test_a_link_too_slow_to_arm_says_so():
+    with pytest.raises(LinkError, match=r"too severe .* [1-9]\d+ came too late"):
+        Run(CHAPTER, "can", delay_ms=200).drive()
+
+
 def test_a_scenario_with_faults_runs_the_same_in_any_process(ato_json, tmp_path):
     path = tmp_path / "poor.toml"
     path.write_text('route = "chapter"\nlink = "serial"\n[link_faults]\nloss_percent = 5\n')
