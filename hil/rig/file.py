@@ -1,6 +1,7 @@
 """Reads a rig file."""
 
 import hashlib
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -176,6 +177,9 @@ def load_rig(name_or_path: presets.PathOrName, **flags: Any) -> Rig:
     """`flags` are those of `load_scenario`, and override the file. No link is opened."""
     path = presets.locate("rigs", name_or_path)
     text = read_text(path)
+    if re.search(r"(?m)^[ \t]*\[ *link *\]", text):
+        where = place(text, str(path), ("link",))
+        raise InputError(f"{where}: begin each link with [[link]], in double brackets.")
     file = parse_toml(text, RigFile, str(path))
 
     @contextmanager

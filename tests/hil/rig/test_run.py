@@ -202,7 +202,7 @@ def test_manual_follows_the_units_handle(tmp_path):
         mock.unit.cab.doors_closed = truth.halts == 0
 
     summary = mock.run(watch=driver)
-    assert {c.notch for _, c, _ in mock.cycles if c.state == "manual"} == {3, -2}
+    assert {c.notch for _, c, _ in mock.cycles if c.reason.rule == "handle"} == {3, -2}
     assert summary["mode"] == "manual" and "doors" in faults(summary)["interlock_open"]
 
 
