@@ -75,7 +75,7 @@ def failing_safe(points: int) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=2, help="trains for each row of stops")
+    parser.add_argument("--seeds", type=int, default=1, help="trains for each row of stops")
     parser.add_argument("--points", type=int, default=15, help="interruptions of each kind a link")
     arguments = parser.parse_args()
     stops(arguments.seeds)
