@@ -7,7 +7,7 @@ from hil.rig.arming import PATIENCE, objections, read_back
 from hil.rig.check.bench import Bench
 from hil.rig.check.diagnosis import diagnose
 from hil.rig.check.finding import Finding, Status, at_most
-from hil.rig.check.wires import wire_codes
+from hil.rig.check.wires import stuck_at_rest, wire_codes
 from hil.rig.file import Readback, Rig
 
 ARMING, WIRING, EMERGENCY = "arming", "wiring", "EB"
@@ -24,6 +24,7 @@ class UnitStages:
         train = rig.scenario.train
         self._hold = -train.normal_brake, False
         self.emergency = -train.brake_notches, True
+        self._readback_delay = 0.0
         self._read: dict[int, int | None] = {}
 
     def arming(self, stage: str) -> Finding:
@@ -65,6 +66,7 @@ class UnitStages:
             cause = "the emergency brake does not release"
             return Finding(stage, EMERGENCY, Status.FAIL, cause=cause)
         took = bench.hold(self.emergency, 2 * timeout, lambda s: s.readback_emergency)
+        self._readback_delay = min(took or 0.0, timeout)
         cause = "the emergency brake is late or never shows: check its wire and its mapping"
         return at_most(stage, EMERGENCY, _ms(took), timeout * 1000, "ms", cause)
 
@@ -83,15 +85,19 @@ class UnitStages:
             cause = "the unit is already in its safe state while commands still come"
             yield Finding(stage, TRIPS, Status.FAIL, cause=cause)
             return
-        # The last command went out a period ago.
-        took = bench.hold(None, 3 * timeout, braked)
+        # A unit may say that it has tripped before its contacts settle, but they must then show it.
+        took = bench.hold(None, 3 * timeout, lambda s: braked(s) or bool(s.unit_fault))
+        if bench.hold(None, self._rig.file.readback_timeout_s, braked) is None:
+            took = None
         cause = (
             f"it still reads back {read_back(bench.sensors)}: no watchdog is working"
             if took is None
             else "the unit's time-out is longer than watchdog_timeout_s"
         )
+        # The last command went out a period before, and the trip is seen only once it is read back.
         measured = None if took is None else took + period
-        yield at_most(stage, TRIPS, _ms(measured), (timeout + period) * 1000, "ms", cause)
+        limit = timeout + period + self._readback_delay
+        yield at_most(stage, TRIPS, _ms(measured), round(limit * 1000), "ms", cause)
         if took is None:
             return
         if bench.hold(self._hold, 2 * timeout, lambda s: not braked(s)) is None:
@@ -105,7 +111,8 @@ class UnitStages:
         bench, reads_back = self._bench, self._rig.reads_back
         self.disarm()
         if bench.hold(self.emergency, PATIENCE, lambda s: not objections(s, reads_back)) is None:
-            return "; ".join(objections(bench.sensors, reads_back))
+            stuck = stuck_at_rest(self._rig, bench.link.signals)
+            return "; ".join(filter(None, (stuck, *objections(bench.sensors, reads_back))))
         bench.link.arm(True)
         if bench.hold(self.emergency, PATIENCE, lambda s: s.unit_fault is None) is None:
             return f"the unit does not arm: {bench.sensors.unit_fault}"

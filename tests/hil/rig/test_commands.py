@@ -81,7 +81,7 @@ def test_an_unfit_rig_is_refused_before_its_port_is_opened(tmp_path, capsys, key
 @pytest.fixture
 def keys(monkeypatch):
     reading, writing = os.pipe()
-    with open(reading) as stdin, open(writing, "wb", buffering=0) as keys:
+    with os.fdopen(reading) as stdin, os.fdopen(writing, "wb", buffering=0) as keys:
         monkeypatch.setattr(sys, "stdin", stdin)
         yield keys
 
