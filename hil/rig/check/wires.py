@@ -23,7 +23,9 @@ def stuck_at_rest(rig: Rig, signals: Mapping[str, object]) -> str:
     if not (wired := _truth_table(rig)):
         return ""
     codes, sensed_by = wired
+    # A signal is shown with its link and its message, which the rig file may leave out.
     levels = {name.rpartition(": ")[2]: level for name, level in signals.items()}
+    levels |= {name.rpartition(".")[2]: level for name, level in levels.items()}
     live = frozenset(wire for wire, signal in sensed_by.items() if levels.get(signal))
     at_rest = codes[0], codes[min(codes)]
     for code in () if live in at_rest else at_rest:
