@@ -1,8 +1,6 @@
 """`ato sim`."""
 
-import sys
 import time
-from contextlib import ExitStack
 from enum import StrEnum
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -14,11 +12,8 @@ from hil.cli.output import guard_stdout, print_json
 from hil.cli.serving import counts_text
 
 if TYPE_CHECKING:
-    from ato.signals import Command, Sensors
     from hil.processes.plant_process import PlantProcess
-    from hil.run.loop import OnCycle
     from hil.scenario.file import Scenario
-    from plant import Truth
 
 
 class LinkKind(StrEnum):
@@ -106,39 +101,19 @@ def _run(
     scenario: "Scenario", plant: "PlantProcess", *, realtime: bool, explain: bool, as_json: bool
 ) -> dict[str, Any]:
     from hil.processes.session import Session
-    from hil.report import run_summary, run_text, terminal
-    from hil.report.live import NotchLog, StatusLine
+    from hil.report import run_text, terminal
+    from hil.run.watched import run_watched
     from hil.timing.keeper import RateKeeper
-    from hil.timing.priority import real_time_priority
 
     train, route, stray = scenario.train, scenario.route, scenario.stray.draw(scenario.seed)
     session = Session(scenario, lambda step: plant.connect(train, route, stray, step, realtime))
     if not as_json:
         run_text.print_heading(terminal.console(), scenario)
 
-    status = StatusLine(route) if not as_json and (realtime or sys.stderr.isatty()) else None
-    log = NotchLog(printing=not as_json, status=status) if explain else None
-    watchers: list[OnCycle] = [watcher for watcher in (log, status) if watcher]
-
-    def on_cycle(sensors: "Sensors", command: "Command", truth: "Truth | None") -> None:
-        for watcher in watchers:
-            watcher(sensors, command, truth)
-
-    with session, ExitStack() as stack:
-        priority = stack.enter_context(real_time_priority()) if realtime else None
-        if priority is False:
-            print("Real-time priority is not available; timing will be looser.", file=sys.stderr)
-        if status:
-            stack.callback(status.clear)
-        keeper = RateKeeper(scenario.period) if realtime else None
-        result = session.run(keeper, on_cycle)
-
-    summary = run_summary.summarise(scenario, result)
-    summary["timing"]["realtime_priority"] = priority
-    summary |= {"mode": scenario.mode, "link": session.link_json()}
-    if log:
-        summary["notch_log"] = log.changes
-    return summary
+    keeper = RateKeeper(scenario.period) if realtime else None
+    with session:
+        summary = run_watched(scenario, session.run, keeper, explain=explain, as_json=as_json)
+    return {**summary, "link": session.link_json()}
 
 
 def _print_link(link: dict[str, Any]) -> None:
