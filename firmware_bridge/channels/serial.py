@@ -28,6 +28,7 @@ if sys.platform != "win32":
     import termios
 
     _FAILURES += (termios.error,)
+_REFUSALS: tuple[type[Exception], ...] = (*_FAILURES, TypeError, OverflowError, NotImplementedError)
 
 
 class SerialPort:
@@ -44,7 +45,7 @@ class SerialPort:
                 write_timeout=None if url.lower().startswith("rfc2217:") else WRITE_TIMEOUT,
                 exclusive=True,
             )
-        except (*_FAILURES, TypeError, OverflowError, NotImplementedError) as error:
+        except _REFUSALS as error:
             raise LinkError(f"Cannot open serial port {url}: {_why_not(error)}") from None
         self._descriptor: int | None = None
         with suppress(io.UnsupportedOperation, AttributeError):

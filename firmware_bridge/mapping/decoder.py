@@ -76,7 +76,9 @@ class Decoder:
         self._readback = inputs.readback and _Settling(
             "read-back", inputs.readback, inputs.readback_settling
         )
-        self._handle = inputs.handle and _Settling("handle", inputs.handle, inputs.handle_settling)
+        self._handle = (
+            _Settling("handle", inputs.handle, inputs.handle_settling) if inputs.handle else None
+        )
         self._notches = [notch for notch in (self._readback, self._handle) if notch]
         self._passed: list[Marker] = []
         self._stray = -inf, ""

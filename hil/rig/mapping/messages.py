@@ -103,7 +103,7 @@ class Catalogue:
             if wrap > (1 << counter.bits if counter else 0):
                 raise ValueError(f"there is no counter that can count to {wrap - 1}")
         with key("checksum"):
-            seal = table.checksum and self._seal(message, table.checksum)
+            seal = self._seal(message, table.checksum) if table.checksum else None
         guards = [part for part in (counter, seal and seal.field) if part]
         return MappedMessage(
             name=name,

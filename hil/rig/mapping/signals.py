@@ -44,12 +44,13 @@ def outputs(tables: SignalTables, find: Find, train: Train, order: Order) -> Out
 def inputs(tables: SignalTables, find: Find, train: Train, route: Route) -> Inputs:
     def notch(name: str, table: ReadTable | None) -> NotchCode | None:
         with key(name):
-            return table and notch_code(table, find, train, tables.command and tables.command.table)
+            codes = tables.command.table if tables.command else None
+            return notch_code(table, find, train, codes) if table else None
 
     with key("motion"):
-        motion = tables.motion and _motion(tables.motion, find, train)
+        motion = _motion(tables.motion, find, train) if tables.motion else None
     with key("markers"):
-        markers = tables.markers and _markers(tables.markers, find, route, motion)
+        markers = _markers(tables.markers, find, route, motion) if tables.markers else None
     with key("status"):
         status = {name: _flag(find, name, text) for name, text in tables.status}
     interlocks = {}
