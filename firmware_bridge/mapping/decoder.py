@@ -73,8 +73,10 @@ class Decoder:
         self._heard: dict[str, float] = {}
         self._motion = inputs.motion and Motion(inputs.motion)
         self._markers = inputs.markers and Markers(inputs.markers)
-        self._readback = inputs.readback and _Settling(
-            "read-back", inputs.readback, inputs.readback_settling
+        self._readback = (
+            _Settling("read-back", inputs.readback, inputs.readback_settling)
+            if inputs.readback
+            else None
         )
         self._handle = (
             _Settling("handle", inputs.handle, inputs.handle_settling) if inputs.handle else None
