@@ -1,0 +1,1 @@
+"""Pages for a browser, each one HTML file that works offline."""
