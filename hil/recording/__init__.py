@@ -1,0 +1,1 @@
+"""Recordings of runs: their format, writing, reading and replay."""
