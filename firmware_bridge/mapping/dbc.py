@@ -162,6 +162,7 @@ class DbcDevice:
         return lines
 
     def discard(self) -> None:
+        self._bodies.clear()
         self._channel.discard()
 
     def close(self) -> None:

@@ -12,6 +12,8 @@ from firmware_bridge.mapping.signal import Flag, Report, Signal, Values
 
 # Seconds for which an unknown marker is a fault: long enough to be acted on, but not for ever.
 _STRAY_SHOWN = 1.0
+# Seconds, beyond the settling time, for which contacts may chatter or a handle sweep.
+_RESTLESS = 1.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,6 +52,7 @@ class _Settling:
         self.fault: str | None = None
         self._seen: Position | None = None
         self._since: float | None = None
+        self._unsure_since: float | None = None
 
     def take(self, values: Values, t: float) -> None:
         seen = self.code.read(values)
@@ -57,10 +60,15 @@ class _Settling:
             self._seen, self._since = seen, t
         steady = t - self._since >= self._settling
         if seen is not None and (steady or seen in self.expected):
-            self.position, self.fault = seen, None
-        elif steady:
+            self.position, self.fault, self._unsure_since = seen, None, None
+            return
+        if self._unsure_since is None:
+            self._unsure_since = t
+        if steady:
             shown = ", ".join(f"{s.name} = {values[s.name]:g}" for s in self.code.signals)
             self.position, self.fault = None, f"the {self.name} shows an unlisted code: {shown}"
+        elif t - self._unsure_since > self._settling + _RESTLESS:
+            self.position, self.fault = None, f"the {self.name} keeps changing"
 
 
 class Decoder:

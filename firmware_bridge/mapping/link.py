@@ -24,7 +24,8 @@ class Device(Protocol):
 
     def describe(self, state: Values) -> list[str]: ...
 
-    def discard(self) -> None: ...
+    def discard(self) -> None:
+        """Drop what is queued. What the device last got is then unknown, so all is sent again."""
 
     def close(self) -> None: ...
 
@@ -72,6 +73,10 @@ class MappedLink:
         self._asked = self._armed = self._confirmed = False
         self._tripped: str | None = None
         self._sent: float | None = None
+        self._left_safe = True
+        """Whether the last thing written, if any, was the emergency brake, unarmed."""
+        self._unsure = False
+        """Whether what was last sent may not have arrived."""
 
     @property
     def counts(self) -> Mapping[str, int]:
@@ -107,14 +112,20 @@ class MappedLink:
         wanted = self._position(switcher, notch, emergency)
         if self._sent is not None and now - self._sent > self._timeout + 1e-6 and self._armed:
             # The unit's own watchdog may let go as soon as frames come again.
-            self._device.discard()
+            self._unsure = True
             self._trip(f"no command was sent for {(now - self._sent) * 1000:.0f} ms")
+        if self._unsure:
+            # Sending only the changes would leave out those that were lost.
+            switcher.position = None
+            with suppress(LinkError):
+                self._device.discard()
         self._watch(now)
         if self._asked and not self._tripped and wanted.notch < 0 and not self._problem(now):
             self._armed = True
         if not self._armed:
             wanted = self._position(switcher, 0, True)
         enable = self._enable.write(self._armed) if self._enable else {}
+        self._unsure, self._left_safe = True, False
         states = [state | enable for state in switcher.steps(wanted, now)]
         self._sent = now
         if switcher.position is not None:
@@ -124,6 +135,7 @@ class MappedLink:
         except LinkError:
             self._trip("a command could not be sent")
             raise
+        self._unsure, self._left_safe = False, not self._armed
 
     def arm(self, armed: bool) -> None:
         self._asked = armed
@@ -139,7 +151,7 @@ class MappedLink:
 
     def close(self) -> None:
         # A relay board would keep the last notch for ever. A link that never sent stays silent.
-        if self._switcher and self._armed:
+        if not self._left_safe:
             self.arm(False)
             with suppress(LinkError):
                 self.send(0, True)

@@ -83,8 +83,8 @@ class TemplateDevice:
         return [t.show(self._fill(t, values, 0)) for t, values in self._commands(state, {})]
 
     def discard(self) -> None:
+        self._state, self._rest = {}, b""
         self._port.discard()
-        self._rest = b""
 
     def close(self) -> None:
         self._port.close()

@@ -46,6 +46,7 @@ class ProtocolLink:
         self._receiver = Receiver((Tachometer, Status, Cab, MarkerPassed), timeout, self._timely)
         self._now = 0.0
         self._heard: dict[type[Message], float] = {}
+        self._stamps: dict[type[Message], int] = {}
         self._status: Status | None = None
         self._cab: Cab | None = None
         self._tachometer: Tachometer | None = None
@@ -150,7 +151,11 @@ class ProtocolLink:
         # A marker may rightly be old, but its time means nothing on a clock that is in doubt.
         if isinstance(message, MarkerPassed):
             return self._unit_clock.trusted
-        return self._unit_clock.timely(message.clock, self._now)
+        if not self._unit_clock.timely(message.clock, self._now):
+            return False
+        # After a silence any counter passes, so only the clock tells a repeat from news.
+        kind, stamp = type(message), self._unit_clock.unwrap(message.clock, self._now)
+        return self._recent(kind) or stamp > self._stamps.get(kind, -math.inf)
 
     def _take(self, message: Message) -> None:
         self._heard[type(message)] = self._now
@@ -162,6 +167,7 @@ class ProtocolLink:
         if isinstance(message, MarkerPassed):
             self._take_marker(message, milliseconds)
             return
+        self._stamps[type(message)] = milliseconds
         if milliseconds >= self._echo_unwrapped:
             self._echo, self._echo_unwrapped = message.clock, milliseconds
         if isinstance(message, Tachometer):

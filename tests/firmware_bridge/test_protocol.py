@@ -242,3 +242,15 @@ def test_every_frame_is_counted_once(raw):
 @pytest.mark.parametrize("end", ["unit", "controller"])
 def test_no_bad_frame_is_acted_on_and_the_next_good_one_is(link, end):
     assert bombard(link, end, 6000) == (0, 0)
+
+
+def test_a_frame_that_is_repeated_just_after_a_silence_is_not_news():
+    bench = Bench().armed()
+    bench.unit.report()
+    last = list(bench.near.inbox)
+    assert bench.link.receive().fresh
+    bench.t += 0.35
+    bench.near.inbox = last
+    sensors = bench.link.receive()
+    assert not sensors.fresh and sensors.open_interlocks == INTERLOCKS
+    assert bench.link.counts["stale"] == 3 and bench.cycle().fresh
