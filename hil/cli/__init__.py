@@ -13,6 +13,7 @@ from ato.errors import AtoError, InputError
 from hil.cli.compare import compare
 from hil.cli.output import print_json
 from hil.cli.plant import plant
+from hil.cli.replay import replay
 from hil.cli.rig import rig_app
 from hil.cli.sim import sim
 from hil.cli.unit import unit
@@ -28,6 +29,7 @@ app = typer.Typer(
 )
 app.command()(sim)
 app.command()(compare)
+app.command()(replay)
 app.command()(plant)
 app.command()(unit)
 app.add_typer(rig_app, name="rig")

@@ -1,0 +1,1 @@
+"""Replay: a recording through a controller again, or onto a rig."""
