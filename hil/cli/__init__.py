@@ -11,6 +11,7 @@ import typer
 
 from ato.errors import AtoError, InputError
 from hil.cli.compare import compare
+from hil.cli.identify import identify
 from hil.cli.output import print_json
 from hil.cli.plant import plant
 from hil.cli.replay import replay
@@ -30,6 +31,7 @@ app = typer.Typer(
 app.command()(sim)
 app.command()(compare)
 app.command()(replay)
+app.command()(identify)
 app.command()(plant)
 app.command()(unit)
 app.add_typer(rig_app, name="rig")
