@@ -15,6 +15,7 @@ from hil.cli.identify import identify
 from hil.cli.output import print_json
 from hil.cli.plant import plant
 from hil.cli.replay import replay
+from hil.cli.report import report
 from hil.cli.rig import rig_app
 from hil.cli.sim import sim
 from hil.cli.unit import unit
@@ -32,6 +33,7 @@ app.command()(sim)
 app.command()(compare)
 app.command()(replay)
 app.command()(identify)
+app.command()(report)
 app.command()(plant)
 app.command()(unit)
 app.add_typer(rig_app, name="rig")

@@ -1,0 +1,91 @@
+"""One HTML page about a recording, or about two laid over each other."""
+
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from ato.errors import InputError
+from hil.pages import style
+from hil.pages.report import account, charts, findings
+from hil.pages.report.digest import Digest
+from hil.pages.report.summary import Json, summarise
+from hil.recording.container import MAGIC
+
+__all__ = ["check_destination", "write_report"]
+
+
+def write_report(recordings: Sequence[Path], out: Path, overwrite: bool = False) -> Json:
+    """Writes the page, and returns what it says as JSON."""
+    if not 1 <= len(recordings) <= 2:
+        raise InputError(f"A report shows one recording or two, not {len(recordings)}.")
+    check_destination(out, overwrite)
+    runs = [Digest(Path(path)) for path in recordings]
+    page = _page(runs).encode(errors="replace")
+    try:
+        with out.open("wb" if overwrite else "xb") as file:
+            file.write(page)
+    except OSError as error:
+        raise InputError(f"{out}: cannot write the report: {error.strerror}.") from None
+    return {"report": str(out), "recordings": [summarise(run) for run in runs]}
+
+
+def check_destination(out: Path, overwrite: bool) -> None:
+    """Fails before the long work, where writing would fail after it."""
+    try:
+        if out.is_dir():
+            cause = "it is a folder. Give a file's name"
+        elif not out.parent.is_dir():
+            cause = "its folder does not exist"
+        elif not out.is_file():
+            return
+        else:
+            with out.open("rb") as file:
+                recording = file.read(len(MAGIC)) == MAGIC
+            if overwrite and not recording:
+                return
+            cause = "the file exists. Choose another name, or use --overwrite"
+            if recording:
+                cause = "it is a recording, which would be lost. Choose another name"
+    except OSError as error:
+        cause = error.strerror or str(error)
+    raise InputError(f"{out}: cannot write the report: {cause}.")
+
+
+def _page(runs: list[Digest]) -> str:
+    visits = _visits(runs)
+    drawn = {"run-chart": charts.run_chart(runs), "estimates-chart": charts.estimates_chart(runs)}
+    if visits:
+        drawn["stop-chart"] = charts.stop_chart(runs)
+    if timing := charts.timing_chart(runs):
+        drawn["timing-chart"] = timing
+
+    def worst(i: int) -> float:
+        return max(abs(stop.error) for stop, _ in visits[i].values())
+
+    return style.render(
+        "report.html",
+        f"{runs[0].header.route.name}: run report",
+        drawn,
+        runs=runs,
+        visits=visits,
+        close_ups=[{run: columns for run, (_, columns) in visit.items()} for visit in visits],
+        worst=max(range(len(visits)), key=worst, default=0),
+        has_timing="timing-chart" in drawn,
+        same_route=runs[0].header.route == runs[-1].header.route,
+        words=findings,
+        account=account,
+        colours=style,
+    )
+
+
+def _visits(runs: list[Digest]) -> list[dict[int, Any]]:
+    """Each run's account and close-up of the same stop, side by side."""
+    visits: dict[tuple[int, str, bool, int], dict[int, Any]] = {}
+    for number, run in enumerate(runs):
+        seen: Counter[tuple[int, str, bool]] = Counter()
+        for stop, close_up in zip(run.stops, run.close_ups, strict=True):
+            key = (stop.stop, stop.name, stop.at_station)
+            visits.setdefault((*key, seen[key]), {})[number] = (stop, close_up)
+            seen[key] += 1
+    return [visits[key] for key in sorted(visits)]

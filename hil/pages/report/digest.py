@@ -1,0 +1,166 @@
+"""Reads a recording once, and keeps only what a page can show."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+from ato.errors import InputError
+from ato.profile import Profile
+from ato.signals import Estimate, Fault
+from ato.units import KMH
+from hil.pages.report.account import Account, account_for
+from hil.pages.report.close_up import Columns, close_up, notch_height, notch_text
+from hil.pages.report.findings import offset
+from hil.pages.report.halts import Halt, HaltFinder, place, speed
+from hil.recording.model import Cycle
+from hil.recording.reader import open_recording
+from hil.timing.histogram import Histogram
+
+MOST_POINTS = 12_000
+"""Evenly spaced cycles that are kept, beside those at which a notch or a fault changes."""
+_MOST_SPANS = 2_000
+_INCH = 10.0
+
+
+class Point(NamedTuple):
+    number: int
+    """Counts the cycles read; 0 for a point that thinning must keep."""
+    t: float
+    position: float
+    speed: float
+    notch: int | None
+    label: str
+    reason: str
+    weights: str
+    limit: float
+    estimate: Estimate
+
+
+@dataclass(slots=True)
+class Episode:
+    """An unbroken spell of one fault."""
+
+    fault: str
+    t: float
+    position: float
+    speed: float
+    detail: str
+    duration: float = 0.0
+
+
+class Digest:
+    def __init__(self, path: Path) -> None:
+        recording = open_recording(path)
+        self.path, self.header = path, recording.header
+        self.line = Profile(self.header.train, self.header.route)
+        self.points: list[Point] = []
+        self.stops: list[Account] = []
+        self.close_ups: list[Columns] = []
+        self.faults: list[Episode] = []
+        self.worst_times: list[tuple[float, float, float]] = []
+        """Each span's start, and its longest step and lateness; 0 where there is none."""
+        self.steps, self.lateness = Histogram(), Histogram()
+        self.cycles = self.notch_changes = self.emergency_brakes = self.missed_deadlines = 0
+        self.stride = self._span = 1
+        self.true_state = False
+        self._active: dict[Fault, Episode] = {}
+
+        halts, last = HaltFinder(self.header.period), None
+        for cycle in recording.cycles():
+            self._trace(cycle, last)
+            self._time(cycle)
+            self._halt(halts.add(cycle))
+            self.cycles += 1
+            last = cycle
+        if last is None:
+            raise InputError(f"{path}: the recording holds no cycles, so there is nothing to show.")
+        self._halt(halts.finish())
+        if self.points[-1].t != last.t:
+            self._keep(last, 0)
+        self.duration = last.t - self.points[0].t
+        self.warnings = list(recording.warnings)
+        if halts.moving:
+            stop = self.header.route.stops[min(last.command.stop, len(self.header.route.stops) - 1)]
+            self.warnings.append(
+                f"{path}: the recording ends with the train moving at {speed(last) / KMH:.0f} "
+                f"km/h, {offset(place(last) - stop.position)} at {stop.name}. It cannot tell how "
+                "that stop went."
+            )
+
+    def _trace(self, cycle: Cycle, last: Cycle | None) -> None:
+        self.true_state = self.true_state or cycle.truth is not None
+        changed = last is not None and cycle.notch != last.notch
+        tripped = cycle.emergency != (last is not None and last.emergency)
+        self.notch_changes += changed
+        self.emergency_brakes += tripped and cycle.emergency
+        faults = cycle.command.faults
+        faulted = faults != (last.command.faults if last else ())
+        for episode in self._active.values():
+            episode.duration = cycle.t - episode.t
+        if faulted:
+            self._active = {f: self._active.get(f) or self._begin(f, cycle) for f in faults}
+        halted = last is not None and speed(cycle) == 0 != speed(last)
+        if changed or tripped or faulted or halted:
+            self._keep(cycle, 0)
+        elif self.cycles % self.stride == 0:
+            self._keep(cycle, self.cycles)
+        if self.cycles >= MOST_POINTS * self.stride:
+            self.stride *= 2
+            self.points = [point for point in self.points if point.number % self.stride == 0]
+
+    def _begin(self, fault: Fault, cycle: Cycle) -> Episode:
+        command = cycle.command
+        detail = command.reason.detail if command.emergency else ""
+        detail = detail.removeprefix(fault).lstrip(": ") if detail.startswith(fault) else ""
+        self.faults.append(Episode(str(fault), cycle.t, place(cycle), speed(cycle), detail))
+        return self.faults[-1]
+
+    def _keep(self, cycle: Cycle, number: int) -> None:
+        command = cycle.command
+        weights = sorted(command.reason.weights.items(), key=lambda item: -item[1])
+        self.points.append(
+            Point(
+                number,
+                cycle.t,
+                place(cycle),
+                speed(cycle),
+                notch_height(cycle, self.header.train.brake_notches),
+                notch_text(cycle),
+                str(command.reason),
+                "\n".join(f"{weight:.2f}  {rule}" for rule, weight in weights),
+                command.limit,
+                command.estimate,
+            )
+        )
+
+    def _time(self, cycle: Cycle) -> None:
+        spans, timing = self.worst_times, cycle.timing
+        if self.cycles == _MOST_SPANS * self._span:
+            self._span *= 2
+            spans[:] = [
+                (a[0], max(a[1], b[1]), max(a[2], b[2]))
+                for a, b in zip(spans[::2], spans[1::2], strict=True)
+            ]
+        if self.cycles % self._span == 0:
+            spans.append((cycle.t, 0.0, 0.0))
+        if timing is None:
+            return
+        self.missed_deadlines += timing.missed
+        if timing.step is not None:
+            self.steps.add(timing.step)
+        if timing.lateness is not None:
+            self.lateness.add(timing.lateness)
+        t, step, late = spans[-1]
+        spans[-1] = (t, max(step, timing.step or 0.0), max(late, timing.lateness or 0.0))
+
+    def _halt(self, halt: Halt | None) -> None:
+        if halt is None:
+            return
+        account = account_for(halt, self.header, self.line)
+        run = abs(place(halt.settled) - place(halt.cycles[0]))
+        if run < _INCH and self.stops and self.stops[-1].stop == account.stop:
+            self.stops[-1].moved_up_to = account.error
+        elif run >= _INCH or abs(account.error) < _INCH:
+            mark = self.header.route.stops[account.stop].position
+            self.stops.append(account)
+            self.close_ups.append(close_up(halt, mark, self.header.train.brake_notches))
