@@ -9,11 +9,19 @@ import os
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain
 
 from ato.errors import InputError
+from ato.files.parsing.clock import (
+    AmbiguousDateError,
+    Calendar,
+    DateOrder,
+    Times,
+    read_clock,
+    time_zone,
+)
 from ato.files.parsing.columns import (
     LENGTHS,
     SLOPES,
@@ -32,17 +40,25 @@ __all__ = [
     "SLOPES",
     "SPEEDS",
     "TIMES",
+    "AmbiguousDateError",
     "AmbiguousNumberError",
+    "Calendar",
     "Column",
+    "DateOrder",
     "Table",
+    "Times",
     "parse_table",
     "read_table",
+    "time_zone",
 ]
 
 MAX_TABLE_BYTES = 200_000_000
 MAX_ROWS = 2_000_000
 _SAMPLED_ROWS = 2000
 _BLANKS = frozenset(("-", "--", "–", "—", "n/a", "N/A", "NA", "null", "NULL"))
+_MIDNIGHT = re.compile(r"[ T]0?0:00(?::00)?$")
+_BARE_TIME = re.compile(r"[0-9]{1,2}:")
+_ZONE = re.compile(r"(?:UTC|GMT)(?:[+-][0-9:]+)?", re.IGNORECASE)
 _CHAINAGE = re.compile(r"([0-9]{1,5})\+([0-9]{3}(?:[.,][0-9]{1,6})?)")
 
 
@@ -90,6 +106,30 @@ class Table:
         if (values := _plain_numbers(found, decimal)) is not None:
             return values
         return [self._number(found, index, decimal) for index in range(len(self))]
+
+    def heading(self, key: str) -> str:
+        return self._found[key].heading
+
+    def unit(self, key: str) -> str | None:
+        """The unit that the file gives for a whole column."""
+        return self._found[key].unit or None
+
+    def times(self, key: str, calendar: Calendar, date_key: str | None = None) -> Times:
+        """A column of numbers with a unit, or of clock times, whose dates may be in another."""
+        cells = self.texts(key)
+        if not any(":" in cell for cell in cells):
+            return Times(self.numbers(key), "number")
+        if date_key is not None and date_key in self:
+            day = ""
+            for index, written in enumerate(self.texts(date_key)):
+                # A date may be written once, and may carry a spreadsheet's midnight.
+                day = _MIDNIGHT.sub("", written) or day
+                if day and _BARE_TIME.match(cells[index]):
+                    cells[index] = f"{day} {cells[index]}"
+        if stated := _ZONE.search(self.heading(key)):
+            calendar = replace(calendar, zone=time_zone(stated[0]))
+        times = read_clock(cells, calendar, lambda index: self.place(index, key))
+        return times._replace(zone_assumed=times.zone_assumed and not stated)
 
     @cached_property
     def _marks(self) -> dict[str, set[str]]:

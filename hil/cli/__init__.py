@@ -11,6 +11,8 @@ import typer
 
 from ato.errors import AtoError, InputError
 from hil.cli.compare import compare
+from hil.cli.export import export
+from hil.cli.import_log import import_log
 from hil.cli.identify import identify
 from hil.cli.output import print_json
 from hil.cli.plant import plant
@@ -36,6 +38,8 @@ app.command()(identify)
 app.command()(report)
 app.command()(plant)
 app.command()(unit)
+app.command("import")(import_log)
+app.command()(export)
 app.add_typer(rig_app, name="rig")
 
 

@@ -27,6 +27,7 @@ _SPELLINGS = {
     "m/s": "mps",
     "s": "sec secs second seconds",
     "min": "mins minute minutes",
+    "ms": "msec millis millisecond milliseconds",
     "h": "hr hour hours",
     "permil": "‰ permille permill promille o/oo 0/00 mm/m m/km",
     "%": "percent pct",
@@ -51,6 +52,10 @@ class Column:
     required: bool = False
     words: Mapping[str, float] = field(default_factory=dict)
     """Lower-case words that stand for a value in SI, such as "level"."""
+    clock: bool = False
+    """It may hold clock times, so what stands in place of its unit may be "UTC" or "hh:mm"."""
+    names_only: bool = False
+    """The key does not head it: the user has said which column is meant."""
 
     def unit(self, text: str) -> str | None:
         """The one of `units` that the text spells."""
@@ -58,7 +63,11 @@ class Column:
 
     @cached_property
     def headings(self) -> frozenset[str]:
-        return frozenset(plain(name) for name in (self.key, *self.names))
+        return frozenset(map(plain, self.titles))
+
+    @property
+    def titles(self) -> tuple[str, ...]:
+        return self.names if self.names_only else (self.key, *self.names)
 
     @cached_property
     def _spellings(self) -> dict[str, str]:

@@ -31,7 +31,7 @@ def unit_advice(column: Column) -> str:
 
 def resembles(heading: str, columns: Sequence[Column]) -> str | None:
     """The column's name that a heading looks like a misspelling of."""
-    names = [name for column in columns for name in (column.key, *column.names)]
+    names = [name for column in columns for name in column.titles]
     return nearest(re.split(r"[(\[]", heading)[0].strip().replace("_", " "), names)
 
 
@@ -48,7 +48,7 @@ def find_columns(header: Row, columns: Sequence[Column], source: str) -> dict[st
                 f"{where}: both {quote(found[column.key].heading)} and {quote(cell)} head a "
                 f"column for the {column.key}. Keep one."
             )
-        if units and plain(stray):
+        if units and plain(stray) and not column.clock:
             raise InputError(
                 f"{where}, column {quote(cell)}: {quote(stray)} is not a unit of {column.key}. "
                 f"{unit_advice(column)}"
@@ -60,7 +60,7 @@ def find_columns(header: Row, columns: Sequence[Column], source: str) -> dict[st
             hint = f" Is {quote(near[0])} misspelt?" if near else ""
             raise InputError(
                 f"{where}: the header has no column for the {column.key}.{hint} Head it "
-                f"{' or '.join(map(repr, (column.key, *column.names)[:3]))}."
+                f"{' or '.join(map(repr, column.titles[:3]))}."
             )
     return found
 
@@ -77,7 +77,7 @@ def take_units(cells: list[str], found: Mapping[str, Found], where: str) -> bool
         return False
     for (column, cell), unit in zip(given, units, strict=True):
         about = f"{where}, column {quote(column.heading)}: {quote(cell)}"
-        if unit is None and any(column.column.units or ()):
+        if unit is None and any(column.column.units or ()) and not column.column.clock:
             raise InputError(
                 f"{about} is not a unit of {column.column.key}. {unit_advice(column.column)}"
             )

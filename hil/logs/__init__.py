@@ -1,0 +1,1 @@
+"""Other tools' logs into recordings, and recordings into CSV."""

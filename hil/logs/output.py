@@ -1,0 +1,45 @@
+"""An output file that appears whole or not at all."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from ato.errors import InputError
+
+
+def check_output(path: Path, source: Path, overwrite: bool) -> None:
+    try:
+        if path.is_dir():
+            cause = "it is a folder. Give a file's name"
+        elif not path.parent.is_dir():
+            cause = "its folder does not exist"
+        elif not path.exists():
+            return
+        elif source.exists() and path.samefile(source):
+            cause = "it is the file being read. Choose another name with --out"
+        elif not path.is_file():
+            cause = "it is not an ordinary file"
+        elif overwrite:
+            return
+        else:
+            cause = "the file exists. Choose another name with --out, or use --overwrite"
+    except OSError as error:
+        cause = error.strerror or str(error)
+    raise InputError(f"{path}: cannot write: {cause}.")
+
+
+@contextmanager
+def staged(path: Path, source: Path, overwrite: bool) -> Iterator[Path]:
+    """A file to fill. A failure leaves whatever was at `path` as it was."""
+    check_output(path, source, overwrite)
+    draft = path.with_name(f"{path.name}.{os.getpid()}.part")
+    try:
+        yield draft
+        check_output(path, source, overwrite)
+        draft.replace(path)
+    except OSError as error:
+        raise InputError(f"{path}: cannot write: {error.strerror or error}.") from None
+    finally:
+        with suppress(OSError):
+            draft.unlink()
