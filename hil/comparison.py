@@ -58,6 +58,22 @@ def entrants(scenarios: Sequence[Scenario]) -> list[Entrant]:
     return [Entrant(label, scenario, {}) for label, scenario in by_label.items()]
 
 
+def with_controllers(base: Scenario, names: Sequence[str]) -> list[Scenario]:
+    """Rules and a coasting level go to the named controllers that take them, or else to fuzzy."""
+    scenarios = [
+        replace(
+            base,
+            controller=name,
+            rules=base.rules if name in ("fuzzy", "yasunobu") else None,
+            coasting=base.coasting if name == "fuzzy" else 0.0,
+        )
+        for name in names
+    ]
+    if not any((s.rules, s.coasting) == (base.rules, base.coasting) for s in scenarios):
+        scenarios.append(replace(base, controller="fuzzy"))
+    return scenarios
+
+
 def paired(ours: Mapping[int, float], reference: Mapping[int, float]) -> Difference | None:
     """Ours less the reference, over the seeds that both have, with Student's t interval."""
     seeds = [seed for seed in ours if seed in reference]

@@ -1,6 +1,5 @@
 """`ato compare`."""
 
-from dataclasses import replace
 from typing import Annotated
 
 from typer import Option
@@ -40,7 +39,7 @@ def compare(
     from rich.console import Console
     from rich.progress import track
 
-    from hil.comparison import entrants
+    from hil.comparison import entrants, with_controllers
     from hil.report import comparison, terminal
     from hil.scenario.file import load_scenario
     from hil.simulate import simulate
@@ -57,7 +56,7 @@ def compare(
             nominal=nominal,
             no_edge_times=no_edge_times,
         )
-        field = entrants([replace(base, controller=c) for c in controller or [base.controller]])
+        field = entrants(with_controllers(base, controller) if controller else [base])
         reference = next((entrant for entrant in field if entrant.label == against), None)
         if reference is None:
             known = ", ".join(repr(entrant.label) for entrant in field)
