@@ -98,7 +98,11 @@ def _signals_interrupt() -> Iterator[None]:
     def interrupt(number: int, _: object) -> None:
         raise _Interrupted(number)
 
-    before = {n: signal.signal(n, interrupt) for n in (signal.SIGINT, signal.SIGTERM)}
+    numbers = [signal.SIGINT, signal.SIGTERM]
+    # A terminal that closes ends the run in order, unless nohup says to carry on.
+    if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+        numbers.append(signal.SIGHUP)
+    before = {n: signal.signal(n, interrupt) for n in numbers}
     try:
         yield
     finally:
