@@ -1,10 +1,12 @@
 """The arguments and flags that several commands share."""
 
+from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
 from ato.errors import InputError
+from ato.signals import Mode
 
 ScenarioName = Annotated[
     str | None,
@@ -14,6 +16,40 @@ ScenarioName = Annotated[
         "Flags override what it says.",
         show_default=False,
     ),
+]
+ScenarioNames = Annotated[
+    list[str] | None,
+    Argument(
+        metavar="[SCENARIO]...",
+        help="Scenario files, or presets such as riverside and chapter. Flags override what they "
+        "say. Several are run in turn, with one summary.",
+        show_default=False,
+    ),
+]
+Controller = Annotated[
+    str | None,
+    Option(metavar="NAME", help="fuzzy, yasunobu, pid, or file.py:Class for your own driver."),
+]
+DrivingMode = Annotated[
+    Mode | None, Option(case_sensitive=False, help="Who drives; normally automatic.")
+]
+Handle = Annotated[
+    str | None,
+    Option(metavar="SCRIPT", help="A CSV file of the handle's notches, by time or place."),
+]
+Explain = Annotated[bool, Option("--explain", help="List every notch change with its reason.")]
+Record = Annotated[Path | None, Option(metavar="FILE", help="Record the run in this MCAP file.")]
+Evidence = Annotated[
+    Path | None,
+    Option(metavar="FOLDER", help="Keep every run's recording here, with one summary of them all."),
+]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace files that exist.")]
+Watch = Annotated[
+    bool, Option("--watch", help="Serve a live cab display on this computer. Runs in real time.")
+]
+WatchPort = Annotated[
+    int | None,
+    Option(metavar="PORT", min=0, max=65535, help="As --watch, on this port and not any free one."),
 ]
 Train = Annotated[str | None, Option(metavar="FILE", help="A train file, or a preset's name.")]
 Route = Annotated[

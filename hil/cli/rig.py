@@ -1,11 +1,12 @@
 """`ato rig monitor`, `ato rig check` and `ato rig run`."""
 
 import json
-import time
+import sys
 from contextlib import ExitStack
 from datetime import datetime
+from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option, Typer
 
@@ -13,7 +14,13 @@ from ato.errors import AtoError, InputError
 from ato.signals import Mode
 from hil.cli import options
 from hil.cli.output import guard_stdout, print_json
+from hil.cli.series import Job, Series
 from hil.cli.serving import until_stopped
+
+if TYPE_CHECKING:
+    from hil.rig.file import Rig
+    from hil.rig.run import RigRun
+    from hil.run.outlets import Outlets
 
 rig_app = Typer(help="Listen to a rig, test it, and drive through it.", rich_markup_mode=None)
 
@@ -145,31 +152,37 @@ def _write(path: Path | None, data: bytes) -> None:
 @rig_app.command()
 def run(
     rig: RigName,
-    mode: Annotated[
-        Mode | None, Option(case_sensitive=False, help="Who drives; normally automatic.")
-    ] = None,
-    handle: Annotated[
-        str | None,
-        Option(metavar="SCRIPT", help="A CSV file of the handle's notches, by time or place."),
-    ] = None,
+    scenarios: options.ScenarioNames = None,
+    mode: options.DrivingMode = None,
+    handle: options.Handle = None,
     train: options.Train = None,
     route: options.Route = None,
-    controller: Annotated[
-        str | None,
-        Option(metavar="NAME", help="fuzzy, yasunobu, pid, or file.py:Class for your own driver."),
-    ] = None,
+    controller: options.Controller = None,
     rules: options.Rules = None,
     coasting: options.Coasting = None,
     seed: options.Seed = None,
     nominal: options.Nominal = False,
     yes: Yes = False,
-    explain: Annotated[
-        bool, Option("--explain", help="List every notch change with its reason.")
-    ] = False,
+    explain: options.Explain = False,
+    record: options.Record = None,
+    evidence: options.Evidence = None,
+    overwrite: options.Overwrite = False,
+    watch: options.Watch = False,
+    watch_port: options.WatchPort = None,
     as_json: options.AsJson = False,
 ) -> int:
-    """Arm the rig and drive a line through it, in real time."""
-    began = time.perf_counter()
+    """Arm the rig and drive a line through it, in real time. Every run is recorded."""
+    names: list[str | None] = [*scenarios] if scenarios else [None]
+    series = Series(
+        several=len(names) > 1,
+        record=record,
+        evidence=evidence,
+        overwrite=overwrite,
+        watch=watch,
+        watch_port=watch_port,
+        as_json=as_json,
+        on_rig=True,
+    )
     from hil.processes.plant_process import PlantProcess
     from hil.report import run_text, terminal
     from hil.rig.file import SetUp, load_rig
@@ -177,46 +190,60 @@ def run(
     from hil.rig.operator import Keyboard
     from hil.timing.keeper import WallClock
 
-    loaded = load_rig(
-        rig,
-        train=train,
-        route=route,
-        controller=controller,
-        rules=rules,
-        coasting=coasting,
-        seed=seed,
-        nominal=nominal,
-        mode=mode,
-        handle=handle,
-    )
-    loaded.refuse_unfit()
-    scenario, simulated = loaded.scenario, loaded.file.setup is SetUp.IN_THE_LOOP
     clock, keyboard = WallClock(), Keyboard(yes)
-    with guard_stdout(as_json), ExitStack() as stack:
-        # The ports come before what is slow to load, so that a missing one is reported at once.
-        links = stack.enter_context(open_links(loaded, clock.now, scenario.mode is Mode.SHADOW))
-        process = stack.enter_context(PlantProcess()) if simulated else None
+
+    def make_ready(loaded: "Rig") -> "RigRun":
         from hil.rig.run import RigRun
 
-        ready, plant = RigRun(loaded), None
-        if not as_json:
-            run_text.print_heading(terminal.console(), scenario, simulated)
-            run_text.print_rig(terminal.console(), loaded)
-        if process:
-            stray = scenario.stray.draw(scenario.seed)
-            plant = process.connect(scenario.train, scenario.route, stray, loaded.period, True)
-        summary = ready.run(
-            links,
-            clock,
-            plant,
-            confirm=lambda: keyboard.agrees("Arm the rig? This releases the emergency brake."),
-            operator=keyboard.departs,
-            explain=explain,
-            as_json=as_json,
+        return RigRun(loaded)
+
+    def prepare(name: str | None) -> Job:
+        loaded = load_rig(
+            rig,
+            name,
+            train=train,
+            route=route,
+            controller=controller,
+            rules=rules,
+            coasting=coasting,
+            seed=seed,
+            nominal=nominal,
+            mode=mode,
+            handle=handle,
         )
-    summary["timing"]["wall_s"] = time.perf_counter() - began
-    if as_json:
-        print_json(summary)
-    else:
-        run_text.print_run(terminal.console(), summary)
-    return 0 if summary["passed"] else 1
+        loaded.refuse_unfit()
+        # A mistake in the last scenario must not wait for the evening to be found.
+        ready = make_ready(loaded) if series.several else None
+        return Job(loaded.scenario.name, partial(drive, loaded, ready))
+
+    def drive(loaded: "Rig", ready: "RigRun | None", outlets: "Outlets") -> dict[str, Any]:
+        scenario, simulated = loaded.scenario, loaded.file.setup is SetUp.IN_THE_LOOP
+        shadow = scenario.mode is Mode.SHADOW
+        with ExitStack() as stack:
+            # The ports come before what is slow to load, so that a missing one is reported at once.
+            links = stack.enter_context(open_links(loaded, clock.now, shadow, tap=outlets.tap))
+            process = stack.enter_context(PlantProcess()) if simulated else None
+            ready, plant = ready or make_ready(loaded), None
+            if not as_json:
+                run_text.print_heading(terminal.console(), scenario, simulated)
+                run_text.print_rig(terminal.console(), loaded)
+            if process:
+                stray = scenario.stray.draw(scenario.seed)
+                plant = process.connect(scenario.train, scenario.route, stray, loaded.period, True)
+            elif series.several:
+                first = terminal.plain(scenario.route.stops[0].name)
+                print(f"The train must stand at {first}.", file=sys.stderr)
+            return ready.run(
+                links,
+                clock,
+                plant,
+                confirm=lambda: keyboard.agrees("Arm the rig? This releases the emergency brake."),
+                operator=keyboard.departs,
+                outlets=outlets,
+                explain=explain,
+                as_json=as_json,
+            )
+
+    with guard_stdout(as_json):
+        jobs = [prepare(name) for name in names]
+    return series.run(jobs, lambda summary: run_text.print_run(terminal.console(), summary))

@@ -1,18 +1,21 @@
 """`ato sim`."""
 
-import time
+from contextlib import ExitStack
 from enum import StrEnum
+from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from ato.signals import Mode
 from hil.cli import options
-from hil.cli.output import guard_stdout, print_json
+from hil.cli.output import guard_stdout
+from hil.cli.series import Job, Series
 from hil.cli.serving import counts_text
 
 if TYPE_CHECKING:
-    from hil.processes.plant_process import PlantProcess
+    from hil.processes.session import Session
+    from hil.run.outlets import Outlets
     from hil.scenario.file import Scenario
 
 
@@ -23,13 +26,10 @@ class LinkKind(StrEnum):
 
 
 def sim(
-    scenario: options.ScenarioName = None,
+    scenarios: options.ScenarioNames = None,
     train: options.Train = None,
     route: options.Route = None,
-    controller: Annotated[
-        str | None,
-        Option(metavar="NAME", help="fuzzy, yasunobu, pid, or file.py:Class for your own driver."),
-    ] = None,
+    controller: options.Controller = None,
     rules: options.Rules = None,
     coasting: options.Coasting = None,
     seed: options.Seed = None,
@@ -44,76 +44,91 @@ def sim(
         ),
     ] = None,
     fault: options.Faults = None,
-    mode: Annotated[
-        Mode | None, Option(case_sensitive=False, help="Who drives; normally automatic.")
-    ] = None,
-    handle: Annotated[
-        str | None,
-        Option(metavar="SCRIPT", help="A CSV file of the handle's notches, by time or place."),
-    ] = None,
+    mode: options.DrivingMode = None,
+    handle: options.Handle = None,
     realtime: Annotated[
         bool, Option("--realtime", help="Keep to the wall clock instead of running flat out.")
     ] = False,
-    explain: Annotated[
-        bool, Option("--explain", help="List every notch change with its reason.")
-    ] = False,
+    explain: options.Explain = False,
+    record: options.Record = None,
+    report: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Record the run, and write its report to this HTML file."),
+    ] = None,
+    evidence: options.Evidence = None,
+    overwrite: options.Overwrite = False,
+    watch: options.Watch = False,
+    watch_port: options.WatchPort = None,
     as_json: options.AsJson = False,
 ) -> int:
     """Drive a simulated train along a line, and score every leg."""
-    began = time.perf_counter()
+    names: list[str | None] = [*scenarios] if scenarios else [None]
+    series = Series(
+        several=len(names) > 1,
+        record=record,
+        evidence=evidence,
+        overwrite=overwrite,
+        watch=watch,
+        watch_port=watch_port,
+        as_json=as_json,
+        report=report,
+    )
+    # In lockstep a line is over before a browser can open.
+    realtime |= series.watch
     from hil.processes.plant_process import PlantProcess
 
-    with PlantProcess() as plant, guard_stdout(as_json):
+    with ExitStack() as stack:
+        # The first plant loads while the scenarios do. Each later run starts its own.
+        plants = [stack.enter_context(PlantProcess())]
+        from hil.processes.session import Session
         from hil.scenario.file import load_scenario
 
-        loaded = load_scenario(
-            scenario,
-            train=train,
-            route=route,
-            controller=controller,
-            rules=rules,
-            coasting=coasting,
-            seed=seed,
-            period=period,
-            nominal=nominal,
-            no_edge_times=no_edge_times,
-            link=link and link.value,
-            faults=fault or (),
-            mode=mode,
-            handle=handle,
-        )
-        summary = _run(loaded, plant, realtime=realtime, explain=explain, as_json=as_json)
-    summary["timing"]["wall_s"] = time.perf_counter() - began
+        def prepare(name: str | None) -> Job:
+            scenario = load_scenario(
+                name,
+                train=train,
+                route=route,
+                controller=controller,
+                rules=rules,
+                coasting=coasting,
+                seed=seed,
+                period=period,
+                nominal=nominal,
+                no_edge_times=no_edge_times,
+                link=link and link.value,
+                faults=fault or (),
+                mode=mode,
+                handle=handle,
+            )
+            real = scenario.train, scenario.route, scenario.stray.draw(scenario.seed)
+            session = Session(scenario, lambda step: plants[0].connect(*real, step, realtime))
+            return Job(scenario.name, partial(run, scenario, session))
 
-    if as_json:
-        print_json(summary)
-    else:
-        from hil.report import run_text, terminal
+        def run(scenario: "Scenario", session: "Session", outlets: "Outlets") -> dict[str, Any]:
+            from hil.report import run_text, terminal
 
-        if explain:
-            print()
-        _print_link(summary["link"])
-        run_text.print_run(terminal.console(), summary)
-    return 0 if summary["passed"] else 1
+            if not as_json:
+                run_text.print_heading(terminal.console(), scenario)
+            if not plants:
+                plants.append(stack.enter_context(PlantProcess()))
+            try:
+                return session.run_watched(realtime, outlets, explain=explain, as_json=as_json)
+            finally:
+                plants.clear()
+                stack.close()
+
+        with guard_stdout(as_json):
+            jobs = [prepare(name) for name in names]
+        return series.run(jobs, partial(_print_run, explain))
 
 
-def _run(
-    scenario: "Scenario", plant: "PlantProcess", *, realtime: bool, explain: bool, as_json: bool
-) -> dict[str, Any]:
-    from hil.processes.session import Session
+def _print_run(explain: bool, summary: dict[str, Any]) -> None:
     from hil.report import run_text, terminal
-    from hil.run.watched import run_watched
-    from hil.timing.keeper import RateKeeper
 
-    train, route, stray = scenario.train, scenario.route, scenario.stray.draw(scenario.seed)
-    session = Session(scenario, lambda step: plant.connect(train, route, stray, step, realtime))
-    if not as_json:
-        run_text.print_heading(terminal.console(), scenario)
-
-    keeper = RateKeeper(scenario.period) if realtime else None
-    with session:
-        summary = run_watched(scenario, session.run, keeper, explain=explain, as_json=as_json)
-    return {**summary, "link": session.link_json()}
+    if explain:
+        print()
+    _print_link(summary["link"])
+    run_text.print_run(terminal.console(), summary)
 
 
 def _print_link(link: dict[str, Any]) -> None:

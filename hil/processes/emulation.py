@@ -12,6 +12,7 @@ from firmware_bridge.protocol.link import COPIES, ProtocolLink
 from firmware_bridge.unit.emulator import EmulatedUnit
 from firmware_bridge.unit.wires import virtual_wire
 from hil.run.loop import Tick
+from hil.run.tap import Tap
 from plant import Truth
 
 TIMEOUT = 0.3
@@ -51,10 +52,14 @@ def emulate(
     period: float,
     faults: LinkFaults,
     seed: int = 0,
+    tap: Tap | None = None,
 ) -> Iterator[Emulation]:
     """A "serial" or "can" link to a disarmed unit, whose plant steps by `unit_step(period)`."""
     clock, timeout = TickClock(unit_step(period)), timeout_for(period)
     with virtual_wire(kind, faults, clock, seed) as (near, far):
+        if tap:
+            tap.clock = clock
+            near = tap.on(near, kind)
         notches = train.power_notches, train.brake_notches
         unit = EmulatedUnit(far, clock, *notches, route.markers, timeout)
 

@@ -10,8 +10,11 @@ from firmware_bridge.link import Link
 from hil.processes.emulation import Emulation, emulate, unit_step
 from hil.rig.arming import NotArmedError, arm
 from hil.run.handle import load_script
-from hil.run.loop import OnCycle, Tick, drive
+from hil.run.loop import Lap, OnCycle, Tick, drive
+from hil.run.outlets import Outlets, Wiring
 from hil.run.result import RunResult
+from hil.run.tap import Tap
+from hil.run.watched import run_watched
 from hil.scenario.file import Scenario
 from hil.timing.keeper import RateKeeper
 from plant import Truth
@@ -31,6 +34,7 @@ class Session:
                 f"In {scenario.mode} mode the handle drives. Give its notches with --handle SCRIPT."
             )
         self.emulation: Emulation | None = None
+        self._tap: Tap | None = None
         self._scenario, self._connect = scenario, connect
         self._handle = load_script(scenario.handle, scenario.train) if scenario.handle else None
         self._controller = scenario.make_controller(scenario.mode)
@@ -46,7 +50,15 @@ class Session:
                 faults, seed = scenario.link_faults.faults(), scenario.seed
                 link, tick, _ = self.emulation = stack.enter_context(
                     emulate(
-                        scenario.link, plant, advance, train, scenario.route, period, faults, seed
+                        scenario.link,
+                        plant,
+                        advance,
+                        train,
+                        scenario.route,
+                        period,
+                        faults,
+                        seed,
+                        self._tap,
                     )
                 )
                 self._arm(self.emulation)
@@ -79,7 +91,12 @@ class Session:
                 f"and {counts['stale']} came too late."
             ) from None
 
-    def run(self, keeper: RateKeeper | None = None, on_cycle: OnCycle | None = None) -> RunResult:
+    def run(
+        self,
+        keeper: RateKeeper | None = None,
+        on_cycle: OnCycle | None = None,
+        lap: Lap | None = None,
+    ) -> RunResult:
         scenario = self._scenario
 
         def shadowed(sensors: Sensors, command: Command, truth: Truth | None) -> None:
@@ -99,7 +116,25 @@ class Session:
             shadowed if scenario.mode is Mode.SHADOW else on_cycle,
             mode=scenario.mode,
             handle=self._handle,
+            lap=lap,
         )
+
+    def run_watched(
+        self, realtime: bool, outlets: Outlets, *, explain: bool = False, as_json: bool = False
+    ) -> dict[str, Any]:
+        """Connect, arm and drive for a user. Returns the run's summary."""
+        scenario, self._tap = self._scenario, outlets.tap
+        wiring = Wiring(
+            name=scenario.link,
+            readback_timeout=scenario.readback_timeout,
+            counts=lambda: self.emulation.link.counts if self.emulation else {},
+            summary=lambda: {"link": self.link_json()},
+        )
+        keeper = RateKeeper(scenario.period) if realtime else None
+        with self:
+            return run_watched(
+                scenario, self.run, keeper, wiring, outlets, explain=explain, as_json=as_json
+            )
 
     def link_json(self) -> dict[str, Any]:
         emulation = self.emulation

@@ -19,7 +19,7 @@ from ato.train import Train
 from ato.units import KMH
 from hil.rig.mapping_file import DbcMapping, MappingError, TemplateMapping
 from hil.scenario.criteria import Criteria
-from hil.scenario.file import LONGEST_PERIOD, SHORTEST_PERIOD, Scenario, load_scenario
+from hil.scenario.file import LONGEST_PERIOD, SHORTEST_PERIOD, Scenario, keys_given, load_scenario
 
 
 class SetUp(StrEnum):
@@ -173,8 +173,11 @@ class Rig:
             )
 
 
-def load_rig(name_or_path: presets.PathOrName, **flags: Any) -> Rig:
-    """`flags` are those of `load_scenario`, and override the file. No link is opened."""
+def load_rig(name_or_path: presets.PathOrName, chosen: str | None = None, /, **flags: Any) -> Rig:
+    """`flags` are those of `load_scenario`, and override the file. No link is opened.
+
+    A `chosen` scenario replaces the file's, and so do the train and the route that it names.
+    """
     path = presets.locate("rigs", name_or_path)
     text = read_text(path)
     if re.search(r"(?m)^[ \t]*\[ *link *\]", text):
@@ -197,15 +200,20 @@ def load_rig(name_or_path: presets.PathOrName, **flags: Any) -> Rig:
             name = getattr(file, key)
             return None if name is None else str(presets.locate(f"{key}s", name, path.parent))
 
-    given: dict[str, Any] = {key: find(key) for key in ("train", "route") if not flags.get(key)}
+    named = set() if chosen is None else keys_given(chosen)
+    given: dict[str, Any] = {
+        key: find(key) for key in ("train", "route") if not (flags.get(key) or key in named)
+    }
     given |= {"period": file.period_s} | {k: v for k, v in flags.items() if v is not None}
-    scenario = load_scenario(find("scenario"), **given)
-    if file.scenario is None:
+    scenario = load_scenario(find("scenario") if chosen is None else chosen, **given)
+    if file.scenario is None and chosen is None:
         scenario = replace(scenario, name=path.stem, criteria=Criteria())
 
-    with blame("scenario"):
-        if scenario.link_faults.given:
-            raise InputError("a rig's link is real, so the scenario may have no [link_faults].")
+    if scenario.link_faults.given:
+        where = chosen or place(text, str(path), ("scenario",))
+        raise InputError(
+            f"{where}: a rig's link is real, so the scenario may have no [link_faults]."
+        )
     with blame("max_power_notch"):
         if (file.max_power_notch or 0) > (most := scenario.train.power_notches):
             raise InputError(f"the train has only {most} power notches.")

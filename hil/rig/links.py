@@ -9,6 +9,7 @@ from firmware_bridge.protocol.link import ProtocolLink
 from hil.rig.file import LinkTable, Rig
 from hil.rig.merge import Member, MergedLink
 from hil.rig.own_link import OwnLink
+from hil.run.tap import Tap
 
 OpenWire = Callable[[LinkTable, bool], Any]
 """From a table, and whether only to listen: a `Port` for templates, and otherwise a `Channel`."""
@@ -29,7 +30,11 @@ def open_wire(table: LinkTable, listen_only: bool) -> Any:
 
 @contextmanager
 def open_links(
-    rig: Rig, clock: Callable[[], float], listen_only: bool = False, wire: OpenWire = open_wire
+    rig: Rig,
+    clock: Callable[[], float],
+    listen_only: bool = False,
+    wire: OpenWire = open_wire,
+    tap: Tap | None = None,
 ) -> Iterator[MergedLink]:
     """Every link of the rig as one. Nothing is sent."""
     with ExitStack() as stack:
@@ -44,6 +49,8 @@ def open_links(
                 stack.callback(opened.close)
                 # Whatever an earlier run left queued is stale, in both directions.
                 opened.discard()
+                if tap:
+                    opened = tap.on(opened, table.label)
                 member = _member(rig, table, opened, clock)
             members.append(member._replace(senses_motion=member.senses_motion and table.motion))
         if len(rivals := [m.name for m in members if m.senses_motion]) > 1:

@@ -17,7 +17,8 @@ from hil.rig.links import need_commands
 from hil.rig.merge import MergedLink
 from hil.run.dispatcher import Operator
 from hil.run.handle import load_script
-from hil.run.loop import OnCycle, Tick, drive
+from hil.run.loop import Lap, OnCycle, Tick, drive
+from hil.run.outlets import Outlets, Wiring
 from hil.run.result import RunResult
 from hil.run.watched import run_watched
 from hil.timing.keeper import Clock, RateKeeper
@@ -33,6 +34,7 @@ class RigRun:
         self._handle = load_script(scenario.handle, scenario.train) if scenario.handle else None
         # The caps do not bind whoever drives a shadowed train, and the estimator must follow it.
         self._scenario = scenario if self._shadow else replace(scenario, train=rig.capped_train)
+        self._readback_timeout = max(rig.file.readback_timeout_s, rig.period)
         try:
             self.controller = ato.make_controller(
                 scenario.controller,
@@ -42,7 +44,7 @@ class RigRun:
                 rules=scenario.rules,
                 coasting=scenario.coasting,
                 mode=scenario.mode,
-                readback_timeout=max(rig.file.readback_timeout_s, rig.period),
+                readback_timeout=self._readback_timeout,
             )
         except InputError as error:
             if self._scenario.train == scenario.train:
@@ -59,6 +61,7 @@ class RigRun:
         confirm: Callable[[], bool],
         operator: Operator,
         watchers: Sequence[OnCycle] = (),
+        outlets: Outlets | None = None,
         explain: bool = False,
         as_json: bool = False,
     ) -> Json:
@@ -81,7 +84,7 @@ class RigRun:
                 # One period, however long the operator took: nothing moves before the run.
                 tick(1)
 
-        def arm_and_drive(_: object, on_cycle: OnCycle) -> RunResult:
+        def arm_and_drive(_: object, on_cycle: OnCycle, lap: Lap) -> RunResult:
             keeper.start()
             # The last brake goes straight to the wire: the plant may be what failed.
             with nullcontext() if shadow else left_braked(links, scenario.train, keeper.wait):
@@ -100,9 +103,24 @@ class RigRun:
                     mode=scenario.mode,
                     handle=self._handle,
                     operator=None if plant or shadow else operator,
+                    lap=lap,
                 )
 
-        summary = run_watched(
-            scenario, arm_and_drive, keeper, watchers=watchers, explain=explain, as_json=as_json
+        wiring = Wiring(
+            name=", ".join(member.name for member in links.members),
+            readback_timeout=self._readback_timeout,
+            counts=lambda: links.counts,
+            summary=lambda: {**rig.identity, "frames": dict(links.counts)},
+            rig={**rig.identity, **rig.file.model_dump(mode="json", by_alias=True)},
+            simulated=plant is not None,
         )
-        return {**summary, **rig.identity, "frames": dict(links.counts)}
+        return run_watched(
+            scenario,
+            arm_and_drive,
+            keeper,
+            wiring,
+            outlets or Outlets(),
+            watchers=watchers,
+            explain=explain,
+            as_json=as_json,
+        )

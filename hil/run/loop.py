@@ -1,7 +1,7 @@
 """The one loop: sensors in, command out, once a period, in lockstep or against a clock."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from time import perf_counter
 from typing import Protocol
 
@@ -27,6 +27,20 @@ class Controller(Protocol):
     def step(self, sensors: Sensors, /) -> Command: ...
 
 
+@dataclass(slots=True)
+class Lap:
+    """How the latest cycle went, in seconds. The loop fills it in before it calls `on_cycle`."""
+
+    index: int = 0
+    t: float = 0.0
+    lateness: float | None = None
+    """None where there was no deadline on the wall clock."""
+    step: float = 0.0
+    response: float | None = None
+    missed: int = 0
+    """Deadlines missed so far."""
+
+
 def drive(
     train: Train,
     route: Route,
@@ -39,6 +53,7 @@ def drive(
     mode: Mode = Mode.AUTOMATIC,
     handle: Handle | None = None,
     operator: Operator | None = None,
+    lap: Lap | None = None,
 ) -> RunResult:
     """Serve every stop. With no keeper the loop runs in lockstep, as fast as it can.
 
@@ -56,6 +71,7 @@ def drive(
     steps, responses, step_total, cycles = Histogram(), Histogram(), 0.0, 0
     if keeper:
         keeper.start()
+    origin, lap = perf_counter(), lap or Lap()
     while True:
         woke = perf_counter()
         sensors = received = link.receive()
@@ -70,8 +86,10 @@ def drive(
         took = perf_counter() - began
         if mode is not Mode.SHADOW:
             link.send(command.notch, command.emergency)
-            responses.add(perf_counter() - woke)
+            lap.response = perf_counter() - woke
+            responses.add(lap.response)
 
+        lap.index, lap.t, lap.step = cycles, t, took
         steps.add(took)
         step_total += took
         cycles += 1
@@ -87,6 +105,10 @@ def drive(
             break
         # A train does not wait for a late loop: it runs on through every missed period.
         periods = keeper.wait() if keeper else 1
+        if keeper:
+            lap.missed = keeper.missed
+            if keeper.on_wall_clock:
+                lap.lateness = max(0.0, perf_counter() - origin - keeper.elapsed)
         if tick:
             truth = tick(periods)
             t = truth.t - began_at

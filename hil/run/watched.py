@@ -1,27 +1,32 @@
 """Running, watching and summarising a line: the one path of `ato sim` and `ato rig run`."""
 
 import sys
+import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 
 from ato.signals import Command, Sensors
 from hil.report.live import NotchLog, StatusLine
 from hil.report.run_summary import Json, summarise
-from hil.run.loop import OnCycle
+from hil.run.loop import Lap, OnCycle
+from hil.run.outlets import Outlets, Wiring
 from hil.run.result import RunResult
 from hil.scenario.file import Scenario
 from hil.timing.keeper import RateKeeper
 from hil.timing.priority import real_time_priority
 from plant import Truth
 
-Run = Callable[[RateKeeper | None, OnCycle], RunResult]
+Run = Callable[[RateKeeper | None, OnCycle, Lap], RunResult]
 """Arms the unit, if there is one, and drives. Nothing slow may come between the two."""
+_NO_PRIORITY = "Real-time priority is not available; timing will be looser."
 
 
 def run_watched(
     scenario: Scenario,
     run: Run,
     keeper: RateKeeper | None,
+    wiring: Wiring,
+    outlets: Outlets,
     *,
     watchers: Sequence[OnCycle] = (),
     explain: bool = False,
@@ -31,24 +36,28 @@ def run_watched(
     live = not as_json and (keeper or sys.stderr.isatty())
     status = StatusLine(scenario.route) if live else None
     log = NotchLog(printing=not as_json, status=status) if explain else None
-    everyone: list[OnCycle] = [watcher for watcher in (*watchers, log, status) if watcher]
+    began, lap = time.perf_counter(), Lap()
+    real_time = keeper is not None and keeper.on_wall_clock
 
-    def on_cycle(sensors: Sensors, command: Command, truth: Truth | None) -> None:
-        for watcher in everyone:
-            watcher(sensors, command, truth)
+    # Outside the real-time priority, which the recorder's process would inherit.
+    with outlets.opened(scenario, wiring, lap, real_time) as first:
+        everyone: list[OnCycle] = [each for each in (*first, *watchers, log, status) if each]
 
-    with ExitStack() as stack:
-        real_time = keeper is not None and keeper.on_wall_clock
-        priority = stack.enter_context(real_time_priority()) if real_time else None
-        if priority is False:
-            print("Real-time priority is not available; timing will be looser.", file=sys.stderr)
-        if status:
-            stack.callback(status.clear)
-        result = run(keeper, on_cycle)
+        def on_cycle(sensors: Sensors, command: Command, truth: Truth | None) -> None:
+            for watcher in everyone:
+                watcher(sensors, command, truth)
 
-    summary = summarise(scenario, result)
-    summary["mode"] = scenario.mode
-    summary["timing"]["realtime_priority"] = priority
-    if log:
-        summary["notch_log"] = log.changes
+        with ExitStack() as stack:
+            priority = stack.enter_context(real_time_priority()) if real_time else None
+            if priority is False:
+                print(_NO_PRIORITY, file=sys.stderr)
+            if status:
+                stack.callback(status.clear)
+            result = run(keeper, on_cycle, lap)
+
+        summary = summarise(scenario, result) | wiring.summary() | {"mode": scenario.mode}
+        summary["timing"] |= {"realtime_priority": priority, "wall_s": time.perf_counter() - began}
+        if log:
+            summary["notch_log"] = log.changes
+        outlets.finish(summary)
     return summary

@@ -57,6 +57,11 @@ class Scenario:
     mode: Mode = Mode.AUTOMATIC
     handle: Path | None = None
 
+    @property
+    def readback_timeout(self) -> float:
+        """For the emulated unit. A rig file has its own."""
+        return max(_READBACK_TIMEOUT, 5 * self.period)
+
     def make_controller(self, mode: Mode = Mode.AUTOMATIC) -> Controller:
         """The mode is the caller's to give, since only some runs have a handle."""
         return ato.make_controller(
@@ -67,7 +72,7 @@ class Scenario:
             rules=self.rules,
             coasting=self.coasting,
             mode=mode,
-            readback_timeout=max(_READBACK_TIMEOUT, 5 * self.period),
+            readback_timeout=self.readback_timeout,
         )
 
 
@@ -141,6 +146,12 @@ def load_scenario(
         mode=mode or file.mode,
         handle=script if handle is None else Path(handle),
     )
+
+
+def keys_given(name_or_path: str) -> set[str]:
+    """The keys that a scenario's file sets, rather than leaves at their defaults."""
+    path = presets.locate("scenarios", name_or_path)
+    return parse_toml(read_text(path), _File, str(path)).model_fields_set
 
 
 def _marker_at(route: ato.Route, position: float) -> float:

@@ -5,14 +5,21 @@ import os
 import signal
 import sys
 import time
+from pathlib import Path
 
 import pytest
 
 from hil.cli import main
 from hil.processes.plant_process import PlantProcess
+from hil.recording.reader import open_recording
 from hil.rig.guard import Guard
 from hil.rig.operator import Keyboard
 from tests.hil.rig.mock import SERIAL, write_rig
+
+
+@pytest.fixture(autouse=True)
+def _recordings_go_elsewhere(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="it asks after the child with signal 0")
@@ -40,6 +47,10 @@ def test_a_run_that_is_ended_brakes_and_leaves_no_child(
     assert capsys.readouterr().err.count("ato: ") == 1
     with pytest.raises(ProcessLookupError):
         os.kill(children[0], 0)
+    (path,) = Path("recordings").iterdir()
+    recording = open_recording(path)
+    assert {frame.sent for cycle in recording.cycles() for frame in cycle.frames} == {True, False}
+    assert (recording.header.source, recording.summary) == ("rig", None)
     main(["rig", "monitor", str(emulated_rig), "--json", "--duration", "0.3"])
     unit = json.loads(capsys.readouterr().out)["signals"]
     # Disarmed by our last command, and not tripped by its own watchdog.

@@ -1,0 +1,1 @@
+"""The live page: a read-only cab display, served on loopback by a process of its own."""
