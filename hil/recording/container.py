@@ -62,6 +62,11 @@ def messages(file: BinaryIO, on_damage: Callable[[int], None]) -> Iterator[tuple
 
 
 def _messages_in(opcode: int, body: bytes, topics: dict[bytes, str]) -> list[tuple[str, bytes]]:
+    # Only chunks have a checksum. A bad opcode or length elsewhere must not hide one of them.
+    if opcode != Opcode.CHUNK and body.startswith(_SIGNATURE, _SIGNATURE_AT - _PREFIX.size):
+        raise ValueError("a chunk under another name")
+    if opcode == Opcode.MESSAGE_INDEX and len(body) != 6 + int.from_bytes(body[2:6], "little"):
+        raise ValueError("the index's lengths disagree")
     found = []
     for kind, record in _records(body) if opcode == Opcode.CHUNK else [(opcode, body)]:
         if kind == Opcode.MESSAGE:

@@ -148,7 +148,7 @@ class Playback:
                     played.frames += links.counts.get("sent", 0) - before
                 played.cycles += 1
                 cycle = next(cycles, None)
-            lookout.keeper.wait()
+            clock.sleep_until(clock.now() + rig.period)
 
     def _cycles(self) -> Iterator[Cycle]:
         for cycle in self._recording.cycles():
