@@ -177,7 +177,7 @@ def _account(summary: dict[str, Any]) -> Iterator[str]:
     if summary["gaps"]:
         longest = summary["longest_gaps"][0]
         yield (
-            f"  {count(summary['gaps'], 'gap')}, {summary['gap_time_s']:,.1f} s in all; the longest "
+            f"  {count(summary['gaps'], 'gap')}, {summary['gap_time_s']:,.1f} s in all. The worst "
             f"is {longest['length_s']:,.1f} s, from {longest['log_time_s']:,.1f} s into the log"
         )
     if faults := summary["shadow_fault_cycles"]:

@@ -6,10 +6,11 @@ from dataclasses import replace
 from math import nan
 
 from ato.errors import InputError
-from ato.files.table import LENGTHS, SPEEDS, TIMES, Column, Table
+from ato.files.table import LENGTHS, SPEEDS, TIMES, Column, Table, parse_table
 from ato.files.wording import did_you_mean, quote
 
 _MISSING = {"nan": nan}
+_HEADING_TROUBLE = re.compile(r"(?:column for the|not a unit of) (\w+)|found no header")
 _BARE = {"": 1.0}
 _COLUMNS = (
     Column(
@@ -43,8 +44,8 @@ class Columns:
     def __init__(self, names: Sequence[str], units: Sequence[str]) -> None:
         columns = {column.key: column for column in _COLUMNS}
         self._units: dict[str, str] = {}
-        self.named = _pairs("--column", names, list(columns), "speed=V_ACT")
-        for key, name in self.named.items():
+        named = _pairs("--column", names, list(columns), "speed=V_ACT")
+        for key, name in named.items():
             # Whichever column usually goes by this heading must now leave it alone.
             taken = Column(name).headings
             for other in [c for c in columns.values() if c.headings & taken]:
@@ -60,9 +61,20 @@ class Columns:
                 raise InputError(f"--unit: {quote(name)} is not one of {', '.join(sizes)}.")
             columns[key] = replace(columns[key], units={**sizes, "": sizes[unit]})
             self._units[key] = unit
-        self.wanted = list(columns.values())
+        self._wanted = list(columns.values())
 
-    def check(self, table: Table) -> None:
+    def parse(self, text: str, source: str) -> Table:
+        try:
+            table = parse_table(text, self._wanted, source)
+        except InputError as error:
+            if not (about := _HEADING_TROUBLE.search(str(error))):
+                raise
+            key = about[1] or "time"
+            raise InputError(f"{error} Or name the column with --column {key}=HEADING.") from None
+        self._check(table)
+        return table
+
+    def _check(self, table: Table) -> None:
         for key, unit in self._units.items():
             if key in table and table.unit(key) not in (None, unit):
                 raise InputError(

@@ -9,7 +9,7 @@ from math import gcd, inf
 from pathlib import Path
 
 from ato.errors import InputError
-from ato.files.table import MAX_TABLE_BYTES, Calendar, Table, parse_table
+from ato.files.table import MAX_TABLE_BYTES, Calendar, Table
 from ato.files.text import read_text
 from ato.signals import Sensors
 from ato.train import Train
@@ -47,8 +47,7 @@ def read_csv_log(
 
     def read(text: str) -> tuple[Log, Table, list[Sample]]:
         log = Log("csv", train, 0.0, lambda: iter(()))
-        table = parse_table(text, columns.wanted, str(path))
-        columns.check(table)
+        table = columns.parse(text, str(path))
         return log, table, read_samples(table, labels, calendar, log)
 
     # With no line ending, the last row may be whole or may have been cut off.
