@@ -55,6 +55,9 @@ def arm(
         link.send(hold, False)
         wait()
         sensors = link.receive()
+        if sensors.fresh and (reasons := objections(sensors, False, brake=False)):
+            link.arm(False)
+            raise NotArmedError(f"The rig cannot be armed: {'; '.join(reasons)}.")
         holding = sensors.readback == hold or (sensors.readback is None and not reads_back)
         if sensors.fresh and holding and not (sensors.unit_fault or sensors.readback_emergency):
             link.send(hold, False)
@@ -102,12 +105,12 @@ def _await_ready(link: UnitLink, hold: int, wait: Wait, period: float, reads_bac
     raise NotArmedError(f"The rig cannot be armed: {'; '.join(reasons)}.")
 
 
-def objections(sensors: Sensors, reads_back: bool) -> list[str]:
+def objections(sensors: Sensors, reads_back: bool, *, brake: bool = True) -> list[str]:
     """What forbids arming, apart from movement."""
     reasons = [f"the interlock {name} is open or silent" for name in sensors.open_interlocks]
     if sensors.handle:
         reasons.append(f"the handle is at {notch_label(sensors.handle)}, not in neutral")
-    if (reads_back or sensors.readback is not None) and not braking(sensors):
+    if brake and (reads_back or sensors.readback is not None) and not braking(sensors):
         unread = sensors.unit_fault if sensors.readback is None else None
         why = unread or f"the unit reads back {read_back(sensors)}"
         reasons.append(f"the brake is not confirmed ({why})")
@@ -132,15 +135,18 @@ def left_braked(link: UnitLink, train: Train, wait: Wait) -> Iterator[None]:
     """However the block ends, command the emergency brake and disarm."""
 
     def brake() -> None:
-        link.arm(False)
-        link.send(-train.brake_notches, True)
+        def send() -> None:
+            link.send(-train.brake_notches, True)
+
+        failures = []
         # Again with a fresh echo of the unit's clock, and for relays that switch in steps.
-        for _ in range(_LAST_WORDS):
-            wait()
+        for step in (lambda: link.arm(False), send, *(wait, link.receive, send) * _LAST_WORDS):
             try:
-                link.receive()
-            finally:
-                link.send(-train.brake_notches, True)
+                step()
+            except LinkError as error:
+                failures.append(error)
+        if failures:
+            raise failures[0]
 
     try:
         yield

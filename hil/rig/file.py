@@ -166,7 +166,19 @@ class Rig:
                 "power notch if this program stopped. If it has one, write watchdog = true. If the "
                 "notches can move nothing, write traction_isolated = true."
             )
-        if self.file.setup is SetUp.IN_THE_LOOP and not self.reads_back:
+        in_the_loop = self.file.setup is SetUp.IN_THE_LOOP
+        if (
+            in_the_loop
+            and self.reads_back
+            and mode is not Mode.SHADOW
+            and not self.file.traction_isolated
+        ):
+            raise InputError(
+                f"{self.path}: with hardware in the loop the unit is given real power notches "
+                "while only a simulated train is watched. Isolate traction, then write "
+                "traction_isolated = true."
+            )
+        if in_the_loop and not self.reads_back:
             raise InputError(
                 f"{self.path}: with hardware in the loop the read-back drives the plant, so "
                 'readback must be "sensed" or "echoed".'

@@ -7,6 +7,7 @@ from dataclasses import replace
 from ato.signals import Sensors
 from firmware_bridge.link import Link, UnitLink
 from hil.rig.file import Rig
+from hil.rig.merge import Silence
 from hil.run.loop import Tick
 from plant import Truth
 
@@ -21,6 +22,7 @@ class InTheLoop:
         self._patience = math.floor(rig.file.readback_timeout_s / rig.period)
         self._unknown_for = self._patience
         self._read: Sensors | None = None
+        self._silence = Silence()
 
     @property
     def counts(self) -> Mapping[str, int]:
@@ -53,7 +55,7 @@ class InTheLoop:
         read, self._read = self._read or self._unit.receive(), None
         motion = self._plant.receive()
         return replace(
-            read,
+            self._silence.judge(read),
             t=motion.t,
             fresh=motion.fresh,
             pulses=motion.pulses,

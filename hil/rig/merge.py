@@ -9,6 +9,21 @@ from ato.errors import LinkError
 from ato.signals import Marker, Sensors
 from firmware_bridge.link import UnitLink
 
+_STALE_CYCLES = 3
+
+
+class Silence:
+    """Where a link does not give the motion, the controller would never see that it is stale."""
+
+    def __init__(self) -> None:
+        self._cycles = 0
+
+    def judge(self, sensors: Sensors) -> Sensors:
+        self._cycles = 0 if sensors.fresh else self._cycles + 1
+        if self._cycles < _STALE_CYCLES or sensors.unit_fault:
+            return sensors
+        return replace(sensors, unit_fault=f"no valid frame for {self._cycles} cycles")
+
 
 class Member(NamedTuple):
     name: str
@@ -25,6 +40,7 @@ class MergedLink:
         self._timekeeper = next((i for i, m in enumerate(members) if m.senses_motion), 0)
         self._commanded: int | None = None
         self._markers: list[Marker] = []
+        self._silences = [Silence() for _ in members]
 
     @property
     def counts(self) -> Mapping[str, int]:
@@ -50,6 +66,10 @@ class MergedLink:
         motion = every[self._timekeeper]
         if len(every) == 1:
             return motion
+        every = [
+            sensors if i == self._timekeeper else silence.judge(sensors)
+            for i, (sensors, silence) in enumerate(zip(every, self._silences, strict=True))
+        ]
         for i, sensors in enumerate(every):
             # A time on another device's clock would misplace the marker.
             own = i == self._timekeeper

@@ -71,7 +71,18 @@ def test_raw_frames_go_out_byte_for_byte_at_their_times(run, tmp_path):
 
 
 def test_the_files_alone_can_rule_it_out(run, recording, tmp_path, capsys):
-    assert main(["replay", str(recording.path), "--rig", str(write_rig(tmp_path)), "--json"]) == 2
+    assert (
+        main(
+            [
+                "replay",
+                str(recording.path),
+                "--rig",
+                str(write_rig(tmp_path, traction_isolated=False)),
+                "--json",
+            ]
+        )
+        == 2
+    )
     assert "traction_isolated" in json.loads(capsys.readouterr().out)["error"]["message"]
     with pytest.raises(InputError, match="allows B9 to P2"):
         Playback(recording, MockRig(isolated(tmp_path, max_power_notch=2)).rig, Window())

@@ -31,6 +31,7 @@ def write_rig(folder, link=SERIAL % "mock", legs=1, **keys):
         "watchdog": True,
         **keys,
     }
+    keys.setdefault("traction_isolated", keys["setup"] != "real" and keys["watchdog"])
     shown = {k: str(v).lower() if isinstance(v, bool) else repr(v) for k, v in keys.items()}
     path = folder / "rig.toml"
     path.write_text("".join(f"{key} = {value}\n" for key, value in shown.items()) + link)

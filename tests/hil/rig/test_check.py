@@ -43,7 +43,7 @@ def test_a_sound_rig_passes_every_stage_in_order(isolated):
 
 
 def test_yes_cannot_declare_traction_isolated(tmp_path):
-    mock = MockRig(write_rig(tmp_path))
+    mock = MockRig(write_rig(tmp_path, traction_isolated=False))
     assert "traction_isolated" in mock.check()["power", "P1"].cause
     assert mock.checker.passed and not powered(mock)
 
