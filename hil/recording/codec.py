@@ -85,7 +85,7 @@ def codec_for(hint: Any) -> Codec:
     if hint in _SIMPLE:
         return _SIMPLE[hint]
     if origin is Literal:
-        return codec_for(type(arguments[0]))
+        return _SIMPLE[type(arguments[0])]
     if origin in (Union, UnionType):
         (kind,) = set(arguments) - {NoneType}
         return codec_for(kind)
@@ -172,7 +172,8 @@ def _record(kind: type) -> Codec:
 
 
 def to_json(record: Any) -> Json:
-    data: Json = codec_for(type(record)).encode(record)
+    kind: Any = type(record)
+    data: Json = codec_for(kind).encode(record)
     return data
 
 

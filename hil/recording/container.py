@@ -16,8 +16,9 @@ from mcap.exceptions import McapError
 from mcap.opcode import Opcode
 from mcap.records import Channel, Chunk
 from mcap.stream_reader import get_chunk_data_stream
-from mcap.writer import MCAP0_MAGIC as MAGIC
+from mcap.writer import MCAP0_MAGIC
 
+MAGIC = MCAP0_MAGIC
 _PREFIX = struct.Struct("<BQ")
 _MESSAGE_FIELDS = 22
 _LARGEST = 256 * 2**20

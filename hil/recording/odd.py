@@ -14,7 +14,7 @@ from ato import signals
 
 _DEEPEST = 8
 _CONTAINERS = {kind.__name__: kind for kind in (tuple, list, set, frozenset)}
-_FROM_TEXT = {kind.__name__: kind for kind in (float, complex, Decimal, Fraction, str)}
+_FROM_TEXT: dict[str, Any] = {k.__name__: k for k in (float, complex, Decimal, Fraction, str)}
 _SIGNALS = {
     name: kind
     for name, kind in vars(signals).items()
@@ -48,7 +48,7 @@ def pack(value: Any, depth: int = 0) -> list[Any]:
                 return [tag, [value.dtype.name, pack(value.tolist(), depth + 1)]]
         for tag, container in _CONTAINERS.items():
             if isinstance(value, container):
-                return [tag, [pack(item, depth + 1) for item in value]]  # type: ignore[attr-defined]
+                return [tag, [pack(item, depth + 1) for item in value]]
         if isinstance(value, Mapping):
             return ["dict", [pack(pair, depth + 1) for pair in value.items()]]
         for tag, record in _SIGNALS.items():

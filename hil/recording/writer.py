@@ -6,7 +6,7 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import BinaryIO, Self
+from typing import Any, BinaryIO, Self
 
 from mcap.writer import Writer
 
@@ -46,7 +46,8 @@ class RecordingWriter:
         self._began = self._stamp = max(0, round(header.started.timestamp() * 1e6) * 1000)
         first = to_json(header)
         self._file = create(path, overwrite)
-        self._mcap = mcap = Writer(self._file, chunk_size=_CHUNK)
+        mcap: Any = Writer(self._file, chunk_size=_CHUNK)  # It is only partly typed.
+        self._mcap = mcap
         self._channels: dict[str, int] = {}
         schemas = {
             layout.HEADER: codec_for(Header).schema,
@@ -94,7 +95,7 @@ class RecordingWriter:
                 self._mcap.flush()
             for name, numbers in self._plot.legend().items():
                 self._mcap.add_metadata(name, numbers)
-            self._mcap.finish()  # type: ignore[no-untyped-call]
+            self._mcap.finish()
             self._file.close()
 
     def _add(self, topic: str, data: Json, sequence: int = 0) -> None:
