@@ -1,10 +1,14 @@
 """The real-time loop at 10 Hz and 100 Hz, beside a plain time.sleep loop. Use an idle machine.
 
 The loop is that of `ato rig run` with hardware in the loop: `ato unit` in one process, over a
-serial socket, and the plant in another. The plain loop does no work, which favours it.
+serial socket, and the plant in another. The plain loop does no work, which favours it. It runs
+at the same time, in another process. Last, the loop runs at 100 Hz without and then with its
+recording and its live page, which another process reads as often as a browser does.
 """
 
 import argparse
+import json
+import multiprocessing
 import os
 import platform
 import re
@@ -12,28 +16,37 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
+from concurrent.futures import Executor, ProcessPoolExecutor
 from contextlib import ExitStack, suppress
+from http.client import HTTPConnection
 from pathlib import Path
 from typing import NamedTuple
+from urllib.parse import urlsplit
 
 import numpy as np
 
 from hil.processes.plant_process import PlantProcess
+from hil.recording.reader import open_recording
 from hil.rig.file import load_rig
 from hil.rig.links import open_links, open_wire
 from hil.rig.run import RigRun
+from hil.run.outlets import Outlets
 from hil.timing.keeper import WallClock
+from hil.watch.page import LivePage
 
 _RIG = """
 setup = "hardware-in-the-loop"
 period_s = {period}
 readback = "echoed"
 watchdog = true
+traction_isolated = true  # the unit is emulated
 [[link]]
 type = "serial"
 port = "{port}"
 """
 _MOST_LATENESS, _MOST_RESPONSE, _MOST_DRIFT = 0.2e-3, 3e-3, 1e-3
+_MOST_RISE, _PAIR_SECONDS = 0.2e-3, 30.0
 
 
 class Figures(NamedTuple):
@@ -91,8 +104,28 @@ def plain_loop(period: float, seconds: float) -> Figures:
     return Figures(len(wakes) - 1, drift(offsets), np.diff(offsets), int(offsets[-1] / period))
 
 
-def rig_loop(period: float, seconds: float) -> Figures:
-    clock, rows = WatchedClock(), []
+def read_page(url: str) -> int:
+    """Ask as the page does, until the run ends. Returns how many samples came."""
+    connection, run, after, count = HTTPConnection(urlsplit(url).netloc, timeout=10), "", -1, 0
+    while True:
+        connection.request("GET", f"/state?run={run}&after={after}")
+        state = json.load(connection.getresponse())
+        run = state["set_up"]["run"] if state["set_up"] else run
+        after = state["samples"][-1]["cycle"] if state["samples"] else after
+        count += len(state["samples"])
+        if state["ending"]:
+            return count
+        time.sleep(0.1)
+
+
+def rig_loop(
+    period: float,
+    seconds: float,
+    on_start: Callable[[], object] = lambda: None,
+    reader: Executor | None = None,
+) -> Figures:
+    """With a `reader` for the live page, that and the recording are switched on."""
+    clock, rows, outlets = WatchedClock(), [], Outlets()
     with ExitStack() as stack:
         command = [sys.executable, "-P", "-c", "from hil.cli import main; main()", "unit"]
         command += ["--listen", "0", "--period", str(period)]
@@ -106,8 +139,14 @@ def rig_loop(period: float, seconds: float) -> Figures:
         plant, advance = stack.enter_context(PlantProcess()).connect(
             scenario.train, scenario.route, scenario.stray.draw(0), period, True
         )
+        if reader:
+            page = stack.enter_context(LivePage())
+            outlets = Outlets(path.with_suffix(".mcap"), page=page)
+            samples = reader.submit(read_page, page.url)
         wire = TimedWire(open_wire(rig.file.link[0], False))
-        links = stack.enter_context(open_links(rig, clock.now, wire=lambda *_: wire))
+        links = stack.enter_context(
+            open_links(rig, clock.now, wire=lambda *_: wire, tap=outlets.tap)
+        )
 
         waited = 0.0
 
@@ -125,9 +164,18 @@ def rig_loop(period: float, seconds: float) -> Figures:
             if rows[-1][3] - rows[0][3] >= seconds:
                 raise TimeIsUpError
 
+        on_start()
         with suppress(TimeIsUpError):
             yes = {"confirm": lambda: True, "operator": bool}
-            ready.run(links, clock, (plant, tick), **yes, watchers=[watch], as_json=True)
+            ready.run(
+                links, clock, (plant, tick), **yes, watchers=[watch], outlets=outlets, as_json=True
+            )
+        if reader:
+            recorded = sum(1 for _ in open_recording(outlets.recorded).cycles())
+            if recorded != len(rows) or not samples.result():
+                raise SystemExit(
+                    f"Of {len(rows)} cycles, {recorded} were recorded and {samples.result()} shown."
+                )
     # The first cycle follows arming, and no deadline.
     woke, deadline, response, simulated, waits = np.array(rows[1:]).T
     missed = round((simulated[-1] - simulated[0]) / period) + 1 - len(woke)
@@ -135,39 +183,65 @@ def rig_loop(period: float, seconds: float) -> Figures:
     return Figures(len(woke), drift(woke - simulated), late, missed, response - waits, response)
 
 
+def side_by_side(other: Executor, period: float, seconds: float) -> tuple[Figures, Figures]:
+    plain = []
+    ours = rig_loop(
+        period, seconds, lambda: plain.append(other.submit(plain_loop, period, seconds))
+    )
+    return ours, plain[0].result()
+
+
+def p99(values: np.ndarray) -> float:
+    return float(np.percentile(values, 99))
+
+
+def print_row(name: str, found: Figures) -> None:
+    shown = "- | -"
+    if found.response is not None:
+        shown = f"{p99(found.response) * 1000:.2f} | {p99(found.with_plant) * 1000:.2f}"
+    print(
+        f"| {name} | {found.cycles} | {found.drift * 1000:.3f} | {p99(found.lateness) * 1000:.3f} "
+        f"| {found.lateness.max() * 1000:.3f} | {found.missed} | {shown} |",
+        flush=True,
+    )
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seconds", type=float, default=300, help="for each of the four loops")
+    parser.add_argument(
+        "--seconds", type=float, default=300, help="at each rate; the last two take 30 at most"
+    )
     seconds = parser.parse_args().seconds
     if not 2 <= seconds < 1e5:
         parser.error("--seconds must be at least 2")
+    brief = min(seconds, _PAIR_SECONDS)
     print(f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}")
-    print(f"{seconds:g} s each; times in ms\n")
+    print(f"{seconds:g} s at each rate, then {brief:g} s twice; times in ms\n")
     print(
         "| Loop | Cycles | Drift | Lateness p99 | Worst | Missed | Frame in to command out p99 | "
         "With the plant |\n|---|--:|--:|--:|--:|--:|--:|--:|"
     )
     met = True
-    for hertz in (10, 100):
-        for name, loop in (("`ato rig run`", rig_loop), ("`time.sleep`", plain_loop)):
-            found = loop(1 / hertz, seconds)
-            late, shown = np.percentile(found.lateness, 99), "- | -"
-            if found.response is not None:
-                response = np.percentile(found.response, 99)
-                shown = f"{response * 1000:.2f} | {np.percentile(found.with_plant, 99) * 1000:.2f}"
-                met &= late <= _MOST_LATENESS and response <= _MOST_RESPONSE
-                met &= abs(found.drift) <= _MOST_DRIFT
-            print(
-                f"| {name}, {hertz} Hz | {found.cycles} | {found.drift * 1000:.3f} | "
-                f"{late * 1000:.3f} | {found.lateness.max() * 1000:.3f} | "
-                f"{found.missed} | {shown} |",
-                flush=True,
-            )
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as other:
+        other.submit(plain_loop, 0.01, 0.1).result()  # So that its start-up disturbs no loop.
+        for hertz in (10, 100):
+            ours, plain = side_by_side(other, 1 / hertz, seconds)
+            print_row(f"`ato rig run`, {hertz} Hz", ours)
+            print_row(f"`time.sleep`, {hertz} Hz", plain)
+            met &= p99(ours.lateness) <= _MOST_LATENESS and p99(ours.response) <= _MOST_RESPONSE
+            met &= abs(ours.drift) <= _MOST_DRIFT
+        print_row("100 Hz, bare", bare := rig_loop(0.01, brief))
+        print_row("100 Hz, recorded and watched", watched := rig_loop(0.01, brief, reader=other))
+    rise = p99(watched.lateness) - p99(bare.lateness)
     print(
         f"\nTargets (drift within {_MOST_DRIFT * 1000:g} ms, lateness {_MOST_LATENESS * 1000:g} "
         f"ms, frame in to command out {_MOST_RESPONSE * 1000:g} ms): {'met' if met else 'MISSED'}"
     )
-    return 0 if met else 1
+    print(
+        f"Recording and the live page change lateness p99 by {rise * 1000:+.3f} ms (at most "
+        f"{_MOST_RISE * 1000:+g}): {'met' if rise <= _MOST_RISE else 'MISSED'}"
+    )
+    return 0 if met and rise <= _MOST_RISE else 1
 
 
 if __name__ == "__main__":

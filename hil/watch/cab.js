@@ -126,7 +126,7 @@ function showNotch(now) {
 
 function showRule(now) {
   fill($("rule"), now.rule);
-  fill($("reason"), now.reason.slice(now.rule.length).replace(/^:? /, ""));
+  fill($("reason"), now.reason.slice(now.rule.length).replace(/^( \(weight [^)]*\))?(: )?/, ""));
   const strongest = Object.entries(now.weights).sort((a, b) => b[1] - a[1]).slice(0, 8);
   $("weights").replaceChildren(...strongest.flatMap(([rule, weight]) => {
     const won = rule === now.rule ? "speed" : "", bar = make("div", "", won);
