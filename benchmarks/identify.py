@@ -97,6 +97,9 @@ def summarise(fits: list[tuple[Fit, dict[str, float], float]]) -> dict[str, obje
         "determined": count(known, "brake_b"),
         "worst used %": worst(used, "brake_b"),
         "worst determined %": worst(known, "brake_b"),
+        "longest use of a kept notch s": max(
+            (f.seconds for f, _ in used if f.kept and f.key.startswith("brake_b")), default=0.0
+        ),
         "data sheet's worst %": worst(used, "brake_b", "sheet"),
         "brake delays determined": count(known, "brake_delay"),
         "worst brake delay ms": worst(used, "brake_delay"),

@@ -19,6 +19,8 @@ from hil.identify.trace import read_trace
 from hil.recording.model import Cycle, Header
 
 _POOR_FIT = 3 * KMH
+# In less time than this a notch's strength cannot be told from the shape of the lag.
+_BRIEFEST_USE = 1.0
 # What the model's shape misses does not average out, however many readings there are.
 _LEAST_DOUBT = 0.002
 _LEAST_TIME_DOUBT = 0.005
@@ -77,7 +79,7 @@ def identify(source: str, header: Header, cycles: Iterable[Cycle]) -> Fit:
 
     wheel, seconds, findings = motion.wheel, model.seconds_in_notch(), {}
     for q in wanted:
-        value, kept = q.read(values), None
+        value, kept = float(q.read(values)), None
         if pinned[q.entry]:
             kept = SHEET if q.parent is None or pinned[q.parent] else q.follows
         least = _LEAST_TIME_DOUBT if q.unit == "s" else _LEAST_DOUBT * abs(value)
@@ -85,7 +87,7 @@ def identify(source: str, header: Header, cycles: Iterable[Cycle]) -> Fit:
         of_wheel = 0.0 if q.unit == "s" else abs(value) * (wheel.sd or 0.012)
         doubt = None if kept else 2 * float(np.linalg.norm([sds[q.key], least, of_wheel]))
         used = seconds.get(q.notch, 0.0) if q.notch else None
-        on_sheet = q.read(model.layout.values(zero))
+        on_sheet = float(q.read(model.layout.values(zero)))
         findings[q.key] = Finding(q.key, q.label, q.unit, on_sheet, value, doubt, kept, used)
     doubt, kept = (2 * wheel.sd, None) if wheel.sd else (None, SHEET)
     findings["wheel_scale"] = Finding("wheel_scale", "Wheel scale", "", 1, wheel.scale, doubt, kept)
@@ -106,6 +108,11 @@ def identify(source: str, header: Header, cycles: Iterable[Cycle]) -> Fit:
         warnings.append(
             "Some notches came out no stronger than the one before. A train file needs them "
             "rising, so they were evened out."
+        )
+    if solver.left_out:
+        warnings.append(
+            f"{solver.left_out:,} readings fit no steady motion, as in a wheel slip, and were "
+            "left out of the fit. The speed error counts them."
         )
     if trace.cut_at is not None:
         warnings.append(f"Only the first {trace.cut_at:,.0f} s were used, which is ample.")
@@ -133,7 +140,7 @@ def _judge(
         values = layout.values(x)
         return np.array([q.read(values) for q in wanted])
 
-    covariance = solution.covariance(solution.prior)
+    covariance, seconds = solution.covariance(solution.prior), model.seconds_in_notch()
     sds, pinned = {}, np.zeros(len(x), dtype=bool)
     for q, value, slope in zip(wanted, read(x), slopes(read, x, 1e-6), strict=True):
         sds[q.key] = float(np.sqrt(slope @ covariance @ slope))
@@ -142,6 +149,8 @@ def _judge(
         open_minded[q.entry] = 10.0
         alone = np.sqrt(slope @ solution.covariance(open_minded) @ slope)
         pinned[q.entry] |= alone >= q.tolerance * (q.size or value)
+        if q.notch and seconds.get(q.notch, 0.0) < _BRIEFEST_USE:
+            pinned[q.entry] = True
     for common, own in ((entries.BRAKE, layout.brakes), (entries.FORCE, layout.powers)):
         pinned[common] = pinned[own].all() and covariance[common, common] > (2 * STRENGTH) ** 2
     for q in wanted:

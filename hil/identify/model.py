@@ -27,12 +27,13 @@ from hil.identify.trace import Trace
     GRAVITY,
 ) = range(12)
 TERMS = slice(12, 15)
-FADE = slice(15, 20)
-_FIXED = 20
+FADE_SPEED, FADE_BEND = 15, 16
+FADE = slice(17, 22)
+_FIXED = 22
 
-# Friction is a straight fade, with a free bend at each of these speeds but the last.
+# Friction fades as a power of the speed left to go, and may depart a little from that at knots.
+_SPEEDS = np.arange(0, 61, 1.5) * KMH
 _KNOTS = np.array([0, 6, 12, 19, 26, 36]) * KMH
-_STRAIGHT_FADE = np.maximum(1 - _KNOTS / (25 * KMH), 0)
 # The actuators settle on the recorded notch for this long before each stretch.
 _LEAD_IN = 15.0
 
@@ -73,7 +74,7 @@ class Layout:
         sd = np.full(self.size, 0.5)
         sd[[BRAKE_DEAD_SHARE, POWER_DEAD_SHARE, SECOND_STAGE]] = 0.7, 0.7, 1.5
         sd[[RELEASE, FRICTION, GRAVITY]] = 0.2, 0.1, 0.02
-        sd[TERMS], sd[FADE] = 0.4, 0.02
+        sd[TERMS], sd[FADE], sd[FADE_SPEED], sd[FADE_BEND] = 0.4, 0.008, 0.3, 0.7
         sd[self.brakes] = sd[self.powers] = 0.15
         return sd
 
@@ -83,6 +84,8 @@ class Layout:
         brake_times = _split(brake.dead_time, brake.lag, factor[BRAKE_DELAY : BRAKE_DELAY + 2])
         power_times = _split(traction.dead_time, traction.lag, factor[POWER_DELAY:RESISTANCE])
         shares = np.array(traction.shares) * factor[self.powers]
+        to_go = np.maximum(1 - _SPEEDS / (25 * KMH * factor[FADE_SPEED]), 0.0)
+        fade = to_go ** (0.5 + factor[FADE_BEND])
         return Values(
             rates=np.array([*brake.rates, brake.emergency_rate])
             * (factor[BRAKE] * factor[self.brakes]),
@@ -90,7 +93,7 @@ class Layout:
             brake_lag=brake_times[1],
             second_stage=0.5 * factor[SECOND_STAGE] / (2 + factor[SECOND_STAGE]),
             release=factor[RELEASE],
-            friction=x[FRICTION] * _STRAIGHT_FADE + np.append(x[FADE], 0.0),
+            friction=x[FRICTION] * fade + np.interp(_SPEEDS, _KNOTS, np.append(x[FADE], 0.0)),
             shares=shares / shares[-1],
             force=traction.max_force * factor[FORCE] * shares[-1],
             power=traction.max_power * factor[POWER],
@@ -151,7 +154,7 @@ class Model:
         force = power * np.minimum(values.force, values.power / v) - (r0 + v * (r1 + v * r2))
         acceleration = (
             force / self.layout.train.inertia
-            - brake * (1 + np.interp(v, _KNOTS, values.friction))
+            - brake * (1 + np.interp(v, _SPEEDS, values.friction))
             - self._track * (1 + x[GRAVITY])
         )
         return motion.readings - integrate(

@@ -54,7 +54,9 @@ def survey(trace: Trace, route: Route) -> Motion:
         half = float(np.clip(3 * noise, 0.3, 4.0))
         early, late = np.maximum(t - half, t[0]), np.minimum(t + half, t[-1])
         speed = (np.interp(late, t, readings) - np.interp(early, t, readings)) / (late - early)
-        travel, slowest = readings, _SLOWEST + 2 * noise / half
+        # The lightest notches may act only in the last metre, which quick readings can follow.
+        crawl = min(float(np.median(steps)) / 2, _SLOWEST)
+        travel, slowest = readings, crawl + 2 * noise / half
         lost = np.zeros(len(t))
     else:
         speed, slowest = readings, _SLOWEST + 2 * noise
@@ -73,6 +75,10 @@ def survey(trace: Trace, route: Route) -> Motion:
 
     resumed = np.maximum.accumulate(np.where(np.append(False, gaps), t, -np.inf))
     moving &= t >= resumed + _AFTER_GAP
+    if trace.is_distance:
+        # Until its first pulse, the wheel may stand anywhere between two edges.
+        pulsed = np.cumsum(np.append(False, np.diff(readings) > 0))
+        moving &= pulsed > np.maximum.accumulate(np.where(moving, 0, pulsed))
     starts = moving & ~np.append(False, moving[:-1])
     stretch = np.cumsum(starts)
     moving &= np.bincount(stretch, weights=moving)[stretch] >= _FEWEST_IN_STRETCH

@@ -1,6 +1,7 @@
 """All that the fit may know of a run: the sensors' readings and the notch that acted."""
 
 import math
+from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -42,6 +43,7 @@ def read_trace(source: str, header: Header, cycles: Iterable[Cycle]) -> Trace:
     speeds: list[tuple[float, float]] = []
     changes: list[tuple[float, float, int]] = []
     markers: list[tuple[float, float | None, float]] = []
+    intervals: deque[float] = deque(maxlen=MOST_READINGS)
     origin = cut_at = None
     ahead = notch_seen = sensed = 0.0
     for cycle in cycles:
@@ -56,18 +58,18 @@ def read_trace(source: str, header: Header, cycles: Iterable[Cycle]) -> Trace:
         now = cycle.t + ahead
 
         notch = -train.brake_notches - 1 if cycle.emergency else cycle.notch
-        if notch is not None and (fresh or not cycle.shadow):
+        changed = not changes or notch != changes[-1][2]
+        if notch is not None and (fresh or changed or not cycle.shadow):
             if not (cycle.emergency or -train.brake_notches <= notch <= train.power_notches):
                 raise InputError(
                     f"{source}: the notch at {cycle.t:.1f} s is {notch_label(notch)}, but the "
                     f"train has only B{train.brake_notches} to P{train.power_notches}."
                 )
-            if not changes:
-                changes.append((now, 0.0, notch))
-            elif notch != changes[-1][2]:
-                # A notch that is only watched changed at some time since it was last seen.
-                unseen = max(now - notch_seen, 0.0) if cycle.shadow else 0.0
-                changes.append((max(now - unseen / 2, changes[-1][0]), unseen / 12**0.5, notch))
+            unseen = max(now - notch_seen, 0.0) if cycle.shadow and fresh and changes else 0.0
+            if changed:
+                changes.append((max(now, changes[-1][0]) if changes else now, unseen, notch))
+            elif unseen:
+                intervals.append(unseen)
             notch_seen = now
         if not fresh or origin is None:
             continue
@@ -100,7 +102,12 @@ def read_trace(source: str, header: Header, cycles: Iterable[Cycle]) -> Trace:
         )
     is_distance = len(distances) >= len(speeds)
     t, readings = np.array(distances if is_distance else speeds).reshape(-1, 2).T.copy()
-    times, sds, notches = np.array(changes).T.copy()
+    times, waits, notches = np.array(changes).T.copy()
+    if intervals and waits.any():
+        usual = float(np.median(intervals))
+        # A recorder that writes a row at each change cuts the interval before it short.
+        if np.mean(waits[waits > 0] < 0.8 * usual) > 0.5:
+            waits = np.where(waits < 1.5 * usual, 0.0, waits)
     if is_distance and len(t):
         # A count that falls has been reset.
         readings = np.append(0.0, np.cumsum(np.where((d := np.diff(readings)) < -50, 0.0, d)))
@@ -109,8 +116,9 @@ def read_trace(source: str, header: Header, cycles: Iterable[Cycle]) -> Trace:
         t=t,
         readings=readings,
         is_distance=is_distance,
-        changes=times,
-        change_sds=sds,
+        # A notch that is only sampled changed at some time since it was last seen.
+        changes=np.maximum.accumulate(times - waits / 2),
+        change_sds=waits / 12**0.5,
         notches=notches.astype(np.int64),
         markers=markers,
         start=header.route.stops[0].position,
