@@ -55,22 +55,21 @@ def check_destination(out: Path, overwrite: bool) -> None:
 def _page(runs: list[Digest]) -> str:
     visits = _visits(runs)
     drawn = {"run-chart": charts.run_chart(runs), "estimates-chart": charts.estimates_chart(runs)}
+    close_ups = [{run: columns for run, (_, columns) in visit.items()} for visit in visits]
+    errors = [max(abs(stop.error) for stop, _ in visit.values()) for visit in visits]
+    worst = errors.index(max(errors)) if visits else 0
     if visits:
-        drawn["stop-chart"] = charts.stop_chart(runs)
+        drawn["stop-chart"] = charts.stop_chart(runs, close_ups[worst])
     if timing := charts.timing_chart(runs):
         drawn["timing-chart"] = timing
-
-    def worst(i: int) -> float:
-        return max(abs(stop.error) for stop, _ in visits[i].values())
-
     return style.render(
         "report.html",
         f"{runs[0].header.route.name}: run report",
         drawn,
         runs=runs,
         visits=visits,
-        close_ups=[{run: columns for run, (_, columns) in visit.items()} for visit in visits],
-        worst=max(range(len(visits)), key=worst, default=0),
+        close_ups=close_ups,
+        worst=worst,
         has_timing="timing-chart" in drawn,
         same_route=runs[0].header.route == runs[-1].header.route,
         words=findings,

@@ -5,6 +5,7 @@ explains the largest part, since the controller makes good most of what goes dif
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 from ato.profile import Profile
 from ato.signals import Fault, State, notch_label
@@ -16,6 +17,9 @@ ON_THE_MARK = 0.10
 DOOR_TOLERANCE = 0.35
 # A train that stands further short than this, for a reason, was not making a station stop.
 _STATION = 50.0
+# The holding brake, which has no prediction, can come this long before the standstill.
+_HOLDING = 5.0
+_LAST_METRES = 10.0
 _MARKER_FAULTS = (Fault.MARKER_MISSED, Fault.MARKER_UNEXPECTED)
 _RESULTS = (Fault.STOPPED_SHORT, Fault.OVERRUN)
 PARTS = {
@@ -58,12 +62,15 @@ def account_for(halt: Halt, header: Header, line: Profile) -> Account:
     parts = _parts(halt, mark)
     cause, text = _other_cause(halt, error) or _cause(halt, header, error, parts, findings)
     estimate = settled.command.estimate
-    if not settled.truth and estimate.uncertainty > max(abs(error), DOOR_TOLERANCE):
+    unsure = not settled.truth and estimate.uncertainty > max(abs(error), DOOR_TOLERANCE)
+    if unsure and cause != "emergency":
         cause = "unknown"
         text = (
             "The recording cannot tell whether the train missed the mark: its position is known "
             f"only to within {length(estimate.uncertainty)}."
         )
+        if notable := [finding for finding in findings if finding.notable]:
+            text += f" {_sentence(notable)}."
     return Account(
         index,
         header.route.stops[index].name,
@@ -84,7 +91,7 @@ def _parts(halt: Halt, mark: float) -> dict[str, float]:
     cycles, believed = halt.cycles, halt.settled.command.estimate.position
     parts = {"believed": believed - mark}
     known = [i for i, c in enumerate(cycles) if predicted_stop(c) is not None]
-    if known and cycles[-1].t - cycles[known[-1]].t < 1 and not cycles[-1].shadow:
+    if known and cycles[-1].t - cycles[known[-1]].t < _HOLDING and not cycles[-1].shadow:
         i = known[-1]
         while i and cycles[i - 1].notch == cycles[i].notch and predicted_stop(cycles[i - 1]):
             i -= 1
@@ -147,6 +154,11 @@ def _cause(
             f"After the last notch was chosen, the train braked {'less' if error > 0 else 'harder'}"
             f" than predicted, by {length(parts['braking'])}.{_also(suspects)}"
         )
+    if largest == "aim" and (drift := _drift(halt)) / error > 0.5:
+        return "last_metres", (
+            f"In the last {_LAST_METRES:.0f} m the train braked {'less' if error > 0 else 'harder'}"
+            f" than predicted, by {length(drift)}, too late to make good.{_also(suspects)}"
+        )
     if largest == "aim":
         chosen = next(c for c in reversed(cycles) if predicted_stop(c) is not None)
         return "aim", (
@@ -157,6 +169,16 @@ def _cause(
         "The recording cannot tell why: it holds no prediction for the notches that were used."
         f"{_also(suspects)}{_who(by_hand)}"
     )
+
+
+def _drift(halt: Halt) -> float:
+    """How far the predicted stop moved near the end, with no new notch or marker to move it."""
+    drift, near = 0.0, place(halt.settled) - _LAST_METRES
+    for a, b in pairwise(halt.cycles):
+        before, after = predicted_stop(a), predicted_stop(b)
+        if before and after and place(a) > near and a.notch == b.notch and not b.sensors.markers:
+            drift += after - before
+    return drift
 
 
 def _position(halt: Halt, wrong: float, believed: float) -> str:

@@ -1,6 +1,6 @@
 """The report's charts. Their keys and headings are in the template."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -12,7 +12,7 @@ from ato.train import Train
 from ato.units import KMH, PERMIL
 from hil.pages import style
 from hil.pages.report.account import DOOR_TOLERANCE
-from hil.pages.report.close_up import squeeze
+from hil.pages.report.close_up import Columns, squeeze
 from hil.pages.report.digest import Digest
 from hil.pages.report.panels import (
     COLOURS,
@@ -49,7 +49,7 @@ def run_chart(runs: Sequence[Digest]) -> Any:
     fastest = max(runs[0].line.top_speed, *(p.speed for run in runs for p in run.points)) / KMH
 
     estimated = "" if all(run.true_state for run in runs) else ", estimated"
-    speeds = panel(320, f"Speed (km/h{estimated})", x_range=x_range, y_range=(0, fastest * 1.08))
+    speeds = panel(340, f"Speed (km/h{estimated})", x_range=x_range, y_range=(0, fastest * 1.18))
     notches = notch_panel(150, train, x_range)
     profile = panel(125, "Height (m)", x_range=x_range, x_axis_label=f"Distance (m{estimated})")
     _line(speeds, profile, route, train, low - margin, high + margin)
@@ -67,7 +67,7 @@ def run_chart(runs: Sequence[Digest]) -> Any:
         for name in ("label", "reason", "weights"):
             source.data[name] = [getattr(p, name) for p in points]
         look = {"source": source, "color": COLOURS[i], "line_width": 2}
-        line = speeds.line("x", "speed", **look)
+        line = speeds.line("x", "speed", name=f"speed-{i}", **look)
         notches.step("x", "notch", mode="after", **look | {"line_width": 1.5})
         hover(speeds, line, _RUN_TIP, i, len(runs))
         hover(notches, notches.line("x", "notch", source=source, alpha=0), _RUN_TIP, i, len(runs))
@@ -111,6 +111,10 @@ def _line(speeds: Any, profile: Any, route: Route, train: Train, low: float, hig
         text_font={"value": style.FONT},
         text_font_size="12px",
         text_color=style.INK,
+        background_fill_color="white",
+        background_fill_alpha=0.85,
+        padding=(4, 0),
+        x_offset=-2,
     )
     leg = (route.stops[-1].position - route.stops[0].position) / (len(route.stops) - 1)
     code = "names.visible = cb_obj.end - cb_obj.start < room"
@@ -136,8 +140,8 @@ def _line(speeds: Any, profile: Any, route: Route, train: Train, low: float, hig
     hover(profile, edge, "@slope{+0.0}‰ from @x{0,0} m", 0, 1)
 
 
-def stop_chart(runs: Sequence[Digest]) -> Any:
-    """One stop of each run. The page fills the sources when a stop is chosen."""
+def stop_chart(runs: Sequence[Digest], first: Mapping[int, Columns]) -> Any:
+    """One stop of each run. The page refills the sources when another is chosen."""
     x_range = bk.DataRange1d(range_padding=0.05)
     gaps = gap_panel(250, "Predicted stop, past mark", x_range)
     gaps.hstrip(squeeze(-DOOR_TOLERANCE), squeeze(DOOR_TOLERANCE), color=style.GREEN, alpha=0.12)
@@ -148,8 +152,9 @@ def stop_chart(runs: Sequence[Digest]) -> Any:
     speeds.yaxis.ticker.desired_num_ticks = 3
     gaps.hspan(0, color=style.GREEN)
     for i, run in enumerate(runs):
-        names = next((close_up for r in runs for close_up in r.close_ups), {})
-        source = bk.ColumnDataSource({name: [] for name in names}, name=f"close-up-{i}")
+        columns = first.get(i) or {name: [] for name in first[1 - i]}
+        data = {k: [np.nan if v is None else v for v in values] for k, values in columns.items()}
+        source = bk.ColumnDataSource(data, name=f"close-up-{i}")
         look = {"source": source, "color": COLOURS[i]}
         gaps.line("t", "gap", line_width=2, line_dash="dashed" if run.header.shadow else [], **look)
         gaps.scatter("t", "marker", marker="diamond", size=12, fill_color="white", **look)

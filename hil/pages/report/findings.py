@@ -11,7 +11,7 @@ from hil.pages.report.halts import Halt, speed
 
 LABELS = {
     "entry_speed": "Entry speed",
-    "braking_point": "Braking point",
+    "braking_point": "Braking point, to go",
     "brake_delay": "Brake delay",
     "brake_strength": "Brake strength",
     "markers": "Position at markers",

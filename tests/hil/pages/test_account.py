@@ -1,0 +1,126 @@
+"""Each stop has a cause that was put there on purpose, and the account must name it."""
+
+from dataclasses import replace
+
+import pytest
+
+import ato
+from ato.profile import Profile
+from hil.pages.report.account import account_for
+from hil.pages.report.halts import HaltFinder
+from hil.recording.model import Cycle, Header
+from plant import Stray
+from tests.ato.bench import METRO, Bench, at_rest, line, tripped
+
+ROUTE = line(500)
+
+
+def explain(bench, true_state=True, shadow=False):
+    header = Header(source="sim", train=METRO, route=bench.route, period=0.1, controller="fuzzy")
+    finder = HaltFinder(0.1)
+    cycles = (
+        Cycle(i, truth.t, sensors, command, truth if true_state else None, shadow=shadow)
+        for i, (sensors, command, truth) in enumerate(bench.log)
+    )
+    halt = next(filter(None, map(finder.add, cycles)), None) or finder.finish()
+    account = account_for(halt, header, Profile(METRO, bench.route))
+    assert sum(account.parts.values()) == pytest.approx(account.error)
+    return account, {finding.name: finding for finding in account.findings}
+
+
+def stop(bench):
+    bench.leave().until(lambda b: b.truth.speed == 0 and (at_rest(b) or tripped(b)))
+    return bench.wait(1)
+
+
+def notable(findings):
+    return {name for name, finding in findings.items() if finding.notable}
+
+
+def test_a_healthy_stop_blames_nothing():
+    account, findings = explain(stop(Bench(ROUTE)))
+    assert (account.cause, notable(findings)) == ("none", set())
+    assert account.text == "On the mark, as predicted."
+
+
+@pytest.mark.parametrize("true_state", [True, False])
+@pytest.mark.parametrize(("force", "cause"), [(0.5, "brake_strength"), (1.3, "none")])
+def test_brake_strength(force, cause, true_state):
+    account, findings = explain(stop(Bench(ROUTE, Stray(brake_force=force))), true_state)
+    assert (account.cause, notable(findings)) == (cause, {"brake_strength"})
+    assert findings["brake_strength"].found == pytest.approx(100 * force, abs=2)
+
+
+@pytest.mark.parametrize("true_state", [True, False])
+def test_brake_delay(true_state):
+    _, findings = explain(stop(Bench(ROUTE, Stray(brake_dead_time=3))), true_state)
+    assert notable(findings) == {"brake_delay"}
+    assert findings["brake_delay"].found == pytest.approx(3 * 0.3 + 0.6, abs=0.12)
+
+
+def test_markers_laid_40_cm_early_stop_the_train_40_cm_short():
+    bench = Bench(ROUTE)
+    laid = replace(ROUTE, markers=tuple(x - 0.4 for x in ROUTE.markers))
+    bench.plant = Bench(laid).plant
+    bench.wire = lambda s: replace(
+        s, markers=tuple(replace(m, position=m.position + 0.4) for m in s.markers)
+    )
+    account, _ = explain(stop(bench))
+    assert account.cause == "position"
+    assert account.error == pytest.approx(-0.4, abs=0.05)
+    assert "listed at 497.0 m, was detected 40 cm before" in account.text
+    # The sensors hold no trace of it.
+    blind, _ = explain(bench, true_state=False)
+    assert "position" not in blind.parts and abs(blind.error) < 0.05
+
+
+def test_a_marker_that_comes_too_late_to_act_on():
+    route = line(500, markers=(150.0, 400.0, 499.0))
+    bench = Bench(route)
+
+    def slide(sensors):
+        lost = min(max(int((bench.truth.position - 410) / 5), 0), 8)
+        return replace(sensors, pulses=sensors.pulses - lost)
+
+    bench.wire = slide
+    account, _ = explain(stop(bench))
+    assert account.error > 0.35
+    assert account.cause == "markers" and "further on" in account.text
+
+
+def test_a_brake_that_fails_in_the_last_metre():
+    bench = Bench(ROUTE)
+    bench.actuator = lambda notch, eb: (-2 if bench.truth.position > 498.5 else notch, eb)
+    account, _ = explain(stop(bench))
+    assert account.error > 0.1
+    assert account.cause == "last_metres" and "braked less" in account.text
+
+
+def test_an_emergency_brake_names_its_fault():
+    account, _ = explain(stop(Bench(ROUTE, Stray(tachometer_dies_at=20))))
+    assert (account.cause, account.at_station) == ("emergency", False)
+    assert "tachometer_dead" in account.text
+
+
+def test_a_speed_that_the_tachometer_understates():
+    bench = Bench(line(500, markers=()), Stray(wheel=1.03))
+    account, findings = explain(stop(bench))
+    assert account.cause == "position" and "No marker" in account.text
+    entry = findings["entry_speed"]
+    assert entry.notable and entry.found / entry.expected == pytest.approx(1.03, abs=0.005)
+    assert explain(bench, true_state=False)[0].cause == "unknown"
+
+
+@pytest.mark.parametrize(("brakes_at", "word"), [(335, "early"), (405, "late")])
+def test_a_driver_who_brakes_at_the_wrong_place(brakes_at, word):
+    bench = Bench(ROUTE, mode=ato.signals.Mode.SHADOW)
+
+    def handle():
+        return -5 if bench.truth.position > brakes_at else 7 if bench.truth.t < 16 else 0
+
+    bench.wire = lambda sensors: replace(sensors, readback=handle())
+    bench.actuator = lambda *_: (handle(), False)
+    bench.leave().until(lambda b: b.truth.speed == 0).wait(2)
+    account, _ = explain(bench, true_state=False, shadow=True)
+    assert account.cause == "braking_point"
+    assert word in account.text and "not driving" in account.text
