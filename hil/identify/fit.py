@@ -165,7 +165,8 @@ def _in_order(values: Values, sds: list[float]) -> Values:
     def rising(steps: Array, doubts: list[float]) -> Array:
         margin = 1e-3 * steps.max() * np.arange(len(steps))
         level: Array = isotonic_regression(steps - margin, weights=np.array(doubts) ** -2.0).x
-        return level + margin
+        level += margin
+        return level
 
     count = len(values.rates)
     shares = rising(values.shares, sds[count:])
