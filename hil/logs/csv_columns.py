@@ -16,7 +16,7 @@ _COLUMNS = (
     Column(
         "time",
         ("t", "timestamp", "date time", "time of day", "local time", "elapsed", "elapsed time"),
-        TIMES,
+        {**TIMES, "days": 86_400.0},  # a spreadsheet's dates are days
         required=True,
         clock=True,
     ),

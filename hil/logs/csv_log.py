@@ -22,6 +22,7 @@ from hil.logs.notches import Labels, Notch
 _PERIODS = (0.02, 0.05, 0.1, 0.2, 0.25, 0.5)
 _COARSEST_PULSE = 1.0
 _POSITION_NOISE = 2.0
+_FOOTER = re.compile(r"(?i)[^\d,;\t|]+[,;\t|]*|\W*(?:totals?|end of)\b.*")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,6 +51,9 @@ def read_csv_log(
         table = columns.parse(text, str(path))
         return log, table, read_samples(table, labels, calendar, log)
 
+    body, _, closing = text.rstrip().rpartition("\n")
+    if footer := bool("\n" in body and _FOOTER.fullmatch(closing)):
+        text = body + "\n"
     # With no line ending, the last row may be whole or may have been cut off.
     whole, _, last = text.rpartition("\n")
     cut = bool(last.strip()) and _looks_cut(whole, last)
@@ -62,7 +66,8 @@ def read_csv_log(
             (log, table, samples), cut = read(whole), True
         except InputError:
             raise error from None
-    log.entries, log.counts["cut_off"] = len(table) + cut, int(cut)
+    log.entries, log.counts["cut_off"] = len(table) + cut + footer, int(cut)
+    log.counts["footer"] = int(footer)
 
     first, final = log.window(start, end, calendar)
     _hold_notches(samples, "fresh" not in table, log)

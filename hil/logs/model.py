@@ -23,6 +23,7 @@ EPOCH_SECONDS = (1e9, 4e9)
 # Each count's stable name, and how it reads after its number.
 COUNTS = {
     "cut_off": "dropped at the end of the file, where it is cut off",
+    "footer": "dropped as a closing remark or a total",
     "unreadable_lines": "dropped as lines that cannot be read",
     "error_frames": "dropped as error frames",
     "remote_frames": "dropped as remote frames",

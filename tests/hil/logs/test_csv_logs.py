@@ -158,3 +158,11 @@ def test_an_export_is_text_and_imports_again(ato_json, tmp_path, flags):
 )
 def test_text_stays_text(text, shown):
     assert as_text(text) == shown
+
+
+@pytest.mark.parametrize("footer", ["End of download", "Total,3.5,"])
+def test_a_spreadsheets_days_and_a_footer(ato_json, saved, footer):
+    log = saved(f"time,v_kmh,notch\n46098.5,0,P1\n46098.5000115741,1,P1\n{footer}\n")
+    summary = ato_json("import", log, "--unit", "time=days")
+    assert summary["duration_s"] == pytest.approx(1, abs=1e-4)
+    assert summary["counts"]["footer"] == 1
