@@ -123,9 +123,9 @@ def _cause(
     notable = [finding for finding in findings if finding.notable]
     if abs(error) <= ON_THE_MARK:
         if notable:
-            return "none", f"On the mark, although {_join(notable)}."
+            return "none", f"A good stop, although {_join(notable)}."
         known = all(finding.found is not None for finding in findings)
-        return "none", "On the mark, as predicted." if known else "On the mark."
+        return "none", "A good stop, as predicted." if known else "A good stop."
     largest = max(parts, key=lambda name: parts[name] * error)
     if largest == "position":
         return "position", _position(halt, parts["position"], error - parts["position"])

@@ -27,8 +27,8 @@ from hil.pages.report.panels import (
 
 _STOPS_IN_VIEW = 14
 _RUN_TIP = (
-    "<b>@label</b> at @x{0,0.0} m, @t{0,0.0} s<br>@speed{0.0} km/h, limit @limit{0}<br>"
-    '<b>@reason</b><div style="white-space:pre;color:#5d6b78">@weights</div>'
+    '<div style="max-width:210px;white-space:pre-wrap">{tag}<b>@notch{i}</b> @state{i}<br>'
+    '<b>@reason{i}</b><div style="color:#5d6b78">@weights{i}</div></div>'
 )
 _STOP_TIP = (
     "<b>@label</b> by @rule<br>@speed{0.0} km/h, @to_go{0.00} m to go<br>Prediction: @predicted"
@@ -57,20 +57,13 @@ def run_chart(runs: Sequence[Digest]) -> Any:
     for i, run in enumerate(runs):
         points = run.points
         source = numbers(
-            # A marker can move an estimate back, and a line that doubles back has two tooltips.
-            x=np.maximum.accumulate([p.position for p in points]),
-            t=[p.t for p in points],
+            x=[p.position for p in points],
             speed=[p.speed / KMH for p in points],
-            limit=[p.limit / KMH for p in points],
             notch=[p.notch for p in points],
         )
-        for name in ("label", "reason", "weights"):
-            source.data[name] = [getattr(p, name) for p in points]
         look = {"source": source, "color": COLOURS[i], "line_width": 2}
-        line = speeds.line("x", "speed", name=f"speed-{i}", **look)
+        speeds.line("x", "speed", **look)
         notches.step("x", "notch", mode="after", **look | {"line_width": 1.5})
-        hover(speeds, line, _RUN_TIP, i, len(runs))
-        hover(notches, notches.line("x", "notch", source=source, alpha=0), _RUN_TIP, i, len(runs))
         faults = numbers(
             x=[f.position for f in run.faults], speed=[f.speed / KMH for f in run.faults]
         )
@@ -80,12 +73,42 @@ def run_chart(runs: Sequence[Digest]) -> Any:
         speeds.add_tools(bk.HoverTool(renderers=[spot], tooltips="@fault", visible=False))
         whole.line("x", "speed", **look | {"line_width": 0.5})
         whole.scatter("x", "speed", size=7, **spots)
+    _explain(runs, speeds, notches)
     stack = stacked([speeds, notches, profile])
     if not long:
         return stack
     whole.add_tools(bk.RangeTool(x_range=x_range, start_gesture="pan"))
     whole.toolbar_location = None
     return column(stack, whole, sizing_mode="stretch_width")
+
+
+def _explain(runs: Sequence[Digest], speeds: Any, notches: Any) -> None:
+    """One tooltip says what every run did at a place, and why."""
+    # A marker can move an estimate back, and a line that doubles back has two tooltips.
+    places = [np.maximum.accumulate([p.position for p in run.points]) for run in runs]
+    x = max(places, key=lambda reached: reached[-1] - reached[0])
+    source, tips = numbers(x=x, speed=x * 0 + speeds.y_range.end / 2, notch=x * 0), []
+    for i, (run, own) in enumerate(zip(runs, places, strict=True)):
+        rows = range(len(x)) if own is x else np.searchsorted(own, x, side="right") - 1
+        points = [
+            run.points[row] if own[0] <= at <= own[-1] + 1 else None
+            for row, at in zip(rows, x, strict=True)
+        ]
+        source.data[f"notch{i}"] = [p.label if p else "Not here" for p in points]
+        source.data[f"state{i}"] = [
+            f"at {p.position:,.1f} m, {p.t:,.1f} s\n"
+            f"{p.speed / KMH:.1f} km/h, limit {p.limit / KMH:.0f}"
+            if p
+            else ""
+            for p in points
+        ]
+        for name in ("reason", "weights"):
+            source.data[f"{name}{i}"] = [getattr(p, name, "") for p in points]
+        tag = f'<b style="color:{COLOURS[i]}">{"AB"[i]}</b> ' if len(runs) > 1 else ""
+        tips.append(_RUN_TIP.format(i=i, tag=tag))
+    tip = f'<div style="display:flex;flex-wrap:wrap;gap:8px 14px">{"".join(tips)}</div>'
+    for plot, height in ((speeds, "speed"), (notches, "notch")):
+        hover(plot, plot.line("x", height, source=source, alpha=0), tip, 0, 1)
 
 
 def _line(speeds: Any, profile: Any, route: Route, train: Train, low: float, high: float) -> None:

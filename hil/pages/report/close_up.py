@@ -62,5 +62,5 @@ def close_up(halt: Halt, mark: float, brake_notches: int) -> Columns:
                 "predicted": "none" if gap is None else offset(gap),
             }
         )
-    columns: Columns = {name: [row[name] for row in rows] for name in rows[0]}  # type: ignore[misc]
+    columns: Columns = {name: [row[name] for row in rows] for name in rows[0]}
     return columns

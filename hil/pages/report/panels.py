@@ -17,7 +17,7 @@ _figure: Any = plotting.figure
 
 COLOURS = (style.BLUE, style.ORANGE)
 _GAPS = {0.0: "0", 0.35: "35 cm", 2.0: "2 m", 10.0: "10 m", 100.0: "100 m"}
-_TIP = '<div style="max-width:250px;font:12px/1.35 system-ui;color:#17212b">{}</div>'
+_TIP = '<div style="max-width:40vw;font:12px/1.35 system-ui;color:#17212b">{}</div>'
 
 
 def numbers(**columns: Any) -> Any:
@@ -34,7 +34,6 @@ def panel(height: int, label: str, **options: Any) -> Any:
 def _label_ticks(plot: Any, labels: dict[float, str]) -> None:
     plot.yaxis.ticker = bk.FixedTicker(ticks=list(labels))
     plot.yaxis.major_label_overrides = labels
-    plot.yaxis.major_label_policy = bk.NoOverlap()
 
 
 def gap_panel(height: int, label: str, x_range: Any) -> Any:
@@ -48,7 +47,7 @@ def gap_panel(height: int, label: str, x_range: Any) -> Any:
 def notch_panel(height: int, train: Train, x_range: Any) -> Any:
     low, high = -train.brake_notches, train.power_notches
     plot = panel(height, "Notch", x_range=x_range, y_range=(low - 1.8, high + 0.8))
-    shown = {low, -train.normal_brake, train.normal_brake // -2 + 1, 0, (high + 1) // 2, high}
+    shown = {low, -train.normal_brake, 0, (high + 1) // 2, high}
     _label_ticks(plot, {notch: notch_label(notch) for notch in sorted(shown)})
     return plot
 

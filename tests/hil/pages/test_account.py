@@ -40,7 +40,7 @@ def notable(findings):
 def test_a_healthy_stop_blames_nothing():
     account, findings = explain(stop(Bench(ROUTE)))
     assert (account.cause, notable(findings)) == ("none", set())
-    assert account.text == "On the mark, as predicted."
+    assert account.text == "A good stop, as predicted."
 
 
 @pytest.mark.parametrize("true_state", [True, False])
