@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from ato.errors import InputError
 from ato.route import Route
-from ato.signals import Command, Fault, Marker, Mode, Sensors, State
+from ato.signals import Command, Fault, Marker, Mode, Sensors, State, TemporaryLimit
 from ato.train import Train
 
 if TYPE_CHECKING:
@@ -21,6 +21,7 @@ __all__ = [
     "Route",
     "Sensors",
     "State",
+    "TemporaryLimit",
     "Train",
     "load_route",
     "load_train",

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ato.route import Route
+from ato.signals import TemporaryLimit
 from ato.train import SLOWEST_DEAD_TIME, SLOWEST_LAG, WEAKEST_BRAKE, Train
 from ato.units import G
 
@@ -69,8 +70,10 @@ class Profile:
         )
         self.reach = self._braking_distance(max(0.0, -min(self.drags)))
         """Nothing further ahead than this can call for the brake."""
-        self.restrictions = self._restrictions(train, route)
-        self.restriction_ends = [r.end for r in self.restrictions]
+        self._length, self._falls = train.length, {-_FAR: 0.0}
+        self._limit_places = [-_FAR, *(limit.position for limit in route.limits[1:])]
+        self._limit_speeds = [min(limit.speed, train.max_speed) for limit in route.limits]
+        self.impose(())
 
     def drag(self, x: float) -> tuple[float, float]:
         """The drag at x, and its change per metre."""
@@ -96,14 +99,22 @@ class Profile:
         rate = max(self.assured_deceleration(fall) / 2, _LEAST_DECELERATION)
         return speed * speed / (2 * rate) + speed * (self.slowest_response + 1)
 
-    def _restrictions(self, train: Train, route: Route) -> list[Restriction]:
+    def impose(self, temporary: Sequence[TemporaryLimit]) -> None:
+        """Lay these temporary limits, and no others, over the route's."""
+        self.temporary = tuple(temporary)
+        edges = (x for limit in temporary for x in (limit.start, limit.end))
         merged: list[tuple[float, float]] = []
-        for limit in route.limits:
-            speed = min(limit.speed, train.max_speed)
+        for x in sorted({*self._limit_places, *edges}):
+            speed = self._limit_speeds[bisect_right(self._limit_places, x) - 1]
+            speed = min([speed, *(t.speed for t in temporary if t.start <= x < t.end)])
             if not merged or speed != merged[-1][1]:
-                merged.append((limit.position if merged else -_FAR, speed))
-        ends = [start + train.length for start, _ in merged[1:]] + [_FAR]
-        return [
-            Restriction(start, end, speed, self.fall_before(start) if start > -_FAR else 0.0)
-            for (start, speed), end in zip(merged, ends, strict=True)
+                merged.append((x, speed))
+        for start, _ in merged:
+            if start not in self._falls:
+                self._falls[start] = self.fall_before(start)
+        self._falls = {start: self._falls[start] for start, _ in merged}
+        self.restriction_ends = [start + self._length for start, _ in merged[1:]] + [_FAR]
+        self.restrictions = [
+            Restriction(start, end, speed, self._falls[start])
+            for (start, speed), end in zip(merged, self.restriction_ends, strict=True)
         ]

@@ -14,6 +14,15 @@ class Marker:
     t: float | None = None
 
 
+@dataclass(frozen=True, slots=True)
+class TemporaryLimit:
+    """Like any limit, it holds until the rear has cleared its end."""
+
+    start: float
+    end: float
+    speed: float
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Sensors:
     t: float
@@ -35,6 +44,12 @@ class Sensors:
     """The names of the interlocks that are false or stale."""
     unit_fault: str | None = None
     """Why the notch unit will not follow commands, such as "disarmed"."""
+    due: float | None = None
+    """When the train is due at the next stop, on the sender's clock. It outranks `run_times`."""
+    temporary_limits: Sequence[TemporaryLimit] = ()
+    """Every one that is in force."""
+    plan_late: bool = False
+    """A solver in another process has not yet answered the newest request."""
 
 
 class Mode(StrEnum):
@@ -89,6 +104,8 @@ class Fault(StrEnum):
     UNIT_FAULT = "unit_fault"
     READBACK_MISMATCH = "readback_mismatch"
     HANDLE_OVERRIDE = "handle_override"
+    PLAN_LATE = "plan_late"
+    PLAN_FAILED = "plan_failed"
 
 
 @dataclass(frozen=True, slots=True)

@@ -26,6 +26,9 @@ class View:
     """Where to stop: the next station's mark, or a place short of the end of authority."""
     leg: int
     """The leg being run, counted from 0."""
+    due: float | None = None
+    """When the train should stand at the next station, on the clock of `t`."""
+    plan_late = False
 
     def __init__(self, predictor: Predictor) -> None:
         self._predictor = predictor

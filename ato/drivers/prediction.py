@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ato.jit import kernel
+from ato.units import KMH
 
 Array = NDArray[np.float64]
 
@@ -32,6 +33,11 @@ _CURVE_SHARE = 0.92
 # Predictions are checked every third step, so a limit's end must not fall between two checks.
 _END_DELAY = 3 * STEP
 _TABLES = "f8[::1], f8[:, ::1], f8[:, ::1]"
+
+
+def band_unit(speed: float) -> float:
+    """What one km/h of the speed band comes to. Under a low limit a full one costs much time."""
+    return KMH * max(0.5, min(speed / (80 * KMH), 1.0))
 
 
 @kernel("f8(f8)")
@@ -186,9 +192,10 @@ def _jerk(past: Array, trace: Array) -> float:
 
 
 # The outcome of each notch. An excess is a speed less the ceiling where it is reached.
-SAFETY, NEAR_SPEED, NEAR_EXCESS, FAR_EXCESS, STOP, JERK = range(6)
-OUTCOMES = 6
-_TRACING_STEP = 19
+SAFETY, NEAR_SPEED, NEAR_EXCESS, FAR_SPEED, FAR_EXCESS, STOP, JERK = range(7)
+OUTCOMES = 7
+TRACING_TIME = 2.0
+_TRACING_STEP = round(TRACING_TIME / STEP) - 1
 _TREND_TIME = 14.0
 _CURVE_TREND_TIME = 6.0
 _LONGEST_STOP = 300.0
@@ -254,7 +261,8 @@ def survey(
                 if on_curve:
                     level = ceiling(belief, restrictions, min(far, place))[0]
                 # Notches that all end at rest still rank, by how hard they brake.
-                outcomes[row, FAR_EXCESS] = (speed if speed > 0 else -brake) - level
+                outcomes[row, FAR_SPEED] = speed = speed if speed > 0 else -brake
+                outcomes[row, FAR_EXCESS] = speed - level
             jerk = outcomes[row, JERK] = _jerk(past, trace)
             if row != present:
                 allowed = brake_jerk if brake != belief[BRAKE_NOW] else power_jerk

@@ -34,14 +34,18 @@ class Predictor:
         self.pipeline = np.zeros((2, int(estimator.longest_dead_time / p.STEP) + 1))
         corners, drags = np.array(profile.corners), np.array(profile.drags)
         self.track = np.array([corners, drags, [0.0, *(np.diff(drags) / np.diff(corners))]])
-        self.restrictions = np.array(
-            [(*r, profile.assured_deceleration(r.fall)) for r in profile.restrictions]
-        )
+        self.read_restrictions()
         self.trace = np.zeros((3, p.NEAR_STEPS))
         self.power_delay = train.traction.dead_time + train.traction.lag
         self.brake_strength = 1.0
         self.notch_error = 0.0
         self._notch = 0
+
+    def read_restrictions(self) -> None:
+        profile = self.profile
+        self.restrictions = np.array(
+            [(*r, profile.assured_deceleration(r.fall)) for r in profile.restrictions]
+        )
 
     def refresh(self, notch: int, authority: float | None, authority_fall: float) -> None:
         estimator, sheet = self.estimator, self._sheet

@@ -1,21 +1,29 @@
 """Builds the on-board stack from a name and options."""
 
 import os
+from collections.abc import Sequence
+from itertools import pairwise
 from numbers import Real
 
 from ato.drivers.base import Driver
 from ato.drivers.custom import describe, load_class
 from ato.drivers.fuzzy.driver import FuzzyDriver
 from ato.drivers.fuzzy.rule_file import RuleBase, parse_rules
+from ato.drivers.fuzzy.vocabulary import TIMEKEEPING
 from ato.drivers.pid import PidDriver
 from ato.drivers.predictor import Predictor
+from ato.drivers.timekeeping import Timekeeper
 from ato.errors import InputError
 from ato.files.feasibility import check_run
 from ato.files.presets import locate
 from ato.files.toml import read_text
 from ato.onboard.controller import Controller
+from ato.planning.grid import Stretch
+from ato.planning.planner import Planner, TooSoonError
+from ato.planning.requests import InlineSolver, Solver
+from ato.planning.vehicle import vehicle_of
 from ato.route import Route
-from ato.signals import Mode
+from ato.signals import Fault, Mode
 from ato.train import Train
 
 BUILT_IN = ("fuzzy", "yasunobu", "pid")
@@ -30,6 +38,8 @@ def make_controller(
     period: float = 0.1,
     rules: str | os.PathLike[str] | RuleBase | None = None,
     coasting: float = 0.0,
+    run_times: Sequence[float] | None = None,
+    solver: Solver | None = None,
     mode: Mode | str = Mode.AUTOMATIC,
     readback_timeout: float = 0.5,
 ) -> Controller:
@@ -37,6 +47,7 @@ def make_controller(
 
     `name` is "fuzzy", "yasunobu", "pid" or "file.py:Class". `period` is the seconds between
     calls of `step`, `rules` a rule file, and `coasting` the coasting level, from 0 to 1.
+    With `run_times`, one for each leg, it plans for least energy, in `solver` if one is given.
     `mode` says who drives, and `readback_timeout` how long read-back may trail a command.
     """
     period = _within("The period", period, 0.005, 0.5, " s")
@@ -56,16 +67,47 @@ def make_controller(
     if not isinstance(train, Train) or not isinstance(route, Route):
         raise InputError("Give a train from ato.load_train, then a route from ato.load_route.")
     check_run(train, route)
+    if run_times is not None and (name in ("pid", "yasunobu") or coasting):
+        what = "a coasting level" if coasting else f"the controller {name}"
+        raise InputError(f"Run times cannot be kept with {what}. Use fuzzy, which plans for them.")
+    times = () if run_times is None else _run_times(run_times, train, route)
 
-    def driver(predictor: Predictor) -> Driver:
+    def driver(predictor: Predictor, notices: list[Fault]) -> Driver:
         if custom:
             return _custom_driver(name, train, route, period)
         if name == "pid":
             return PidDriver(train, route, period)
         base = rules if isinstance(rules, RuleBase) else _read_rules(rules or DEFAULT_RULES)
-        return FuzzyDriver(train, route, period, predictor, base, coasting, name == "fuzzy")
+        timekeeper = None
+        if name == "fuzzy" and base.zones[TIMEKEEPING]:
+            margin = base.settings.target_margin_kmh
+            solves = solver or InlineSolver(route)
+            timekeeper = Timekeeper(train, predictor, solves, period, margin, notices)
+        elif times:
+            raise InputError(f"{rules}: run times need a [timekeeping] table of rules.")
+        return FuzzyDriver(
+            train, route, period, predictor, base, coasting, name == "fuzzy", timekeeper
+        )
 
-    return Controller(train, route, period, driver, Mode(mode), readback_timeout)
+    return Controller(train, route, period, driver, Mode(mode), readback_timeout, times)
+
+
+def _run_times(given: Sequence[float], train: Train, route: Route) -> tuple[float, ...]:
+    legs = list(pairwise(route.stops))
+    try:
+        times = [] if isinstance(given, str) else list(given)
+    except TypeError:
+        times = []
+    if len(times) != len(legs):
+        raise InputError(f"{route.name} has {len(legs)} legs, so give that many run times.")
+    vehicle = vehicle_of(train)
+    for time, (origin, stop) in zip(times, legs, strict=True):
+        leg = f"The run time from {origin.name} to {stop.name}"
+        stretch = Stretch(start=origin.position, end=stop.position)
+        least = Planner(vehicle, route, stretch).fastest.run_time
+        if _within(leg, time, 0, 86_400, " s") < least:
+            raise InputError(f"{leg}: {TooSoonError(time, least)}")
+    return tuple(map(float, times))
 
 
 def _read_rules(name_or_path: str | os.PathLike[str]) -> RuleBase:

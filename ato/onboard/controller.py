@@ -1,6 +1,6 @@
 """One cycle: screen the sensors, estimate, drive, protect."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from ato.drivers.base import Driver, View
@@ -31,9 +31,10 @@ class Controller:
         train: Train,
         route: Route,
         period: float,
-        driver: Callable[[Predictor], Driver],
+        driver: Callable[[Predictor, list[Fault]], Driver],
         mode: Mode = Mode.AUTOMATIC,
         readback_timeout: float = 0.5,
+        run_times: Sequence[float] = (),
     ) -> None:
         self._profile = profile = Profile(train, route)
         self._screening = Screening(train, period)
@@ -41,10 +42,18 @@ class Controller:
         self._protection = Protection(train, profile, period)
         self._watch = MovementWatch(train, estimator, period)
         self._predictor = Predictor(train, profile, estimator, self._protection.warning_delay)
+        notices: list[Fault] = []
         self._cab = Cab(train, mode)
         self._unit = UnitWatch(-train.normal_brake, readback_timeout)
         self._service = Service(
-            train, route, profile, estimator, driver(self._predictor), self._cab
+            train,
+            route,
+            profile,
+            estimator,
+            driver(self._predictor, notices),
+            self._cab,
+            run_times,
+            notices,
         )
         self._end_of_line = route.stops[-1].position + _LAST_OVERLAP
         # A user's driver may write to its view, so nothing is ever read back from it.
@@ -98,6 +107,8 @@ class Controller:
     def _sense(self, sensors: Sensors) -> Estimate:
         screening, estimator = self._screening, self._estimator
         usable, fault = screening.screen(sensors, estimator.fastest_speed)
+        # This comes from the host, so it counts even in a cycle that has no frame.
+        self._view.plan_late = sensors.plan_late is True
         if screening.restarted:
             estimator.resynchronise()
         self._service.notices += estimator.update(screening.now, usable, screening.origin)
@@ -106,6 +117,7 @@ class Controller:
             if (usable.reset or self._cab.mode is Mode.SHADOW) and fault is None:
                 self._reset(usable)
             self._read_cab(usable)
+            self._read_wayside(usable)
         if fault is not None:
             self._trip(fault, screening.detail)
         fault = self._watch.check(self._notch)
@@ -132,9 +144,16 @@ class Controller:
             self._apply(cab.notch, sensors.readback_emergency)
         elif found := self._unit.check(sensors, self._screening.now):
             self._trip(*found)
-        self._service.permission(sensors.depart)
+
+    def _read_wayside(self, sensors: Sensors) -> None:
+        service = self._service
+        service.permission(sensors.depart)
+        service.due = None if sensors.due is None else sensors.due - self._screening.origin
+        if sensors.temporary_limits != self._profile.temporary:
+            self._profile.impose(sensors.temporary_limits)
+            self._predictor.read_restrictions()
         end = sensors.authority
-        if cab.mode is Mode.MANUAL:
+        if self._cab.mode is Mode.MANUAL:
             end = self._end_of_line if end is None else min(end, self._end_of_line)
         if end != self._authority:
             self._authority = end

@@ -4,11 +4,13 @@ from numbers import Integral, Real
 
 import numpy as np
 
-from ato.signals import Marker, Sensors
+from ato.signals import Marker, Sensors, TemporaryLimit
 
 _LARGEST = 1e15
 _LARGEST_COUNT = 2**64
 _OLDEST_MARKER = 5.0
+_MOST_LIMITS = 64
+_LOWEST_LIMIT = 1.0
 
 
 class MalformedError(Exception):
@@ -39,7 +41,27 @@ def plain(sensors: Sensors, fastest: float) -> Sensors:
         handle=_notch("the handle's notch", sensors.handle),
         open_interlocks=_names(sensors.open_interlocks),
         unit_fault=None if sensors.unit_fault is None else str(sensors.unit_fault),
+        due=_optional("the due time", sensors.due),
+        temporary_limits=_limits(sensors.temporary_limits),
+        plan_late=flag("plan_late", sensors.plan_late),
     )
+
+
+def _limits(value: object) -> tuple[TemporaryLimit, ...]:
+    if not isinstance(value, tuple | list) or len(value) > _MOST_LIMITS:
+        raise MalformedError(f"the temporary limits are not a list of at most {_MOST_LIMITS}")
+    return tuple(map(_limit, value)) if value else ()
+
+
+def _limit(limit: object) -> TemporaryLimit:
+    if not isinstance(limit, TemporaryLimit):
+        raise MalformedError("a temporary limit is not an ato.TemporaryLimit")
+    start, end, speed = (
+        _number("a temporary limit", value) for value in (limit.start, limit.end, limit.speed)
+    )
+    if not -1e8 < start < end < 1e8 or speed < _LOWEST_LIMIT:
+        raise MalformedError("a temporary limit must end after its start, and allow 1 m/s")
+    return TemporaryLimit(start, end, speed)
 
 
 def _notch(name: str, value: object) -> int | None:

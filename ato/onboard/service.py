@@ -1,5 +1,6 @@
 """Serves the stops in turn: waits for permission, starts, hands over to the driver, and holds."""
 
+from collections.abc import Sequence
 from numbers import Integral
 from typing import Any, cast
 
@@ -44,15 +45,19 @@ class Service:
         estimator: Estimator,
         driver: Driver,
         cab: Cab,
+        run_times: Sequence[float],
+        notices: list[Fault],
     ) -> None:
-        self._cab = cab
+        self._cab, self._run_times = cab, run_times
+        self.due: float | None = None
         self._release_time = train.brake.dead_time + 2.4 * train.brake.lag
         self._train, self._stops = train, route.stops
         self._estimator, self._driver = estimator, driver
         self._notches = StationNotches(train, profile)
         self.state = State.STANDING
         self.stop = 0
-        self.notices: list[Fault] = []
+        self.permitted_at = 0.0
+        self.notices = notices
         self._at_stop = True
         self._may_ask = True
         self._permitted = self._starting = self._halting = self._mark_is_stop = False
@@ -79,6 +84,8 @@ class Service:
                 self.stop -= self._at_stop
         elif self._may_ask and (self.state is State.STANDING or self._halting):
             self._permitted, self._may_ask = True, False
+            if self._at_stop or self._halting:
+                self.permitted_at = self._estimator.now
 
     def interrupt(self, position: float) -> None:
         """The emergency brake is on. Whatever follows needs a permission given after it."""
@@ -148,7 +155,9 @@ class Service:
     def _aim(self, view: View, authority: float | None) -> None:
         odometry = self._estimator.odometry
         mark = self._stops[self.stop].position
-        view.leg = self.stop - 1
+        view.leg, view.due = self.stop - 1, self.due
+        if self.due is None and self._run_times:
+            view.due = self.permitted_at + self._run_times[view.leg]
         view.target = mark - (odometry.cautious_position(mark) - odometry.position)
         short_of_end = mark if authority is None else authority - _STANDOFF - odometry.uncertainty
         self._mark_is_stop = short_of_end >= mark

@@ -125,7 +125,7 @@ def _rebuild(
     name = header.controller if controller is None else controller
     options: dict[str, Any] = dict(header.options)
     known = set(inspect.signature(make_controller).parameters) - {"name", "train", "route"}
-    if strange := sorted(set(options) - (known - {"rules", "period"})):
+    if strange := sorted(set(options) - (known - {"rules", "period", "solver"})):
         raise InputError(
             f"{path}: this program's controller has no option {strange[0]!r}. "
             f"Version {header.program_version} made the recording."
@@ -133,6 +133,8 @@ def _rebuild(
     changes = [] if name == header.controller else [f"controller {name}"]
     if name != "fuzzy":
         options.pop("coasting", None)
+    if name in ("pid", "yasunobu") or coasting:
+        options.pop("run_times", None)
     if coasting is not None:
         if coasting != header.options.get("coasting", 0.0):
             changes.append(f"coasting {coasting:g}")

@@ -11,11 +11,11 @@ from ato.drivers.fuzzy.inference import Inference
 from ato.drivers.fuzzy.rule_file import RuleBase
 from ato.drivers.fuzzy.switching import Switching
 from ato.drivers.predictor import Predictor
+from ato.drivers.timekeeping import Timekeeper
 from ato.estimation import motion as m
 from ato.route import Route
 from ato.signals import Reason
 from ato.train import Train
-from ato.units import KMH
 
 # The approach zone begins this long before the braking point.
 _APPROACH_TIME = 1.0
@@ -28,8 +28,6 @@ _SETTLE_TIME = 1.0
 # A coasting level of 1 lets the speed fall by this share.
 _WIDEST_BAND = 0.5
 _GAP_ZOOM_DISTANCE = 10.0
-_FULL_BAND_SPEED = 80 * KMH
-_NARROWEST_BAND = 0.5
 
 
 class FuzzyDriver(Driver):
@@ -42,9 +40,11 @@ class FuzzyDriver(Driver):
         rules: RuleBase,
         coasting: float,
         enhanced: bool,
+        timekeeper: Timekeeper | None,
     ) -> None:
         super().__init__(train, route, period)
         self._predictor, self._settings = predictor, rules.settings
+        self._timekeeper = timekeeper
         predictor.trusts_brake_estimate = enhanced
         self._coast = predictor.coast_row
         self._normal = self._coast - train.normal_brake
@@ -79,6 +79,8 @@ class FuzzyDriver(Driver):
         self._braking_point: float | None = None
         self._last_distance = self._latched_target = 0.0
         self._prepared_at = -1e9
+        if self._timekeeper:
+            self._timekeeper.start()
 
     def choose(self, view: View) -> tuple[int, Reason]:
         present = view.notch + self._coast
@@ -87,9 +89,8 @@ class FuzzyDriver(Driver):
         low, high = self._survey(view, present, view.target if zone == w.STOPPING else nan)
 
         values[w.SAFETY] = outcomes[:, p.SAFETY]
-        # Under a low limit, the same margin in km/h would cost far more time.
         ceiling = outcomes.item(present, p.NEAR_SPEED) - outcomes.item(present, p.NEAR_EXCESS)
-        unit = KMH * max(_NARROWEST_BAND, min(max(view.speed, ceiling) / _FULL_BAND_SPEED, 1.0))
+        unit = p.band_unit(max(view.speed, ceiling))
         margin = self._settings.target_margin_kmh
         values[w.TRACING] = outcomes[:, p.NEAR_EXCESS] / unit + margin
         aim = ceiling - margin * unit
@@ -100,7 +101,9 @@ class FuzzyDriver(Driver):
             self._stopping_indices(view, present, low, high)
         else:
             values[w.TREND] = outcomes[:, p.FAR_EXCESS] / unit + margin
-        if zone == w.CRUISING and self._looks_ahead:
+        if self._timekeeper and view.due is not None:
+            zone = self._follow_plan(view, view.due, self._timekeeper, unit)
+        elif zone == w.CRUISING and self._looks_ahead:
             self._coasting_indices(view, margin * unit)
 
         rule, row, weights = self._zones[zone].decide(values, present, low, high)
@@ -109,6 +112,22 @@ class FuzzyDriver(Driver):
             rule, row = "no rule applies", max(low, present - 1)
         stop = outcomes.item(row, p.STOP) if zone == w.STOPPING else None
         return row - self._coast, Reason(rule, weights, outcomes.item(row, p.NEAR_SPEED), stop)
+
+    def _follow_plan(self, view: View, due: float, timekeeper: Timekeeper, unit: float) -> int:
+        """The plan sets the target speed and says when to coast. Returns the zone."""
+        if self._zone != w.CRUISING:
+            return self._zone
+        timekeeper.update(view, due, self.route.stops[view.leg + 1].position)
+        values, outcomes = self._values, self._outcomes
+        values[w.ARRIVAL : w.ENERGY + 1] = nan
+        if timekeeper.coasting:
+            values[w.DELAY] = timekeeper.delay(outcomes[:, p.NEAR_SPEED])
+            return w.TIMEKEEPING
+        if (held := timekeeper.hold_speed) < inf:
+            for index, speed in ((w.TRACING, p.NEAR_SPEED), (w.TREND, p.FAR_SPEED)):
+                values[index] = np.maximum(values[index], (outcomes[:, speed] - held) / unit)
+            values[w.SPEED] = max(values.item(w.SPEED, 0), view.speed / max(held, 0.1))
+        return w.CRUISING
 
     def _last_step(self, view: View) -> float:
         """The size of the last change, in notches of a train that has nine brake notches."""
@@ -234,3 +253,6 @@ class FuzzyDriver(Driver):
         self._values[w.SWITCH, low : high + 1] = self._switching.times(
             view, stops[low : high + 1].tolist(), present, low
         )
+        if self._switching.early:
+            # On the mark but ahead of time is no reason to keep the notch.
+            self._values[w.STOP_GAP, present] = nan

@@ -29,6 +29,7 @@ class _RuleFile(Versioned):
     cruising: dict[str, str] = Field(min_length=1, max_length=_MOST_RULES)
     approach: dict[str, str] = Field(min_length=1, max_length=_MOST_RULES)
     stopping: dict[str, str] = Field(min_length=1, max_length=_MOST_RULES)
+    timekeeping: dict[str, str] = Field(default={}, max_length=_MOST_RULES)
     sets: dict[str, dict[str, dict[str, tuple[float, ...]]]]
     settings: Settings = Settings()
 

@@ -24,6 +24,11 @@ _MARGIN = 0.025
 _TOP_NOTCH_MARGIN = 0.04
 _LAST_METRES = 3.0
 _ROOM_TO_EASE = 0.6
+# An early train brakes harder and then eases for longer, within these bounds in metres.
+_OFF_TIME = 0.3
+_ROOM_TO_HURRY = 5.5
+_MOST_SPARE = 2.5
+_SPARE_SHARE = 0.45
 _UNTIMED_SPEED = 1.5
 _UNTIMED_RATE = 0.7
 
@@ -39,6 +44,8 @@ class Switching:
         self._decelerations: list[float] = []
         self._eased = self._normal = 0
         self._speed = 0.0
+        self.early = False
+        """Whether the present notch, held, would arrive before the train is due."""
 
     def prepare(self, target: float) -> None:
         """Work out each notch's deceleration at the mark, and the notch to ease to."""
@@ -76,16 +83,25 @@ class Switching:
         times = [nan] * len(stops)
         least = inf
         end, room = low + len(stops), max(view.distance - _LAST_METRES, 0.0)
-        for row in range(low, present) if overruns else range(present + 1, end):
+        # A gap too small to ease in uses up no time.
+        usable = -gap if -gap > self.reserve(present) else 0.0
+        spare = self._spare(view, present, gap, speed)
+        self.early = early = room > _ROOM_TO_HURRY and spare > usable + _OFF_TIME
+        late = view.due is not None and spare < -gap - 2 * _OFF_TIME
+        for row in range(low if overruns or early else present + 1, present if overruns else end):
+            if row == present:
+                continue
             # So close to rest, a change is felt more than it helps.
             if abs(stops[row - low] - target - gap) < _LEAST_GAIN * abs(row - present):
                 continue
-            if overruns:
+            if row < present:
                 aim = min(_MARGIN * room, self.reserve(row))
+                wanted = self._spare(view, row, stops[row - low] - target, speed)
+                aim = max(aim, min(wanted, _SPARE_SHARE * room))
                 aim += _TOP_NOTCH_MARGIN * room * max(1 - row / max(self._normal, 1), 0.0)
                 left = target - aim - stops[row - low]
-            elif -gap < _ROOM_TO_EASE * self.reserve(present):
-                # A big step this late would land coarsely, with no time left to correct it.
+            elif late or -gap < _ROOM_TO_EASE * self.reserve(present):
+                # Easing would cost time, or land coarsely with no room left to correct it.
                 left = stops[row - low] - target
             elif self._eased >= end:
                 # The eased notch is too big a jolt from here, so get part of the way in good time.
@@ -104,6 +120,16 @@ class Switching:
             least = min(least, cycles)
         times[present - low] = least
         return times
+
+    def _spare(self, view: View, row: int, gap: float, speed: float) -> float:
+        """How far short a notch should aim, so that easing it uses up the time left until due."""
+        if view.due is None or speed <= 0:
+            return 0.0
+        delay = view.estimate.brake_delay
+        braking = view.distance + gap - (view.speed + speed) / 2 * delay
+        time = max(view.due - view.t - delay - 2 * braking / speed, 0.0)
+        slower = 1 / self._decelerations[self._eased] - 1 / self._decelerations[row]
+        return min(time * time / (2 * slower), _MOST_SPARE) if slower > 0 else 0.0
 
     def _stop_next_cycle(self, row: int, target: float) -> float:
         predictor = self._predictor

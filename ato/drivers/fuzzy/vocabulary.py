@@ -1,7 +1,7 @@
 """The words of a rule file. Their order is the order of the inference tables."""
 
-ZONES = ("cruising", "approach", "stopping")
-CRUISING, APPROACH, STOPPING = range(3)
+ZONES = ("cruising", "approach", "stopping", "timekeeping")
+CRUISING, APPROACH, STOPPING, TIMEKEEPING = range(4)
 
 ACTIONS = (
     "keep",
@@ -29,9 +29,10 @@ INDICES = (
     "stop_gap",
     "switch",
     "distance",
+    "delay",
 )
 SAFETY, COMFORT, TRACING, SPEED, NOTCH, TREND = range(6)
-ARRIVAL, LATENESS, ENERGY, BRAKING_TIME, STOP_GAP, SWITCH, DISTANCE = range(6, 13)
+ARRIVAL, LATENESS, ENERGY, BRAKING_TIME, STOP_GAP, SWITCH, DISTANCE, DELAY = range(6, 14)
 
 # Which indices each zone predicts.
 _EVERYWHERE = ("safety", "comfort", "tracing", "speed", "notch")
@@ -39,4 +40,5 @@ INDICES_OF_ZONE = (
     (*_EVERYWHERE, "trend", "arrival", "lateness", "energy"),
     (*_EVERYWHERE, "trend", "braking_time"),
     (*_EVERYWHERE, "stop_gap", "switch", "distance"),
+    (*_EVERYWHERE, "trend", "delay"),
 )

@@ -1,0 +1,203 @@
+"""Lays the planner's cross-sections along a stretch of line."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from ato.errors import InputError
+from ato.planning import kernels as k
+from ato.planning.kernels import Array
+from ato.planning.vehicle import Vehicle
+from ato.route import Route
+from ato.units import KMH
+
+# A step lasts about this long flat out, so steps are short where speed is low.
+_STEP_TIME = 0.8
+_SHORTEST_STEP = 0.5
+_FIRST_STEP = 40.0
+_SAME_PLACE = 1e-3
+_CRAWL = 1.0
+_FORCE_ROWS = 1024
+_FAR = 1e8
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Stretch:
+    """What is to be planned: from any place and speed to another."""
+
+    start: float
+    end: float
+    start_speed: float = 0.0
+    end_speed: float = 0.0
+    speeds: tuple[tuple[float, float, float], ...] = ()
+    """Rows of (place, least, most) on the way. A most of 0 is a stop."""
+    limits: tuple[tuple[float, float, float], ...] = ()
+    """Rows of (start, end, speed) that restrict the front, on top of the route's limits."""
+
+
+class Grid:
+    """The cross-sections, and at each the slowest and fastest speed of any possible run."""
+
+    def __init__(self, vehicle: Vehicle, route: Route, stretch: Stretch) -> None:
+        if stretch.end - stretch.start < 2 * _SAME_PLACE:
+            raise InputError("A plan must end further along the line than it starts.")
+        self.vehicle, self._route, self._stretch = vehicle, route, stretch
+        self.forces, self.model = _tables(vehicle)
+        starts = [-_FAR, *(limit.position for limit in route.limits[1:])]
+        ends = [*(start + vehicle.length for start in starts[1:]), _FAR]
+        rows = zip(starts, ends, (limit.speed for limit in route.limits), strict=True)
+        self._limits = [
+            row
+            for row in (*rows, *stretch.limits)
+            if row[1] > stretch.start and row[0] < stretch.end
+        ]
+        self._drags = self._drag_integrals()
+
+        changes = [x for start, end, _ in self._limits for x in (start, end)]
+        changes += [place for place, _, _ in stretch.speeds]
+        if vehicle.mass_length == 0:
+            changes += [row.position for row in (*route.gradients, *route.curves)]
+        fixed = [stretch.start]
+        for x in sorted(changes):
+            if fixed[-1] + _SAME_PLACE < x < stretch.end - _SAME_PLACE:
+                fixed.append(x)
+        fixed.append(stretch.end)
+        # The flat-out run on a rough grid says where the steps must be short.
+        places = np.array(fixed)
+        self._lay(_divide(places, np.maximum(np.ceil(np.diff(places) / _FIRST_STEP), 2)))
+        for _ in range(2):
+            lengths = self.steps[k.LENGTH]
+            wanted = np.maximum((self.high[:-1] + self.high[1:]) / 2 * _STEP_TIME, _SHORTEST_STEP)
+            count = np.concatenate([[0.0], np.cumsum(lengths / wanted)])
+            marks = np.interp(places, self.places, count)
+            laid = _divide(marks, np.maximum(np.ceil(np.diff(marks)), 1 + (np.diff(marks) > 0.3)))
+            fine = np.interp(laid, count, self.places)
+            fine[np.searchsorted(laid, marks)] = places
+            self._lay(fine)
+        self._check()
+
+    def _lay(self, places: Array) -> None:
+        stretch = self._stretch
+        self.places = places
+        lengths = np.diff(places)
+        self.steps = np.array([lengths, np.diff(self._drag_integral(places)) / lengths])
+        self.limits = np.full(len(lengths), self.vehicle.max_speed)
+        """The limit in force on each step."""
+        middles = places[:-1] + lengths / 2
+        for start, end, speed in self._limits:
+            under = slice(*np.searchsorted(middles, (start, end)))
+            self.limits[under] = np.minimum(self.limits[under], speed)
+        high = np.minimum(np.append(self.limits, np.inf), np.insert(self.limits, 0, np.inf))
+        low = np.minimum(high, _CRAWL)
+        self._least: list[tuple[int, float]] = []
+        for place, least, most in (*stretch.speeds, (stretch.end, *[stretch.end_speed] * 2)):
+            i = min(int(np.searchsorted(places, place - 2 * _SAME_PLACE)), len(places) - 1)
+            high[i] = min(high[i], most)
+            low[i] = min(max(low[i], least), high[i])
+            self._least.append((i, least))
+        low[0] = high[0] = stretch.start_speed
+        self.allowed = high.copy()
+        k.tighten(self.forces, self.model, self.steps, low, high)
+        self.low, self.high = low, high
+
+    @property
+    def fastest_start(self) -> float:
+        """The highest speed at the start from which every limit ahead can be kept."""
+        allowed = self.allowed.copy()
+        allowed[0] = self.limits[0]
+        for i in range(len(allowed) - 2, -1, -1):
+            length, drag = self.steps[:, i]
+            braked = k.speed_after(self.forces, self.model, -1.0, drag, allowed[i + 1], -length)
+            allowed[i] = min(allowed[i], braked)
+        return float(allowed[0])
+
+    def _check(self) -> None:
+        name, high, (length, drag) = self.vehicle.name, self.high, self.steps[:, 0]
+        braked = k.speed_after(self.forces, self.model, -1.0, drag, high[0], length)
+        if high[0] > 0 and (braked > high[1] + 1e-6 or high[0] > self.limits[0] + 1e-9):
+            raise TooFastError(
+                f"{name} cannot keep the limits ahead from {high[0] / KMH:.1f} km/h at "
+                f"{self.places[0]:.0f} m. It can from {self.fastest_start / KMH:.1f} km/h.",
+                self.fastest_start,
+            )
+        stalled = np.flatnonzero((high[1:] == 0) & (self.allowed[1:] > 0))
+        if len(stalled):
+            at = stalled[0]
+            cause = "climb the hill" if self.steps[k.DRAG, at] > 0 else "hold its speed on the fall"
+            raise InputError(f"{name} cannot {cause} at {self.places[at]:.0f} m.")
+        for i, least in self._least:
+            if high[i] < least - 1e-6:
+                raise InputError(
+                    f"{name} cannot be doing {least / KMH:.1f} km/h at {self.places[i]:.0f} m. "
+                    f"It can reach {high[i] / KMH:.1f} km/h there."
+                )
+
+    def _drag_integrals(self) -> list[tuple[Array, Array, Array, Array]]:
+        vehicle, route = self.vehicle, self._route
+        gravity = vehicle.gravity * vehicle.mass / vehicle.inertia
+        curves = [(c.position, _curve_slope(c.curvature, vehicle)) for c in route.curves]
+        tables = []
+        for rows in ([(g.position, g.slope) for g in route.gradients], curves):
+            if rows:
+                places, values = np.array(rows).T
+                values, runs = values * gravity, np.diff(places)
+                once = np.concatenate([[0.0], np.cumsum(values[:-1] * runs)])
+                areas = (once[:-1] + once[1:]) / 2 * runs
+                tables.append((places, values, once, np.concatenate([[0.0], np.cumsum(areas)])))
+        return tables
+
+    def _drag_integral(self, x: Array) -> Array:
+        """The work done against the track up to x: the rise of the centre of mass, times g."""
+        length, total = self.vehicle.mass_length, np.zeros_like(x)
+        for places, values, once, twice in self._drags:
+            for at, weight in ((x, 1), (x - length, -1)) if length else ((x, 1),):
+                i = np.maximum(np.searchsorted(places, at, side="right") - 1, 0)
+                run = at - places[i]
+                if length:
+                    total += weight * (twice[i] + run * (once[i] + run * values[i] / 2)) / length
+                else:
+                    total += once[i] + run * values[i]
+        return total
+
+
+class TooFastError(InputError):
+    def __init__(self, message: str, fastest: float) -> None:
+        super().__init__(message)
+        self.fastest = fastest
+
+
+def _curve_slope(curvature: float, vehicle: Vehicle) -> float:
+    """The gradient that resists as much as the curve."""
+    if vehicle.curve_resistance is not None or curvature == 0:
+        return (vehicle.curve_resistance or 0.0) * curvature
+    radius = max(1 / curvature, 60.0)
+    return 0.5 / (radius - 30) if radius >= 300 else 0.65 / (radius - 55)
+
+
+def _divide(edges: Array, counts: Sequence[float] | Array) -> Array:
+    pieces = (
+        a + (b - a) * (np.arange(n) / n) for (a, b), n in zip(pairwise(edges), counts, strict=True)
+    )
+    return np.concatenate([*pieces, edges[-1:]])
+
+
+def _tables(vehicle: Vehicle) -> tuple[Array, Array]:
+    rows_per_speed = (_FORCE_ROWS - 1) / (1.2 * vehicle.max_speed)
+    v = np.maximum(np.arange(_FORCE_ROWS) / rows_per_speed, 1e-3)
+    traction = np.minimum(vehicle.max_force, vehicle.max_power / v)
+    if vehicle.tractive_effort:
+        traction = np.minimum(traction, np.interp(v, *np.array(vehicle.tractive_effort).T))
+    regeneration = np.minimum(vehicle.regen_force, vehicle.regen_power / v)
+    braking = np.minimum(regeneration + vehicle.air_brake_force, vehicle.max_brake_force)
+    forces = np.minimum(np.array([traction, braking, regeneration]) / vehicle.inertia, 1e2)
+    model = [
+        *(r / vehicle.inertia for r in vehicle.resistance),
+        vehicle.max_acceleration,
+        vehicle.max_deceleration,
+        1 / vehicle.efficiency,
+        vehicle.regen_efficiency,
+        rows_per_speed,
+    ]
+    return forces, np.array(model)

@@ -1,0 +1,109 @@
+"""Plans a stretch of line: flat out, or in a given time on the least energy."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ato.errors import InputError
+from ato.planning import kernels as k
+from ato.planning.grid import Grid, Stretch
+from ato.planning.kernels import Array
+from ato.planning.notching import to_notches
+from ato.planning.search import duration, least_energy
+from ato.planning.vehicle import Vehicle
+from ato.route import Route
+
+_ON_TIME = 0.03
+_MOST_CORRECTIONS = 5
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Plan:
+    """Values at n + 1 cross-sections, and on the n steps between them."""
+
+    places: Array
+    speeds: Array
+    times: Array
+    """From the start, without dwells."""
+    energies: Array
+    """Net, from the start."""
+    efforts: Array
+    """Each step's share of the force available at the moment: 1 full power, −1 the full brake."""
+    forces: Array
+    """Each step's mean force at the wheel."""
+    limits: Array
+    """The speed limit on each step."""
+
+    @property
+    def run_time(self) -> float:
+        return float(self.times[-1])
+
+    @property
+    def energy(self) -> float:
+        return float(self.energies[-1])
+
+
+class TooSoonError(InputError):
+    def __init__(self, time: float, least: float) -> None:
+        rounded_up = np.ceil(least * 10) / 10
+        super().__init__(f"{time:g} s is impossible. The least run time is {rounded_up:.1f} s.")
+        self.least = least
+
+
+class Planner:
+    """Raises InputError if the train cannot run the stretch at all."""
+
+    def __init__(
+        self, vehicle: Vehicle, route: Route, stretch: Stretch, *, notched: bool = False
+    ) -> None:
+        if notched and not (vehicle.power_shares and vehicle.brake_shares):
+            raise InputError(f"{vehicle.name} has no notches to plan with.")
+        self._grid, self._notched = Grid(vehicle, route, stretch), notched
+        self.fastest = self._finish(self._grid.high.copy())
+
+    def plan(self, time: float) -> Plan:
+        """The least-energy run. Given more time than a crawl takes, it crawls and is early."""
+        least = self.fastest.run_time
+        if time < least - _ON_TIME:
+            raise TooSoonError(time, least)
+        if time <= least:
+            return self.fastest
+        # The search times its steps roughly, and notches lose a little more.
+        aim = time - (least - duration(self._grid, self._grid.high))
+        plans = []
+        for _ in range(_MOST_CORRECTIONS):
+            plans.append(self._finish(least_energy(self._grid, aim)))
+            error = plans[-1].run_time - time
+            if abs(error) < max(_ON_TIME, min(1e-4 * time, 0.1)):
+                break
+            aim -= error
+        return min(plans, key=lambda plan: abs(plan.run_time - time))
+
+    def _finish(self, speeds: Array) -> Plan:
+        grid = self._grid
+        steps, places, limits = grid.steps, grid.places, grid.limits
+        efforts = np.empty(len(limits))
+        k.find_efforts(grid.forces, grid.model, steps, speeds, efforts)
+        if self._notched:
+            steps, speeds, efforts = to_notches(grid, speeds, efforts)
+            places = places[0] + _running(steps[k.LENGTH])
+            places[-1] = grid.places[-1]
+            within = np.searchsorted(grid.places[1:-1], places[:-1] + steps[k.LENGTH] / 2)
+            limits = limits[within]
+        totals = np.empty((3, len(efforts)))
+        k.account(grid.forces, grid.model, steps, speeds, efforts, totals)
+        time, energy, force = totals
+        inertia = grid.vehicle.inertia
+        return Plan(
+            places,
+            speeds,
+            _running(time),
+            _running(energy) * inertia,
+            efforts,
+            force * inertia,
+            limits,
+        )
+
+
+def _running(values: Array) -> Array:
+    return np.concatenate([[0.0], np.cumsum(values)])

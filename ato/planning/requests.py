@@ -1,0 +1,52 @@
+"""Plans asked for on board, and whoever works them out."""
+
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+from ato.errors import InputError
+from ato.planning.grid import Stretch, TooFastError
+from ato.planning.planner import Plan, Planner
+from ato.planning.vehicle import Vehicle
+from ato.route import Route
+
+
+@dataclass(frozen=True, slots=True)
+class Request:
+    vehicle: Vehicle
+    stretch: Stretch
+    time: float
+
+
+def answer(route: Route, request: Request) -> Plan | None:
+    """The plan, flat out if the time is too short; None if the train as estimated has none."""
+    try:
+        try:
+            planner = Planner(request.vehicle, route, request.stretch)
+        except TooFastError as error:
+            # The train is a little over its target curve, and the rules are seeing to that.
+            slower = replace(request.stretch, start_speed=0.999 * error.fastest)
+            planner = Planner(request.vehicle, route, slower)
+        return planner.plan(max(request.time, planner.fastest.run_time))
+    except InputError:
+        return None
+
+
+class Solver(Protocol):
+    """Works out `answer` for the newest request, here or somewhere else."""
+
+    def submit(self, request: Request) -> None: ...
+
+    def result(self) -> Plan | None:
+        """Called a fixed number of cycles after `submit`, unless `Sensors.plan_late` is set."""
+
+
+class InlineSolver:
+    def __init__(self, route: Route) -> None:
+        self._route = route
+        self._request: Request | None = None
+
+    def submit(self, request: Request) -> None:
+        self._request = request
+
+    def result(self) -> Plan | None:
+        return self._request and answer(self._route, self._request)

@@ -1,0 +1,66 @@
+"""A train as the planner sees it: force limits against speed, with no lags."""
+
+from dataclasses import dataclass
+from math import inf
+
+from ato.train import Train
+from ato.units import G
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Vehicle:
+    name: str
+    mass: float
+    inertia: float
+    max_speed: float
+    resistance: tuple[float, float, float]
+    max_force: float = inf
+    max_power: float = inf
+    tractive_effort: tuple[tuple[float, float], ...] = ()
+    """Rows of (speed, force) that bound traction too, interpolated linearly."""
+    efficiency: float = 1.0
+    regen_force: float = 0.0
+    regen_power: float = 0.0
+    regen_efficiency: float = 0.0
+    air_brake_force: float = inf
+    """On top of what regeneration gives. It recovers nothing."""
+    max_brake_force: float = inf
+    """A bound on both brakes together."""
+    max_acceleration: float = 10.0
+    max_deceleration: float = 10.0
+    """Both bound the net acceleration, whatever the gradient."""
+    length: float = 0.0
+    """A limit holds until the rear has cleared it."""
+    mass_length: float = 0.0
+    """Gradients and curves act as their mean over this length; 0 puts the mass at the front."""
+    curve_resistance: float | None = None
+    """As in `Train`; None takes Röckl's formula."""
+    gravity: float = G
+    power_shares: tuple[float, ...] = ()
+    brake_shares: tuple[float, ...] = ()
+    """Each notch's share of the full effort, rising to 1; empty if effort is continuous."""
+
+
+def vehicle_of(train: Train, brake_notch: int | None = None) -> Vehicle:
+    """The train, braking no harder than that notch: by default the normal brake."""
+    rates = train.brake.rates[: brake_notch or train.normal_brake]
+    traction, top = train.traction, train.traction.shares[-1]
+    return Vehicle(
+        name=train.name,
+        mass=train.mass,
+        inertia=train.inertia,
+        max_speed=train.max_speed,
+        resistance=train.resistance,
+        max_force=traction.max_force * top,
+        max_power=traction.max_power * top,
+        efficiency=traction.efficiency,
+        regen_force=train.brake.regen_force,
+        regen_power=train.brake.regen_power,
+        regen_efficiency=train.brake.regen_efficiency,
+        max_brake_force=rates[-1] * train.inertia,
+        length=train.length,
+        mass_length=train.length,
+        curve_resistance=train.curve_resistance,
+        power_shares=tuple(share / top for share in traction.shares),
+        brake_shares=tuple(rate / rates[-1] for rate in rates),
+    )
