@@ -99,7 +99,7 @@ def _train() -> ato.Train:
 def run(gains: Gains, seed: int) -> Run:
     train, (route, stray, ideals) = _train(), _trial(seed)
     driver = PidDriver(train, route, _PERIOD, gains)
-    controller = Controller(train, route, _PERIOD, lambda _: driver)
+    controller = Controller(train, route, _PERIOD, lambda *_: driver)
     return simulate(train, route, controller, stray), ideals
 
 
