@@ -1,4 +1,4 @@
-"""Reads trains and routes from TOML, TTOBench JSON and CSV files."""
+"""Reads trains and routes from TOML, TTOBench JSON, railtoolkit YAML and CSV files."""
 
 import re
 from pathlib import Path
@@ -23,32 +23,45 @@ def load_train(name_or_path: PathOrName) -> "Train":
 
     path = locate("trains", name_or_path)
     text = read_text(path)
-    match _format_of(path, text):
+    match format_of(path, text):
         case "json":
             return ttobench.parse_train(text, path)
         case "toml":
             return train_toml.parse_train(text, path)
+        case "yaml":
+            raise InputError(
+                f"{path}: a railtoolkit train has no brake or lag data, so only `ato plan` takes "
+                "it. To drive it, write it as a TOML data sheet."
+            )
     raise InputError(f"{path}: a train must be a TOML data sheet or a TTOBench JSON file.")
 
 
 def load_route(name_or_path: PathOrName) -> "Route":
-    """Read a preset, a TOML route, a TTOBench track or a CSV table. Raises InputError."""
+    """Read a preset, or TOML, CSV, TTOBench JSON or railtoolkit YAML. Raises InputError."""
     from ato.files.formats import route_csv, route_toml, ttobench
 
     path = locate("routes", name_or_path)
     text = read_text(path)
-    reader = {"json": ttobench, "toml": route_toml, "csv": route_csv}[_format_of(path, text)]
+    if (kind := format_of(path, text)) == "yaml":
+        from ato.files.formats import railtoolkit
+
+        return railtoolkit.parse_route(text, path)
+    reader = {"json": ttobench, "toml": route_toml, "csv": route_csv}[kind]
     route: Route = reader.parse_route(text, path)
     return route
 
 
-def _format_of(path: Path, text: str) -> str:
+def format_of(path: Path, text: str) -> str:
     """By the file's ending, or by its content where that says nothing, as with .txt."""
     if not text.strip():
         raise InputError(f"{path}: the file is empty.")
     ending = path.suffix.lower().lstrip(".")
     if ending in ("json", "toml", "csv"):
         return ending
+    if ending in ("yaml", "yml"):
+        return "yaml"
     if text.lstrip().startswith("{"):
         return "json"
+    if re.search(r"(?m)^(%YAML|(paths|trains|vehicles): *(#|$))", text):
+        return "yaml"
     return "toml" if re.search(r"(?m)^[ \t]*(?!sep|format)\w+ *=", text) else "csv"

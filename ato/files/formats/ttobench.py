@@ -1,11 +1,13 @@
 """Tracks and trains of the TTOBench library, as it publishes them."""
 
+from math import inf
 from pathlib import Path
 
 from ato.errors import InputError
 from ato.files.checks import FORCE, LENGTH, MASS, POWER, RATE, SPEED, Range, check_train, tidy_name
 from ato.files.formats.route_parts import assemble_route, curve_from_radii
 from ato.files.parsing.json_fields import Fields
+from ato.planning.vehicle import Vehicle
 from ato.route import Gradient, Limit, Route, Stop
 from ato.train import Brake, Traction, Train
 from ato.units import KMH, KN, KW, PERMIL, TONNE
@@ -34,8 +36,10 @@ _TRAIN_KEYS = (
 )
 
 # What TTOBench leaves out. Notches, lags and the tachometer are those of metro-190t.
-_POWER_NOTCHES, _BRAKE_NOTCHES = 7, 9
+POWER_NOTCHES, BRAKE_NOTCHES = 7, 9
 _HIGHEST_ASSUMED_RATE = 1.2
+_NO_RATE_LIMIT = 10.0
+_FRICTION = Range(0, 500_000, "kN", KN)
 _RATE_LIMIT = RATE._replace(high=100)  # a huge limit is a way to set none
 # A length guessed long is the safe side: a limit holds until the rear has cleared it.
 _COACH_LENGTH = 27.0
@@ -101,12 +105,35 @@ def parse_train(text: str, path: Path) -> Train:
     return train
 
 
+def parse_vehicle(text: str, path: Path) -> Vehicle:
+    """The library's own model: a point mass, with its forces and limits as the file gives them."""
+    train, fields = parse_train(text, path), Fields(text, path, _TRAIN_KEYS)
+    # With no force given, the air brake makes up whatever the stated deceleration needs.
+    air_brake = inf if "max deceleration" in fields else 0.0
+    return Vehicle(
+        name=train.name,
+        mass=train.mass,
+        inertia=train.inertia,
+        max_speed=train.max_speed,
+        resistance=train.resistance,
+        max_force=fields.value("max traction force", _FORCES, FORCE),
+        max_power=train.traction.max_power,
+        efficiency=train.traction.efficiency,
+        regen_force=train.brake.regen_force,
+        regen_power=train.brake.regen_power,
+        regen_efficiency=train.brake.regen_efficiency,
+        air_brake_force=fields.value("max pn braking force", _FORCES, _FRICTION, air_brake),
+        max_acceleration=fields.value("max acceleration", _RATES, _RATE_LIMIT, _NO_RATE_LIMIT),
+        max_deceleration=fields.value("max deceleration", _RATES, _RATE_LIMIT, _NO_RATE_LIMIT),
+    )
+
+
 def _traction(fields: Fields, inertia: float) -> Traction:
     force = fields.value("max traction force", _FORCES, FORCE)
     if "max acceleration" in fields:
         force = min(force, inertia * fields.value("max acceleration", _RATES, _RATE_LIMIT))
     return Traction(
-        shares=tuple(notch / _POWER_NOTCHES for notch in range(1, _POWER_NOTCHES + 1)),
+        shares=tuple(notch / POWER_NOTCHES for notch in range(1, POWER_NOTCHES + 1)),
         max_force=force,
         max_power=fields.value("max traction power", _POWERS, POWER),
         dead_time=0.2,
@@ -117,7 +144,7 @@ def _traction(fields: Fields, inertia: float) -> Traction:
 
 def _brake(fields: Fields, inertia: float) -> Brake:
     regen = fields.value("max reg braking force", _FORCES, FORCE._replace(low=0), 0.0)
-    friction = fields.value("max pn braking force", _FORCES, Range(0, 500_000, "kN", KN), 0.0)
+    friction = fields.value("max pn braking force", _FORCES, _FRICTION, 0.0)
     rate = (regen + friction) / inertia
     if "max deceleration" in fields:
         stated = fields.value("max deceleration", _RATES, _RATE_LIMIT)
@@ -130,7 +157,7 @@ def _brake(fields: Fields, inertia: float) -> Brake:
         )
     rate = min(rate, _HIGHEST_ASSUMED_RATE)
     return Brake(
-        rates=tuple(rate * (notch / _BRAKE_NOTCHES) for notch in range(1, _BRAKE_NOTCHES + 1)),
+        rates=tuple(rate * (notch / BRAKE_NOTCHES) for notch in range(1, BRAKE_NOTCHES + 1)),
         emergency_rate=1.1 * rate,
         dead_time=0.3,
         lag=0.6,
