@@ -4,7 +4,7 @@ It assumes the envelope's weakest and slowest brake, and uses no estimate of the
 """
 
 from bisect import bisect_left
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from ato.profile import Profile
 from ato.signals import Fault
@@ -22,8 +22,7 @@ _AUTHORITY = (Fault.AUTHORITY_WARNING, Fault.AUTHORITY_SERVICE, Fault.AUTHORITY_
 _CLEAR, _WARNING, _SERVICE, _EMERGENCY = -1, 0, 1, 2
 
 
-@dataclass(frozen=True, slots=True)
-class Verdict:
+class Verdict(NamedTuple):
     notch: int
     emergency: bool
     faults: tuple[Fault, ...]

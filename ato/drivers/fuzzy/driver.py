@@ -78,7 +78,7 @@ class FuzzyDriver(Driver):
         self._zone = w.CRUISING
         self._braking_point: float | None = None
         self._last_distance = self._latched_target = 0.0
-        self._prepared_at = -1e9
+        self._prepared_at, self._fall = -1e9, 0.0
         if self._timekeeper:
             self._timekeeper.start()
 
@@ -169,7 +169,7 @@ class FuzzyDriver(Driver):
 
     def _prepare(self, view: View) -> None:
         self._switching.prepare(view.target)
-        self._prepared_at = view.t
+        self._prepared_at, self._fall = view.t, self._predictor.profile.fall_before(view.target)
 
     def _braking_time(self, view: View) -> float:
         predictor, speed = self._predictor, view.speed
@@ -178,6 +178,10 @@ class FuzzyDriver(Driver):
             return 1e3
         if view.t - self._prepared_at >= 5:
             self._prepare(view)
+        # Nor does it with twice the room that the normal brake needs, and time to spare.
+        net = self._normal_rate * predictor.brake_strength - self._fall
+        if net > 0.3 and view.distance > speed * (speed / net + 10) + 20:
+            return 1e3
         notch, doubt = self._normal - self._coast, self._brake_doubt()
         # On a fall that the normal notch barely holds, plan for a stronger one.
         rates = self.train.brake.rates
