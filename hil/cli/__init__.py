@@ -15,6 +15,7 @@ from hil.cli.export import export
 from hil.cli.import_log import import_log
 from hil.cli.identify import identify
 from hil.cli.output import print_json
+from hil.cli.plan import plan
 from hil.cli.plant import plant
 from hil.cli.replay import replay
 from hil.cli.report import report
@@ -33,6 +34,7 @@ app = typer.Typer(
 )
 app.command()(sim)
 app.command()(compare)
+app.command()(plan)
 app.command()(replay)
 app.command()(identify)
 app.command()(report)

@@ -1,0 +1,88 @@
+"""What the user asked to have planned, and the stretch of line that it means."""
+
+import re
+from dataclasses import dataclass
+
+from ato.errors import InputError
+from ato.files.wording import did_you_mean, figure, quote
+from ato.route import Route, Stop
+
+# Closer than this to a stop, the train is at it.
+_AT_STOP = 0.5
+_TIME = re.compile(r"((?:[0-9]{1,4}:){0,2})([0-9]{1,12}(?:\.[0-9]*)?(?:e[-+]?[0-9]{1,2})?) ?s?")
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Request:
+    train: str
+    route: str
+    timetable: str | None = None
+    from_stop: str | None = None
+    to_stop: str | None = None
+    from_position: float | None = None
+    time: str | None = None
+    supplement: float | None = None
+    start_speed_kmh: float = 0.0
+    end_speed_kmh: float = 0.0
+    notched: bool = False
+    brake_notch: int | None = None
+
+    def __post_init__(self) -> None:
+        times = {"--time": self.time, "--supplement": self.supplement}
+        starts = {"--from-stop": self.from_stop, "--from-position": self.from_position}
+        ends = {"--to-stop": self.to_stop, "--end-speed": self.end_speed_kmh or None}
+        rest = times | starts | ends | {"--start-speed": self.start_speed_kmh or None}
+        with_timetable = [{"--timetable": self.timetable, flag: rest[flag]} for flag in rest]
+        for pair in (times, starts, *with_timetable):
+            if None not in pair.values():
+                raise InputError(f"Give {' or '.join(pair)}, not both.")
+
+    def seconds(self) -> float | None:
+        if self.time is None:
+            return None
+        found = _TIME.fullmatch(self.time.strip())
+        if not found or (found[1] and float(found[2]) >= 60):
+            raise InputError(
+                f"--time: {quote(self.time)} is not a time such as 150, 150.5 or 2:30."
+            )
+        larger = reversed(found[1].split(":")[:-1])
+        return float(found[2]) + sum(int(part) * 60.0**n for n, part in enumerate(larger, 1))
+
+    def calls(self, route: Route) -> list[Stop]:
+        """Where the run starts, and every stop after that."""
+        stops = route.stops
+        last = stops[-1] if self.to_stop is None else _stop(route, self.to_stop, "--to-stop")
+        first = stops[0] if self.from_stop is None else _stop(route, self.from_stop, "--from-stop")
+        if (place := self.from_position) is not None:
+            if not stops[0].position <= place <= stops[-1].position:
+                raise InputError(
+                    f"--from-position: {figure(place)} m is not on the line, which runs from "
+                    f"{figure(stops[0].position)} m to {figure(stops[-1].position)} m."
+                )
+            near = (stop.name for stop in stops if abs(stop.position - place) <= _AT_STOP)
+            first = Stop(next(near, f"{place:,.0f} m"), place)
+        ahead = [s for s in stops if first.position + _AT_STOP < s.position <= last.position]
+        if not ahead:
+            raise InputError(
+                f"The run must end beyond its start: it starts at {figure(first.position)} m, "
+                f"and {quote(last.name)} is at {figure(last.position)} m."
+            )
+        return [first, *ahead]
+
+
+def _stop(route: Route, given: str, flag: str) -> Stop:
+    stops, wanted = route.stops, given.strip().casefold()
+    if re.fullmatch("[0-9]{1,9}", wanted) and int(wanted) < len(stops):
+        return stops[int(wanted)]
+    named = [index for index, stop in enumerate(stops) if stop.name.casefold() == wanted]
+    if len(named) > 1:
+        raise InputError(
+            f"{flag}: stops {named[0]} and {named[1]} are both called {quote(given)}. "
+            "Give the number."
+        )
+    if not named:
+        raise InputError(
+            f"{flag}: there is no stop {quote(given)}. They run from 0 ({stops[0].name}) to "
+            f"{len(stops) - 1} ({stops[-1].name}).{did_you_mean(given, (s.name for s in stops))}"
+        )
+    return stops[named[0]]
