@@ -1,0 +1,168 @@
+"""Reads a timetable from TOML, CSV or a TTOBench journey."""
+
+import re
+from collections.abc import Callable
+from pathlib import Path
+
+from pydantic import Field
+
+from ato.errors import InputError
+from ato.files.parsing.clock import DAY, Calendar, read_clock
+from ato.files.parsing.layout import resembles
+from ato.files.presets import PathOrName, locate
+from ato.files.table import LENGTHS, TIMES, Column, Table, parse_table
+from ato.files.text import read_text
+from ato.files.timetable_journey import parse_journey
+from ato.files.timetable_rows import Row, assemble
+from ato.files.toml import Strict, Versioned, parse_toml, place
+from ato.files.wording import quote
+from ato.planning.timetable_calls import Timetable
+from ato.route import Route
+
+__all__ = ["Timetable", "load_timetable"]
+
+_MOST_ROWS = 20_000
+_EVENTS = ("arrival", "departure")
+_COLUMNS = (
+    Column("stop", ("station", "name", "stop name", "station name", "stop number", "location")),
+    Column("position", ("chainage", "distance", "pos", "km"), LENGTHS),
+    Column("arrival", ("arr", "arrive", "arrives", "arrival time", "arr time"), TIMES, clock=True),
+    Column(
+        "departure",
+        ("dep", "depart", "departs", "departure time", "dep time", "time"),
+        TIMES,
+        clock=True,
+    ),
+    Column("run time", ("run", "running time", "travel time"), TIMES, clock=True),
+    Column("dwell", ("dwell time", "stop time"), TIMES, clock=True),
+    Column("passing", ("pass", "passes")),
+)
+_YES = ("x", "yes", "y", "true", "1", "1.0", "pass", "✓", "✔")
+_NO = ("", "no", "n", "false", "0", "0.0")
+_DURATION = re.compile(r"(?:([0-9]{1,2}):)?([0-9]{1,3}):([0-5][0-9](?:[.,][0-9]{1,9})?)")
+
+
+class _Stop(Strict):
+    stop: str | int | None = None
+    position_m: float | None = None
+    arrival: str | None = None
+    departure: str | None = None
+    arrival_s: float | None = None
+    departure_s: float | None = None
+    run_time_s: float | None = None
+    dwell_s: float | None = None
+    passing: bool = False
+
+
+class _File(Versioned):
+    name: str = ""
+    stops: tuple[_Stop, ...] = Field(min_length=1, max_length=_MOST_ROWS)
+
+
+def load_timetable(name_or_path: PathOrName, route: Route) -> Timetable:
+    """Read a preset or a file, and find its stops on the route. Raises InputError."""
+    path = locate("timetables", name_or_path)
+    text = read_text(path)
+    if not text.strip():
+        raise InputError(f"{path}: the file is empty.")
+    kind = path.suffix.lower()
+    if kind not in (".json", ".toml", ".csv"):
+        keyed = re.search(r"(?m)^[ \t]*(?!sep|format)\w+ *=", text)
+        kind = ".json" if text.lstrip().startswith("{") else ".toml" if keyed else ".csv"
+    return {".json": parse_journey, ".toml": _toml, ".csv": _csv}[kind](text, path, route)
+
+
+def _toml(text: str, path: Path, route: Route) -> Timetable:
+    file = parse_toml(text, _File, str(path))
+
+    def where(index: int, *key: str) -> str:
+        return place(text, str(path), ("stops", index, *key))
+
+    clocks = [cell or "" for stop in file.stops for cell in (stop.arrival, stop.departure)]
+    times = [time for stop in file.stops for time in (stop.arrival_s, stop.departure_s)]
+    if any(clocks):
+        if given := [i for i, time in enumerate(times) if time is not None]:
+            raise InputError(f"{where(given[0] // 2)}: use clock times or seconds, not both.")
+        times = _clock(clocks, lambda i: where(i // 2, _EVENTS[i % 2]))
+    rows = [
+        Row(
+            s.stop, s.position_m, times[2 * i], times[2 * i + 1], s.run_time_s, s.dwell_s, s.passing
+        )
+        for i, s in enumerate(file.stops)
+    ]
+    return assemble(path, file.name, route, rows, where, any(clocks))
+
+
+def _csv(text: str, path: Path, route: Route) -> Timetable:
+    table = parse_table(text, _COLUMNS, str(path))
+    _check_table(table)
+    clocks = [cell for pair in zip(*map(table.texts, _EVENTS), strict=True) for cell in pair]
+    if by_clock := any(":" in cell for cell in clocks):
+        times = _clock(clocks, lambda i: table.place(i // 2, _EVENTS[i % 2]))
+    else:
+        times = [time for pair in zip(*map(table.numbers, _EVENTS), strict=True) for time in pair]
+    for i, cell in enumerate(flags := table.texts("passing")):
+        if cell.casefold() not in (*_YES, *_NO):
+            raise InputError(
+                f"{table.place(i, 'passing')}: {quote(cell)} is neither yes nor no. A passing "
+                "time goes in the column for departures."
+            )
+    columns = (
+        [name or None for name in table.texts("stop")],
+        table.numbers("position"),
+        times[::2],
+        times[1::2],
+        _durations(table, "run time"),
+        _durations(table, "dwell"),
+        [cell.casefold() in _YES for cell in flags],
+    )
+    rows = [Row(*cells) for cells in zip(*columns, strict=True)]
+    return assemble(path, "", route, rows, table.place, by_clock)
+
+
+def _check_table(table: Table) -> None:
+    header = f"{table.source}, row {table.header_row}"
+    for title in table.titles:
+        if (found := re.search(r"(?i)\bformat\W*([0-9]{1,9})\W*$", title)) and int(found[1]) > 1:
+            raise InputError(
+                f"{table.source}: the file is in format {found[1]}, and this program reads up to "
+                "format 1. Use a newer release."
+            )
+    absent = [column for column in _COLUMNS if column.key not in table]
+    for heading, cells in table.others:
+        if any(cells) and (near := resembles(heading, absent)):
+            raise InputError(f"{header}: is {quote(heading)} meant to be {quote(near)}?")
+    if "stop" not in table and "position" not in table:
+        raise InputError(f"{header}: the header needs a column 'stop', or 'position (m)'.")
+    if len(table) > _MOST_ROWS:
+        raise InputError(f"{table.source}: a timetable may have at most {_MOST_ROWS:,} rows.")
+
+
+def _clock(cells: list[str], where: Callable[[int], str]) -> list[float | None]:
+    """Arrivals and departures are read together, since midnight may fall between the two."""
+    read = read_clock(cells, Calendar(two_parts="h:m"), where)
+    times, latest = read.seconds, 0.0
+    for i, time in enumerate(times):
+        if time is not None and read.kind == "clock":
+            while time < latest - DAY / 2:
+                time += DAY
+            times[i] = latest = time
+    return times
+
+
+def _durations(table: Table, key: str) -> list[float | None]:
+    cells = table.texts(key)
+    if not any(":" in cell for cell in cells):
+        return table.numbers(key)
+    in_hours = re.search(r"(?i)h:mm(?!:)", table.heading(key))
+    values: list[float | None] = []
+    for i, cell in enumerate(cells):
+        if cell and not (found := _DURATION.fullmatch(cell)):
+            raise InputError(f"{table.place(i, key)}: {quote(cell)} is not a duration like 1:20.")
+        if cell and found:
+            seconds = 3600 * int(found[1] or 0) + 60 * int(found[2])
+            scale = 60 if in_hours and not found[1] else 1
+            values.append((seconds + float(found[3].replace(",", "."))) * scale)
+        else:
+            values.append(None)
+    return values

@@ -1,0 +1,297 @@
+"""Plans a whole timetable: every fixed time is kept, and the rest cost the least energy.
+
+The journey is planned as one stretch, so one price of time shares out the slack. The call whose
+window that misses by most is pinned to the window's edge, and each side is planned in the same way.
+"""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import pairwise
+from math import ceil, inf
+from typing import NamedTuple
+
+import numpy as np
+
+from ato.errors import InputError
+from ato.planning.grid import Stretch
+from ato.planning.planner import Plan, Planner
+from ato.planning.timetable_calls import Call, Timetable, Window
+from ato.planning.vehicle import Vehicle
+from ato.route import Route
+
+_EXACT = 0.02
+_ON_TIME = 0.5
+_SPEEDS_TRIED = 7
+_REFINEMENTS = 4
+_MOST_CORRECTIONS = 12
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class PlannedLeg:
+    """From stop to stop. Times are seconds from the first departure."""
+
+    origin: Call
+    destination: Call
+    departure: float
+    arrival: float
+    """As booked: the plan's own run time is within 0.5 s of it."""
+    plan: Plan
+    least_time: float
+    passes: tuple[tuple[Call, float], ...]
+    """Each passing point on the way, and its time."""
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class TimetablePlan:
+    timetable: Timetable
+    legs: tuple[PlannedLeg, ...]
+
+    @property
+    def energy(self) -> float:
+        return sum(leg.plan.energy for leg in self.legs)
+
+
+class _Pin(NamedTuple):
+    call: int
+    time: float
+    """On the clock of `_Journey.windows`."""
+    speed: float
+
+
+def plan_timetable(
+    vehicle: Vehicle, route: Route, timetable: Timetable, notched: bool = False
+) -> TimetablePlan:
+    """Raises InputError, naming the place and the least possible time, if it cannot be kept."""
+    try:
+        return TimetablePlan(timetable, _Journey(vehicle, route, timetable, notched).legs())
+    except InputError as error:
+        raise InputError(f"{timetable.source or timetable.name}: {error}") from None
+
+
+class _Journey:
+    def __init__(self, vehicle: Vehicle, route: Route, timetable: Timetable, notched: bool) -> None:
+        self._vehicle, self._route, self._notched = vehicle, route, notched
+        self._calls, self._shown = timetable.calls, timetable.shown
+        self._ends = [i for i, call in enumerate(self._calls) if call.stops]
+        self._ends = sorted({0, *self._ends, len(self._calls) - 1})
+        self._set: dict[int, float] = {}
+        """The run time of each leg that has its own but no fixed start, by its last call."""
+        self._free = np.ones(len(self._calls) - 1)
+        self.windows: list[Window] = [Window(0.0, 0.0)]
+        """For each call, on a clock that stands still in dwells and on those legs."""
+        self._behind = [(0.0, 0.0)]
+        """How far that clock is behind the timetable's, on arrival and on departure."""
+        for origin, end in pairwise(self._ends):
+            self._add_leg(origin, end)
+
+    def _add_leg(self, origin: int, end: int) -> None:
+        behind, left, run_time = self._behind[-1][1], self.windows[-1], self._calls[end].run_time
+        if floating := run_time is not None and not left.exact:
+            assert run_time is not None
+            self._set[end], self._free[origin:end] = run_time, 0.0
+            behind += run_time
+        for i in range(origin + 1, end + 1):
+            call = self._calls[i]
+            arrival, departure = call.arrival, call.departure
+            if floating and i < end and arrival != Window():
+                raise InputError(
+                    f"the time at {call.name} lies within a run time, so it needs a fixed "
+                    f"departure from {self._calls[origin].name}."
+                )
+            if i == end and run_time is not None and not floating:
+                there = left.most + behind + run_time
+                if not arrival.least - _EXACT <= there <= arrival.most + _EXACT:
+                    raise InputError(
+                        f"the run time to {call.name} brings the train there at "
+                        f"{self._shown(there)}, which is not its arrival time. Keep one of the two."
+                    )
+                arrival = Window(there, there)
+            if arrival.least > departure.most + _EXACT:
+                raise InputError(
+                    f"the train reaches {call.name} at {self._shown(arrival.least)}, after it is "
+                    f"to leave at {self._shown(departure.most)}."
+                )
+            # Standing saves nothing, so the train stands no longer than it must.
+            dwell = max(call.dwell, departure.least - arrival.most)
+            dwell = min(dwell, departure.most - arrival.least)
+            most = min(arrival.most, departure.most - dwell)
+            least = min(max(arrival.least, departure.least - dwell), most)
+            self.windows.append(Window(least - behind, most - behind))
+            self._behind.append((behind, behind + dwell))
+            behind += dwell
+
+    def legs(self) -> tuple[PlannedLeg, ...]:
+        calls, last = self._calls, len(self._calls) - 1
+        moving = np.flatnonzero(self._free)
+        # Legs with their own run times, at the end, take no time on this clock.
+        final = int(moving[-1]) + 1 if len(moving) else 0
+        latest = min(window.most for window in self.windows[final:])
+        if latest == inf:
+            raise InputError(
+                f"nothing says when the train must reach {calls[final].name}. Give an arrival "
+                "time there, or a run time."
+            )
+        first = _Pin(0, 0.0, calls[0].speed.least)
+        end = _Pin(last, latest, calls[last].speed.least)
+        pins = [first, *self._pins(first, end)]
+        legs = []
+        for origin, stop in pairwise(self._ends):
+            on_leg = [pin for pin in pins if origin <= pin.call <= stop]
+            plan = _joined([self._piece(a, b) for a, b in pairwise(on_leg)])
+            left = on_leg[0].time + self._behind[origin][1]
+            passes = [
+                (call, left + _at(plan, plan.times, call.position))
+                for call in calls[origin + 1 : stop]
+            ]
+            legs.append(
+                PlannedLeg(
+                    calls[origin],
+                    calls[stop],
+                    left,
+                    on_leg[-1].time + self._behind[stop][0],
+                    plan,
+                    self._planner(on_leg[0], on_leg[-1], self._notched).fastest.run_time,
+                    tuple(passes),
+                )
+            )
+        return tuple(legs)
+
+    def _planner(self, a: _Pin, b: _Pin, notched: bool = False) -> Planner:
+        stretch = Stretch(
+            start=self._calls[a.call].position,
+            end=self._calls[b.call].position,
+            start_speed=a.speed,
+            end_speed=b.speed,
+            speeds=tuple((call.position, *call.speed) for call in self._calls[a.call + 1 : b.call]),
+        )
+        return Planner(self._vehicle, self._route, stretch, notched=notched)
+
+    def _piece(self, a: _Pin, b: _Pin) -> Plan:
+        planner = self._planner(a, b, self._notched)
+        time, least = self._set.get(b.call, b.time - a.time), planner.fastest.run_time
+        plan = planner.plan(max(time, least))
+        # Notches take a little longer than the slack was shared for.
+        if abs(plan.run_time - time) > (
+            _EXACT if b.call in self._set and time < least else _ON_TIME
+        ):
+            bound = f"least possible is {_up(least):.1f}"
+            if plan.run_time < time:
+                bound = f"most, at a crawl, is {plan.run_time:.0f}"
+            raise InputError(
+                f"a run time of {time:.1f} s from {self._calls[a.call].name} to "
+                f"{self._calls[b.call].name} is impossible. The {bound} s."
+            )
+        return plan
+
+    def _times(self, a: _Pin, b: _Pin, plan: Plan) -> list[float]:
+        """When the plan reaches each call after `a`."""
+        places = [call.position for call in self._calls[a.call : b.call + 1]]
+        runs = np.diff(np.interp(places, plan.places, plan.times)) * self._free[a.call : b.call]
+        return [a.time + float(run) for run in np.cumsum(runs)]
+
+    def _share(self, a: _Pin, b: _Pin) -> tuple[Plan, Plan]:
+        """The least-energy run between two pins, blind to the windows, and the fastest."""
+        planner = self._planner(a, b)
+        fastest = planner.fastest
+        flat_out = [a.time, *self._times(a, b, fastest)]
+        soonest = a.time
+        for i, (before, after) in enumerate(pairwise(flat_out), a.call + 1):
+            window = self.windows[i] if i < b.call else Window(b.time, b.time)
+            soonest += after - before
+            if soonest > window.most + _EXACT:
+                behind = self._behind[i][0]
+                raise InputError(
+                    f"{self._vehicle.name} cannot reach {self._calls[i].name} by "
+                    f"{self._shown(window.most + behind)}. The earliest possible time is "
+                    f"{self._shown(_up(soonest + behind))}, {_up(soonest - window.most):.1f} s later."
+                )
+            soonest = max(soonest, window.least)
+        slack = spare = b.time - flat_out[-1]
+        if slack <= 0 or not self._free[a.call : b.call].any():
+            return fastest, fastest
+        for _ in range(_MOST_CORRECTIONS):
+            plan = planner.plan(fastest.run_time + spare)
+            used = self._times(a, b, plan)[-1] - flat_out[-1]
+            if self._free[a.call : b.call].all() or abs(used - slack) < _ON_TIME / 5:
+                break
+            # Legs with their own run times took some of it.
+            spare *= slack / max(used, slack / 10)
+        return plan, fastest
+
+    def _pins(self, a: _Pin, b: _Pin) -> list[_Pin]:
+        """After `a`: every stop, each passing point whose window binds, and `b`."""
+        pins, spans = [], [(a, b)]
+        while spans:
+            a, b = spans.pop()
+            plan, fastest = self._share(a, b)
+            times, inner = self._times(a, b, plan), range(a.call + 1, b.call)
+            # Spread the little that the plan is off, in proportion to each leg's slack.
+            soonest = self._times(a, b, fastest)
+            if (used := times[-1] - soonest[-1]) > _EXACT:
+                scale = max(b.time - soonest[-1], 0.0) / used
+                times = [s + (t - s) * scale for s, t in zip(soonest, times, strict=True)]
+            kept = [
+                min(max(time, self.windows[i].least), self.windows[i].most)
+                for i, time in zip(inner, times, strict=False)
+            ]
+            misses = [abs(time - t) for time, t in zip(kept, times, strict=False)]
+            if max(misses, default=0.0) <= _EXACT:
+                stops = [i for i in inner if self._calls[i].stops]
+                pins += [*(_Pin(i, kept[i - inner.start], 0.0) for i in stops), b]
+                continue
+            worst = misses.index(max(misses))
+            pin = _Pin(inner[worst], kept[worst], 0.0)
+            if not (call := self._calls[pin.call]).stops:
+                top = _at(fastest, fastest.speeds, call.position)
+                pin = self._passing(a, pin, b, min(max(call.speed.least, 1.0), top), top)
+            spans += [(pin, b), (a, pin)]
+        return pins
+
+    def _passing(self, a: _Pin, pin: _Pin, b: _Pin, low: float, high: float) -> _Pin:
+        """The pin, at the speed that costs least on its two sides together."""
+
+        def cost(speed: float) -> float:
+            tried = pin._replace(speed=speed)
+            with suppress(InputError):
+                sides = [(x, y, self._share(x, y)[0]) for x, y in ((a, tried), (tried, b))]
+                if all(y.time - self._times(x, y, plan)[-1] < _ON_TIME for x, y, plan in sides):
+                    return sum(plan.energy for _, _, plan in sides)
+            return inf
+
+        high = max(low, high - 1e-6)
+        costs = {v: cost(v) for v in set(np.linspace(low, high, _SPEEDS_TRIED).tolist())}
+        step = (high - low) / (_SPEEDS_TRIED - 1)
+        for _ in range(_REFINEMENTS):
+            best, step = min(costs, key=lambda v: (costs[v], -v)), step / 2
+            costs |= {v: cost(v) for v in (best - step, best + step) if low < v < high}
+        best = min(costs, key=costs.__getitem__)
+        if costs[best] == inf:
+            time = self._shown(pin.time + self._behind[pin.call][0])
+            raise InputError(
+                f"no speed lets {self._vehicle.name} pass {self._calls[pin.call].name} at {time} "
+                "and keep the times on either side."
+            )
+        return pin._replace(speed=best)
+
+
+def _at(plan: Plan, values: np.typing.NDArray[np.float64], place: float) -> float:
+    return float(np.interp(place, plan.places, values))
+
+
+def _up(seconds: float) -> float:
+    return ceil(seconds * 10) / 10
+
+
+def _joined(plans: list[Plan]) -> Plan:
+    whole = plans[0]
+    for plan in plans[1:]:
+        whole = Plan(
+            np.append(whole.places, plan.places[1:]),
+            np.append(whole.speeds, plan.speeds[1:]),
+            np.append(whole.times, whole.run_time + plan.times[1:]),
+            np.append(whole.energies, whole.energy + plan.energies[1:]),
+            np.append(whole.efforts, plan.efforts),
+            np.append(whole.forces, plan.forces),
+            np.append(whole.limits, plan.limits),
+        )
+    return whole
