@@ -24,6 +24,9 @@ _MARGIN = 0.025
 _TOP_NOTCH_MARGIN = 0.04
 _LAST_METRES = 3.0
 _ROOM_TO_EASE = 0.6
+_DRIFTING = 0.06
+_WORTH_A_RELEASE = 0.025
+_RELEASE_SHARE = 0.05
 # An early train brakes harder and then eases for longer, within these bounds in metres.
 _OFF_TIME = 0.3
 _ROOM_TO_HURRY = 5.5
@@ -100,6 +103,9 @@ class Switching:
                 aim = max(aim, min(wanted, _SPARE_SHARE * room))
                 aim += _TOP_NOTCH_MARGIN * room * max(1 - row / max(self._normal, 1), 0.0)
                 left = target - aim - stops[row - low]
+            elif row == present + 1 and rates[row] < _DRIFTING:
+                # It hardly slows the train, so its stop may never cross. Use it for a moment.
+                left = gap + max(_WORTH_A_RELEASE, _RELEASE_SHARE * view.distance)
             elif late or -gap < _ROOM_TO_EASE * self.reserve(present):
                 # Easing would cost time, or land coarsely with no room left to correct it.
                 left = stops[row - low] - target
