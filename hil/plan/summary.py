@@ -1,12 +1,13 @@
 """A planned journey in railway units: what --json prints, and what tables and pages show."""
 
+from itertools import groupby
 from typing import Any
 
 import numpy as np
 
 from ato.planning.planner import Plan
 from ato.units import KMH, KN, KWH
-from hil.plan.advice import advise, speed_at, time_at
+from hil.plan.advice import advise, speed_at, speed_range, time_at
 from hil.plan.journey import Journey, Leg
 
 Row = dict[str, Any]
@@ -38,18 +39,19 @@ def _leg(journey: Journey, leg: Leg) -> Row:
     advice = []
     for step in advise(journey.vehicle, plan, journey.notched):
         start, end = time_at(plan, step.start), time_at(plan, step.end)
-        energies = np.interp((step.start, step.end), plan.places, plan.energies)
+        lowest, highest = speed_range(plan, step.start, step.end)
         advice.append(
             {
                 "action": step.action,
-                "notch": step.notch,
+                "notch": step.label,
                 "from_m": step.start,
                 "to_m": step.end,
                 "time_s": start,
                 "duration_s": end - start,
                 "from_kmh": speed_at(plan, step.start) / KMH,
                 "to_kmh": speed_at(plan, step.end) / KMH,
-                "energy_kwh": float(energies[1] - energies[0]) / KWH,
+                "lowest_kmh": lowest / KMH,
+                "highest_kmh": highest / KMH,
             }
         )
     return {
@@ -59,12 +61,25 @@ def _leg(journey: Journey, leg: Leg) -> Row:
         "to_m": float(plan.places[-1]),
         "departure_s": leg.departure,
         "arrival_s": leg.departure + plan.run_time,
+        "departure": _clock(journey, leg.departure),
+        "arrival": _clock(journey, leg.departure + plan.run_time),
+        "passes": [
+            {"name": name, "position_m": place, "time_s": time, "time": _clock(journey, time)}
+            for name, place, time in leg.passes
+        ],
         "min_time_s": leg.fastest.run_time,
         "run_time_s": plan.run_time,
         "energy_kwh": plan.energy / KWH,
         "top_speed_kmh": float(plan.speeds.max()) / KMH,
         "advice": advice,
     }
+
+
+def _clock(journey: Journey, time: float) -> str:
+    """The time of day if the timetable has one, or else the time since the first departure."""
+    if journey.timetable and journey.timetable.clock is not None:
+        return journey.timetable.shown(round(time))
+    return minutes(time)
 
 
 def _curve(journey: Journey) -> list[Row]:
@@ -124,6 +139,8 @@ def minutes(seconds: float) -> str:
 
 
 def speeds(row: Row) -> str:
-    """One speed for a hold, and otherwise the first and the last."""
-    first, last = (f"{row[key]:.0f}" for key in ("from_kmh", "to_kmh"))
-    return first if first == last else f"{first} to {last}"
+    """The first and last speeds, and between them any crest or dip that a driver would notice."""
+    first, last = row["from_kmh"], row["to_kmh"]
+    crest, dip = row["highest_kmh"] - max(first, last), min(first, last) - row["lowest_kmh"]
+    turn = [row["highest_kmh" if crest > dip else "lowest_kmh"]] * (max(crest, dip) > 3.5)
+    return " to ".join(text for text, _ in groupby(f"{v:.0f}" for v in (first, *turn, last)))

@@ -10,8 +10,9 @@ def print_plan(out: Console, summary: Row, with_curve: bool) -> None:
     out.print(plain(f"{summary['train']} on {summary['route']}"), style="bold")
     legs = summary["legs"]
     for leg in legs:
-        out.print(plain(f"\n{leg['from']} to {leg['to']}"), style="bold")
-        advice = table("Action", "Notch", "From m", "At m:ss", "For s", "Speed km/h", "kWh")
+        out.print()
+        out.print(plain(f"{leg['from']} to {leg['to']}"), style="bold")
+        advice = table("Action", "Notch", "From m", "At m:ss", "For s", "Speed km/h")
         for row in leg["advice"]:
             advice.add_row(
                 row["action"].capitalize(),
@@ -20,17 +21,18 @@ def print_plan(out: Console, summary: Row, with_curve: bool) -> None:
                 minutes(row["time_s"]),
                 f"{row['duration_s']:.0f}",
                 speeds(row),
-                f"{row['energy_kwh']:z,.1f}",
             )
         advice.add_row("Arrive", "", f"{leg['to_m']:z,.0f}", minutes(leg["run_time_s"]))
         out.print(advice)
+        for point in leg["passes"]:
+            out.print(plain(f"Passes {point['name']} at {point['time']}."))
     if len(legs) > 1:
         totals = table("To", "Departs", "Arrives", "Least s", "Run s", "Top km/h", "kWh")
         for leg in legs:
             totals.add_row(
                 plain(leg["to"]),
-                minutes(leg["departure_s"]),
-                minutes(leg["arrival_s"]),
+                leg["departure"],
+                leg["arrival"],
                 f"{leg['min_time_s']:,.1f}",
                 f"{leg['run_time_s']:,.1f}",
                 f"{leg['top_speed_kmh']:.0f}",

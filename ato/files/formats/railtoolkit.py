@@ -37,7 +37,7 @@ def parse_route(text: str, path: Path) -> Route:
     sections = fields["characteristic_sections"].entries()
     if len(sections) < 2:
         raise sections[0].error("a path needs at least two rows. The last marks its end.")
-    rows = []
+    rows: list[tuple[float, float, float]] = []
     cells: dict[str, Node] = {}
     for section in sections:
         if section.is_table:

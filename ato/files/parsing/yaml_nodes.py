@@ -93,6 +93,8 @@ class Node:
 
 
 def parse_yaml(text: str, path: Path) -> Node:
+    # Text pasted from a web page brings non-breaking spaces and code fences with it.
+    text = re.sub(r"(?m)^```.*", "", text.replace("\xa0", " "))
     text = _INNER_TABS.sub(" ", text)
     try:
         documents = [d for d in yaml.compose_all(text, yaml.SafeLoader) if d.value]
