@@ -1,10 +1,11 @@
 """Lays the planner's cross-sections along a stretch of line."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from functools import cached_property
+from math import isfinite
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ato.errors import InputError
 from ato.planning import kernels as k
@@ -21,6 +22,9 @@ _SAME_PLACE = 1e-3
 _CRAWL = 1.0
 _FORCE_ROWS = 1024
 _FAR = 1e8
+_LONGEST = 5e6
+_SLOWEST_LIMIT = 0.01
+_COARSE_STRIDE = 3
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -40,9 +44,8 @@ class Stretch:
 class Grid:
     """The cross-sections, and at each the slowest and fastest speed of any possible run."""
 
-    def __init__(self, vehicle: Vehicle, route: Route, stretch: Stretch) -> None:
-        if stretch.end - stretch.start < 2 * _SAME_PLACE:
-            raise InputError("A plan must end further along the line than it starts.")
+    def __init__(self, vehicle: Vehicle, route: Route, stretch: Stretch, fineness: int = 1) -> None:
+        _check_request(stretch)
         self.vehicle, self._route, self._stretch = vehicle, route, stretch
         self.forces, self.model = _tables(vehicle)
         starts = [-_FAR, *(limit.position for limit in route.limits[1:])]
@@ -53,12 +56,22 @@ class Grid:
             for row in (*rows, *stretch.limits)
             if row[1] > stretch.start and row[0] < stretch.end
         ]
+        for start, _, speed in self._limits:
+            if speed < _SLOWEST_LIMIT:
+                at = max(start, stretch.start)
+                raise InputError(
+                    f"The limit of {speed / KMH:g} km/h closes the line at {at:.0f} m."
+                )
+        bounds = [row[2] for row in (*self._limits, *stretch.speeds)]
+        if any(0 < speed < 2 * _CRAWL for speed in bounds):
+            # A small error in v² on the way in becomes seconds at a walking pace.
+            fineness = max(fineness, 5)
         self._drags = self._drag_integrals()
 
         changes = [x for start, end, _ in self._limits for x in (start, end)]
         changes += [place for place, _, _ in stretch.speeds]
         if vehicle.mass_length == 0:
-            changes += [row.position for row in (*route.gradients, *route.curves)]
+            changes += [g.position for g in route.gradients] + [c.position for c in route.curves]
         fixed = [stretch.start]
         for x in sorted(changes):
             if fixed[-1] + _SAME_PLACE < x < stretch.end - _SAME_PLACE:
@@ -69,10 +82,14 @@ class Grid:
         self._lay(_divide(places, np.maximum(np.ceil(np.diff(places) / _FIRST_STEP), 2)))
         for _ in range(2):
             lengths = self.steps[k.LENGTH]
-            wanted = np.maximum((self.high[:-1] + self.high[1:]) / 2 * _STEP_TIME, _SHORTEST_STEP)
+            speeds = (self.high[:-1] + self.high[1:]) / 2
+            wanted = np.maximum(speeds * _STEP_TIME / fineness, _SHORTEST_STEP)
             count = np.concatenate([[0.0], np.cumsum(lengths / wanted)])
             marks = np.interp(places, self.places, count)
-            laid = _divide(marks, np.maximum(np.ceil(np.diff(marks)), 1 + (np.diff(marks) > 0.3)))
+            # Between two standstills the train needs a step to start and a step to stop.
+            standing = self.high[np.searchsorted(self.places, places)] == 0
+            two = (np.diff(marks) > 0.3) | standing[:-1] | standing[1:]
+            laid = _divide(marks, np.maximum(np.ceil(np.diff(marks)), 1 + two))
             fine = np.interp(laid, count, self.places)
             fine[np.searchsorted(laid, marks)] = places
             self._lay(fine)
@@ -83,17 +100,19 @@ class Grid:
         self.places = places
         lengths = np.diff(places)
         self.steps = np.array([lengths, np.diff(self._drag_integral(places)) / lengths])
-        self.limits = np.full(len(lengths), self.vehicle.max_speed)
+        self.limits = np.full(len(lengths), float(self.vehicle.max_speed))
         """The limit in force on each step."""
         middles = places[:-1] + lengths / 2
         for start, end, speed in self._limits:
             under = slice(*np.searchsorted(middles, (start, end)))
             self.limits[under] = np.minimum(self.limits[under], speed)
-        high = np.minimum(np.append(self.limits, np.inf), np.insert(self.limits, 0, np.inf))
+        high = np.append(self.limits, np.inf)
+        high[1:] = np.minimum(high[1:], self.limits)
         low = np.minimum(high, _CRAWL)
         self._least: list[tuple[int, float]] = []
         for place, least, most in (*stretch.speeds, (stretch.end, *[stretch.end_speed] * 2)):
-            i = min(int(np.searchsorted(places, place - 2 * _SAME_PLACE)), len(places) - 1)
+            i = min(int(np.searchsorted(places, place)), len(places) - 1)
+            i -= bool(i and place - places[i - 1] < places[i] - place)
             high[i] = min(high[i], most)
             low[i] = min(max(low[i], least), high[i])
             self._least.append((i, least))
@@ -101,6 +120,18 @@ class Grid:
         self.allowed = high.copy()
         k.tighten(self.forces, self.model, self.steps, low, high)
         self.low, self.high = low, high
+
+    @cached_property
+    def coarse(self) -> tuple[NDArray[np.intp], Array]:
+        """Some of the cross-sections, by index, and the steps between them."""
+        keep = np.arange(len(self.places)) % _COARSE_STRIDE == 0
+        keep[1:-1] |= self.limits[1:] != self.limits[:-1]
+        for i, _ in ((0, 0.0), *self._least):
+            keep[max(i - 1, 0) : i + 2] = True
+        kept = np.flatnonzero(keep)
+        works = np.concatenate([[0.0], np.cumsum(self.steps[k.LENGTH] * self.steps[k.DRAG])])
+        lengths = np.diff(self.places[kept])
+        return kept, np.array([lengths, np.diff(works[kept]) / lengths])
 
     @property
     def fastest_start(self) -> float:
@@ -168,6 +199,26 @@ class TooFastError(InputError):
         self.fastest = fastest
 
 
+def _check_request(stretch: Stretch) -> None:
+    places = [stretch.start, stretch.end, *(row[0] for row in stretch.speeds)]
+    if not all(abs(x) < _FAR for x in places) or stretch.end - stretch.start > _LONGEST:
+        raise InputError(f"A plan needs real places, no more than {_LONGEST / 1e3:.0f} km apart.")
+    if stretch.end - stretch.start < 4 * _SAME_PLACE:
+        raise InputError("A plan must end further along the line than it starts.")
+    for speed in (stretch.start_speed, stretch.end_speed):
+        if not 0 <= speed < _FAR:
+            raise InputError(f"A plan cannot start or end at {speed / KMH:g} km/h.")
+    for place, least, most in stretch.speeds:
+        if not 0 <= least <= most:
+            raise InputError(
+                f"No speed lies between {least / KMH:g} and {most / KMH:g} km/h, at {place:.0f} m."
+            )
+        if not stretch.start - _SAME_PLACE <= place <= stretch.end + _SAME_PLACE:
+            raise InputError(f"The speed asked for at {place:.0f} m is outside the plan.")
+    if not all(start <= end and speed >= 0 for start, end, speed in stretch.limits):
+        raise InputError("A limit needs a start, an end further on, and a speed.")
+
+
 def _curve_slope(curvature: float, vehicle: Vehicle) -> float:
     """The gradient that resists as much as the curve."""
     if vehicle.curve_resistance is not None or curvature == 0:
@@ -176,14 +227,17 @@ def _curve_slope(curvature: float, vehicle: Vehicle) -> float:
     return 0.5 / (radius - 30) if radius >= 300 else 0.65 / (radius - 55)
 
 
-def _divide(edges: Array, counts: Sequence[float] | Array) -> Array:
-    pieces = (
-        a + (b - a) * (np.arange(n) / n) for (a, b), n in zip(pairwise(edges), counts, strict=True)
-    )
-    return np.concatenate([*pieces, edges[-1:]])
+def _divide(edges: Array, counts: Array) -> Array:
+    """Each gap between the edges, cut into its count of equal parts."""
+    gap = np.repeat(np.arange(len(counts)), counts.astype(int))
+    part = np.arange(len(gap)) - (np.cumsum(counts) - counts)[gap]
+    return np.append(edges[gap] + np.diff(edges)[gap] * (part / counts[gap]), edges[-1])
 
 
 def _tables(vehicle: Vehicle) -> tuple[Array, Array]:
+    positive = vehicle.mass, vehicle.inertia, vehicle.max_speed, vehicle.efficiency
+    if not all(x > 0 and isfinite(x) for x in positive):
+        raise InputError(f"{vehicle.name} needs a mass, a top speed and an efficiency above 0.")
     rows_per_speed = (_FORCE_ROWS - 1) / (1.2 * vehicle.max_speed)
     v = np.maximum(np.arange(_FORCE_ROWS) / rows_per_speed, 1e-3)
     traction = np.minimum(vehicle.max_force, vehicle.max_power / v)
@@ -200,4 +254,6 @@ def _tables(vehicle: Vehicle) -> tuple[Array, Array]:
         vehicle.regen_efficiency,
         rows_per_speed,
     ]
-    return forces, np.array(model)
+    if not (forces >= 0).all() or np.isnan(model).any() or np.isinf(vehicle.resistance).any():
+        raise InputError(f"{vehicle.name} has a force or a resistance that is not possible.")
+    return forces, np.array(model, dtype=float)

@@ -17,7 +17,7 @@ Array = NDArray[np.float64]
 R0, R1, R2, MAX_ACCELERATION, MAX_DECELERATION, DRAWN, RETURNED, ROWS_PER_SPEED = range(8)
 TRACTION, BRAKING, REGENERATION = range(3)
 LENGTH, DRAG = range(2)
-_MOVES = 6
+MOVES = 6
 # A token cost for each metre, on changing the kind of move. It keeps near-ties from dithering.
 _FUSS = 3e-4
 _TRAIN = "f8[:, ::1], f8[::1]"
@@ -117,7 +117,7 @@ def list_moves(
     Moves are exact, not snapped to a node, so none gains energy for free.
     """
     last = moves.shape[1] - 1
-    ends = np.empty(_MOVES)
+    ends = np.empty(MOVES)
     for k in range(steps.shape[1]):
         length, drag = steps[LENGTH, k], steps[DRAG, k]
         bottom, top = low[k + 1], high[k + 1]
@@ -130,7 +130,7 @@ def list_moves(
             ends[0], ends[1], ends[2], ends[3] = fastest, slowest, coasting, v
             ends[4] = bottom + (top - bottom) * j / last
             ends[5] = _regenerating(forces, model, v, coasting, length)
-            for move in range(_MOVES):
+            for move in range(MOVES):
                 end = min(max(min(max(ends[move], slowest), fastest), bottom), top)
                 energy, time, _ = price(forces, model, drag, v, end, length)
                 moves[k, j, 0, move] = min((end - bottom) * per_speed, last - 1e-3)
@@ -144,7 +144,7 @@ def cost_to_go(moves: NDArray[np.float32], time_price: float, costs: Array) -> N
     for k in range(moves.shape[0] - 1, -1, -1):
         for j in range(moves.shape[1]):
             best = np.inf
-            for move in range(_MOVES):
+            for move in range(MOVES):
                 at = moves[k, j, 0, move]
                 i = int(at)
                 cost = costs[k + 1, i] + (costs[k + 1, i + 1] - costs[k + 1, i]) * (at - i)
@@ -205,6 +205,26 @@ def blended_time(steps: Array, slow: Array, fast: Array, share: float) -> float:
             total += 2 * steps[LENGTH, k - 1] / max(before + v, 1e-9)
         before = v
     return total
+
+
+@kernel("f8[::1](f8[:, ::1], f8[::1], f8[::1], f8, f8, f8)")
+def blend(steps: Array, slow: Array, fast: Array, time: float, late: float, early: float) -> Array:
+    """The run between a late one and an early one that takes the time, by false position."""
+    least, most, share, side = 0.0, 1.0, 1.0 if late > 0 else 0.0, 0
+    for _ in range(40 if late > 0 and early > 0 else 0):
+        share = least + (most - least) * late / (late + early)
+        error = blended_time(steps, slow, fast, share) - time
+        if abs(error) < 1e-4:
+            break
+        if error > 0:
+            least, late, early, side = share, error, early / 2 if side > 0 else early, 1
+        else:
+            most, early, late, side = share, -error, late / 2 if side < 0 else late, -1
+    speeds = slow.copy()
+    for k in range(len(slow)):
+        if slow[k] != fast[k]:
+            speeds[k] = sqrt(slow[k] * slow[k] * (1 - share) + fast[k] * fast[k] * share)
+    return speeds
 
 
 @kernel(f"void({_TRAIN}, f8[:, ::1], f8[::1], f8[::1])")

@@ -14,7 +14,8 @@ from ato.planning.kernels import Array
 from ato.units import KMH
 
 _DEEPEST_SAG = 1.5 * KMH
-_EXACT = 1e-4
+_EXACT = 1e-6
+_SHORTEST_STEP = 0.2
 
 
 def notch_efforts(grid: Grid) -> list[float]:
@@ -36,7 +37,8 @@ def to_notches(grid: Grid, speeds: Array, efforts: Array) -> tuple[Array, Array,
     while first < len(steps):
         (lower, higher), end = pairs[first], first + 1
         if lower >= higher:
-            rows.append((*steps[first], planned[end], lower))
+            length, drag = steps[first]
+            rows.append((length, drag, planned[end], lower))
         else:
             v = _drive(grid, steps[first:end], planned[first], lower, lower, 0.0)[-1][2]
             while end < len(steps) and pairs[end] == pairs[first] and planned[end] > 0:
@@ -44,13 +46,37 @@ def to_notches(grid: Grid, speeds: Array, efforts: Array) -> tuple[Array, Array,
                 if planned[end + 1] - v > min(2 * _DEEPEST_SAG, 0.2 * planned[end + 1]):
                     break
                 end += 1
-            rows += _switch(grid, steps[first:end], planned[first], planned[end], lower, higher)
+            ends, pair = (planned[first], planned[end]), pairs[first]
+            if end - first == 1:
+                rows += _one_step(grid, steps[first], *ends, float(efforts[first]), pair)
+            else:
+                rows += _switch(grid, steps[first:end], *ends, *pair)
         first = end
     table = np.array(rows).T
     return table[:2].copy(), np.insert(table[2], 0, planned[0]), table[3].copy()
 
 
 Rows = list[tuple[float, float, float, float]]
+
+
+def _one_step(
+    grid: Grid,
+    step: list[float],
+    start: float,
+    end: float,
+    effort: float,
+    pair: tuple[float, float],
+) -> Rows:
+    """At a crawl, one step on the lower notch may all but stop the train, so it is halved."""
+    rows, (length, drag) = _switch(grid, [step], start, end, *pair), step
+    if length < _SHORTEST_STEP or min(row[2] for row in rows) >= 0.85 * min(start, end):
+        return rows
+    half = [length / 2, drag]
+    middle = k.speed_after(grid.forces, grid.model, effort, drag, start, length / 2)
+    return [
+        *_one_step(grid, half, start, middle, effort, pair),
+        *_one_step(grid, half, middle, end, effort, pair),
+    ]
 
 
 def _switch(

@@ -1,6 +1,7 @@
 """Plans a stretch of line: flat out, or in a given time on the least energy."""
 
 from dataclasses import dataclass
+from math import isnan
 
 import numpy as np
 
@@ -14,7 +15,11 @@ from ato.planning.vehicle import Vehicle
 from ato.route import Route
 
 _ON_TIME = 0.03
-_MOST_CORRECTIONS = 5
+_ENDLESS = 1e10
+_MOST_CORRECTIONS = 12
+# Rows of (run time over the least, times finer). Steps laid for the flat-out run are too long
+# for a slow one, if the gradient under the train changes along them.
+_FINER = ((2.5, 8), (1.4, 3))
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -58,29 +63,60 @@ class Planner:
     ) -> None:
         if notched and not (vehicle.power_shares and vehicle.brake_shares):
             raise InputError(f"{vehicle.name} has no notches to plan with.")
-        self._grid, self._notched = Grid(vehicle, route, stretch), notched
-        self.fastest = self._finish(self._grid.high.copy())
+        self._problem, self._notched = (vehicle, route, stretch), notched
+        grid = Grid(*self._problem)
+        self._grids = {1: grid}
+        self.fastest = self._finish(grid, grid.high.copy())
 
     def plan(self, time: float) -> Plan:
         """The least-energy run. Given more time than a crawl takes, it crawls and is early."""
         least = self.fastest.run_time
+        if isnan(time):
+            raise InputError("The run time must be a number of seconds.")
         if time < least - _ON_TIME:
             raise TooSoonError(time, least)
         if time <= least:
             return self.fastest
+        time = min(time, _ENDLESS)
+        grid = self._grid_for(time / least)
         # The search times its steps roughly, and notches lose a little more.
-        aim = time - (least - duration(self._grid, self._grid.high))
-        plans = []
+        aim = time - (least - duration(grid, grid.high))
+        best = self.fastest
+        # The nearest early run and the nearest late one, each with its error.
+        sides: dict[bool, tuple[Array, float]] = {}
         for _ in range(_MOST_CORRECTIONS):
-            plans.append(self._finish(least_energy(self._grid, aim)))
-            error = plans[-1].run_time - time
+            if len(sides) < 2:
+                speeds = least_energy(grid, aim)
+            else:
+                # A new search might jump over the time again, but a blend changes smoothly.
+                (fast, early), (slow, late) = sides[False], sides[True]
+                share = min(max(late / (late - early), 0.1), 0.9)
+                speeds = np.sqrt(slow * slow + (fast * fast - slow * slow) * share)
+            plan = self._finish(grid, speeds.copy())
+            error = plan.run_time - time
+            if abs(error) < abs(best.run_time - time):
+                best = plan
             if abs(error) < max(_ON_TIME, min(1e-4 * time, 0.1)):
                 break
+            if error < 0 and True not in sides and aim >= duration(grid, grid.low):
+                break
+            sides[error > 0] = speeds, error
             aim -= error
-        return min(plans, key=lambda plan: abs(plan.run_time - time))
+        return best
 
-    def _finish(self, speeds: Array) -> Plan:
-        grid = self._grid
+    def _grid_for(self, slowness: float) -> Grid:
+        vehicle, route, _ = self._problem
+        uneven = vehicle.mass_length > 0 and len(route.gradients) + len(route.curves) > 1
+        fineness = next((n for least, n in _FINER if uneven and slowness > least), 1)
+        if fineness not in self._grids:
+            try:
+                self._grids[fineness] = Grid(*self._problem, fineness)
+            except InputError:
+                # The stretch is only just possible, and the two grids round differently.
+                self._grids[fineness] = self._grids[1]
+        return self._grids[fineness]
+
+    def _finish(self, grid: Grid, speeds: Array) -> Plan:
         steps, places, limits = grid.steps, grid.places, grid.limits
         efforts = np.empty(len(limits))
         k.find_efforts(grid.forces, grid.model, steps, speeds, efforts)

@@ -49,4 +49,4 @@ class InlineSolver:
         self._request = request
 
     def result(self) -> Plan | None:
-        return self._request and answer(self._route, self._request)
+        return None if self._request is None else answer(self._route, self._request)
