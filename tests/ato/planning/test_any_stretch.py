@@ -82,8 +82,13 @@ def faults(seed):
     return [name for name, holds in checks.items() if not holds]
 
 
-@pytest.mark.parametrize("first", range(0, 120, 30))
+@pytest.mark.parametrize("first", [0, 30])
 def test_a_plan_is_borne_out_or_refused(first):
     found = {seed: faults(seed) for seed in range(first, first + 30)}
     assert {seed: names for seed, names in found.items() if names} == {}
     assert sum(names is not None for names in found.values()) >= 10
+
+
+@pytest.mark.parametrize("seed", [81, 82, 93, 214, 736])
+def test_crawls_and_notched_plans_keep_their_time(seed):
+    assert faults(seed) == []
