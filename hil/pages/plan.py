@@ -31,7 +31,8 @@ def _run_chart(journey: Journey) -> Any:
     plans = [leg.plan for leg in journey.legs]
     start, end = float(plans[0].places[0]), float(plans[-1].places[-1])
     margin = 0.01 * (end - start)
-    x_range = bk.Range1d(start - margin, end + margin, bounds="auto", name="line")
+    bounds = (start - margin, end + margin)
+    x_range = bk.Range1d(*bounds, bounds=bounds, name="line")
     panels = [
         _speed_panel(journey, x_range),
         _effort_panel(journey, x_range),
