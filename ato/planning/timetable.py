@@ -203,7 +203,8 @@ class _Journey:
                 raise InputError(
                     f"{self._vehicle.name} cannot reach {self._calls[i].name} by "
                     f"{self._shown(window.most + behind)}. The earliest possible time is "
-                    f"{self._shown(_up(soonest + behind))}, {_up(soonest - window.most):.1f} s later."
+                    f"{self._shown(_up(soonest + behind))}, "
+                    f"{_up(soonest - window.most):.1f} s later."
                 )
             soonest = max(soonest, window.least)
         slack = spare = b.time - flat_out[-1]

@@ -63,5 +63,9 @@ class Timetable:
         )
         markers = route.markers
         if markers == default_markers(route.stops):
-            markers = default_markers(stops)
+            # A new stop gets its own. The others stay on the track, served or not.
+            added = (
+                x for x in default_markers(stops) if all(abs(x - m) > 1 for m in route.markers)
+            )
+            markers = tuple(sorted({*markers, *added}))
         return replace(route, stops=stops, markers=markers)

@@ -37,6 +37,10 @@ Handle = Annotated[
     str | None,
     Option(metavar="SCRIPT", help="A CSV file of the handle's notches, by time or place."),
 ]
+Timetable = Annotated[
+    str | None,
+    Option(metavar="FILE", help="A timetable in TOML, CSV or TTOBench JSON, or a preset's name."),
+]
 Explain = Annotated[bool, Option("--explain", help="List every notch change with its reason.")]
 Record = Annotated[Path | None, Option(metavar="FILE", help="Record the run in this MCAP file.")]
 Evidence = Annotated[

@@ -157,6 +157,7 @@ def run(
     handle: options.Handle = None,
     train: options.Train = None,
     route: options.Route = None,
+    timetable: options.Timetable = None,
     controller: options.Controller = None,
     rules: options.Rules = None,
     coasting: options.Coasting = None,
@@ -210,6 +211,7 @@ def run(
             nominal=nominal,
             mode=mode,
             handle=handle,
+            timetable=timetable,
         )
         loaded.refuse_unfit()
         # A mistake in the last scenario must not wait for the evening to be found.

@@ -29,6 +29,7 @@ def sim(
     scenarios: options.ScenarioNames = None,
     train: options.Train = None,
     route: options.Route = None,
+    timetable: options.Timetable = None,
     controller: options.Controller = None,
     rules: options.Rules = None,
     coasting: options.Coasting = None,
@@ -99,6 +100,7 @@ def sim(
                 faults=fault or (),
                 mode=mode,
                 handle=handle,
+                timetable=timetable,
             )
             real = scenario.train, scenario.route, scenario.stray.draw(scenario.seed)
             session = Session(scenario, lambda step: plants[0].connect(*real, step, realtime))

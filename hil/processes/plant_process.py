@@ -20,9 +20,9 @@ _START_UP = 120.0
 
 # Ctrl-C is for the parent alone, which then stops its children in order.
 if sys.platform == "win32":
-    _OWN_GROUP = subprocess.CREATE_NEW_PROCESS_GROUP
+    OWN_GROUP = subprocess.CREATE_NEW_PROCESS_GROUP
 else:
-    _OWN_GROUP = 0
+    OWN_GROUP = 0
 
 
 class PlantProcess:
@@ -38,7 +38,7 @@ class PlantProcess:
                     stdout=subprocess.PIPE,
                     stderr=self._stderr,
                     start_new_session=True,
-                    creationflags=_OWN_GROUP,
+                    creationflags=OWN_GROUP,
                 )
             except OSError as error:
                 raise LinkError(f"cannot start the plant process: {error}") from None

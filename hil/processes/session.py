@@ -1,13 +1,14 @@
 """One simulated run of a scenario, over whichever link it names."""
 
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
 from typing import Any, Self
 
 from ato.errors import InputError, LinkError
 from ato.signals import Command, Mode, Sensors
 from firmware_bridge.link import Link
 from hil.processes.emulation import Emulation, emulate, unit_step
+from hil.processes.solver_process import WorkerSolver
 from hil.rig.arming import NotArmedError, arm
 from hil.run.handle import load_script
 from hil.run.loop import Lap, OnCycle, Tick, drive
@@ -37,7 +38,8 @@ class Session:
         self._tap: Tap | None = None
         self._scenario, self._connect = scenario, connect
         self._handle = load_script(scenario.handle, scenario.train) if scenario.handle else None
-        self._controller = scenario.make_controller(scenario.mode)
+        self.solver = WorkerSolver(scenario.train, scenario.route)
+        self._controller = scenario.make_controller(scenario.mode, self.solver)
 
     def __enter__(self) -> Self:
         scenario = self._scenario
@@ -117,6 +119,8 @@ class Session:
             mode=scenario.mode,
             handle=self._handle,
             lap=lap,
+            duty=scenario.duty,
+            plan_late=self.solver.late,
         )
 
     def run_watched(
@@ -128,10 +132,10 @@ class Session:
             name=scenario.link,
             readback_timeout=scenario.readback_timeout,
             counts=lambda: self.emulation.link.counts if self.emulation else {},
-            summary=lambda: {"link": self.link_json()},
+            summary=lambda: {"link": self.link_json(), "planner_problem": self.solver.problem},
         )
         keeper = RateKeeper(scenario.period) if realtime else None
-        with self:
+        with self.solver.in_worker() if realtime and scenario.plans else nullcontext(), self:
             return run_watched(
                 scenario, self.run, keeper, wiring, outlets, explain=explain, as_json=as_json
             )

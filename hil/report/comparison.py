@@ -10,7 +10,7 @@ from ato.units import KMH
 from hil.comparison import FIGURES, Entrant, paired
 from hil.report.run_summary import Json, driver, fault_json, set_up
 from hil.report.terminal import count, number, plain, table
-from hil.scenario.criteria import judge
+from hil.scenario.criteria import TIMED, judge
 
 # Heading, unit, scale and decimals of each figure.
 _SHOWN = {
@@ -52,7 +52,7 @@ def _entrant(entrant: Entrant) -> Json:
             {"seed": seed, **check._asdict()}
             for seed, run in runs.items()
             for check in judge(scenario.criteria, scenario.route, run)
-            if not check.passed
+            if not check.passed and check.name not in TIMED
         ],
         "faults": [
             {"seed": seed, **fault_json(event)}

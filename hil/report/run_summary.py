@@ -1,10 +1,12 @@
 """A run as the JSON object of `ato sim` and `ato rig run`. The text report is drawn from it."""
 
+from math import inf
 from typing import Any
 
+from ato.planning.timetable_calls import OPEN
 from ato.units import KMH, KWH
 from hil.run.result import FaultEvent, Leg, LoggedLeg, RunResult
-from hil.scenario.criteria import Check, judge
+from hil.scenario.criteria import Check, judge, punctuality
 from hil.scenario.file import Scenario
 from hil.scenario.stray_table import stray_keys
 
@@ -28,6 +30,42 @@ def driver(scenario: Scenario) -> Json:
     }
 
 
+def duty(scenario: Scenario) -> Json:
+    timetable, stops = scenario.timetable, scenario.route.stops
+    return {
+        "timetable": timetable
+        and {
+            "name": timetable.name,
+            "file": timetable.source,
+            "first_departure": None if timetable.clock is None else timetable.shown(0.0),
+            "legs": [
+                {"departure_s": leg.departure, "arrival_s": leg.arrival}
+                for leg in scenario.duty.bookings
+            ],
+            "passing_points_not_kept": passing_points(scenario),
+        },
+        "late_departures": [
+            {"stop": stops[stop].name, "by_s": by} for stop, by in scenario.duty.delays.items()
+        ],
+        "temporary_limits": [
+            {
+                "start_m": limit.start,
+                "end_m": limit.end,
+                "speed_kmh": limit.speed / KMH,
+                "at_s": time,
+                "at_m": None if position == -inf else position,
+            }
+            for limit, time, position in scenario.duty.notices
+        ],
+    }
+
+
+def passing_points(scenario: Scenario) -> list[str]:
+    """Those with a time or a speed. The controller is told only when it is due at each stop."""
+    calls = scenario.timetable.calls if scenario.timetable else ()
+    return [c.name for c in calls if not c.stops and (c.arrival != OPEN or c.speed != (0, inf))]
+
+
 def summarise(scenario: Scenario, result: RunResult) -> Json:
     known = bool(result.legs)
     checks = judge(scenario.criteria, scenario.route, result) if known else _blind(scenario, result)
@@ -37,6 +75,7 @@ def summarise(scenario: Scenario, result: RunResult) -> Json:
         "outcome": result.outcome,
         **set_up(scenario),
         **driver(scenario),
+        **duty(scenario),
         "seed": scenario.seed if known else None,
         "stray": stray_keys(scenario.stray.draw(scenario.seed)) if known else None,
         "true_state": known,
@@ -68,6 +107,9 @@ def _blind(scenario: Scenario, result: RunResult) -> list[Check]:
     if criteria.max_notch_changes is not None:
         changes = max(leg.notch_changes for leg in result.logged_legs)
         checks.append(Check("max_notch_changes", changes, criteria.max_notch_changes))
+    for name, measured in punctuality(leg.estimated_lateness for leg in result.logged_legs).items():
+        if (limit := getattr(criteria, name)) is not None:
+            checks.append(Check(name.replace("max_", "max_estimated_"), measured, limit))
     if criteria.max_faults is not None:
         checks.append(Check("max_faults", len(result.faults), criteria.max_faults))
     return checks
@@ -92,6 +134,7 @@ def _logged_leg(leg: LoggedLeg) -> Json:
         "notch_changes": leg.notch_changes,
         "estimated_stop_error_m": leg.estimated_stop_error,
         "estimated_run_time_s": leg.estimated_run_time,
+        "estimated_lateness_s": leg.estimated_lateness,
     }
 
 
@@ -101,6 +144,7 @@ def _leg(leg: Leg) -> Json:
         "to": leg.destination,
         "stop_error_m": leg.stop_error,
         "run_time_s": leg.run_time,
+        "lateness_s": leg.lateness,
         "energy_kwh": leg.energy / KWH,
         "notch_changes": leg.notch_changes,
         "max_jerk_mps3": leg.max_jerk,

@@ -7,7 +7,7 @@ from rich.table import Table
 
 from ato.signals import Mode
 from ato.units import KMH
-from hil.report.run_summary import Json
+from hil.report.run_summary import Json, passing_points
 from hil.report.terminal import count, number, plain, table
 from hil.run.result import Outcome
 from hil.scenario.file import Scenario
@@ -29,7 +29,13 @@ def print_heading(out: Console, scenario: Scenario, simulated: bool = True) -> N
     if scenario.coasting:
         driver += f" at coasting level {scenario.coasting:g}"
     title = f"{scenario.train.name} on {scenario.route.name}, driven by {driver}"
+    if scenario.timetable:
+        title += f", to the timetable {scenario.timetable.name}"
     out.print(plain(title), style="bold")
+    if points := passing_points(scenario):
+        out.print(plain(f"Only the stops' times are kept, not the bounds at {', '.join(points)}."))
+    if scenario.timetable and scenario.controller in ("pid", "yasunobu"):
+        out.print(f"{scenario.controller} does not plan: it runs flat out, and waits at stops.")
     if not simulated:
         return
     stray = scenario.stray.draw(scenario.seed)
@@ -60,11 +66,17 @@ def print_rig(out: Console, rig: "Rig") -> None:
     out.print(plain(f"Rig {rig.path.name}: {', '.join(facts)}.") + "\n")
 
 
+def _timed(run: Json, cell: str) -> list[str]:
+    """A cell of the column that only a run to a timetable has."""
+    return [cell] if run.get("timetable") else []
+
+
 def _scored_legs(run: Json) -> Table:
     legs = table(
         "To",
         "Stop error\ncm",
         "Run time\ns",
+        *_timed(run, "Late\ns"),
         "Energy\nkWh",
         "Notch\nchanges",
         "Jerk\nm/s³",
@@ -76,6 +88,7 @@ def _scored_legs(run: Json) -> Table:
             plain(leg["to"]),
             number(leg["stop_error_m"], "+.1f", 100),
             number(leg["run_time_s"], ".1f"),
+            *_timed(run, number(leg.get("lateness_s"), "+.1f")),
             number(leg["energy_kwh"], ".2f"),
             str(leg["notch_changes"]),
             number(leg["max_jerk_mps3"], ".2f"),
@@ -87,17 +100,25 @@ def _scored_legs(run: Json) -> Table:
             sum(leg[key] or 0 for leg in run["legs"])
             for key in ("run_time_s", "energy_kwh", "notch_changes")
         )
-        legs.add_row("Total", "", f"{time:.1f}", f"{energy:.2f}", str(changes), style="bold")
+        cells = f"{time:.1f}", *_timed(run, ""), f"{energy:.2f}", str(changes)
+        legs.add_row("Total", "", *cells, style="bold")
     return legs
 
 
 def _logged_legs(run: Json) -> Table:
-    legs = table("To", "Estimated stop error\ncm", "Estimated run time\ns", "Notch\nchanges")
+    legs = table(
+        "To",
+        "Estimated stop error\ncm",
+        "Estimated run time\ns",
+        *_timed(run, "Estimated lateness\ns"),
+        "Notch\nchanges",
+    )
     for leg in run["legs"]:
         legs.add_row(
             plain(leg["to"]),
             number(leg["estimated_stop_error_m"], "+.1f", 100),
             number(leg["estimated_run_time_s"], ".1f"),
+            *_timed(run, number(leg.get("estimated_lateness_s"), "+.1f")),
             str(leg["notch_changes"]),
         )
     return legs
@@ -114,6 +135,8 @@ def print_run(out: Console, run: Json) -> None:
         name, _, detail = fault["detail"].partition(": ")
         why = f": {plain(detail)}" if detail and name == fault["fault"] else ""
         out.print(f"Fault {fault['fault']} at {where}, on the leg to {to}{why}.", style="yellow")
+    if problem := run.get("planner_problem"):
+        out.print(plain(f"No more plans came, because {problem}."), style="yellow")
     if run["outcome"] in _ENDINGS:
         out.print(_ENDINGS[run["outcome"]])
     out.print(_timing(run))

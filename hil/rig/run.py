@@ -8,6 +8,7 @@ import ato
 from ato.errors import InputError
 from ato.signals import Mode
 from firmware_bridge.link import Link, UnitLink
+from hil.processes.solver_process import WorkerSolver
 from hil.report.run_summary import Json
 from hil.rig.arming import arm, await_sensors, left_braked
 from hil.rig.file import Rig
@@ -21,6 +22,7 @@ from hil.run.loop import Lap, OnCycle, Tick, drive
 from hil.run.outlets import Outlets, Wiring
 from hil.run.result import RunResult
 from hil.run.watched import run_watched
+from hil.scenario.duty_tables import book
 from hil.timing.keeper import Clock, RateKeeper
 
 
@@ -35,7 +37,12 @@ class RigRun:
         # The caps do not bind whoever drives a shadowed train, and the estimator must follow it.
         self._scenario = scenario if self._shadow else replace(scenario, train=rig.capped_train)
         self._readback_timeout = max(rig.file.readback_timeout_s, rig.period)
+        self._solver = WorkerSolver(self._scenario.train, scenario.route)
         try:
+            if scenario.timetable and self._scenario.train != scenario.train:
+                bookings = tuple(book(self._scenario.train, scenario.route, scenario.timetable))
+                duty = replace(scenario.duty, bookings=bookings)
+                self._scenario = replace(self._scenario, duty=duty)
             self.controller = ato.make_controller(
                 scenario.controller,
                 self._scenario.train,
@@ -43,6 +50,7 @@ class RigRun:
                 period=rig.period,
                 rules=scenario.rules,
                 coasting=scenario.coasting,
+                solver=self._solver,
                 mode=scenario.mode,
                 readback_timeout=self._readback_timeout,
             )
@@ -50,7 +58,8 @@ class RigRun:
             if self._scenario.train == scenario.train:
                 raise
             scenario.make_controller()
-            raise InputError(f"{rig.path}: the caps are too low for this route. {error}") from None
+            what = "timetable" if scenario.timetable else "route"
+            raise InputError(f"{rig.path}: the caps are too low for this {what}. {error}") from None
 
     def run(
         self,
@@ -104,23 +113,31 @@ class RigRun:
                     handle=self._handle,
                     operator=None if plant or shadow else operator,
                     lap=lap,
+                    duty=scenario.duty,
+                    plan_late=self._solver.late,
                 )
 
         wiring = Wiring(
             name=", ".join(member.name for member in links.members),
             readback_timeout=self._readback_timeout,
             counts=lambda: links.counts,
-            summary=lambda: {**rig.identity, "frames": dict(links.counts)},
+            summary=lambda: {
+                **rig.identity,
+                "frames": dict(links.counts),
+                "planner_problem": self._solver.problem,
+            },
             rig={**rig.identity, **rig.file.model_dump(mode="json", by_alias=True)},
             simulated=plant is not None,
         )
-        return run_watched(
-            scenario,
-            arm_and_drive,
-            keeper,
-            wiring,
-            outlets or Outlets(),
-            watchers=watchers,
-            explain=explain,
-            as_json=as_json,
-        )
+        in_worker = scenario.plans and keeper.on_wall_clock
+        with self._solver.in_worker() if in_worker else nullcontext():
+            return run_watched(
+                scenario,
+                arm_and_drive,
+                keeper,
+                wiring,
+                outlets or Outlets(),
+                watchers=watchers,
+                explain=explain,
+                as_json=as_json,
+            )

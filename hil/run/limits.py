@@ -2,22 +2,29 @@
 
 import math
 from bisect import bisect_right
+from collections.abc import Sequence
 
 from ato.route import Route
+from ato.signals import TemporaryLimit
 from ato.train import Train
 
 
 class LimitsInForce:
     """A limit binds from when the front reaches it until the rear has cleared it."""
 
-    def __init__(self, train: Train, route: Route) -> None:
+    def __init__(
+        self, train: Train, route: Route, temporary: Sequence[TemporaryLimit] = ()
+    ) -> None:
         starts = [limit.position for limit in route.limits[1:]]
         cleared = [start + train.length for start in starts]
-        self._changes = [-math.inf, *sorted({*starts, *cleared})]
+        extra = [(limit.start, limit.end + train.length, limit.speed) for limit in temporary]
+        edges = (x for start, end, _ in extra for x in (start, end))
+        self._changes = [-math.inf, *sorted({*starts, *cleared, *edges})]
         self._speeds = []
         for front in self._changes:
             under = route.limits[bisect_right(cleared, front) : bisect_right(starts, front) + 1]
-            self._speeds.append(min([train.max_speed, *(limit.speed for limit in under)]))
+            imposed = (speed for start, end, speed in extra if start <= front < end)
+            self._speeds.append(min([train.max_speed, *imposed, *(limit.speed for limit in under)]))
         self.lowest = min(self._speeds)
 
     def excess(self, x0: float, v0: float, x1: float, v1: float) -> float:

@@ -3,6 +3,7 @@
 from ato.route import Route
 from ato.signals import Command, Fault, State
 from ato.train import Train
+from hil.run.duty import NO_DUTY, Duty
 from hil.run.result import FaultEvent, LoggedLeg, Outcome
 
 _SETTLING = 3.0
@@ -14,11 +15,11 @@ _MARGIN = 3.0
 class Logbook:
     """A real train may wait at a platform for any length of time, so nothing times out."""
 
-    def __init__(self, train: Train, route: Route) -> None:
+    def __init__(self, train: Train, route: Route, duty: Duty = NO_DUTY) -> None:
         self.legs: list[LoggedLeg] = []
         self.faults: list[FaultEvent] = []
         self.emergency_brakes = 0
-        self._stops = route.stops
+        self._stops, self._duty = route.stops, duty
         self._rate = train.brake.emergency_rate
         self._notch = -train.normal_brake
         self._active: tuple[Fault, ...] = ()
@@ -26,7 +27,8 @@ class Logbook:
         self._departed: float | None = None
         self._moved_at = self._stopped_by = 0.0
 
-    def observe(self, leg_number: int, command: Command, t: float) -> Outcome | None:
+    def observe(self, leg_number: int, command: Command, t: float, zero: float) -> Outcome | None:
+        """`zero` is the first booked departure, on the clock of `t`."""
         while len(self.legs) <= leg_number:
             origin, target = self._stops[len(self.legs) :][:2]
             self.legs.append(LoggedLeg(origin=origin.name, destination=target.name))
@@ -46,6 +48,7 @@ class Logbook:
         elif command.stop > leg_number and self._departed is not None and not leg.arrived:
             leg.estimated_stop_error = estimate.position - self._stops[command.stop].position
             leg.estimated_run_time = t - self._departed
+            leg.estimated_lateness = self._duty.lateness(leg_number, t - zero)
 
         if command.emergency and not self._emergency:
             self.emergency_brakes += 1

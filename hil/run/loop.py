@@ -10,6 +10,7 @@ from ato.signals import Command, Mode, Sensors
 from ato.train import Train
 from firmware_bridge.link import Link
 from hil.run.dispatcher import Dispatcher, Operator
+from hil.run.duty import NO_DUTY, Duty, Wayside
 from hil.run.handle import Handle
 from hil.run.logbook import Logbook
 from hil.run.result import RunResult, Timing
@@ -54,20 +55,24 @@ def drive(
     handle: Handle | None = None,
     operator: Operator | None = None,
     lap: Lap | None = None,
+    duty: Duty = NO_DUTY,
+    plan_late: Callable[[], bool] | None = None,
 ) -> RunResult:
     """Serve every stop. With no keeper the loop runs in lockstep, as fast as it can.
 
     A real train has no `tick`, and so no true state; its time is the keeper's. In shadow mode
     nothing is sent. With an `operator`, the train leaves only when a person lets it.
+    `plan_late` says whether the controller's solver still owes an answer.
     """
     if not (tick or keeper):
         raise ValueError("with no plant to tick, the loop needs a keeper")
     truth = tick(0) if tick else None
     began_at, t = truth.t if truth else 0.0, 0.0
     position = route.stops[0].position
-    dispatcher = Dispatcher(route, operator)
-    scorer = Scorer(train, route, truth) if truth else None
-    logbook = Logbook(train, route)
+    dispatcher, wayside = Dispatcher(route, operator, duty), Wayside(duty)
+    held = not dispatcher.begun
+    scorer = Scorer(train, route, truth, duty) if truth else None
+    logbook = Logbook(train, route, duty)
     steps, responses, step_total, cycles = Histogram(), Histogram(), 0.0, 0
     if keeper:
         keeper.start()
@@ -77,6 +82,15 @@ def drive(
         sensors = received = link.receive()
         if sensors.depart != dispatcher.depart:
             sensors = replace(sensors, depart=dispatcher.depart)
+        if duty.notices:
+            since = 0.0 if operator and not dispatcher.begun else t - dispatcher.zero
+            if wayside.announce(since, position) and scorer:
+                scorer.impose(wayside.limits)
+            limits = (*sensors.temporary_limits, *wayside.limits)
+            sensors = replace(sensors, temporary_limits=limits)
+        if duty.bookings:
+            late = bool(plan_late and plan_late())
+            sensors = replace(sensors, due=dispatcher.due(sensors, t), plan_late=late)
         if handle:
             # A real hand on the brake outranks the script.
             real, notch = sensors.handle or 0, handle(t, position)
@@ -95,10 +109,13 @@ def drive(
         cycles += 1
         position = command.estimate.position
         if scorer and truth:
+            if held and dispatcher.begun:
+                held = False
+                scorer.start_late(truth)
             outcome = scorer.observe(dispatcher.leg, command, truth)
         else:
-            outcome = logbook.observe(dispatcher.leg, command, t)
-        dispatcher.observe(received, command)
+            outcome = logbook.observe(dispatcher.leg, command, t, dispatcher.zero)
+        dispatcher.observe(received, command, t)
         if on_cycle:
             on_cycle(sensors, command, truth)
         if outcome:

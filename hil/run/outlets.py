@@ -9,7 +9,7 @@ from ato.errors import AtoError
 from ato.signals import Command, Sensors
 from hil.recording.model import Cycle, CycleTiming, Header, rules_text
 from hil.recording.recorder import Recorder
-from hil.report.run_summary import Json, driver, set_up
+from hil.report.run_summary import Json, driver, duty, set_up
 from hil.run.loop import Lap, OnCycle
 from hil.run.tap import Tap
 from hil.scenario.file import Scenario
@@ -94,6 +94,7 @@ def _header(scenario: Scenario, wiring: Wiring) -> Header:
     config = {
         **set_up(scenario),
         **driver(scenario),
+        **duty(scenario),
         "mode": scenario.mode.value,
         "handle": scenario.handle and str(scenario.handle),
         "link": wiring.name,

@@ -22,6 +22,8 @@ class Leg:
     stop_error: float | None = None
     """Positive beyond the mark. None, like `run_time`, if the train never came to a stand."""
     run_time: float | None = None
+    lateness: float | None = None
+    """Against the booked arrival, negative if early. None with no timetable."""
     energy: float = 0.0
     notch_changes: int = 0
     max_jerk: float = 0.0
@@ -39,6 +41,7 @@ class LoggedLeg:
     notch_changes: int = 0
     estimated_stop_error: float | None = None
     estimated_run_time: float | None = None
+    estimated_lateness: float | None = None
 
     @property
     def arrived(self) -> bool:

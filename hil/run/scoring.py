@@ -1,8 +1,11 @@
 """Scores each leg from the plant's true state, never from the controller's estimate."""
 
+from collections.abc import Sequence
+
 from ato.route import Route
-from ato.signals import Command, Fault, State
+from ato.signals import Command, Fault, State, TemporaryLimit
 from ato.train import Train
+from hil.run.duty import NO_DUTY, Duty
 from hil.run.limits import LimitsInForce
 from hil.run.logbook import cause
 from hil.run.result import FaultEvent, Leg, Outcome
@@ -17,12 +20,15 @@ _GRACE = 300.0
 
 
 class Scorer:
-    def __init__(self, train: Train, route: Route, truth: Truth) -> None:
+    def __init__(self, train: Train, route: Route, truth: Truth, duty: Duty = NO_DUTY) -> None:
         self.legs: list[Leg] = []
         self.faults: list[FaultEvent] = []
         self.emergency_brakes = 0
         self._stops = route.stops
+        self._train, self._route, self._duty, self._zero = train, route, duty, truth.t
         self._limits = LimitsInForce(train, route)
+        every = LimitsInForce(train, route, [notice.limit for notice in duty.notices])
+        self._crawl = min(_CRAWL, every.lowest / 2)
         self._last = truth
         self._notch = -train.normal_brake
         self._emergency = False
@@ -32,6 +38,14 @@ class Scorer:
         self._stood_at: float | None = None
         self._deadline = 0.0
         self._begin(0, truth)
+
+    def impose(self, limits: Sequence[TemporaryLimit]) -> None:
+        """They count from now, even one that comes too late to brake for."""
+        self._limits = LimitsInForce(self._train, self._route, limits)
+
+    def start_late(self, truth: Truth) -> None:
+        """The first permission was held back until now."""
+        self._departure = truth
 
     def observe(self, leg_number: int, command: Command, truth: Truth) -> Outcome | None:
         """Take a command and the state that it answers. Returns the outcome once there is one."""
@@ -89,9 +103,11 @@ class Scorer:
         self._departure = truth
         self._furthest = truth.position
         self._stood_at = None
-        crawl = min(_CRAWL, self._limits.lowest / 2)
-        allowed = (self._target.position - origin.position) / crawl + self._target.dwell + _GRACE
-        self._deadline = truth.t + allowed
+        allowed = (self._target.position - origin.position) / self._crawl + self._target.dwell
+        booked = [self._zero + leg.arrival for leg in self._duty.bookings[number : number + 1]]
+        booked += [self._zero + leg.departure for leg in self._duty.bookings[number + 1 :][:1]]
+        delays = sum(self._duty.delays.get(stop, 0.0) for stop in (number, number + 1))
+        self._deadline = max([truth.t + allowed, *booked]) + delays + _GRACE
 
     def _halt(self, truth: Truth) -> None:
         leg = self._leg
@@ -100,6 +116,7 @@ class Scorer:
                 return
             leg.stop_error = truth.halt_position - self._target.position
             leg.run_time = truth.halt_t - self._departure.t
+            leg.lateness = self._duty.lateness(self._number, truth.halt_t - self._zero)
         self._furthest = max(self._furthest, truth.halt_position)
         if self._stood_at is None:
             self._stood_at = truth.halt_position

@@ -55,7 +55,7 @@ def run_watched(
                 stack.callback(status.clear)
             result = run(keeper, on_cycle, lap)
 
-        summary = summarise(scenario, result) | wiring.summary() | {"mode": scenario.mode}
+        summary: Json = summarise(scenario, result) | wiring.summary() | {"mode": scenario.mode}
         summary["timing"] |= {"realtime_priority": priority, "wall_s": time.perf_counter() - began}
         if log:
             summary["notch_log"] = log.changes

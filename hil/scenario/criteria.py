@@ -1,5 +1,6 @@
 """What must hold of a run, and whether it did."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from pydantic import Field
@@ -21,9 +22,15 @@ class Criteria(Strict):
     max_jerk_mps3: float | None = Field(default=None, ge=0)
     max_rollback_m: float | None = Field(default=None, ge=0)
     max_notch_changes: int | None = Field(default=None, ge=0)
+    max_lateness_s: float | None = Field(default=None, ge=0)
+    max_earliness_s: float | None = Field(default=None, ge=0)
     max_total_run_time_s: float | None = Field(default=None, ge=0)
     max_total_energy_kwh: float | None = None
     max_faults: int | None = Field(default=None, ge=0)
+
+
+TIMED = ("max_lateness_s", "max_earliness_s")
+"""The criteria that need a timetable."""
 
 
 class Check(NamedTuple):
@@ -34,6 +41,12 @@ class Check(NamedTuple):
     @property
     def passed(self) -> bool:
         return self.measured is not None and self.measured <= self.limit + _ROUNDING
+
+
+def punctuality(latenesses: Iterable[float | None]) -> dict[str, float | None]:
+    known = [lateness for lateness in latenesses if lateness is not None]
+    worst = (max(0.0, *known), max(0.0, -min(known))) if known else (None, None)
+    return dict(zip(TIMED, worst, strict=True))
 
 
 def judge(criteria: Criteria, route: Route, result: RunResult) -> list[Check]:
@@ -50,6 +63,7 @@ def judge(criteria: Criteria, route: Route, result: RunResult) -> list[Check]:
         "max_total_run_time_s": sum(leg.run_time or 0.0 for leg in legs),
         "max_total_energy_kwh": sum(leg.energy for leg in legs) / KWH,
         "max_faults": len(result.faults),
+        **punctuality(leg.lateness for leg in legs),
     }
     return [
         Check("unfinished_legs", len(route.stops) - 1 - served, 0),

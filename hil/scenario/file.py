@@ -11,10 +11,15 @@ from pydantic import Field
 import ato
 from ato.errors import InputError
 from ato.files import presets
+from ato.files.timetable import load_timetable
 from ato.files.toml import Versioned, parse_toml, place, read_text
+from ato.planning.requests import Solver
+from ato.planning.timetable_calls import Timetable
 from ato.signals import Mode
+from hil.run.duty import NO_DUTY, Booking, Duty
 from hil.run.loop import Controller
-from hil.scenario.criteria import Criteria
+from hil.scenario.criteria import TIMED, Criteria
+from hil.scenario.duty_tables import MOST_LIMITS, LateDeparture, LimitTable, book, refuse_untimed
 from hil.scenario.fault_table import FaultTable
 from hil.scenario.stray_table import StrayTable
 
@@ -35,6 +40,9 @@ class _File(Versioned):
     link: Literal["zmq", "serial", "can"] = "zmq"
     mode: Mode = Mode.AUTOMATIC
     handle: str | None = None
+    timetable: str | None = None
+    late_departures: tuple[LateDeparture, ...] = ()
+    temporary_limits: tuple[LimitTable, ...] = Field(default=(), max_length=MOST_LIMITS)
     link_faults: FaultTable = FaultTable()
     stray: StrayTable = StrayTable()
     must_hold: Criteria = Criteria()
@@ -56,13 +64,23 @@ class Scenario:
     link_faults: FaultTable = field(default_factory=FaultTable)
     mode: Mode = Mode.AUTOMATIC
     handle: Path | None = None
+    timetable: Timetable | None = None
+    """`route` has its stops and dwells."""
+    duty: Duty = NO_DUTY
+
+    @property
+    def plans(self) -> bool:
+        """Whether the controller will ask for plans."""
+        return self.timetable is not None and self.controller == "fuzzy"
 
     @property
     def readback_timeout(self) -> float:
         """For the emulated unit. A rig file has its own."""
         return max(_READBACK_TIMEOUT, 5 * self.period)
 
-    def make_controller(self, mode: Mode = Mode.AUTOMATIC) -> Controller:
+    def make_controller(
+        self, mode: Mode = Mode.AUTOMATIC, solver: Solver | None = None
+    ) -> Controller:
         """The mode is the caller's to give, since only some runs have a handle."""
         return ato.make_controller(
             self.controller,
@@ -71,6 +89,7 @@ class Scenario:
             period=self.period,
             rules=self.rules,
             coasting=self.coasting,
+            solver=solver,
             mode=mode,
             readback_timeout=self.readback_timeout,
         )
@@ -92,6 +111,7 @@ def load_scenario(
     faults: Sequence[str] = (),
     mode: Mode | None = None,
     handle: str | None = None,
+    timetable: str | None = None,
 ) -> Scenario:
     """Paths in the file start from its folder; those given here, from the working folder."""
     path = presets.locate("scenarios", DEFAULT if name_or_path is None else name_or_path)
@@ -101,7 +121,7 @@ def load_scenario(
         raise InputError(f"{path}: the scenario is empty. Give at least one key, such as route.")
 
     @contextmanager
-    def blame(*key: str) -> Iterator[None]:
+    def blame(*key: str | int) -> Iterator[None]:
         try:
             yield
         except InputError as error:
@@ -122,6 +142,28 @@ def load_scenario(
         controller = f"{path.parent / module}:{class_name}" if colon else file.controller
     the_train = ato.load_train(find("trains", "train", train))
     the_route = ato.load_route(find("routes", "route", route))
+    coasting = file.coasting if coasting is None else coasting
+    the_rules = None if rules is None and file.rules is None else find("rules", "rules", rules)
+    times = None
+    bookings: tuple[Booking, ...] = ()
+    if timetable is not None or file.timetable is not None:
+        refuse_untimed(coasting, the_rules if controller == "fuzzy" else None)
+        times = load_timetable(find("timetables", "timetable", timetable), the_route)
+        bookings = tuple(book(the_train, the_route, times))
+        the_route = times.served(the_route)
+    for key in TIMED:
+        with blame("must_hold", key):
+            if times is None and getattr(file.must_hold, key) is not None:
+                raise InputError("this needs a timetable.")
+    delays, notices = {}, []
+    for i, late in enumerate(file.late_departures):
+        with blame("late_departures", i):
+            if (stop := late.stop_on(the_route)) in delays:
+                raise InputError(f"{the_route.stops[stop].name} is given twice.")
+            delays[stop] = late.by_s
+    for i, limit in enumerate(file.temporary_limits):
+        with blame("temporary_limits", i):
+            notices.append(limit.notice(the_route))
     with blame("stray", "missing_markers_m"):
         missing = tuple(_marker_at(the_route, at) for at in file.stray.missing_markers_m)
     stray = file.stray.model_copy(update={"missing_markers_m": missing})
@@ -135,8 +177,8 @@ def load_scenario(
         train=the_train,
         route=the_route,
         controller=controller,
-        rules=None if rules is None and file.rules is None else find("rules", "rules", rules),
-        coasting=file.coasting if coasting is None else coasting,
+        rules=the_rules,
+        coasting=coasting,
         seed=file.seed if seed is None else seed,
         period=file.period_s if period is None else period,
         stray=stray,
@@ -145,6 +187,8 @@ def load_scenario(
         link_faults=file.link_faults.overridden(faults),
         mode=mode or file.mode,
         handle=script if handle is None else Path(handle),
+        timetable=times,
+        duty=Duty(bookings, delays, tuple(notices)),
     )
 
 

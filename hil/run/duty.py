@@ -1,0 +1,53 @@
+"""What the train is asked to do besides serving its stops, and what gets in its way."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from ato.signals import TemporaryLimit
+
+
+class Booking(NamedTuple):
+    """One leg of a timetable, in seconds from the first booked departure."""
+
+    departure: float
+    arrival: float
+
+
+class Notice(NamedTuple):
+    """A temporary limit, announced once its time and its place have both come."""
+
+    limit: TemporaryLimit
+    time: float
+    position: float
+
+
+@dataclass(frozen=True, slots=True)
+class Duty:
+    bookings: tuple[Booking, ...] = ()
+    """One for each leg, or none."""
+    delays: Mapping[int, float] = field(default_factory=dict)
+    """How long the permission is held back, by stop."""
+    notices: tuple[Notice, ...] = ()
+
+    def lateness(self, leg: int, arrival: float) -> float | None:
+        return arrival - self.bookings[leg].arrival if self.bookings else None
+
+
+NO_DUTY = Duty()
+
+
+class Wayside:
+    """Announces the temporary limits. One that is in force stays so."""
+
+    def __init__(self, duty: Duty) -> None:
+        self.limits: tuple[TemporaryLimit, ...] = ()
+        self._waiting = duty.notices
+
+    def announce(self, t: float, position: float) -> bool:
+        """Returns whether `limits` has changed."""
+        come = [n for n in self._waiting if t >= n.time - 1e-6 and position >= n.position]
+        if come:
+            self._waiting = tuple(notice for notice in self._waiting if notice not in come)
+            self.limits += tuple(notice.limit for notice in come)
+        return bool(come)
