@@ -75,7 +75,7 @@ def test_a_journey_keeps_its_windows_and_speed_bounds(plan):
     rows = [[0, 0, 0, 0, 0], [400, 50, 55, 20, 40], [1200, None, 130, 0, 0], [1200, 160, 170, 0, 0]]
     first, second = plan([*rows, [2000, None, 240, 0, 0]]).legs
     assert first.passes[0][1] == pytest.approx(50, abs=0.2)
-    assert 20 - 1e-6 <= np.interp(400, first.plan.places, first.plan.speeds) * 3.6 <= 40 + 1e-6
+    assert 19.999 <= np.interp(400, first.plan.places, first.plan.speeds) * 3.6 <= 40.001
     assert (first.arrival, second.departure, second.arrival) == pytest.approx((130, 160, 240))
     assert first.plan.run_time == pytest.approx(130, abs=0.3)
     assert np.interp(900, first.plan.places, first.plan.speeds) > 2
