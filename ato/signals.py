@@ -50,6 +50,10 @@ class Sensors:
     """Every one that is in force."""
     plan_late: bool = False
     """A solver in another process has not yet answered the newest request."""
+    load: float | None = None
+    """The train's mass over the data sheet's, if it is weighed."""
+    low_adhesion: bool = False
+    """The rail is known to be slippery."""
 
 
 class Mode(StrEnum):
@@ -106,6 +110,10 @@ class Fault(StrEnum):
     HANDLE_OVERRIDE = "handle_override"
     PLAN_LATE = "plan_late"
     PLAN_FAILED = "plan_failed"
+    WHEEL_SLIP = "wheel_slip"
+    WHEEL_SLIDE = "wheel_slide"
+    POSITION_JUMP = "position_jump"
+    BRAKE_WEAK = "brake_weak"
 
 
 @dataclass(frozen=True, slots=True)

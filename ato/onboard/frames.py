@@ -47,6 +47,8 @@ def plain(sensors: Sensors, fastest: float) -> Sensors:
         due=_optional("the due time", sensors.due),
         temporary_limits=_limits(sensors.temporary_limits),
         plan_late=flag("plan_late", sensors.plan_late),
+        load=_load(sensors.load),
+        low_adhesion=flag("low_adhesion", sensors.low_adhesion),
     )
 
 
@@ -59,8 +61,8 @@ def _ordinary(s: Sensors) -> bool:
         and 0 <= s.pulses <= _LARGEST_COUNT
         and (s.pulse_t is None or (type(s.pulse_t) is float and -_LARGEST < s.pulse_t < _LARGEST))
         and (s.depart is False or s.depart is True)
-        and s.reset is s.readback_emergency is s.plan_late is False
-        and s.speed is s.authority is s.due is None
+        and s.reset is s.readback_emergency is s.plan_late is s.low_adhesion is False
+        and s.speed is s.authority is s.due is s.load is None
         and s.readback is s.handle is None
         and s.unit_fault is None
         and s.markers is _NONE
@@ -84,6 +86,13 @@ def _limit(limit: object) -> TemporaryLimit:
     if not -1e8 < start < end < 1e8 or speed < _LOWEST_LIMIT:
         raise MalformedError("a temporary limit must end after its start, and allow 1 m/s")
     return TemporaryLimit(start, end, speed)
+
+
+def _load(value: object) -> float | None:
+    load = _optional("the load", value)
+    if load is not None and not 0.3 <= load <= 4:
+        raise MalformedError("the load is not from 0.3 to 4 times the data sheet's mass")
+    return load
 
 
 def _notch(name: str, value: object) -> int | None:
