@@ -38,6 +38,7 @@ _COLUMNS = (
     Column("passing", ("pass", "passes")),
 )
 _YES = ("x", "yes", "y", "true", "1", "1.0", "pass", "✓", "✔")
+_PASS = ("pass", "pass.", "passes", "passing")
 _NO = ("", "no", "n", "false", "0", "0.0")
 _DURATION = re.compile(r"(?:([0-9]{1,2}):)?([0-9]{1,3}):([0-5][0-9](?:[.,][0-9]{1,9})?)")
 
@@ -97,7 +98,10 @@ def _csv(text: str, path: Path, route: Route) -> Timetable:
     table = parse_table(text, _COLUMNS, str(path))
     _check_table(table)
     clocks = [cell for pair in zip(*map(table.texts, _EVENTS), strict=True) for cell in pair]
+    # A working timetable has the word in place of one of the two times.
+    through = {i // 2 for i, cell in enumerate(clocks) if cell.casefold() in _PASS}
     if by_clock := any(":" in cell for cell in clocks):
+        clocks = ["" if cell.casefold() in _PASS else cell for cell in clocks]
         times = _clock(clocks, lambda i: table.place(i // 2, _EVENTS[i % 2]))
     else:
         times = [time for pair in zip(*map(table.numbers, _EVENTS), strict=True) for time in pair]
@@ -114,7 +118,7 @@ def _csv(text: str, path: Path, route: Route) -> Timetable:
         times[1::2],
         _durations(table, "run time"),
         _durations(table, "dwell"),
-        [cell.casefold() in _YES for cell in flags],
+        [cell.casefold() in _YES or i in through for i, cell in enumerate(flags)],
     )
     rows = [Row(*cells) for cells in zip(*columns, strict=True)]
     return assemble(path, "", route, rows, table.place, by_clock)

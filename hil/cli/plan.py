@@ -95,27 +95,28 @@ def plan(
     )
     inputs = {"trains": train, "routes": route, "timetables": timetable}
     sources = [locate(kind, name) for kind, name in inputs.items() if name is not None]
-    outputs = [path for path in (html, csv, profile_csv, curve_csv) if path]
+    named = {"--html": html, "--csv": csv, "--profile-csv": profile_csv, "--curve-csv": curve_csv}
+    outputs = {flag: path for flag, path in named.items() if path}
     files.check_outputs(outputs, sources, overwrite)
 
     journey = plan_journey(request)
     found = summary.summarise(journey, with_curve=bool(curve or html or curve_csv))
-    for path, rows in (
-        (csv, lambda: summary.advice_rows(found)),
-        (profile_csv, lambda: summary.profile_rows(journey)),
-        (curve_csv, lambda: found["curve"]),
+    for flag, rows in (
+        ("--csv", lambda: summary.advice_rows(found)),
+        ("--profile-csv", lambda: summary.profile_rows(journey)),
+        ("--curve-csv", lambda: found["curve"]),
     ):
-        if path:
-            files.write(path, files.as_csv(rows(), decimal_comma), sources[0], overwrite)
+        if path := outputs.get(flag):
+            files.write(flag, path, files.as_csv(rows(), decimal_comma), sources[0], overwrite)
     if html:
         from hil.pages.plan import plan_page
 
-        files.write(html, plan_page(journey, found), sources[0], overwrite)
+        files.write("--html", html, plan_page(journey, found), sources[0], overwrite)
 
     if as_json:
-        print_json(found | {"files": [str(path) for path in outputs]})
+        print_json(found | {"files": [str(path) for path in outputs.values()]})
         return 0
     text.print_plan(terminal.console(), found, curve)
-    for path in outputs:
+    for path in outputs.values():
         print(terminal.plain(f"Wrote {path}."))
     return 0

@@ -57,6 +57,10 @@ class Series:
         if self.report and not (self.record or self.evidence):
             self.record = self.report.parent / f"{self.report.stem}.mcap"
         self._refuse_taken([self.report, self.record])
+        if self.report:
+            from hil.pages.destination import check_destination
+
+            check_destination(self.report, self.overwrite)
 
     def run(self, jobs: Sequence[Job], show: Callable[[Json], None]) -> int:
         """Run each job and `show` its summary, or print the JSON. Returns the exit status."""

@@ -8,7 +8,8 @@ from pathlib import Path
 from ato.errors import InputError
 
 
-def check_output(path: Path, source: Path, overwrite: bool) -> None:
+def check_output(path: Path, source: Path, overwrite: bool, flag: str = "--out") -> None:
+    """`flag` is the option that names the output, for the message."""
     try:
         if path.is_dir():
             cause = "it is a folder. Give a file's name"
@@ -17,26 +18,26 @@ def check_output(path: Path, source: Path, overwrite: bool) -> None:
         elif not path.exists():
             return
         elif source.exists() and path.samefile(source):
-            cause = "it is the file being read. Choose another name with --out"
+            cause = f"it is the file being read. Choose another name with {flag}"
         elif not path.is_file():
             cause = "it is not an ordinary file"
         elif overwrite:
             return
         else:
-            cause = "the file exists. Choose another name with --out, or use --overwrite"
+            cause = f"the file exists. Choose another name with {flag}, or use --overwrite"
     except OSError as error:
         cause = error.strerror or str(error)
     raise InputError(f"{path}: cannot write: {cause}.")
 
 
 @contextmanager
-def staged(path: Path, source: Path, overwrite: bool) -> Iterator[Path]:
+def staged(path: Path, source: Path, overwrite: bool, flag: str = "--out") -> Iterator[Path]:
     """A file to fill. A failure leaves whatever was at `path` as it was."""
-    check_output(path, source, overwrite)
+    check_output(path, source, overwrite, flag)
     draft = path.with_name(f"{path.name}.{os.getpid()}.part")
     try:
         yield draft
-        check_output(path, source, overwrite)
+        check_output(path, source, overwrite, flag)
         draft.replace(path)
     except OSError as error:
         raise InputError(f"{path}: cannot write: {error.strerror or error}.") from None

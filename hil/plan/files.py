@@ -2,7 +2,7 @@
 
 import csv
 import io
-from collections.abc import Iterable, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from ato.errors import InputError
@@ -11,23 +11,20 @@ from hil.logs.output import check_output, staged
 from hil.plan.summary import Row
 
 
-def check_outputs(paths: Sequence[Path], sources: Iterable[Path], overwrite: bool) -> None:
+def check_outputs(outputs: Mapping[str, Path], sources: Sequence[Path], overwrite: bool) -> None:
     """Before any is written, so that a refusal leaves no half of the set."""
-    try:
-        for source in sources:
-            for path in paths:
-                check_output(path, source, overwrite)
-    except InputError as error:
-        # Here each file has a flag of its own.
-        raise InputError(str(error).replace("name with --out", "name")) from None
+    for source in sources:
+        for flag, path in outputs.items():
+            check_output(path, source, overwrite, flag)
+    paths = outputs.values()
     resolved = [path.resolve() for path in paths]
     for path, place in zip(paths, resolved, strict=True):
         if resolved.count(place) > 1:
             raise InputError(f"{path}: two outputs have this name. Give each its own.")
 
 
-def write(path: Path, text: str, source: Path, overwrite: bool) -> None:
-    with staged(path, source, overwrite) as draft:
+def write(flag: str, path: Path, text: str, source: Path, overwrite: bool) -> None:
+    with staged(path, source, overwrite, flag) as draft:
         draft.write_bytes(text.encode("utf-8", "replace"))
 
 

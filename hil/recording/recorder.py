@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from ato.errors import InputError
+from hil.recording.child import start_child
 from hil.recording.codec import from_json, plain_json, to_json
 from hil.recording.model import Cycle, Header, Json
 from hil.recording.writer import create
@@ -22,12 +23,6 @@ BACKLOG = 600
 _START_UP = 30.0
 _PATIENCE = 15.0
 _OURS = frozenset(("ato", "hil", "plant", "builtins", "enum"))
-
-# Ctrl-C is for the parent alone, which then has the file finished.
-if sys.platform == "win32":
-    _OWN_GROUP = subprocess.CREATE_NEW_PROCESS_GROUP
-else:
-    _OWN_GROUP = 0
 
 
 def _to_stderr(problem: str) -> None:
@@ -85,14 +80,8 @@ class Recorder:
         opening = pickle.dumps((str(self.path), to_json(self._header)))
         create(self.path, self._overwrite).close()
         try:
-            self._child = subprocess.Popen(
-                [sys.executable, "-P", "-m", "hil.recording.recorder_main"],
-                bufsize=0,
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=subprocess.STDOUT,
-                start_new_session=True,
-                creationflags=_OWN_GROUP,
+            self._child = start_child(
+                "hil.recording.recorder_main", stderr=subprocess.STDOUT, buffered=False
             )
         except OSError as error:
             raise InputError(f"{self.path}: cannot start the recorder: {error}.") from None

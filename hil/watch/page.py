@@ -2,7 +2,6 @@
 
 import json
 import socket
-import subprocess
 import sys
 import tempfile
 import threading
@@ -14,6 +13,7 @@ from typing import Any, Self
 from ato.errors import InputError
 from ato.signals import Command, Sensors
 from ato.units import KMH
+from hil.recording.child import start_child
 from hil.run.loop import Lap
 from hil.scenario.file import Scenario
 from plant import Truth
@@ -24,12 +24,6 @@ _INTERVAL = 0.049
 _LONGEST_TEXT = 300
 """It keeps a sample within the smallest datagram that a system allows."""
 _START_UP, _SHUT_DOWN = 30.0, 2.0
-
-# Ctrl-C is for the parent alone, which then tells the page how the run ended.
-if sys.platform == "win32":
-    _OWN_GROUP = subprocess.CREATE_NEW_PROCESS_GROUP
-else:
-    _OWN_GROUP = 0
 
 
 class LivePage:
@@ -45,14 +39,10 @@ class LivePage:
             self._socket.setblocking(False)
             self._stderr = stack.enter_context(tempfile.TemporaryFile())
             ports = [str(self._port), str(self._socket.getsockname()[1])]
-            child = self._child = subprocess.Popen(
-                [sys.executable, "-P", "-m", "hil.watch.server", *ports],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=self._stderr,
-                start_new_session=True,
-                creationflags=_OWN_GROUP,
-            )
+            try:
+                child = self._child = start_child("hil.watch.server", *ports, stderr=self._stderr)
+            except OSError as error:
+                raise InputError(f"The live page did not start: {error}.") from None
             stack.callback(self._stop)
             assert child.stdout
             answer = json.loads(self._within(_START_UP, child.stdout.readline) or "{}")

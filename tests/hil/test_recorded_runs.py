@@ -67,6 +67,19 @@ def test_a_lockstep_run_replays_and_gets_its_report(ato):
     assert "&lt;script&gt;" in Path("r.html").read_text(encoding="utf-8")
 
 
+def test_a_report_that_cannot_be_written_is_refused_before_the_run(ato, monkeypatch):
+    old = (Path(__file__).parent / "recording" / "version1.mcap").read_bytes()
+    Path("old.mcap").write_bytes(old)
+    monkeypatch.setattr("os.access", lambda path, mode: Path(path).name != "locked")
+    Path("locked").mkdir()
+    for report, cause in [("old.mcap", "it is a recording"), ("locked/r.html", "may not write")]:
+        status, answer = ato("sim", "good.toml", "--record=new", "--report", report, "--overwrite")
+        assert status == 2
+        assert cause in answer["error"]["message"]
+        assert not Path("new").exists()
+    assert Path("old.mcap").read_bytes() == old
+
+
 def test_a_lossy_run_replays_and_keeps_every_frame_sent(ato):
     _, run = ato("sim", "good.toml", "--link=can", "--fault=loss=30%", "--record=r.mcap")
     frames = [frame for cycle in replayed(ato, "r.mcap") for frame in cycle.frames]

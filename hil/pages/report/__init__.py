@@ -7,12 +7,12 @@ from typing import Any
 
 from ato.errors import InputError
 from hil.pages import style
+from hil.pages.destination import check_destination
 from hil.pages.report import account, charts, findings
 from hil.pages.report.digest import Digest
 from hil.pages.report.summary import Json, summarise
-from hil.recording.container import MAGIC
 
-__all__ = ["check_destination", "write_report"]
+__all__ = ["write_report"]
 
 
 def write_report(recordings: Sequence[Path], out: Path, overwrite: bool = False) -> Json:
@@ -28,28 +28,6 @@ def write_report(recordings: Sequence[Path], out: Path, overwrite: bool = False)
     except OSError as error:
         raise InputError(f"{out}: cannot write the report: {error.strerror}.") from None
     return {"report": str(out), "recordings": [summarise(run) for run in runs]}
-
-
-def check_destination(out: Path, overwrite: bool) -> None:
-    """Fails before the long work, where writing would fail after it."""
-    try:
-        if out.is_dir():
-            cause = "it is a folder. Give a file's name"
-        elif not out.parent.is_dir():
-            cause = "its folder does not exist"
-        elif not out.is_file():
-            return
-        else:
-            with out.open("rb") as file:
-                recording = file.read(len(MAGIC)) == MAGIC
-            if overwrite and not recording:
-                return
-            cause = "the file exists. Choose another name, or use --overwrite"
-            if recording:
-                cause = "it is a recording, which would be lost. Choose another name"
-    except OSError as error:
-        cause = error.strerror or str(error)
-    raise InputError(f"{out}: cannot write the report: {cause}.")
 
 
 def _page(runs: list[Digest]) -> str:

@@ -37,6 +37,12 @@ def test_every_spelling_gives_the_same_times(load, text):
     assert (middle.name, last.name) == ("Corn Market", "Old Bridge")
 
 
+@pytest.mark.parametrize("cells", ["pass,8:01", "8:01,PASS"])
+def test_pass_in_place_of_a_time_is_a_passing_point(load, cells):
+    _, middle, last = load(f"stop,arr,dep\n0,,8:00\n1,{cells}\n2,8:03,").calls
+    assert (middle.stops, middle.arrival, last.stops) == (False, (60, 60), True)
+
+
 @settings(max_examples=25)
 @given(st.integers(0, 86_399), st.integers(1, 40_000))
 def test_a_journey_may_begin_at_any_time_of_day(load, start, run):

@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from hil.cli import main
+from tests.browser import chromium, open_page  # noqa: F401
 
 DATA = Path(__file__).parents[4] / "shared" / "data"
 NAME = "=1+1 [red]</script><b>"
@@ -152,9 +153,24 @@ def test_names_stay_text_in_every_output(capsys, route, tmp_path):
     assert energies == sorted(energies, reverse=True)
 
 
+def test_the_page_in_the_browser(plan, tmp_path, open_page):  # noqa: F811
+    plan("--time 230 --html", tmp_path / "plan.html")
+    visit = open_page(tmp_path / "plan.html")
+    page = visit.page
+    assert page.locator("h1").inner_text().startswith(f"{NAME} to Quay: 230.0 s")
+    page.wait_for_selector("#run.drawn")
+    page.get_by_role("link", name="Mill to Quay").click()
+    start = "() => Bokeh.documents.map((doc) => doc.get_model_by_name('line')).find(Boolean).start"
+    assert page.evaluate(start) == 1450
+    page.locator("#curve").scroll_into_view_if_needed()
+    page.wait_for_selector("#curve.drawn")
+    assert (visit.errors, visit.requests) == ([], [])
+
+
 def test_a_refused_output_leaves_everything_as_it_was(plan, route, tmp_path):
     new = tmp_path / "new.csv"
     for flags in (("--html", route), ("--curve-csv", new)):
         plan("--overwrite", "--csv", new, *flags, status=2)
+    assert "name with --html" in plan("--html", route, status=2)["error"]["message"]
     assert route.read_text() == ROUTE
     assert not new.exists()
