@@ -1,6 +1,7 @@
 """A train on a route: takes notches, and gives sensors and, separately, its true state."""
 
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,7 +13,10 @@ from ato.units import G
 from plant import physics
 from plant.stray import Fade, Stray
 from plant.track import Array, felt_track
-from plant.truth import Truth
+from plant.truth import Coupler, Truth
+
+if TYPE_CHECKING:
+    from plant.consist.train import Consist
 
 LONGEST_SUB_STEP = 0.01
 _FADES = {
@@ -59,6 +63,32 @@ class Plant:
         self._history = np.zeros((physics.HISTORIES, int(memory.max()) + 2))
         self._history[physics.BRAKE_DEMANDS] = self._demand[1]
 
+        self._brake_left = self._traction_left = 1.0
+        self._consist: Consist | None = None
+        if stray.equipment or stray.rail or stray.slippery:
+            # A train that is only its data sheet need not wait for these models to load.
+            from plant.consist import train as detailed
+
+            step, held = float(self._parameters[physics.STEP]), self._demand[1] / self._emergency[1]
+            self._consist = detailed.Consist(train, route, stray, step, held)
+
+    @property
+    def couplers(self) -> tuple[Coupler, ...]:
+        """The true forces between the vehicles, from the front. A rigid train has none."""
+        return self._consist.couplers if self._consist else ()
+
+    def scale_brake(self, factor: float) -> None:
+        """From now on the brake gives this share of its healthy force, in an emergency too."""
+        self._brake_left = _checked(factor)
+        if self._consist:
+            self._consist.brake_left = factor
+
+    def scale_traction(self, factor: float) -> None:
+        """From now on the motors give this share of their healthy force."""
+        self._traction_left = _checked(factor)
+        if self._consist:
+            self._consist.traction_left = factor
+
     def command(self, notch: int, emergency: bool = False) -> None:
         """Set the notch that acts from now on."""
         if notch not in self._demands:
@@ -70,16 +100,21 @@ class Plant:
         """Let time pass under the latest command, and return the true state."""
         state = self._state
         power, brake = self._demand
-        physics.advance(
-            state,
-            self._parameters,
-            self._history,
-            self._track,
-            self._markers,
-            power,
-            brake,
-            periods,
-        )
+        if self._consist:
+            steps = periods * int(self._parameters[physics.SUB_STEPS])
+            share, emergency = brake / self._emergency[1], self._demand is self._emergency
+            self._consist.advance(state, self._markers, power, share, emergency, steps)
+        else:
+            physics.advance(
+                state,
+                self._parameters,
+                self._history,
+                self._track,
+                self._markers,
+                power * self._traction_left,
+                brake * self._brake_left,
+                periods,
+            )
         s = self._now = state.tolist()
         return Truth(s[0], s[1], s[2], s[3], s[4], s[5], int(s[6]), s[7], s[8])
 
@@ -111,6 +146,12 @@ class Plant:
         stray = self._stray
         milliseconds = (stray.clock_origin + moment) * 1000 + (0.0 if stray.truncate_times else 0.5)
         return min(math.floor(milliseconds) / 1000, latest)
+
+
+def _checked(factor: float) -> float:
+    if not 0 <= factor < math.inf:
+        raise InputError(f"the share of the force that is left must be 0 or more, not {factor}")
+    return factor
 
 
 def _parameters(train: Train, route: Route, stray: Stray, period: float) -> Array:

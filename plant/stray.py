@@ -3,8 +3,22 @@
 import random
 from dataclasses import dataclass
 from enum import StrEnum
+from typing import TYPE_CHECKING
 
+from ato.errors import InputError
 from ato.units import KMH
+
+if TYPE_CHECKING:
+    from plant.equipment import Equipment
+
+_RAIL_FACTORS = {"dry": 1.0, "wet": 0.6, "leaves": 0.3}
+
+
+def rail_factor(rail: str) -> float:
+    """The share of dry rail's adhesion that is left."""
+    if rail not in _RAIL_FACTORS:
+        raise InputError(f"the rail must be dry, wet or leaves, not {rail!r}")
+    return _RAIL_FACTORS[rail]
 
 
 class Fade(StrEnum):
@@ -53,6 +67,13 @@ class Stray:
     """Positions, as the route lists them, of markers that are never detected."""
     tachometer_dies_at: float | None = None
     """Seconds into the run after which no pulse comes."""
+
+    equipment: "Equipment | None" = None
+    """The train file's [plant] table."""
+    rail: str | None = None
+    """Dry, wet or leaves. With none, wheels slip only if `equipment` or `slippery` says so."""
+    slippery: tuple[tuple[float, float, str], ...] = ()
+    """The start, end and rail condition of stretches that are worse than the rest."""
 
     def notch_errors(self, count: int) -> list[float]:
         draw = random.Random(f"notches {self.seed}")

@@ -19,3 +19,11 @@ class Truth(NamedTuple):
     halt_t: float
     """When the latest of them came, between the ends of its step."""
     halt_position: float
+
+
+class Coupler(NamedTuple):
+    force: float
+    """Tension is positive."""
+    peak_tension: float
+    peak_compression: float
+    """Both peaks are sizes, and count from the start of the run."""

@@ -2,7 +2,7 @@
 
 from itertools import pairwise
 from pathlib import Path
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
@@ -124,6 +124,8 @@ class TrainFile(Versioned):
     brake: BrakeTable
     regeneration: RegenerationTable | None = None
     tachometer: TachometerTable = TachometerTable()
+    plant: Any = None
+    """The simulator reads and checks this table. Nothing of it goes into the data sheet."""
 
 
 def parse_train(text: str, path: Path) -> Train:

@@ -1,0 +1,217 @@
+"""Puts a drive, brakes and vehicles together, and steps them."""
+
+import math
+from collections import deque
+from itertools import accumulate
+
+import numpy as np
+
+from ato.route import Route
+from ato.train import Train
+from ato.units import KN, G
+from plant import physics
+from plant.consist import motion
+from plant.consist.brakes import (
+    Blender,
+    DirectCylinder,
+    FrictionBrake,
+    PipeCylinder,
+    low_speed_gain,
+)
+from plant.consist.response import Delay
+from plant.consist.traction import make_drive
+from plant.equipment import Adhesion, Equipment, Vehicle
+from plant.stray import Stray, rail_factor
+from plant.track import Array, felt_track
+from plant.truth import Coupler
+
+_LONGEST_MOTION_STEP = 0.001
+_KN_PER_MM = KN * 1000
+
+
+class Consist:
+    """It starts at the first stop at `speed`, with `held` of a full brake application."""
+
+    def __init__(
+        self, train: Train, route: Route, stray: Stray, step: float, held: float, speed: float = 0.0
+    ) -> None:
+        fitted = stray.equipment or Equipment()
+        vehicles = fitted.formation(train)
+        behind = [0.0, *accumulate(vehicle.length_m for vehicle in vehicles[:-1])]
+        self._train, self._stray, self._step = train, stray, step
+        self._parameters = _parameters(train, stray, fitted, vehicles, step)
+
+        cars = self._cars = np.zeros((len(vehicles), motion.VEHICLE_COLUMNS))
+        shares = np.array([vehicle.mass_t for vehicle in vehicles])
+        shares /= shares.sum()
+        cars[:, motion.MASS] = shares * train.mass * stray.mass
+        cars[:, motion.ROTATING] = shares * train.rotating_mass
+        cars[:, motion.DRIVEN] = [vehicle.driven_percent / 100 for vehicle in vehicles]
+        driven = shares * cars[:, motion.DRIVEN]
+        cars[:, motion.MOTOR_SHARE] = driven / driven.sum()
+        cars[:, motion.POSITION] = route.stops[0].position
+        cars[:, motion.SPEED] = speed
+        self._wheels = np.zeros((len(vehicles), 2, motion.WHEEL_COLUMNS))
+        self._wheels[:, :, motion.RELIEF] = 1.0
+        self._summary = np.zeros(motion.SUMMARIES)
+        self._summary[[motion.MEAN_SPEED, motion.RIM_SPEED]] = speed
+        self._summary[motion.TEETH] = stray.pulse_phase
+
+        tracks = [
+            felt_track(route, vehicle.length_m) + np.array([offset, 0, 0])
+            for vehicle, offset in zip(vehicles, behind, strict=True)
+        ]
+        self._track = np.vstack(tracks)
+        cars[:, motion.TRACK_ROW] = [0, *accumulate(len(track) for track in tracks[:-1])]
+        self._slippery = np.array(
+            [
+                [(a + at, b + at, rail_factor(rail)) for a, b, rail in stray.slippery]
+                for at in behind
+            ]
+        ).reshape(len(vehicles), len(stray.slippery), 3)
+
+        self._power_delay = Delay(train.traction.dead_time, step)
+        self._drive = make_drive(fitted, train.traction, step)
+        electric = fitted.electric_brake
+        self._blender = Blender(electric, train.brake, stray, step) if electric else None
+        self._full = train.brake.emergency_rate * train.inertia
+        self._brakes = [
+            FrictionBrake(
+                vehicle,
+                PipeCylinder(fitted.air_brake, vehicle, offset, stray, step, held)
+                if fitted.air_brake
+                else DirectCylinder(train.brake, stray, step, held),
+                self._full * share,
+                step,
+                speed,
+            )
+            for vehicle, offset, share in zip(vehicles, behind, shares.tolist(), strict=True)
+        ]
+        # Load weighing keeps a notch's deceleration whatever the load.
+        loaded = train.mass * stray.mass + train.rotating_mass
+        self._strength = stray.brake_force * loaded / train.inertia
+
+        self._count = 0
+        self._forwards = speed > 0
+        self._window = round(1 / step)
+        self._accelerations: deque[float] = deque(maxlen=self._window + 1)
+        self.brake_left = self.traction_left = 1.0
+
+    @property
+    def couplers(self) -> tuple[Coupler, ...]:
+        columns = [motion.COUPLER, motion.PEAK_TENSION, motion.PEAK_COMPRESSION]
+        return tuple(Coupler(*row) for row in self._cars[:-1, columns].tolist())
+
+    @property
+    def speeds(self) -> list[float]:
+        speeds: list[float] = self._cars[:, motion.SPEED].tolist()
+        return speeds
+
+    def advance(
+        self, s: Array, markers: Array, power: float, brake: float, emergency: bool, steps: int
+    ) -> None:
+        """Advance `s`, a state as in `physics`. The demands are shares of the full force."""
+        step, cars, summary = self._step, self._cars, self._summary
+        front, speed, rim, grip, relief, stood_at, _ = summary.tolist()
+        jerk = energy = acceleration = 0.0
+        halted = False
+        for _ in range(steps):
+            pull, drawn = self._drive.pull(self._power_delay.follow(power), max(rim, 0.0))
+            electric, returned = self._apply_brakes(brake, emergency, speed, rim, grip)
+            motion.roll(
+                cars,
+                self._wheels,
+                self._parameters,
+                self._track,
+                self._slippery,
+                markers,
+                s,
+                summary,
+                pull * self.traction_left,
+                electric,
+                self._count * step,
+            )
+            self._count += 1
+            before = speed
+            front, speed, rim, grip, relief, stood_at, _ = summary.tolist()
+            energy += (drawn * self.traction_left - returned) * relief * step
+
+            acceleration = (speed - before) / step if speed else 0.0
+            if speed and before:
+                self._accelerations.append(acceleration)
+                if len(self._accelerations) > self._window:
+                    jerk = max(jerk, abs(acceleration - self._accelerations[0]))
+            else:
+                self._accelerations.clear()
+            if speed > 0:
+                self._forwards = True
+            elif self._forwards:
+                self._forwards = False
+                if not halted:
+                    halted = True
+                    s[physics.HALTS] += 1
+                    s[physics.HALT_TIME] = stood_at if speed == 0 else self._count * step
+                    s[physics.HALT_POSITION] = front
+        if steps:
+            s[: physics.ACCELERATION + 1] = self._count * step, front, speed, acceleration
+        s[physics.JERK] = jerk
+        s[physics.ENERGY] += energy
+
+    def _apply_brakes(
+        self, demand: float, emergency: bool, speed: float, rim: float, grip: float
+    ) -> tuple[float, float]:
+        """Set each vehicle's friction. Gives the electric force, and the power it returns."""
+        electric = 0.0
+        if self._blender:
+            full = self._full * self._strength
+            limit = 0.0 if emergency else grip if self._parameters[motion.RAIL] else math.inf
+            electric, rest = self._blender.blend(demand * full, rim, limit)
+            electric *= self.brake_left
+            demand = rest / full
+        gain = self._strength * self.brake_left * low_speed_gain(self._stray, abs(speed))
+        cars, friction = self._cars, 0.0
+        for j, brake in enumerate(self._brakes):
+            force = gain * brake.force(demand, abs(cars.item(j, motion.SPEED)))
+            cars[j, motion.FRICTION] = force
+            friction += force
+        rim = max(rim, 0.0)
+        if self._blender:
+            return electric, electric * rim * self._blender.returned
+        sheet = self._train.brake
+        regenerated = min(min(friction, sheet.regen_force) * rim, sheet.regen_power)
+        return 0.0, regenerated * sheet.regen_efficiency
+
+
+def _parameters(
+    train: Train, stray: Stray, fitted: Equipment, vehicles: list[Vehicle], step: float
+) -> Array:
+    wheels, gear = fitted.adhesion or Adhesion(), fitted.couplers
+    rail = stray.rail or ("dry" if fitted.adhesion or stray.slippery else None)
+    # The tachometer is on the first axle of its kind, or failing that of the other kind.
+    axles = [
+        (j, axle)
+        for axle in ((0, 1) if wheels.tachometer_axle == "driven" else (1, 0))
+        for j, vehicle in enumerate(vehicles)
+        if vehicle.driven_percent != (0, 100)[axle]
+    ]
+    dies = stray.tachometer_dies_at
+
+    p = np.zeros(motion.PARAMETERS)
+    p[motion.STEPS] = max(1, math.ceil(step / _LONGEST_MOTION_STEP - 1e-9))
+    p[motion.STEP] = step / p[motion.STEPS]
+    p[[motion.DRAG_0, motion.DRAG_1, motion.DRAG_2]] = (
+        np.array(train.resistance) * stray.resistance / train.mass
+    )
+    p[motion.CURVE_DRAG] = G * train.curve_resistance
+    p[motion.BUFFER] = gear.buffer_kn_per_mm * _KN_PER_MM
+    p[motion.BUFFER_FRICTION] = gear.buffer_friction_kn_per_mm * _KN_PER_MM
+    p[motion.DRAW] = gear.draw_kn_per_mm * _KN_PER_MM
+    p[motion.DRAW_FRICTION] = gear.draw_friction_kn_per_mm * _KN_PER_MM
+    p[motion.RAIL] = rail_factor(rail) if rail else 0.0
+    p[motion.ADHESION] = wheels.coefficient
+    p[motion.RENFE] = wheels.traction_law == "renfe"
+    p[motion.PROTECTED] = wheels.slide_protection
+    p[[motion.TACHOMETER_CAR, motion.TACHOMETER_AXLE]] = axles[0]
+    p[motion.PULSE_LENGTH] = train.metres_per_pulse * stray.wheel
+    p[motion.TACHOMETER_DIES] = math.inf if dies is None else dies
+    return p
