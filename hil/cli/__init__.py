@@ -10,6 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from ato.errors import AtoError, InputError
+from hil.cli.campaign import campaign
 from hil.cli.compare import compare
 from hil.cli.export import export
 from hil.cli.import_log import import_log
@@ -34,6 +35,7 @@ app = typer.Typer(
 )
 app.command()(sim)
 app.command()(compare)
+app.command()(campaign)
 app.command()(plan)
 app.command()(replay)
 app.command()(identify)

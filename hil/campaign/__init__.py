@@ -1,0 +1,1 @@
+"""Many seeded runs, on every core or on a cluster, and their statistics."""
