@@ -25,7 +25,8 @@ def print_plan(out: Console, summary: Row, with_curve: bool) -> None:
         advice.add_row("Arrive", "", f"{leg['to_m']:z,.0f}", minutes(leg["run_time_s"]))
         out.print(advice)
         for point in leg["passes"]:
-            out.print(plain(f"Passes {point['name']} at {point['time']}."))
+            since = f"{minutes(point['time_s'] - leg['departure_s'])} after leaving"
+            out.print(plain(f"Passes {point['name']} at {point['time']}, {since}."))
     if len(legs) > 1:
         totals = table("To", "Departs", "Arrives", "Least s", "Run s", "Top km/h", "kWh")
         for leg in legs:

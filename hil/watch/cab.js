@@ -185,7 +185,7 @@ function take(state) {
     [setUp, samples] = [state.set_up, []];
     if (setUp.run) {
       document.title = fill($("title"), `${setUp.train} on ${setUp.route}`).textContent;
-      fill($("subtitle"), `${setUp.scenario} · ${setUp.controller} controller · ${setUp.mode} mode`);
+      fill($("subtitle"), `${setUp.scenario} scenario · ${setUp.controller} controller · ${setUp.mode} mode`);
       fill($("notch-kind"), setUp.mode === "shadow" ? "advised" : "commanded");
     }
   }

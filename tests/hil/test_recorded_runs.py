@@ -11,6 +11,7 @@ from types import SimpleNamespace
 import pytest
 
 from hil.cli import main
+from hil.pages.report.digest import Digest
 from hil.recording.reader import open_recording
 from hil.rig.links import open_links
 from hil.run.tap import Tap
@@ -65,6 +66,7 @@ def test_a_lockstep_run_replays_and_gets_its_report(ato):
     assert all(c.timing.step > 0 and c.timing.lateness is None for c in cycles)
     assert open_recording("r.mcap").summary["legs"] == run["legs"]
     assert "&lt;script&gt;" in Path("r.html").read_text(encoding="utf-8")
+    assert Digest(Path("r.mcap")).notch_changes == run["legs"][0]["notch_changes"]
 
 
 def test_a_report_that_cannot_be_written_is_refused_before_the_run(ato, monkeypatch):

@@ -64,6 +64,15 @@ def run_chart(runs: Sequence[Digest]) -> Any:
         look = {"source": source, "color": COLOURS[i], "line_width": 2}
         speeds.line("x", "speed", **look)
         notches.step("x", "notch", mode="after", **look | {"line_width": 1.5})
+        for limit in run.temporary_limits:
+            speeds.line(
+                [limit.start, limit.end],
+                [limit.speed / KMH] * 2,
+                color=style.RED,
+                line_width=2,
+                line_dash="dashed",
+                name="temporary-limit",
+            )
         faults = numbers(
             x=[f.position for f in run.faults], speed=[f.speed / KMH for f in run.faults]
         )

@@ -1,12 +1,13 @@
 """Reads a recording once, and keeps only what a page can show."""
 
 from dataclasses import dataclass
+from math import isfinite
 from pathlib import Path
 from typing import NamedTuple
 
 from ato.errors import InputError
 from ato.profile import Profile
-from ato.signals import Estimate, Fault
+from ato.signals import Estimate, Fault, TemporaryLimit
 from ato.units import KMH
 from hil.pages.report.account import Account, account_for
 from hil.pages.report.close_up import Columns, close_up, notch_height, notch_text
@@ -57,6 +58,7 @@ class Digest:
         self.stops: list[Account] = []
         self.close_ups: list[Columns] = []
         self.faults: list[Episode] = []
+        self.temporary_limits: set[TemporaryLimit] = set()
         self.worst_times: list[tuple[float, float, float]] = []
         """Each span's start, and its longest step and lateness; 0 where there is none."""
         self.steps, self.lateness = Histogram(), Histogram()
@@ -92,6 +94,10 @@ class Digest:
         changed = last is not None and cycle.notch != last.notch
         tripped = cycle.emergency != (last is not None and last.emergency)
         self.notch_changes += changed
+        if last is None and not self.header.shadow:
+            # As in the run's own summary, the train was standing on its normal brake.
+            self.notch_changes += cycle.notch != -self.header.train.normal_brake
+        self.temporary_limits.update(_temporary_limits(cycle))
         self.emergency_brakes += tripped and cycle.emergency
         faults = cycle.command.faults
         faulted = faults != (last.command.faults if last else ())
@@ -164,3 +170,12 @@ class Digest:
             mark = self.header.route.stops[account.stop].position
             self.stops.append(account)
             self.close_ups.append(close_up(halt, mark, self.header.train.brake_notches))
+
+
+def _temporary_limits(cycle: Cycle) -> list[TemporaryLimit]:
+    """A recording keeps whatever a link gave, which need not be limits at all."""
+    try:
+        given = cycle.sensors.temporary_limits
+        return [limit for limit in given if isfinite(limit.start + limit.end + limit.speed)]
+    except (AttributeError, TypeError):
+        return []

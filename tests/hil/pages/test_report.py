@@ -4,9 +4,9 @@ from itertools import pairwise
 
 import pytest
 
-from ato.signals import Fault
+from ato.signals import Fault, TemporaryLimit
 from hil.cli import main
-from hil.pages.report import digest, write_report
+from hil.pages.report import charts, digest, write_report
 from hil.recording.model import CycleTiming
 from plant import Stray
 from tests.browser import chromium, open_page  # noqa: F401
@@ -49,6 +49,18 @@ def test_an_estimate_never_stands_in_for_the_truth(run, tmp_path, capsys):
     assert [stop["stop_error_m"] for stop in stops] == [None, None]
     assert all(abs(stop["estimated_stop_error_m"]) < 0.1 for stop in stops)
     assert "This recording has no true state" in path.with_suffix(".html").read_text("utf-8")
+
+
+def test_a_temporary_limit_is_drawn_once(run, tmp_path):
+    limit = TemporaryLimit(50.0, 120.0, 5.0)
+    given = [(), (limit,), (limit, TemporaryLimit(0.0, 9.0, float("nan"))), None]
+    cycles = [
+        replace(cycle, sensors=replace(cycle.sensors, temporary_limits=limits))
+        for cycle, limits in zip(run[1], given, strict=False)
+    ]
+    chart = charts.run_chart([digest.Digest(write(tmp_path / "run.mcap", run[0], cycles))])
+    (line,) = chart.select({"name": "temporary-limit"})
+    assert line.data_source.data == {"x": [50, 120], "y": pytest.approx([18, 18])}
 
 
 def test_thinning_keeps_every_notch_change_fault_and_slow_step(run, tmp_path, monkeypatch):
@@ -97,4 +109,20 @@ def test_an_overlay_in_the_browser(run, tmp_path, open_page):  # noqa: F811
     page.locator("#timing").scroll_into_view_if_needed()
     page.wait_for_selector("#timing-chart.drawn")
     page.wait_for_function("() => document.documentElement.scrollWidth <= 380")
+    assert (visit.errors, visit.requests) == ([], [])
+
+
+def test_a_plan_in_the_same_browser(tmp_path, open_page):  # noqa: F811
+    line, out = tmp_path / "line.csv", tmp_path / "plan.html"
+    line.write_text(f"position (m),stop,limit (km/h)\n0,{NASTY},50\n300,Mill,\n540,Quay,\n")
+    assert main(["plan", f"--route={line}", "--time=100", f"--html={out}"]) == 0
+    visit = open_page(out)
+    page = visit.page
+    assert page.locator("h1").inner_text().startswith(f"{NASTY} to Quay: 100.0 s")
+    page.wait_for_selector("#run.drawn")
+    page.get_by_role("link", name="Mill to Quay").click()
+    start = "() => Bokeh.documents.map((doc) => doc.get_model_by_name('line')).find(Boolean).start"
+    assert page.evaluate(start) == 280
+    page.locator("#curve").scroll_into_view_if_needed()
+    page.wait_for_selector("#curve.drawn")
     assert (visit.errors, visit.requests) == ([], [])

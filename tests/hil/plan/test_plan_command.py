@@ -6,7 +6,6 @@ from pathlib import Path
 import pytest
 
 from hil.cli import main
-from tests.browser import chromium, open_page  # noqa: F401
 
 DATA = Path(__file__).parents[4] / "shared" / "data"
 NAME = "=1+1 [red]</script><b>"
@@ -104,6 +103,15 @@ def test_a_timetable_is_kept_and_shown_by_the_clock(plan, tmp_path):
     assert (legs[1]["departure"], legs[1]["arrival"]) == ("08:03:00", "08:04:10")
 
 
+def test_a_passing_time_is_also_given_as_the_advice_counts(capsys, route, tmp_path):
+    times = tmp_path / "times.csv"
+    times.write_text(
+        "Position (m),Arr,Dep\n0,,8:00\n1500,8:03,8:04\n1800,pass,8:04:40\n2100,8:05:20,"
+    )
+    assert main(["plan", f"--route={route}", f"--timetable={times}"]) == 0
+    assert "at 08:04:40, 0:40 after leaving" in capsys.readouterr().out
+
+
 def test_an_impossible_time_names_the_least_that_works(plan):
     message = plan("--time 1:40", status=2)["error"]["message"]
     least = float(message.split()[-2])
@@ -151,20 +159,6 @@ def test_names_stay_text_in_every_output(capsys, route, tmp_path):
     energies = [float(row["energy_kwh"]) for row in curve]
     assert len(energies) > 10
     assert energies == sorted(energies, reverse=True)
-
-
-def test_the_page_in_the_browser(plan, tmp_path, open_page):  # noqa: F811
-    plan("--time 230 --html", tmp_path / "plan.html")
-    visit = open_page(tmp_path / "plan.html")
-    page = visit.page
-    assert page.locator("h1").inner_text().startswith(f"{NAME} to Quay: 230.0 s")
-    page.wait_for_selector("#run.drawn")
-    page.get_by_role("link", name="Mill to Quay").click()
-    start = "() => Bokeh.documents.map((doc) => doc.get_model_by_name('line')).find(Boolean).start"
-    assert page.evaluate(start) == 1450
-    page.locator("#curve").scroll_into_view_if_needed()
-    page.wait_for_selector("#curve.drawn")
-    assert (visit.errors, visit.requests) == ([], [])
 
 
 def test_a_refused_output_leaves_everything_as_it_was(plan, route, tmp_path):
