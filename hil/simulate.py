@@ -2,17 +2,20 @@
 
 from ato.route import Route
 from ato.train import Train
+from hil.run.duty import NO_DUTY, Duty
 from hil.run.loop import Controller, OnCycle, drive
 from hil.run.result import Outcome, RunResult
+from hil.scenario.file import Scenario
 from plant import Plant, Stray
+from plant.faults import FaultyPlant, make_plant
 
-__all__ = ["Outcome", "RunResult", "simulate"]
+__all__ = ["Outcome", "RunResult", "simulate", "simulate_scenario"]
 
 
 class DirectLink:
     """A link with nothing in between."""
 
-    def __init__(self, plant: Plant) -> None:
+    def __init__(self, plant: Plant | FaultyPlant) -> None:
         self.receive = plant.sense
         self.send = plant.command
 
@@ -24,7 +27,22 @@ def simulate(
     stray: Stray,
     period: float = 0.1,
     on_cycle: OnCycle | None = None,
+    duty: Duty = NO_DUTY,
 ) -> RunResult:
     """Drive the whole route. `on_cycle(sensors, command, truth)` sees every cycle."""
-    plant = Plant(train, route, stray, period)
-    return drive(train, route, controller, DirectLink(plant), plant.advance, on_cycle=on_cycle)
+    plant = make_plant(train, route, stray, period)
+    link = DirectLink(plant)
+    return drive(train, route, controller, link, plant.advance, on_cycle=on_cycle, duty=duty)
+
+
+def simulate_scenario(scenario: Scenario, on_cycle: OnCycle | None = None) -> RunResult:
+    """The run that `ato sim` makes of a scenario, in automatic mode and with no link."""
+    return simulate(
+        scenario.train,
+        scenario.route,
+        scenario.make_controller(),
+        scenario.stray.draw(scenario.seed),
+        scenario.period,
+        on_cycle,
+        scenario.duty,
+    )

@@ -1,5 +1,6 @@
 """`ato compare`."""
 
+from dataclasses import replace
 from typing import Annotated
 
 from typer import Option
@@ -42,7 +43,7 @@ def compare(
     from hil.comparison import entrants, with_controllers
     from hil.report import comparison, terminal
     from hil.scenario.file import load_scenario
-    from hil.simulate import simulate
+    from hil.simulate import simulate_scenario
 
     with guard_stdout(as_json):
         base = load_scenario(
@@ -65,7 +66,9 @@ def compare(
             entrant.scenario.make_controller()  # Refuse a bad one before the wait.
 
         strays = {n: base.stray.draw(n) for n in range(base.seed, base.seed + seeds)}
-        if base.stray.nominal and not (strays[base.seed].notch_spread or base.stray.marker_sd_m):
+        noisy = any(fault.kind == "noisy_tachometer" for fault in base.faults)
+        drawn = noisy or strays[base.seed].notch_spread or base.stray.marker_sd_m
+        if base.stray.nominal and not drawn:
             # Nothing is drawn, and repeats of one run would pass for certainty.
             strays = {base.seed: strays[base.seed]}
         progress = Console(stderr=True)
@@ -76,12 +79,12 @@ def compare(
             transient=True,
             disable=not progress.is_terminal,
         ):
-            driver = entrant.scenario.make_controller()
-            entrant.runs[n] = simulate(base.train, base.route, driver, strays[n], base.period)
+            entrant.runs[n] = simulate_scenario(replace(entrant.scenario, seed=n))
 
     summary = comparison.summarise(field, reference)
     if as_json:
         print_json(summary)
     else:
         comparison.print_comparison(terminal.console(), summary)
-    return 1 if any(row["unfinished_seeds"] for row in summary["controllers"]) else 0
+    failed = (check["name"] for row in summary["controllers"] for check in row["failed_checks"])
+    return 1 if "unfinished_legs" in failed else 0

@@ -8,13 +8,15 @@ import pickle
 import sys
 import threading
 from contextlib import nullcontext
+from importlib import import_module
 
 from firmware_bridge.zeromq.server import PlantServer
 from hil.timing.priority import real_time_priority
-from plant import Plant
+from plant.faults import make_plant
 
 
 def main() -> None:
+    import_module("plant.model")  # The physics loads while the parent is still busy.
     try:
         train, route, stray, period, realtime = pickle.load(sys.stdin.buffer)
     except EOFError:
@@ -23,7 +25,7 @@ def main() -> None:
     parent.start()
     with (
         real_time_priority() if realtime else nullcontext(),
-        PlantServer(Plant(train, route, stray, period)) as server,
+        PlantServer(make_plant(train, route, stray, period)) as server,
     ):
         print(server.address, flush=True)
         server.serve(parent.is_alive)

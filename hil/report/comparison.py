@@ -10,7 +10,7 @@ from ato.units import KMH
 from hil.comparison import FIGURES, Entrant, paired
 from hil.report.run_summary import Json, driver, fault_json, set_up
 from hil.report.terminal import count, number, plain, table
-from hil.scenario.criteria import TIMED, judge
+from hil.scenario.criteria import judge
 
 # Heading, unit, scale and decimals of each figure.
 _SHOWN = {
@@ -52,7 +52,7 @@ def _entrant(entrant: Entrant) -> Json:
             {"seed": seed, **check._asdict()}
             for seed, run in runs.items()
             for check in judge(scenario.criteria, scenario.route, run)
-            if not check.passed and check.name not in TIMED
+            if not check.passed
         ],
         "faults": [
             {"seed": seed, **fault_json(event)}
@@ -121,6 +121,8 @@ def _troubles(row: Json) -> list[str]:
         (row["faults"], "fault", "fault"),
     ):
         for name, times in Counter(event[key] for event in events).items():
-            seed = next(event["seed"] for event in events if event[key] == name)
-            lines.append(f"{wording} {name} {count(times, 'time')}, first with seed {seed}")
+            first = next(event for event in events if event[key] == name)
+            line = f"{wording} {name} {count(times, 'time')}, first with seed {first['seed']}"
+            cause, _, detail = first.get("detail", "").partition(": ")
+            lines.append(f"{line}: {detail.rstrip('.')}" if detail and cause == name else line)
     return lines

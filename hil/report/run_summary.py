@@ -57,6 +57,16 @@ def duty(scenario: Scenario) -> Json:
             }
             for limit, time, position in scenario.duty.notices
         ],
+        "low_adhesion": scenario.duty.low_adhesion,
+    }
+
+
+def injected(scenario: Scenario) -> Json:
+    """What only a simulated train can be given."""
+    return {
+        "rail": scenario.rail,
+        "load_signal": scenario.load_signal,
+        "injected_faults": [fault.given for fault in scenario.faults],
     }
 
 
@@ -78,7 +88,9 @@ def summarise(scenario: Scenario, result: RunResult) -> Json:
         **duty(scenario),
         "seed": scenario.seed if known else None,
         "stray": stray_keys(scenario.stray.draw(scenario.seed)) if known else None,
+        **(injected(scenario) if known else dict.fromkeys(injected(scenario))),
         "true_state": known,
+        "excused_legs": [i for i, leg in enumerate(result.legs) if scenario.criteria.excuses(leg)],
         "legs": [*map(_leg, result.legs), *map(_logged_leg, result.logged_legs)],
         "emergency_brakes": result.emergency_brakes,
         "faults": [fault_json(event) for event in result.faults],
@@ -150,6 +162,8 @@ def _leg(leg: Leg) -> Json:
         "max_jerk_mps3": leg.max_jerk,
         "max_overspeed_kmh": leg.max_overspeed / KMH,
         "rollback_m": leg.rollback,
+        "overrun_m": leg.overrun,
+        "outside_uncertainty_m": leg.outside_uncertainty,
     }
 
 

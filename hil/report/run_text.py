@@ -36,7 +36,11 @@ def print_heading(out: Console, scenario: Scenario, simulated: bool = True) -> N
         out.print(plain(f"Only the stops' times are kept, not the bounds at {', '.join(points)}."))
     if scenario.timetable and scenario.controller in ("pid", "yasunobu"):
         out.print(f"{scenario.controller} does not plan: it runs flat out, and waits at stops.")
+    if scenario.duty.low_adhesion:
+        out.print("The controller has the low-adhesion command.")
     if not simulated:
+        if scenario.faults or scenario.rail or scenario.load_signal:
+            out.print("The train is real: faults, rail and load_signal are not applied.")
         return
     stray = scenario.stray.draw(scenario.seed)
     if differences := _differences(scenario, stray):
@@ -48,6 +52,13 @@ def print_heading(out: Console, scenario: Scenario, simulated: bool = True) -> N
         out.print("The real train matches its data sheet.")
     if handicaps := _handicaps(stray):
         out.print(f"Sensors: {'; '.join(handicaps)}.")
+    if scenario.load_signal:
+        out.print("A load signal does tell it the mass.")
+    if scenario.rail:
+        out.print(f"Rail: {scenario.rail}.")
+    for fault in scenario.faults:
+        keys = (f"{key} = {value}" for key, value in fault.given.items() if key != "kind")
+        out.print(f"Injected: {', '.join((fault.kind, *keys))}.")
     out.print()
 
 
@@ -135,6 +146,11 @@ def print_run(out: Console, run: Json) -> None:
         name, _, detail = fault["detail"].partition(": ")
         why = f": {plain(detail)}" if detail and name == fault["fault"] else ""
         out.print(f"Fault {fault['fault']} at {where}, on the leg to {to}{why}.", style="yellow")
+    if outside := max(leg.get("outside_uncertainty_m") or 0.0 for leg in run["legs"]):
+        out.print(
+            f"The true position lay up to {outside:.3f} m outside the stated uncertainty.",
+            style="yellow",
+        )
     if problem := run.get("planner_problem"):
         out.print(plain(f"No more plans came, because {problem}."), style="yellow")
     if run["outcome"] in _ENDINGS:
@@ -147,7 +163,10 @@ def print_run(out: Console, run: Json) -> None:
                 f"FAILED: {check['name']} is {measured}; the limit is {check['limit']:g}.",
                 style="bold red",
             )
-    if run["passed"]:
+    if run["passed"] and run.get("excused_legs"):
+        legs = count(len(run["excused_legs"]), "leg")
+        out.print(f"Passed: {legs} ended safely with the fault named.", style="bold green")
+    elif run["passed"]:
         key = "stop_error_m" if known else "estimated_stop_error_m"
         worst = max(abs(leg[key] or 0.0) for leg in run["legs"])
         out.print(

@@ -29,6 +29,9 @@ class Duty:
     delays: Mapping[int, float] = field(default_factory=dict)
     """How long the permission is held back, by stop."""
     notices: tuple[Notice, ...] = ()
+    load: float | None = None
+    """What the simulated train's load signal reads, if it has one."""
+    low_adhesion: bool = False
 
     def lateness(self, leg: int, arrival: float) -> float | None:
         return arrival - self.bookings[leg].arrival if self.bookings else None

@@ -82,6 +82,10 @@ def drive(
         sensors = received = link.receive()
         if sensors.depart != dispatcher.depart:
             sensors = replace(sensors, depart=dispatcher.depart)
+        if duty.load is not None and tick:
+            sensors = replace(sensors, load=duty.load)
+        if duty.low_adhesion:
+            sensors = replace(sensors, low_adhesion=True)
         if duty.notices:
             since = 0.0 if operator and not dispatcher.begun else t - dispatcher.zero
             if wayside.announce(since, position) and scorer:

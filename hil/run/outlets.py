@@ -9,7 +9,7 @@ from ato.errors import AtoError
 from ato.signals import Command, Sensors
 from hil.recording.model import Cycle, CycleTiming, Header, rules_text
 from hil.recording.recorder import Recorder
-from hil.report.run_summary import Json, driver, duty, set_up
+from hil.report.run_summary import Json, driver, duty, injected, set_up
 from hil.run.loop import Lap, OnCycle
 from hil.run.tap import Tap
 from hil.scenario.file import Scenario
@@ -100,6 +100,7 @@ def _header(scenario: Scenario, wiring: Wiring) -> Header:
         "link": wiring.name,
         "link_faults": scenario.link_faults.given,
         "stray": stray_keys(scenario.stray.draw(scenario.seed)) if wiring.simulated else None,
+        **(injected(scenario) if wiring.simulated else {}),
         "must_hold": scenario.criteria.model_dump(),
         "rig": wiring.rig,
     }

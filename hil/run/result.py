@@ -30,6 +30,12 @@ class Leg:
     max_overspeed: float = 0.0
     rollback: float = 0.0
     """Roll-back or creep, whichever went further."""
+    overrun: float = 0.0
+    """The furthest that the train went beyond the mark, whether or not it stopped."""
+    outside_uncertainty: float = 0.0
+    """The most by which the true position lay outside the controller's stated uncertainty."""
+    faults: tuple[Fault, ...] = ()
+    """Every fault that was shown during the leg, whenever it began."""
 
 
 @dataclass(slots=True, kw_only=True)

@@ -63,6 +63,8 @@ class Scorer:
                 self._halt(truth)
             if position > self._furthest:
                 self._furthest = position
+                if position > self._target.position:
+                    leg.overrun = max(leg.overrun, position - self._target.position)
             else:
                 leg.rollback = max(leg.rollback, self._furthest - position)
             if self._stood_at is not None:
@@ -72,6 +74,13 @@ class Scorer:
             self._begin(leg_number, truth)
         elif command.notch > 0 or command.state is State.INCHING:
             self._stood_at = None  # Driven on, which is not creep.
+        leg, estimate = self._leg, command.estimate
+        outside = abs(position - estimate.position) - estimate.uncertainty
+        if outside > leg.outside_uncertainty:
+            leg.outside_uncertainty = outside
+        # What is still shown at the platform belongs to the leg that has ended.
+        if command.faults and (command.faults != self._active or speed):
+            leg.faults += tuple(fault for fault in command.faults if fault not in leg.faults)
         if command.notch != self._notch:
             self._notch = command.notch
             self._leg.notch_changes += 1

@@ -7,8 +7,9 @@ from pydantic import Field
 
 from ato.files.toml import Strict
 from ato.route import Route
+from ato.signals import Fault
 from ato.units import KMH, KWH
-from hil.run.result import Outcome, RunResult
+from hil.run.result import Leg, Outcome, RunResult
 
 _ROUNDING = 1e-9
 """Rounding in a unit conversion must not fail a figure that is exactly at its limit."""
@@ -27,6 +28,13 @@ class Criteria(Strict):
     max_total_run_time_s: float | None = Field(default=None, ge=0)
     max_total_energy_kwh: float | None = None
     max_faults: int | None = Field(default=None, ge=0)
+    max_outside_uncertainty_m: float | None = Field(default=None, ge=0)
+    max_overrun_m: float | None = Field(default=None, ge=0)
+    safe_stop_faults: tuple[Fault, ...] = ()
+    """On a leg that shows one of these, a safe stop will do in place of a good one."""
+
+    def excuses(self, leg: Leg) -> bool:
+        return any(fault in self.safe_stop_faults for fault in leg.faults)
 
 
 TIMED = ("max_lateness_s", "max_earliness_s")
@@ -52,21 +60,32 @@ def punctuality(latenesses: Iterable[float | None]) -> dict[str, float | None]:
 def judge(criteria: Criteria, route: Route, result: RunResult) -> list[Check]:
     """Every criterion with its measurement. The first two hold for every scenario."""
     legs = result.legs
-    errors = [abs(leg.stop_error) for leg in legs if leg.stop_error is not None]
-    served = len(errors) if result.outcome is Outcome.FINISHED else len(legs) - 1
+    held = [leg for leg in legs if not criteria.excuses(leg)]
+    stood = [leg for leg in legs if leg.stop_error is not None]
+    served = len(stood) if result.outcome is Outcome.FINISHED else len(legs) - 1
+    unfinished, emergencies = len(route.stops) - 1 - served, result.emergency_brakes
+    if result.outcome is Outcome.EMERGENCY and criteria.excuses(legs[-1]):
+        unfinished, emergencies = 0, emergencies - 1
+    errors = [abs(leg.stop_error) for leg in held if leg.stop_error is not None]
     measured = {
-        "max_stop_error_m": max(errors, default=None),
+        "max_stop_error_m": max(errors, default=None if held else 0.0),
         "max_overspeed_kmh": max(leg.max_overspeed for leg in legs) / KMH,
-        "max_jerk_mps3": max(leg.max_jerk for leg in legs),
+        "max_jerk_mps3": max((leg.max_jerk for leg in held), default=0.0),
         "max_rollback_m": max(leg.rollback for leg in legs),
         "max_notch_changes": max(leg.notch_changes for leg in legs),
         "max_total_run_time_s": sum(leg.run_time or 0.0 for leg in legs),
         "max_total_energy_kwh": sum(leg.energy for leg in legs) / KWH,
         "max_faults": len(result.faults),
+        "max_outside_uncertainty_m": max((leg.outside_uncertainty for leg in held), default=0.0),
+        "max_overrun_m": max(leg.overrun for leg in legs),
         **punctuality(leg.lateness for leg in legs),
     }
+    limits = criteria.model_dump(exclude={"safe_stop_faults"}, exclude_none=True)
+    if criteria.safe_stop_faults:
+        # Naming a fault does not make a stop beyond the mark safe, unless the scenario says so.
+        limits.setdefault("max_overrun_m", criteria.max_stop_error_m)
     return [
-        Check("unfinished_legs", len(route.stops) - 1 - served, 0),
-        Check("emergency_brakes", result.emergency_brakes, 0),
-        *(Check(name, measured[name], limit) for name, limit in criteria if limit is not None),
+        Check("unfinished_legs", unfinished, 0),
+        Check("emergency_brakes", emergencies, 0),
+        *(Check(name, measured[name], limit) for name, limit in limits.items()),
     ]

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal
 
@@ -22,10 +22,10 @@ from hil.scenario.criteria import TIMED, Criteria
 from hil.scenario.duty_tables import MOST_LIMITS, LateDeparture, LimitTable, book, refuse_untimed
 from hil.scenario.fault_table import FaultTable
 from hil.scenario.stray_table import StrayTable
+from hil.scenario.train_faults import MOST_FAULTS, RailName, RealTrain, TrainFault, marker_at
 
 DEFAULT = "riverside"
 SHORTEST_PERIOD, LONGEST_PERIOD = 0.005, 0.5
-_SAME_MARKER = 0.01
 _READBACK_TIMEOUT = 0.5
 
 
@@ -43,6 +43,10 @@ class _File(Versioned):
     timetable: str | None = None
     late_departures: tuple[LateDeparture, ...] = ()
     temporary_limits: tuple[LimitTable, ...] = Field(default=(), max_length=MOST_LIMITS)
+    rail: RailName | None = None
+    load_signal: bool = False
+    low_adhesion: bool = False
+    faults: tuple[TrainFault, ...] = Field(default=(), max_length=MOST_FAULTS)
     link_faults: FaultTable = FaultTable()
     stray: StrayTable = StrayTable()
     must_hold: Criteria = Criteria()
@@ -67,6 +71,21 @@ class Scenario:
     timetable: Timetable | None = None
     """`route` has its stops and dwells."""
     duty: Duty = NO_DUTY
+    load_signal: bool = False
+
+    def __post_init__(self) -> None:
+        # The load follows the seed, also in a copy that is given another.
+        if self.load_signal:
+            load = self.stray.draw(self.seed).mass
+            object.__setattr__(self, "duty", replace(self.duty, load=load))
+
+    @property
+    def faults(self) -> tuple[TrainFault, ...]:
+        return self.stray.faults if isinstance(self.stray, RealTrain) else ()
+
+    @property
+    def rail(self) -> RailName | None:
+        return self.stray.rail if isinstance(self.stray, RealTrain) else None
 
     @property
     def plans(self) -> bool:
@@ -165,8 +184,17 @@ def load_scenario(
         with blame("temporary_limits", i):
             notices.append(limit.notice(the_route))
     with blame("stray", "missing_markers_m"):
-        missing = tuple(_marker_at(the_route, at) for at in file.stray.missing_markers_m)
-    stray = file.stray.model_copy(update={"missing_markers_m": missing})
+        missing = tuple(marker_at(the_route, at) for at in file.stray.missing_markers_m)
+    placed = []
+    for i, fault in enumerate(file.faults):
+        with blame("faults", i):
+            placed.append(fault.placed(the_train, the_route))
+    stray = RealTrain(
+        **dict(file.stray.model_copy(update={"missing_markers_m": missing})),
+        rail=file.rail,
+        faults=tuple(placed),
+        markers=tuple(the_route.markers),
+    )
     if nominal:
         stray = stray.model_copy(update={"nominal": True})
     if no_edge_times:
@@ -188,7 +216,8 @@ def load_scenario(
         mode=mode or file.mode,
         handle=script if handle is None else Path(handle),
         timetable=times,
-        duty=Duty(bookings, delays, tuple(notices)),
+        duty=Duty(bookings, delays, tuple(notices), low_adhesion=file.low_adhesion),
+        load_signal=file.load_signal,
     )
 
 
@@ -196,11 +225,3 @@ def keys_given(name_or_path: str) -> set[str]:
     """The keys that a scenario's file sets, rather than leaves at their defaults."""
     path = presets.locate("scenarios", name_or_path)
     return parse_toml(read_text(path), _File, str(path)).model_fields_set
-
-
-def _marker_at(route: ato.Route, position: float) -> float:
-    nearest = min(route.markers, key=lambda marker: abs(marker - position), default=None)
-    if nearest is None or abs(nearest - position) > _SAME_MARKER:
-        hint = "" if nearest is None else f" The nearest is at {nearest:.10g} m."
-        raise InputError(f"the route has no marker at {position:.10g} m.{hint}")
-    return nearest

@@ -73,6 +73,9 @@ def test_a_leg_is_scored_from_the_true_state():
         "max_overspeed_kmh",
         "max_rollback_m",
         "max_faults",
+        "max_outside_uncertainty_m",
+        "max_overrun_m",
+        "safe_stop_faults",
     }:
         assert failed(result, **{name: 0}) == [name]
 
