@@ -20,6 +20,7 @@ from hil.run.duty import NO_DUTY, Booking, Duty
 from hil.run.loop import Controller
 from hil.scenario.criteria import TIMED, Criteria
 from hil.scenario.duty_tables import MOST_LIMITS, LateDeparture, LimitTable, book, refuse_untimed
+from hil.scenario.equipment import equipped
 from hil.scenario.fault_table import FaultTable
 from hil.scenario.stray_table import StrayTable
 from hil.scenario.train_faults import MOST_FAULTS, RailName, RealTrain, TrainFault, marker_at
@@ -209,7 +210,7 @@ def load_scenario(
         coasting=coasting,
         seed=file.seed if seed is None else seed,
         period=file.period_s if period is None else period,
-        stray=stray,
+        stray=equipped(stray, the_train),
         criteria=file.must_hold,
         link=link or file.link,
         link_faults=file.link_faults.overridden(faults),

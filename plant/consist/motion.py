@@ -56,6 +56,7 @@ SLIP, RELIEF, CUTTING = range(WHEEL_COLUMNS := 3)
 FRONT, MEAN_SPEED, RIM_SPEED, MOTOR_GRIP, MOTOR_RELIEF, STOOD_AT, TEETH = range(SUMMARIES := 7)
 
 _G = 9.81
+_FRICTION_SHARPNESS = 1e4
 _PEAK_CREEP = 0.02
 _CUT_ABOVE, _CUT_RATE, _RESTORE_RATE = 0.05, 5.0, 1.0
 # Creep alone never brings a vehicle to rest, so below this speed a wheel that grips just rolls.
@@ -117,7 +118,10 @@ def _couple(cars: Array, p: Array) -> None:
         parting = cars[j, SPEED] - cars[j + 1, SPEED]
         spring = p[DRAW] if stretch > 0.0 else p[BUFFER]
         rubbing = (p[DRAW_FRICTION] if stretch > 0.0 else p[BUFFER_FRICTION]) * abs(stretch)
-        force = cars[j, COUPLER] = spring * stretch + rubbing * math.tanh(1e4 * parting)
+        # Friction any sharper than one step can follow would chatter, and the force with it.
+        lighter = min(cars[j, MASS], cars[j + 1, MASS])
+        sharpness = min(_FRICTION_SHARPNESS, lighter / (4.0 * p[STEP] * max(rubbing, 1e-9)))
+        force = cars[j, COUPLER] = spring * stretch + rubbing * math.tanh(sharpness * parting)
         cars[j, STICTION] = rubbing if parting == 0.0 else 0.0
         cars[j, PEAK_TENSION] = max(cars[j, PEAK_TENSION], force)
         cars[j, PEAK_COMPRESSION] = max(cars[j, PEAK_COMPRESSION], -force)
