@@ -55,7 +55,7 @@ def run_case(entry: Entry, run: int) -> Record:
             if not scenario.link_faults.given:
                 raise
             # These faults, on this seed, kept the unit from arming. That is a result too.
-            return _record(["link_failed"], [], 0, 0, [], 0.0)
+            return _record(["link_failed"], [], 0, 0, [], 0.0, 0.0)
     summary = summarise(scenario, result)
     legs = [[leg[key] for key in FIGURES] for leg in summary["legs"]]
     return _record(
@@ -65,11 +65,12 @@ def run_case(entry: Entry, run: int) -> Record:
         result.emergency_brakes,
         sorted({event["fault"] for event in summary["faults"]}),
         result.duration,
+        max(leg.overrun for leg in result.legs),
     )
 
 
 def _record(*values: object) -> Record:
-    keys = ("failed", "legs", "served", "emergency_brakes", "faults", "simulated_s")
+    keys = ("failed", "legs", "served", "emergency_brakes", "faults", "simulated_s", "overrun_m")
     record: Record = json.loads(json.dumps(dict(zip(keys, values, strict=True))))
     return record
 

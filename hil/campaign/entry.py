@@ -105,8 +105,9 @@ def load_entries(
 
     entries = []
     names, drivers = dict.fromkeys(scenarios or [DEFAULT]), dict.fromkeys(controllers)
+    choices: Sequence[str | None] = [*drivers] if drivers else [None]
     for name in names:
-        for controller in list(drivers) or [None]:
+        for controller in choices:
             own = {**flags, "controller": controller}
             for key, takers in _TAKEN_BY.items():
                 if controller not in takers and any(other in takers for other in drivers):

@@ -29,7 +29,7 @@ def drive(
     room = counted = 0
     while True:
         if counted % _AHEAD == 0:
-            room = _AHEAD * max(1, workers.count())  # A cluster may grow.
+            room = _AHEAD * max(1, workers.size())  # A cluster may grow.
         while len(waiting) < room and (case := next(cases, None)):
             number, run = case
             waiting.append((number, run, workers.start(tallies[number].entry, run)))

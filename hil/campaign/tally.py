@@ -49,6 +49,7 @@ class Tally:
         self.failures += bool(record["failed"])
         self.emergency_brakes += record["emergency_brakes"]
         self.simulated += record["simulated_s"]
+        self.overrun = max(self.overrun, record["overrun_m"])
         self._first = self._first or record
         self.varied |= record != self._first
         self.failed_checks.update(record["failed"])
@@ -60,7 +61,6 @@ class Tally:
         for i, values in enumerate(record["legs"][:wanted]):
             leg = dict(zip(FIGURES, values, strict=True))
             error = leg["stop_error_m"]
-            self.overrun = max(self.overrun, error or 0.0)
             made = i < record["served"] and error is not None
             if made:
                 errors.append(error)

@@ -24,7 +24,7 @@ _CONNECTING = 10.0
 class Workers(NamedTuple):
     start: Callable[[Entry, int], Callable[[], Record]]
     """Hands out a run, and returns the call that waits for it."""
-    count: Callable[[], int]
+    size: Callable[[], int]
 
 
 def cores() -> int:

@@ -29,8 +29,8 @@ def campaign_page(summary: Json, tallies: Sequence[Tally]) -> str:
             if len(values.counts) > 1:
                 charts[f"e{i}-{key}"] = _histogram(key, values, inks[i][0])
     title = f"Campaign of {count(summary['stops'], 'stop')}"
-    values = {"summary": summary, "text": text, "count": count, "inks": inks, "drawn": set(charts)}
-    return style.render("campaign.html", title, charts, **values)
+    fills = {"summary": summary, "text": text, "count": count, "inks": inks, "drawn": set(charts)}
+    return style.render("campaign.html", title, charts, **fills)
 
 
 def _tail(tallies: Sequence[Tally], inks: Sequence[tuple[str, str]]) -> Any:
@@ -44,6 +44,7 @@ def _tail(tallies: Sequence[Tally], inks: Sequence[tuple[str, str]]) -> Any:
         toolbar_location=None,
         tools="",
     )
+    plot.yaxis.ticker = bk.FixedTicker(ticks=[10.0**-power for power in range(7)])
     plot.yaxis.formatter = bk.NumeralTickFormatter(format="0.[0000]%")
     for tally, (colour, dash) in zip(tallies, inks, strict=True):
         sizes: Counter[float] = Counter()
