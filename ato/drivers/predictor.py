@@ -12,6 +12,7 @@ from ato.train import Train
 
 # Speed estimates are never perfect, and a limit is broken by any excess at all.
 _SPEED_ALLOWANCE = 0.003
+_GRIP_IN_HAND = 0.85
 
 
 class Predictor:
@@ -40,6 +41,9 @@ class Predictor:
         self.brake_strength = 1.0
         self.notch_error = 0.0
         self._notch = 0
+        self.lowest, self.highest = -train.brake_notches, train.power_notches
+        """The notches that the rail will take."""
+        self._usable_braking = inf
 
     def read_restrictions(self) -> None:
         profile = self.profile
@@ -59,6 +63,8 @@ class Predictor:
             if abs(state[m.ACTING_BRAKE] - brake_now) < 1e-6:
                 error = state[m.NOTCH_ERROR]
         self.brake_strength, self.notch_error = brake, error
+        if estimator.grip.poor or self._usable_braking < inf:
+            self._allow_for_grip(brake, traction, state[m.SPEED])
         # What has been learnt about the acting notch says nothing of the others.
         old = self._notch + self.coast_row
         self.demands[old, 0] = self._demands[old][0]
@@ -87,7 +93,7 @@ class Predictor:
             power_now,
             odometry.uncertainty,
             1 / (1 + odometry.scale_uncertainty + _SPEED_ALLOWANCE),
-            self._normal_rate * brake,
+            min(self._normal_rate * brake, self._usable_braking),
             self._curve_delay,
             self.profile.reach,
             inf if authority is None else authority,
@@ -105,6 +111,25 @@ class Predictor:
         )
         if error:
             self.pipeline[0] *= 1 + error
+
+    def _allow_for_grip(self, brake: float, traction: float, speed: float) -> None:
+        grip, sheet, coast = self.estimator.grip, self._sheet, self.coast_row
+        braking, pulling = grip.braking(speed), grip.pulling(speed)
+        pull = traction * min(sheet[m.FORCE], sheet[m.POWER] / max(speed, 0.01))
+        # Stalling on a hill is no safer than slipping.
+        pulling = max(pulling, self.estimator.drag + pull / (len(self._demands) - coast - 1) + 0.1)
+        # Once the wheel grips, the brake may try for more: the slippery stretch may be behind.
+        most = braking if grip.lost else inf
+        self.lowest = -max(sum(rate * brake <= most for rate, _ in self._demands[:coast]), 1)
+        self.highest = max(sum(0 < share * pull <= pulling for _, share in self._demands), 1)
+        self._usable_braking = _GRIP_IN_HAND * braking
+
+    def planned_brake(self, normal: int) -> int:
+        """The notch to plan a stop for: the normal one, or less where the rail leaves no margin."""
+        usable = self._usable_braking / self.brake_strength
+        while normal < -1 and self._demands[normal + self.coast_row][0] > usable:
+            normal += 1
+        return normal
 
     def stopping_place(self, notch: int, target: float, doubt: float = 0.0) -> float:
         """Where the notch stops the train, if its brake is weaker than thought by `doubt`."""

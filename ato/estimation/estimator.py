@@ -7,6 +7,7 @@ import numpy as np
 
 from ato.estimation import motion as m
 from ato.estimation.gauge import Gauge
+from ato.estimation.grip import Grip
 from ato.estimation.odometry import Odometry
 from ato.profile import Profile
 from ato.route import Route
@@ -26,12 +27,19 @@ _SETTLE_TIME = 0.5
 _UNIFORM = 1 / sqrt(12)
 # How far back a marker's time can be matched to the wheel's travel.
 _TRAIL_TIME = 2.0
+# On a poor rail, the most that a gripping wheel creeps: a share of its travel for each m/s².
+_CREEP = 0.025
+# A notch this far from the brake's strength means that the brake itself has changed.
+_CHANGED_BRAKE = 0.12
+_WEAK_BRAKE = 0.63
+_UNDO_TIME = 0.8
 
 
 class Estimator:
     def __init__(self, train: Train, route: Route, profile: Profile, period: float) -> None:
         self._train, self._profile, self._period = train, profile, period
         self._pitch = train.metres_per_pulse
+        self._undo = round(_UNDO_TIME / period)
         self.odometry = Odometry(route)
         self.sheet = np.array(
             [
@@ -61,6 +69,7 @@ class Estimator:
             [(0.0, 0.0, 0.0, 0.0)], maxlen=int(_TRAIL_TIME / period) + 2
         )
         """Recent (time, travel, speed, acceleration), in tachometer metres."""
+        self._trusted = deque([self.state], maxlen=self._undo)
         self._first_pulse: int | None = None
         self._pulses = 0
         self._moved_at = self._measured_at = self._rolling_at = -1e9
@@ -68,6 +77,11 @@ class Estimator:
         self._departing = False
         self._dial = Gauge()
         self._last_marker: Marker | None = None
+        self.grip = Grip()
+        self._creeps = False
+        self._edge: tuple[int, float] | None = None
+        self._rebase = 0.0
+        self._load: float | None = None
 
     def _start_filter(self, train: Train) -> None:
         dead, lag = train.brake.dead_time, max(train.brake.lag, _SHORTEST_LAG)
@@ -119,6 +133,9 @@ class Estimator:
         self._advance(now)
         if sensors is not None:
             age = now - (sensors.t - origin)
+            self.grip.commanded_low = sensors.low_adhesion
+            if sensors.load is not None and self.standstill:
+                self._weigh(sensors.load)
             if sensors.pulses is not None:
                 edge = None if sensors.pulse_t is None else now - (sensors.pulse_t - origin)
                 self._count(sensors.pulses, age, edge)
@@ -129,7 +146,12 @@ class Estimator:
         if self._moved_at == now:
             self._speed_then = speed
         self.trail.append((now, travel, speed, state[m.ACCELERATION]))
-        found = [odometry.advance(travel - before)]
+        self._trusted.append(state)
+        found = [odometry.advance(travel - before), self.grip.lost, self._judge_brake(speed)]
+        if self.grip.lost:
+            odometry.widen((self.grip.widest + 0.5 * (now - self.grip.lost_at)) * self._period)
+        elif self._creeps or self.grip.poor:
+            odometry.widen(_CREEP * abs(self._effort() * (travel - before)))
         if self.tachometer_dead:
             odometry.widen(0.5 * abs(travel - before))
         if sensors is not None:
@@ -138,6 +160,7 @@ class Estimator:
                     found.append(self._fix(marker, sensors.t - origin, origin))
                 self._last_marker = marker
             self._measured_at = sensors.t - origin
+        self._creeps = self._creeps or Fault.POSITION_JUMP in found
         self._judge_standstill(speed)
         if self._departing and state[m.BRAKING] < 0.005:
             self._departing = False
@@ -210,32 +233,96 @@ class Estimator:
             self.tachometer_dead and pulses - self._first_pulse != self._pulses
         ):
             # The count starts afresh from the dead-reckoned travel.
-            self._pulses = round(self._x.item(m.TRAVEL) / pitch)
+            self._pulses, self._rebase = round(self._x.item(m.TRAVEL) / pitch), 0.0
+            self._edge = None
             self._first_pulse = pulses - self._pulses
             if self.tachometer_dead or speed > 0:
                 self.tachometer_dead, self._moved_at = False, self.now
             return
         count = pulses - self._first_pulse
         # The train starts halfway between two edges, for all that is known.
-        edge = (count - 0.5) * pitch
+        edge = (count - 0.5) * pitch + self._rebase
         if count == self._pulses:
             self._no_pulse(edge + pitch, age)
             return
         gained, interval = (count - self._pulses) * pitch, self.now - age - self._measured_at
         self.counted += abs(gained)
         self._pulses = count
-        if gained + 2 * pitch < _LEAST_GRIP * speed * interval:
+        if gained + 2 * pitch < _LEAST_GRIP * speed * interval and not self.grip.lost:
             # It has died within the cycle, or is losing pulses. That is not the train slowing.
             self.tachometer_dead = True
             return
         self._moved_at = self.now
         self.has_edges = edge_age is not None and age - 0.002 <= edge_age <= age + interval + 0.002
+        if self._wheel_is_loose(count, edge, edge_age if self.has_edges else None, age):
+            return
         if edge_age is not None and self.has_edges:
             late = speed * _EDGE_TIME_SD
             self._observe_travel(edge, edge_age, late * late + _TOOTH_SD * _TOOTH_SD)
         else:
             beyond = min(pitch, speed * interval + 0.1 * pitch)
             self._observe_travel(edge + beyond / 2, age, beyond * beyond / 12)
+
+    def _wheel_is_loose(self, count: int, edge: float, edge_age: float | None, age: float) -> bool:
+        """While it slips or slides, the model alone carries the train along."""
+        x, grip = self._x, self.grip
+        timed = edge_age is not None
+        age = age if edge_age is None else edge_age
+        last, now = self._edge, self.now - age
+        if last is not None and now - last[1] < (0.05 if timed else 0.45):
+            return grip.lost is not None
+        self._edge = count, now
+        if last is None or now - last[1] > 1:
+            return grip.lost is not None
+        span, was_lost = now - last[1], grip.lost
+        wheel = (count - last[0]) * self._pitch / span
+        noise = (wheel * 0.0015 if timed else self._pitch) / span
+        speed = x.item(m.SPEED) - x.item(m.ACCELERATION) * (age + span / 2)
+        if grip.watch(now, wheel, noise, speed, self._effort()):
+            # The model's error in speed has grown evenly since the wheel let go.
+            x[m.TRAVEL] += (wheel - speed) * (now - grip.lost_at) / 2
+            x[m.SPEED] = max(x.item(m.SPEED) + wheel - speed, 0.0)
+            self._rebase += x.item(m.TRAVEL) - age * x.item(m.SPEED) - edge
+            m.forget(self._cov, m.TRAVEL, 0.1 * self._pitch * self._pitch)
+            m.forget(self._cov, m.SPEED, 0.01 + noise * noise)
+            return True
+        if grip.lost and not was_lost:
+            # The wheel has been leading the filter astray for a moment, so undo that.
+            then, travel, speed, acceleration = self.trail[max(len(self.trail) - self._undo, 0)]
+            since = self.now - then
+            x[m.TRAVEL] = travel + since * (speed + since * acceleration / 2)
+            x[m.SPEED] = max(speed + since * acceleration, 0.0)
+            x[m.BRAKE : m.STATES] = self._trusted[0][m.BRAKE : m.STATES]
+        return grip.lost is not None
+
+    def _effort(self) -> float:
+        state = self.state
+        return state[m.FREE_ACCELERATION] + self.drag - state[m.BRAKE] * state[m.BRAKING]
+
+    def _weigh(self, load: float) -> None:
+        """The brake is taken to allow for the load itself. Traction does not."""
+        if self._load is not None and abs(load - self._load) < 0.01:
+            return
+        train, x = self._train, self._x
+        inertia = train.mass * load + train.rotating_mass
+        if self._load is None:
+            x[m.TRACTION] = train.inertia / inertia
+        else:
+            x[m.TRACTION] *= (train.mass * self._load + train.rotating_mass) / inertia
+        m.forget(self._cov, m.TRACTION, 0.03 * 0.03)
+        self._load = load
+
+    def _judge_brake(self, speed: float) -> Fault | None:
+        state = self.state
+        if state[m.BRAKING] < 0.1 or speed < 4:
+            return None
+        if state[m.NOTCH_ERROR] < -_CHANGED_BRAKE and self.spread(m.BRAKE) < 0.05:
+            m.forget(self._cov, m.BRAKE, 0.15 * 0.15)
+            self._x[m.BRAKE] *= 1 + state[m.NOTCH_ERROR]
+            self._x[m.NOTCH_ERROR] = 0.0
+            return Fault.BRAKE_WEAK
+        weak = state[m.BRAKE] < _WEAK_BRAKE and self.spread(m.BRAKE) < 0.04
+        return Fault.BRAKE_WEAK if weak else None
 
     def _no_pulse(self, next_edge: float, age: float) -> None:
         silence = self.now - age - self._moved_at
@@ -246,7 +333,7 @@ class Estimator:
         certain = self._speed_then * self._speed_then / (2 * _HARDEST_STOP) > 2 * self._pitch
         overdue = self._x.item(m.TRAVEL) - self._x.item(m.SPEED) * age - next_edge
         # At speed, silence is about to be called a fault, and must not be read as slowing down.
-        if overdue > 0 and not certain:
+        if overdue > 0 and not certain and not self.grip.lost:
             self._observe_travel(next_edge, age, 0.01 * self._pitch * self._pitch)
 
     def _observe_travel(self, travel: float, age: float, variance: float) -> None:
@@ -301,6 +388,8 @@ class Estimator:
 
     def _judge_standstill(self, speed: float) -> None:
         self.silent_for = self.now - self._moved_at
+        if speed == 0 and self.silent_for > _SETTLE_TIME:
+            self.grip.lost = None
         if speed >= _AT_REST:
             self._rolling_at = self.now
         settle = _SETTLE_TIME
@@ -311,4 +400,5 @@ class Estimator:
         still = self.silent_for > settle and self.now - self._rolling_at > _SETTLE_TIME
         if still and not self.standstill:
             self.odometry.stopped()
+            self.grip.stopped()
         self.standstill = still

@@ -107,8 +107,9 @@ class Odometry:
             return None
         skipped = index > self._next
         self._next, self._missed = index + 1, 0
-        self._correct(error, since, _MARKER_SD * _MARKER_SD + timing_sd * timing_sd, stretch)
-        return Fault.MARKER_MISSED if skipped else None
+        noise = _MARKER_SD * _MARKER_SD + timing_sd * timing_sd
+        jumped = self._correct(error, since, noise, stretch)
+        return Fault.MARKER_MISSED if skipped else Fault.POSITION_JUMP if jumped else None
 
     def cautious_position(self, stop: float) -> float:
         """The position to brake by for a stop: ahead of the estimate while that is rough.
@@ -137,12 +138,14 @@ class Odometry:
             return i
         return None
 
-    def _correct(self, error: float, since: float, noise: float, stretch: float) -> None:
+    def _correct(self, error: float, since: float, noise: float, stretch: float) -> bool:
+        """Returns whether the marker lay outside the stated uncertainty."""
         with_position = self._xx - since * self._xk
         with_scale = self._xk - since * self._kk
         total = with_position - since * with_scale + noise
         outside = max(abs(error) - stretch / 2, 0.0)
-        if outside * outside > _SIGMAS * _SIGMAS * total:
+        jumped = outside * outside > _SIGMAS * _SIGMAS * total
+        if jumped:
             # The wheel has slipped. Move to the marker, and keep the calibration out of it.
             self._xx += error * error
             with_position += error * error
@@ -156,3 +159,4 @@ class Odometry:
         self._kk = max(self._kk - with_scale * with_scale * learnt, 1e-14)
         self._worst = self.uncertainty = _SIGMAS * sqrt(self._xx)
         self.scale_uncertainty = min(_SIGMAS * sqrt(self._kk), _WHEEL_BOUND)
+        return jumped

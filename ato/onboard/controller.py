@@ -169,10 +169,15 @@ class Controller:
         if self._service.wants_predictions:
             self._predictor.refresh(view.notch, self._authority, self._authority_fall)
         try:
-            return self._service.drive(view, self._authority)
+            notch, reason = self._service.drive(view, self._authority)
         except DriverError as error:
             self._trip(Fault.DRIVER_FAILED, str(error))
             return self._notch, None
+        if self._estimator.grip.poor and self._cab.mode is Mode.AUTOMATIC and estimate.speed > 0.5:
+            eased = max(self._predictor.lowest, min(notch, self._predictor.highest))
+            if eased != notch:
+                return eased, replace(reason, rule="ease off", detail="the rail will take no more")
+        return notch, reason
 
     def _trip(self, fault: Fault, detail: str) -> None:
         if not self._protection.latched:

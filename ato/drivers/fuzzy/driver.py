@@ -87,6 +87,10 @@ class FuzzyDriver(Driver):
         self._update_zone(view)
         zone, values, outcomes = self._zone, self._values, self._outcomes
         low, high = self._survey(view, present, view.target if zone == w.STOPPING else nan)
+        predictor = self._predictor
+        if predictor.estimator.grip.poor:
+            least, most = predictor.lowest + self._coast, predictor.highest + self._coast
+            low, high = min(max(low, least), present), max(min(high, most), present)
 
         values[w.SAFETY] = outcomes[:, p.SAFETY]
         ceiling = outcomes.item(present, p.NEAR_SPEED) - outcomes.item(present, p.NEAR_EXCESS)
@@ -161,7 +165,7 @@ class FuzzyDriver(Driver):
             self._zone, self.stopping = w.CRUISING, False
         self._values[w.BRAKING_TIME] = braking_time
         # A train that is already braking, for a limit or a hill, needs no lead-in.
-        braking = view.notch <= self._normal - self._coast or (
+        braking = view.notch <= self._predictor.planned_brake(self._normal - self._coast) or (
             view.notch < 0 and self._braking_point is None and view.estimate.acceleration < -0.3
         )
         if self._zone == w.APPROACH and (braking or braking_time < _APPROACH_ENDS):
@@ -174,15 +178,15 @@ class FuzzyDriver(Driver):
     def _braking_time(self, view: View) -> float:
         predictor, speed = self._predictor, view.speed
         # Far from the stop, even the weakest brake on the steepest fall needs no thought.
-        if view.distance > predictor.profile.reach:
+        if view.distance > predictor.profile.reach and not predictor.estimator.grip.poor:
             return 1e3
         if view.t - self._prepared_at >= 5:
             self._prepare(view)
         # Nor does it with twice the room that the normal brake needs, and time to spare.
-        net = self._normal_rate * predictor.brake_strength - self._fall
+        net = predictor.belief.item(p.NORMAL_RATE) - self._fall
         if net > 0.3 and view.distance > speed * (speed / net + 10) + 20:
             return 1e3
-        notch, doubt = self._normal - self._coast, self._brake_doubt()
+        notch, doubt = predictor.planned_brake(self._normal - self._coast), self._brake_doubt()
         # On a fall that the normal notch barely holds, plan for a stronger one.
         rates = self.train.brake.rates
         while notch > -len(rates) + 1 and view.acceleration(notch) > -0.15 * rates[-1]:

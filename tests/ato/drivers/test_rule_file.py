@@ -75,7 +75,8 @@ def test_a_slip_is_named_with_its_line(old, new, number, cause):
 @given(st.integers(0, len(SMALL)), st.integers(0, 12), st.text('ab if"=[]{},.\n-01', max_size=6))
 def test_any_edit_gives_rules_or_one_message(at, cut, typed):
     with suppress(ato.InputError):
-        assert all(parse_rules(SMALL[:at] + typed + SMALL[at + cut :], "r.toml").zones)
+        *needed, _timekeeping = parse_rules(SMALL[:at] + typed + SMALL[at + cut :], "r.toml").zones
+        assert all(needed)
 
 
 @pytest.mark.parametrize(

@@ -76,7 +76,8 @@ def test_markers_laid_40_cm_early_stop_the_train_40_cm_short():
 
 def test_a_marker_that_comes_too_late_to_act_on():
     route = line(500, markers=(150.0, 400.0, 499.0))
-    bench = Bench(route)
+    # With edge times the controller would notice the lost pulses, and stop well.
+    bench = Bench(route, Stray(edge_times=False))
 
     def slide(sensors):
         lost = min(max(int((bench.truth.position - 410) / 5), 0), 8)

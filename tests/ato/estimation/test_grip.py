@@ -1,0 +1,68 @@
+from dataclasses import replace
+
+import pytest
+
+from plant import Stray
+from tests.ato.bench import Bench, line
+
+ROUTE = line(600, limits=((0, 70),))
+
+
+def honest(bench):
+    """Whether the true position always lay inside the stated uncertainty."""
+    return all(
+        abs(command.estimate.position - truth.position) <= command.estimate.uncertainty
+        for _, command, truth in bench.log
+    )
+
+
+def test_a_wheel_that_slips_is_named_and_the_stop_is_planned_for_that_rail():
+    bench = Bench(ROUTE, Stray(rail="leaves"))
+    assert abs(bench.leg()) < 0.5
+    assert bench.faults == ["wheel_slip"]
+    assert max(c.notch for _, c, truth in bench.log if 3 < truth.speed < 8) < 7
+
+
+def test_a_slide_is_named_and_the_brake_is_eased_while_it_lasts():
+    bench = Bench(ROUTE, Stray(brake_force=1.2, slippery=((470.0, 520.0, "leaves"),)))
+    assert abs(bench.leg()) < 0.5
+    sliding = [(c, t) for _, c, t in bench.log if "wheel_slide" in c.faults]
+    first, last = sliding[0][0].estimate, sliding[10][0].estimate
+    assert last.uncertainty > first.uncertainty + 0.2
+    before = next(c for _, c, t in reversed(bench.log) if t.t < sliding[0][1].t)
+    assert sliding[5][0].notch > before.notch
+
+
+def test_the_low_adhesion_command_avoids_slip_and_slide_altogether():
+    bench = Bench(ROUTE, Stray(rail="leaves"))
+    bench.inputs["low_adhesion"] = True
+    assert abs(bench.leg()) < 0.15
+    assert not bench.faults and honest(bench)
+
+
+def test_a_load_signal_gives_the_tractions_strength_before_the_train_moves():
+    command = Bench(ROUTE).step(load=1.25)
+    assert command.estimate.traction_strength == pytest.approx(205.2 / (190 * 1.25 + 15.2))
+
+
+@pytest.mark.parametrize("load", [0.0, 100.0, float("nan")])
+def test_a_senseless_load_brakes(load):
+    assert Bench(ROUTE).step(load=load).faults == ("sensors_implausible",)
+
+
+def test_a_brake_that_weakens_between_stops_is_named_and_learnt():
+    bench = Bench(line(500, 1200))
+    bench.leg()
+    bench.plant.scale_brake(0.75)
+    assert abs(bench.wait(1).leg()) < 0.1
+    assert bench.faults == ["brake_weak"]
+    assert bench.command.estimate.brake_strength == pytest.approx(0.75, abs=0.04)
+
+
+def test_a_marker_outside_the_uncertainty_is_believed_but_named():
+    bench = Bench(ROUTE)
+    bench.wire = lambda s: replace(
+        s, markers=[replace(m, t=m.t - 0.1) if m.position == 580 else m for m in s.markers]
+    )
+    bench.leg()
+    assert bench.faults == ["position_jump"]
