@@ -88,7 +88,7 @@ def test_a_fault_waits_for_its_time_and_its_place_and_ends_when_due():
     assert frozen == list(range(first, first + 10))
 
 
-def test_a_noisy_run_is_the_same_again_and_in_the_plants_process():
+def test_a_noisy_run_is_the_same_in_the_plants_process():
     scenario = load_scenario("noisy-tachometer", seed=3)
     real = scenario.train, scenario.route, scenario.stray.draw(3)
     with PlantProcess() as child, Session(scenario, lambda p: child.connect(*real, p)) as session:
