@@ -20,7 +20,9 @@ def test_a_wheel_that_slips_is_named_and_the_stop_is_planned_for_that_rail():
     bench = Bench(ROUTE, Stray(rail="leaves"))
     assert abs(bench.leg()) < 0.5
     assert bench.faults == ["wheel_slip"]
-    assert max(c.notch for _, c, truth in bench.log if 3 < truth.speed < 8) < 7
+    slipped = next(i for i, (_, command, _) in enumerate(bench.log) if command.faults)
+    assert bench.log[slipped - 1][1].notch == 7
+    assert max(command.notch for _, command, _ in bench.log[slipped:]) < 7
 
 
 def test_a_slide_is_named_and_the_brake_is_eased_while_it_lasts():

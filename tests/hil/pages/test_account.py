@@ -75,12 +75,12 @@ def test_markers_laid_40_cm_early_stop_the_train_40_cm_short():
 
 
 def test_a_marker_that_comes_too_late_to_act_on():
-    route = line(500, markers=(150.0, 400.0, 499.0))
+    route = line(500, markers=(150.0, 400.0, 499.9))
     # With edge times the controller would notice the lost pulses, and stop well.
     bench = Bench(route, Stray(edge_times=False))
 
     def slide(sensors):
-        lost = min(max(int((bench.truth.position - 410) / 5), 0), 8)
+        lost = min(max(int((bench.truth.position - 410) / 5), 0), 12)
         return replace(sensors, pulses=sensors.pulses - lost)
 
     bench.wire = slide
