@@ -7,7 +7,7 @@ front when the couplers are unloaded, so two neighbours differ by their coupler'
 import math
 
 from ato.jit import kernel
-from plant.physics import EDGE_TIME, MARKERS_PASSED, PULSES
+from plant.physics import EDGE_TIME, HALT_POSITION, HALT_TIME, HALTS, MARKERS_PASSED, PULSES
 from plant.track import Array
 
 # Columns of the vehicles. COUPLER and the peaks are those of the coupler behind.
@@ -53,7 +53,7 @@ SLIP, RELIEF, CUTTING = range(WHEEL_COLUMNS := 3)
 ) = range(PARAMETERS := 18)
 
 # Columns of the summary. TEETH is the tachometer's turning, in pulses.
-FRONT, MEAN_SPEED, RIM_SPEED, MOTOR_GRIP, MOTOR_RELIEF, STOOD_AT, TEETH = range(SUMMARIES := 7)
+FRONT, MEAN_SPEED, RIM_SPEED, MOTOR_GRIP, MOTOR_RELIEF, HALTED, TEETH = range(SUMMARIES := 7)
 
 _G = 9.81
 _FRICTION_SHARPNESS = 1e4
@@ -230,9 +230,15 @@ def roll(
                 hold += car[STICTION] + (cars[j - 1, STICTION] if j else 0.0)
 
             way = math.copysign(1.0, v if v != 0.0 else drive)
-            car[SPEED] = way * max(0.0, abs(v) + step * (way * drive - hold) / inertia)
+            gain = (way * drive - hold) / inertia
+            car[SPEED] = way * max(0.0, abs(v) + step * gain)
             if v != 0.0 and car[SPEED] == 0.0:
-                out[STOOD_AT] = now + step
+                lasts = -abs(v) / gain
+                car[POSITION] += v * lasts / 2.0
+                if j == 0 and v > 0.0 and not out[HALTED]:
+                    out[HALTED] = 1.0
+                    s[HALTS] += 1.0
+                    s[HALT_TIME], s[HALT_POSITION] = now + lasts, car[POSITION]
             # The wheels' next step needs the acceleration. Weighted so, it settles at once.
             weight = car[MASS] / (car[MASS] + car[ROTATING])
             car[TREND] += weight * ((car[SPEED] - v) / step - car[TREND])

@@ -92,7 +92,6 @@ class Consist:
         self._strength = stray.brake_force * loaded / train.inertia
 
         self._count = 0
-        self._forwards = speed > 0
         self._window = round(1 / step)
         self._accelerations: deque[float] = deque(maxlen=self._window + 1)
         self.brake_left = self.traction_left = 1.0
@@ -112,9 +111,9 @@ class Consist:
     ) -> None:
         """Advance `s`, a state as in `physics`. The demands are shares of the full force."""
         step, cars, summary = self._step, self._cars, self._summary
-        front, speed, rim, grip, relief, stood_at, _ = summary.tolist()
+        front, speed, rim, grip, relief, _, _ = summary.tolist()
         jerk = energy = acceleration = 0.0
-        halted = False
+        summary[motion.HALTED] = 0.0
         for _ in range(steps):
             pull, drawn = self._drive.pull(self._power_delay.follow(power), max(rim, 0.0))
             electric, returned = self._apply_brakes(brake, emergency, speed, rim, grip)
@@ -133,7 +132,7 @@ class Consist:
             )
             self._count += 1
             before = speed
-            front, speed, rim, grip, relief, stood_at, _ = summary.tolist()
+            front, speed, rim, grip, relief, _, _ = summary.tolist()
             energy += (drawn * self.traction_left - returned) * relief * step
 
             acceleration = (speed - before) / step if speed else 0.0
@@ -143,15 +142,6 @@ class Consist:
                     jerk = max(jerk, abs(acceleration - self._accelerations[0]))
             else:
                 self._accelerations.clear()
-            if speed > 0:
-                self._forwards = True
-            elif self._forwards:
-                self._forwards = False
-                if not halted:
-                    halted = True
-                    s[physics.HALTS] += 1
-                    s[physics.HALT_TIME] = stood_at if speed == 0 else self._count * step
-                    s[physics.HALT_POSITION] = front
         if steps:
             s[: physics.ACCELERATION + 1] = self._count * step, front, speed, acceleration
         s[physics.JERK] = jerk

@@ -180,6 +180,15 @@ def test_electric_brake_fades_and_blends():
     assert blender.blend(150e3, 6.5 * KMH, 100e3) == close((100e3, 50e3))
 
 
+def test_a_halt_in_the_first_instant_of_a_step_still_moves_the_train():
+    # Scoring looks for a halt only in a step in which the train has moved.
+    end = emergency_stop(coaches([COACHES["D"]], kmh=1e-5 / KMH))[-1]
+    slowing = 830.9 / 52e3
+    assert end[physics.HALTS] == 1
+    assert end[physics.HALT_TIME] == close(1e-5 / slowing)
+    assert end[physics.POSITION] == end[physics.HALT_POSITION] == close(1e-10 / 2 / slowing)
+
+
 @pytest.mark.parametrize(
     ("kind", "metres", "seconds"), [("D", 947.4, 47.6), ("P", 949.1, 42.1), ("R", 952.0, 46.7)]
 )
