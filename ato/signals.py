@@ -114,6 +114,7 @@ class Fault(StrEnum):
     WHEEL_SLIDE = "wheel_slide"
     POSITION_JUMP = "position_jump"
     BRAKE_WEAK = "brake_weak"
+    BRAKE_FAILED = "brake_failed"
 
 
 @dataclass(frozen=True, slots=True)

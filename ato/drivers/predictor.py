@@ -119,7 +119,7 @@ class Predictor:
         # Stalling on a hill is no safer than slipping.
         pulling = max(pulling, self.estimator.drag + pull / (len(self._demands) - coast - 1) + 0.1)
         # Once the wheel grips, the brake may try for more: the slippery stretch may be behind.
-        most = braking if grip.lost else inf
+        most = braking if grip.easing_brake else inf
         self.lowest = -max(sum(rate * brake <= most for rate, _ in self._demands[:coast]), 1)
         self.highest = max(sum(0 < share * pull <= pulling for _, share in self._demands), 1)
         self._usable_braking = _GRIP_IN_HAND * braking

@@ -13,6 +13,9 @@ _STALL = 0.6
 _LONGEST_START = 15.0
 # The envelope's heaviest train still has 0.8 of the data sheet's acceleration.
 _FAILED_TRACTION = 0.7
+# A demand above this many m/s² must give this share of itself, judged over this many seconds.
+_FIRM_BRAKE, _FAILED_BRAKE, _BRAKE_CHECK = 0.5, 0.3, 2.0
+_LONGEST_SLIDE = 8.0
 
 
 class MovementWatch:
@@ -20,10 +23,10 @@ class MovementWatch:
         self._estimator, self._period = estimator, period
         self._tolerance = max(_TOLERANCE, 2.5 * train.metres_per_pulse)
         self._rested_at: float | None = 0.0
-        self._released = False
+        self._released, self._traction_at_rest = False, 1.0
         self.unproven = False
         """The train seemed not to move under power, and the tachometer has been silent since."""
-        self._peak = 0.0
+        self._peak = self._braked_for = self._slowest_expected = 0.0
         self._counted = self._owed_speed = self._owed = self._powered_for = 0.0
 
     def check(self, notch: int) -> Fault | None:
@@ -34,7 +37,7 @@ class MovementWatch:
         moved, self._counted = estimator.counted != self._counted, estimator.counted
         missing = self._missing(notch, moved) or self._stalled(notch)
         self.unproven = missing is not None or (self.unproven and not moved)
-        return self._unbidden(notch) or missing
+        return self._unbidden(notch) or missing or self._unbraked()
 
     def rearm(self) -> None:
         self._rested_at, self._released = self._estimator.counted, False
@@ -49,19 +52,40 @@ class MovementWatch:
                 return None
             self._rested_at, self._released = estimator.counted, False
         if estimator.standstill and notch < 0:
-            self._released = False
+            self._released, self._traction_at_rest = False, state[m.TRACTION]
         self._released = self._released or notch >= 0
         travel = estimator.counted - self._rested_at
         if travel < self._tolerance:
             return None
         if not self._released:
             return Fault.ROLLAWAY
-        pulled_back = state[m.FREE_ACCELERATION] < 0 or state[m.TRACTION] < _FAILED_TRACTION
+        # Traction that was known to be weak before this start is no sign of rolling back.
+        failed = state[m.TRACTION] < min(_FAILED_TRACTION, 0.9 * self._traction_at_rest)
+        pulled_back = state[m.FREE_ACCELERATION] < 0 or failed
         if estimator.drag > 0.01 and pulled_back:
             return Fault.ROLLBACK
         if travel > 12 * self._tolerance or notch <= 0:
             self._rested_at = None
         return None
+
+    def _unbraked(self) -> Fault | None:
+        """The brake has been asked for, and the train hardly slows or cannot be seen to."""
+        estimator = self._estimator
+        if estimator.grip.slid_for > _LONGEST_SLIDE and not estimator.standstill:
+            return Fault.WHEEL_SLIDE
+        state = estimator.state
+        braking, speed = state[m.BRAKING], state[m.SPEED]
+        if braking < _FIRM_BRAKE or speed < 1:
+            self._braked_for = 0.0
+            return None
+        if not self._braked_for:
+            self._slowest_expected = speed
+        self._braked_for += self._period
+        self._slowest_expected -= (_FAILED_BRAKE * braking + estimator.drag) * self._period
+        if self._braked_for < _BRAKE_CHECK:
+            return None
+        self._braked_for = 0.0
+        return Fault.BRAKE_FAILED if speed > self._slowest_expected else None
 
     def _stalled(self, notch: int) -> Fault | None:
         """Coming to a stand under ample power. What follows would be a roll back, unseen."""

@@ -33,6 +33,7 @@ def plant(
     from hil.report.run_summary import set_up
     from hil.scenario.file import load_scenario
     from plant import Plant
+    from plant.faults import make_plant
 
     loaded = load_scenario(
         scenario,
@@ -47,7 +48,9 @@ def plant(
     fitting = Fitting(loaded.train.power_notches, loaded.train.brake_notches, loaded.route.markers)
 
     def start(period: float) -> tuple[Plant, Fitting]:
-        return Plant(loaded.train, loaded.route, loaded.stray.draw(loaded.seed), period), fitting
+        return make_plant(
+            loaded.train, loaded.route, loaded.stray.draw(loaded.seed), period
+        ), fitting
 
     with (
         PlantServer(start(loaded.period)[0], options.zmq_address(listen), start) as server,
