@@ -13,8 +13,8 @@ from ato.errors import AtoError, InputError
 from hil.cli.campaign import campaign
 from hil.cli.compare import compare
 from hil.cli.export import export
-from hil.cli.import_log import import_log
 from hil.cli.identify import identify
+from hil.cli.import_log import import_log
 from hil.cli.output import print_json
 from hil.cli.plan import plan
 from hil.cli.plant import plant

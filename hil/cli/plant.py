@@ -28,11 +28,10 @@ def plant(
     as_json: options.AsJson = False,
 ) -> int:
     """Serve the simulated train over ZeroMQ, to `ato unit` or a controller of your own."""
-    from firmware_bridge.zeromq.server import PlantServer
+    from firmware_bridge.zeromq.server import PlantServer, ServedPlant
     from firmware_bridge.zeromq.wire import Fitting
     from hil.report.run_summary import set_up
     from hil.scenario.file import load_scenario
-    from plant import Plant
     from plant.faults import make_plant
 
     loaded = load_scenario(
@@ -47,7 +46,7 @@ def plant(
 
     fitting = Fitting(loaded.train.power_notches, loaded.train.brake_notches, loaded.route.markers)
 
-    def start(period: float) -> tuple[Plant, Fitting]:
+    def start(period: float) -> tuple[ServedPlant, Fitting]:
         return make_plant(
             loaded.train, loaded.route, loaded.stray.draw(loaded.seed), period
         ), fitting

@@ -1,8 +1,6 @@
 """Starts the plant as a child process, and makes sure that it ends."""
 
 import pickle
-import subprocess
-import sys
 import tempfile
 import threading
 from contextlib import ExitStack, suppress
@@ -12,17 +10,12 @@ from ato.errors import LinkError
 from ato.route import Route
 from ato.train import Train
 from firmware_bridge.zeromq.link import ZmqLink
+from hil.processes.child import start_child
 from hil.run.loop import Tick
 from plant import Stray, Truth
 
 _START_UP = 120.0
 """Long enough for a slow machine to compile the physics, the first time."""
-
-# Ctrl-C is for the parent alone, which then stops its children in order.
-if sys.platform == "win32":
-    OWN_GROUP = subprocess.CREATE_NEW_PROCESS_GROUP
-else:
-    OWN_GROUP = 0
 
 
 class PlantProcess:
@@ -32,14 +25,7 @@ class PlantProcess:
         with ExitStack() as stack:
             self._stderr = stack.enter_context(tempfile.TemporaryFile())
             try:
-                self._child = subprocess.Popen(
-                    [sys.executable, "-P", "-m", "hil.processes.plant_main"],
-                    stdin=subprocess.PIPE,
-                    stdout=subprocess.PIPE,
-                    stderr=self._stderr,
-                    start_new_session=True,
-                    creationflags=OWN_GROUP,
-                )
+                self._child = start_child("hil.processes.plant_main", stderr=self._stderr)
             except OSError as error:
                 raise LinkError(f"cannot start the plant process: {error}") from None
             stack.callback(self._stop)

@@ -1,8 +1,6 @@
 """Works out the controller's plans in another process, so that no cycle waits for one."""
 
 import pickle
-import subprocess
-import sys
 import tempfile
 import threading
 from collections.abc import Iterator
@@ -17,7 +15,7 @@ from ato.planning.requests import InlineSolver, Request
 from ato.planning.vehicle import vehicle_of
 from ato.route import Route
 from ato.train import Train
-from hil.processes.plant_process import OWN_GROUP
+from hil.processes.child import start_child
 
 _START_UP = 120.0
 """Long enough for a slow machine to compile the planner, the first time."""
@@ -56,14 +54,7 @@ class WorkerSolver:
         """Entering waits for a first plan, so it comes before arming and real-time priority."""
         with tempfile.TemporaryFile() as stderr:
             try:
-                self._child = child = subprocess.Popen(
-                    [sys.executable, "-P", "-m", "hil.processes.solver_main"],
-                    stdin=subprocess.PIPE,
-                    stdout=subprocess.PIPE,
-                    stderr=stderr,
-                    start_new_session=True,
-                    creationflags=OWN_GROUP,
-                )
+                self._child = child = start_child("hil.processes.solver_main", stderr=stderr)
             except OSError as error:
                 raise LinkError(f"cannot start the planner's process: {error}") from None
             # Pipes can block, so only this thread touches them.

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from ato.errors import InputError
-from hil.recording.child import start_child
+from hil.processes.child import start_child
 from hil.recording.codec import from_json, plain_json, to_json
 from hil.recording.model import Cycle, Header, Json
 from hil.recording.writer import create

@@ -49,7 +49,7 @@ def print_heading(out: Console, scenario: Scenario, simulated: bool = True) -> N
             f"data sheet: {', '.join(differences)}."
         )
     else:
-        out.print("The real train matches its data sheet.")
+        out.print("Nothing about the real train is drawn: it is as its file describes.")
     if handicaps := _handicaps(stray):
         out.print(f"Sensors: {'; '.join(handicaps)}.")
     if scenario.load_signal:

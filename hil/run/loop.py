@@ -76,7 +76,7 @@ def drive(
     steps, responses, step_total, cycles = Histogram(), Histogram(), 0.0, 0
     if keeper:
         keeper.start()
-    origin, lap = perf_counter(), lap or Lap()
+    lap = lap or Lap()
     while True:
         woke = perf_counter()
         sensors = received = link.receive()
@@ -129,7 +129,7 @@ def drive(
         if keeper:
             lap.missed = keeper.missed
             if keeper.on_wall_clock:
-                lap.lateness = max(0.0, perf_counter() - origin - keeper.elapsed)
+                lap.lateness = max(0.0, keeper.last_lateness)
         if tick:
             truth = tick(periods)
             t = truth.t - began_at

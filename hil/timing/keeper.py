@@ -48,6 +48,7 @@ class RateKeeper:
         """Count deadlines, misses and lateness from now."""
         self.missed = 0
         self.lateness = Histogram()
+        self.last_lateness = 0.0
         self._origin = self._clock.now()
         self._cycle = 0
 
@@ -59,7 +60,8 @@ class RateKeeper:
         cycle = max(self._cycle, self._latest_cycle()) + 1
         deadline = self._origin + cycle * self._period
         self._clock.sleep_until(deadline)
-        self.lateness.add(self._clock.now() - deadline)
+        self.last_lateness = self._clock.now() - deadline
+        self.lateness.add(self.last_lateness)
         # The sleep itself may have overrun further deadlines.
         cycle = max(cycle, self._latest_cycle())
         periods = cycle - self._cycle

@@ -13,7 +13,7 @@ from typing import Any, Self
 from ato.errors import InputError
 from ato.signals import Command, Sensors
 from ato.units import KMH
-from hil.recording.child import start_child
+from hil.processes.child import start_child
 from hil.run.loop import Lap
 from hil.scenario.file import Scenario
 from plant import Truth
