@@ -31,6 +31,8 @@ class Brake:
     emergency_rate: float
     dead_time: float
     lag: float
+    release_lag: float = 0.0
+    """The lag when releasing, if that is longer than `lag`."""
     regen_force: float = 0.0
     regen_power: float = 0.0
     regen_efficiency: float = 0.0

@@ -175,7 +175,7 @@ def _parameters(train: Train, route: Route, stray: Stray, period: float) -> Arra
     p[physics.BRAKE_DELAY] = brake.dead_time * stray.brake_dead_time / step
     p[physics.FIRST_LAG] = lag * (1 - stray.lag_split)
     p[physics.SECOND_LAG] = lag * stray.lag_split
-    p[physics.RELEASE] = stray.brake_release
+    p[physics.RELEASE] = stray.brake_release * max(brake.release_lag / (brake.lag or 1.0), 1.0)
     p[physics.FRICTION] = stray.low_speed_friction
     p[physics.FADE_SPEED] = stray.fade_speed
     p[physics.FADE] = _FADES[stray.fade]

@@ -85,6 +85,7 @@ class Estimator:
 
     def _start_filter(self, train: Train) -> None:
         dead, lag = train.brake.dead_time, max(train.brake.lag, _SHORTEST_LAG)
+        slower = max(train.brake.release_lag / lag, 1.0)
         holding = train.brake.rates[train.normal_brake - 1]
         priors = {  # start, standard deviation, least, most
             m.TRAVEL: (0.0, self._pitch * _UNIFORM, -1e12, 1e12),
@@ -99,7 +100,7 @@ class Estimator:
             m.DISTURBANCE: (0.0, 0.003, -1.0, 1.0),
             m.DEAD_TIME: (1.15 * dead, 0.03 + 0.25 * dead, 0.0, 2 * dead + 0.4),
             m.LAG: (0.9 * lag, 0.2 * lag, 0.3 * lag, 2.5 * lag),
-            m.RELEASE: (1.15, 0.12, 0.7, 2.5),
+            m.RELEASE: (1.15 * slower, 0.12 * slower, 0.7, 2.5 * slower),
         }
         table = np.array([priors[i] for i in range(m.STATES)]).T
         self._x = np.zeros(m.SLOTS)

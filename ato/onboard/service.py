@@ -50,7 +50,8 @@ class Service:
     ) -> None:
         self._cab, self._run_times = cab, run_times
         self.due: float | None = None
-        self._release_time = train.brake.dead_time + 2.4 * train.brake.lag
+        brake = train.brake
+        self._release_time = brake.dead_time + 2.4 * max(brake.lag, brake.release_lag)
         self._train, self._stops = train, route.stops
         self._estimator, self._driver = estimator, driver
         self._notches = StationNotches(train, profile)

@@ -74,6 +74,7 @@ class BrakeTable(Strict):
     emergency_rate_kmh_per_s: Rate | None = None
     dead_time_s: DeadTime
     lag_s: Lag
+    release_lag_s: Lag | None = None
 
     @property
     def steps(self) -> tuple[float, ...]:
@@ -157,6 +158,7 @@ def parse_train(text: str, path: Path) -> Train:
             emergency_rate=brake.emergency * KMH,
             dead_time=brake.dead_time_s,
             lag=brake.lag_s,
+            release_lag=brake.release_lag_s or 0.0,
             regen_force=regen.max_force_kn * KN if regen else 0.0,
             regen_power=regen.max_power_kw * KW if regen else 0.0,
             regen_efficiency=regen.efficiency if regen else 0.0,

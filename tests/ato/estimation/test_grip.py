@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 
 from plant import Stray
-from tests.ato.bench import Bench, line
+from tests.ato.bench import METRO, Bench, line
 
 ROUTE = line(600, limits=((0, 70),))
 
@@ -68,3 +68,18 @@ def test_a_marker_outside_the_uncertainty_is_believed_but_named():
     )
     bench.leg()
     assert bench.faults == ["position_jump"]
+
+
+def test_a_brake_that_never_comes_on_trips_the_emergency_brake():
+    bench = Bench(ROUTE).leave(5)
+    bench.actuator = lambda notch, emergency: (notch if emergency else max(notch, 0), emergency)
+    bench.until(lambda b: b.command.emergency).wait(25)
+    assert "brake_failed" in bench.faults
+    assert bench.truth.speed == 0 and bench.truth.position < 610
+
+
+def test_a_data_sheet_with_a_slow_release_starts_without_a_false_fault():
+    slow = replace(METRO, brake=replace(METRO.brake, release_lag=4.0))
+    unaware = Bench(ROUTE, real=slow).wait(10, depart=True)
+    assert unaware.faults
+    assert not Bench(ROUTE, train=slow).wait(20, depart=True).faults
