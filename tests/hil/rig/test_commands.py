@@ -27,7 +27,7 @@ def _recordings_go_elsewhere(tmp_path, monkeypatch):
 def test_a_run_that_is_ended_brakes_and_leaves_no_child(
     emulated_rig, capsys, monkeypatch, victim, status
 ):
-    children, killed_at = [], []
+    children, killed_at, sent = [], [], []
     connect, send = PlantProcess.connect, Guard.send
 
     def note_the_child(process, *arguments):
@@ -36,7 +36,9 @@ def test_a_run_that_is_ended_brakes_and_leaves_no_child(
 
     def kill_under_power(guard, notch, emergency):
         send(guard, notch, emergency)
-        if notch > 0 and not killed_at:
+        sent.append(notch)
+        # Not in the first cycle: a run with no whole cycle leaves no recording.
+        if notch > 0 and len(sent) > 1 and sent[-2] > 0 and not killed_at:
             killed_at.append(time.monotonic())
             os.kill(os.getpid() if victim == "controller" else children[0], signal.SIGTERM)
 
