@@ -5,7 +5,8 @@ from typing import Protocol
 
 from hil.timing.histogram import Histogram
 
-_SPIN = 0.0005
+# An idle virtual machine takes milliseconds to wake.
+_LONGEST_SPIN = 0.006
 
 
 class Clock(Protocol):
@@ -20,7 +21,8 @@ class WallClock:
 
     def sleep_until(self, moment: float) -> None:
         # A sleep wakes late by a varying amount, so wake early and spin for the rest.
-        nap = moment - time.perf_counter() - _SPIN
+        left = moment - time.perf_counter()
+        nap = left - min(_LONGEST_SPIN, left / 2)
         if nap > 0:
             time.sleep(nap)
         while time.perf_counter() < moment:
