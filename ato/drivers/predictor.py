@@ -39,7 +39,6 @@ class Predictor:
         self.trace = np.zeros((3, p.NEAR_STEPS))
         self.power_delay = train.traction.dead_time + train.traction.lag
         self.brake_strength = 1.0
-        self.notch_error = 0.0
         self._notch = 0
         self.lowest, self.highest = -train.brake_notches, train.power_notches
         """The notches that the rail will take."""
@@ -62,7 +61,7 @@ class Predictor:
             brake, friction, bow = state[m.BRAKE] * scale, state[m.FRICTION], state[m.FRICTION_BOW]
             if abs(state[m.ACTING_BRAKE] - brake_now) < 1e-6:
                 error = state[m.NOTCH_ERROR]
-        self.brake_strength, self.notch_error = brake, error
+        self.brake_strength = brake
         if estimator.grip.poor or self._usable_braking < inf:
             self._allow_for_grip(brake, traction, state[m.SPEED])
         # What has been learnt about the acting notch says nothing of the others.
@@ -131,8 +130,10 @@ class Predictor:
             normal += 1
         return normal
 
-    def stopping_place(self, notch: int, target: float, doubt: float = 0.0) -> float:
-        """Where the notch stops the train, if its brake is weaker than thought by `doubt`."""
+    def stopping_place(
+        self, notch: int, target: float, doubt: float = 0.0, wait: float = 0.0
+    ) -> float:
+        """Where the notch, taken `wait` from now and weaker by `doubt`, stops the train."""
         row = notch + self.coast_row
         return p.stopping_place(
             self.belief,
@@ -140,7 +141,7 @@ class Predictor:
             self.track,
             self.demands.item(row, 0) * (1 - doubt),
             self.demands.item(row, 1),
-            0.0,
+            wait,
             target,
             self.trace,
         )

@@ -7,7 +7,6 @@ just as it crosses makes time, not the notch, the fine control.
 
 from math import inf, nan
 
-from ato.drivers import prediction as p
 from ato.drivers.base import View
 from ato.drivers.fuzzy.rule_file import Settings
 from ato.drivers.predictor import Predictor
@@ -119,9 +118,9 @@ class Switching:
             drift = max(speed, 0.3) * max(abs(now - rates[row]), _SLOWEST) / rates[row]
             cycles = left / (drift * self._period)
             if 0 < cycles < 3:
-                cycles = left / max(
-                    abs(self._stop_next_cycle(row, target) - stops[row - low]), 1e-6
-                )
+                notch = row - self._predictor.coast_row
+                later = self._predictor.stopping_place(notch, target, wait=self._period)
+                cycles = left / max(abs(later - stops[row - low]), 1e-6)
             times[row - low] = cycles
             least = min(least, cycles)
         times[present - low] = least
@@ -136,17 +135,3 @@ class Switching:
         time = max(view.due - view.t - delay - 2 * braking / speed, 0.0)
         slower = 1 / self._decelerations[self._eased] - 1 / self._decelerations[row]
         return min(time * time / (2 * slower), _MOST_SPARE) if slower > 0 else 0.0
-
-    def _stop_next_cycle(self, row: int, target: float) -> float:
-        predictor = self._predictor
-        brake, power = predictor.demands[row].tolist()
-        return p.stopping_place(
-            predictor.belief,
-            predictor.pipeline,
-            predictor.track,
-            brake,
-            power,
-            self._period,
-            target,
-            predictor.trace,
-        )
