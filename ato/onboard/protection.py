@@ -13,7 +13,7 @@ from ato.units import KMH
 
 # For a warning, the service brake and the emergency brake: the excess over a limit, and the
 # seconds by which each curve lies ahead of the emergency curve.
-_EXCESS = (2.0 * KMH, 3.5 * KMH, 5.0 * KMH)
+EXCESS = (2.0 * KMH, 3.5 * KMH, 5.0 * KMH)
 _LEAD = (0.5, 0.25, 0.0)
 # The share of its force that a brake may lose towards standstill, and from what speed.
 _FADE, _FADE_SPEED = 0.1, 30 * KMH
@@ -95,21 +95,28 @@ class Protection:
         self, speed: float, gaining: float, limit: float | None, distance: float, fall: float
     ) -> int:
         """The gravest curve that is broken on the way to a limit, or with None to a stop."""
+        needed = self.distances(speed, gaining, limit, fall)
+        for level in (_EMERGENCY, _SERVICE, _WARNING):
+            if needed[level] >= distance and (limit is None or speed > limit + EXCESS[level]):
+                # A train at rest has broken nothing, but must not be let go.
+                return level if speed > 0 else min(level, _SERVICE)
+        return _CLEAR
+
+    def distances(
+        self, speed: float, gaining: float, limit: float | None, fall: float
+    ) -> list[float]:
+        """How far short of a limit, or with None of a stop, each level acts at this speed."""
         rate = self._profile.assured_deceleration(fall)
         # Traction pulls for a moment after it is cut, and a hill until the brake bites.
         rising = speed + gaining * self._power_delay
         rising += min(gaining, fall) * max(self._delay - self._power_delay, 0.0)
         faded = self._fade_distance(rising, fall) if limit is None else 0.0
-        for level in (_EMERGENCY, _SERVICE, _WARNING):
-            allowed = 0.0 if limit is None else limit + _EXCESS[level]
-            if limit is not None and speed <= allowed:
-                continue
-            needed = faded + rising * (self._delay + _LEAD[level])
-            needed += (rising * rising - allowed * allowed) / (2 * rate)
-            if needed >= distance:
-                # A train at rest has broken nothing, but must not be let go.
-                return level if speed > 0 else min(level, _SERVICE)
-        return _CLEAR
+        needed = []
+        for level in (_WARNING, _SERVICE, _EMERGENCY):
+            allowed = 0.0 if limit is None else limit + EXCESS[level]
+            braking = (rising * rising - allowed * allowed) / (2 * rate)
+            needed.append(faded + rising * (self._delay + _LEAD[level]) + braking)
+        return needed
 
     def _fade_distance(self, speed: float, fall: float) -> float:
         """The extra way to a stand, for a brake whose friction fades at low speed."""
