@@ -2,6 +2,7 @@
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 from ato.route import Route
@@ -12,6 +13,15 @@ from ato.units import G
 _FAR = 1e9
 # No braking curve is flatter than this, even on a hill that the brake barely holds.
 _LEAST_DECELERATION = 0.02
+
+
+def assured_deceleration(train: Train, fall: float) -> float:
+    """What the envelope's weakest full service brake gives on that fall."""
+    return max(WEAKEST_BRAKE * train.brake.rates[-1] - fall, _LEAST_DECELERATION)
+
+
+def slowest_response(train: Train) -> float:
+    return SLOWEST_DEAD_TIME * train.brake.dead_time + SLOWEST_LAG * train.brake.lag
 
 
 class Restriction(NamedTuple):
@@ -62,12 +72,14 @@ class Profile:
             for x in self.corners[1:-1]
         ]
         self.drags = [self.drags[0], *self.drags, self.drags[-1]]
+        # The work of the drag up to each corner, from the first that is on the line.
+        runs = zip(pairwise(self.corners[1:]), pairwise(self.drags[1:]), strict=True)
+        self._work = [0.0, 0.0, *accumulate((b - a) * (p + q) / 2 for (a, b), (p, q) in runs)]
+        self._train = train
 
         self.top_speed = min(train.max_speed, max(limit.speed for limit in route.limits))
         self.weakest_brake = WEAKEST_BRAKE * train.brake.rates[-1]
-        self.slowest_response = (
-            SLOWEST_DEAD_TIME * train.brake.dead_time + SLOWEST_LAG * train.brake.lag
-        )
+        self.slowest_response = slowest_response(train)
         self.reach = self._braking_distance(max(0.0, -min(self.drags)))
         """Nothing further ahead than this can call for the brake."""
         self._length, self._falls = train.length, {-_FAR: 0.0}
@@ -84,13 +96,30 @@ class Profile:
     def fall_before(self, x: float) -> float:
         """The steepest fall, in m/s², within braking distance before x."""
         # A hill further back than the distance it would need itself does not matter.
-        return self._fall(x - self._braking_distance(self._fall(x - self.reach, x)), x)
+        return self.steepest_fall(
+            x - self._braking_distance(self.steepest_fall(x - self.reach, x)), x
+        )
+
+    def fall_towards(self, end: float, front: float, lead: float) -> float:
+        """The mean fall from here to an end of authority, or from `lead` metres on if that is more.
+
+        A stop is a balance of energy, so the mean is enough. Unlike the steepest fall, it lets
+        no extension of the authority lower the curve.
+        """
+        end = min(max(end, front + 1), front + 10 * self.reach)
+        later = min(front + lead, end - 1)
+        work = self._work_to(end)
+        means = ((self._work_to(x) - work) / (end - x) for x in (front, later))
+        return max(0.0, *means)
+
+    def _work_to(self, x: float) -> float:
+        i = min(max(bisect_right(self.corners, x) - 1, 1), len(self.corners) - 2)
+        return self._work[i] + (x - self.corners[i]) * (self.drags[i] + self.drag(x)[0]) / 2
 
     def assured_deceleration(self, fall: float) -> float:
-        """What the envelope's weakest full service brake gives on that fall."""
-        return max(self.weakest_brake - fall, _LEAST_DECELERATION)
+        return assured_deceleration(self._train, fall)
 
-    def _fall(self, start: float, end: float) -> float:
+    def steepest_fall(self, start: float, end: float) -> float:
         inside = self.drags[bisect_left(self.corners, start) : bisect_right(self.corners, end)]
         return max(0.0, -min(self.drag(start)[0], self.drag(end)[0], *inside))
 

@@ -35,6 +35,9 @@ class Sensors:
     depart: bool = False
     reset: bool = False
     authority: float | None = None
+    """The position that the front must not pass, or None for a clear line."""
+    authority_age: float | None = None
+    """Seconds since the wayside issued the authority, or None if it never expires."""
     readback: int | None = None
     """The notch that the hardware reports on its outputs, or None if it reports none."""
     readback_emergency: bool = False
@@ -115,6 +118,9 @@ class Fault(StrEnum):
     POSITION_JUMP = "position_jump"
     BRAKE_WEAK = "brake_weak"
     BRAKE_FAILED = "brake_failed"
+    AUTHORITY_EXPIRED = "authority_expired"
+    AUTHORITY_WITHDRAWN = "authority_withdrawn"
+    AUTHORITY_PASSED = "authority_passed"
 
 
 @dataclass(frozen=True, slots=True)
@@ -174,6 +180,8 @@ class Command:
     """The stop, counted from 0, that the train stands at or is running to."""
     limit: float
     """The speed limit in force at the estimated position."""
+    restrained: bool = False
+    """The movement authority, rather than a limit or the station, is holding the train back."""
 
 
 def notch_label(notch: int, emergency: bool = False) -> str:

@@ -1,9 +1,11 @@
 """A train's data sheet, in SI units. It is all that the controller knows of the train."""
 
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 # How far a real train may stray from its data sheet in the directions that matter for safety.
 WEAKEST_BRAKE = 0.7 * 0.96
+STRONGEST_BRAKE = 1.3 * 1.04
 SLOWEST_DEAD_TIME = 4 / 3
 SLOWEST_LAG = 1.25
 HEAVIEST_LOAD = 1.25
@@ -70,5 +72,13 @@ class Train:
     @property
     def normal_brake(self) -> int:
         """The brake notch, counted from 1, that stops are planned for: 5 of 9."""
-        wanted = self.brake.rates[-1] * 5 / 9
-        return 1 + min(range(self.brake_notches), key=lambda i: abs(self.brake.rates[i] - wanted))
+        return _normal_notch(self.brake.rates)
+
+    @property
+    def normal_rate(self) -> float:
+        return self.brake.rates[self.normal_brake - 1]
+
+
+@lru_cache(maxsize=16)
+def _normal_notch(rates: tuple[float, ...]) -> int:
+    return 1 + min(range(len(rates)), key=lambda i: abs(rates[i] - rates[-1] * 5 / 9))

@@ -23,7 +23,9 @@ class View:
     previous_notch: int
     limit: float
     target: float
-    """Where to stop: the next station's mark, or a place short of the end of authority."""
+    """Where to stop: the next station's mark, or short of an end of authority that stands."""
+    mark: float
+    """The next station's mark, whatever the authority."""
     leg: int
     """The leg being run, counted from 0."""
     due: float | None = None

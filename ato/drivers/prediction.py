@@ -17,6 +17,7 @@ Array = NDArray[np.float64]
 
 STEP = 0.1
 NEAR_STEPS = 24
+HORIZON = NEAR_STEPS * STEP
 RESPONSE_STEPS = 12
 STEPS_A_SECOND = 10
 
@@ -25,8 +26,8 @@ X, V, BRAKING, PULLING, BRAKE, FRICTION, FRICTION_BOW, FRICTION_SPEED = range(8)
 FORCE, POWER, R0, R1, R2, DEAD_TIME, LAG, RELEASE_LAG = range(8, 16)
 TRACTION_DEAD_TIME, TRACTION_LAG, BRAKE_NOW, POWER_NOW = range(16, 20)
 UNCERTAINTY, SPEED_FACTOR, NORMAL_RATE, CURVE_DELAY, REACH = range(20, 25)
-AUTHORITY, AUTHORITY_FALL, AUTHORITY_RATE = range(25, 28)
-FIELDS = 28
+AUTHORITY, AUTHORITY_PACE, AUTHORITY_FALL, AUTHORITY_RATE = range(25, 29)
+FIELDS = 29
 
 # The driver's braking curves use at most this share of the deceleration that protection assumes.
 _CURVE_SHARE = 0.92
@@ -121,15 +122,15 @@ def run(
     return x, v
 
 
-@kernel("f8(f8[::1], f8, f8)")
-def _curve_rate(belief: Array, fall: float, assured: float) -> float:
+@kernel("f8(f8, f8, f8)")
+def curve_rate(normal: float, fall: float, assured: float) -> float:
     """Brake for a limit as for a stop, unless that would cut protection's curve."""
-    return min(_CURVE_SHARE * assured, max(belief[NORMAL_RATE] - fall, 0.5 * assured))
+    return min(_CURVE_SHARE * assured, max(normal - fall, 0.5 * assured))
 
 
 @kernel("UniTuple(f8, 2)(f8[::1], f8[:, ::1], f8)")
-def ceiling(belief: Array, restrictions: Array, x: float) -> tuple[float, float]:
-    """The speed that the driver stays under at x, and where its braking curve ends, or x."""
+def line_ceiling(belief: Array, restrictions: Array, x: float) -> tuple[float, float]:
+    """The ceiling of the speed limits alone."""
     margin, delay = belief[UNCERTAINTY], belief[CURVE_DELAY]
     low, high = 0, restrictions.shape[0] - 1
     while low < high:
@@ -139,27 +140,37 @@ def ceiling(belief: Array, restrictions: Array, x: float) -> tuple[float, float]
         else:
             high = middle
     lowest, curve_end = 1e3, x
-    for i in range(low, restrictions.shape[0] + 1):
-        last = i == restrictions.shape[0] or restrictions[i, 0] - margin - x > belief[REACH]
-        if last:
-            start, speed = belief[AUTHORITY], 0.0
-            fall, assured = belief[AUTHORITY_FALL], belief[AUTHORITY_RATE]
-        else:
-            start, speed = restrictions[i, 0], restrictions[i, 2]
-            fall, assured = restrictions[i, 3], restrictions[i, 4]
+    for i in range(low, restrictions.shape[0]):
+        start, speed = restrictions[i, 0], restrictions[i, 2]
+        if start - margin - x > belief[REACH]:
+            break
         end = start - margin - speed * delay
         if end <= x:
             if speed < lowest:
                 lowest, curve_end = speed, x
         elif speed < lowest and end - x < belief[REACH]:
-            rate = _curve_rate(belief, fall, assured)
+            rate = curve_rate(belief[NORMAL_RATE], restrictions[i, 3], restrictions[i, 4])
             lead = rate * delay
             allowed = sqrt((lead + speed) * (lead + speed) + 2 * rate * (end - x)) - lead
             if allowed < lowest:
                 lowest, curve_end = allowed, end
-        if last:
-            break
     return lowest * belief[SPEED_FACTOR], curve_end
+
+
+@kernel("UniTuple(f8, 2)(f8[::1], f8[:, ::1], f8)")
+def ceiling(belief: Array, restrictions: Array, x: float) -> tuple[float, float]:
+    """The speed that the driver stays under at x, and where its braking curve ends, or x."""
+    lowest, curve_end = line_ceiling(belief, restrictions, x)
+    # An end that is moving on is counted on to do so only beyond the horizon of safety.
+    share = min(belief[AUTHORITY_PACE] / max(belief[V], 0.1), 1.0)
+    end = belief[AUTHORITY] - belief[UNCERTAINTY] + share * (x - belief[X] - HORIZON * belief[V])
+    if end - x < 2 * belief[REACH]:
+        rate = curve_rate(belief[NORMAL_RATE], belief[AUTHORITY_FALL], belief[AUTHORITY_RATE])
+        lead = rate * belief[CURVE_DELAY]
+        allowed = (sqrt(lead * lead + 2 * rate * max(end - x, 0.0)) - lead) * belief[SPEED_FACTOR]
+        if allowed < lowest:
+            return allowed, max(end, x)
+    return lowest, curve_end
 
 
 @kernel("f8(f8[::1], f8[:, ::1], f8[:, ::1], b1)")
@@ -243,7 +254,7 @@ def survey(
     """
     trace = np.empty((3, NEAR_STEPS))
     x, v = belief[X], belief[V]
-    near = x + v * NEAR_STEPS * STEP
+    near = x + v * HORIZON
     level, curve_end = ceiling(belief, restrictions, near)
     on_curve = curve_end > near
     reach = [present, present]
@@ -307,7 +318,7 @@ def coast_ahead(
             corner += 1
         drag = track[1, corner] + track[2, corner] * (mid - track[0, corner]) + belief[R0]
         x += step
-        top, curve_end = ceiling(belief, restrictions, x)
+        top, curve_end = line_ceiling(belief, restrictions, x)
         top = max(top - margin, 0.1)
         stopping = sqrt(max(2 * stop_rate * (target - x - coasting * belief[CURVE_DELAY]), 0.01))
         a = -drag - coasting * (belief[R1] + coasting * belief[R2])

@@ -13,6 +13,7 @@ from ato.train import Train
 # Speed estimates are never perfect, and a limit is broken by any excess at all.
 _SPEED_ALLOWANCE = 0.003
 _GRIP_IN_HAND = 0.85
+_BAND = 3.0
 
 
 class Predictor:
@@ -28,7 +29,7 @@ class Predictor:
             + [(0.0, share) for share in train.traction.shares]
         )
         self._demands: list[list[float]] = self.demands.tolist()
-        self._normal_rate = train.brake.rates[train.normal_brake - 1]
+        self._normal_rate = train.normal_rate
         self._curve_delay = curve_delay
         self._sheet: list[float] = estimator.sheet.tolist()
         self.belief = np.zeros(p.FIELDS)
@@ -50,7 +51,8 @@ class Predictor:
             [(*r, profile.assured_deceleration(r.fall)) for r in profile.restrictions]
         )
 
-    def refresh(self, notch: int, authority: float | None, authority_fall: float) -> None:
+    def refresh(self, notch: int, curve_end: float, pace: float, fall: float) -> None:
+        """The curve of the authority ends at `curve_end`, which moves on at `pace`."""
         estimator, sheet = self.estimator, self._sheet
         state, odometry = estimator.state, estimator.odometry
         scale = odometry.scale
@@ -95,9 +97,10 @@ class Predictor:
             min(self._normal_rate * brake, self._usable_braking),
             self._curve_delay,
             self.profile.reach,
-            inf if authority is None else authority,
-            authority_fall,
-            self.profile.assured_deceleration(authority_fall),
+            curve_end,
+            pace,
+            fall,
+            self.profile.assured_deceleration(fall),
         )
         m.fill_pipeline(
             self.pipeline,
@@ -160,6 +163,17 @@ class Predictor:
 
     def ceiling(self, position: float) -> float:
         return p.ceiling(self.belief, self.restrictions, position)[0]
+
+    def meets_authority(self) -> bool:
+        """Whether the train is running into the speed band under the authority's curve."""
+        b = self.belief.item
+        speed = b(p.V)
+        near = b(p.X) + speed * p.HORIZON
+        allowed = self.ceiling(near)
+        speed += max(self.estimator.state[m.ACCELERATION], 0.0) * p.HORIZON
+        if allowed > speed + _BAND * p.band_unit(allowed):
+            return False
+        return allowed < p.line_ceiling(self.belief, self.restrictions, near)[0]
 
     def steady_acceleration(self, notch: int, position: float, speed: float) -> float:
         """The acceleration that the notch settles to at that place and speed."""

@@ -17,6 +17,7 @@ from ato.errors import InputError
 from ato.files.feasibility import check_run
 from ato.files.presets import locate
 from ato.files.toml import read_text
+from ato.onboard.authority import DEFAULT_TIMEOUT
 from ato.onboard.controller import Controller
 from ato.planning.grid import Stretch
 from ato.planning.planner import Planner, TooSoonError
@@ -42,6 +43,7 @@ def make_controller(
     solver: Solver | None = None,
     mode: Mode | str = Mode.AUTOMATIC,
     readback_timeout: float = 0.5,
+    authority_timeout: float = DEFAULT_TIMEOUT,
 ) -> Controller:
     """The estimator, a driver and protection, for a train that stands braked at the first stop.
 
@@ -49,10 +51,12 @@ def make_controller(
     calls of `step`, `rules` a rule file, and `coasting` the coasting level, from 0 to 1.
     With `run_times`, one for each leg, it plans for least energy, in `solver` if one is given.
     `mode` says who drives, and `readback_timeout` how long read-back may trail a command.
+    A movement authority expires at the age of `authority_timeout`.
     """
     period = _within("The period", period, 0.005, 0.5, " s")
     coasting = _within("The coasting level", coasting, 0, 1, "")
     readback_timeout = _within("The read-back time-out", readback_timeout, period, 10, " s")
+    authority_timeout = _within("The authority's time-out", authority_timeout, period, 3600, " s")
     if mode not in list(Mode):
         raise InputError(f"There is no mode {mode!r}. Use one of: {', '.join(Mode)}.")
     custom = isinstance(name, str) and ":" in name
@@ -89,7 +93,9 @@ def make_controller(
             train, route, period, predictor, base, coasting, name == "fuzzy", timekeeper
         )
 
-    return Controller(train, route, period, driver, Mode(mode), readback_timeout, times)
+    return Controller(
+        train, route, period, driver, Mode(mode), readback_timeout, times, authority_timeout
+    )
 
 
 def _run_times(given: Sequence[float], train: Train, route: Route) -> tuple[float, ...]:

@@ -6,6 +6,7 @@ from dataclasses import replace
 from ato.drivers.base import Driver, View
 from ato.drivers.predictor import Predictor
 from ato.estimation.estimator import Estimator
+from ato.onboard.authority import DEFAULT_TIMEOUT, Authority
 from ato.onboard.cab import Cab
 from ato.onboard.movement import MovementWatch
 from ato.onboard.protection import Protection
@@ -35,6 +36,7 @@ class Controller:
         mode: Mode = Mode.AUTOMATIC,
         readback_timeout: float = 0.5,
         run_times: Sequence[float] = (),
+        authority_timeout: float = DEFAULT_TIMEOUT,
     ) -> None:
         self._profile = profile = Profile(train, route)
         self._screening = Screening(train, period)
@@ -44,6 +46,7 @@ class Controller:
         self._predictor = Predictor(train, profile, estimator, self._protection.warning_delay)
         notices: list[Fault] = []
         self._cab = Cab(train, mode)
+        self._authority = Authority(train, profile, period, authority_timeout)
         self._unit = UnitWatch(-train.normal_brake, readback_timeout)
         self._service = Service(
             train,
@@ -52,6 +55,7 @@ class Controller:
             estimator,
             driver(self._predictor, notices),
             self._cab,
+            self._authority,
             run_times,
             notices,
         )
@@ -62,8 +66,6 @@ class Controller:
         self._protection.limit = min(train.max_speed, route.limits[0].speed)
         self._emergency = False
         self._changed_at = -1e3
-        self._authority: float | None = None
-        self._authority_fall = 0.0
         self._notices: dict[Fault, float] = {}
         self._cause = ""
 
@@ -71,17 +73,19 @@ class Controller:
         """Call once a period. It never raises on a sensor's value: it brakes and names a fault."""
         protection, service = self._protection, self._service
         estimate = self._sense(sensors)
+        end = self._authority.end
+        fall = 0.0 if end is None else self._watch_end(end, estimate)
         notch, reason = self._notch, None
         if not protection.latched:
-            notch, reason = self._drive(estimate)
+            notch, reason = self._drive(estimate, fall)
         verdict = protection.supervise(
             notch,
             estimate.position,
             estimate.uncertainty,
             estimate.speed * (1 + self._estimator.odometry.scale_uncertainty),
             estimate.acceleration,
-            self._authority,
-            self._authority_fall,
+            end,
+            fall,
         )
         if verdict.emergency or reason is None:
             service.interrupt(estimate.position)
@@ -93,6 +97,8 @@ class Controller:
             self._apply(verdict.notch, verdict.emergency)
         if self._cab.overridden:
             faults += (Fault.HANDLE_OVERRIDE,)
+        if self._authority.expired:
+            faults += (Fault.AUTHORITY_EXPIRED,)
         return Command(
             verdict.notch,
             verdict.emergency,
@@ -102,7 +108,22 @@ class Controller:
             estimate,
             service.stop,
             protection.limit,
+            end is not None and not verdict.emergency and self._restrained(),
         )
+
+    def _watch_end(self, end: float, estimate: Estimate) -> float:
+        """Trip if the end of authority has been passed. Returns the fall on the way to it."""
+        if estimate.speed > 0 and estimate.position - estimate.uncertainty > end:
+            self._trip(Fault.AUTHORITY_PASSED, "")
+        lead = estimate.speed * self._protection.warning_delay
+        return self._profile.fall_towards(end, estimate.position + estimate.uncertainty, lead)
+
+    def _restrained(self) -> bool:
+        service = self._service
+        running = service.state in (State.CRUISING, State.STOPPING, State.MANUAL)
+        met = service.stopping_for_authority or (running and self._predictor.meets_authority())
+        self._authority.met = self._authority.met or met
+        return met
 
     def _sense(self, sensors: Sensors) -> Estimate:
         screening, estimator = self._screening, self._estimator
@@ -112,18 +133,19 @@ class Controller:
         if screening.restarted:
             estimator.resynchronise()
         self._service.notices += estimator.update(screening.now, usable, screening.origin)
+        estimate = estimator.estimate()
         if usable is not None:
             # Advice brakes nothing, so there is nobody to reset it.
             if (usable.reset or self._cab.mode is Mode.SHADOW) and fault is None:
                 self._reset(usable)
             self._read_cab(usable)
-            self._read_wayside(usable)
+            self._read_wayside(usable, estimate)
         if fault is not None:
             self._trip(fault, screening.detail)
         fault = self._watch.check(self._notch)
         if fault is not None:
             self._trip(fault, "")
-        return estimator.estimate()
+        return estimate
 
     def _reset(self, sensors: Sensors) -> None:
         estimator, protection = self._estimator, self._protection
@@ -145,7 +167,7 @@ class Controller:
         elif found := self._unit.check(sensors, self._screening.now):
             self._trip(*found)
 
-    def _read_wayside(self, sensors: Sensors) -> None:
+    def _read_wayside(self, sensors: Sensors, estimate: Estimate) -> None:
         service = self._service
         service.permission(sensors.depart)
         service.due = None if sensors.due is None else sensors.due - self._screening.origin
@@ -155,21 +177,22 @@ class Controller:
         end = sensors.authority
         if self._cab.mode is Mode.MANUAL:
             end = self._end_of_line if end is None else min(end, self._end_of_line)
-        if end != self._authority:
-            self._authority = end
-            self._authority_fall = 0.0 if end is None else self._profile.fall_before(end)
+        age, now = sensors.authority_age, self._screening.now
+        signalled = end is not None or age is not None or self._authority.end is not None
+        if signalled and (notice := self._authority.read(end, age, now, estimate)):
+            service.notices.append(notice)
 
-    def _drive(self, estimate: Estimate) -> tuple[int, Reason | None]:
-        view = self._view
+    def _drive(self, estimate: Estimate, fall: float) -> tuple[int, Reason | None]:
+        view, authority = self._view, self._authority
         view.t = self._screening.now
         view.estimate, view.position, view.speed = estimate, estimate.position, estimate.speed
         view.notch, view.previous_notch = self._notch, self._previous_notch
         view.limit = self._protection.limit
         view.notch_age = view.t - self._changed_at
         if self._service.wants_predictions:
-            self._predictor.refresh(view.notch, self._authority, self._authority_fall)
+            self._predictor.refresh(view.notch, authority.curve_end, authority.pace, fall)
         try:
-            notch, reason = self._service.drive(view, self._authority)
+            notch, reason = self._service.drive(view)
         except DriverError as error:
             self._trip(Fault.DRIVER_FAILED, str(error))
             return self._notch, None

@@ -9,6 +9,7 @@ from ato.signals import Marker, Sensors, TemporaryLimit
 _LARGEST = 1e15
 _LARGEST_COUNT = 2**64
 _OLDEST_MARKER = 5.0
+_CLOCK_SKEW = 1.0
 _MOST_LIMITS = 64
 _NONE: object = ()
 _LOWEST_LIMIT = 1.0
@@ -39,6 +40,7 @@ def plain(sensors: Sensors, fastest: float) -> Sensors:
         depart=flag("depart", sensors.depart),
         reset=flag("reset", sensors.reset),
         authority=_optional("the authority", sensors.authority),
+        authority_age=_age(sensors.authority_age),
         readback=_notch("the read-back notch", sensors.readback),
         readback_emergency=flag("readback_emergency", sensors.readback_emergency),
         handle=_notch("the handle's notch", sensors.handle),
@@ -62,7 +64,7 @@ def _ordinary(s: Sensors) -> bool:
         and (s.pulse_t is None or (type(s.pulse_t) is float and -_LARGEST < s.pulse_t < _LARGEST))
         and (s.depart is False or s.depart is True)
         and s.reset is s.readback_emergency is s.plan_late is s.low_adhesion is False
-        and s.speed is s.authority is s.due is s.load is None
+        and s.speed is s.authority is s.authority_age is s.due is s.load is None
         and s.readback is s.handle is None
         and s.unit_fault is None
         and s.markers is _NONE
@@ -86,6 +88,13 @@ def _limit(limit: object) -> TemporaryLimit:
     if not -1e8 < start < end < 1e8 or speed < _LOWEST_LIMIT:
         raise MalformedError("a temporary limit must end after its start, and allow 1 m/s")
     return TemporaryLimit(start, end, speed)
+
+
+def _age(value: object) -> float | None:
+    age = _optional("the authority's age", value)
+    if age is not None and age < -_CLOCK_SKEW:
+        raise MalformedError("the authority's age is negative")
+    return age
 
 
 def _load(value: object) -> float | None:

@@ -6,7 +6,7 @@ It assumes the envelope's weakest and slowest brake, and uses no estimate of the
 from bisect import bisect_left
 from typing import NamedTuple
 
-from ato.profile import Profile
+from ato.profile import Profile, slowest_response
 from ato.signals import Fault
 from ato.train import Train
 from ato.units import KMH
@@ -22,6 +22,11 @@ _AUTHORITY = (Fault.AUTHORITY_WARNING, Fault.AUTHORITY_SERVICE, Fault.AUTHORITY_
 _CLEAR, _WARNING, _SERVICE, _EMERGENCY = -1, 0, 1, 2
 
 
+def warning_delay(train: Train, period: float) -> float:
+    """The time that the warning curve allows for the brake to act."""
+    return slowest_response(train) + period + _LEAD[_WARNING]
+
+
 class Verdict(NamedTuple):
     notch: int
     emergency: bool
@@ -34,7 +39,7 @@ class Protection:
         self._full_brake = -train.brake_notches
         self._power_delay = train.traction.dead_time + train.traction.lag
         self._delay = profile.slowest_response + period
-        self.warning_delay = self._delay + _LEAD[_WARNING]
+        self.warning_delay = warning_delay(train, period)
         self.latched: tuple[Fault, ...] = ()
         """Why the emergency brake is on; empty while it is off."""
         self.limit = 0.0

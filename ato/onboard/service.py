@@ -7,6 +7,7 @@ from typing import Any, cast
 from ato.drivers.base import Driver, View
 from ato.drivers.custom import describe
 from ato.estimation.estimator import Estimator
+from ato.onboard.authority import STANDOFF, Authority
 from ato.onboard.cab import Cab
 from ato.onboard.station import StationNotches
 from ato.profile import Profile
@@ -18,8 +19,7 @@ from ato.train import Train
 _DOOR_TOLERANCE = 0.35
 _LONGEST_INCH = 10.0
 _MOST_INCHES = 3
-# The train aims this far short of the end of authority, and goes on once it has this much room.
-_STANDOFF = 15.0
+# A train that is held goes on once it has this much room.
 _WORTH_MOVING = 20.0
 _UNDER_WAY = 0.15
 # A driver who is this far past a mark is not going to stop there.
@@ -45,10 +45,11 @@ class Service:
         estimator: Estimator,
         driver: Driver,
         cab: Cab,
+        authority: Authority,
         run_times: Sequence[float],
         notices: list[Fault],
     ) -> None:
-        self._cab, self._run_times = cab, run_times
+        self._cab, self._authority, self._run_times = cab, authority, run_times
         self.due: float | None = None
         brake = train.brake
         self._release_time = brake.dead_time + 2.4 * max(brake.lag, brake.release_lag)
@@ -62,13 +63,19 @@ class Service:
         self._at_stop = True
         self._may_ask = True
         self._permitted = self._starting = self._halting = self._mark_is_stop = False
-        self._asked = self._unused = self._was_at_stop = False
+        self._asked = self._unused = self._was_at_stop = self._stops_short = False
         self._inches = 0
         self._hold = self._notches.holding(route.stops[0].position)
 
     @property
     def at_rest(self) -> bool:
         return self.state in (State.STANDING, State.FINISHED)
+
+    @property
+    def stopping_for_authority(self) -> bool:
+        if self.state is State.HELD:
+            return not self._mark_is_stop
+        return self._stops_short and self.state is State.STOPPING
 
     @property
     def wants_predictions(self) -> bool:
@@ -99,16 +106,14 @@ class Service:
         elif self.state is not State.FINISHED:
             self.state = State.STANDING
 
-    def drive(self, view: View, authority: float | None) -> tuple[int, Reason]:
+    def drive(self, view: View) -> tuple[int, Reason]:
         mode, handle = self._cab.mode, self._cab.notch
-        notch, reason = self._serve(view, authority, mode, handle)
+        notch, reason = self._serve(view, mode, handle)
         if mode in (Mode.MANUAL, Mode.STOP_ONLY) and handle < min(notch, 0):
             return handle, _HANDLE
         return notch, reason
 
-    def _serve(
-        self, view: View, authority: float | None, mode: Mode, handle: int
-    ) -> tuple[int, Reason]:
+    def _serve(self, view: View, mode: Mode, handle: int) -> tuple[int, Reason]:
         if self.state is State.FINISHED:
             return self._hold, _HOLD
         by_hand = mode is not Mode.AUTOMATIC
@@ -120,9 +125,10 @@ class Service:
             self._permitted, self._unused, self._was_at_stop = False, True, self._at_stop
             self.stop += self._at_stop
             self._at_stop, self._inches, self.state = False, 0, State.HELD
-        self._aim(view, authority)
+            self._authority.met = self._authority.met and not self._was_at_stop
+        room = self._aim(view)
         if self.state is State.HELD:
-            if view.distance < _WORTH_MOVING and not self._mark_is_stop:
+            if room < _WORTH_MOVING and not self._mark_is_stop:
                 return self._hold, _AWAIT_AUTHORITY
             if by_hand and not going:
                 return self._hold, _HOLD
@@ -153,17 +159,22 @@ class Service:
         self.state = State.MANUAL
         return handle, _HANDLE
 
-    def _aim(self, view: View, authority: float | None) -> None:
+    def _aim(self, view: View) -> float:
+        """Set the view's target. Returns the room to run before the authority stops the train."""
         odometry = self._estimator.odometry
         mark = self._stops[self.stop].position
         view.leg, view.due = self.stop - 1, self.due
         if self.due is None and self._run_times:
             view.due = self.permitted_at + self._run_times[view.leg]
-        view.target = mark - (odometry.cautious_position(mark) - odometry.position)
-        short_of_end = mark if authority is None else authority - _STANDOFF - odometry.uncertainty
+        view.target = view.mark = mark - (odometry.cautious_position(mark) - odometry.position)
+        end = self._authority.end
+        short_of_end = mark if end is None else end - STANDOFF - odometry.uncertainty
         self._mark_is_stop = short_of_end >= mark
-        if not self._mark_is_stop:
+        # An end that is moving on is no place to stop at. The ceiling keeps the train from it.
+        self._stops_short = not self._mark_is_stop and not self._authority.pace
+        if self._stops_short:
             view.target = min(view.target, short_of_end)
+        return short_of_end - view.position
 
     def _set_off(self, view: View) -> None:
         short = self._stops[self.stop].position - view.position

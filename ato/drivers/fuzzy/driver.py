@@ -48,7 +48,7 @@ class FuzzyDriver(Driver):
         predictor.trusts_brake_estimate = enhanced
         self._coast = predictor.coast_row
         self._normal = self._coast - train.normal_brake
-        self._normal_rate = train.brake.rates[train.normal_brake - 1]
+        self._normal_rate = train.normal_rate
         self._zones = [
             Inference(
                 [rule for rule in zone if enhanced or not rule.enhancement],
@@ -241,8 +241,8 @@ class FuzzyDriver(Driver):
             predictor.restrictions,
             max(speed, 0.0),
             margin,
-            view.target,
-            max(normal * predictor.brake_strength + predictor.profile.drag(view.target)[0], 0.1),
+            view.mark,
+            max(normal * predictor.brake_strength + predictor.profile.drag(view.mark)[0], 0.1),
             self._band,
             0.04 * leg_time,
         )

@@ -1,0 +1,131 @@
+"""The movement authority: where it ends, whether it still holds, and how fast it is moving on."""
+
+from collections import deque
+from math import inf
+from typing import NamedTuple
+
+from ato.drivers import prediction as p
+from ato.onboard.protection import warning_delay
+from ato.profile import Profile, assured_deceleration
+from ato.signals import Estimate, Fault
+from ato.train import STRONGEST_BRAKE, Train
+
+DEFAULT_TIMEOUT = 10.0
+STANDOFF = 15.0
+"""The train aims to stop this far short of the end, besides its uncertainty."""
+# The driver's curve ends this far short, which covers a brake that fades towards standstill.
+_CURVE_MARGIN = 5.0
+# The target speed lies this many band units under a curve.
+_BAND = 2.2
+# What a stop's uncertainty comes to where its braking begins, before the wheel is calibrated.
+_ROUGH_POSITION = 8.0
+# The brake is planned to act this long after the braking point, less its own delay.
+_BRAKE_SEQUENCE = 1.75
+# The pace is a mean over at least this long, and an end that moves more slowly is standing.
+_PACE_TIME = 3.0
+_LEAST_PACE = 2.0
+# Blocks that clear at paces this alike show a train that is running steadily.
+_STEADY = 0.25
+_OVERDUE = 1.25
+_SAME_END = 0.01
+
+
+class Spacing(NamedTuple):
+    """The braking that the built-in driver allows for in front of it."""
+
+    rate: float
+    reaction_time: float
+    margin: float
+
+    def room(self, speed: float) -> float:
+        """How far ahead the authority must end, besides the uncertainty, not to slow the train."""
+        return self.margin + speed * (self.reaction_time + speed / (2 * self.rate))
+
+
+def spacing(
+    train: Train, period: float, speed: float, fall: float = 0.0, brake: float = 1.0
+) -> Spacing:
+    """For a train that runs at `speed`, on a `fall` in m/s², with that strength of `brake`."""
+    rate = p.curve_rate(brake * train.normal_rate, fall, assured_deceleration(train, fall))
+    band = _BAND * p.band_unit(speed) / rate
+    return Spacing(rate, warning_delay(train, period) + p.HORIZON + band, _CURVE_MARGIN)
+
+
+def least_overlap(train: Train, period: float, fall: float = 0.0) -> float:
+    """How far an authority must reach beyond a mark for a stop from top speed to ignore it.
+
+    The strongest brake needs most, since it is applied latest.
+    """
+    speed, brake = train.max_speed, train.brake
+    rate = max(STRONGEST_BRAKE * train.normal_rate - fall, 0.1)
+    stop = speed * (speed / (2 * rate) + brake.dead_time + brake.lag + _BRAKE_SEQUENCE)
+    room = spacing(train, period, speed, fall, STRONGEST_BRAKE).room(speed)
+    return max(room - stop, STANDOFF) + _ROUGH_POSITION
+
+
+class Authority:
+    def __init__(self, train: Train, profile: Profile, period: float, timeout: float) -> None:
+        self._train, self._profile, self._period, self._timeout = train, profile, period, timeout
+        self.end: float | None = None
+        """What protection supervises. It is short of the issued end once that has expired."""
+        self.expired = False
+        self.pace = 0.0
+        """How fast the end is moving on, or 0 if it cannot be counted on to."""
+        self.curve_end = inf
+        """Where the driver's curve ends. It moves evenly where the end moves in steps."""
+        self.met = False
+        """Whether the authority has held the train back since it last stood at a station."""
+        self._issued: float | None = None
+        self._steps: deque[tuple[float, float]] = deque()
+        self._pace = self._pace_before = self._interval = self._step = self._moved_at = 0.0
+
+    def read(
+        self, issued: float | None, age: float | None, now: float, estimate: Estimate
+    ) -> Fault | None:
+        """Take in a cycle's authority. Returns a notice, if there is one."""
+        before, self._issued = self._issued, issued
+        withdrawn = issued is not None and before is not None and issued < before - _SAME_END
+        if issued is None or withdrawn:
+            self._steps.clear()
+            self._pace = self._pace_before = 0.0
+        if issued is not None and issued != before:
+            self._advance(issued, now, now - (age or 0.0))
+        was_expired, self.expired = self.expired, age is not None and age > self._timeout
+        end = issued
+        if self.expired:
+            # Stop as soon as the normal brake can, and have that supervised too.
+            end = self.end if was_expired and self.end is not None else self._nearest_end(estimate)
+            end = end if issued is None else min(end, issued)
+        self.end = end
+        self._follow(now)
+        return Fault.AUTHORITY_WITHDRAWN if withdrawn else None
+
+    def _nearest_end(self, estimate: Estimate) -> float:
+        speed = estimate.speed + 2 * max(estimate.acceleration, 0.0)
+        front = estimate.position + estimate.uncertainty
+        fall = self._profile.steepest_fall(front, front + self._profile.reach)
+        assumed = spacing(self._train, self._period, speed, fall, estimate.brake_strength)
+        return front + assumed.room(speed)
+
+    def _advance(self, end: float, now: float, issued_at: float) -> None:
+        steps = self._steps
+        if steps and issued_at > steps[-1][0]:
+            self._interval, self._step = issued_at - steps[-1][0], end - steps[-1][1]
+            while len(steps) > 1 and issued_at - steps[1][0] >= _PACE_TIME:
+                steps.popleft()
+            self._pace_before = self._pace
+            self._pace = (end - steps[0][1]) / (issued_at - steps[0][0])
+        steps.append((issued_at, end))
+        self._moved_at = now
+
+    def _follow(self, now: float) -> None:
+        """Behind a slower train, match its pace rather than run up to each new end and brake."""
+        self.pace, self.curve_end = 0.0, inf if self.end is None else self.end - _CURVE_MARGIN
+        pace, waited = self._pace, now - self._moved_at
+        if pace < _LEAST_PACE or self.expired or waited > _OVERDUE * self._interval + _PACE_TIME:
+            return
+        if self._interval > _PACE_TIME and abs(pace - self._pace_before) > _STEADY * pace:
+            return
+        if self.met:
+            self.pace = pace
+            self.curve_end -= max(min(self._step, pace * self._interval) - pace * waited, 0.0)
