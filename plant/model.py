@@ -116,7 +116,8 @@ class Plant:
                 periods,
             )
         s = self._now = state.tolist()
-        return Truth(s[0], s[1], s[2], s[3], s[4], s[5], int(s[6]), s[7], s[8])
+        peaks = self._consist.peaks if self._consist else ()
+        return Truth(s[0], s[1], s[2], s[3], s[4], s[5], int(s[6]), s[7], s[8], *peaks)
 
     def sense(self) -> Sensors:
         """Read the sensors. Each marker is reported once."""

@@ -19,6 +19,12 @@ class Truth(NamedTuple):
     halt_t: float
     """When the latest of them came, between the ends of its step."""
     halt_position: float
+    tension: float | None = None
+    """The greatest in any coupler since the train last moved off. A rigid train has none."""
+    tension_coupler: int | None = None
+    """Which coupler bore it. The one behind the first vehicle is 1."""
+    compression: float | None = None
+    compression_coupler: int | None = None
 
 
 class Coupler(NamedTuple):

@@ -82,7 +82,8 @@ class PlantServer:
             return wire.encode_refusal(str(error))
         self._plant = plant
         self.requests += 1
-        truth = self._plant.advance(request.periods)._asdict()
+        state = self._plant.advance(request.periods)._asdict()
+        truth = {key: value for key, value in state.items() if value is not None}
         self._latest = client, request.seq
         reply = wire.Reply(request.seq, plant.sense(), truth, fitting)
         self._latest_reply = wire.encode_reply(reply)

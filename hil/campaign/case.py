@@ -30,6 +30,8 @@ FIGURES = (
     "max_jerk_mps3",
     "max_overspeed_kmh",
     "rollback_m",
+    "max_tension_kn",
+    "max_compression_kn",
 )
 
 

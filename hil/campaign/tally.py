@@ -11,7 +11,7 @@ from hil.campaign.statistics import Distribution, Moments, Trend
 from hil.scenario.stray_table import stray_keys
 
 TOLERANCES = (0.05, 0.1, 0.3, 0.5, 1.0)
-_DECIMALS = dict(zip(FIGURES, (4, 1, 2, 2, 0, 3, 2, 4), strict=True))
+_DECIMALS = dict(zip(FIGURES, (4, 1, 2, 2, 0, 3, 2, 4, 1, 1), strict=True))
 
 
 class Tally:

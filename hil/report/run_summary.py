@@ -4,7 +4,7 @@ from math import inf
 from typing import Any
 
 from ato.planning.timetable_calls import OPEN
-from ato.units import KMH, KWH
+from ato.units import KMH, KN, KWH
 from hil.run.result import FaultEvent, Leg, LoggedLeg, RunResult
 from hil.scenario.criteria import Check, judge, punctuality
 from hil.scenario.file import Scenario
@@ -164,6 +164,10 @@ def _leg(leg: Leg) -> Json:
         "rollback_m": leg.rollback,
         "overrun_m": leg.overrun,
         "outside_uncertainty_m": leg.outside_uncertainty,
+        "max_tension_kn": leg.max_tension and leg.max_tension / KN,
+        "tension_coupler": leg.tension_coupler,
+        "max_compression_kn": leg.max_compression and leg.max_compression / KN,
+        "compression_coupler": leg.compression_coupler,
     }
 
 

@@ -116,6 +116,17 @@ def _scored_legs(run: Json) -> Table:
     return legs
 
 
+def _coupler_forces(run: Json) -> Table:
+    legs = table("To", "Peak tension\nkN", "In\ncoupler", "Peak compression\nkN", "In\ncoupler")
+    for leg in run["legs"]:
+        cells = []
+        for sense in ("tension", "compression"):
+            force = leg[f"max_{sense}_kn"]
+            cells += [number(force, ".1f"), str(leg[f"{sense}_coupler"]) if force else "-"]
+        legs.add_row(plain(leg["to"]), *cells)
+    return legs
+
+
 def _logged_legs(run: Json) -> Table:
     legs = table(
         "To",
@@ -139,6 +150,9 @@ def print_run(out: Console, run: Json) -> None:
     known = run["true_state"]
     out.print(_scored_legs(run) if known else _logged_legs(run))
     out.print()
+    if any(leg.get("max_tension_kn") is not None for leg in run["legs"]):
+        out.print(_coupler_forces(run))
+        out.print()
     for fault in run["faults"]:
         to = plain(run["legs"][fault["leg"]]["to"])
         place = fault["position_m" if known else "estimated_position_m"]

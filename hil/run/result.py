@@ -34,6 +34,11 @@ class Leg:
     """The furthest that the train went beyond the mark, whether or not it stopped."""
     outside_uncertainty: float = 0.0
     """The most by which the true position lay outside the controller's stated uncertainty."""
+    max_tension: float | None = None
+    """In any coupler. None, like the next three, if the train is rigid or never moved."""
+    tension_coupler: int | None = None
+    max_compression: float | None = None
+    compression_coupler: int | None = None
     faults: tuple[Fault, ...] = ()
     """Every fault that was shown during the leg, whenever it began."""
 

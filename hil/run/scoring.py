@@ -50,12 +50,14 @@ class Scorer:
     def observe(self, leg_number: int, command: Command, truth: Truth) -> Outcome | None:
         """Take a command and the state that it answers. Returns the outcome once there is one."""
         leg, last = self._leg, self._last
-        t, position, speed, _, jerk, energy, halts, _, _ = self._last = truth
+        t, position, speed, _, jerk, energy, halts, _, _, tension, _, _, _ = self._last = truth
         if speed or position != last.position:
             self._moved_at = t
             leg.energy = energy - self._departure.energy
             if jerk > leg.max_jerk:
                 leg.max_jerk = jerk
+            if tension is not None:
+                self._strain(truth)
             excess = self._limits.excess(last.position, last.speed, position, speed)
             if excess > leg.max_overspeed:
                 leg.max_overspeed = excess
@@ -117,6 +119,14 @@ class Scorer:
         booked += [self._zero + leg.departure for leg in self._duty.bookings[number + 1 :][:1]]
         delays = sum(self._duty.delays.get(stop, 0.0) for stop in (number, number + 1))
         self._deadline = max([truth.t + allowed, *booked]) + delays + _GRACE
+
+    def _strain(self, truth: Truth) -> None:
+        leg = self._leg
+        if leg.max_tension is None or (truth.tension or 0.0) > leg.max_tension:
+            leg.max_tension, leg.tension_coupler = truth.tension, truth.tension_coupler
+        if leg.max_compression is None or (truth.compression or 0.0) > leg.max_compression:
+            leg.max_compression = truth.compression
+            leg.compression_coupler = truth.compression_coupler
 
     def _halt(self, truth: Truth) -> None:
         leg = self._leg

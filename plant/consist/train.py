@@ -27,6 +27,7 @@ from plant.truth import Coupler
 
 _LONGEST_MOTION_STEP = 0.001
 _KN_PER_MM = KN * 1000
+_PEAKS = slice(motion.PEAK_TENSION, motion.PEAK_COMPRESSION + 1)
 
 
 class Consist:
@@ -92,14 +93,26 @@ class Consist:
         self._strength = stray.brake_force * loaded / train.inertia
 
         self._count = 0
+        self._peaks = cars[:-1, _PEAKS]
+        self._earlier_peaks = self._peaks.copy()
         self._window = round(1 / step)
         self._accelerations: deque[float] = deque(maxlen=self._window + 1)
         self.brake_left = self.traction_left = 1.0
 
     @property
     def couplers(self) -> tuple[Coupler, ...]:
-        columns = [motion.COUPLER, motion.PEAK_TENSION, motion.PEAK_COMPRESSION]
-        return tuple(Coupler(*row) for row in self._cars[:-1, columns].tolist())
+        forces = self._cars[:-1, motion.COUPLER].tolist()
+        peaks = np.maximum(self._peaks, self._earlier_peaks).tolist()
+        return tuple(Coupler(force, *pair) for force, pair in zip(forces, peaks, strict=True))
+
+    @property
+    def peaks(self) -> tuple[float, int, float, int] | tuple[()]:
+        """The last fields of `Truth`. Being kept until the next start, no reader can miss one."""
+        if len(self._cars) == 1:
+            return ()
+        pulls, pushes = self._peaks.T.tolist()
+        pull, push = max(pulls), max(pushes)
+        return pull, pulls.index(pull) + 1, push, pushes.index(push) + 1
 
     @property
     def speeds(self) -> list[float]:
@@ -142,6 +155,9 @@ class Consist:
                     jerk = max(jerk, abs(acceleration - self._accelerations[0]))
             else:
                 self._accelerations.clear()
+                if speed:
+                    np.maximum(self._earlier_peaks, self._peaks, out=self._earlier_peaks)
+                    self._peaks.fill(0.0)
         if steps:
             s[: physics.ACCELERATION + 1] = self._count * step, front, speed, acceleration
         s[physics.JERK] = jerk

@@ -12,7 +12,7 @@ from ato.errors import LinkError
 from firmware_bridge.zeromq import wire
 from firmware_bridge.zeromq.link import ZmqLink
 from firmware_bridge.zeromq.server import PlantServer
-from plant import Plant, draw_stray
+from plant import Plant, Truth, draw_stray
 
 FLOATS = st.floats(allow_nan=False, allow_infinity=False)
 MAYBE = st.none() | FLOATS
@@ -73,7 +73,7 @@ def test_the_link_gives_what_the_plant_gives_and_loses_no_marker(address):
         link.send(7, False)
         plant.command(7)
         for _ in range(7):
-            assert link.tick(100) == plant.advance(100)._asdict()
+            assert Truth(**link.tick(100)) == plant.advance(100)
         sensors = link.receive()
         assert sensors == plant.sense() and len(sensors.markers) > 1
         again = link.receive()

@@ -38,7 +38,7 @@ def test_with_no_models_chosen_it_moves_as_the_plain_train_does(seed):
         ends.append((hold(plant, -6, 30), plant.sense()))
     (plain, felt), (detailed, sensed) = ends
     assert detailed.halts == plain.halts == 1
-    assert detailed == approx(plain, rel=0.003, abs=0.02)
+    assert detailed._asdict() == approx(plain._asdict(), rel=0.003, abs=0.02)
     assert sensed.pulses == approx(felt.pulses, abs=10)
     assert [marker.t for marker in sensed.markers] == approx(
         [marker.t for marker in felt.markers], abs=0.1
