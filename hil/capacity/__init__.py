@@ -1,0 +1,1 @@
+"""How many trains a line carries: by formula, and by running them."""
