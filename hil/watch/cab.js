@@ -11,7 +11,7 @@ const label = (notch, emergency) =>
   emergency ? "EB" : notch === null ? "–" : notch > 0 ? `P${notch}` : notch < 0 ? `B${-notch}` : "N";
 const tone = (notch, emergency) => (emergency ? "bad" : notch > 0 ? "power" : notch < 0 ? "brake" : "");
 
-let setUp = { run: "" }, samples = [], ending = null;
+let setUp = { run: "" }, samples = [], ending = null, ahead = [], lateness = {};
 
 function fill(node, text, className = "") {
   return Object.assign(node, { textContent: text, className });
@@ -36,18 +36,18 @@ function surface(id) {
   return { pen, width, height, stroke, line, write };
 }
 
-const dialTop = () => Math.ceil((setUp.top_kmh + 1) / 20) * 20;
+const dialTop = () => Math.ceil((setUp.top_kmh + 6) / 20) * 20;
 
 function drawDial(now) {
   const { pen, width, height, stroke, line, write } = surface("dial");
-  const x = width / 2, y = height / 2 + 4, radius = Math.min(x, y) - 12, top = dialTop();
+  const x = width / 2, y = height / 2 + 4, radius = Math.min(x, y) - 16, top = dialTop();
   const angle = (kmh) => Math.PI * (0.75 + 1.5 * Math.min(Math.abs(kmh) / top, 1));
   const at = (kmh, r) => [x + r * Math.cos(angle(kmh)), y + r * Math.sin(angle(kmh))];
   const arc = (name, thick, r, from, to) => stroke(name, thick, () => pen.arc(x, y, r, angle(from), angle(to)));
   arc("grid", 14, radius - 6, 0, top);
-  arc("limit", 3, radius + 6, now.limit_kmh, top);
-  arc(now.speed_kmh > now.limit_kmh ? "limit" : "speed", 14, radius - 6, 0, now.speed_kmh);
-  line("limit", 3, [at(now.limit_kmh, radius - 14), at(now.limit_kmh, radius + 8)]);
+  arc(acting(now) ?? (now.speed_kmh > now.limit_kmh ? "limit" : "speed"), 14, radius - 6, 0, now.speed_kmh);
+  line("text", 3, [at(now.limit_kmh, radius - 14), at(now.limit_kmh, radius + 2)]);
+  now.curves_kmh?.forEach((kmh, i, all) => arc(LEVELS[i], i < 2 ? 10 : 4, radius + (i < 2 ? 9 : 6), kmh, all[i + 1] ?? top));
   const step = top > 200 ? 20 : 10;
   for (let kmh = 0; kmh <= top; kmh += step) {
     line("dim", 1, [at(kmh, radius - 17), at(kmh, radius - 23)]);
@@ -70,6 +70,8 @@ function drawLine(now) {
     if (taken.every(([from, to]) => left > to + 10 || left + size < from - 10)) {
       taken.push([left, left + size]);
       write(stop.name, left, 38, "left", name);
+      const late = lateness[stops.indexOf(stop)];
+      if (late !== undefined) write(`${late >= 0.05 ? "+" : ""}${fixed(late, 1)} s`, left, 54, "left");
     }
   }
   line("speed", 14, [[x(now.position_m) - 9, 12], [x(now.position_m) + 9, 12]]);
@@ -104,6 +106,7 @@ function drawCharts() {
   const top = dialTop(), { power_notches: power, brake_notches: brake } = setUp;
   drawChart("speeds", 0, top, [0, 1, 2, 3, 4].map((i) => [(top * i) / 4, (top * i) / 4]), [
     ["limit", 1.5, (s) => s.limit_kmh],
+    ["warning", 1, (s) => s.curves_kmh?.[0] ?? null],
     ["speed", 2, (s) => s.speed_kmh, 0.14],
   ]);
   drawChart("notches", -brake, power, [-brake, 0, power].map((n) => [n, label(n)]), [
@@ -172,7 +175,7 @@ function show() {
   fill($("to-go-note"), `m to go${Math.abs(toGo) < 20 ? truly : ""}`);
   const alarms = [...(now.emergency ? ["EMERGENCY BRAKE"] : []), ...now.faults];
   fill($("faults"), alarms.join(" · ")).hidden = !alarms.length;
-  for (const part of [showNotch, showRule, showHealth, drawDial, drawLine, drawCharts]) part(now);
+  for (const part of [showNotch, showRule, showHealth, showCurves, showAuthority, showDue, drawAhead, drawDial, drawLine, drawCharts]) part(now);
 }
 
 function status(text, className, stale) {
@@ -189,7 +192,7 @@ function take(state) {
       fill($("notch-kind"), setUp.mode === "shadow" ? "advised" : "commanded");
     }
   }
-  ending = state.ending;
+  [ending, lateness, ahead] = [state.ending, state.lateness_s, state.ahead ?? ahead];
   if (state.samples.length) {
     const from = state.samples.at(-1).t_s - SPAN_S;
     samples = samples.concat(state.samples).filter((sample) => sample.t_s >= from);

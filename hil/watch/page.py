@@ -1,6 +1,7 @@
 """Starts the live page's process, and feeds it without ever waiting for it."""
 
 import json
+import pickle
 import socket
 import sys
 import tempfile
@@ -11,8 +12,9 @@ from contextlib import ExitStack, suppress
 from typing import Any, Self
 
 from ato.errors import InputError
-from ato.signals import Command, Sensors
+from ato.signals import Command, Mode, Sensors
 from ato.units import KMH
+from hil.in_force import InForce
 from hil.processes.child import start_child
 from hil.run.loop import Lap
 from hil.scenario.file import Scenario
@@ -82,9 +84,11 @@ class LivePage:
                 "power_notches": train.power_notches,
                 "brake_notches": train.brake_notches,
                 "stops": [{"name": s.name, "position_m": s.position} for s in route.stops],
-            }
+            },
+            line=(train, route, scenario.period),
         )
-        return Feed(self._socket, run, counts, lap)
+        in_force = InForce(train, route, scenario.period, scenario.mode is Mode.MANUAL)
+        return Feed(self._socket, run, counts, lap, in_force)
 
     def end(self, text: str, passed: bool) -> None:
         if self._child.poll() is not None:
@@ -94,7 +98,7 @@ class LivePage:
     def _announce(self, **news: object) -> None:
         def write() -> None:
             assert self._child.stdin
-            self._child.stdin.write(json.dumps(news).encode() + b"\n")
+            self._child.stdin.write(pickle.dumps(news))
             self._child.stdin.flush()
 
         with suppress(OSError):  # The page has died, which `end` reports.
@@ -127,19 +131,33 @@ class Feed:
     """A watcher. A sample that cannot be sent at once is dropped, and the next replaces it."""
 
     def __init__(
-        self, wire: socket.socket, run: str, counts: Callable[[], Mapping[str, int]], lap: Lap
+        self,
+        wire: socket.socket,
+        run: str,
+        counts: Callable[[], Mapping[str, int]],
+        lap: Lap,
+        in_force: InForce,
     ) -> None:
         self._wire, self._run, self._counts, self._lap = wire, run, counts, lap
         self._due, self._stale = 0.0, 0
         self._shown: object = None
+        self._in_force = in_force
+        self._unread: tuple[Sensors, float] | None = None
 
     def __call__(self, sensors: Sensors, command: Command, truth: Truth | None) -> None:
         lap, reason, estimate = self._lap, command.reason, command.estimate
         self._stale += not sensors.fresh
+        if sensors.fresh:
+            self._unread = sensors, lap.t
         news = command.notch, command.emergency, command.state, command.faults
         if lap.t < self._due and news == self._shown:
             return
         self._due, self._shown = lap.t + _INTERVAL, news
+        in_force = self._in_force
+        if self._unread:
+            in_force.read(*self._unread)
+            self._unread = None
+        *numbers, limits = in_force.situation(command)
         sample = {
             "run": self._run,
             "cycle": lap.index,
@@ -148,6 +166,11 @@ class Feed:
             "limit_kmh": command.limit / KMH,
             "position_m": estimate.position,
             "true_position_m": truth.position if truth else None,
+            "situation": [*numbers, [(t.start, t.end, t.speed) for t in limits]],
+            "authority_m": in_force.authority,
+            "authority_age_s": in_force.age(lap.t),
+            "restrained": bool(command.restrained),
+            "due_in_s": None if in_force.due is None else in_force.due - lap.t,
             "stop": command.stop,
             "state": command.state,
             "notch": int(command.notch),

@@ -1,11 +1,12 @@
 """The live page's process.
 
-Its parent writes one JSON line to standard input as each run begins and ends, and sends the cycles
-as datagrams. It serves until standard input closes, which happens however the parent ends.
+Its parent writes a pickle to standard input as each run begins and ends, and sends the cycles
+as JSON datagrams. It serves until standard input closes, which happens however the parent ends.
 """
 
 import json
 import os
+import pickle
 import socket
 import sys
 import threading
@@ -19,6 +20,8 @@ from socketserver import ThreadingTCPServer
 from typing import Any
 from urllib.parse import parse_qs, urlsplit
 
+from hil.watch.desk import Arrivals, Desk
+
 LOOPBACK = "127.0.0.1"
 _KEPT = 2400
 """Samples: two minutes at the feed's highest rate."""
@@ -26,6 +29,7 @@ _LINGER = 0.5
 _FILES = {
     "/": ("cab.html", "text/html"),
     "/cab.css": ("cab.css", "text/css"),
+    "/desk.js": ("desk.js", "text/javascript"),
     "/cab.js": ("cab.js", "text/javascript"),
 }
 _POLICY = "default-src 'self'; img-src data:; frame-ancestors 'none'"
@@ -39,16 +43,21 @@ class Board:
         self._set_up: dict[str, Any] = {"run": ""}
         self._samples: deque[dict[str, Any]] = deque(maxlen=_KEPT)
         self._ending: dict[str, Any] | None = None
+        self._desk: Desk | None = None
+        self._arrivals = Arrivals()
         self._heard_at = time.monotonic()
         self.read_at = float("-inf")
 
     def announce(self, news: dict[str, Any]) -> None:
         with self._lock:
             self._set_up, self._ending = news.get("set_up", self._set_up), news.get("ending")
+            if "line" in news:
+                self._desk = Desk(*news["line"])
 
     def add(self, sample: dict[str, Any]) -> None:
         with self._lock:
             self._samples.append(sample)
+            self._arrivals.add(sample)
             self._heard_at = time.monotonic()
 
     def read(self, run: str, after: int) -> dict[str, Any]:
@@ -61,9 +70,19 @@ class Board:
                     if run == current and sample["cycle"] <= after:
                         break
                     new.append(sample)
+            ahead = None
+            # Worked out only on demand, so that a page which nobody watches costs nothing.
+            if self._desk and new:
+                for sample in reversed(new):
+                    self._desk.mark(sample)
+                ahead = self._desk.ahead(new[0])
             return {
                 "set_up": None if run == current else self._set_up,
                 "samples": new[::-1],
+                "ahead": ahead,
+                "lateness_s": dict(
+                    self._arrivals.lateness if self._arrivals.run == current else {}
+                ),
                 "silent_s": self.read_at - self._heard_at,
                 "ending": self._ending,
             }
@@ -142,8 +161,9 @@ def main() -> None:
     threading.Thread(target=_listen, args=(feed, board), daemon=True).start()
     threading.Thread(target=server.serve_forever, daemon=True).start()
     print(json.dumps({"page": server.server_address[1], "feed": feed.getsockname()[1]}), flush=True)
-    for line in sys.stdin.buffer:
-        board.announce(json.loads(line))
+    with suppress(EOFError):
+        while True:
+            board.announce(pickle.load(sys.stdin.buffer))
     if time.monotonic() - board.read_at < 2:
         time.sleep(_LINGER)  # An open page has yet to hear how the run ended.
 

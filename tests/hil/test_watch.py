@@ -11,12 +11,13 @@ from urllib.parse import urlsplit
 
 import pytest
 
-from ato.signals import Fault, notch_label
+from ato.signals import Fault, Sensors, State, notch_label
 from hil.cli import main
 from hil.run.loop import Lap
 from hil.scenario.file import load_scenario
 from hil.watch.page import LivePage
 from tests.browser import chromium, open_page  # noqa: F401
+from tests.hil.pages.signalled import DUE, signalled_run
 from tests.hil.recordings import run_cycles, short_route
 
 NASTY = "<script>alert(1)</script><img src=x>"
@@ -39,6 +40,29 @@ def feeder(page, scenario, counts=dict):
     return feed
 
 
+def follow_an_authority(live, page, scenario):
+    header, cycles = signalled_run()
+    feed = feeder(live, replace(scenario, route=header.route))
+    held = [c for c in cycles if c.command.state is State.HELD and c.sensors.authority == 200][-1]
+    feed(held)
+    page.wait_for_selector("#restraint:text-is('Held')")
+    room = 200 - held.command.estimate.position
+    assert float(page.text_content("#room")) == pytest.approx(room, abs=0.5)
+    assert 0 < float(page.text_content("#warning")) < float(page.text_content("#emergency")) < 25
+    assert page.text_content("#due") == f"Due in {DUE - held.t:.0f} s"
+    assert page.evaluate("ahead.at(-1)") == [250, 0, 0, 0]
+
+    # With no frame, the last authority stands and grows older.
+    feed(replace(held, index=held.index + 1, t=held.t + 2, sensors=Sensors(t=0.0, fresh=False)))
+    page.wait_for_selector("#age:text-is('2.5')")
+    feed(next(c for c in cycles if Fault.AUTHORITY_EXPIRED in c.command.faults))
+    page.wait_for_selector("#restraint:text-is('Expired')")
+    for cycle in cycles[-60:]:
+        feed(cycle)
+    late = float(page.wait_for_selector("#due:has-text('s late')").text_content().split()[1])
+    assert late == pytest.approx(cycles[-1].truth.halt_t - DUE, abs=0.5)
+
+
 def test_the_page_follows_a_run_and_names_stay_text(run, open_page):  # noqa: F811
     scenario, cycles = run
     counts = {"accepted": 9, "lost": 0}
@@ -57,6 +81,10 @@ def test_the_page_follows_a_run_and_names_stay_text(run, open_page):  # noqa: F8
             "to-go": f"{250 - command.estimate.position:.0f}",
             "rule": command.reason.rule,
             "health": "Healthy",
+            "warning": "62.0",
+            "service": "63.5",
+            "emergency": "65.0",
+            "room": "Clear",
             "stop": NASTY,
             "title": f"metro-190t on {NASTY}",
         }
@@ -77,6 +105,7 @@ def test_the_page_follows_a_run_and_names_stay_text(run, open_page):  # noqa: F8
         page.wait_for_selector("#speed:text-is('0.0')")
         assert page.text_content("#subtitle").startswith("second")
         assert page.is_hidden("#faults")
+        follow_an_authority(live, page, scenario)
         assert visit.errors == []
         live.end("Ended: passed", True)
     page.wait_for_selector("#status:text-is('Ended: passed')")

@@ -8,7 +8,7 @@ from typing import Any
 from ato.errors import InputError
 from hil.pages import style
 from hil.pages.destination import check_destination
-from hil.pages.report import account, charts, findings
+from hil.pages.report import account, authority, charts, findings, supervision
 from hil.pages.report.digest import Digest
 from hil.pages.report.summary import Json, summarise
 
@@ -34,10 +34,13 @@ def _page(runs: list[Digest]) -> str:
     visits = _visits(runs)
     drawn = {"run-chart": charts.run_chart(runs), "estimates-chart": charts.estimates_chart(runs)}
     close_ups = [{run: columns for run, (_, columns) in visit.items()} for visit in visits]
-    errors = [max(abs(stop.error) for stop, _ in visit.values()) for visit in visits]
+    errors = [max((s.at_station, abs(s.error)) for s, _ in visit.values()) for visit in visits]
     worst = errors.index(max(errors)) if visits else 0
     if visits:
         drawn["stop-chart"] = charts.stop_chart(runs, close_ups[worst])
+    for i, run in enumerate(runs):
+        if run.authority.given:
+            drawn[f"authority-chart-{i}"] = supervision.authority_chart(run, i)
     if timing := charts.timing_chart(runs):
         drawn["timing-chart"] = timing
     return style.render(
@@ -52,6 +55,8 @@ def _page(runs: list[Digest]) -> str:
         same_route=runs[0].header.route == runs[-1].header.route,
         words=findings,
         account=account,
+        authority=authority,
+        supervision=supervision,
         colours=style,
     )
 

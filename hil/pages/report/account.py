@@ -6,6 +6,7 @@ explains the largest part, since the controller makes good most of what goes dif
 
 from dataclasses import dataclass
 from itertools import pairwise
+from math import inf
 
 from ato.profile import Profile
 from ato.signals import Fault, State, notch_label
@@ -20,6 +21,7 @@ _STATION = 50.0
 # The holding brake, which has no prediction, can come this long before the standstill.
 _HOLDING = 5.0
 _LAST_METRES = 10.0
+_AT_STATION = {"emergency": _STATION, "driver": _STATION, "authority": _LAST_METRES}
 _MARKER_FAULTS = (Fault.MARKER_MISSED, Fault.MARKER_UNEXPECTED)
 _RESULTS = (Fault.STOPPED_SHORT, Fault.OVERRUN)
 PARTS = {
@@ -48,6 +50,8 @@ class Account:
     faults: list[str]
     moved_up_to: float | None = None
     """The error once the train had inched up."""
+    lateness: float | None = None
+    """Of the standstill, if the train was due at a time."""
 
 
 def account_for(halt: Halt, header: Header, line: Profile) -> Account:
@@ -61,9 +65,12 @@ def account_for(halt: Halt, header: Header, line: Profile) -> Account:
     )
     parts = _parts(halt, mark)
     cause, text = _other_cause(halt, error) or _cause(halt, header, error, parts, findings)
+    if cause == "authority":
+        aside = Finding("braking_point", "the train was not braking for the mark")
+        findings = [aside if finding.name == aside.name else finding for finding in findings]
     estimate = settled.command.estimate
     unsure = not settled.truth and estimate.uncertainty > max(abs(error), DOOR_TOLERANCE)
-    if unsure and cause != "emergency":
+    if unsure and cause not in ("emergency", "authority"):
         cause = "unknown"
         text = (
             "The recording cannot tell whether the train missed the mark: its position is known "
@@ -78,7 +85,7 @@ def account_for(halt: Halt, header: Header, line: Profile) -> Account:
         error,
         settled.truth is not None,
         estimate.uncertainty,
-        error > -_STATION or cause not in ("emergency", "authority", "driver"),
+        error > -_AT_STATION.get(cause, inf),
         cause,
         text,
         parts,
@@ -109,9 +116,19 @@ def _other_cause(halt: Halt, error: float) -> tuple[str, str] | None:
     if last.emergency:
         why = "" if last.shadow else last.command.reason.detail
         return "emergency", f"The emergency brake stopped the train{why and ': '}{why}."
-    authority = last.sensors.authority
-    if authority is not None and error < -DOOR_TOLERANCE and authority - place(last) < _STATION:
-        return "authority", f"The movement authority ended at {authority:,.0f} m."
+    if error < -DOOR_TOLERANCE:
+        if Fault.AUTHORITY_EXPIRED in last.command.faults:
+            return "authority", "The movement authority was not renewed in time."
+        end = last.sensors.authority
+        waits = halt.settled.command.state is State.HELD
+        if isinstance(end, int | float) and (
+            last.command.restrained or (waits and end - place(last) < _STATION)
+        ):
+            room = end - place(last)
+            return "authority", (
+                f"The movement authority ended at {end:,.0f} m, {length(room)} "
+                f"{'ahead of' if room > 0 else 'behind'} the train's front."
+            )
     if error < -_STATION and (last.shadow or last.command.reason.rule == "handle"):
         return "driver", "The train's driver stopped it between stations."
     return None

@@ -24,6 +24,7 @@ from hil.pages.report.panels import (
     panel,
     stacked,
 )
+from hil.pages.report.supervision import curve_columns, draw_curves, draw_restraint
 
 _STOPS_IN_VIEW = 14
 _RUN_TIP = (
@@ -49,10 +50,15 @@ def run_chart(runs: Sequence[Digest]) -> Any:
     fastest = max(runs[0].line.top_speed, *(p.speed for run in runs for p in run.points)) / KMH
 
     estimated = "" if all(run.true_state for run in runs) else ", estimated"
-    speeds = panel(340, f"Speed (km/h{estimated})", x_range=x_range, y_range=(0, fastest * 1.18))
+    top = max(fastest * 1.18, max(curve.emergency for curve in runs[0].curves) / KMH + 2)
+    speeds = panel(340, f"Speed (km/h{estimated})", x_range=x_range, y_range=(0, top))
     notches = notch_panel(150, train, x_range)
     profile = panel(125, "Height (m)", x_range=x_range, x_axis_label=f"Distance (m{estimated})")
     _line(speeds, profile, route, train, low - margin, high + margin)
+    # Two runs' curves would hide both runs.
+    supervised = numbers(x=[p.position for p in runs[0].points], **curve_columns(runs[0]))
+    draw_restraint(speeds, runs[0])
+    draw_curves(speeds, "x", supervised)
     whole = panel(90, "km/h", x_range=(low, high), y_range=(0, fastest * 1.1), tools="")
     for i, run in enumerate(runs):
         points = run.points

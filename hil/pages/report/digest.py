@@ -1,15 +1,17 @@
 """Reads a recording once, and keeps only what a page can show."""
 
 from dataclasses import dataclass
-from math import isfinite
 from pathlib import Path
 from typing import NamedTuple
 
 from ato.errors import InputError
+from ato.onboard.curves import Curves, Situation
 from ato.profile import Profile
-from ato.signals import Estimate, Fault, TemporaryLimit
+from ato.signals import Estimate, Fault, Mode, TemporaryLimit
 from ato.units import KMH
+from hil.in_force import InForce
 from hil.pages.report.account import Account, account_for
+from hil.pages.report.authority import AuthorityLog
 from hil.pages.report.close_up import Columns, close_up, notch_height, notch_text
 from hil.pages.report.findings import offset
 from hil.pages.report.halts import Halt, HaltFinder, place, speed
@@ -18,7 +20,7 @@ from hil.recording.reader import open_recording
 from hil.timing.histogram import Histogram
 
 MOST_POINTS = 12_000
-"""Evenly spaced cycles that are kept, beside those at which a notch or a fault changes."""
+"""Evenly spaced cycles that are kept, beside those at which something changes."""
 _MOST_SPANS = 2_000
 _INCH = 10.0
 
@@ -35,6 +37,10 @@ class Point(NamedTuple):
     weights: str
     limit: float
     estimate: Estimate
+    situation: Situation
+    room: float | None
+    """From the estimated position to the end of authority."""
+    age: float | None
 
 
 @dataclass(slots=True)
@@ -66,19 +72,30 @@ class Digest:
         self.stride = self._span = 1
         self.true_state = False
         self._active: dict[Fault, Episode] = {}
+        header = self.header
+        self.authority = AuthorityLog(header.period)
+        manual = header.options.get("mode") == Mode.MANUAL
+        self._in_force = InForce(header.train, header.route, header.period, manual)
+        self._due: float | None = None
+        self._latest: tuple[Cycle, Situation, float | None, float | None] | None = None
 
         halts, last = HaltFinder(self.header.period), None
         for cycle in recording.cycles():
             self._trace(cycle, last)
             self._time(cycle)
             self._halt(halts.add(cycle))
+            # The time due may move on to the next leg while a standstill settles.
+            if halts.moving:
+                self._due = self._in_force.due
             self.cycles += 1
             last = cycle
         if last is None:
             raise InputError(f"{path}: the recording holds no cycles, so there is nothing to show.")
         self._halt(halts.finish())
-        if self.points[-1].t != last.t:
-            self._keep(last, 0)
+        self._keep_latest(0)
+        # Only now, since thinning would have thrown most of the work away.
+        curves = Curves(header.train, header.route, header.period)
+        self.curves = [curves.here(point.situation) for point in self.points]
         self.duration = last.t - self.points[0].t
         self.warnings = list(recording.warnings)
         if halts.moving:
@@ -97,7 +114,13 @@ class Digest:
         if last is None and not self.header.shadow:
             # As in the run's own summary, the train was standing on its normal brake.
             self.notch_changes += cycle.notch != -self.header.train.normal_brake
-        self.temporary_limits.update(_temporary_limits(cycle))
+        in_force = self._in_force
+        in_force.read(cycle.sensors, cycle.t)
+        if jumped := self.authority.add(cycle, in_force.authority):
+            self._keep_latest(0)
+        situation = in_force.situation(cycle.command)
+        self._latest = (cycle, situation, in_force.authority, in_force.age(cycle.t))
+        self.temporary_limits.update(situation.temporary_limits)
         self.emergency_brakes += tripped and cycle.emergency
         faults = cycle.command.faults
         faulted = faults != (last.command.faults if last else ())
@@ -106,10 +129,10 @@ class Digest:
         if faulted:
             self._active = {f: self._active.get(f) or self._begin(f, cycle) for f in faults}
         halted = last is not None and speed(cycle) == 0 != speed(last)
-        if changed or tripped or faulted or halted:
-            self._keep(cycle, 0)
+        if changed or tripped or faulted or halted or jumped:
+            self._keep_latest(0)
         elif self.cycles % self.stride == 0:
-            self._keep(cycle, self.cycles)
+            self._keep_latest(self.cycles)
         if self.cycles >= MOST_POINTS * self.stride:
             self.stride *= 2
             self.points = [point for point in self.points if point.number % self.stride == 0]
@@ -121,7 +144,12 @@ class Digest:
         self.faults.append(Episode(str(fault), cycle.t, place(cycle), speed(cycle), detail))
         return self.faults[-1]
 
-    def _keep(self, cycle: Cycle, number: int) -> None:
+    def _keep_latest(self, number: int) -> None:
+        if self._latest is None:
+            return
+        cycle, situation, end, age = self._latest
+        if self.points and self.points[-1].t == cycle.t:
+            number = min(number, self.points.pop().number)
         command = cycle.command
         weights = sorted(command.reason.weights.items(), key=lambda item: -item[1])
         self.points.append(
@@ -136,6 +164,9 @@ class Digest:
                 "\n".join(f"{weight:.2f}  {rule}" for rule, weight in weights),
                 command.limit,
                 command.estimate,
+                situation,
+                None if end is None else end - situation.position,
+                age,
             )
         )
 
@@ -168,14 +199,15 @@ class Digest:
             self.stops[-1].moved_up_to = account.error
         elif run >= _INCH or abs(account.error) < _INCH:
             mark = self.header.route.stops[account.stop].position
+            if account.at_station:
+                self._note_leg(account, halt)
             self.stops.append(account)
             self.close_ups.append(close_up(halt, mark, self.header.train.brake_notches))
 
-
-def _temporary_limits(cycle: Cycle) -> list[TemporaryLimit]:
-    """A recording keeps whatever a link gave, which need not be limits at all."""
-    try:
-        given = cycle.sensors.temporary_limits
-        return [limit for limit in given if isfinite(limit.start + limit.end + limit.speed)]
-    except (AttributeError, TypeError):
-        return []
+    def _note_leg(self, account: Account, halt: Halt) -> None:
+        if hindrance := self.authority.legs.get(account.stop):
+            account.text += f" {hindrance.text}"
+        last = halt.cycles[-1]
+        if self._due is not None:
+            early = last.truth.t - last.truth.halt_t if last.truth else 0.0
+            account.lateness = last.t - early - self._due

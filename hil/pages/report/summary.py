@@ -31,6 +31,11 @@ def summarise(run: Digest) -> Json:
             }
             for episode in run.faults
         ],
+        "hindered_legs": [
+            {"stop": leg.stop, "slowed_s": leg.slowed, "held_s": leg.held, "account": leg.text}
+            for leg in run.authority.legs.values()
+            if leg.slowed or leg.held
+        ],
         "timing": {
             "step_p99_ms": step and 1000 * step,
             "lateness_p99_ms": lateness and 1000 * lateness,
@@ -48,6 +53,7 @@ def _stop(account: Account) -> Json:
         "at_station": account.at_station,
         "stop_error_m": account.error if account.true_state else None,
         "estimated_stop_error_m": account.error - account.parts.get("position", 0.0),
+        "lateness_s": account.lateness,
         "cause": account.cause,
         "account": account.text,
         "parts_m": account.parts,

@@ -11,6 +11,7 @@ from hil.recording.model import CycleTiming
 from plant import Stray
 from tests.browser import chromium, open_page  # noqa: F401
 from tests.hil.pages.long_run import repeated
+from tests.hil.pages.signalled import signalled_run
 from tests.hil.recordings import run_cycles, short_route, write
 
 NASTY = "</script><script>alert(1)</script><img src=x>$$a$$@x"
@@ -109,6 +110,17 @@ def test_an_overlay_in_the_browser(run, tmp_path, open_page):  # noqa: F811
     page.locator("#timing").scroll_into_view_if_needed()
     page.wait_for_selector("#timing-chart.drawn")
     page.wait_for_function("() => document.documentElement.scrollWidth <= 380")
+    assert (visit.errors, visit.requests) == ([], [])
+
+
+def test_an_authority_in_the_browser(tmp_path, open_page):  # noqa: F811
+    write_report([write(tmp_path / "a.mcap", *signalled_run())], tmp_path / "page.html")
+    visit = open_page(tmp_path / "page.html", 380, 2000)
+    visit.page.wait_for_selector("#authority-chart-0.drawn")
+    assert "held it at a stand" in visit.page.text_content("#authority table")
+    assert visit.page.locator("#stops th:text-is('Late')").count() == 1
+    assert visit.page.inner_text("tr.chosen a") == "S1"
+    assert visit.page.evaluate("document.documentElement.scrollWidth") <= 380
     assert (visit.errors, visit.requests) == ([], [])
 
 

@@ -1,0 +1,55 @@
+"""What the wayside has told the controller, followed from outside for the pages."""
+
+from contextlib import suppress
+from math import inf
+
+from ato.onboard.authority import Authority
+from ato.onboard.controller import _LAST_OVERLAP
+from ato.onboard.curves import Situation
+from ato.onboard.frames import MalformedError, flag, plain
+from ato.profile import Profile
+from ato.route import Route
+from ato.signals import Command, Fault, Sensors, TemporaryLimit
+from ato.train import Train
+
+
+class InForce:
+    """As in the controller, a stale or malformed frame changes nothing. Times are the run's."""
+
+    def __init__(self, train: Train, route: Route, period: float, manual: bool) -> None:
+        self._manual, self._end_of_line = manual, route.stops[-1].position + _LAST_OVERLAP
+        self._expiry = Authority(train, Profile(train, route), period, timeout=0.0)
+        self.authority: float | None = None
+        self.due: float | None = None
+        self._issued: float | None = None
+        self._limits: tuple[TemporaryLimit, ...] = ()
+
+    def read(self, sensors: Sensors, t: float) -> None:
+        with suppress(MalformedError):
+            if flag("fresh", sensors.fresh):
+                s = plain(sensors, inf)
+                self.authority, self._limits = s.authority, tuple(s.temporary_limits)
+                self._issued = None if s.authority_age is None else t - s.authority_age
+                self.due = None if s.due is None else t + s.due - s.t
+
+    def age(self, t: float) -> float | None:
+        return None if self.authority is None or self._issued is None else t - self._issued
+
+    def situation(self, command: Command) -> Situation:
+        """Call it in each cycle whose faults differ from the last's, at least."""
+        end, belief = self.authority, command.estimate
+        if self._manual or Fault.HANDLE_OVERRIDE in command.faults:
+            end = self._end_of_line if end is None else min(end, self._end_of_line)
+        # An expired authority is supervised to a nearer end, which is fixed as it expires.
+        expired = Fault.AUTHORITY_EXPIRED in command.faults
+        if expired or self._expiry.expired:
+            self._expiry.read(end, 1.0 if expired else None, 0.0, belief)
+            end = self._expiry.end
+        return Situation(
+            belief.position,
+            belief.uncertainty,
+            belief.speed,
+            belief.acceleration,
+            end,
+            self._limits,
+        )
