@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 from math import inf
 
 from ato.signals import Marker, Sensors
+from firmware_bridge.authority import LatestAuthority
+from firmware_bridge.mapping.authority import AuthorityMap
 from firmware_bridge.mapping.motion import MarkerMap, Markers, Motion, MotionMap
 from firmware_bridge.mapping.notches import NotchCode, Position
 from firmware_bridge.mapping.signal import Flag, Report, Signal, Values
@@ -29,9 +31,15 @@ class Inputs:
     enabled: Flag | None = None
     depart: Flag | None = None
     reset: Flag | None = None
+    authority: AuthorityMap | None = None
 
     @property
     def signals(self) -> list[Signal]:
+        return [*self.train_signals, *(self.authority.signals if self.authority else ())]
+
+    @property
+    def train_signals(self) -> list[Signal]:
+        """All but the authority's: a silent radio is no fault, and has its own time-out."""
         flags = (*self.interlocks.values(), self.ready, self.enabled, self.depart, self.reset)
         return [
             *(s for part in (self.motion, self.markers) if part for s in part.signals),
@@ -77,7 +85,10 @@ class Decoder:
         self.inputs, self.counts = inputs, counts
         self.values: Values = {}
         self._timeouts = timeouts
-        self._signals = inputs.signals
+        self._signals = inputs.train_signals
+        self._authority = LatestAuthority()
+        if inputs.authority:
+            self._authority.require(inputs.authority.start)
         self._heard: dict[str, float] = {}
         self._motion = inputs.motion and Motion(inputs.motion)
         self._markers = inputs.markers and Markers(inputs.markers)
@@ -107,6 +118,8 @@ class Decoder:
         for notch in self._notches:
             if notch.names <= self.values.keys() and not notch.names.isdisjoint(report.values):
                 notch.take(self.values, report.t)
+        if self.inputs.authority:
+            self.inputs.authority.read(report, self._authority)
         if self._markers:
             t = motion.sender_time(report.t) if motion else report.t
             if marker := self._markers.take(report.values, t):
@@ -130,6 +143,7 @@ class Decoder:
         due = [m for m in self._passed if fresh and (m.t is None or m.t <= t + 1e-6)]
         self._passed = [m for m in self._passed if m not in due]
         readback, handle = self._position(self._readback, now), self._position(self._handle, now)
+        end, age = self._authority.at(now)
         return Sensors(
             t=t,
             fresh=fresh,
@@ -139,6 +153,8 @@ class Decoder:
             markers=tuple(due),
             depart=self.true(inputs.depart, now),
             reset=self.true(inputs.reset, now),
+            authority=end,
+            authority_age=age,
             readback=None if readback is None else readback.notch,
             readback_emergency=readback is not None and readback.emergency,
             handle=None if handle is None else handle.notch,

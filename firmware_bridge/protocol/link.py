@@ -4,9 +4,11 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 
 from ato.signals import Marker, Sensors
+from firmware_bridge.authority import LatestAuthority
 from firmware_bridge.channels.base import Channel, Frame
-from firmware_bridge.protocol import messages
+from firmware_bridge.protocol import authority, messages
 from firmware_bridge.protocol.messages import (
+    Authority,
     Cab,
     Demand,
     MarkerPassed,
@@ -28,7 +30,10 @@ _MARKER_LEAD = 1000
 
 
 class ProtocolLink:
-    """A `UnitLink`. `clock()` gives seconds, and `markers` are the route's, in order."""
+    """A `UnitLink`. `clock()` gives seconds, and `markers` are the route's, in order.
+
+    `start` is where the train stands, and is held while an authority is awaited.
+    """
 
     def __init__(
         self,
@@ -37,13 +42,16 @@ class ProtocolLink:
         period: float,
         markers: Sequence[float],
         timeout: float = 0.3,
+        start: float = authority.LOWEST_END,
     ) -> None:
         self.round_trip: float | None = None
         self._channel, self._clock, self._timeout = channel, clock, timeout
-        self._positions = tuple(markers)
+        self._positions, self._start = tuple(markers), float(start)
         # A frame may wait for a period before it is read.
         self._unit_clock = UnitClock(timeout + period)
-        self._receiver = Receiver((Tachometer, Status, Cab, MarkerPassed), timeout, self._timely)
+        kinds = Tachometer, Status, Cab, MarkerPassed, Authority
+        self._receiver = Receiver(kinds, timeout, self._timely)
+        self._authority = LatestAuthority()
         self._now = 0.0
         self._heard: dict[type[Message], float] = {}
         self._stamps: dict[type[Message], int] = {}
@@ -86,7 +94,14 @@ class ProtocolLink:
         if cab := self._cab:
             shown["handle"] = -cab.handle_brake or cab.handle_power
             shown |= {name: bool(getattr(cab, name)) for name in (*INTERLOCKS, "depart")}
+        if Authority in self._heard:
+            end, _ = self._authority.at(self._unit_clock.seconds(self._now))
+            shown["authority_m"] = "clear" if end is None else end
         return shown
+
+    def require_authority(self) -> None:
+        """Hold the train until the first one comes."""
+        self._authority.require(self._start)
 
     def arm(self, armed: bool) -> None:
         self._armed = armed
@@ -122,6 +137,7 @@ class ProtocolLink:
             self._channel.discard()
         status = self._status if self._recent(Status) else None
         cab = self._cab if self._recent(Cab) else None
+        end, age = self._authority.at(self._unit_clock.seconds(now))
         return Sensors(
             t=self._t,
             fresh=fresh,
@@ -129,6 +145,8 @@ class ProtocolLink:
             pulse_t=self._pulse_t,
             markers=self._due_markers() if fresh and self._markers else (),
             depart=bool(cab and cab.depart),
+            authority=end,
+            authority_age=age,
             readback=(-status.brake or status.power) if status else None,
             readback_emergency=bool(status and status.emergency),
             handle=(-cab.handle_brake or cab.handle_power) if cab else None,
@@ -151,10 +169,16 @@ class ProtocolLink:
         # A marker may rightly be old, but its time means nothing on a clock that is in doubt.
         if isinstance(message, MarkerPassed):
             return self._unit_clock.trusted
-        if not self._unit_clock.timely(message.clock, self._now):
+        if isinstance(message, Authority):
+            # Even one that is refused shows that the line has signalling, and so is not clear.
+            self.require_authority()
+            timely = self._unit_clock.plausible(_reading(message), self._now, authority.CLOCK_STEP)
+        else:
+            timely = self._unit_clock.timely(message.clock, self._now)
+        if not timely:
             return False
         # After a silence any counter passes, so only the clock tells a repeat from news.
-        kind, stamp = type(message), self._unit_clock.unwrap(message.clock, self._now)
+        kind, stamp = type(message), self._unit_clock.unwrap(_reading(message), self._now)
         return self._recent(kind) or stamp > self._stamps.get(kind, -math.inf)
 
     def _take(self, message: Message) -> None:
@@ -163,11 +187,14 @@ class ProtocolLink:
             # The unit counts its pulses and markers from the beginning again.
             self._restarts = self._unit_clock.restarts
             self._tachometer, self._marker_ack = None, _NO_MARKER_YET
-        milliseconds = self._unit_clock.unwrap(message.clock, self._now)
+        milliseconds = self._unit_clock.unwrap(_reading(message), self._now)
         if isinstance(message, MarkerPassed):
             self._take_marker(message, milliseconds)
             return
         self._stamps[type(message)] = milliseconds
+        if isinstance(message, Authority):
+            self._take_authority(message, milliseconds / 1000)
+            return
         if milliseconds >= self._echo_unwrapped:
             self._echo, self._echo_unwrapped = message.clock, milliseconds
         if isinstance(message, Tachometer):
@@ -179,6 +206,14 @@ class ProtocolLink:
             if answered and message.demand_counter in self._sent_at:
                 self.round_trip = self._now - self._sent_at[message.demand_counter]
             self._cab = message
+
+    def _take_authority(self, message: Authority, sent: float) -> None:
+        """Its age runs from when it was sent, so that a delay on the wire counts."""
+        end, age = authority.end_of(message), message.age * authority.AGE_STEP
+        if message.age == authority.OLDEST:
+            self._authority.take_old(end, age, sent)
+        else:
+            self._authority.take(end, age, sent, authority.AGE_STEP + authority.CLOCK_STEP / 1000)
 
     def _take_tachometer(self, message: Tachometer, milliseconds: int) -> None:
         last, self._tachometer = self._tachometer, message
@@ -208,6 +243,10 @@ class ProtocolLink:
         due = tuple(marker for t, marker in self._markers if t <= self._t)
         self._markers = [(t, marker) for t, marker in self._markers if t > self._t]
         return due
+
+
+def _reading(message: Message) -> int:
+    return message.clock * (authority.CLOCK_STEP if isinstance(message, Authority) else 1)
 
 
 def _unit_fault(status: Status | None) -> str | None:

@@ -90,7 +90,16 @@ class MarkerPassed(NamedTuple):
     timed: int
 
 
-Message = Demand | Tachometer | Status | Cab | MarkerPassed
+class Authority(NamedTuple):
+    """Sent only where there is signalling. `protocol.authority` has its units."""
+
+    clock: int
+    """The top 10 bits of the unit's clock."""
+    end: int
+    age: int
+
+
+Message = Demand | Tachometer | Status | Cab | MarkerPassed | Authority
 
 # Each message's identifier and its fields' widths in bits. Spare bits are sent as 0.
 LAYOUT: dict[type[Message], tuple[int, tuple[int, ...]]] = {
@@ -99,6 +108,7 @@ LAYOUT: dict[type[Message], tuple[int, tuple[int, ...]]] = {
     MarkerPassed: (0x111, (16, 16, 7, 1)),
     Status: (0x120, (16, 7, 7, 1, 2, 3)),
     Cab: (0x121, (16, 7, 7, 1, 1, 1, 1, 6)),
+    Authority: (0x150, (10, 22, 8)),
 }
 KINDS = {identifier: kind for kind, (identifier, _) in LAYOUT.items()}
 

@@ -27,6 +27,17 @@ class UnitClock:
         expected = round(self._expected(now))
         return expected + _signed(reading + self._shift - expected)
 
+    def seconds(self, now: float) -> float:
+        """What the unwrapped clock should read now; 0 until it has been heard."""
+        return 0.0 if self._anchor is None else self._expected(now) / 1000
+
+    def plausible(self, reading: int, now: float, step: int) -> bool:
+        """For a reading rounded down to `step` ms, which is too coarse to steer by."""
+        if not self.trusted:
+            return False
+        age = self._expected(now) - self.unwrap(reading, now)
+        return -self._oldest <= age <= self._oldest + step
+
     def timely(self, reading: int, now: float) -> bool:
         if self._anchor is None:
             self._anchor = reading, now

@@ -5,8 +5,9 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 from ato.signals import Sensors
+from firmware_bridge.authority import LatestAuthority
 from firmware_bridge.channels.base import Channel
-from firmware_bridge.protocol import messages
+from firmware_bridge.protocol import authority, messages
 from firmware_bridge.protocol.messages import (
     CLOCK_WRAP,
     Cab,
@@ -37,7 +38,8 @@ class CabInputs:
 class EmulatedUnit:
     """Call `step` three times a period. `notch` and `emergency` are its outputs.
 
-    Its inputs are `cab` and whatever `sense` is given. Left alone, they show a standing train.
+    Its inputs are `cab` and whatever `sense` and `issue` are given. Left alone, they show a
+    standing train on a line with no signalling.
     """
 
     def __init__(
@@ -64,6 +66,8 @@ class EmulatedUnit:
         self._edge: int | None = None
         self._waiting: deque[MarkerPassed] = deque()
         self._sequence = 0
+        self._authority = LatestAuthority()
+        self._sensed_authority = False
         self._sent: Counter[type[Message]] = Counter()
 
     @property
@@ -89,7 +93,7 @@ class EmulatedUnit:
         self._watch(now - self._demanded_at >= self._timeout - ROUNDING)
 
     def sense(self, sensors: Sensors) -> None:
-        """Feed the tachometer and marker inputs with a reading that was taken just now."""
+        """Feed the tachometer, marker and radio inputs with a reading that was taken just now."""
         now = self._clock()
 
         def stamp(t: float) -> int:
@@ -103,6 +107,15 @@ class EmulatedUnit:
             timed = int(marker.t is not None)
             self._waiting.append(MarkerPassed(passed, number, self._sequence, timed))
             self._sequence = (self._sequence + 1) % messages.SEQUENCE_WRAP
+        signalled = sensors.authority is not None or sensors.authority_age is not None
+        if signalled or self._sensed_authority:
+            self._sensed_authority = True
+            self._authority.take(sensors.authority, sensors.authority_age, now)
+
+    def issue(self, end: float | None, age: float | None) -> None:
+        """Play the train's radio: send this authority now, and again with every report."""
+        self._authority.take(end, age, self._clock())
+        self._send([self._authority_message()])
 
     def report(self) -> None:
         """Send one of each message."""
@@ -117,6 +130,17 @@ class EmulatedUnit:
         ]
         if self._waiting:
             batch.append(self._waiting[0])
+        if self._authority.known:
+            batch.append(self._authority_message())
+        self._send(batch)
+
+    def _authority_message(self) -> Message:
+        now = self._clock()
+        end, age = self._authority.at(now)
+        # One that never expires is as good as new, for as long as the unit is heard.
+        return authority.to_message(end, age or 0.0, round(now * 1000))
+
+    def _send(self, batch: Sequence[Message]) -> None:
         frames = [messages.pack(message, self._sent[type(message)]) for message in batch]
         self._sent.update(map(type, batch))
         self._channel.send(frames)

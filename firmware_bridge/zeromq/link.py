@@ -8,6 +8,7 @@ import zmq
 
 from ato.errors import LinkError
 from ato.signals import Sensors
+from firmware_bridge.authority import Authority
 from firmware_bridge.zeromq import wire
 
 _POLL_MS = 50
@@ -30,7 +31,7 @@ class ZmqLink:
         self._notch: int | None = None
         self._emergency = False
         self._sensors = Sensors(t=0.0, fresh=False)
-        self._unread = False
+        self._unread = self._signalled = False
         self._context = zmq.Context()
         self._socket = self._context.socket(zmq.DEALER)
         self._socket.setsockopt(zmq.RCVTIMEO, _POLL_MS)
@@ -56,9 +57,16 @@ class ZmqLink:
     def send(self, notch: int, emergency: bool) -> None:
         self._notch, self._emergency = int(notch), bool(emergency)
 
+    def issue(self, end: float | None, age: float | None) -> None:
+        """An `Issue`. The authority goes to the plant, and comes back with its sensors."""
+        self._signalled = True
+        given = (None if value is None else float(value) for value in (end, age))
+        self._exchange(0, None, Authority(*given))
+
     def restart(self, period: float) -> wire.Fitting:
         """Put the train back at its first stop. From now on a tick lasts `period` seconds."""
         self._notch, self._emergency, self._unread = None, False, False
+        self._signalled = False
         fitting = self._exchange(0, period).fitting
         if fitting is None:
             raise LinkError(f"the plant at {self._address} did not restart")
@@ -67,14 +75,22 @@ class ZmqLink:
     def tick(self, periods: int) -> Mapping[str, Any]:
         return self._exchange(periods, None).truth
 
-    def _exchange(self, periods: int, restart: float | None) -> wire.Reply:
+    def _exchange(
+        self, periods: int, restart: float | None, authority: Authority | None = None
+    ) -> wire.Reply:
         self._seq += 1
-        request = wire.Request(self._seq, periods, self._notch, self._emergency, restart)
+        request = wire.Request(self._seq, periods, self._notch, self._emergency, restart, authority)
         try:
             reply = self._ask(request)
         except (wire.WireError, zmq.ZMQError) as error:
             raise LinkError(f"the link to the plant at {self._address} failed: {error}") from None
         sensors = reply.sensors
+        if reply.authority:
+            self._signalled = True
+            end, age = reply.authority
+            sensors = replace(sensors, authority=end, authority_age=age)
+        elif self._signalled:
+            raise LinkError(f"the plant at {self._address} has dropped the movement authority")
         if self._unread and self._sensors.markers:
             sensors = replace(sensors, markers=(*self._sensors.markers, *sensors.markers))
         self._sensors, self._unread = sensors, True

@@ -7,6 +7,7 @@ import zmq
 
 from ato.errors import InputError, LinkError
 from ato.signals import Sensors
+from firmware_bridge.authority import LatestAuthority
 from firmware_bridge.zeromq import wire
 
 _POLL_MS = 100
@@ -17,7 +18,7 @@ class ServedPlant(Protocol):
     def command(self, notch: int, emergency: bool) -> None: ...
 
     def advance(self, periods: int) -> NamedTuple:
-        """Returns the true state."""
+        """Returns the true state, which has the time `t`."""
 
     def sense(self) -> Sensors: ...
 
@@ -38,6 +39,7 @@ class PlantServer:
         self._plant, self._restart = plant, restart
         self._latest: tuple[bytes, int] | None = None
         self._latest_reply = b""
+        self._authority = LatestAuthority()
         self._context = zmq.Context()
         self._socket = self._context.socket(zmq.ROUTER)
         self._socket.setsockopt(zmq.RCVTIMEO, _POLL_MS)
@@ -82,9 +84,14 @@ class PlantServer:
             return wire.encode_refusal(str(error))
         self._plant = plant
         self.requests += 1
-        state = self._plant.advance(request.periods)._asdict()
+        if request.restart is not None:
+            self._authority = LatestAuthority()
+        if request.authority:
+            self._authority.take(*request.authority, plant.advance(0)._asdict()["t"])
+        state = plant.advance(request.periods)._asdict()
+        authority = self._authority.at(state["t"]) if self._authority.known else None
         truth = {key: value for key, value in state.items() if value is not None}
         self._latest = client, request.seq
-        reply = wire.Reply(request.seq, plant.sense(), truth, fitting)
+        reply = wire.Reply(request.seq, plant.sense(), truth, fitting, authority)
         self._latest_reply = wire.encode_reply(reply)
         return self._latest_reply

@@ -1,10 +1,12 @@
 """One JSON object a message. JSON carries floats exactly, so a run is the same as in-process."""
 
 import json
+import sys
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from ato.signals import Marker, Sensors
+from firmware_bridge.authority import Authority
 
 VERSION = 1
 MOST_PERIODS = 10_000_000
@@ -24,6 +26,8 @@ class Request(NamedTuple):
     emergency: bool = False
     restart: float | None = None
     """First put the train back at its first stop, with a period of this many seconds."""
+    authority: Authority | None = None
+    """Reaches the train's radio before the plant advances. None leaves the previous one."""
 
 
 class Fitting(NamedTuple):
@@ -40,10 +44,14 @@ class Reply(NamedTuple):
     truth: Mapping[str, Any]
     fitting: Fitting | None = None
     """Given in answer to a restart."""
+    authority: Authority | None = None
+    """What the radio holds. None until a request has brought one."""
 
 
 def encode_request(request: Request) -> bytes:
-    return _encode(request._asdict())
+    fields = request._asdict()
+    del fields["authority"]
+    return _encode(fields | _with_authority(request.authority))
 
 
 def decode_request(data: bytes) -> Request:
@@ -54,6 +62,7 @@ def decode_request(data: bytes) -> Request:
         _field(message, "notch", int, type(None)),
         bool(_field(message, "emergency", bool, type(None))),
         _field(message, "restart", *_OPTIONAL_NUMBER),
+        _authority(message),
     )
     if request.restart is not None and not SHORTEST_PERIOD <= request.restart <= LONGEST_PERIOD:
         raise WireError(f"'restart' must be from {SHORTEST_PERIOD} to {LONGEST_PERIOD} s")
@@ -73,7 +82,8 @@ def encode_reply(reply: Reply) -> bytes:
         "markers": [{"position": marker.position, "t": marker.t} for marker in sensors.markers],
     }
     fitting = {"fitting": reply.fitting._asdict()} if reply.fitting else {}
-    return _encode({"seq": reply.seq, "sensors": reading, "truth": reply.truth, **fitting})
+    optional = fitting | _with_authority(reply.authority)
+    return _encode({"seq": reply.seq, "sensors": reading, "truth": reply.truth, **optional})
 
 
 def encode_refusal(reason: str) -> bytes:
@@ -95,7 +105,27 @@ def decode_reply(data: bytes) -> Reply:
         ),
     )
     fitting = _fitting(message["fitting"]) if "fitting" in message else None
-    return Reply(_field(message, "seq", int), sensors, _field(message, "truth", dict), fitting)
+    seq, truth = _field(message, "seq", int), _field(message, "truth", dict)
+    return Reply(seq, sensors, truth, fitting, _authority(message))
+
+
+def _with_authority(authority: Authority | None) -> dict[str, Any]:
+    return {"authority": authority._asdict()} if authority else {}
+
+
+def _authority(message: Any) -> Authority | None:
+    if (given := _field(message, "authority", dict, type(None))) is None:
+        return None
+    values = []
+    for key, lowest in (("end", -sys.float_info.max), ("age", 0)):
+        # A misspelt key must not read as a clear line.
+        if key not in given:
+            raise WireError(f"'authority' needs '{key}', which may be null")
+        value = _field(given, key, *_OPTIONAL_NUMBER)
+        if value is not None and not lowest <= value <= sys.float_info.max:
+            raise WireError(f"the authority's '{key}' cannot be {value!r:.40}")
+        values.append(None if value is None else float(value))
+    return Authority(*values)
 
 
 def _fitting(given: Any) -> Fitting:

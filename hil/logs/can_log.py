@@ -12,11 +12,11 @@ from firmware_bridge.channels.base import Frame
 from firmware_bridge.link import UnitLink
 from firmware_bridge.mapping.dbc import FrameDecoder
 from firmware_bridge.protocol import messages
-from firmware_bridge.protocol.link import ProtocolLink
 from hil.logs.can_files import CanFile
 from hil.logs.model import COUNTS, EPOCH_SECONDS, Log, Tick, refuse_jump, wall_clock
 from hil.recording.model import RawFrame
 from hil.rig.file import LinkTable, Rig
+from hil.rig.links import protocol_link
 from hil.rig.merge import Member, MergedLink
 
 _MOST_IDENTIFIERS = 4096
@@ -42,9 +42,7 @@ class _Own:
 
     def __init__(self, rig: Rig) -> None:
         self.now, self._wire = 0.0, _Wire()
-        timeout = max(rig.file.watchdog_timeout_s, 2 * rig.period)
-        markers = rig.scenario.route.markers
-        self._link = ProtocolLink(self._wire, lambda: self.now, rig.period, markers, timeout)
+        self._link = protocol_link(rig, self._wire, lambda: self.now)
         self.receive = self._link.receive
 
     @property
@@ -96,6 +94,7 @@ def read_can_log(
         )
     log = Log(kind, rig.scenario.train, rig.period, lambda: iter(()))
     log.interval = max(3 * rig.period, 0.3)
+    log.authority_timeout = rig.file.authority_timeout_s
     first = next(iter(CanFile(path, kind, calendar.zone, Counter())), None)
     if first is None:
         hint = " Record with `candump -l`, which gives each its time." * (kind == "candump")
@@ -165,7 +164,8 @@ def _sample(
         [
             Member(table.label, cast("UnitLink", ear), False, table is moving)
             for table, ear in zip(tables, ears, strict=True)
-        ]
+        ],
+        rig.held_at,
     )
     raw: list[RawFrame] = []
     homes: dict[tuple[int, bool], str] = {}

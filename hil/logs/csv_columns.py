@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from math import nan
+from math import inf, nan
 
 from ato.errors import InputError
 from ato.files.table import LENGTHS, SPEEDS, TIMES, Column, Table, parse_table
@@ -27,6 +27,8 @@ _COLUMNS = (
     Column("power", ("power notch", "throttle", "traction notch")),
     Column("brake", ("brake notch", "brake step")),
     Column("emergency", ("emergency brake", "eb")),
+    Column("authority", ("end of authority", "eoa"), LENGTHS, words={**_MISSING, "clear": inf}),
+    Column("authority_age", units=TIMES, words=_MISSING),
     # The rest are those of our own export.
     Column("fresh"),
     Column("sensor_time", units=TIMES),

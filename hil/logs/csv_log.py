@@ -205,11 +205,14 @@ def _ticks(samples: list[Sample], log: Log) -> Iterator[Tick]:
             # The notch is not known in a gap.
             known = sample.t - tick.t <= log.interval
             notch = (tick.sensors.readback, tick.sensors.readback_emergency)
-            stale = Sensors(t=tick.sensors.t, fresh=False)
+            end, age = tick.sensors.authority, tick.sensors.authority_age
+            stale = Sensors(t=tick.sensors.t, fresh=False, authority=end)
             if known:
                 stale = replace(stale, readback=notch[0], readback_emergency=notch[1])
             for empty in range(cycle + 1, due):
-                yield Tick(round(origin + empty * period, 6), stale)
+                t = round(origin + empty * period, 6)
+                aged = None if age is None else age + max(t - tick.t, 0.0)
+                yield Tick(t, replace(stale, authority_age=aged))
             cycle, tick = due, None
         if fresh:
             log.counts["same_cycle"] += bool(tick and tick.sensors.fresh)
@@ -223,6 +226,8 @@ def _ticks(samples: list[Sample], log: Log) -> Iterator[Tick]:
             )
         else:
             sensors = tick.sensors if tick else Sensors(t=max(sampled, 0.0), fresh=False)
+        end, age = sample.authority
+        sensors = replace(sensors, authority=end, authority_age=age)
         tick = Tick(sample.t, _in_notch(sensors, sample.notch))
     if tick is not None:
         yield tick

@@ -3,15 +3,17 @@
 import re
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from math import isnan
+from math import inf, isnan
 
 from ato.errors import InputError
 from ato.files.table import AmbiguousDateError, Calendar, Table, Times
 from ato.files.wording import quote
 from ato.signals import Marker
+from firmware_bridge.authority import Authority, LatestAuthority
 from hil.logs.model import EPOCH_SECONDS, LONGEST_STEP_BACK, Log, refuse_jump, wall_clock
 from hil.logs.notches import Labels, Notch
 
+_NO_SIGNALLING = Authority(None, None)
 _FLAGS = {
     **dict.fromkeys(("1", "1.0", "1,0", "true", "yes", "y", "on", "x", "applied"), True),
     **dict.fromkeys(("0", "0.0", "0,0", "false", "no", "n", "off", "released", ""), False),
@@ -30,6 +32,7 @@ class Sample:
     sensor_t: float | None
     edge_t: float | None
     markers: tuple[Marker, ...]
+    authority: Authority = _NO_SIGNALLING
 
 
 def read_samples(table: Table, labels: Labels, calendar: Calendar, log: Log) -> list[Sample]:
@@ -71,11 +74,32 @@ def read_samples(table: Table, labels: Labels, calendar: Calendar, log: Log) -> 
     samples.sort(key=lambda sample: sample.t)
     for sample in samples:
         sample.t = round(sample.t - origin, 6)
+    _add_authorities(samples, table)
     if times.kind == "clock":
         log.time_of_day = origin
     elif times.kind == "dated" or EPOCH_SECONDS[0] < origin < EPOCH_SECONDS[1]:
         log.started = wall_clock(origin, calendar.zone)
     return samples
+
+
+def _add_authorities(samples: list[Sample], table: Table) -> None:
+    """Many recorders write only changes, so a blank keeps the last. In our export it is clear."""
+    if "authority" not in table:
+        return
+    ends, ages = _numbers(table, "authority"), _numbers(table, "authority_age")
+    latest, exported = LatestAuthority(), "fresh" in table
+    for sample in samples:
+        end, age = ends[sample.row], ages[sample.row]
+        if age is not None and age < 0:
+            raise InputError(f"{table.place(sample.row, 'authority_age')}: it cannot be negative.")
+        last = latest.at(sample.t)
+        if not exported:
+            # With no age, a new end is a new issue, and a repeated one is not.
+            renewed = None if last.age is None else 0.0
+            end = last.end if end is None else None if end == inf else end
+            age = age if age is not None else last.age if end == last.end else renewed
+        latest.take(None if end == inf else end, age, sample.t)
+        sample.authority = latest.at(sample.t)
 
 
 def _times(table: Table, calendar: Calendar) -> Times:

@@ -41,7 +41,10 @@ def import_log(
             f"The log starts on the move. Its first {found.halts[0].travel:,.0f} m are left out, "
             "because a recording begins at a standstill."
         )
-    options = {"mode": Mode.SHADOW.value, "readback_timeout": max(0.5, log.period)}
+    timeouts: Json = {
+        "readback_timeout": max(0.5, log.period),
+        "authority_timeout": log.authority_timeout,
+    }
     shadow = ato.make_controller(
         controller,
         log.train,
@@ -49,7 +52,7 @@ def import_log(
         period=log.period,
         rules=rules,
         mode=Mode.SHADOW,
-        readback_timeout=max(0.5, log.period),
+        **timeouts,
     )
     started = log.started and log.started + timedelta(seconds=start)
     header = Header(
@@ -59,7 +62,7 @@ def import_log(
         period=log.period,
         controller=controller,
         rules=rules_text(controller, rules),
-        options=options,
+        options={"mode": Mode.SHADOW.value, **timeouts},
         config={
             "name": source.name,
             "format": log.kind,

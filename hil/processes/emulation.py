@@ -23,6 +23,11 @@ class Emulation(NamedTuple):
     tick: Tick
     unit: EmulatedUnit
 
+    def issue(self, end: float | None, age: float | None) -> None:
+        """An `Issue`. The frame may be lost, and that must not read as a clear line."""
+        self.link.require_authority()
+        self.unit.issue(end, age)
+
 
 class TickClock:
     def __init__(self, step: float) -> None:
@@ -75,4 +80,5 @@ def emulate(
                 unit.report()
             return truth
 
-        yield Emulation(ProtocolLink(near, clock, period, route.markers, timeout), tick, unit)
+        link = ProtocolLink(near, clock, period, route.markers, timeout, route.stops[0].position)
+        yield Emulation(link, tick, unit)

@@ -14,6 +14,7 @@ from pydantic import Field, model_validator
 from ato.errors import InputError
 from ato.files import presets
 from ato.files.toml import Strict, Versioned, parse_toml, place, read_text
+from ato.onboard.authority import DEFAULT_TIMEOUT
 from ato.signals import Mode
 from ato.train import Train
 from ato.units import KMH
@@ -110,6 +111,8 @@ class RigFile(Versioned):
     readback_timeout_s: float = Field(default=0.5, ge=0.01, le=3)
     watchdog: bool = False
     watchdog_timeout_s: float = Field(default=0.3, ge=0.01, le=10)
+    authority_required: bool = False
+    authority_timeout_s: float = Field(default=DEFAULT_TIMEOUT, ge=0.5, le=3600)
     traction_isolated: bool = False
     max_power_notch: int | None = Field(default=None, ge=1)
     max_speed_kmh: float | None = Field(default=None, ge=5)
@@ -142,6 +145,11 @@ class Rig:
     @property
     def reads_back(self) -> bool:
         return self.file.readback is not Readback.ABSENT
+
+    @property
+    def held_at(self) -> float | None:
+        """Where the train must wait for its first movement authority, if it needs one."""
+        return self.scenario.route.stops[0].position if self.file.authority_required else None
 
     @property
     def may_power(self) -> bool:
@@ -229,7 +237,8 @@ def load_rig(name_or_path: presets.PathOrName, chosen: str | None = None, /, **f
     with blame("max_power_notch"):
         if (file.max_power_notch or 0) > (most := scenario.train.power_notches):
             raise InputError(f"the train has only {most} power notches.")
-    for key, used in (("watchdog", file.watchdog), ("readback", file.readback != "absent")):
+    timed = {"watchdog": file.watchdog, "readback": file.readback != "absent", "authority": True}
+    for key, used in timed.items():
         with blame(f"{key}_timeout_s"):
             if used and getattr(file, f"{key}_timeout_s") < 2 * scenario.period - 1e-9:
                 raise InputError(f"it must be at least two periods, {2 * scenario.period:g} s.")

@@ -5,6 +5,7 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from ato.errors import InputError
+from firmware_bridge.channels.base import Channel
 from firmware_bridge.protocol.link import ProtocolLink
 from hil.rig.file import LinkTable, Rig
 from hil.rig.merge import Member, MergedLink
@@ -58,7 +59,7 @@ def open_links(
                 f"{rig.path}: the links {' and '.join(rivals)} each give the train's motion. "
                 "Write motion = false in all but one."
             )
-        yield MergedLink(members)
+        yield MergedLink(members, rig.held_at)
 
 
 def _member(rig: Rig, table: LinkTable, wire: Any, clock: Callable[[], float]) -> Member:
@@ -66,10 +67,12 @@ def _member(rig: Rig, table: LinkTable, wire: Any, clock: Callable[[], float]) -
     if mapping := table.mapping:
         link = mapping.build(wire, clock, train, route, rig.path.parent)
         return Member(table.label, link, mapping.commands, mapping.senses_motion)
-    timeout = max(rig.file.watchdog_timeout_s, 2 * rig.period)
-    return Member(
-        table.label, ProtocolLink(wire, clock, rig.period, route.markers, timeout), True, True
-    )
+    return Member(table.label, protocol_link(rig, wire, clock), True, True)
+
+
+def protocol_link(rig: Rig, wire: Channel, clock: Callable[[], float]) -> ProtocolLink:
+    route, timeout = rig.scenario.route, max(rig.file.watchdog_timeout_s, 2 * rig.period)
+    return ProtocolLink(wire, clock, rig.period, route.markers, timeout, route.stops[0].position)
 
 
 def need_commands(rig: Rig, links: MergedLink) -> None:

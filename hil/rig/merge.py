@@ -1,12 +1,15 @@
 """Several links as one."""
 
+import math
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
+from numbers import Real
 from typing import NamedTuple
 
 from ato.errors import LinkError
 from ato.signals import Marker, Sensors
+from firmware_bridge.authority import UNKNOWN_AGE
 from firmware_bridge.link import UnitLink
 
 _STALE_CYCLES = 3
@@ -33,9 +36,13 @@ class Member(NamedTuple):
 
 
 class MergedLink:
-    """A `UnitLink`. One member gives the time and the motion; of the rest, the worst news wins."""
+    """A `UnitLink`. One member gives the time and the motion; of the rest, the worst news wins.
 
-    def __init__(self, members: Sequence[Member]) -> None:
+    With `held_at`, the authority ends there until some member gives one.
+    """
+
+    def __init__(self, members: Sequence[Member], held_at: float | None = None) -> None:
+        self._held_at = held_at
         self.members = tuple(members)
         self._timekeeper = next((i for i, m in enumerate(members) if m.senses_motion), 0)
         self._commanded: int | None = None
@@ -62,6 +69,13 @@ class MergedLink:
         return max((t for m in self.members if (t := m.link.round_trip) is not None), default=None)
 
     def receive(self) -> Sensors:
+        sensors = self._merged()
+        if self._held_at is not None and sensors.authority is sensors.authority_age is None:
+            return replace(sensors, authority=self._held_at, authority_age=UNKNOWN_AGE)
+        self._held_at = None
+        return sensors
+
+    def _merged(self) -> Sensors:
         every = [member.link.receive() for member in self.members]
         motion = every[self._timekeeper]
         if len(every) == 1:
@@ -90,7 +104,11 @@ class MergedLink:
             markers=markers,
             depart=any(s.depart for s in every),
             reset=any(s.reset for s in every),
-            authority=min((s.authority for s in every if s.authority is not None), default=None),
+            authority=_worst(min, (s.authority for s in every)),
+            authority_age=_worst(max, (s.authority_age for s in every)),
+            temporary_limits=tuple(limit for s in every for limit in s.temporary_limits),
+            low_adhesion=any(s.low_adhesion for s in every),
+            load=_worst(max, (s.load for s in every)),
             readback=max(wrong or readbacks, default=None),
             readback_emergency=any(s.readback_emergency for s in every),
             handle=min(filter(None, handles), default=0) if handles else None,
@@ -126,3 +144,12 @@ class MergedLink:
 
     def _named(self, member: Member, text: str) -> str:
         return text if len(self.members) == 1 else f"{member.name}: {text}"
+
+
+def _worst(pick: Callable[[list[float]], float], values: Iterable[float | None]) -> float | None:
+    """What is not a number is passed on for the controller to refuse: `min` would hide it."""
+    given = [value for value in values if value is not None]
+    for value in given:
+        if not isinstance(value, Real) or not -math.inf < float(value) < math.inf:
+            return value
+    return pick(given) if given else None

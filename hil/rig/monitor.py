@@ -53,6 +53,8 @@ class Monitor:
                 "readback_emergency": s.readback_emergency,
                 "handle": s.handle,
                 "depart": s.depart,
+                "authority_m": s.authority,
+                "authority_age_s": _rounded(s.authority_age),
                 "open_interlocks": list(s.open_interlocks),
                 "unit_fault": s.unit_fault,
             }
@@ -61,6 +63,10 @@ class Monitor:
             "sensors": told and _printable(told),
             "frames": dict(self._link.counts),
         }
+
+
+def _rounded(value: object) -> object:
+    return round(value, 2) if isinstance(value, float) else value
 
 
 def _printable(values: Mapping[str, object]) -> Json:

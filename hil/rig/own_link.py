@@ -2,12 +2,15 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
 from ato.drivers.custom import describe, load_class
 from ato.errors import InputError, LinkError
 from ato.signals import Sensors
+from firmware_bridge.authority import LatestAuthority
 
 
 class OwnLink:
@@ -19,6 +22,7 @@ class OwnLink:
     def __init__(
         self, spec: str, folder: Path, clock: Callable[[], float], options: Mapping[str, Any]
     ) -> None:
+        self._clock, self._authority = clock, LatestAuthority()
         file, _, self._name = spec.rpartition(":")
         self._path = str((folder / Path(file).expanduser()).absolute())
         kind = load_class(f"{self._path}:{self._name}", "receive")
@@ -46,6 +50,16 @@ class OwnLink:
         sensors = self._call("receive")
         if not isinstance(sensors, Sensors):
             raise LinkError(f"{self._name}.receive gave {sensors!r:.60}, not an ato.Sensors.")
+        return self._keep_authority(sensors)
+
+    def _keep_authority(self, sensors: Sensors) -> Sensors:
+        """No authority is a clear line only in a fresh reading, from a class that gives no ages."""
+        now, end, age = self._clock(), sensors.authority, sensors.authority_age
+        last = self._authority.at(now)
+        if end is None and age is None and (sensors.fresh is False or last.age is not None):
+            return replace(sensors, authority=last.end, authority_age=last.age)
+        if age is None or isinstance(age, Real):
+            self._authority.take(end, age, now)
         return sensors
 
     def send(self, notch: int, emergency: bool) -> None:

@@ -53,6 +53,7 @@ class RigRun:
                 solver=self._solver,
                 mode=scenario.mode,
                 readback_timeout=self._readback_timeout,
+                authority_timeout=rig.file.authority_timeout_s,
             )
         except InputError as error:
             if self._scenario.train == scenario.train:
@@ -120,6 +121,7 @@ class RigRun:
         wiring = Wiring(
             name=", ".join(member.name for member in links.members),
             readback_timeout=self._readback_timeout,
+            authority_timeout=rig.file.authority_timeout_s,
             counts=lambda: links.counts,
             summary=lambda: {
                 **rig.identity,

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ato.errors import AtoError
+from ato.onboard.authority import DEFAULT_TIMEOUT
 from ato.signals import Command, Sensors
 from hil.recording.model import Cycle, CycleTiming, Header, rules_text
 from hil.recording.recorder import Recorder
@@ -28,6 +29,7 @@ class Wiring(NamedTuple):
     """Its keys of the run's summary."""
     rig: Json | None = None
     simulated: bool = True
+    authority_timeout: float = DEFAULT_TIMEOUT
 
 
 class Outlets:
@@ -115,6 +117,7 @@ def _header(scenario: Scenario, wiring: Wiring) -> Header:
             "coasting": scenario.coasting,
             "mode": scenario.mode.value,
             "readback_timeout": wiring.readback_timeout,
+            "authority_timeout": wiring.authority_timeout,
         },
         seed=scenario.seed if wiring.simulated else None,
         config=config,

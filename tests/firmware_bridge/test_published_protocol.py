@@ -54,4 +54,4 @@ def test_the_example_frames(name, fields, identifier, data, serial):
     assert (frame.identifier, frame.data) == (int(identifier, 16), bytes.fromhex(data))
     assert encode_frame(frame) == bytes.fromhex(serial)
     crc = crc16(frame.identifier.to_bytes(2, "little") + frame.data[:6])
-    assert DBC.encode_message(name, values | {"crc": crc}) == frame.data
+    assert DBC.encode_message(name, values | {"crc": crc}, scaling=False) == frame.data

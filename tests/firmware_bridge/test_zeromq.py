@@ -102,3 +102,37 @@ def test_a_silent_plant_and_a_busy_port_are_link_errors():
             link.tick(1)
         with pytest.raises(LinkError, match="cannot listen"):
             PlantServer(make_plant(), silent.address)
+
+
+def test_an_authority_goes_to_the_plant_and_ages_there(address):
+    def told():
+        sensors = link.receive()
+        return sensors.authority, sensors.authority_age
+
+    with ZmqLink(address, timeout=10) as link:
+        link.tick(1)
+        assert told() == (None, None)
+        link.issue(-0.1, 0.3)
+        assert told() == (-0.1, 0.3)
+        link.tick(20)
+        assert told() == (-0.1, pytest.approx(2.3))
+        link.issue(None, None)
+        link.tick(1)
+        assert told() == (None, None)
+
+
+def test_an_authority_that_could_be_misread_is_refused(ask):
+    good = {"version": 1, "seq": 1, "periods": 0}
+    for end, age in (("5", 0), (float("nan"), 0), (10**400, 0), (5, -1), (5, True)):
+        assert "error" in ask({**good, "authority": {"end": end, "age": age}})
+    assert "needs 'end'" in ask({**good, "authority": {"End": 5, "age": 0}})["error"]
+    assert "authority" not in ask(good)
+
+
+def test_a_plant_that_drops_the_authority_is_a_failed_link(address, monkeypatch):
+    with ZmqLink(address, timeout=10) as link:
+        link.issue(500, 0)
+        encode = wire.encode_reply
+        monkeypatch.setattr(wire, "encode_reply", lambda r: encode(r._replace(authority=None)))
+        with pytest.raises(LinkError, match="dropped the movement authority"):
+            link.tick(1)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from ato.route import Route
 from ato.train import Train
+from firmware_bridge.mapping.authority import AuthorityMap
 from firmware_bridge.mapping.decoder import Inputs
 from firmware_bridge.mapping.motion import MarkerMap, Measure, MotionMap
 from firmware_bridge.mapping.notches import NotchCode
@@ -14,7 +15,7 @@ from firmware_bridge.mapping.switching import Order, Switcher
 from hil.rig.mapping import names
 from hil.rig.mapping.names import Find, key
 from hil.rig.mapping.notches import notch_code, switcher
-from hil.rig.mapping.tables import MarkerTable, MotionTable, ReadTable, SignalTables
+from hil.rig.mapping.tables import AuthorityTable, MarkerTable, MotionTable, ReadTable, SignalTables
 
 
 class Outputs(NamedTuple):
@@ -51,6 +52,8 @@ def inputs(tables: SignalTables, find: Find, train: Train, route: Route) -> Inpu
         motion = _motion(tables.motion, find, train) if tables.motion else None
     with key("markers"):
         markers = _markers(tables.markers, find, route, motion) if tables.markers else None
+    with key("authority"):
+        authority = _authority(tables.authority, find, route) if tables.authority else None
     with key("status"):
         status = {name: _flag(find, name, text) for name, text in tables.status}
     interlocks = {}
@@ -69,6 +72,7 @@ def inputs(tables: SignalTables, find: Find, train: Train, route: Route) -> Inpu
         enabled=status["enabled"],
         depart=status["depart"],
         reset=status["reset"],
+        authority=authority,
     )
 
 
@@ -83,7 +87,10 @@ def _signal(find: Find, name: str, text: str | None) -> Signal | None:
 
 
 def _measure(
-    find: Find, table: MotionTable | MarkerTable, name: str, units: Mapping[str, float]
+    find: Find,
+    table: MotionTable | MarkerTable | AuthorityTable,
+    name: str,
+    units: Mapping[str, float],
 ) -> Measure | None:
     unit_key = "time_unit" if units is names.TIMES else f"{name}_unit"
     with key(name):
@@ -142,6 +149,20 @@ def _markers(table: MarkerTable, find: Find, route: Route, motion: MotionMap | N
             names.fit(markers.number, last, "the number of the route's last marker")
     _one_message(markers.signals)
     return markers
+
+
+def _authority(table: AuthorityTable, find: Find, route: Route) -> AuthorityMap:
+    with key("end"):
+        end = names.measure(find, table.end, names.LENGTHS, table.end_unit, "end_unit")
+    authority = AuthorityMap(
+        start=route.stops[0].position,
+        end=end,
+        clear=_flag(find, "clear", table.clear),
+        valid=_flag(find, "valid", table.valid),
+        age=_measure(find, table, "age", names.TIMES),
+    )
+    _one_message(authority.signals)
+    return authority
 
 
 def _one_message(signals: Sequence[Signal]) -> None:

@@ -66,6 +66,7 @@ class ReadTable(NotchTable):
 
 
 TimeUnit = Literal["s", "ms", "us"]
+LengthUnit = Literal["m", "cm", "mm", "km"]
 
 
 class MotionTable(Strict):
@@ -97,7 +98,7 @@ class MarkerTable(Strict):
     number: str | None = None
     first_number: int = Field(default=1, ge=0)
     position: str | None = None
-    position_unit: Literal["m", "cm", "mm", "km"] | None = None
+    position_unit: LengthUnit | None = None
     time: str | None = None
     age: str | None = None
     time_unit: TimeUnit | None = None
@@ -110,6 +111,15 @@ class MarkerTable(Strict):
         if not (self.count or self.detector or self.number or self.position):
             raise ValueError("give count, detector, number or position, to show a marker passing")
         return self
+
+
+class AuthorityTable(Strict):
+    end: str
+    end_unit: LengthUnit | None = None
+    clear: str | None = None
+    valid: str | None = None
+    age: str | None = None
+    time_unit: TimeUnit | None = None
 
 
 class CabTable(Strict):
@@ -126,13 +136,14 @@ class SignalTables(Strict):
     handle: ReadTable | None = None
     motion: MotionTable | None = None
     markers: MarkerTable | None = None
+    authority: AuthorityTable | None = None
     interlocks: dict[str, str] = Field(default_factory=dict)
     status: CabTable = CabTable()
 
     @model_validator(mode="after")
     def _useful(self) -> Self:
         parts = (self.command, self.readback, self.handle, self.motion, self.markers)
-        if not (any(parts) or self.interlocks or self.status.model_fields_set):
+        if not (any(parts) or self.authority or self.interlocks or self.status.model_fields_set):
             raise ValueError("nothing is mapped. Add a table such as command or motion")
         if self.markers and self.markers.time and not (self.motion and self.motion.clock):
             raise ValueError("markers.time needs motion.clock, on the same link")
