@@ -24,7 +24,7 @@ from hil.processes.session import Session
 from hil.rig.arming import arm
 from hil.scenario.fault_table import FaultTable
 from hil.simulate import DirectLink
-from plant import Plant
+from plant.faults import make_plant
 
 ATO = [sys.executable, "-P", "-c", "import sys; from hil.cli import main; sys.exit(main())"]
 
@@ -51,7 +51,7 @@ class Run:
 
     def _connect(self, step):
         s = self.scenario
-        plant = Plant(s.train, s.route, s.stray.draw(s.seed), step)
+        plant = make_plant(s.train, s.route, s.stray.draw(s.seed), step)
         link, now = DirectLink(plant), 0.0
 
         def advance(periods):

@@ -7,7 +7,9 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from ato.errors import InputError
 from ato.train import Train
-from ato.units import TONNE
+from ato.units import KN, TONNE
+
+_HARDEST_STOP = 2.5
 
 
 class _Table(BaseModel):
@@ -106,6 +108,7 @@ class Vehicle(_Table):
     fill_s: float = Field(default=3.32, ge=0.1, le=60)
     changeover_kmh: float | None = Field(default=None, ge=1, le=600)
     low_stage_bar: float = Field(default=1.82, ge=0.5, le=10)
+    track_brake_kn: float = Field(default=0, ge=0, le=50_000)
 
     @model_validator(mode="after")
     def _one_brake(self) -> Self:
@@ -149,4 +152,10 @@ class Equipment(_Table):
                 raise InputError(
                     f"the vehicles' {key} adds up to {total:g}, but the train's is {whole:g}."
                 )
+        magnets = sum(vehicle.track_brake_kn for vehicle in vehicles) * KN / train.inertia
+        if magnets and (rate := train.brake.emergency_rate + magnets) > _HARDEST_STOP:
+            raise InputError(
+                f"with its track_brake_kn the train would brake at {rate:.2f} m/s^2 in an "
+                f"emergency. The most is {_HARDEST_STOP:g}."
+            )
         return vehicles

@@ -1,5 +1,6 @@
 """The route as the whole train feels it: gradient and curvature averaged over its length."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,6 +10,12 @@ from ato.route import Route
 
 Array = NDArray[np.float64]
 _FAR = 1e9
+_BALANCED_PER_CANT = 6.1
+
+
+def curve_speed(radius: float, cant: float = 0.150, unbalanced: float = 0.7) -> float:
+    """The speed at which a curve of standard gauge leaves `unbalanced` m/s² to the passengers."""
+    return math.sqrt(abs(radius) * (unbalanced + _BALANCED_PER_CANT * cant))
 
 
 def felt_track(route: Route, length: float) -> Array:

@@ -12,6 +12,7 @@ from plant.stray import Fade, Stray
 _RELEASED_BAR, _FULL_DROP_BAR, _INSENSITIVE_BAR = 5.0, 1.5, 4.8
 _RETURN_SPRING_BAR = 0.4
 _CHANGEOVER_TIME = 1.3
+_MAGNETS_LIFT = 50 * KMH
 
 
 class Cylinder(Protocol):
@@ -47,12 +48,11 @@ class PipeCylinder:
     def fill(self, demand: float) -> float:
         drop = self._pipe.follow(demand)
         pipe = _RELEASED_BAR - _FULL_DROP_BAR * drop
-        target = 0.0 if pipe > _INSENSITIVE_BAR else min(1.0, drop)
-        before, self._pressure = (
-            self._pressure,
-            towards(self._pressure, target, self._rise, self._fall),
-        )
-        mean = (before + self._pressure) / 2
+        target = 0.0 if pipe > _INSENSITIVE_BAR else drop if drop < 1.0 else 1.0
+        mean = self._pressure
+        if target != mean:
+            self._pressure = towards(mean, target, self._rise, self._fall)
+            mean = (mean + self._pressure) / 2
         return mean if mean >= self._spring else 0.0
 
 
@@ -95,12 +95,25 @@ class FrictionBrake:
         return car.blocks * block * KN * friction
 
 
+class TrackBrake:
+    """Magnets that grip the rail itself, in an emergency only and not at low speed."""
+
+    def __init__(self, sheet: Brake, stray: Stray, step: float) -> None:
+        self._delay = Delay(sheet.dead_time * stray.brake_dead_time, step)
+
+    def grip(self, emergency: bool, speed: float) -> float:
+        """Take one step, and give the share of their force."""
+        return self._delay.follow(float(emergency)) * (speed >= _MAGNETS_LIFT)
+
+
 def low_speed_gain(stray: Stray, speed: float) -> float:
     """The envelope's own change of friction with speed, on top of the material's."""
     ratio = speed / stray.fade_speed
-    left = max(0.0, 1 - ratio)
+    left = 1 - ratio
     if stray.fade is Fade.EXPONENTIAL:
         left = math.exp(-3 * ratio)
+    elif left <= 0:
+        return 1.0
     elif stray.fade is Fade.SMOOTH:
         left = left * left * (3 - 2 * left)
     return 1 + stray.low_speed_friction * left
@@ -125,6 +138,9 @@ class Blender:
 
     def blend(self, demand: float, speed: float, grip: float) -> tuple[float, float]:
         """Take one step, and give the electric force and the force asked of friction."""
+        if not demand:
+            dying = self._lag.follow(self._delay.follow(0.0))
+            return dying and min(dying, self.available(speed), grip), 0.0
         most = min(self.available(speed), grip)
         share = min(demand, most)
         return min(self._lag.follow(self._delay.follow(share)), most), demand - share

@@ -17,6 +17,7 @@ from plant.track import Array
     DRIVEN,
     MOTOR_SHARE,
     FRICTION,
+    MAGNETS,
     POSITION,
     SPEED,
     TREND,
@@ -25,7 +26,7 @@ from plant.track import Array
     STICTION,
     PEAK_TENSION,
     PEAK_COMPRESSION,
-) = range(VEHICLE_COLUMNS := 13)
+) = range(VEHICLE_COLUMNS := 14)
 
 # Columns of the wheelsets. SLIP is the rim's speed less the vehicle's.
 SLIP, RELIEF, CUTTING = range(WHEEL_COLUMNS := 3)
@@ -225,7 +226,7 @@ def roll(
             slope, curvature = _track_under(car, track)
             drive += (cars[j - 1, COUPLER] if j else 0.0) - car[COUPLER] - car[MASS] * _G * slope
             drag = p[DRAG_0] + abs(v) * (p[DRAG_1] + abs(v) * p[DRAG_2])
-            hold += car[MASS] * (drag + p[CURVE_DRAG] * curvature)
+            hold += car[MASS] * (drag + p[CURVE_DRAG] * curvature) + car[MAGNETS]
             if v == 0.0:
                 hold += car[STICTION] + (cars[j - 1, STICTION] if j else 0.0)
 

@@ -25,10 +25,12 @@ class Lag:
 
     def follow(self, demand: float) -> float:
         gap = self._value - demand
-        left = 0.0 if abs(gap) < 1e-9 else self._falling if gap > 0 else self._rising
+        left = self._falling if gap >= 1e-9 else self._rising if gap <= -1e-9 else 0.0
         self._value = demand + gap * left
         return self._value
 
 
 def towards(value: float, target: float, rise: float, fall: float) -> float:
-    return min(target, value + rise) if target > value else max(target, value - fall)
+    if target > value + rise:
+        return value + rise
+    return value - fall if target < value - fall else target

@@ -25,7 +25,8 @@ def make_drive(equipment: Equipment, sheet: Traction, step: float) -> Drive:
 
 
 def _rated_force(sheet: Traction, speed: float) -> float:
-    return sheet.max_power / max(speed, sheet.max_power / sheet.max_force)
+    base = sheet.max_power / sheet.max_force
+    return sheet.max_power / (speed if speed > base else base)
 
 
 class CurveDrive:
@@ -100,15 +101,18 @@ class InductionDrive:
         self._slew = motor.slew_kn_per_s * KN * step
         self._lag = Lag(motor.torque_lag_s, step)
         self._excited = self._asked = 0.0
+        self._rated_breakdown = working_point(motor, motor.frequency_hz).torque
 
     def pull(self, share: float, speed: float) -> tuple[float, float]:
         motor, target = self._motor, 0.0
         self._excited = self._excited + self._step if share or self._asked else 0.0
-        if self._excited > motor.flux_time_s + 1e-9:
+        if share and self._excited > motor.flux_time_s + 1e-9:
             # Below the rated frequency the flux is held, and so is the breakdown torque.
-            hertz = max(motor.frequency_hz, speed * self._hertz_per_speed)
-            breakdown = working_point(motor, hertz).torque * self._force_per_torque
-            target = min(share * _rated_force(self._sheet, speed), breakdown)
+            hertz, breakdown = speed * self._hertz_per_speed, self._rated_breakdown
+            if hertz > motor.frequency_hz:
+                breakdown = working_point(motor, hertz).torque
+            rated = _rated_force(self._sheet, speed)
+            target = min(share * rated, breakdown * self._force_per_torque)
         self._asked = towards(self._asked, target, self._slew, self._slew)
         force = self._lag.follow(self._asked)
         return force, force * speed / self._sheet.efficiency

@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from itertools import accumulate
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from plant.consist.brakes import (
     DirectCylinder,
     FrictionBrake,
     PipeCylinder,
+    TrackBrake,
     low_speed_gain,
 )
 from plant.consist.response import Delay
@@ -52,6 +54,9 @@ class Consist:
         cars[:, motion.MOTOR_SHARE] = driven / driven.sum()
         cars[:, motion.POSITION] = route.stops[0].position
         cars[:, motion.SPEED] = speed
+        # One number comes out of a memory view several times faster than out of an array.
+        self._speeds: Any = cars[:, motion.SPEED].data
+        self._frictions: Any = cars[:, motion.FRICTION].data
         self._wheels = np.zeros((len(vehicles), 2, motion.WHEEL_COLUMNS))
         self._wheels[:, :, motion.RELIEF] = 1.0
         self._summary = np.zeros(motion.SUMMARIES)
@@ -88,10 +93,13 @@ class Consist:
             )
             for vehicle, offset, share in zip(vehicles, behind, shares.tolist(), strict=True)
         ]
+        self._magnets = np.array([vehicle.track_brake_kn * KN for vehicle in vehicles])
+        self._track_brake = TrackBrake(train.brake, stray, step) if self._magnets.any() else None
         # Load weighing keeps a notch's deceleration whatever the load.
         loaded = train.mass * stray.mass + train.rotating_mass
         self._strength = stray.brake_force * loaded / train.inertia
 
+        self._slips = bool(self._parameters[motion.RAIL])
         self._count = 0
         self._peaks = cars[:-1, _PEAKS]
         self._earlier_peaks = self._peaks.copy()
@@ -128,7 +136,9 @@ class Consist:
         jerk = energy = acceleration = 0.0
         summary[motion.HALTED] = 0.0
         for _ in range(steps):
-            pull, drawn = self._drive.pull(self._power_delay.follow(power), max(rim, 0.0))
+            if rim < 0.0:
+                rim = 0.0
+            pull, drawn = self._drive.pull(self._power_delay.follow(power), rim)
             electric, returned = self._apply_brakes(brake, emergency, speed, rim, grip)
             motion.roll(
                 cars,
@@ -152,7 +162,8 @@ class Consist:
             if speed and before:
                 self._accelerations.append(acceleration)
                 if len(self._accelerations) > self._window:
-                    jerk = max(jerk, abs(acceleration - self._accelerations[0]))
+                    change = abs(acceleration - self._accelerations[0])
+                    jerk = change if change > jerk else jerk
             else:
                 self._accelerations.clear()
                 if speed:
@@ -168,21 +179,29 @@ class Consist:
     ) -> tuple[float, float]:
         """Set each vehicle's friction. Gives the electric force, and the power it returns."""
         electric = 0.0
+        if self._track_brake:
+            share = self._track_brake.grip(emergency, speed) * self.brake_left
+            self._cars[:, motion.MAGNETS] = share * self._magnets
         if self._blender:
             full = self._full * self._strength
-            limit = 0.0 if emergency else grip if self._parameters[motion.RAIL] else math.inf
+            limit = 0.0 if emergency else grip if self._slips else math.inf
             electric, rest = self._blender.blend(demand * full, rim, limit)
             electric *= self.brake_left
             demand = rest / full
-        gain = self._strength * self.brake_left * low_speed_gain(self._stray, abs(speed))
-        cars, friction = self._cars, 0.0
+        speeds, frictions = self._speeds, self._frictions
+        gain = friction = 0.0
         for j, brake in enumerate(self._brakes):
-            force = gain * brake.force(demand, abs(cars.item(j, motion.SPEED)))
-            cars[j, motion.FRICTION] = force
-            friction += force
-        rim = max(rim, 0.0)
+            if force := brake.force(demand, abs(speeds[j])):
+                gain = gain or (
+                    self._strength * self.brake_left * low_speed_gain(self._stray, abs(speed))
+                )
+                force *= gain
+                friction += force
+            frictions[j] = force
         if self._blender:
             return electric, electric * rim * self._blender.returned
+        if not friction:
+            return 0.0, 0.0
         sheet = self._train.brake
         regenerated = min(min(friction, sheet.regen_force) * rim, sheet.regen_power)
         return 0.0, regenerated * sheet.regen_efficiency

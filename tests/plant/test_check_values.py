@@ -10,8 +10,9 @@ from pytest import approx
 import ato
 from ato.route import Curve, Gradient, Limit, Route, Stop
 from ato.units import KMH
+from hil.scenario.equipment import load_equipment
 from plant import Stray, physics
-from plant.consist import motion
+from plant.consist import brakes, motion
 from plant.consist.brakes import Blender, PipeCylinder, cast_iron, cast_iron_uic
 from plant.consist.traction import CurveDrive, DcDrive, InductionDrive, working_point
 from plant.consist.train import Consist
@@ -25,6 +26,7 @@ from plant.equipment import (
     InductionMotor,
     Vehicle,
 )
+from plant.track import curve_speed
 
 LOCO = ato.load_train("loco-coaches")
 EP20 = InductionMotor()
@@ -43,7 +45,7 @@ def close(value):
     return approx(value, rel=0.005)
 
 
-def coaches(vehicles, kmh=140, drag=True, rail=None, adhesion=None, **profile):
+def coaches(vehicles, kmh=140, drag=True, rail=None, adhesion=None, electric_brake=None, **profile):
     mass = 50e3 * len(vehicles)
     train = replace(
         LOCO,
@@ -54,7 +56,12 @@ def coaches(vehicles, kmh=140, drag=True, rail=None, adhesion=None, **profile):
     )
     stops = (Stop("A", 0.0), Stop("B", 5000.0))
     route = Route(name="line", stops=stops, limits=(Limit(0, 50.0),), markers=(), **profile)
-    fitted = Equipment(air_brake=AirBrake(), adhesion=adhesion, vehicles=tuple(vehicles))
+    fitted = Equipment(
+        air_brake=AirBrake(),
+        adhesion=adhesion,
+        electric_brake=electric_brake,
+        vehicles=tuple(vehicles),
+    )
     return Consist(train, route, Stray(equipment=fitted, rail=rail), STEP, 0.0, kmh * KMH)
 
 
@@ -86,6 +93,23 @@ def test_constant_power_starts_at_68_8_kmh():
     assert force * 70 / 450e3 == close(68.8)
 
 
+def test_adhesion_governs_the_locomotives_start():
+    fitted = load_equipment(LOCO)
+    weight = fitted.vehicles[0].mass_t * 1e3 * 9.81
+    assert LOCO.traction.max_force / weight == close(0.355)
+    consist = Consist(LOCO, ato.load_route("chapter"), Stray(equipment=fitted), STEP, 0.0)
+    state, pulls = np.zeros(physics.STATES), []
+    for _ in range(100):
+        consist.advance(state, NO_MARKERS, 1.0, 0.0, False, 10)
+        pulls.append(state[physics.ACCELERATION] * LOCO.inertia)
+    assert 0.25 * weight < max(pulls) < 0.33 * weight
+
+
+def test_the_gear_turns_8000_nm_into_a_quarter_of_the_axle_load():
+    one = InductionDrive(InductionMotor(motors=1, gear_efficiency=1), LOCO.traction, STEP)
+    assert steady(one, 1.0, 5.0)[0] / working_point(EP20, 89).torque * 8000 == close(0.25 * 211e3)
+
+
 def test_induction_motor_circuit():
     rated = working_point(EP20, 89, 0.00764)
     assert (rated.shaft_power, rated.torque, rated.current) == close((1470e3, 7947, 468))
@@ -93,7 +117,7 @@ def test_induction_motor_circuit():
     assert working_point(EP20, 89).torque == close(13.23e3)
     # The published excitation current leaves out the stator's own impedance.
     bare = EP20.model_copy(update={"stator_mh": 0.0, "stator_ohm": 0.0})
-    assert working_point(bare, 89, 1e-9).current == close(129)
+    assert working_point(bare, 89, 1e-9).current == approx(128.6, abs=0.05)
 
 
 def test_induction_drive_builds_flux_then_ramps_and_never_passes_breakdown():
@@ -130,6 +154,11 @@ def test_resistance_of_a_coach(kmh, profile, newtons):
     assert -state[physics.ACCELERATION] * 52e3 == close(newtons)
 
 
+def test_curve_speed():
+    speeds = [curve_speed(radius, 0.150, 0.7) / KMH for radius in (350, 650, 1000, -1500)]
+    assert speeds == close([85.7, 117, 145, 177])
+
+
 def test_adhesion_and_creep():
     assert motion.adhesion(300 * KMH, 0.33, False, False) == approx(0.082, abs=0.001)
     assert motion.adhesion(160 * KMH, 0.33, True, False) * 50 * 9.81 == close(58.6)
@@ -157,6 +186,26 @@ def test_cast_iron_friction():
     assert cast_iron_uic(100, 1.0) == close(0.0834)
 
 
+@pytest.mark.parametrize(
+    ("kmh", "emergency", "rail", "newtons"),
+    [
+        (140, True, None, 28e3),
+        (52, True, "leaves", 28e3),
+        (49, True, None, 0),
+        (99, False, None, 0),
+    ],
+)
+def test_track_brakes_act_on_any_rail_but_only_in_an_emergency_above_50_kmh(
+    kmh, emergency, rail, newtons
+):
+    coach = Vehicle(brake_force_kn=0, track_brake_kn=28, **BODY)
+    state, consist = np.zeros(physics.STATES), coaches([coach], kmh, drag=False, rail=rail)
+    consist.advance(state, NO_MARKERS, 0.0, 1.0, emergency, 100)
+    assert -state[physics.ACCELERATION] * 52e3 == close(newtons)
+    consist.advance(state, NO_MARKERS, 0.0, 1.0, emergency, 200)
+    assert (state[physics.ACCELERATION] < -0.01) == (kmh == 140)
+
+
 def test_air_brake_timing():
     def pressures(behind, demand):
         cylinder = PipeCylinder(AirBrake(), COACHES["D"], behind, Stray(), 0.001, 0.0)
@@ -180,6 +229,14 @@ def test_electric_brake_fades_and_blends():
     assert blender.blend(150e3, 6.5 * KMH, 100e3) == close((100e3, 50e3))
 
 
+def test_regeneration_returns_85_percent_of_the_work():
+    coach = coaches([COACHES["D"]], drag=False, electric_brake=ElectricBrake(lag_s=0))
+    state = np.zeros(physics.STATES)
+    coach.advance(state, NO_MARKERS, 0.0, 0.5, False, 1000)
+    lost = 52e3 / 2 * ((140 * KMH) ** 2 - state[physics.SPEED] ** 2)
+    assert -state[physics.ENERGY] == close(0.85 * lost) and lost > 1e6
+
+
 def test_a_halt_in_the_first_instant_of_a_step_still_moves_the_train():
     # Scoring looks for a halt only in a step in which the train has moved.
     end = emergency_stop(coaches([COACHES["D"]], kmh=1e-5 / KMH))[-1]
@@ -196,6 +253,15 @@ def test_reference_emergency_stop(kind, metres, seconds):
     end = emergency_stop(coaches([COACHES[kind]]))[-1]
     assert end[physics.HALT_POSITION] == approx(948, rel=0.01)
     assert (end[physics.HALT_POSITION], end[physics.HALT_TIME]) == close((metres, seconds))
+
+
+def test_the_reference_stop_needs_its_resistance_and_its_gradual_changeover(monkeypatch):
+    def metres(kind, drag):
+        return emergency_stop(coaches([COACHES[kind]], drag=drag))[-1, physics.HALT_POSITION]
+
+    assert metres("D", drag=False) == approx(1000, rel=0.01)
+    monkeypatch.setattr(brakes, "_CHANGEOVER_TIME", 1e-6)
+    assert metres("R", drag=True) == approx(959, abs=1)
 
 
 def peak(vehicles, sense):

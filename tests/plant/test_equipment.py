@@ -38,7 +38,8 @@ def test_with_no_models_chosen_it_moves_as_the_plain_train_does(seed):
         ends.append((hold(plant, -6, 30), plant.sense()))
     (plain, felt), (detailed, sensed) = ends
     assert detailed.halts == plain.halts == 1
-    assert detailed._asdict() == approx(plain._asdict(), rel=0.003, abs=0.02)
+    assert detailed[:9] == approx(plain[:9], rel=0.003, abs=0.02)
+    assert detailed.tension is plain.tension is None
     assert sensed.pulses == approx(felt.pulses, abs=10)
     assert [marker.t for marker in sensed.markers] == approx(
         [marker.t for marker in felt.markers], abs=0.1
@@ -108,6 +109,19 @@ def test_the_draw_gear_pulls_whatever_is_behind_it():
     assert [c.force for c in plant.couplers] == approx([n * each for n in (4, 3, 2, 1)], rel=0.05)
 
 
+def test_the_peaks_last_until_the_next_start_however_seldom_they_are_read():
+    _, plant = preset("loco-coaches")
+    hold(plant, 5, 15)
+    first = hold(plant, -7, 30)
+    pushes = [coupler.peak_compression for coupler in plant.couplers]
+    assert (first.speed, first.tension_coupler) == (0, 1)
+    assert first.tension == plant.couplers[0].peak_tension > 140e3
+    assert first.compression == max(pushes) == pushes[first.compression_coupler - 1] > 5e3
+    second = hold(plant, 1, 30)
+    assert second.speed > 0 and 20e3 < second.tension < 50e3
+    assert plant.couplers[0].peak_tension == first.tension
+
+
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
@@ -116,6 +130,7 @@ def test_the_draw_gear_pulls_whatever_is_behind_it():
         ("driven_percent = 100", "", "no vehicle is driven"),
         ("count = 4", 'count = 4\nbrake = "cast-iron"', "takes blocks and block_force_kn"),
         ("[plant.air_brake]", "[plant.force_curve]\n[plant.air_brake]", "only one of"),
+        ("count = 4", "count = 4\ntrack_brake_kn = 200", "would brake at 3.10 m/s"),
         ("coefficient = 0.33", "coefficient = nan", "plant.adhesion.coefficient"),
     ],
 )
