@@ -1,5 +1,8 @@
+import json
 import os
 import sys
+from contextlib import nullcontext
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -37,3 +40,29 @@ def pytest_addoption(parser):
 def users_rig(request):
     """The file given with --rig, or None."""
     return request.config.getoption("--rig")
+
+
+@pytest.fixture
+def ato_json(capsys):
+    """Runs a command in this process, and gives its status and its JSON."""
+    from hil.cli import main
+
+    def ato_json(*arguments):
+        status = main([*map(str, arguments), "--json"])
+        return status, json.loads(capsys.readouterr().out)
+
+    return ato_json
+
+
+@pytest.fixture
+def plant_in_process(monkeypatch):
+    """Keeps the plant of `ato sim` in this process, for tests that are not about its own."""
+    from hil.simulate import DirectLink
+    from plant.faults import make_plant
+
+    def connect(train, route, stray, period, realtime):
+        plant = make_plant(train, route, stray, period)
+        return DirectLink(plant), plant.advance
+
+    process = nullcontext(SimpleNamespace(connect=connect))
+    monkeypatch.setattr("hil.processes.plant_process.PlantProcess", lambda: process)

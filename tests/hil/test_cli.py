@@ -1,6 +1,5 @@
 """The `ato` command, as its users run it."""
 
-import json
 import shutil
 import subprocess
 import sys
@@ -16,16 +15,9 @@ from plant import draw_stray
 LEG_KEYS = "stop_error_m run_time_s energy_kwh notch_changes max_jerk_mps3 max_overspeed_kmh"
 
 
-@pytest.fixture
-def ato_json(capsys):
-    def ato_json(*arguments):
-        status = main([*map(str, arguments), "--json"])
-        return status, json.loads(capsys.readouterr().out)
-
-    return ato_json
-
-
-def test_the_default_run_passes_and_its_table_fits_80_columns(capsys, monkeypatch):
+def test_the_default_run_passes_and_its_table_fits_80_columns(
+    plant_in_process, capsys, monkeypatch
+):
     monkeypatch.setenv("COLUMNS", "80")
     assert main(["sim"]) == 0
     out = capsys.readouterr().out
@@ -47,7 +39,7 @@ def test_a_seed_gives_the_same_run_over_zeromq_as_in_process(ato_json):
     assert all(change["rule"] in change["reason"] for change in run["notch_log"])
 
 
-def test_a_fault_is_shown_the_run_fails_and_names_stay_text(capsys, tmp_path):
+def test_a_fault_is_shown_the_run_fails_and_names_stay_text(plant_in_process, capsys, tmp_path):
     (tmp_path / "r.csv").write_text(
         "position_m,stop,limit_kmh\n0,A,60\n900,[red]B[/] :smile:,\n", encoding="utf-8"
     )

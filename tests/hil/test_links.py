@@ -1,6 +1,5 @@
 """Runs over serial and CAN, with faults and in each mode; the plant and the unit alone."""
 
-import json
 import socket
 import sys
 import time
@@ -15,21 +14,11 @@ from firmware_bridge.channels.can import CanChannel
 from firmware_bridge.channels.serial import SerialChannel, SerialPort
 from firmware_bridge.protocol.link import ProtocolLink
 from firmware_bridge.zeromq.link import ZmqLink
-from hil.cli import main
 from hil.rig.arming import arm
 from hil.scenario.file import load_scenario
 
 CHAPTER = load_scenario("chapter")
 WIRES = ["serial", "can"]
-
-
-@pytest.fixture
-def ato_json(capsys):
-    def ato_json(*arguments):
-        status = main([*map(str, arguments), "--json"])
-        return status, json.loads(capsys.readouterr().out)
-
-    return ato_json
 
 
 @pytest.mark.parametrize(

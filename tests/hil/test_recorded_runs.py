@@ -3,34 +3,23 @@
 import json
 import signal
 import sys
-from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 
-from hil.cli import main
 from hil.pages.report.digest import Digest
 from hil.recording.reader import open_recording
 from hil.rig.links import open_links
 from hil.run.tap import Tap
-from hil.simulate import DirectLink
 from hil.watch.page import Feed
-from plant import Plant
 from tests.hil.rig.mock import MockRig, write_rig
 
 
 @pytest.fixture
-def ato(tmp_path, monkeypatch, capsys):
-    """Runs a command in a folder with a short line. The plant stays in this process, for speed."""
-
-    def connect(train, route, stray, period, realtime):
-        plant = Plant(train, route, stray, period)
-        return DirectLink(plant), plant.advance
-
-    process = nullcontext(SimpleNamespace(connect=connect))
-    monkeypatch.setattr("hil.processes.plant_process.PlantProcess", lambda: process)
+def ato(tmp_path, monkeypatch, plant_in_process, ato_json):
+    """Runs a command in a folder with a short line."""
     monkeypatch.chdir(tmp_path)
     write_rig(tmp_path, max_power_notch=5)
     line = Path("line.toml")
@@ -43,11 +32,7 @@ def ato(tmp_path, monkeypatch, capsys):
     }.items():
         Path(f"{name}.toml").write_text(f'route = "line.toml"\n{keys}')
 
-    def run(*arguments):
-        status = main([*map(str, arguments), "--json"])
-        return status, json.loads(capsys.readouterr().out)
-
-    return run
+    return ato_json
 
 
 def replayed(ato, path):

@@ -1,10 +1,8 @@
 """Runs to a timetable: the dispatcher, disturbances, the planner's process and replays."""
 
-import json
 import os
 import signal
 import time
-from contextlib import nullcontext
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -12,12 +10,9 @@ import pytest
 
 from ato import InputError
 from ato.planning.requests import InlineSolver
-from hil.cli import main
 from hil.processes.solver_process import WorkerSolver
 from hil.recording.reader import open_recording
 from hil.scenario.file import load_scenario
-from hil.simulate import DirectLink
-from plant import Plant
 from tests.hil.rig.mock import MockRig, write_rig
 
 TIMES = "stop,arrival (s),departure (s)\nA,,0\nB,48,60\nC,102,"
@@ -25,21 +20,14 @@ SOLVE = InlineSolver.result
 
 
 @pytest.fixture
-def sim(tmp_path, monkeypatch, capsys):
-    def connect(train, route, stray, period, realtime):
-        plant = Plant(train, route, stray, period)
-        return DirectLink(plant), plant.advance
-
-    process = nullcontext(SimpleNamespace(connect=connect))
-    monkeypatch.setattr("hil.processes.plant_process.PlantProcess", lambda: process)
+def sim(tmp_path, monkeypatch, plant_in_process, ato_json):
     monkeypatch.chdir(tmp_path)
     write_rig(tmp_path, legs=2)
     Path("times.csv").write_text(TIMES)
 
     def run(keys, *flags, command=("sim", "s.toml", "--nominal", "--timetable=times.csv")):
         Path("s.toml").write_text(f'route = "line.toml"\n{keys}')
-        status = main([*command, *flags, "--json"])
-        return status, json.loads(capsys.readouterr().out)
+        return ato_json(*command, *flags)
 
     return run
 
