@@ -33,6 +33,8 @@ class Dispatcher:
         """The stop that the latest permission was given at."""
         self.waiting = False
         """Whether the train stands until a person lets it go."""
+        self.paused = False
+        """While set, a standstill is not taken for a station stop."""
         self._stops = route.stops
         self._operator = operator
         self._duty = duty
@@ -55,6 +57,8 @@ class Dispatcher:
 
     def observe(self, sensors: Sensors, command: Command, t: float) -> None:
         """Decide `depart` for the next cycle."""
+        if self.paused:
+            return
         # A driver on the handle may have left without waiting.
         self.leg = max(self.leg, command.stop - 1)
         standing = command.state is State.STANDING

@@ -13,7 +13,7 @@ from hil.run.dispatcher import Dispatcher, Operator
 from hil.run.duty import NO_DUTY, Duty, Wayside
 from hil.run.handle import Handle
 from hil.run.logbook import Logbook
-from hil.run.result import RunResult, Timing
+from hil.run.result import Outcome, RunResult, Timing
 from hil.run.scoring import Scorer
 from hil.timing.histogram import Histogram
 from hil.timing.keeper import RateKeeper
@@ -26,6 +26,25 @@ OnCycle = Callable[[Sensors, Command, Truth | None], None]
 
 class Controller(Protocol):
     def step(self, sensors: Sensors, /) -> Command: ...
+
+
+class Lineside(Protocol):
+    """The signalling of a simulated line."""
+
+    def listen(self, t: float) -> None:
+        """Comes before the sensors are read, so that an authority can go over the link."""
+
+    def sense(self, sensors: Sensors) -> Sensors: ...
+
+    def observe(
+        self,
+        command: Command,
+        truth: Truth,
+        outcome: Outcome | None,
+        scorer: Scorer,
+        dispatcher: Dispatcher,
+    ) -> Outcome | None:
+        """Returns the outcome that stands, in place of the scorer's."""
 
 
 @dataclass(slots=True)
@@ -57,6 +76,7 @@ def drive(
     lap: Lap | None = None,
     duty: Duty = NO_DUTY,
     plan_late: Callable[[], bool] | None = None,
+    lineside: Lineside | None = None,
 ) -> RunResult:
     """Serve every stop. With no keeper the loop runs in lockstep, as fast as it can.
 
@@ -78,6 +98,8 @@ def drive(
         keeper.start()
     lap = lap or Lap()
     while True:
+        if lineside:
+            lineside.listen(t)
         woke = perf_counter()
         sensors = received = link.receive()
         if sensors.depart != dispatcher.depart:
@@ -99,6 +121,8 @@ def drive(
             # A real hand on the brake outranks the script.
             real, notch = sensors.handle or 0, handle(t, position)
             sensors = replace(sensors, handle=min(real, notch) if real < 0 else notch)
+        if lineside:
+            sensors = lineside.sense(sensors)
         began = perf_counter()
         command = controller.step(sensors)
         took = perf_counter() - began
@@ -117,6 +141,8 @@ def drive(
                 held = False
                 scorer.start_late(truth)
             outcome = scorer.observe(dispatcher.leg, command, truth)
+            if lineside:
+                outcome = lineside.observe(command, truth, outcome, scorer, dispatcher)
         else:
             outcome = logbook.observe(dispatcher.leg, command, t, dispatcher.zero)
         dispatcher.observe(received, command, t)
@@ -136,6 +162,8 @@ def drive(
         elif keeper:
             t = keeper.elapsed
 
+    if scorer and outcome is not Outcome.FINISHED:
+        scorer.give_up()
     book = scorer or logbook
     return RunResult(
         outcome=outcome,

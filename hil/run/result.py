@@ -11,6 +11,8 @@ class Outcome(StrEnum):
     EMERGENCY = "emergency"
     """The train stands under a latched emergency brake."""
     TIMED_OUT = "timed_out"
+    BLOCKED = "blocked"
+    """The train is held by an authority that will never be extended."""
 
 
 @dataclass(slots=True, kw_only=True)

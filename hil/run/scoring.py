@@ -1,6 +1,7 @@
 """Scores each leg from the plant's true state, never from the controller's estimate."""
 
 from collections.abc import Sequence
+from math import inf
 
 from ato.route import Route
 from ato.signals import Command, Fault, State, TemporaryLimit
@@ -17,6 +18,9 @@ _SETTLING = 3.0
 """How long a train must stand under the emergency brake before the run is over."""
 _CRAWL = 5.0
 _GRACE = 300.0
+_DETAINED = 2.0
+"""A halt this soon after the train was last held back is not its own choice."""
+_SHORT = 0.3
 
 
 class Scorer:
@@ -37,6 +41,7 @@ class Scorer:
         self._moved_at = truth.t
         self._stood_at: float | None = None
         self._deadline = 0.0
+        self._detained_at, self._excused = -inf, False
         self._begin(0, truth)
 
     def impose(self, limits: Sequence[TemporaryLimit]) -> None:
@@ -46,6 +51,18 @@ class Scorer:
     def start_late(self, truth: Truth) -> None:
         """The first permission was held back until now."""
         self._departure = truth
+
+    def detain(self) -> None:
+        """The train was held back in the latest cycle, which so counts towards no time-out."""
+        t = self._last.t
+        if t - self._detained_at < _DETAINED:
+            self._deadline += t - self._detained_at
+        self._detained_at = t
+
+    def give_up(self) -> None:
+        """The leg will not be finished, so a halt that was forced on the train is no stop."""
+        if self._excused:
+            self._leg.stop_error = self._leg.run_time = self._leg.lateness = None
 
     def observe(self, leg_number: int, command: Command, truth: Truth) -> Outcome | None:
         """Take a command and the state that it answers. Returns the outcome once there is one."""
@@ -113,7 +130,7 @@ class Scorer:
         self.legs.append(self._leg)
         self._departure = truth
         self._furthest = truth.position
-        self._stood_at = None
+        self._stood_at, self._excused = None, False
         allowed = (self._target.position - origin.position) / self._crawl + self._target.dwell
         booked = [self._zero + leg.arrival for leg in self._duty.bookings[number : number + 1]]
         booked += [self._zero + leg.departure for leg in self._duty.bookings[number + 1 :][:1]]
@@ -130,12 +147,14 @@ class Scorer:
 
     def _halt(self, truth: Truth) -> None:
         leg = self._leg
-        if leg.stop_error is None:
+        if leg.stop_error is None or self._excused:
             if truth.halt_position - self._departure.position <= _DEPARTED:
                 return
             leg.stop_error = truth.halt_position - self._target.position
             leg.run_time = truth.halt_t - self._departure.t
             leg.lateness = self._duty.lateness(self._number, truth.halt_t - self._zero)
+            # The next halt takes the place of one that was forced on the train.
+            self._excused = truth.t - self._detained_at < _DETAINED and leg.stop_error < -_SHORT
         self._furthest = max(self._furthest, truth.halt_position)
         if self._stood_at is None:
             self._stood_at = truth.halt_position

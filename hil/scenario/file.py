@@ -16,6 +16,8 @@ from ato.files.toml import Versioned, parse_toml, place, read_text
 from ato.planning.requests import Solver
 from ato.planning.timetable_calls import Timetable
 from ato.signals import Mode
+from hil.line.incidents import Incident
+from hil.line.signalling import Signalling
 from hil.run.duty import NO_DUTY, Booking, Duty
 from hil.run.loop import Controller
 from hil.scenario.criteria import TIMED, Criteria
@@ -27,6 +29,7 @@ from hil.scenario.train_faults import MOST_FAULTS, RailName, RealTrain, TrainFau
 
 DEFAULT = "riverside"
 SHORTEST_PERIOD, LONGEST_PERIOD = 0.005, 0.5
+DEFAULT_HEADWAY = 120.0
 _READBACK_TIMEOUT = 0.5
 
 
@@ -73,6 +76,11 @@ class Scenario:
     """`route` has its stops and dwells."""
     duty: Duty = NO_DUTY
     load_signal: bool = False
+    signalling: Signalling | None = None
+    """None is a clear line, with one train."""
+    trains: int = 1
+    headway: float = DEFAULT_HEADWAY
+    incidents: tuple[Incident, ...] = ()
 
     def __post_init__(self) -> None:
         # The load follows the seed, also in a copy that is given another.
@@ -98,6 +106,10 @@ class Scenario:
         """For the emulated unit. A rig file has its own."""
         return max(_READBACK_TIMEOUT, 5 * self.period)
 
+    @property
+    def authority_timeout(self) -> float:
+        return (self.signalling or Signalling()).timeout
+
     def make_controller(
         self, mode: Mode = Mode.AUTOMATIC, solver: Solver | None = None
     ) -> Controller:
@@ -112,6 +124,7 @@ class Scenario:
             solver=solver,
             mode=mode,
             readback_timeout=self.readback_timeout,
+            authority_timeout=self.authority_timeout,
         )
 
 

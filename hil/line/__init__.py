@@ -1,0 +1,4 @@
+"""Several trains on one line, and the wayside that keeps them apart.
+
+A train depends only on the train ahead, so each is run in turn against that one's track.
+"""

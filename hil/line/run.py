@@ -1,0 +1,71 @@
+"""Trains on a signalled line, each against a plant in this process."""
+
+from dataclasses import replace
+
+from hil.line.journey import Journey, LineBlockedError
+from hil.line.passage import Passage
+from hil.line.signalling import Signalling
+from hil.run.handle import load_script
+from hil.run.loop import Controller, OnCycle, drive
+from hil.scenario.file import Scenario
+from hil.simulate import DirectLink
+from plant.faults import make_plant
+
+__all__ = ["LineBlockedError", "Passage", "nth_train", "run_alone", "run_line", "run_train"]
+
+
+def nth_train(scenario: Scenario, number: int) -> Scenario:
+    """Trains count from 1, and each has the seed after that of the train ahead."""
+    return replace(scenario, seed=scenario.seed + number - 1)
+
+
+def run_train(
+    scenario: Scenario,
+    signalling: Signalling,
+    ahead: Passage | None,
+    enters_at: float,
+    *,
+    on_cycle: OnCycle | None = None,
+    controller: Controller | None = None,
+) -> Passage:
+    """One train, with the scenario's own seed. It enters late if the first platform is not clear.
+
+    Raises `LineBlockedError` if that never clears.
+    """
+    journey = Journey(scenario, signalling, ahead, enters_at)
+    scenario = journey.scenario
+    train, route = scenario.train, scenario.route
+    plant = make_plant(train, route, scenario.stray.draw(scenario.seed), scenario.period)
+    result = drive(
+        train,
+        route,
+        controller or scenario.make_controller(scenario.mode),
+        DirectLink(plant),
+        plant.advance,
+        on_cycle=on_cycle,
+        mode=scenario.mode,
+        handle=load_script(scenario.handle, train) if scenario.handle else None,
+        duty=scenario.duty,
+        lineside=journey,
+    )
+    return journey.passage(result)
+
+
+def run_alone(scenario: Scenario, signalling: Signalling, enters_at: float = 0.0) -> Passage:
+    """The same train's unhindered run: an empty line, no incident, and no message lost."""
+    sound = replace(signalling, loss=0.0, radio_jitter=0.0)
+    return run_train(replace(scenario, incidents=()), sound, None, enters_at)
+
+
+def run_line(
+    scenario: Scenario, signalling: Signalling, trains: int, headway: float
+) -> list[Passage]:
+    """Trains that are due `headway` apart. Those that can never enter are left out."""
+    passages: list[Passage] = []
+    for i in range(trains):
+        ahead = passages[-1] if passages else None
+        try:
+            passages.append(run_train(nth_train(scenario, i + 1), signalling, ahead, i * headway))
+        except LineBlockedError:
+            break
+    return passages
