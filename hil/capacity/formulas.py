@@ -3,12 +3,14 @@
 import math
 from dataclasses import dataclass
 from itertools import takewhile
-from typing import Literal, Protocol
+from typing import Protocol
 
-from ato.units import KMH
+from ato.onboard.authority import Spacing, spacing
+from ato.train import WEAKEST_BRAKE, Train
+from ato.units import KMH, G
 from hil.capacity.freight import BLOCK_LENGTH, Freight
+from hil.line.signalling import Signalling, System
 
-System = Literal["fixed", "moving"]
 SYSTEMS: tuple[System, ...] = ("fixed", "moving")
 HOUR = 3600.0
 
@@ -18,6 +20,9 @@ class Traffic(Protocol):
 
     @property
     def length(self) -> float: ...
+
+    @property
+    def block_length(self) -> float: ...
 
     @property
     def top_speed(self) -> float: ...
@@ -45,6 +50,52 @@ class FreightTraffic:
 
     def gap(self, system: System, speed: float) -> float:
         return 2 * self.block_length if system == "fixed" else self.stopping_distance(speed)
+
+
+@dataclass(frozen=True, slots=True)
+class AtoTraffic:
+    """Data-sheet trains under the built-in driver, which know exactly where they are."""
+
+    train: Train
+    period: float
+    signalling: Signalling
+    slope: float = 0.0
+
+    @property
+    def length(self) -> float:
+        return self.train.length
+
+    @property
+    def block_length(self) -> float:
+        return self.signalling.block_length
+
+    @property
+    def top_speed(self) -> float:
+        return self.train.max_speed
+
+    @property
+    def fall(self) -> float:
+        """The driver takes no credit for a rise."""
+        return max(-self.slope, 0.0) * G * self.train.mass / self.train.inertia
+
+    def braking(self, speed: float) -> Spacing:
+        return spacing(self.train, self.period, speed, self.fall)
+
+    def stopping_distance(self, speed: float) -> float:
+        if self.fall >= WEAKEST_BRAKE * self.train.brake.rates[-1]:
+            return math.inf
+        return self.braking(speed).room(speed)
+
+    def staleness(self, system: System) -> float:
+        """How old the news of the train ahead is, just before the next authority arrives."""
+        period, delay = self.signalling.radio_period, self.signalling.radio_delay
+        # A position report waits at the wayside for the next authority to be sent.
+        report = math.ceil(delay / period) * period if system == "moving" else 0.0
+        return report + delay + period
+
+    def gap(self, system: System, speed: float) -> float:
+        unseen = self.block_length if system == "fixed" else self.signalling.margin
+        return self.stopping_distance(speed) + speed * self.staleness(system) + unseen
 
 
 @dataclass(frozen=True, slots=True)

@@ -11,6 +11,7 @@ import typer
 
 from ato.errors import AtoError, InputError
 from hil.cli.campaign import campaign
+from hil.cli.capacity import capacity
 from hil.cli.compare import compare
 from hil.cli.export import export
 from hil.cli.identify import identify
@@ -36,6 +37,7 @@ app = typer.Typer(
 app.command()(sim)
 app.command()(compare)
 app.command()(campaign)
+app.command()(capacity)
 app.command()(plan)
 app.command()(replay)
 app.command()(identify)
