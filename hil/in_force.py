@@ -2,9 +2,8 @@
 
 from contextlib import suppress
 from math import inf
+from typing import TYPE_CHECKING
 
-from ato.onboard.authority import Authority
-from ato.onboard.controller import _LAST_OVERLAP
 from ato.onboard.curves import Situation
 from ato.onboard.frames import MalformedError, flag, plain
 from ato.profile import Profile
@@ -12,13 +11,17 @@ from ato.route import Route
 from ato.signals import Command, Fault, Sensors, TemporaryLimit
 from ato.train import Train
 
+if TYPE_CHECKING:
+    from ato.onboard.authority import Authority
+
 
 class InForce:
     """As in the controller, a stale or malformed frame changes nothing. Times are the run's."""
 
     def __init__(self, train: Train, route: Route, period: float, manual: bool) -> None:
-        self._manual, self._end_of_line = manual, route.stops[-1].position + _LAST_OVERLAP
-        self._expiry = Authority(train, Profile(train, route), period, timeout=0.0)
+        self._manual, self._last_stop = manual, route.stops[-1].position
+        self._line = train, Profile(train, route), period
+        self._expiry: Authority | None = None
         self.authority: float | None = None
         self.due: float | None = None
         self._issued: float | None = None
@@ -38,13 +41,20 @@ class InForce:
     def situation(self, command: Command) -> Situation:
         """Call it in each cycle whose faults differ from the last's, at least."""
         end, belief = self.authority, command.estimate
+        # The late imports bring in numba, which most reports need not wait for.
         if self._manual or Fault.HANDLE_OVERRIDE in command.faults:
-            end = self._end_of_line if end is None else min(end, self._end_of_line)
+            from ato.onboard.controller import _LAST_OVERLAP
+
+            end = min(inf if end is None else end, self._last_stop + _LAST_OVERLAP)
         # An expired authority is supervised to a nearer end, which is fixed as it expires.
-        expired = Fault.AUTHORITY_EXPIRED in command.faults
-        if expired or self._expiry.expired:
-            self._expiry.read(end, 1.0 if expired else None, 0.0, belief)
+        if Fault.AUTHORITY_EXPIRED in command.faults:
+            from ato.onboard.authority import Authority
+
+            self._expiry = self._expiry or Authority(*self._line, timeout=0.0)
+            self._expiry.read(end, 1.0, 0.0, belief)
             end = self._expiry.end
+        else:
+            self._expiry = None
         return Situation(
             belief.position,
             belief.uncertainty,

@@ -66,12 +66,14 @@ function drawLine(now) {
   for (const stop of new Set([stops[now.stop], ...stops])) {
     const name = stop === stops[now.stop] ? "text" : "dim", at = x(stop.position_m);
     stroke(name, 2, () => pen.arc(at, 12, 6, 0, 7));
-    const size = pen.measureText(stop.name).width, left = Math.max(0, Math.min(width - size, at - size / 2));
+    const late = lateness[stops.indexOf(stop)];
+    const arrival = late === undefined ? "" : `${late >= 0.05 ? "+" : ""}${fixed(late, 1)} s`;
+    const size = Math.max(pen.measureText(stop.name).width, pen.measureText(arrival).width);
+    const left = Math.max(0, Math.min(width - size, at - size / 2));
     if (taken.every(([from, to]) => left > to + 10 || left + size < from - 10)) {
       taken.push([left, left + size]);
       write(stop.name, left, 38, "left", name);
-      const late = lateness[stops.indexOf(stop)];
-      if (late !== undefined) write(`${late >= 0.05 ? "+" : ""}${fixed(late, 1)} s`, left, 54, "left");
+      write(arrival, left, 54, "left");
     }
   }
   line("speed", 14, [[x(now.position_m) - 9, 12], [x(now.position_m) + 9, 12]]);

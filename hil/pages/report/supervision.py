@@ -10,10 +10,12 @@ from ato.units import KMH
 from hil.pages import style
 from hil.pages.report.authority import seconds
 from hil.pages.report.digest import Digest
-from hil.pages.report.panels import COLOURS, bk, hover, numbers, panel, stacked
+from hil.pages.report.panels import bk, hover, numbers, panel, stacked
 
 # Yellow, orange and red, as on an ETCS desk. They also darken, for colour-blind readers.
 CURVES = {"warning": "#d9b600", "service": "#e0701a", "emergency": "#6e1410"}
+TRAINS = (style.BLUE, style.INK)
+"""The second run's usual orange would be lost among the curves."""
 RESTRAINED = "#7b4fa8"
 _ROOMS = (0, 20, 100, 250, 500, 1000, 2000, 4000, 8000)
 TIME_IN_VIEW = 1800.0
@@ -45,7 +47,7 @@ def draw_restraint(plot: Any, run: Digest) -> None:
 
 def authority_chart(run: Digest, number: int) -> Any:
     """Speed under the curves, the room ahead and the authority's age, on one axis of time."""
-    points, colour = run.points, COLOURS[number]
+    points, colour = run.points, TRAINS[number]
     start, span = points[0].t, min(max(run.duration, 1.0), TIME_IN_VIEW)
     if run.duration > span and run.authority.spells:
         start = min(max(start, run.authority.spells[0].start_t - span / 4), points[-1].t - span)
@@ -75,7 +77,7 @@ def authority_chart(run: Digest, number: int) -> Any:
     if any(p.age is not None for p in points):
         ages = panel(95, "Age (s)", x_range=x_range, y_range=bk.DataRange1d(start=0))
         ages.yaxis.ticker.desired_num_ticks = 3
-        hover(ages, ages.line("t", "age", **look), "@age{0.0} s old", 0, 1)
+        hover(ages, ages.line("t", "age", **look | {"line_width": 0.75}), "@age{0.0} s old", 0, 1)
         plots.append(ages)
     _shade(plots, run)
     plots[-1].xaxis.axis_label = "Time (s)"
