@@ -4,7 +4,6 @@ import json
 import sys
 from contextlib import ExitStack
 from datetime import datetime
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -173,17 +172,7 @@ def run(
     as_json: options.AsJson = False,
 ) -> int:
     """Arm the rig and drive a line through it, in real time. Every run is recorded."""
-    names: list[str | None] = [*scenarios] if scenarios else [None]
-    series = Series(
-        several=len(names) > 1,
-        record=record,
-        evidence=evidence,
-        overwrite=overwrite,
-        watch=watch,
-        watch_port=watch_port,
-        as_json=as_json,
-        on_rig=True,
-    )
+    series = Series(scenarios, record, evidence, overwrite, watch, watch_port, as_json, on_rig=True)
     from hil.processes.plant_process import PlantProcess
     from hil.report import run_text, terminal
     from hil.rig.file import SetUp, load_rig
@@ -216,7 +205,7 @@ def run(
         loaded.refuse_unfit()
         # A mistake in the last scenario must not wait for the evening to be found.
         ready = make_ready(loaded) if series.several else None
-        return Job(loaded.scenario.name, partial(drive, loaded, ready))
+        return Job(loaded.scenario.name, lambda outlets: drive(loaded, ready, outlets[0]))
 
     def drive(loaded: "Rig", ready: "RigRun | None", outlets: "Outlets") -> dict[str, Any]:
         scenario, simulated = loaded.scenario, loaded.file.setup is SetUp.IN_THE_LOOP
@@ -247,5 +236,5 @@ def run(
             )
 
     with guard_stdout(as_json):
-        jobs = [prepare(name) for name in names]
+        jobs = [prepare(name) for name in series.names]
     return series.run(jobs, lambda summary: run_text.print_run(terminal.console(), summary))

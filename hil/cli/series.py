@@ -6,7 +6,8 @@ from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from datetime import datetime
-from itertools import count
+from functools import partial
+from itertools import chain, count
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -24,14 +25,18 @@ class Job(NamedTuple):
     """A run that has been loaded and found fit."""
 
     name: str
-    run: Callable[["Outlets"], Json]
+    run: Callable[[Sequence["Outlets"]], Json]
+    """It is given the outlets of each train."""
+    trains: int = 1
+    write_report: Callable[[Path, bool], None] | None = None
+    """In place of the report of its recording. It takes the file, and whether to overwrite."""
 
 
-@dataclass(kw_only=True)
+@dataclass
 class Series:
     """Making one refuses files that are in the way, before anything starts."""
 
-    several: bool
+    scenarios: Sequence[str] | None
     record: Path | None
     evidence: Path | None
     overwrite: bool
@@ -44,6 +49,8 @@ class Series:
     began: float = field(default_factory=time.perf_counter)
 
     def __post_init__(self) -> None:
+        self.names: Sequence[str | None] = self.scenarios or [None]
+        self.several = len(self.names) > 1
         self.watch |= self.watch_port is not None
         if self.several and (self.record or self.report):
             raise InputError(
@@ -68,7 +75,11 @@ class Series:
         from hil.run.outlets import Outlets
 
         folder = self.evidence or (_dated(_RECORDINGS, "evidence") if self.several else None)
-        paths = self._recordings(jobs, folder)
+        firsts = self._recordings(jobs, folder)
+        paths = [_for_each(job.trains, path) for job, path in zip(jobs, firsts, strict=True)]
+        if not folder or folder.exists():
+            pages = [folder / evidence.HTML_NAME, folder / evidence.JSON_NAME] if folder else []
+            self._refuse_taken([*pages, *chain(*paths), self.report])
         day, status, summary = None, 0, {}
         with guard_stdout(self.as_json), ExitStack() as stack:
             page = None
@@ -81,19 +92,22 @@ class Series:
                 _make(folder)
                 day = evidence.Evidence(folder, [job.name for job in jobs])
                 day.save()
-            for index, (job, path) in enumerate(zip(jobs, paths, strict=True)):
+            for index, (job, files) in enumerate(zip(jobs, paths, strict=True)):
                 if self.several and not self.as_json:
                     heading = terminal.plain(f"{index + 1} of {len(jobs)}: {job.name}")
                     terminal.console().print(f"\nScenario {heading}", style="bold")
-                outlets = Outlets(path, self.overwrite, page)
+                # The live page follows the last train.
+                outlets = [Outlets(path, self.overwrite) for path in files[:-1]]
+                outlets.append(Outlets(files[-1], self.overwrite, page))
                 try:
                     summary = job.run(outlets)
                 except BaseException as error:
                     code, message = _cause(error)
+                    recorded = _recorded(outlets)
                     if day:
-                        day.add_error(index, outlets.recorded, code, message)
+                        day.add_error(index, _last(recorded), code, message)
                     if self.on_rig or not (self.several and isinstance(error, AtoError)):
-                        _say_what_is_kept(outlets.recorded, folder)
+                        _say_what_is_kept(recorded, folder)
                         raise
                     print(f"ato: {terminal.plain(message)}", file=sys.stderr)
                     status = max(status, error.exit_status)
@@ -101,18 +115,19 @@ class Series:
                 began, self.began = self.began, time.perf_counter()
                 summary["timing"]["wall_s"] = self.began - began
                 status = max(status, _status(summary))
+                recorded = _recorded(outlets)
                 if not self.as_json:
                     show(summary)
-                    if outlets.recorded:
-                        print(terminal.plain(f"Recording: {outlets.recorded}"))
+                    for path in recorded:
+                        print(terminal.plain(f"Recording: {path}"))
                 if day:
-                    day.add(index, outlets.recorded, summary)
+                    day.add(index, _last(recorded), summary)
                 if self.on_rig and summary["outcome"] != "finished":
                     break
-            if self.report and outlets.recorded:
+            if self.report and recorded:
                 from hil.pages.report import write_report
 
-                write_report([outlets.recorded], self.report, overwrite=self.overwrite)
+                (job.write_report or partial(write_report, recorded))(self.report, self.overwrite)
                 summary["report"] = str(self.report)
                 if not self.as_json:
                     print(terminal.plain(f"Report: {self.report}"))
@@ -124,13 +139,8 @@ class Series:
         return status
 
     def _recordings(self, jobs: Sequence[Job], folder: Path | None) -> Sequence[Path | None]:
-        from hil.report.evidence import HTML_NAME, JSON_NAME
-
         if folder:
-            paths = [folder / f"{n:02}-{job.name}.mcap" for n, job in enumerate(jobs, 1)]
-            if folder.exists():
-                self._refuse_taken([folder / HTML_NAME, folder / JSON_NAME, *paths, self.report])
-            return paths
+            return [folder / f"{n:02}-{job.name}.mcap" for n, job in enumerate(jobs, 1)]
         if self.on_rig and not self.record:
             _make(_RECORDINGS)
             return [_dated(_RECORDINGS, jobs[0].name, ".mcap")]
@@ -149,6 +159,21 @@ class Series:
             except OSError as error:
                 raise InputError(f"{path}: {error.strerror}.") from None
             taken.add(path.resolve())
+
+
+def _for_each(trains: int, path: Path | None) -> Sequence[Path | None]:
+    """run.mcap becomes run-1.mcap, run-2.mcap and so on."""
+    if trains == 1 or not path:
+        return [path] * trains
+    return [path.with_stem(f"{path.stem}-{n:0{len(str(trains))}}") for n in range(1, trains + 1)]
+
+
+def _recorded(outlets: Sequence["Outlets"]) -> list[Path]:
+    return [each.recorded for each in outlets if each.recorded]
+
+
+def _last(recordings: Sequence[Path]) -> Path | None:
+    return recordings[-1] if recordings else None
 
 
 def _cause(error: BaseException) -> tuple[str, str]:
@@ -179,8 +204,8 @@ def _make(folder: Path) -> None:
         raise InputError(f"{folder}: cannot make the folder: {error.strerror}.") from None
 
 
-def _say_what_is_kept(recording: Path | None, folder: Path | None) -> None:
+def _say_what_is_kept(recordings: Sequence[Path], folder: Path | None) -> None:
     from hil.report.terminal import plain
 
-    if kept := folder or recording:
+    if kept := folder or ", ".join(map(str, recordings)):
         print(plain(f"What ran so far is in {kept}"), file=sys.stderr)

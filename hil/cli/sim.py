@@ -1,6 +1,6 @@
 """`ato sim`."""
 
-from contextlib import ExitStack
+from collections.abc import Sequence
 from enum import StrEnum
 from functools import partial
 from pathlib import Path
@@ -14,7 +14,6 @@ from hil.cli.series import Job, Series
 from hil.cli.serving import counts_text
 
 if TYPE_CHECKING:
-    from hil.processes.session import Session
     from hil.run.outlets import Outlets
     from hil.scenario.file import Scenario
 
@@ -23,6 +22,11 @@ class LinkKind(StrEnum):
     ZMQ = "zmq"
     SERIAL = "serial"
     CAN = "can"
+
+
+class System(StrEnum):
+    FIXED = "fixed"
+    MOVING = "moving"
 
 
 def sim(
@@ -47,6 +51,23 @@ def sim(
     fault: options.Faults = None,
     mode: options.DrivingMode = None,
     handle: options.Handle = None,
+    trains: Annotated[
+        int | None, Option(metavar="N", help="Run so many trains, one behind another.")
+    ] = None,
+    headway: Annotated[
+        float | None, Option(metavar="SECONDS", help="The time between trains; normally 120.")
+    ] = None,
+    signalling: Annotated[
+        System | None,
+        Option(case_sensitive=False, help="Fixed or moving block; several trains get moving."),
+    ] = None,
+    overlap: Annotated[
+        float | None,
+        Option(metavar="METRES", help="How far an authority reaches beyond each platform."),
+    ] = None,
+    block_length: Annotated[
+        float | None, Option(metavar="METRES", help="The longest fixed block; normally 400.")
+    ] = None,
     realtime: Annotated[
         bool, Option("--realtime", help="Keep to the wall clock instead of running flat out.")
     ] = False,
@@ -63,26 +84,18 @@ def sim(
     as_json: options.AsJson = False,
 ) -> int:
     """Drive a simulated train along a line, and score every leg."""
-    names: list[str | None] = [*scenarios] if scenarios else [None]
-    series = Series(
-        several=len(names) > 1,
-        record=record,
-        evidence=evidence,
-        overwrite=overwrite,
-        watch=watch,
-        watch_port=watch_port,
-        as_json=as_json,
-        report=report,
-    )
+    series = Series(scenarios, record, evidence, overwrite, watch, watch_port, as_json, report)
     # In lockstep a line is over before a browser can open.
     realtime |= series.watch
-    from hil.processes.plant_process import PlantProcess
+    from hil.processes.plant_queue import PlantQueue
 
-    with ExitStack() as stack:
-        # The first plant loads while the scenarios do. Each later run starts its own.
-        plants = [stack.enter_context(PlantProcess())]
-        from hil.processes.session import Session
+    # The first plant loads while the scenarios do.
+    with PlantQueue() as plants:
+        from hil.processes.fleet import Fleet
         from hil.scenario.file import load_scenario
+        from hil.scenario.line_tables import LineFlags
+
+        line = LineFlags(trains, headway, signalling and signalling.value, overlap, block_length)
 
         def prepare(name: str | None) -> Job:
             scenario = load_scenario(
@@ -101,46 +114,43 @@ def sim(
                 mode=mode,
                 handle=handle,
                 timetable=timetable,
+                line=line,
             )
-            real = scenario.train, scenario.route, scenario.stray.draw(scenario.seed)
-            session = Session(scenario, lambda step: plants[0].connect(*real, step, realtime))
-            return Job(scenario.name, partial(run, scenario, session))
+            fleet = Fleet(scenario, plants, realtime, explain, as_json)
+            write_report = fleet.write_report if scenario.trains > 1 else None
+            return Job(scenario.name, partial(run, scenario, fleet), scenario.trains, write_report)
 
-        def run(scenario: "Scenario", session: "Session", outlets: "Outlets") -> dict[str, Any]:
+        def run(scenario: "Scenario", fleet: Fleet, outlets: Sequence["Outlets"]) -> dict[str, Any]:
             from hil.report import run_text, terminal
 
             if not as_json:
                 run_text.print_heading(terminal.console(), scenario)
-            if not plants:
-                plants.append(stack.enter_context(PlantProcess()))
-            try:
-                return session.run_watched(realtime, outlets, explain=explain, as_json=as_json)
-            finally:
-                plants.clear()
-                stack.close()
+            return fleet.run(outlets)
 
         with guard_stdout(as_json):
-            jobs = [prepare(name) for name in names]
+            jobs = [prepare(name) for name in series.names]
         return series.run(jobs, partial(_print_run, explain))
 
 
 def _print_run(explain: bool, summary: dict[str, Any]) -> None:
-    from hil.report import run_text, terminal
+    from hil.report import line_text, run_text, terminal
 
     if explain:
         print()
-    _print_link(summary["link"])
-    run_text.print_run(terminal.console(), summary)
+    _print_link(summary["link"], len(summary.get("trains", ())) > 1)
+    show = line_text.print_line if "signalling" in summary else run_text.print_run
+    show(terminal.console(), summary)
 
 
-def _print_link(link: dict[str, Any]) -> None:
+def _print_link(link: dict[str, Any], several: bool) -> None:
     from hil.report.terminal import console
 
     if not link["unit"]:
         return
     out = console()
     faults = "".join(f", {key} = {value:g}" for key, value in link["faults"].items())
-    out.print(f"Link: {link['kind']} to an emulated notch unit{faults}.")
+    whose = "The last train's link" if several else "Link"
+    out.print(f"{whose}: {link['kind']} to an emulated notch unit{faults}.")
     out.print(f"Frames at the controller: {counts_text(link['controller'])}.")
     out.print(f"Frames at the unit: {counts_text(link['unit'])}.")
     if link["unit_state"] == "tripped":

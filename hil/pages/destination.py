@@ -29,3 +29,11 @@ def check_destination(out: Path, overwrite: bool) -> None:
     except OSError as error:
         cause = error.strerror or str(error)
     raise InputError(f"{out}: cannot write the report: {cause}.")
+
+
+def write_page(page: str, out: Path, overwrite: bool) -> None:
+    try:
+        with out.open("wb" if overwrite else "xb") as file:
+            file.write(page.encode(errors="replace"))
+    except OSError as error:
+        raise InputError(f"{out}: cannot write the report: {error.strerror}.") from None

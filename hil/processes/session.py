@@ -7,8 +7,11 @@ from typing import Any, Self
 from ato.errors import InputError, LinkError
 from ato.signals import Command, Mode, Sensors
 from firmware_bridge.link import Link
+from hil.line.journey import Journey
+from hil.line.passage import Passage
 from hil.processes.emulation import Emulation, emulate, unit_step
 from hil.processes.solver_process import WorkerSolver
+from hil.report.line_summary import judged
 from hil.rig.arming import NotArmedError, arm
 from hil.run.handle import load_script
 from hil.run.loop import Lap, OnCycle, Tick, drive
@@ -27,7 +30,9 @@ Connect = Callable[[float], tuple[Link, Tick]]
 class Session:
     """Making one refuses a bad scenario. Entering it connects, and arms the unit if any."""
 
-    def __init__(self, scenario: Scenario, connect: Connect) -> None:
+    def __init__(
+        self, scenario: Scenario, connect: Connect, journey: Journey | None = None
+    ) -> None:
         if scenario.link == "zmq" and scenario.link_faults.given:
             raise InputError("Link faults need a wire to harm. Add --link serial or --link can.")
         if scenario.mode is not Mode.AUTOMATIC and scenario.handle is None:
@@ -35,6 +40,9 @@ class Session:
                 f"In {scenario.mode} mode the handle drives. Give its notches with --handle SCRIPT."
             )
         self.emulation: Emulation | None = None
+        self.passage: Passage | None = None
+        """After the run of a `journey`."""
+        self._journey = journey
         self._tap: Tap | None = None
         self._scenario, self._connect = scenario, connect
         self._handle = load_script(scenario.handle, scenario.train) if scenario.handle else None
@@ -65,6 +73,9 @@ class Session:
                 )
                 self._arm(self.emulation)
                 self._link, self._tick = link, tick
+            if self._journey:
+                # A link with no way of its own to carry an authority leaves that to the loop.
+                self._journey.issue = getattr(self.emulation or self._link, "issue", None)
             self._stack = stack.pop_all()
         return self
 
@@ -108,7 +119,7 @@ class Session:
             if on_cycle:
                 on_cycle(sensors, command, truth)
 
-        return drive(
+        result = drive(
             scenario.train,
             scenario.route,
             self._controller,
@@ -121,7 +132,10 @@ class Session:
             lap=lap,
             duty=scenario.duty,
             plan_late=self.solver.late,
+            lineside=self._journey,
         )
+        self.passage = self._journey and self._journey.passage(result)
+        return result
 
     def run_watched(
         self, realtime: bool, outlets: Outlets, *, explain: bool = False, as_json: bool = False
@@ -132,13 +146,18 @@ class Session:
             name=scenario.link,
             readback_timeout=scenario.readback_timeout,
             counts=lambda: self.emulation.link.counts if self.emulation else {},
-            summary=lambda: {"link": self.link_json(), "planner_problem": self.solver.problem},
+            summary=self._summary,
+            authority_timeout=scenario.authority_timeout,
         )
         keeper = RateKeeper(scenario.period) if realtime else None
         with self.solver.in_worker() if realtime and scenario.plans else nullcontext(), self:
             return run_watched(
                 scenario, self.run, keeper, wiring, outlets, explain=explain, as_json=as_json
             )
+
+    def _summary(self) -> dict[str, Any]:
+        keys = {"link": self.link_json(), "planner_problem": self.solver.problem}
+        return keys | (judged(self._scenario, self.passage) if self.passage else {})
 
     def link_json(self) -> dict[str, Any]:
         emulation = self.emulation

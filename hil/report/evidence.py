@@ -16,9 +16,11 @@ from hil.report.terminal import count, plain, table
 
 FORMAT = 1
 JSON_NAME, HTML_NAME = "summary.json", "summary.html"
-_CRITERIA = {
+CRITERIA = {
     "unfinished_legs": ("Unfinished legs", ""),
     "emergency_brakes": ("Emergency brakes", ""),
+    "authority_ends_passed": ("Ends of authority passed", ""),
+    "train_overlaps": ("Overlaps of trains", ""),
     "max_stop_error_m": ("Worst stop error", "m"),
     "max_estimated_stop_error_m": ("Worst stop error, as the controller estimates it", "m"),
     "max_overspeed_kmh": ("Worst overspeed", "km/h"),
@@ -79,7 +81,7 @@ class Evidence:
             {},
             day=summary,
             verdict=_verdict(summary),
-            criteria=_CRITERIA,
+            criteria=CRITERIA,
             quote=quote,
         )
         _replace(self.folder / JSON_NAME, json.dumps(summary, indent=2) + "\n")

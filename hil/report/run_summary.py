@@ -94,7 +94,7 @@ def summarise(scenario: Scenario, result: RunResult) -> Json:
         "legs": [*map(_leg, result.legs), *map(_logged_leg, result.logged_legs)],
         "emergency_brakes": result.emergency_brakes,
         "faults": [fault_json(event) for event in result.faults],
-        "checks": [{**check._asdict(), "passed": check.passed} for check in checks],
+        "checks": [check.as_json() for check in checks],
         "simulated_s": result.duration if known else None,
         "timing": {
             "cycles": timing.cycles,

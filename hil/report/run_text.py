@@ -43,7 +43,9 @@ def print_heading(out: Console, scenario: Scenario, simulated: bool = True) -> N
             out.print("The train is real: faults, rail and load_signal are not applied.")
         return
     stray = scenario.stray.draw(scenario.seed)
-    if differences := _differences(scenario, stray):
+    if scenario.trains > 1:
+        out.print("Each train has a controller and a plant of its own, and its own seed.")
+    elif differences := _differences(scenario, stray):
         out.print(
             f"Unknown to the controller, the real train (seed {scenario.seed}) strays from its "
             f"data sheet: {', '.join(differences)}."
@@ -147,9 +149,17 @@ def _logged_legs(run: Json) -> Table:
 
 
 def print_run(out: Console, run: Json) -> None:
-    known = run["true_state"]
-    out.print(_scored_legs(run) if known else _logged_legs(run))
+    print_legs(out, run)
+    print_verdict(out, run, [_ENDINGS[run["outcome"]]] if run["outcome"] in _ENDINGS else [])
+
+
+def print_legs(out: Console, run: Json) -> None:
+    out.print(_scored_legs(run) if run["true_state"] else _logged_legs(run))
     out.print()
+
+
+def print_verdict(out: Console, run: Json, endings: list[str]) -> None:
+    known = run["true_state"]
     if any(leg.get("max_tension_kn") is not None for leg in run["legs"]):
         out.print(_coupler_forces(run))
         out.print()
@@ -159,7 +169,10 @@ def print_run(out: Console, run: Json) -> None:
         where = f"{fault['t_s']:.1f} s, {'' if known else 'an estimated '}{place:.1f} m"
         name, _, detail = fault["detail"].partition(": ")
         why = f": {plain(detail)}" if detail and name == fault["fault"] else ""
-        out.print(f"Fault {fault['fault']} at {where}, on the leg to {to}{why}.", style="yellow")
+        whose = f" of train {fault['train_number']}" if len(run.get("trains", ())) > 1 else ""
+        out.print(
+            f"Fault {fault['fault']}{whose} at {where}, on the leg to {to}{why}.", style="yellow"
+        )
     if outside := max(leg.get("outside_uncertainty_m") or 0.0 for leg in run["legs"]):
         out.print(
             f"The true position lay up to {outside:.3f} m outside the stated uncertainty.",
@@ -167,8 +180,8 @@ def print_run(out: Console, run: Json) -> None:
         )
     if problem := run.get("planner_problem"):
         out.print(plain(f"No more plans came, because {problem}."), style="yellow")
-    if run["outcome"] in _ENDINGS:
-        out.print(_ENDINGS[run["outcome"]])
+    for ending in endings:
+        out.print(ending)
     out.print(_timing(run))
     for check in run["checks"]:
         if not check["passed"]:
@@ -183,10 +196,13 @@ def print_run(out: Console, run: Json) -> None:
     elif run["passed"]:
         key = "stop_error_m" if known else "estimated_stop_error_m"
         worst = max(abs(leg[key] or 0.0) for leg in run["legs"])
+        brakes = "no emergency brake" + (" but the scenario's" if run["emergency_brakes"] else "")
+        if "signalling" in run:
+            brakes += ", no end of authority passed, no overlap of trains"
         out.print(
             f"Passed: {count(len(run['legs']), 'stop')} within "
             f"{'' if known else 'an estimated '}{worst * 100:.1f} cm, "
-            f"no emergency brake, {count(len(run['faults']), 'fault')}.",
+            f"{brakes}, {count(len(run['faults']), 'fault')}.",
             style="bold green",
         )
 

@@ -50,6 +50,9 @@ class Check(NamedTuple):
     def passed(self) -> bool:
         return self.measured is not None and self.measured <= self.limit + _ROUNDING
 
+    def as_json(self) -> dict[str, object]:
+        return {**self._asdict(), "passed": self.passed}
+
 
 def punctuality(latenesses: Iterable[float | None]) -> dict[str, float | None]:
     known = [lateness for lateness in latenesses if lateness is not None]

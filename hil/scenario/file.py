@@ -24,12 +24,12 @@ from hil.scenario.criteria import TIMED, Criteria
 from hil.scenario.duty_tables import MOST_LIMITS, LateDeparture, LimitTable, book, refuse_untimed
 from hil.scenario.equipment import equipped
 from hil.scenario.fault_table import FaultTable
+from hil.scenario.line_tables import DEFAULT_HEADWAY, IncidentTable, LineFlags, SignallingTable
 from hil.scenario.stray_table import StrayTable
 from hil.scenario.train_faults import MOST_FAULTS, RailName, RealTrain, TrainFault, marker_at
 
 DEFAULT = "riverside"
 SHORTEST_PERIOD, LONGEST_PERIOD = 0.005, 0.5
-DEFAULT_HEADWAY = 120.0
 _READBACK_TIMEOUT = 0.5
 
 
@@ -51,6 +51,8 @@ class _File(Versioned):
     load_signal: bool = False
     low_adhesion: bool = False
     faults: tuple[TrainFault, ...] = Field(default=(), max_length=MOST_FAULTS)
+    signalling: SignallingTable = SignallingTable()
+    incidents: tuple[IncidentTable, ...] = Field(default=(), max_length=MOST_FAULTS)
     link_faults: FaultTable = FaultTable()
     stray: StrayTable = StrayTable()
     must_hold: Criteria = Criteria()
@@ -145,8 +147,12 @@ def load_scenario(
     mode: Mode | None = None,
     handle: str | None = None,
     timetable: str | None = None,
+    line: LineFlags | None = None,
 ) -> Scenario:
-    """Paths in the file start from its folder; those given here, from the working folder."""
+    """Paths in the file start from its folder; those given here, from the working folder.
+
+    A caller that gives no `line` cannot run a signalled line, so a file with one is refused.
+    """
     path = presets.locate("scenarios", DEFAULT if name_or_path is None else name_or_path)
     text = read_text(path)
     file = parse_toml(text, _File, str(path))
@@ -166,6 +172,13 @@ def load_scenario(
         with blame(key):
             return presets.locate(kind, getattr(file, key), path.parent)
 
+    signalled = "signalling" in file.model_fields_set or bool(file.incidents)
+    if signalled and line is None:
+        with blame("signalling" if "signalling" in file.model_fields_set else "incidents"):
+            raise InputError(
+                "this command runs one train on a clear line. Use ato sim, or a scenario with "
+                "no [signalling] and no [[incidents]]."
+            )
     if period is not None and not SHORTEST_PERIOD <= period <= LONGEST_PERIOD:
         raise InputError(
             f"The period must be from {SHORTEST_PERIOD:g} to {LONGEST_PERIOD:g} s, not {period:g}."
@@ -203,6 +216,14 @@ def load_scenario(
     for i, fault in enumerate(file.faults):
         with blame("faults", i):
             placed.append(fault.placed(the_train, the_route))
+    table, signalling, incidents = file.signalling, None, []
+    if line is not None and (signalled or line.given):
+        table = table.overridden(line)
+        with blame("signalling", "block_boundaries_m"):
+            signalling = table.signalling(the_route)
+    for i, incident in enumerate(file.incidents):
+        with blame("incidents", i):
+            incidents.append(incident.placed(the_route, table.trains))
     stray = RealTrain(
         **dict(file.stray.model_copy(update={"missing_markers_m": missing})),
         rail=file.rail,
@@ -232,6 +253,10 @@ def load_scenario(
         timetable=times,
         duty=Duty(bookings, delays, tuple(notices), low_adhesion=file.low_adhesion),
         load_signal=file.load_signal,
+        signalling=signalling,
+        trains=table.trains,
+        headway=table.headway_s,
+        incidents=tuple(incidents),
     )
 
 

@@ -17,19 +17,35 @@ from plant.faults import Failure, Onset, with_faults
 MOST_FAULTS = 64
 RailName = Literal["dry", "wet", "leaves"]
 _SAME_MARKER = 0.01
-_WHEN = ("at_s", "at_m", "for_s")
+WHEN = ("at_s", "at_m", "for_s")
 
 # The keys that each kind needs, and those that it may have.
 _KEYS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
-    "brake_lost": (("percent",), _WHEN),
-    "traction_lost": (("percent",), _WHEN),
-    "stuck_notch": ((), ("notch", *_WHEN)),
-    "dead_tachometer": ((), _WHEN),
-    "noisy_tachometer": (("percent",), _WHEN),
+    "brake_lost": (("percent",), WHEN),
+    "traction_lost": (("percent",), WHEN),
+    "stuck_notch": ((), ("notch", *WHEN)),
+    "dead_tachometer": ((), WHEN),
+    "noisy_tachometer": (("percent",), WHEN),
     "missing_marker": (("marker_m",), ()),
     "misplaced_marker": (("marker_m", "by_m"), ()),
     "slippery": (("start_m", "end_m"), ("rail",)),
 }
+
+
+def check_keys(given: dict[str, Any], needed: tuple[str, ...], optional: tuple[str, ...]) -> None:
+    """For a table whose keys depend on its `kind`."""
+    kind = given["kind"]
+    if odd := [key for key in given if key not in ("kind", *needed, *optional)]:
+        raise ValueError(f"{kind} takes no {odd[0]}. Its keys are: {', '.join(needed + optional)}.")
+    if missing := [key for key in needed if key not in given]:
+        raise ValueError(f"{kind} needs {' and '.join(missing)}.")
+
+
+def refuse_outside(route: Route, starts: list[float], ends: list[float]) -> None:
+    """Refuses what could never strike, since its scenario would pass untested."""
+    first, last = route.stops[0].position, route.stops[-1].position
+    if any(x >= last for x in starts) or any(x <= first for x in ends):
+        raise InputError(f"it lies outside the run, from {first:.10g} to {last:.10g} m.")
 
 
 class TrainFault(Strict):
@@ -60,20 +76,12 @@ class TrainFault(Strict):
 
     @model_validator(mode="after")
     def _has_its_keys(self) -> Self:
-        needed, optional = _KEYS[self.kind]
-        if odd := [key for key in self.given if key not in ("kind", *needed, *optional)]:
-            raise ValueError(
-                f"{self.kind} takes no {odd[0]}. Its keys are: {', '.join(needed + optional)}."
-            )
-        if missing := [key for key in needed if key not in self.given]:
-            raise ValueError(f"{self.kind} needs {' and '.join(missing)}.")
+        check_keys(self.given, *_KEYS[self.kind])
         if self.start_m is not None and self.end_m is not None and self.end_m <= self.start_m:
             raise ValueError("end_m must be beyond start_m.")
         return self
 
     def placed(self, train: Train, route: Route) -> Self:
-        """Refuses a fault that could never strike, since its scenario would pass untested."""
-        first, last = route.stops[0].position, route.stops[-1].position
         if self.notch is not None and not -train.brake_notches <= self.notch <= train.power_notches:
             raise InputError(
                 f"the train has notches {-train.brake_notches} to {train.power_notches}, "
@@ -81,8 +89,7 @@ class TrainFault(Strict):
             )
         starts = [x for x in (self.at_m, self.start_m, self.marker_m) if x is not None]
         ends = [x for x in (self.end_m, self.marker_m) if x is not None]
-        if any(x >= last for x in starts) or any(x <= first for x in ends):
-            raise InputError(f"it lies outside the run, from {first:.10g} to {last:.10g} m.")
+        refuse_outside(route, starts, ends)
         if self.marker_m is None:
             return self
         return self.model_copy(update={"marker_m": marker_at(route, self.marker_m)})

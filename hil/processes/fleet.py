@@ -1,0 +1,82 @@
+"""The trains of one `ato sim` scenario, each with a plant process of its own."""
+
+from collections.abc import Sequence
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+
+from ato.errors import InputError
+from ato.signals import Mode
+from firmware_bridge.link import Link
+from hil.line.journey import Journey, LineBlockedError
+from hil.line.run import nth_train, run_alone
+from hil.processes.plant_queue import PlantQueue
+from hil.processes.session import Session
+from hil.report.line_summary import TrainRun, summarise_line
+from hil.report.run_summary import Json
+from hil.run.loop import Tick
+from hil.run.outlets import Outlets
+from hil.scenario.file import Scenario
+
+
+class Fleet:
+    """Making one refuses a bad scenario. Only the last train keeps to the wall clock."""
+
+    def __init__(
+        self, scenario: Scenario, plants: PlantQueue, realtime: bool, explain: bool, as_json: bool
+    ) -> None:
+        if scenario.signalling and scenario.mode is Mode.SHADOW:
+            raise InputError("In shadow mode nothing obeys an authority, so leave signalling out.")
+        self._scenario, self._plants, self._realtime = scenario, plants, realtime
+        self._explain, self._as_json = explain, as_json
+        self._stack = ExitStack()
+        self._alone = Session(scenario, partial(self._connect, scenario, realtime, False))
+        self._runs: list[TrainRun] = []
+        self._summary: Json = {}
+
+    def run(self, outlets: Sequence[Outlets]) -> Json:
+        """Takes an `Outlets` for each train, and returns the summary of them all."""
+        scenario, runs, shut_out = self._scenario, self._runs, None
+        signalling = scenario.signalling
+        if not signalling:
+            return self._drive(self._alone, self._realtime, outlets[0])
+        for number, its_outlets in enumerate(outlets, 1):
+            own, due = nth_train(scenario, number), (number - 1) * scenario.headway
+            try:
+                journey = Journey(own, signalling, runs[-1].passage if runs else None, due)
+            except LineBlockedError as error:
+                if not runs:
+                    raise
+                shut_out = str(error)
+                break
+            alone = run_alone(own, signalling, due)
+            more = number < len(outlets)
+            realtime = self._realtime and not more
+            if self._explain and len(outlets) > 1 and not self._as_json:
+                print(f"\nTrain {number}")
+            connect = partial(self._connect, own, realtime, more)
+            session = Session(journey.scenario, connect, journey)
+            summary = self._drive(session, realtime, its_outlets)
+            assert session.passage
+            runs.append(TrainRun(session.passage, alone, summary))
+        self._summary = summarise_line(scenario, runs, shut_out)
+        return self._summary
+
+    def write_report(self, out: Path, overwrite: bool) -> None:
+        from hil.pages.line import write_line_report
+
+        passages = [run.passage for run in self._runs]
+        write_line_report(self._scenario.route, passages, self._summary, out, overwrite)
+
+    def _drive(self, session: Session, realtime: bool, outlets: Outlets) -> Json:
+        with self._stack:
+            return session.run_watched(
+                realtime, outlets, explain=self._explain, as_json=self._as_json
+            )
+
+    def _connect(
+        self, scenario: Scenario, realtime: bool, more: bool, step: float
+    ) -> tuple[Link, Tick]:
+        plant = self._stack.enter_context(self._plants.take(more))
+        stray = scenario.stray.draw(scenario.seed)
+        return plant.connect(scenario.train, scenario.route, stray, step, realtime)
