@@ -1,5 +1,6 @@
 """Runs over serial and CAN, with faults and in each mode; the plant and the unit alone."""
 
+import re
 import socket
 import sys
 import time
@@ -9,6 +10,7 @@ import pytest
 
 import ato
 from ato.errors import LinkError
+from ato.files import presets
 from benchmarks.link_trials import Run, interrupted, plant_killed, serving
 from firmware_bridge.channels.can import CanChannel
 from firmware_bridge.channels.serial import SerialChannel, SerialPort
@@ -71,7 +73,9 @@ def test_a_scenario_with_faults_runs_the_same_in_any_process(ato_json, tmp_path)
         ("shadow", "can", "0,P4\n25,N\n30,B5", (-900, -100)),
     ],
 )
-def test_the_handle_drives(tmp_path, mode, link, script, stop):
+def test_the_handle_drives(tmp_path, monkeypatch, mode, link, script, stop):
+    # A train that stops short stands there until its leg times out.
+    monkeypatch.setattr("hil.run.scoring._GRACE", 0.0)
     (tmp_path / "hand.csv").write_text(f"time_s,notch\n{script}\n")
     (tmp_path / "s.toml").write_text(f'route = "chapter"\nmode = "{mode}"\nhandle = "hand.csv"')
     run = Run(load_scenario(str(tmp_path / "s.toml")), link).drive()
@@ -115,11 +119,14 @@ def test_the_bench_unit_ends_with_one_object(ato_json):
 
 
 @pytest.mark.parametrize("kind", WIRES)
-def test_another_process_drives_the_train_until_it_falls_silent(kind):
+def test_another_process_drives_the_train_until_it_falls_silent(kind, tmp_path):
+    # This runs on the wall clock, so the brake lets go and the motors pull without much ado.
+    sheet = presets.locate("trains", "metro-190t").read_text()
+    (quick := tmp_path / "t.toml").write_text(re.sub(r"(lag|time)_s = \S+", r"\1_s = 0.05", sheet))
     flags = ["--link", kind, "--timeout-ms", "600", "--duration", "30"]
     flags += ["--listen", "0"] if kind == "can" else []
     with (
-        serving("plant", "--listen", "0") as (plant, address),
+        serving("plant", "--train", str(quick), "--listen", "0") as (plant, address),
         serving("unit", "--plant", address, *flags) as (unit, url),
     ):
         wire = CanChannel("slcan", url) if kind == "can" else SerialChannel(SerialPort(url))

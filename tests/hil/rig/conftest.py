@@ -17,7 +17,8 @@ def emulated_rig(tmp_path_factory):
     """A rig file for an `ato unit` in another process. Few notches keep the check short."""
     folder = tmp_path_factory.mktemp("rig")
     train = presets.locate("trains", "metro-190t").read_text()
-    (folder / "train.toml").write_text(train.replace("notches = 9", "notches = 4"))
+    train = train.replace("notches = 7", "notches = 3").replace("notches = 9", "notches = 4")
+    (folder / "train.toml").write_text(train)
     command = [*ATO, "unit", "--listen", "0", "--timeout-ms", "600"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as unit:
         try:
