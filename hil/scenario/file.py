@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 from pydantic import Field
 
@@ -13,7 +13,6 @@ from ato.errors import InputError
 from ato.files import presets
 from ato.files.timetable import load_timetable
 from ato.files.toml import Versioned, parse_toml, place, read_text
-from ato.planning.requests import Solver
 from ato.planning.timetable_calls import Timetable
 from ato.signals import Mode
 from hil.line.incidents import Incident
@@ -27,6 +26,9 @@ from hil.scenario.fault_table import FaultTable
 from hil.scenario.line_tables import DEFAULT_HEADWAY, IncidentTable, LineFlags, SignallingTable
 from hil.scenario.stray_table import StrayTable
 from hil.scenario.train_faults import MOST_FAULTS, RailName, RealTrain, TrainFault, marker_at
+
+if TYPE_CHECKING:
+    from ato.planning.requests import Solver  # It loads the compiled planner.
 
 DEFAULT = "riverside"
 SHORTEST_PERIOD, LONGEST_PERIOD = 0.005, 0.5
@@ -113,7 +115,7 @@ class Scenario:
         return (self.signalling or Signalling()).timeout
 
     def make_controller(
-        self, mode: Mode = Mode.AUTOMATIC, solver: Solver | None = None
+        self, mode: Mode = Mode.AUTOMATIC, solver: "Solver | None" = None
     ) -> Controller:
         """The mode is the caller's to give, since only some runs have a handle."""
         return ato.make_controller(
