@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Self
 
-from hil.processes.plant_process import PlantProcess
+from hil.processes import plant_process
 
 
 class PlantQueue:
@@ -12,17 +12,22 @@ class PlantQueue:
 
     def __enter__(self) -> Self:
         self._stack = ExitStack()
-        self._next: PlantProcess | None = self._stack.enter_context(PlantProcess())
+        self._next: plant_process.PlantProcess | None = self._stack.enter_context(
+            plant_process.PlantProcess()
+        )
         return self
 
     def __exit__(self, *_: object) -> None:
         self._stack.close()
 
     @contextmanager
-    def take(self, more: bool) -> Iterator[PlantProcess]:
+    def take(self, more: bool) -> Iterator[plant_process.PlantProcess]:
         """A plant for one run. With `more`, the next loads meanwhile."""
         with self._stack.pop_all() as stack:
-            plant, self._next = self._next or stack.enter_context(PlantProcess()), None
+            plant, self._next = (
+                self._next or stack.enter_context(plant_process.PlantProcess()),
+                None,
+            )
             if more:
-                self._next = self._stack.enter_context(PlantProcess())
+                self._next = self._stack.enter_context(plant_process.PlantProcess())
             yield plant
