@@ -12,9 +12,7 @@ class PlantQueue:
 
     def __enter__(self) -> Self:
         self._stack = ExitStack()
-        self._next: plant_process.PlantProcess | None = self._stack.enter_context(
-            plant_process.PlantProcess()
-        )
+        self._loading = [self._start()]
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -23,11 +21,11 @@ class PlantQueue:
     @contextmanager
     def take(self, more: bool) -> Iterator[plant_process.PlantProcess]:
         """A plant for one run. With `more`, the next loads meanwhile."""
-        with self._stack.pop_all() as stack:
-            plant, self._next = (
-                self._next or stack.enter_context(plant_process.PlantProcess()),
-                None,
-            )
+        plant = self._loading.pop() if self._loading else self._start()
+        with self._stack.pop_all():
             if more:
-                self._next = self._stack.enter_context(plant_process.PlantProcess())
+                self._loading.append(self._start())
             yield plant
+
+    def _start(self) -> plant_process.PlantProcess:
+        return self._stack.enter_context(plant_process.PlantProcess())
