@@ -11,9 +11,11 @@ from ato.route import Route
 from ato.units import KMH
 from hil.capacity.blocking import Blocking, LoneRun
 from hil.capacity.search import Check
+from hil.line.passage import Passage
 from hil.line.signalling import Layout
 
 _JUST = 1e-3
+_NOTABLE_GAIN = 2.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -70,24 +72,46 @@ def tightest(layout: Layout, pairs: Sequence[Blocking]) -> list[tuple[float, Str
 
 def explain(stretch: Stretch, check: Check, leader: LoneRun, follower: LoneRun) -> str:
     """Where the headway goes, which shows what would shorten it."""
-    ahead, stops = leader.passage, leader.scenario.route.stops
-    cleared = float(ahead.t[np.argmax(ahead.front - ahead.length > stretch.end)])
-    train = f"A train at {check.position:z,.0f} m and {check.speed / KMH:.0f} km/h"
-    if stretch.kind != "platform":
-        if check.position - ahead.length < stops[stretch.stop].position:
-            train += f", leaving {stops[stretch.stop].name},"
-        kmh = float(np.interp(cleared, ahead.t, ahead.speed)) / KMH
-        told = f"{train} needs {stretch.track}. The train ahead clears it at {kmh:.0f} km/h"
-        held = cleared - ahead.t[np.argmax(ahead.front > stretch.start)]
-        return f"{told}." if stretch.kind == "line" else f"{told}, {held:.0f} s after entering it."
-    if not stretch.stop:
+    ahead, route = leader.passage, leader.scenario.route
+    beyond = ahead.t[ahead.front - ahead.length > stretch.end]
+    cleared = float(beyond[0]) if beyond.size else ahead.leaves
+    if not check.t:
         return f"A train needs {stretch.track}. The train ahead takes {cleared:.0f} s to clear it."
-    arrived, departed = ahead.arrivals[stretch.stop] or 0.0, ahead.departures[stretch.stop]
+    train = f"A train at {check.position:z,.0f} m and {check.speed / KMH:.0f} km/h"
+    # Negative once the train has called at the stretch's station.
     early = (follower.passage.arrivals[stretch.stop] or 0.0) - check.t
-    then = "leaves the line"
-    if departed is not None:
-        then = f"takes {cleared - departed:.0f} s to clear it"
-    return (
-        f"{train} needs {stretch.track}, {early:.0f} s before it arrives. The train ahead stands "
-        f"there for {(departed or ahead.leaves) - arrived:.0f} s, and then {then}."
-    )
+    if stretch.kind == "platform":
+        need = f"{train} needs {stretch.track}, {early:.0f} s before it arrives."
+        hold = _at_platform(stretch, ahead, cleared)
+    else:
+        station, why = route.stops[stretch.stop], ""
+        if early > 0:
+            train += f", approaching {station.name},"
+            why = ", since the overlap is too short for its braking curve"
+        elif check.position - ahead.length < station.position:
+            train += f", leaving {station.name},"
+        need = f"{train} needs {stretch.track}{why}."
+        hold = _between_stops(stretch, ahead, cleared, route)
+    gained = float(ahead.t[np.argmax(ahead.front >= check.position)]) - check.t
+    if gained >= _NOTABLE_GAIN:
+        hold += f". It is the slower train, and has lost {gained:.0f} s of its lead by then"
+    return f"{need} The train ahead {hold}."
+
+
+def _at_platform(stretch: Stretch, ahead: Passage, cleared: float) -> str:
+    arrived, departed = ahead.arrivals[stretch.stop] or 0.0, ahead.departures[stretch.stop]
+    if departed is None:
+        return f"stands there for {ahead.leaves - arrived:.0f} s, and then leaves the line"
+    dwell, clearing = departed - arrived, cleared - departed
+    return f"stands there for {dwell:.0f} s, and then takes {clearing:.0f} s to clear it"
+
+
+def _between_stops(stretch: Stretch, ahead: Passage, cleared: float, route: Route) -> str:
+    told = f"clears it at {float(np.interp(cleared, ahead.t, ahead.speed)) / KMH:.0f} km/h"
+    station = route.stops[stretch.stop + 1]
+    if station.position - stretch.end < 2 * ahead.length:
+        told += f" as it draws into {station.name}"
+    if stretch.kind == "block":
+        entered = ahead.t[np.argmax(ahead.front > stretch.start)]
+        told += f", {cleared - entered:.0f} s after entering it"
+    return told

@@ -30,7 +30,7 @@ def capacity(
     ] = None,
     block_length: Annotated[
         float | None,
-        _within("METRES", "Of a fixed block: 2,250 for the freight train, else 400.", 10, 1e5),
+        _within("METRES", "Of a fixed block: 2,250 for the freight train, else 400.", 20, 1e5),
     ] = None,
     length: Annotated[float | None, _within("METRES", "The train's length.", 1, 1e4)] = None,
     gradient: Annotated[float | None, _within("PERMIL", "Uphill is positive.", -100, 100)] = None,
@@ -66,7 +66,7 @@ def capacity(
     ] = False,
     overlap: Annotated[
         float | None,
-        _within("METRES", "Beyond each mark; normally the least for an unhindered stop.", 0, 1e4),
+        _within("METRES", "Beyond each mark; normally the least for an unhindered stop.", 20, 1e4),
     ] = None,
     report: Annotated[
         Path | None, Option(metavar="FILE", help="Write the charts to this HTML file.")

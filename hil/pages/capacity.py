@@ -19,11 +19,11 @@ _MOST_NAMES = 30
 
 def capacity_page(study: Study) -> str:
     summary, charts = study.summary, {"speed": _speed_chart(study)}
-    title = f"{summary['train']} on plain line"
+    title = summary["train"]
     if study.route:
         title, charts["along"] = study.route.name, _route_chart(study, study.route)
     values = {"summary": summary, "inks": _INKS, "text": text}
-    return style.render("capacity.html", f"Capacity of {title}", charts, **values)
+    return style.render("capacity.html", f"Line capacity: {title}", charts, **values)
 
 
 def _speed_chart(study: Study) -> Any:
@@ -96,7 +96,5 @@ def _route_chart(study: Study, route: Route) -> Any:
         {"x": [stop.position for stop in stops], "name": [stop.name[:24] for stop in stops]}
     )
     upright = {"angle": np.pi / 2, "x_offset": 2, "y_offset": -4, "text_baseline": "top"}
-    plot.text(
-        "x", 0, text="name", source=names, background_fill_color="#ffffffcc", **upright, **_FONT
-    )
+    plot.text("x", 0, text="name", source=names, level="underlay", **upright, **_FONT)
     return plot
