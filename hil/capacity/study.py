@@ -44,13 +44,14 @@ def study(request: Request, progress: Progress) -> Study:
         return plain
 
     fleet = run_fleet(scenario, signalling, request.fleet_size, progress)
-    summary = plain.summary | {
+    summary: Json = plain.summary | {
         "route": route.name,
         "trains": len(fleet),
         "seed": scenario.seed,
         "nominal": request.nominal,
     }
-    headways, simulated = {}, {}
+    headways = {}
+    simulated: Json = {}
     for system in SYSTEMS:
         signalled = replace(signalling, system=system)
         found = headways[system] = shortest_headway(fleet, signalled, progress)
