@@ -12,7 +12,8 @@ ATO = [sys.executable, "-P", "-c", "import sys; from hil.cli import main; sys.ex
 LOOSE = "[check]\nmax_jitter_ms = 400\nmax_round_trip_ms = 600\n"
 
 
-@pytest.fixture(scope="session")
+# Per module, because the unit spins before each deadline for as long as it lives.
+@pytest.fixture(scope="module")
 def emulated_rig(tmp_path_factory):
     """A rig file for an `ato unit` in another process. Few notches keep the check short."""
     folder = tmp_path_factory.mktemp("rig")
