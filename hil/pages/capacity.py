@@ -93,8 +93,12 @@ def _route_chart(study: Study, route: Route) -> Any:
     # Upright names stay apart however close the stations are.
     stops = route.stops if len(marks) <= _MOST_NAMES else (route.stops[0], route.stops[-1])
     names = bk.ColumnDataSource(
-        {"x": [stop.position for stop in stops], "name": [stop.name[:24] for stop in stops]}
+        {
+            "x": [stop.position for stop in stops],
+            "name": [stop.name[:24] for stop in stops],
+            "side": ["top"] * (len(stops) - 1) + ["bottom"],
+        }
     )
-    upright = {"angle": np.pi / 2, "x_offset": 2, "y_offset": -4, "text_baseline": "top"}
+    upright = {"angle": np.pi / 2, "y_offset": -4, "text_baseline": "side"}
     plot.text("x", 0, text="name", source=names, level="underlay", **upright, **_FONT)
     return plot
