@@ -14,6 +14,26 @@ WHEEL_TOLERANCE = 0.02
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
+class SeriesMotor:
+    """A notch's share is one of the voltage, so its force falls with the square of the speed."""
+
+    base_speed: float
+    """Up to here, the top notch gives the full force."""
+    stall_share: float
+    """The share that gives the full force at rest."""
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Blending:
+    """The motors brake first, up to the regenerative limits, and friction does the rest."""
+
+    full_speed: float
+    gone_speed: float
+    """The motors' braking fades evenly between these two speeds."""
+    lag: float
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
 class Traction:
     """Power notch n gives `shares[n - 1]` of min(max_force, max_power / v) at the wheel."""
 
@@ -23,6 +43,9 @@ class Traction:
     dead_time: float
     lag: float
     efficiency: float
+    ramps: bool = False
+    """The force changes at a steady rate, and takes twice `lag` from none to full."""
+    series: SeriesMotor | None = None
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -38,6 +61,14 @@ class Brake:
     regen_force: float = 0.0
     regen_power: float = 0.0
     regen_efficiency: float = 0.0
+    ramps: bool = False
+    """The force changes at a steady rate, and takes twice the lag between none and full."""
+    blending: Blending | None = None
+
+    def release_time(self, notch: int) -> float:
+        """How long a notch, counted from 1, takes to let go."""
+        lags = 2 * self.rates[notch - 1] / self.emergency_rate if self.ramps else 2.4
+        return self.dead_time + lags * max(self.lag, self.release_lag)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

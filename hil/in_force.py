@@ -43,9 +43,9 @@ class InForce:
         end, belief = self.authority, command.estimate
         # The late imports bring in numba, which most reports need not wait for.
         if self._manual or Fault.HANDLE_OVERRIDE in command.faults:
-            from ato.onboard.controller import _LAST_OVERLAP
+            from ato.onboard.controller import LAST_OVERLAP
 
-            end = min(inf if end is None else end, self._last_stop + _LAST_OVERLAP)
+            end = min(inf if end is None else end, self._last_stop + LAST_OVERLAP)
         # An expired authority is supervised to a nearer end, which is fixed as it expires.
         if Fault.AUTHORITY_EXPIRED in command.faults:
             from ato.onboard.authority import Authority

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ato.jit import kernel
+from ato.response import decay, electric_limit, ramp, tractive
 from ato.units import KMH
 
 Array = NDArray[np.float64]
@@ -27,7 +28,10 @@ FORCE, POWER, R0, R1, R2, DEAD_TIME, LAG, RELEASE_LAG = range(8, 16)
 TRACTION_DEAD_TIME, TRACTION_LAG, BRAKE_NOW, POWER_NOW = range(16, 20)
 UNCERTAINTY, SPEED_FACTOR, NORMAL_RATE, CURVE_DELAY, REACH = range(20, 25)
 AUTHORITY, AUTHORITY_PACE, AUTHORITY_FALL, AUTHORITY_RATE = range(25, 29)
-FIELDS = 29
+# From here on, what the train does not have is 0.
+ACCELERATION, TRACTION_RAMP, BASE_SPEED, STALL_SHARE, BRAKE_RAMP = range(29, 34)
+ELECTRIC, ELECTRIC_FORCE, ELECTRIC_POWER, FULL_SPEED, GONE_SPEED, ELECTRIC_LAG = range(34, 40)
+FIELDS = 40
 
 # The driver's braking curves use at most this share of the deceleration that protection assumes.
 _CURVE_SHARE = 0.92
@@ -41,9 +45,24 @@ def band_unit(speed: float) -> float:
     return KMH * max(0.5, min(speed / (80 * KMH), 1.0))
 
 
-@kernel("f8(f8)")
-def _decay(x: float) -> float:
-    return 1 / (1 + x * (1 + x * (0.5 + x * (1 / 6 + x / 24))))
+@kernel("f8(f8[::1], f8)")
+def _electric_most(b: Array, speed: float) -> float:
+    return electric_limit(speed, b[ELECTRIC_FORCE], b[ELECTRIC_POWER], b[FULL_SPEED], b[GONE_SPEED])
+
+
+@kernel("f8(f8[::1], f8, f8)")
+def pull(b: Array, share: float, speed: float) -> float:
+    return tractive(share, speed, b[FORCE], b[POWER], b[BASE_SPEED], b[STALL_SHARE])
+
+
+@kernel("UniTuple(f8, 2)(f8, f8, f8, f8, f8, f8)")
+def _follow(
+    value: float, wanted: float, h: float, lag: float, left: float, span: float
+) -> tuple[float, float]:
+    """An effort's end value and mean. It lags, or ramps over `span` in twice the lag."""
+    if span > 0:
+        return ramp(value, wanted, span * h / (2 * lag))
+    return wanted + (value - wanted) * left, wanted + (value - wanted) * (1 - left) * lag / h
 
 
 @kernel(f"UniTuple(f8, 2)({_TABLES}, f8, f8, f8, f8, f8, f8[:, ::1])")
@@ -62,10 +81,12 @@ def run(
 
     The first steps' position, speed and acceleration go into `trace`.
     """
-    x, v, braking, pulling = belief[X], belief[V], belief[BRAKING], belief[PULLING]
+    x, v, pulling, electric = belief[X], belief[V], belief[PULLING], belief[ELECTRIC]
+    braking, blends = belief[BRAKING] - electric, belief[ELECTRIC_FORCE] > 0
     corner = max(np.searchsorted(track[0], x), 1)
     fine = max(NEAR_STEPS, pipeline.shape[1] + int(wait / STEP) + 1)
-    t = a = h = applying = releasing = pull_left = 0.0
+    t = h = applying = releasing = pull_left = electric_left = 0.0
+    a = belief[ACCELERATION]
     moved = v > 0
     i = 0
     while i < NEAR_STEPS or (t < until_time and x < until_place and (v > 0 or i < fine)):
@@ -82,30 +103,39 @@ def run(
                 share += pipeline[1, i]
         else:
             step = 1.0 if v + 6 * a > 0 else 0.25
+            if blends and wanted > 0 and v + a < belief[FULL_SPEED]:
+                step = STEP
             step = min(step, max(until_time - t, 0.01), max((until_place - x) / v, 0.01))
         if step != h:
             h = step
-            applying = _decay(h / belief[LAG])
-            releasing = _decay(h / belief[RELEASE_LAG])
-            pull_left = _decay(h / belief[TRACTION_LAG])
+            applying = decay(h / belief[LAG])
+            releasing = decay(h / belief[RELEASE_LAG])
+            pull_left = decay(h / belief[TRACTION_LAG])
+            electric_left = decay(h / belief[ELECTRIC_LAG]) if blends else 0.0
+        mid_x, mid_v = x + v * h / 2, max(v + a * h / 2, 0.0)
+        motors = 0.0
+        if blends:
+            asked = min(wanted, _electric_most(belief, mid_v - a * belief[DEAD_TIME]))
+            electric, motors = _follow(electric, asked, h, belief[ELECTRIC_LAG], electric_left, 0.0)
+            motors = min(motors, _electric_most(belief, mid_v))
+            wanted -= asked
         left, lag = (
             (releasing, belief[RELEASE_LAG]) if wanted < braking else (applying, belief[LAG])
         )
-        mean_braking = wanted + (braking - wanted) * (1 - left) * lag / h
-        braking = wanted + (braking - wanted) * left
-        mean_pulling = share + (pulling - share) * (1 - pull_left) * belief[TRACTION_LAG] / h
-        pulling = share + (pulling - share) * pull_left
+        braking, mean_braking = _follow(braking, wanted, h, lag, left, belief[BRAKE_RAMP])
+        pulling, mean_pulling = _follow(
+            pulling, share, h, belief[TRACTION_LAG], pull_left, belief[TRACTION_RAMP]
+        )
 
-        mid_x, mid_v = x + v * h / 2, max(v + a * h / 2, 0.0)
         while corner < track.shape[1] - 1 and track[0, corner] < mid_x:
             corner += 1
         drag = track[1, corner] + track[2, corner] * (mid_x - track[0, corner])
         slow = max(0.0, 1 - mid_v / belief[FRICTION_SPEED])
         friction = 1 + slow * (belief[FRICTION] + belief[FRICTION_BOW] * 4 * (1 - slow))
-        a = -belief[BRAKE] * friction * mean_braking - drag
+        a = -belief[BRAKE] * (friction * mean_braking + motors) - drag
         a -= belief[R0] + mid_v * (belief[R1] + mid_v * belief[R2])
         if mean_pulling > 1e-9:
-            a += mean_pulling * min(belief[FORCE], belief[POWER] / max(mid_v, 0.01))
+            a += pull(belief, mean_pulling, mid_v)
         if v + a * h > 0:
             x += (v + a * h / 2) * h
             v += a * h
@@ -173,6 +203,15 @@ def ceiling(belief: Array, restrictions: Array, x: float) -> tuple[float, float]
     return lowest, curve_end
 
 
+@kernel("f8(f8[::1], f8)")
+def _run_on(belief: Array, acceleration: float) -> float:
+    """The speed still gained while power ramps off, which can outlast the horizon."""
+    if belief[TRACTION_RAMP] == 0 or acceleration <= 0:
+        return 0.0
+    shedding: float = belief[FORCE] / (2 * belief[TRACTION_LAG])
+    return acceleration * acceleration / (2 * shedding)
+
+
 @kernel("f8(f8[::1], f8[:, ::1], f8[:, ::1], b1)")
 def _time_left(belief: Array, restrictions: Array, trace: Array, faster: bool) -> float:
     """Time until the ceiling is broken, counted from when a new notch could first prevent it.
@@ -182,6 +221,7 @@ def _time_left(belief: Array, restrictions: Array, trace: Array, faster: bool) -
     before = 0.0
     for i in range(2 if faster else RESPONSE_STEPS - 1, NEAR_STEPS, 3):
         excess: float = trace[1, i] - ceiling(belief, restrictions, trace[0, i])[0]
+        excess += _run_on(belief, trace[2, i])
         if excess > 0 and trace[1, i] > 0:
             if i < RESPONSE_STEPS:
                 return 0.0
@@ -283,6 +323,7 @@ def survey(
                     break
             outcomes[row, SAFETY] = _time_left(belief, restrictions, trace, row > present)
             place, speed = trace[0, _TRACING_STEP], trace[1, _TRACING_STEP]
+            speed += _run_on(belief, trace[2, _TRACING_STEP])
             outcomes[row, NEAR_SPEED] = speed
             outcomes[row, NEAR_EXCESS] = speed - ceiling(belief, restrictions, place)[0]
             reach[side] = row
@@ -328,7 +369,7 @@ def coast_ahead(
         slower = sqrt(square)
         if slower >= stopping or (slower >= top and (a > 0 or curve_end > x)):
             return lowest, lost, np.inf if inside else in_band
-        a = min(belief[FORCE], belief[POWER] / max(driven, 0.01))
+        a = pull(belief, 1.0, driven)
         a -= drag + driven * (belief[R1] + driven * belief[R2])
         faster = max(min(sqrt(max(driven * driven + 2 * a * step, 0.0)), top, stopping), slower)
         time = 2 * step / (coasting + slower)

@@ -33,6 +33,7 @@ class Predictor:
         self._curve_delay = curve_delay
         self._sheet: list[float] = estimator.sheet.tolist()
         self.belief = np.zeros(p.FIELDS)
+        self.belief[p.TRACTION_RAMP : p.ELECTRIC] = self._sheet[m.TRACTION_RAMP : m.FULL_SERVICE]
         self.pipeline = np.zeros((2, int(estimator.longest_dead_time / p.STEP) + 1))
         corners, drags = np.array(profile.corners), np.array(profile.drags)
         self.track = np.array([corners, drags, [0.0, *(np.diff(drags) / np.diff(corners))]])
@@ -65,13 +66,13 @@ class Predictor:
                 error = state[m.NOTCH_ERROR]
         self.brake_strength = brake
         if estimator.grip.poor or self._usable_braking < inf:
-            self._allow_for_grip(brake, traction, state[m.SPEED])
+            self._allow_for_grip(brake, state[m.SPEED])
         # What has been learnt about the acting notch says nothing of the others.
         old = self._notch + self.coast_row
         self.demands[old, 0] = self._demands[old][0]
         self.demands[notch + self.coast_row, 0] = brake_now = brake_now * (1 + error)
         self._notch = notch
-        self.belief[:] = (
+        self.belief[: p.TRACTION_RAMP] = (
             odometry.position,
             state[m.SPEED] * scale,
             state[m.BRAKING],
@@ -101,7 +102,17 @@ class Predictor:
             pace,
             fall,
             self.profile.assured_deceleration(fall),
+            state[m.ACCELERATION] * scale,
         )
+        if sheet[m.ELECTRIC_FORCE]:
+            self.belief[p.ELECTRIC :] = (
+                state[m.ELECTRIC],
+                sheet[m.ELECTRIC_FORCE] * traction / brake,
+                sheet[m.ELECTRIC_POWER] * traction / brake,
+                sheet[m.FULL_SPEED],
+                sheet[m.GONE_SPEED],
+                sheet[m.ELECTRIC_LAG] * state[m.LAG],
+            )
         m.fill_pipeline(
             self.pipeline,
             estimator.history,
@@ -114,16 +125,16 @@ class Predictor:
         if error:
             self.pipeline[0] *= 1 + error
 
-    def _allow_for_grip(self, brake: float, traction: float, speed: float) -> None:
-        grip, sheet, coast = self.estimator.grip, self._sheet, self.coast_row
+    def _allow_for_grip(self, brake: float, speed: float) -> None:
+        grip, coast = self.estimator.grip, self.coast_row
         braking, pulling = grip.braking(speed), grip.pulling(speed)
-        pull = traction * min(sheet[m.FORCE], sheet[m.POWER] / max(speed, 0.01))
+        pulls = [p.pull(self.belief, share, speed) for _, share in self._demands[coast + 1 :]]
         # Stalling on a hill is no safer than slipping.
-        pulling = max(pulling, self.estimator.drag + pull / (len(self._demands) - coast - 1) + 0.1)
+        pulling = max(pulling, self.estimator.drag + pulls[-1] / len(pulls) + 0.1)
         # Once the wheel grips, the brake may try for more: the slippery stretch may be behind.
         most = braking if grip.easing_brake else inf
         self.lowest = -max(sum(rate * brake <= most for rate, _ in self._demands[:coast]), 1)
-        self.highest = max(sum(0 < share * pull <= pulling for _, share in self._demands), 1)
+        self.highest = max(sum(pull <= pulling for pull in pulls), 1)
         self._usable_braking = _GRIP_IN_HAND * braking
 
     def planned_brake(self, normal: int) -> int:
@@ -181,6 +192,6 @@ class Predictor:
         brake, power = self._demands[notch + self.coast_row]
         slow = max(0.0, 1 - speed / m.FRICTION_SPEED)
         friction = 1 + slow * (b(p.FRICTION) + b(p.FRICTION_BOW) * 4 * (1 - slow))
-        pull = power * min(b(p.FORCE), b(p.POWER) / max(speed, 0.01))
+        pull = p.pull(self.belief, power, speed) if power else 0.0
         resistance = b(p.R0) + speed * (b(p.R1) + speed * b(p.R2))
         return pull - brake * b(p.BRAKE) * friction - resistance - self.profile.drag(position)[0]

@@ -7,7 +7,7 @@ import numpy as np
 
 from ato.estimation import motion as m
 from ato.estimation.gauge import Gauge
-from ato.estimation.grip import Grip
+from ato.estimation.grip import Grip, strain
 from ato.estimation.odometry import Odometry
 from ato.profile import Profile
 from ato.route import Route
@@ -41,6 +41,7 @@ class Estimator:
         self._pitch = train.metres_per_pulse
         self._undo = round(_UNDO_TIME / period)
         self.odometry = Odometry(route)
+        brake, motor, blend = train.brake, train.traction.series, train.brake.blending
         self.sheet = np.array(
             [
                 train.traction.max_force / train.inertia,
@@ -48,6 +49,14 @@ class Estimator:
                 *(r / train.inertia for r in train.resistance),
                 train.traction.dead_time,
                 max(train.traction.lag, _SHORTEST_LAG),
+                train.traction.ramps,
+                *((motor.base_speed, motor.stall_share) if motor else (0.0, 0.0)),
+                brake.emergency_rate * brake.ramps,
+                brake.rates[-1],
+                brake.regen_force / train.inertia if blend else 0.0,
+                brake.regen_power / train.inertia if blend else 0.0,
+                *((blend.full_speed, blend.gone_speed) if blend else (0.0, 0.0)),
+                blend.lag / max(brake.lag, _SHORTEST_LAG) if blend else 0.0,
             ]
         )
         self._start_filter(train)
@@ -80,7 +89,7 @@ class Estimator:
         self.grip = Grip()
         self._creeps = False
         self._edge: tuple[int, float] | None = None
-        self._rebase = 0.0
+        self._rebase = self._strain = 0.0
         self._load: float | None = None
 
     def _start_filter(self, train: Train) -> None:
@@ -91,6 +100,7 @@ class Estimator:
             m.TRAVEL: (0.0, self._pitch * _UNIFORM, -1e12, 1e12),
             m.SPEED: (0.0, 1e-3, 0.0, 1e3),
             m.BRAKING: (holding, 1e-3, 0.0, 1e2),
+            m.ELECTRIC: (0.0, 0.0, 0.0, 1e2),
             m.BRAKE: (1.0, 0.18, 0.2, 2.5),
             m.NOTCH_ERROR: (0.0, m.NOTCH_ERROR_SD, -0.3, 0.3),
             m.FRICTION: (0.02, 0.08, -0.5, 1.0),
@@ -132,6 +142,8 @@ class Estimator:
         odometry, x = self.odometry, self._x
         before = self.state[m.TRAVEL]
         self._advance(now)
+        self._strain = strain(self._effort(), self.state[m.SPEED])
+        self._rebase -= odometry.creep(self._strain) * (x.item(m.TRAVEL) - before)
         if sensors is not None:
             age = now - (sensors.t - origin)
             self.grip.commanded_low = sensors.low_adhesion
@@ -148,7 +160,11 @@ class Estimator:
             self._speed_then = speed
         self.trail.append((now, travel, speed, state[m.ACCELERATION]))
         self._trusted.append(state)
-        found = [odometry.advance(travel - before), self.grip.lost, self._judge_brake(speed)]
+        found = [
+            odometry.advance(travel - before, self._strain),
+            self.grip.lost,
+            self._judge_brake(speed),
+        ]
         if self.grip.lost:
             odometry.widen((self.grip.widest + 0.5 * (now - self.grip.lost_at)) * self._period)
         elif self._creeps or self.grip.poor:
@@ -358,7 +374,8 @@ class Estimator:
         expected = x.item(m.SPEED) - age * acceleration
         found = self._dial.read(speed, expected, acceleration * min(interval, 1.0))
         if found is not None:
-            m.observe(x, self._cov, self._bounds, 0.0, 1.0, found[0] - expected, found[1])
+            error = found[0] * (1 - self.odometry.creep(self._strain)) - expected
+            m.observe(x, self._cov, self._bounds, 0.0, 1.0, error, found[1])
         if self._dial.coarse and speed > 0:
             self.odometry.widen(self._dial.step / 2 * min(interval, 1.0))
 
@@ -380,8 +397,10 @@ class Estimator:
         time, travel, speed, acceleration = then
         age = time - passed
         since = self.state[m.TRAVEL] - travel + age * (speed - age * acceleration / 2)
-        scale = self.odometry.scale
+        scale, creep = self.odometry.scale, self.odometry.creep(self._strain)
         fault = self.odometry.fix(marker.position, since, timing_sd, stretch)
+        self._x[m.SPEED] *= 1 + creep - self.odometry.creep(self._strain)
+        self.state[m.SPEED] = self._x.item(m.SPEED)
         # What was learnt as a share of gravity holds for the old scale only.
         shift = self.drag * (1 / scale - 1 / self.odometry.scale)
         self._cov[m.DISTURBANCE, m.DISTURBANCE] += shift * shift
@@ -400,6 +419,6 @@ class Estimator:
             settle += self._speed_then / slowest + self._profile.slowest_response
         still = self.silent_for > settle and self.now - self._rolling_at > _SETTLE_TIME
         if still and not self.standstill:
-            self.odometry.stopped()
+            self.odometry.stopped(2 * self._pitch if self.drag > 0 else 0.0)
             self.grip.stopped()
         self.standstill = still

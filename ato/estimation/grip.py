@@ -22,6 +22,11 @@ _FALL = 0.04
 _POOR_BRAKING, _POOR_PULLING = 0.85, 0.45
 
 
+def strain(effort: float, speed: float) -> float:
+    """The effort at rest that would use as much of the rail's adhesion."""
+    return effort * (1 + _FALL * speed)
+
+
 class Grip:
     def __init__(self) -> None:
         self.lost: Fault | None = None
@@ -91,7 +96,7 @@ class Grip:
         return True
 
     def _ease(self, speed: float, effort: float) -> None:
-        rate = max(_EASE * abs(effort) * (1 + _FALL * speed), 0.3)
+        rate = max(_EASE * strain(abs(effort), speed), 0.3)
         if effort > 0:
             self._pulling = min(self._pulling, rate)
             self._braking = min(self._braking, _BRAKED_AXLES * rate)

@@ -1,34 +1,44 @@
 """An extended Kalman filter for the wheel's motion and the train's real strengths.
 
 It works in the tachometer's own metres, so a worn wheel leaves it linear in what it measures.
-`odometry` turns those into metres along the route. Only + − × ÷ are used, so that a replay is
-exact on any processor.
+`odometry` turns those into metres along the route. Only + − × ÷ and √ are used, so that a
+replay is exact on any processor.
 """
+
+from math import sqrt
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ato.jit import kernel
+from ato.response import decay, electric_limit, ramp, tractive
 
 Array = NDArray[np.float64]
 
-# The state.
-TRAVEL, SPEED, BRAKING = 0, 1, 2
-BRAKE, NOTCH_ERROR, FRICTION, FRICTION_BOW = 3, 4, 5, 6
-TRACTION, RESISTANCE, DISTURBANCE = 7, 8, 9
-DEAD_TIME, LAG, RELEASE = 10, 11, 12
-STATES = 13
+# The state. ELECTRIC is the motors' part of BRAKING.
+TRAVEL, SPEED, BRAKING, ELECTRIC = range(_MOVING := 4)
+BRAKE, NOTCH_ERROR, FRICTION, FRICTION_BOW = 4, 5, 6, 7
+TRACTION, RESISTANCE, DISTURBANCE = 8, 9, 10
+DEAD_TIME, LAG, RELEASE = 11, 12, 13
+STATES = 14
 # Kept behind the state, but not estimated.
-PULLING, ACCELERATION, ACTING_BRAKE, LEAST_ACCELERATION, FREE_ACCELERATION = 13, 14, 15, 16, 17
-SLOTS = 18
+PULLING, ACCELERATION, ACTING_BRAKE, ACTING_ELECTRIC = 14, 15, 16, 17
+LEAST_ACCELERATION, FREE_ACCELERATION, BIAS = 18, 19, 20
+SLOTS = 21
 
-# The data sheet, per unit of inertia.
+# The data sheet, per unit of inertia. What the train does not have is 0.
 FORCE, POWER, R0, R1, R2, TRACTION_DEAD_TIME, TRACTION_LAG = range(7)
+TRACTION_RAMP, BASE_SPEED, STALL_SHARE, BRAKE_RAMP, FULL_SERVICE = range(7, 12)
+ELECTRIC_FORCE, ELECTRIC_POWER, FULL_SPEED, GONE_SPEED, ELECTRIC_LAG = range(12, 17)
 
 # Friction is taken to stray from its high-speed value only below this speed.
 FRICTION_SPEED = 7.0
 NOTCH_ERROR_SD = 0.025
 _SURPRISE = 5.0
+# The running mean of the errors, in standard deviations, beyond which the train has changed.
+_BIASED = 1.5
+# No load explains a traction outside these bounds. Motors that slip, unseen, do.
+_LEAST_TRACTION, _MOST_TRACTION = 0.72, 1.25
 
 
 @kernel("f8(f8[:, ::1], i8, i8, f8, f8)")
@@ -47,10 +57,39 @@ def demanded(history: Array, newest: int, column: int, start: float, end: float)
     return total
 
 
-@kernel("f8(f8)")
-def _decay(x: float) -> float:
-    """exp(−x), closely enough for a step shorter than the lag, and stable for any."""
-    return 1 / (1 + x * (1 + x * (0.5 + x * (1 / 6 + x / 24))))
+@kernel("UniTuple(f8, 5)(f8, f8, f8, f8, f8, f8)")
+def _respond(
+    value: float, wanted: float, step: float, dt: float, lag: float, span: float
+) -> tuple[float, float, float, float, float]:
+    """An effort that lags, or that ramps over `span` in twice the lag. Its demand rose by `step`.
+
+    Returns its end value and mean, and the end value's slopes by the start, a delay and the lag.
+    """
+    gap = value - wanted
+    if span == 0:
+        left = decay(dt / lag)
+        by_delay, by_lag = -step / dt * (1 - left), gap * left * dt / (lag * lag)
+        return wanted + gap * left, wanted + gap * (1 + left) / 2, left, by_delay, by_lag
+    end, mean = ramp(value, wanted, span * dt / (2 * lag))
+    if end == wanted:
+        return end, mean, 0.0, 0.0, 0.0
+    begins = abs(step) > abs(gap) / 2
+    return end, mean, 1.0, (value - end) / dt if begins else 0.0, (value - end) / lag
+
+
+@kernel("f8(f8[::1], f8[::1], f8)")
+def _electric_most(x: Array, sheet: Array, speed: float) -> float:
+    """What the motors can give of a demand. The load weakens them as it does traction."""
+    most = electric_limit(
+        speed, sheet[ELECTRIC_FORCE], sheet[ELECTRIC_POWER], sheet[FULL_SPEED], sheet[GONE_SPEED]
+    )
+    strength: float = x[TRACTION] / x[BRAKE]
+    return most * strength
+
+
+@kernel("f8(f8[::1], f8, f8)")
+def _pull(sheet: Array, share: float, speed: float) -> float:
+    return tractive(share, speed, sheet[FORCE], sheet[POWER], sheet[BASE_SPEED], sheet[STALL_SHARE])
 
 
 @kernel("void(f8[:, ::1], i8, f8)")
@@ -62,15 +101,15 @@ def forget(cov: Array, i: int, variance: float) -> None:
 
 @kernel("void(f8[:, ::1], f8[:, ::1], f8[:, ::1])")
 def _spread(cov: Array, rows: Array, product: Array) -> None:
-    """cov ← F·cov·Fᵀ, where F is the identity but for its first three `rows`."""
-    for i in range(3):
+    """cov ← F·cov·Fᵀ, where F is the identity but for its first `rows`."""
+    for i in range(_MOVING):
         for j in range(STATES):
             total = 0.0
             for k in range(STATES):
                 total += rows[i, k] * cov[k, j]
             product[i, j] = total
-    for i in range(3):
-        for j in range(3, STATES):
+    for i in range(_MOVING):
+        for j in range(_MOVING, STATES):
             cov[i, j] = cov[j, i] = product[i, j]
         for j in range(i + 1):
             total = 0.0
@@ -103,32 +142,45 @@ def advance(
         x[NOTCH_ERROR] = 0.0
         forget(cov, NOTCH_ERROR, NOTCH_ERROR_SD * NOTCH_ERROR_SD)
     wanted = demand * (1 + x[NOTCH_ERROR])
-    releasing = wanted < x[BRAKING]
+    v = max((x[SPEED] + x[ACCELERATION] * dt / 2) * scale, 0.0)
+
+    # The motors take what they could when the demand was made, and friction is asked for the rest.
+    asked = electric_step = faded = 0.0
+    motors = (0.0, 0.0, 0.0, 0.0, 0.0)
+    if sheet[ELECTRIC_FORCE] > 0:
+        most = _electric_most(x, sheet, v - x[ACCELERATION] * x[DEAD_TIME])
+        most = most if acting <= sheet[FULL_SERVICE] * 1.001 else 0.0
+        asked = min(wanted, most)
+        electric_step = min(acting, most) - x[ACTING_ELECTRIC]
+        x[ACTING_ELECTRIC] += electric_step
+        motors = _respond(x[ELECTRIC], asked, electric_step, dt, x[LAG] * sheet[ELECTRIC_LAG], 0.0)
+        faded = max(motors[1] - _electric_most(x, sheet, v), 0.0)
+    electric = motors[1] - faded
+    gap = x[BRAKING] - x[ELECTRIC] - (wanted - asked)
+    releasing = gap > 0
     lag = x[LAG] * x[RELEASE] if releasing else x[LAG]
-    left = _decay(dt / lag)
-    gap = x[BRAKING] - wanted
-    braking = wanted + gap * (1 + left) / 2
+    rubbed, braking, left, by_delay, by_lag = _respond(
+        x[BRAKING] - x[ELECTRIC], wanted - asked, step - electric_step, dt, lag, sheet[BRAKE_RAMP]
+    )
 
     end = now - sheet[TRACTION_DEAD_TIME]
     share = demanded(history, newest, 2, end - dt, end) / dt
     pull_gap = x[PULLING] - share
-    pull_left = _decay(dt / sheet[TRACTION_LAG])
-    x[PULLING] = share + pull_gap * pull_left
-
-    v = max((x[SPEED] + x[ACCELERATION] * dt / 2) * scale, 0.0)
-    effort = min(sheet[FORCE], sheet[POWER] / max(v, 0.01))
-    pull = effort * (share + pull_gap * (1 + pull_left) / 2)
+    x[PULLING], pulling, _, _, _ = _respond(
+        x[PULLING], share, 0.0, dt, sheet[TRACTION_LAG], sheet[TRACTION_RAMP]
+    )
+    pull = _pull(sheet, pulling, v)
     slow = max(0.0, 1 - v / FRICTION_SPEED)
     bow = 4 * slow * (1 - slow)
     friction = 1 + x[FRICTION] * slow + x[FRICTION_BOW] * bow
     grip = x[BRAKE] * friction
     resistance = sheet[R0] + v * (sheet[R1] + v * sheet[R2])
     others = x[RESISTANCE] * resistance + x[DISTURBANCE] + drag / scale
-    a = x[TRACTION] * pull - grip * braking - others
+    a = x[TRACTION] * pull - grip * braking - x[BRAKE] * electric - others
 
-    x[BRAKING] = wanted + gap * left
+    x[BRAKING], x[ELECTRIC] = rubbed + motors[0], motors[0]
     x[FREE_ACCELERATION] = x[TRACTION] * pull - drag / scale
-    x[LEAST_ACCELERATION] = 0.7 * pull - 1.6 * braking - 1.5 * resistance - drag
+    x[LEAST_ACCELERATION] = 0.7 * pull - 1.6 * (braking + electric) - 1.5 * resistance - drag
     if x[SPEED] + a * dt <= 0:
         if x[SPEED] > 0:
             x[TRAVEL] -= x[SPEED] * x[SPEED] / (2 * a)
@@ -136,25 +188,33 @@ def advance(
         # When the train will break away is not known to better than a few tenths of a second.
         forget(cov, SPEED, 0.05 * 0.05 if departing else 1e-6)
         forget(cov, BRAKING, 1e-6)
+        forget(cov, ELECTRIC, 0.0)
         cov[TRAVEL, TRAVEL] += 1e-4 * dt if departing else 0.0
         return
     x[TRAVEL] += (x[SPEED] + a * dt / 2) * dt
     x[SPEED] += a * dt
-    x[ACCELERATION] = x[TRACTION] * effort * x[PULLING] - grip * x[BRAKING] - others
+    x[ACCELERATION] = x[TRACTION] * _pull(sheet, x[PULLING], v) - grip * rubbed - others
+    x[ACCELERATION] -= x[BRAKE] * (motors[0] if faded == 0 else electric)
 
-    work = np.zeros((6, STATES))
-    f = work[:3]
-    f[BRAKING, BRAKING] = left
+    # The row of BRAKING holds friction's part alone until the motors' is added to it.
+    work = np.zeros((2 * _MOVING, STATES))
+    f = work[:_MOVING]
+    f[BRAKING, BRAKING], f[BRAKING, ELECTRIC], f[ELECTRIC, ELECTRIC] = left, -left, motors[2]
     if not departing:
-        by_lag = gap * left * dt / (lag * lag)
-        f[BRAKING, NOTCH_ERROR] = demand * (1 - left)
-        f[BRAKING, DEAD_TIME] = -step / dt * (1 - left)
+        if 0 < asked == wanted:
+            f[ELECTRIC, NOTCH_ERROR] = demand * (1 - motors[2])
+        else:
+            f[BRAKING, NOTCH_ERROR] = demand * (1 - left)
+        f[ELECTRIC, DEAD_TIME], f[ELECTRIC, LAG] = motors[3], motors[4] * sheet[ELECTRIC_LAG]
+        f[BRAKING, DEAD_TIME] = by_delay
         f[BRAKING, LAG] = by_lag * (x[RELEASE] if releasing else 1.0)
         f[BRAKING, RELEASE] = by_lag * x[LAG] if releasing else 0.0
+        unfaded = x[BRAKE] if faded == 0 else 0.0
         for i in range(STATES):
-            f[SPEED, i] = -grip * f[BRAKING, i] / 2 * dt
+            f[SPEED, i] = -(grip * f[BRAKING, i] + unfaded * f[ELECTRIC, i]) / 2 * dt
         f[SPEED, BRAKING] -= grip / 2 * dt
-        f[SPEED, BRAKE] = -friction * braking * dt
+        f[SPEED, ELECTRIC] -= (unfaded - grip) / 2 * dt
+        f[SPEED, BRAKE] = -(friction * braking + electric) * dt
         f[SPEED, FRICTION] = -x[BRAKE] * braking * slow * dt
         f[SPEED, FRICTION_BOW] = -x[BRAKE] * braking * bow * dt
     f[SPEED, TRACTION] = pull * dt
@@ -162,12 +222,14 @@ def advance(
     f[SPEED, DISTURBANCE] = -dt
     for i in range(STATES):
         f[TRAVEL, i] = f[SPEED, i] * dt / 2
+        f[BRAKING, i] += f[ELECTRIC, i]
     f[TRAVEL, TRAVEL] = f[SPEED, SPEED] = 1.0
     f[TRAVEL, SPEED] = dt
-    _spread(cov, f, work[3:])
+    _spread(cov, f, work[_MOVING:])
 
-    # While an effort builds or fades, its true shape is not the first-order lag assumed here.
-    unsure = 0.15 * abs(pull_gap) * effort + 0.04 * abs(gap) + drag_sd
+    # While an effort builds or fades, its true shape is not the one assumed here.
+    unsure = 0.15 * abs(pull_gap) * _pull(sheet, 1.0, v) + drag_sd
+    unsure += 0.04 * (abs(gap) + abs(motors[1] - asked) + faded)
     if departing:
         unsure += 0.5 * braking
     cov[SPEED, SPEED] += (unsure * unsure + 2e-6) * dt
@@ -178,6 +240,8 @@ def advance(
         cov[NOTCH_ERROR, NOTCH_ERROR] += (2e-6 + 3e-5 * slow) * dt
     if share > 0:
         cov[TRACTION, TRACTION] += (2e-5 + 1e-3 * pull_gap * pull_gap) * dt
+        if not _LEAST_TRACTION < x[TRACTION] < _MOST_TRACTION:
+            cov[TRACTION, TRACTION] += 0.01 * dt
 
 
 @kernel("f8(f8[::1], f8[:, ::1], f8[:, ::1], f8, f8, f8, f8)")
@@ -206,11 +270,15 @@ def observe(
         surprise = error * error / total
         if surprise < _SURPRISE * _SURPRISE:
             break
-        # The model has missed something. Follow the wheel, and do not blame the strengths.
+        # The model has missed something. Follow the wheel.
         excess = error * error - _SURPRISE * _SURPRISE * total
         cov[TRAVEL, TRAVEL] += excess * by_travel
         cov[SPEED, SPEED] += excess * (4.0 if by_travel > 0 else 1.0)
-        cov[DISTURBANCE, DISTURBANCE] += min(excess * 4, 0.01)
+        blamed = TRACTION if x[PULLING] > 0.1 else DISTURBANCE
+        cov[blamed, blamed] += min(excess * 4, 0.01)
+    x[BIAS] += 0.15 * (min(max(error / sqrt(total), -3.0), 3.0) - x[BIAS])
+    if abs(x[BIAS]) > _BIASED and x[PULLING] > 0.1:
+        cov[TRACTION, TRACTION] += 0.03 * 0.03
     for i in range(STATES):
         x[i] = min(max(x[i] + gain[i] * error / total, bounds[0, i]), bounds[1, i])
         for j in range(i + 1):

@@ -1,7 +1,8 @@
 """Position along the route, from the wheel's travel and the markers.
 
-Position is linear in the wheel's scale (true metres per tachometer metre), so a plain two-state
-Kalman filter is exact. Estimating the inverse instead would bias every stop.
+Position is linear in the wheel's scale (true metres per tachometer metre), and in how much it
+creeps under power and under the brake, so a plain Kalman filter is exact. Estimating the scale's
+inverse instead would bias every stop.
 """
 
 from bisect import bisect_left, bisect_right
@@ -23,6 +24,15 @@ _WHEEL_BOUND = 1.05 * WHEEL_TOLERANCE
 _GATE = 2.0
 _SAME_MARKER = 0.5
 _SLICES = 16
+# Creep is a share of the travel for each m/s² of strain. A dry rail gives about one of these
+# standard deviations and a wet one three, under power and under the brake alike.
+_PULLING_SD, _BRAKING_SD, _ALIKE = 0.005, 0.0035, 0.7
+# It changes with the rail, by this share of itself in √m.
+_CREEP_DRIFT = 0.035
+# A wheel that creeps more than this is slipping.
+_MOST_CREEP = 0.025
+_KNOWN = 1e-12
+_SCALE, _PULLING, _BRAKING = range(3)
 
 
 def _within_stretch(error: float, variance: float, stretch: float) -> tuple[float, float]:
@@ -52,20 +62,44 @@ class Odometry:
         self.position = route.stops[0].position
         self.scale = 1.0
         self._next = bisect_right(self._markers, self.position)
-        self._xx, self._xk, self._kk = _START_SD * _START_SD, 0.0, _WHEEL_BOUND * _WHEEL_BOUND / 3
+        self._creep = [0.0, 0.0, 0.0]
+        # The covariance: of the position, of that with the wheel's three figures, and of those.
+        self._xx, self._xw = _START_SD * _START_SD, [0.0, 0.0, 0.0]
+        self._ww = [[_WHEEL_BOUND * _WHEEL_BOUND / 3, 0.0, 0.0], [0.0] * 3, [0.0] * 3]
+        self.doubt_creep()
         self._worst = self.uncertainty = _SIGMAS * _START_SD
         self.scale_uncertainty = _WHEEL_BOUND
         self._missed = 0
 
-    def advance(self, travel: float) -> Fault | None:
-        """Move on by the wheel's travel, and notice a marker that should have come by now."""
-        run = abs(travel)
+    def creep(self, strain: float) -> float:
+        """The share by which the wheel outruns the train. `strain` is negative under the brake."""
+        return strain * self._creep[_PULLING if strain > 0 else _BRAKING]
+
+    def doubt_creep(self) -> None:
+        """The rail may have changed."""
+        _, pulling, braking = self._ww
+        pulling[_PULLING] += _PULLING_SD * _PULLING_SD
+        braking[_BRAKING] += _BRAKING_SD * _BRAKING_SD
+        pulling[_BRAKING] = braking[_PULLING] = (
+            braking[_PULLING] + _ALIKE * _PULLING_SD * _BRAKING_SD
+        )
+
+    def advance(self, travel: float, strain: float) -> Fault | None:
+        """Move on by the wheel's travel less its creep, and notice a marker that is overdue."""
+        run, strained = abs(travel), -strain * travel
         self.position += self.scale * travel
-        self._xx += travel * (2 * self._xk + travel * self._kk) + _DRIFT * run
-        self._xk += travel * self._kk
-        self._kk += _SCALE_DRIFT * run
+        kind = _PULLING if strain > 0 else _BRAKING
+        xw, scale, creep = self._xw, self._ww[_SCALE], self._ww[kind]
+        before = travel * xw[_SCALE] + strained * xw[kind]
+        xw[0] += travel * scale[0] + strained * creep[0]
+        xw[1] += travel * scale[1] + strained * creep[1]
+        xw[2] += travel * scale[2] + strained * creep[2]
+        self._xx += before + travel * xw[_SCALE] + strained * xw[kind] + _DRIFT * run
+        scale[_SCALE] += _SCALE_DRIFT * run
+        drift = _CREEP_DRIFT * self._creep[kind]
+        creep[kind] += drift * drift * abs(strained)
         # A wheel's error is bounded, not normal, so five sigma overstate it until calibration.
-        self._worst += _WHEEL_BOUND * run
+        self._worst += _WHEEL_BOUND * run + min(_MOST_CREEP * run, 3 * _PULLING_SD * abs(strained))
         self.uncertainty = min(_SIGMAS * sqrt(self._xx), self._worst)
         # The allowance covers a marker whose report is a few cycles late.
         passed = self.position - self.uncertainty - _GATE - 5 * run
@@ -81,9 +115,10 @@ class Odometry:
         self._xx = max(self._xx, bound * bound / 9)
         self._worst = self.uncertainty = bound
 
-    def stopped(self) -> None:
-        # One channel counts a rock backwards as travel forwards.
-        self._xx += _STOP_SD * _STOP_SD
+    def stopped(self, rock: float) -> None:
+        """One channel counts a rock backwards, and the way back, as travel forwards."""
+        self._xx += _STOP_SD * _STOP_SD + rock * rock / 16
+        self._worst += rock
 
     def fix(
         self, named: float | None, since: float, timing_sd: float, stretch: float
@@ -140,9 +175,9 @@ class Odometry:
 
     def _correct(self, error: float, since: float, noise: float, stretch: float) -> bool:
         """Returns whether the marker lay outside the stated uncertainty."""
-        with_position = self._xx - since * self._xk
-        with_scale = self._xk - since * self._kk
-        total = with_position - since * with_scale + noise
+        with_position = self._xx - since * self._xw[_SCALE]
+        with_wheel = [xw - since * ww for xw, ww in zip(self._xw, self._ww[_SCALE], strict=True)]
+        total = with_position - since * with_wheel[_SCALE] + noise
         outside = max(abs(error) - stretch / 2, 0.0)
         jumped = outside * outside > _SIGMAS * _SIGMAS * total
         if jumped:
@@ -152,11 +187,25 @@ class Odometry:
             total += error * error
         error, spread = _within_stretch(error, total, stretch)
         learnt = (1 - min(spread / total, 1.0)) / total
-        self.position += with_position * error / total
-        self.scale += with_scale * error / total
-        self._xx = max(self._xx - with_position * with_position * learnt, 1e-8)
-        self._xk -= with_position * with_scale * learnt
-        self._kk = max(self._kk - with_scale * with_scale * learnt, 1e-14)
+        self._learn(with_position, with_wheel, error / total, learnt)
+        if jumped:
+            self.doubt_creep()
+        for kind, usual in ((_BRAKING, _BRAKING_SD), (_PULLING, _PULLING_SD)):
+            variance, creep = self._ww[kind][kind], self._creep[kind]
+            if variance > _KNOWN and creep + 3 * sqrt(variance) < usual / 2:
+                # Less than any rail gives: the tachometer is on an axle that runs free.
+                self._learn(self._xw[kind], self._ww[kind][:], -creep / variance, 1 / variance)
         self._worst = self.uncertainty = _SIGMAS * sqrt(self._xx)
-        self.scale_uncertainty = min(_SIGMAS * sqrt(self._kk), _WHEEL_BOUND)
+        self.scale_uncertainty = min(_SIGMAS * sqrt(self._ww[_SCALE][_SCALE]), _WHEEL_BOUND)
         return jumped
+
+    def _learn(self, position: float, wheel: list[float], error: float, weight: float) -> None:
+        """A Kalman update, from a measurement's covariances and its weighted error."""
+        self.position += position * error
+        self.scale += wheel[_SCALE] * error
+        self._xx = max(self._xx - position * position * weight, 1e-8)
+        for i, row in enumerate(self._ww):
+            self._creep[i] += wheel[i] * error
+            self._xw[i] -= position * wheel[i] * weight
+            row[:] = [ww - wheel[i] * w * weight for ww, w in zip(row, wheel, strict=True)]
+            row[i] = max(row[i], 1e-14)

@@ -21,7 +21,7 @@ from ato.train import Train
 # A passing fault stays in the command this long, so that a display cannot miss it.
 _NOTICE_TIME = 2.0
 # Under manual driving, protection ends the line this far past its last stop.
-_LAST_OVERLAP = 100.0
+LAST_OVERLAP = 100.0
 
 
 class Controller:
@@ -59,7 +59,7 @@ class Controller:
             run_times,
             notices,
         )
-        self._end_of_line = route.stops[-1].position + _LAST_OVERLAP
+        self._end_of_line = route.stops[-1].position + LAST_OVERLAP
         # A user's driver may write to its view, so nothing is ever read back from it.
         self._view = View(self._predictor)
         self._notch = self._previous_notch = -train.normal_brake

@@ -15,6 +15,7 @@ _LONGEST_START = 15.0
 _FAILED_TRACTION = 0.7
 # A demand above this many m/s² must give this share of itself, judged over this many seconds.
 _FIRM_BRAKE, _FAILED_BRAKE, _BRAKE_CHECK = 0.5, 0.3, 2.0
+_POWER_GONE = 0.1
 _LONGEST_SLIDE = 8.0
 
 
@@ -59,6 +60,11 @@ class MovementWatch:
             return None
         if not self._released:
             return Fault.ROLLAWAY
+        speed = state[m.SPEED]
+        if travel > 3 * self._tolerance and speed * speed > 4 * estimator.drag * travel > 0:
+            # No hill could have given this speed, however the wheels may be slipping.
+            self._rested_at = None
+            return None
         # Traction that was known to be weak before this start is no sign of rolling back.
         failed = state[m.TRACTION] < min(_FAILED_TRACTION, 0.9 * self._traction_at_rest)
         pulled_back = state[m.FREE_ACCELERATION] < 0 or failed
@@ -75,7 +81,7 @@ class MovementWatch:
             return Fault.WHEEL_SLIDE
         state = estimator.state
         braking, speed = state[m.BRAKING], state[m.SPEED]
-        if braking < _FIRM_BRAKE or speed < 1:
+        if braking < _FIRM_BRAKE or speed < 1 or state[m.PULLING] > _POWER_GONE:
             self._braked_for = 0.0
             return None
         if not self._braked_for:

@@ -15,8 +15,8 @@ from ato.route import Route
 from ato.signals import Fault, Mode, Reason, State
 from ato.train import Train
 
-# A stop further from the mark than this is reported, and a short one is inched up.
-_DOOR_TOLERANCE = 0.35
+# A stop that may be outside the doors' 0.3 m is reported. One that surely is short is inched up.
+_REPORTED, _DOOR_TOLERANCE = 0.26, 0.35
 _LONGEST_INCH = 10.0
 _MOST_INCHES = 3
 # A train that is held goes on once it has this much room.
@@ -51,8 +51,7 @@ class Service:
     ) -> None:
         self._cab, self._authority, self._run_times = cab, authority, run_times
         self.due: float | None = None
-        brake = train.brake
-        self._release_time = brake.dead_time + 2.4 * max(brake.lag, brake.release_lag)
+        self._release_time = train.brake.release_time(train.normal_brake)
         self._train, self._stops = train, route.stops
         self._estimator, self._driver = estimator, driver
         self._notches = StationNotches(train, profile)
@@ -215,7 +214,7 @@ class Service:
 
     def _arrive(self, position: float) -> None:
         error = position - self._stops[self.stop].position
-        if abs(error) > _DOOR_TOLERANCE:
+        if abs(error) > _REPORTED:
             self.notices.append(Fault.OVERRUN if error > 0 else Fault.STOPPED_SHORT)
         self._at_stop = True
         self.state = State.FINISHED if self.stop == len(self._stops) - 1 else State.STANDING

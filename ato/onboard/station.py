@@ -2,6 +2,7 @@
 
 from ato.drivers.base import View
 from ato.profile import Profile
+from ato.response import tractive
 from ato.train import HEAVIEST_LOAD, HIGHEST_RESISTANCE, WEAKEST_BRAKE, Train
 
 # The most acceleration that a start may jump to, and the least that it must give.
@@ -13,7 +14,10 @@ _INCHING_SPEED = 0.6
 class StationNotches:
     def __init__(self, train: Train, profile: Profile) -> None:
         self._train, self._profile = train, profile
-        self._pull = train.traction.max_force / train.inertia
+        traction, motor = train.traction, train.traction.series
+        base, stall = (motor.base_speed, motor.stall_share) if motor else (0.0, 0.0)
+        force, power = traction.max_force / train.inertia, traction.max_power / train.inertia
+        self._pulls = [tractive(share, 0.0, force, power, base, stall) for share in traction.shares]
 
     def holding(self, position: float) -> int:
         """The normal brake, or a stronger one where the weakest brake would need it."""
@@ -26,10 +30,9 @@ class StationNotches:
     def starting(self, view: View) -> int:
         """Straight from the brake to a middle notch: one step at a time would roll back."""
         notch = self._least_power(view.position)
-        pull = self._pull * min(view.estimate.traction_strength + 0.1, 1.12)
+        strength = min(view.estimate.traction_strength + 0.1, 1.12)
         drag = self._profile.drag(view.position)[0]
-        shares = self._train.traction.shares
-        while notch < len(shares) and pull * shares[notch] - drag <= _START_JERK:
+        while notch < len(self._pulls) and strength * self._pulls[notch] - drag <= _START_JERK:
             notch += 1
         return notch
 
@@ -55,7 +58,7 @@ class StationNotches:
         train = self._train
         against = self._profile.drag(position)[0] + _LEAST_START
         against += HIGHEST_RESISTANCE * train.resistance[0] / train.inertia
-        for notch, share in enumerate(train.traction.shares, 1):
-            if self._pull * share / HEAVIEST_LOAD > against:
+        for notch, pull in enumerate(self._pulls, 1):
+            if pull / HEAVIEST_LOAD > against:
                 return notch
         return train.power_notches

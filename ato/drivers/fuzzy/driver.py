@@ -22,8 +22,9 @@ _APPROACH_TIME = 1.0
 # From the braking point, the light and then the normal brake act like the normal brake this late.
 _BRAKE_SEQUENCE = 0.75
 _APPROACH_ENDS = -2.5
-# A latched stop is given up only if a marker or a new authority moves the mark this far.
-_TARGET_JUMP = 5.0
+# A latched stop is given up only if a marker or a new authority moves the mark this far, or if
+# it turns out, this far from the mark, to have begun much too soon.
+_TARGET_JUMP, _FAR_FROM_MARK = 5.0, 40.0
 _SETTLE_TIME = 1.0
 # A coasting level of 1 lets the speed fall by this share.
 _WIDEST_BAND = 0.5
@@ -146,11 +147,13 @@ class FuzzyDriver(Driver):
         elif view.distance > self._last_distance + _TARGET_JUMP:
             self._latched_target = -inf
         self._last_distance = view.distance
-        if self._zone != w.CRUISING and view.t - self._prepared_at >= 1:
+        review = self._zone != w.CRUISING and view.t - self._prepared_at >= 1
+        if review:
             self._prepare(view)
         if self._zone == w.STOPPING:
             moved = view.target > self._latched_target + _TARGET_JUMP
-            if moved and self._braking_time(view) > 5 * _APPROACH_TIME:
+            far = review and view.distance > _FAR_FROM_MARK
+            if (moved or far) and self._braking_time(view) > (5 if moved else 10) * _APPROACH_TIME:
                 self.start()
             return
         if self._braking_point is None:

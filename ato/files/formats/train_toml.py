@@ -8,7 +8,7 @@ from pydantic import AfterValidator, Field, model_validator
 
 from ato.files.checks import MAX_NOTCHES, check_train, tidy_name
 from ato.files.toml import Strict, Versioned, parse_toml
-from ato.train import Brake, Traction, Train
+from ato.train import Blending, Brake, SeriesMotor, Traction, Train
 from ato.units import KMH, KN, KW, TONNE, G
 
 EMERGENCY_FACTOR = 1.1
@@ -43,6 +43,11 @@ class ResistanceTable(Strict):
     curve_kgf_m_per_t: float = Field(default=750, ge=0, le=3000)
 
 
+class SeriesMotorTable(Strict):
+    base_speed_kmh: float = Field(ge=1, le=600)
+    stall_share: float = Field(ge=0.01, le=0.99)
+
+
 class TractionTable(Strict):
     notches: Notches | None = None
     shares: Annotated[tuple[Share, ...], _PER_NOTCH, AfterValidator(_rising)] | None = None
@@ -50,7 +55,9 @@ class TractionTable(Strict):
     max_power_kw: Power
     dead_time_s: DeadTime
     lag_s: Lag
+    ramps: bool = False
     efficiency: Efficiency = 0.85
+    series_motor: SeriesMotorTable | None = None
 
     @property
     def steps(self) -> tuple[float, ...]:
@@ -75,6 +82,7 @@ class BrakeTable(Strict):
     dead_time_s: DeadTime
     lag_s: Lag
     release_lag_s: Lag | None = None
+    ramps: bool = False
 
     @property
     def steps(self) -> tuple[float, ...]:
@@ -104,10 +112,23 @@ class BrakeTable(Strict):
         return self
 
 
+class BlendingTable(Strict):
+    full_above_kmh: float = Field(ge=0, le=100)
+    gone_below_kmh: float = Field(ge=0, le=100)
+    lag_s: Lag
+
+    @model_validator(mode="after")
+    def _fades(self) -> Self:
+        if self.full_above_kmh <= self.gone_below_kmh:
+            raise ValueError("full_above_kmh must be above gone_below_kmh")
+        return self
+
+
 class RegenerationTable(Strict):
     max_force_kn: Force
     max_power_kw: Power
     efficiency: Efficiency
+    blending: BlendingTable | None = None
 
 
 class TachometerTable(Strict):
@@ -132,6 +153,7 @@ class TrainFile(Versioned):
 def parse_train(text: str, path: Path) -> Train:
     sheet = parse_toml(text, TrainFile, str(path))
     drag, traction, brake, regen = sheet.resistance, sheet.traction, sheet.brake, sheet.regeneration
+    motor, blend = traction.series_motor, regen.blending if regen else None
     newtons = sheet.mass_t * G  # in 1 kgf per tonne
     train = Train(
         name=tidy_name(sheet.name) or tidy_name(path.stem),
@@ -152,6 +174,10 @@ def parse_train(text: str, path: Path) -> Train:
             dead_time=traction.dead_time_s,
             lag=traction.lag_s,
             efficiency=traction.efficiency,
+            ramps=traction.ramps,
+            series=SeriesMotor(base_speed=motor.base_speed_kmh * KMH, stall_share=motor.stall_share)
+            if motor
+            else None,
         ),
         brake=Brake(
             rates=tuple(rate * KMH for rate in brake.steps),
@@ -162,6 +188,14 @@ def parse_train(text: str, path: Path) -> Train:
             regen_force=regen.max_force_kn * KN if regen else 0.0,
             regen_power=regen.max_power_kw * KW if regen else 0.0,
             regen_efficiency=regen.efficiency if regen else 0.0,
+            ramps=brake.ramps,
+            blending=Blending(
+                full_speed=blend.full_above_kmh * KMH,
+                gone_speed=blend.gone_below_kmh * KMH,
+                lag=blend.lag_s,
+            )
+            if blend
+            else None,
         ),
         metres_per_pulse=sheet.tachometer.metres_per_pulse,
         source=str(path),
