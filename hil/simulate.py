@@ -3,7 +3,7 @@
 from ato.route import Route
 from ato.train import Train
 from hil.run.duty import NO_DUTY, Duty
-from hil.run.loop import Controller, OnCycle, drive
+from hil.run.loop import Controller, OnCycle, Tick, drive
 from hil.run.result import Outcome, RunResult
 from hil.scenario.file import Scenario
 from plant import Plant, Stray
@@ -18,6 +18,12 @@ class DirectLink:
     def __init__(self, plant: Plant | FaultyPlant) -> None:
         self.receive = plant.sense
         self.send = plant.command
+
+
+def plant_here(scenario: Scenario, step: float) -> tuple[DirectLink, Tick]:
+    """The scenario's train in this process, stepping by so many seconds."""
+    plant = make_plant(scenario.train, scenario.route, scenario.stray.draw(scenario.seed), step)
+    return DirectLink(plant), plant.advance
 
 
 def simulate(
@@ -36,7 +42,7 @@ def simulate(
 
 
 def simulate_scenario(scenario: Scenario, on_cycle: OnCycle | None = None) -> RunResult:
-    """The run that `ato sim` makes of a scenario, in automatic mode and with no link."""
+    """The run that `ato sim` makes of a scenario, in automatic mode with no link or signalling."""
     return simulate(
         scenario.train,
         scenario.route,

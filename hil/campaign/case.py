@@ -8,15 +8,12 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from ato.errors import InputError, LinkError
-from firmware_bridge.link import Link
 from hil.campaign.entry import Entry, files_of, program_digest, with_files
 from hil.processes.session import Session
 from hil.report.run_summary import summarise
-from hil.run.loop import Tick
 from hil.run.result import Outcome
 from hil.scenario.file import Scenario
-from hil.simulate import DirectLink
-from plant.faults import make_plant
+from hil.simulate import plant_here
 
 Record = dict[str, Any]
 """What is kept of a run. It is plain JSON, so a stored one counts exactly as a fresh one."""
@@ -36,11 +33,7 @@ FIGURES = (
 
 
 def session_of(scenario: Scenario) -> Session:
-    def connect(step: float) -> tuple[Link, Tick]:
-        plant = make_plant(scenario.train, scenario.route, scenario.stray.draw(scenario.seed), step)
-        return DirectLink(plant), plant.advance
-
-    return Session(scenario, connect)
+    return Session(scenario, lambda step: plant_here(scenario, step))
 
 
 def run_case(entry: Entry, run: int) -> Record:

@@ -8,15 +8,27 @@ from hil.line.signalling import Signalling
 from hil.run.handle import load_script
 from hil.run.loop import Controller, OnCycle, drive
 from hil.scenario.file import Scenario
-from hil.simulate import DirectLink
-from plant.faults import make_plant
+from hil.simulate import plant_here
 
-__all__ = ["LineBlockedError", "Passage", "nth_train", "run_alone", "run_line", "run_train"]
+__all__ = [
+    "LineBlockedError",
+    "Passage",
+    "nth_train",
+    "run_alone",
+    "run_line",
+    "run_train",
+    "undisturbed",
+]
 
 
 def nth_train(scenario: Scenario, number: int) -> Scenario:
     """Trains count from 1, and each has the seed after that of the train ahead."""
     return replace(scenario, seed=scenario.seed + number - 1)
+
+
+def undisturbed(scenario: Scenario, signalling: Signalling) -> tuple[Scenario, Signalling]:
+    """With no incident, and no message lost."""
+    return replace(scenario, incidents=()), replace(signalling, loss=0.0, radio_jitter=0.0)
 
 
 def run_train(
@@ -35,13 +47,11 @@ def run_train(
     journey = Journey(scenario, signalling, ahead, enters_at)
     scenario = journey.scenario
     train, route = scenario.train, scenario.route
-    plant = make_plant(train, route, scenario.stray.draw(scenario.seed), scenario.period)
     result = drive(
         train,
         route,
         controller or scenario.make_controller(scenario.mode),
-        DirectLink(plant),
-        plant.advance,
+        *plant_here(scenario, scenario.period),
         on_cycle=on_cycle,
         mode=scenario.mode,
         handle=load_script(scenario.handle, train) if scenario.handle else None,
@@ -52,9 +62,8 @@ def run_train(
 
 
 def run_alone(scenario: Scenario, signalling: Signalling, enters_at: float = 0.0) -> Passage:
-    """The same train's unhindered run: an empty line, no incident, and no message lost."""
-    sound = replace(signalling, loss=0.0, radio_jitter=0.0)
-    return run_train(replace(scenario, incidents=()), sound, None, enters_at)
+    """The same train's unhindered run, on an empty line."""
+    return run_train(*undisturbed(scenario, signalling), None, enters_at)
 
 
 def run_line(

@@ -23,7 +23,11 @@ _POINTS = 30_000
 _FINEST = 0.5
 _DARK_END = 210
 """The palette's yellows beyond this are too pale for a line."""
-_TEXT: dict[str, Any] = {"text_font": value(style.FONT), "text_font_size": "12px", "text_color": style.INK}
+_TEXT: dict[str, Any] = {
+    "text_font": value(style.FONT),
+    "text_font_size": "12px",
+    "text_color": style.INK,
+}
 
 
 def write_line_report(
@@ -64,7 +68,7 @@ def _diagram(route: Route, passages: Sequence[Passage], boundaries: Sequence[flo
     plot.xaxis.bounds = (0, 1.02 * until)
     plot.yaxis.formatter = bk.NumeralTickFormatter(format="0,0")
     plot.grid.visible = False
-    plot.hspan(y=list(boundaries), line_color="#b8c1ca", line_dash="dotted")
+    plot.hspan(y=list(boundaries), line_color="#b8c1ca")
     marks = [stop.position for stop in route.stops]
     rears = [mark - passages[0].length for mark in marks]
     plot.hstrip(rears, marks, fill_color=style.GROUND, fill_alpha=0.55, line_color=None)

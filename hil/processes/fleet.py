@@ -9,7 +9,8 @@ from ato.errors import InputError
 from ato.signals import Mode
 from firmware_bridge.link import Link
 from hil.line.journey import Journey, LineBlockedError
-from hil.line.run import nth_train, run_alone
+from hil.line.passage import Passage
+from hil.line.run import nth_train, undisturbed
 from hil.processes.plant_queue import PlantQueue
 from hil.processes.session import Session
 from hil.report.line_summary import TrainRun, summarise_line
@@ -17,6 +18,7 @@ from hil.report.run_summary import Json
 from hil.run.loop import Tick
 from hil.run.outlets import Outlets
 from hil.scenario.file import Scenario
+from hil.simulate import plant_here
 
 
 class Fleet:
@@ -30,7 +32,7 @@ class Fleet:
         self._scenario, self._plants, self._realtime = scenario, plants, realtime
         self._explain, self._as_json = explain, as_json
         self._stack = ExitStack()
-        self._alone = Session(scenario, partial(self._connect, scenario, realtime, False))
+        self._only = Session(scenario, partial(self._connect, scenario, realtime, False))
         self._runs: list[TrainRun] = []
         self._summary: Json = {}
 
@@ -39,7 +41,7 @@ class Fleet:
         scenario, runs, shut_out = self._scenario, self._runs, None
         signalling = scenario.signalling
         if not signalling:
-            return self._drive(self._alone, self._realtime, outlets[0])
+            return self._drive(self._only, self._realtime, outlets[0])
         for number, its_outlets in enumerate(outlets, 1):
             own, due = nth_train(scenario, number), (number - 1) * scenario.headway
             try:
@@ -49,7 +51,7 @@ class Fleet:
                     raise
                 shut_out = str(error)
                 break
-            alone = run_alone(own, signalling, due)
+            alone = _run_alone(Journey(*undisturbed(own, signalling), None, due))
             more = number < len(outlets)
             realtime = self._realtime and not more
             if self._explain and len(outlets) > 1 and not self._as_json:
@@ -80,3 +82,11 @@ class Fleet:
         plant = self._stack.enter_context(self._plants.take(more))
         stray = scenario.stray.draw(scenario.seed)
         return plant.connect(scenario.train, scenario.route, stray, step, realtime)
+
+
+def _run_alone(journey: Journey) -> Passage:
+    """Over the same link as the real run, whose latency would otherwise pass for delay."""
+    with Session(journey.scenario, partial(plant_here, journey.scenario), journey) as session:
+        session.run()
+    assert session.passage
+    return session.passage

@@ -134,7 +134,8 @@ class Session:
             plan_late=self.solver.late,
             lineside=self._journey,
         )
-        self.passage = self._journey and self._journey.passage(result)
+        if self._journey:
+            self.passage = self._journey.passage(result)
         return result
 
     def run_watched(

@@ -138,7 +138,7 @@ class IncidentTable(Strict):
     @model_validator(mode="after")
     def _has_its_keys(self) -> Self:
         check_keys(self.model_dump(exclude_none=True), *_KEYS[self.kind])
-        if self.kind == Kind.BRAKE and self.at_s is None and self.at_m is None:
+        if self.kind == "brake" and self.at_s is None and self.at_m is None:
             raise ValueError("brake needs at_m or at_s.")
         if self.to_m is not None and self.at_m is not None and self.to_m <= self.at_m:
             raise ValueError("to_m must be beyond at_m.")
