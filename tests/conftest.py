@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 import sys
@@ -18,6 +19,8 @@ settings.load_profile("seeded")
 
 
 def pytest_configure(config):
+    # The libraries make many objects that last, and the collector need not keep visiting them.
+    gc.set_threshold(50_000)
     # Many containers turn bytecode off. Every child process would then spend seconds compiling
     # the same libraries, so it is kept in pytest's own cache, away from the sources.
     if sys.dont_write_bytecode:
