@@ -13,11 +13,17 @@ from ato.units import G
 _FAR = 1e9
 # No braking curve is flatter than this, even on a hill that the brake barely holds.
 _LEAST_DECELERATION = 0.02
+# What a sliding train gets from leaves on the rail, at rest, and how that falls with speed.
+_SLIDING_BRAKE, _SLIDING_FALL = 0.7, 0.04
 
 
-def assured_deceleration(train: Train, fall: float) -> float:
-    """What the envelope's weakest full service brake gives on that fall."""
-    return max(WEAKEST_BRAKE * train.brake.rates[-1] - fall, _LEAST_DECELERATION)
+def weakest_brake(train: Train) -> float:
+    """The full service rate of the envelope's weakest brake."""
+    return WEAKEST_BRAKE * train.brake.rates[-1]
+
+
+def on_fall(rate: float, fall: float) -> float:
+    return max(rate - fall, _LEAST_DECELERATION)
 
 
 def slowest_response(train: Train) -> float:
@@ -78,14 +84,24 @@ class Profile:
         self._train = train
 
         self.top_speed = min(train.max_speed, max(limit.speed for limit in route.limits))
-        self.weakest_brake = WEAKEST_BRAKE * train.brake.rates[-1]
         self.slowest_response = slowest_response(train)
-        self.reach = self._braking_distance(max(0.0, -min(self.drags)))
-        """Nothing further ahead than this can call for the brake."""
-        self._length, self._falls = train.length, {-_FAR: 0.0}
+        self._length = train.length
         self._limit_places = [-_FAR, *(limit.position for limit in route.limits[1:])]
         self._limit_speeds = [min(limit.speed, train.max_speed) for limit in route.limits]
-        self.impose(())
+        self.temporary: tuple[TemporaryLimit, ...] = ()
+        self.allow_for_rail(False)
+
+    def allow_for_rail(self, low_adhesion: bool) -> None:
+        """Draw every curve for the weakest brake, or for a slippery rail if that gives less."""
+        self.low_adhesion, self.weakest_brake = low_adhesion, weakest_brake(self._train)
+        if low_adhesion:
+            # Over a stop's distance, the mean speed is two thirds of the first.
+            sliding = _SLIDING_BRAKE / (1 + _SLIDING_FALL * self.top_speed * 2 / 3)
+            self.weakest_brake = min(self.weakest_brake, sliding)
+        self.reach = self._braking_distance(max(0.0, -min(self.drags)))
+        """Nothing further ahead than this can call for the brake."""
+        self._falls = {-_FAR: 0.0}
+        self.impose(self.temporary)
 
     def drag(self, x: float) -> tuple[float, float]:
         """The drag at x, and its change per metre."""
@@ -117,7 +133,7 @@ class Profile:
         return self._work[i] + (x - self.corners[i]) * (self.drags[i] + self.drag(x)[0]) / 2
 
     def assured_deceleration(self, fall: float) -> float:
-        return assured_deceleration(self._train, fall)
+        return on_fall(self.weakest_brake, fall)
 
     def steepest_fall(self, start: float, end: float) -> float:
         inside = self.drags[bisect_left(self.corners, start) : bisect_right(self.corners, end)]

@@ -5,11 +5,20 @@ The estimator and the predictor share these kernels.
 
 from ato.jit import kernel
 
+# Adhesion falls with speed as 1 / (1 + this · v).
+_ADHESION_FALL = 0.04
+
 
 @kernel("f8(f8)")
 def decay(x: float) -> float:
     """exp(−x), closely enough for a step shorter than the lag, and stable for any."""
     return 1 / (1 + x * (1 + x * (0.5 + x * (1 / 6 + x / 24))))
+
+
+@kernel("f8(f8, f8)")
+def strain(effort: float, speed: float) -> float:
+    """The effort at rest that would use as much of the rail's adhesion."""
+    return effort * (1 + _ADHESION_FALL * speed)
 
 
 @kernel("UniTuple(f8, 2)(f8, f8, f8)")

@@ -4,6 +4,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 
+AUTHORITY_TIMEOUT = 10.0
+"""The age at which a movement authority expires, unless the controller is given another."""
+
 
 @dataclass(frozen=True, slots=True)
 class Marker:

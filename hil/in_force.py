@@ -26,12 +26,14 @@ class InForce:
         self.due: float | None = None
         self._issued: float | None = None
         self._limits: tuple[TemporaryLimit, ...] = ()
+        self._low_adhesion = False
 
     def read(self, sensors: Sensors, t: float) -> None:
         with suppress(MalformedError):
             if flag("fresh", sensors.fresh):
                 s = plain(sensors, inf)
                 self.authority, self._limits = s.authority, tuple(s.temporary_limits)
+                self._low_adhesion = s.low_adhesion
                 self._issued = None if s.authority_age is None else t - s.authority_age
                 self.due = None if s.due is None else t + s.due - s.t
 
@@ -50,6 +52,8 @@ class InForce:
         if Fault.AUTHORITY_EXPIRED in command.faults:
             from ato.onboard.authority import Authority
 
+            if self._low_adhesion != self._line[1].low_adhesion:
+                self._line[1].allow_for_rail(self._low_adhesion)
             self._expiry = self._expiry or Authority(*self._line, timeout=0.0)
             self._expiry.read(end, 1.0, 0.0, belief)
             end = self._expiry.end
@@ -62,4 +66,5 @@ class InForce:
             belief.acceleration,
             end,
             self._limits,
+            self._low_adhesion,
         )

@@ -27,17 +27,24 @@ X, V, BRAKING, PULLING, BRAKE, FRICTION, FRICTION_BOW, FRICTION_SPEED = range(8)
 FORCE, POWER, R0, R1, R2, DEAD_TIME, LAG, RELEASE_LAG = range(8, 16)
 TRACTION_DEAD_TIME, TRACTION_LAG, BRAKE_NOW, POWER_NOW = range(16, 20)
 UNCERTAINTY, SPEED_FACTOR, NORMAL_RATE, CURVE_DELAY, REACH = range(20, 25)
-AUTHORITY, AUTHORITY_PACE, AUTHORITY_FALL, AUTHORITY_RATE = range(25, 29)
+AUTHORITY, PACED_END, AUTHORITY_PACE, AUTHORITY_FALL, AUTHORITY_RATE = range(25, 30)
 # From here on, what the train does not have is 0.
-ACCELERATION, TRACTION_RAMP, BASE_SPEED, STALL_SHARE, BRAKE_RAMP = range(29, 34)
-ELECTRIC, ELECTRIC_FORCE, ELECTRIC_POWER, FULL_SPEED, GONE_SPEED, ELECTRIC_LAG = range(34, 40)
-FIELDS = 40
+ACCELERATION, TRACTION_RAMP, BASE_SPEED, STALL_SHARE, BRAKE_RAMP = range(30, 35)
+ELECTRIC, ELECTRIC_FORCE, ELECTRIC_POWER, FULL_SPEED, GONE_SPEED, ELECTRIC_LAG = range(35, 41)
+FIELDS = 41
 
 # The driver's braking curves use at most this share of the deceleration that protection assumes.
 _CURVE_SHARE = 0.92
 # Predictions are checked every third step, so a limit's end must not fall between two checks.
 _END_DELAY = 3 * STEP
+# A train that is too close behind another drops back at this share of its pace, and is in step
+# with it when that pace is this share of its own speed.
+_DROP_BACK, _IN_STEP = 0.95, 0.85
 _TABLES = "f8[::1], f8[:, ::1], f8[:, ::1]"
+
+
+AUTHORITY_BAND = 2.2
+"""A train is taken to run this many band units under the curve of its authority."""
 
 
 def band_unit(speed: float) -> float:
@@ -187,20 +194,34 @@ def line_ceiling(belief: Array, restrictions: Array, x: float) -> tuple[float, f
     return lowest * belief[SPEED_FACTOR], curve_end
 
 
+@kernel("f8(f8[::1], f8)")
+def _stopping_speed(belief: Array, room: float) -> float:
+    """The speed on the curve to an end of authority that is `room` away."""
+    room -= belief[UNCERTAINTY]
+    if room > 2 * belief[REACH]:
+        return 1e3
+    rate = curve_rate(belief[NORMAL_RATE], belief[AUTHORITY_FALL], belief[AUTHORITY_RATE])
+    lead = rate * belief[CURVE_DELAY]
+    factor: float = belief[SPEED_FACTOR]
+    return (sqrt(lead * lead + 2 * rate * max(room, 0.0)) - lead) * factor
+
+
 @kernel("UniTuple(f8, 2)(f8[::1], f8[:, ::1], f8)")
 def ceiling(belief: Array, restrictions: Array, x: float) -> tuple[float, float]:
     """The speed that the driver stays under at x, and where its braking curve ends, or x."""
     lowest, curve_end = line_ceiling(belief, restrictions, x)
+    end, pace = belief[AUTHORITY], belief[AUTHORITY_PACE]
+    if pace == 0:
+        allowed = _stopping_speed(belief, end - x)
+        return (allowed, max(end, x)) if allowed < lowest else (lowest, curve_end)
     # An end that is moving on is counted on to do so only beyond the horizon of safety.
-    share = min(belief[AUTHORITY_PACE] / max(belief[V], 0.1), 1.0)
-    end = belief[AUTHORITY] - belief[UNCERTAINTY] + share * (x - belief[X] - HORIZON * belief[V])
-    if end - x < 2 * belief[REACH]:
-        rate = curve_rate(belief[NORMAL_RATE], belief[AUTHORITY_FALL], belief[AUTHORITY_RATE])
-        lead = rate * belief[CURVE_DELAY]
-        allowed = (sqrt(lead * lead + 2 * rate * max(end - x, 0.0)) - lead) * belief[SPEED_FACTOR]
-        if allowed < lowest:
-            return allowed, max(end, x)
-    return lowest, curve_end
+    near = belief[X] + HORIZON * belief[V]
+    share = min(pace / max(belief[V], 0.1), 1.0)
+    following = _stopping_speed(belief, belief[PACED_END] + share * (x - near) - x)
+    allowed = min(max(following, _DROP_BACK * pace), _stopping_speed(belief, end - min(x, near)))
+    if allowed >= lowest:
+        return lowest, curve_end
+    return allowed, x if share > _IN_STEP else x + belief[REACH]
 
 
 @kernel("f8(f8[::1], f8)")
@@ -220,8 +241,11 @@ def _time_left(belief: Array, restrictions: Array, trace: Array, faster: bool) -
     """
     before = 0.0
     for i in range(2 if faster else RESPONSE_STEPS - 1, NEAR_STEPS, 3):
-        excess: float = trace[1, i] - ceiling(belief, restrictions, trace[0, i])[0]
-        excess += _run_on(belief, trace[2, i])
+        x = trace[0, i]
+        allowed = min(
+            line_ceiling(belief, restrictions, x)[0], _stopping_speed(belief, belief[AUTHORITY] - x)
+        )
+        excess: float = trace[1, i] + _run_on(belief, trace[2, i]) - allowed
         if excess > 0 and trace[1, i] > 0:
             if i < RESPONSE_STEPS:
                 return 0.0

@@ -1,6 +1,7 @@
 """Keeps the predictor's tables in step with the estimator."""
 
 from math import inf
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +14,18 @@ from ato.train import Train
 # Speed estimates are never perfect, and a limit is broken by any excess at all.
 _SPEED_ALLOWANCE = 0.003
 _GRIP_IN_HAND = 0.85
-_BAND = 3.0
+# A train that follows another sinks this many band units under its curve as it coasts.
+_FOLLOWING_BAND = 8.0
+
+
+class Lead(NamedTuple):
+    """What the movement authority leaves the driver."""
+
+    curve_end: float = inf
+    paced_end: float = inf
+    """What a following train keeps its distance from. It moves evenly where the end steps."""
+    pace: float = 0.0
+    """How fast the end is moving on, or 0 if it cannot be counted on to."""
 
 
 class Predictor:
@@ -52,8 +64,7 @@ class Predictor:
             [(*r, profile.assured_deceleration(r.fall)) for r in profile.restrictions]
         )
 
-    def refresh(self, notch: int, curve_end: float, pace: float, fall: float) -> None:
-        """The curve of the authority ends at `curve_end`, which moves on at `pace`."""
+    def refresh(self, notch: int, lead: Lead, fall: float) -> None:
         estimator, sheet = self.estimator, self._sheet
         state, odometry = estimator.state, estimator.odometry
         scale = odometry.scale
@@ -98,8 +109,7 @@ class Predictor:
             min(self._normal_rate * brake, self._usable_braking),
             self._curve_delay,
             self.profile.reach,
-            curve_end,
-            pace,
+            *lead,
             fall,
             self.profile.assured_deceleration(fall),
             state[m.ACCELERATION] * scale,
@@ -175,14 +185,15 @@ class Predictor:
     def ceiling(self, position: float) -> float:
         return p.ceiling(self.belief, self.restrictions, position)[0]
 
-    def meets_authority(self) -> bool:
+    def meets_authority(self, already: bool) -> bool:
         """Whether the train is running into the speed band under the authority's curve."""
         b = self.belief.item
         speed = b(p.V)
         near = b(p.X) + speed * p.HORIZON
         allowed = self.ceiling(near)
-        speed += max(self.estimator.state[m.ACCELERATION], 0.0) * p.HORIZON
-        if allowed > speed + _BAND * p.band_unit(allowed):
+        speed += b(p.ACCELERATION) * p.HORIZON
+        band = _FOLLOWING_BAND if already else p.AUTHORITY_BAND
+        if allowed > speed + band * p.band_unit(allowed):
             return False
         return allowed < p.line_ceiling(self.belief, self.restrictions, near)[0]
 

@@ -6,17 +6,20 @@ from math import sqrt
 import numpy as np
 
 from ato.estimation import motion as m
+from ato.estimation import priors
 from ato.estimation.gauge import Gauge
-from ato.estimation.grip import Grip, strain
+from ato.estimation.grip import Grip
+from ato.estimation.loose_wheel import LooseWheel
 from ato.estimation.odometry import Odometry
+from ato.estimation.strengths import Strengths
 from ato.profile import Profile
+from ato.response import strain
 from ato.route import Route
 from ato.signals import Estimate, Fault, Marker, Sensors
 from ato.train import Train
 
 _HISTORY = 256
 _LONGEST_STEP = 0.11
-_SHORTEST_LAG = 0.02
 # No train slows faster than this, so a wheel that seems to has lost its tachometer.
 _HARDEST_STOP = 3.0
 _LEAST_GRIP = 0.7
@@ -24,42 +27,22 @@ _EDGE_TIME_SD = 0.0004
 _TOOTH_SD = 0.001
 _AT_REST = 0.02
 _SETTLE_TIME = 0.5
-_UNIFORM = 1 / sqrt(12)
 # How far back a marker's time can be matched to the wheel's travel.
 _TRAIL_TIME = 2.0
 # On a poor rail, the most that a gripping wheel creeps: a share of its travel for each m/s².
 _CREEP = 0.025
-# A notch this far from the brake's strength means that the brake itself has changed.
-_CHANGED_BRAKE = 0.12
-_WEAK_BRAKE = 0.63
-_UNDO_TIME = 0.8
+# How far the acceleration may be out while the wheel is loose.
+_UNSEEN_ACCELERATION = 1.0
 
 
 class Estimator:
     def __init__(self, train: Train, route: Route, profile: Profile, period: float) -> None:
         self._train, self._profile, self._period = train, profile, period
         self._pitch = train.metres_per_pulse
-        self._undo = round(_UNDO_TIME / period)
         self.odometry = Odometry(route)
-        brake, motor, blend = train.brake, train.traction.series, train.brake.blending
-        self.sheet = np.array(
-            [
-                train.traction.max_force / train.inertia,
-                train.traction.max_power / train.inertia,
-                *(r / train.inertia for r in train.resistance),
-                train.traction.dead_time,
-                max(train.traction.lag, _SHORTEST_LAG),
-                train.traction.ramps,
-                *((motor.base_speed, motor.stall_share) if motor else (0.0, 0.0)),
-                brake.emergency_rate * brake.ramps,
-                brake.rates[-1],
-                brake.regen_force / train.inertia if blend else 0.0,
-                brake.regen_power / train.inertia if blend else 0.0,
-                *((blend.full_speed, blend.gone_speed) if blend else (0.0, 0.0)),
-                blend.lag / max(brake.lag, _SHORTEST_LAG) if blend else 0.0,
-            ]
-        )
-        self._start_filter(train)
+        self.sheet = priors.data_sheet(train)
+        self._x, self._cov, self._bounds = priors.at_rest(train, self.odometry.braking_creep[1])
+        self.longest_dead_time = max(self._bounds.item(1, m.DEAD_TIME), train.traction.dead_time)
         self.history = np.zeros((_HISTORY, 3))
         self.history[:, 0] = -1e9
         self.history[:, 1] = self._x[m.BRAKING]
@@ -78,7 +61,6 @@ class Estimator:
             [(0.0, 0.0, 0.0, 0.0)], maxlen=int(_TRAIL_TIME / period) + 2
         )
         """Recent (time, travel, speed, acceleration), in tachometer metres."""
-        self._trusted = deque([self.state], maxlen=self._undo)
         self._first_pulse: int | None = None
         self._pulses = 0
         self._moved_at = self._measured_at = self._rolling_at = -1e9
@@ -88,37 +70,9 @@ class Estimator:
         self._last_marker: Marker | None = None
         self.grip = Grip()
         self._creeps = False
-        self._edge: tuple[int, float] | None = None
-        self._rebase = self._strain = 0.0
-        self._load: float | None = None
-
-    def _start_filter(self, train: Train) -> None:
-        dead, lag = train.brake.dead_time, max(train.brake.lag, _SHORTEST_LAG)
-        slower = max(train.brake.release_lag / lag, 1.0)
-        holding = train.brake.rates[train.normal_brake - 1]
-        priors = {  # start, standard deviation, least, most
-            m.TRAVEL: (0.0, self._pitch * _UNIFORM, -1e12, 1e12),
-            m.SPEED: (0.0, 1e-3, 0.0, 1e3),
-            m.BRAKING: (holding, 1e-3, 0.0, 1e2),
-            m.ELECTRIC: (0.0, 0.0, 0.0, 1e2),
-            m.BRAKE: (1.0, 0.18, 0.2, 2.5),
-            m.NOTCH_ERROR: (0.0, m.NOTCH_ERROR_SD, -0.3, 0.3),
-            m.FRICTION: (0.02, 0.08, -0.5, 1.0),
-            m.FRICTION_BOW: (0.0, 0.02, -0.3, 0.3),
-            m.TRACTION: (0.95, 0.1, 0.1, 2.5),
-            m.RESISTANCE: (1.05, 0.15, 0.3, 3.0),
-            m.DISTURBANCE: (0.0, 0.003, -1.0, 1.0),
-            m.DEAD_TIME: (1.15 * dead, 0.03 + 0.25 * dead, 0.0, 2 * dead + 0.4),
-            m.LAG: (0.9 * lag, 0.2 * lag, 0.3 * lag, 2.5 * lag),
-            m.RELEASE: (1.15 * slower, 0.12 * slower, 0.7, 2.5 * slower),
-        }
-        table = np.array([priors[i] for i in range(m.STATES)]).T
-        self._x = np.zeros(m.SLOTS)
-        self._x[: m.STATES] = table[0]
-        self._x[m.ACTING_BRAKE] = holding
-        self._cov = np.diag(table[1] * table[1])
-        self._bounds = np.ascontiguousarray(table[2:])
-        self.longest_dead_time = max(priors[m.DEAD_TIME][3], train.traction.dead_time)
+        self._wheel = LooseWheel(self._x, self._cov, self.grip, self._pitch, period)
+        self._strengths = Strengths(train, self._x, self._cov)
+        self._rebase = self._strain = self._unexplained = 0.0
 
     def applied(self, notch: int, emergency: bool) -> None:
         """Note the notch that acts on the train from now on."""
@@ -142,13 +96,15 @@ class Estimator:
         odometry, x = self.odometry, self._x
         before = self.state[m.TRAVEL]
         self._advance(now)
-        self._strain = strain(self._effort(), self.state[m.SPEED])
-        self._rebase -= odometry.creep(self._strain) * (x.item(m.TRAVEL) - before)
+        effort, expected_travel, expected_speed = self._effort(), x.item(m.TRAVEL), x.item(m.SPEED)
+        self._strain = strain(effort, expected_speed)
+        self._rebase -= odometry.creep(self._strain) * (expected_travel - before)
+        trusted = self.grip.lost is None
         if sensors is not None:
             age = now - (sensors.t - origin)
             self.grip.commanded_low = sensors.low_adhesion
             if sensors.load is not None and self.standstill:
-                self._weigh(sensors.load)
+                self._strengths.weigh(sensors.load)
             if sensors.pulses is not None:
                 edge = None if sensors.pulse_t is None else now - (sensors.pulse_t - origin)
                 self._count(sensors.pulses, age, edge)
@@ -159,16 +115,19 @@ class Estimator:
         if self._moved_at == now:
             self._speed_then = speed
         self.trail.append((now, travel, speed, state[m.ACCELERATION]))
-        self._trusted.append(state)
+        trusted = trusted and self.grip.lost is None
+        led = (travel - expected_travel, speed - expected_speed) if trusted else (0.0, 0.0)
+        self._wheel.note(now, *led, effort, state)
         found = [
             odometry.advance(travel - before, self._strain),
             self.grip.lost,
-            self._judge_brake(speed),
+            self._strengths.judge_brake(state),
         ]
         if self.grip.lost:
-            odometry.widen((self.grip.widest + 0.5 * (now - self.grip.lost_at)) * self._period)
+            unseen = _UNSEEN_ACCELERATION * (now - self._wheel.caught_at)
+            odometry.widen((unseen + 2 * _CREEP * speed + 0.1) * self._period)
         elif self._creeps or self.grip.poor:
-            odometry.widen(_CREEP * abs(self._effort() * (travel - before)))
+            odometry.widen(_CREEP * abs(effort * (travel - before)))
         if self.tachometer_dead:
             odometry.widen(0.5 * abs(travel - before))
         if sensors is not None:
@@ -251,7 +210,7 @@ class Estimator:
         ):
             # The count starts afresh from the dead-reckoned travel.
             self._pulses, self._rebase = round(self._x.item(m.TRAVEL) / pitch), 0.0
-            self._edge = None
+            self._wheel.restart()
             self._first_pulse = pulses - self._pulses
             if self.tachometer_dead or speed > 0:
                 self.tachometer_dead, self._moved_at = False, self.now
@@ -270,8 +229,14 @@ class Estimator:
             self.tachometer_dead = True
             return
         self._moved_at = self.now
+        self._break_away(speed, gained)
         self.has_edges = edge_age is not None and age - 0.002 <= edge_age <= age + interval + 0.002
-        if self._wheel_is_loose(count, edge, edge_age if self.has_edges else None, age):
+        since = edge_age if edge_age is not None and self.has_edges else age
+        if self._wheel.watch(self.now, count, since, self.has_edges, self._effort()):
+            # The count goes on from the travel that the model has made.
+            self._rebase += self._x.item(m.TRAVEL) - since * self._x.item(m.SPEED) - edge
+            return
+        if self.grip.lost:
             return
         if edge_age is not None and self.has_edges:
             late = speed * _EDGE_TIME_SD
@@ -280,66 +245,17 @@ class Estimator:
             beyond = min(pitch, speed * interval + 0.1 * pitch)
             self._observe_travel(edge + beyond / 2, age, beyond * beyond / 12)
 
-    def _wheel_is_loose(self, count: int, edge: float, edge_age: float | None, age: float) -> bool:
-        """While it slips or slides, the model alone carries the train along."""
-        x, grip = self._x, self.grip
-        timed = edge_age is not None
-        age = age if edge_age is None else edge_age
-        last, now = self._edge, self.now - age
-        if last is not None and now - last[1] < (0.05 if timed else 0.45):
-            return grip.lost is not None
-        self._edge = count, now
-        if last is None or now - last[1] > 1:
-            return grip.lost is not None
-        span, was_lost = now - last[1], grip.lost
-        wheel = (count - last[0]) * self._pitch / span
-        noise = (wheel * 0.0015 if timed else self._pitch) / span
-        speed = x.item(m.SPEED) - x.item(m.ACCELERATION) * (age + span / 2)
-        if grip.watch(now, wheel, noise, speed, self._effort()):
-            # The model's error in speed has grown evenly since the wheel let go.
-            x[m.TRAVEL] += (wheel - speed) * (now - grip.lost_at) / 2
-            x[m.SPEED] = max(x.item(m.SPEED) + wheel - speed, 0.0)
-            self._rebase += x.item(m.TRAVEL) - age * x.item(m.SPEED) - edge
-            m.forget(self._cov, m.TRAVEL, 0.1 * self._pitch * self._pitch)
-            m.forget(self._cov, m.SPEED, 0.01 + noise * noise)
-            return True
-        if grip.lost and not was_lost:
-            # The wheel has been leading the filter astray for a moment, so undo that.
-            then, travel, speed, acceleration = self.trail[max(len(self.trail) - self._undo, 0)]
-            since = self.now - then
-            x[m.TRAVEL] = travel + since * (speed + since * acceleration / 2)
-            x[m.SPEED] = max(speed + since * acceleration, 0.0)
-            x[m.BRAKE : m.STATES] = self._trusted[0][m.BRAKE : m.STATES]
-        return grip.lost is not None
+    def _break_away(self, speed: float, gained: float) -> None:
+        """A train that moves while the model still holds it has a brake that let go sooner."""
+        x = self._x
+        self._unexplained = self._unexplained + gained if speed == 0 and self._departing else 0.0
+        free = x.item(m.FREE_ACCELERATION)
+        if self._unexplained > 2.5 * self._pitch and free > 0.05:
+            x[m.BRAKING] = min(x.item(m.BRAKING), free / (3 * x.item(m.BRAKE)))
 
     def _effort(self) -> float:
         state = self.state
         return state[m.FREE_ACCELERATION] + self.drag - state[m.BRAKE] * state[m.BRAKING]
-
-    def _weigh(self, load: float) -> None:
-        """The brake is taken to allow for the load itself. Traction does not."""
-        if self._load is not None and abs(load - self._load) < 0.01:
-            return
-        train, x = self._train, self._x
-        inertia = train.mass * load + train.rotating_mass
-        if self._load is None:
-            x[m.TRACTION] = train.inertia / inertia
-        else:
-            x[m.TRACTION] *= (train.mass * self._load + train.rotating_mass) / inertia
-        m.forget(self._cov, m.TRACTION, 0.03 * 0.03)
-        self._load = load
-
-    def _judge_brake(self, speed: float) -> Fault | None:
-        state = self.state
-        if state[m.BRAKING] < 0.1 or speed < 4:
-            return None
-        if state[m.NOTCH_ERROR] < -_CHANGED_BRAKE and self.spread(m.BRAKE) < 0.05:
-            m.forget(self._cov, m.BRAKE, 0.15 * 0.15)
-            self._x[m.BRAKE] *= 1 + state[m.NOTCH_ERROR]
-            self._x[m.NOTCH_ERROR] = 0.0
-            return Fault.BRAKE_WEAK
-        weak = state[m.BRAKE] < _WEAK_BRAKE and self.spread(m.BRAKE) < 0.04
-        return Fault.BRAKE_WEAK if weak else None
 
     def _no_pulse(self, next_edge: float, age: float) -> None:
         silence = self.now - age - self._moved_at
@@ -398,9 +314,14 @@ class Estimator:
         age = time - passed
         since = self.state[m.TRAVEL] - travel + age * (speed - age * acceleration / 2)
         scale, creep = self.odometry.scale, self.odometry.creep(self._strain)
+        before = self.odometry.braking_creep[0]
         fault = self.odometry.fix(marker.position, since, timing_sd, stretch)
+        if fault is not Fault.MARKER_UNEXPECTED:
+            self._wheel.fixed_at = passed
+        after, variance = self.odometry.braking_creep
+        m.revise_creep(self._x, self._cov, self._bounds, after - before, variance)
         self._x[m.SPEED] *= 1 + creep - self.odometry.creep(self._strain)
-        self.state[m.SPEED] = self._x.item(m.SPEED)
+        self.state[m.SPEED :] = self._x[m.SPEED :].tolist()
         # What was learnt as a share of gravity holds for the old scale only.
         shift = self.drag * (1 / scale - 1 / self.odometry.scale)
         self._cov[m.DISTURBANCE, m.DISTURBANCE] += shift * shift

@@ -2,36 +2,32 @@
 
 from math import inf
 
+from ato.response import strain
 from ato.signals import Fault
 
-# The wheel has let go when its speed is this far from the train's: a margin and a share.
-_MARGIN, _SHARE = 0.2, 0.012
-_LEAST_EFFORT, _LEAST_SPEED = 0.2, 2.5
+# The wheel has let go when its speed is this far from the train's: a share of it, and a margin.
+_SHARE = 0.012
+# The margin, and the least speed at which the wheel is judged.
+_SLIP, _SLIDE = (0.2, 2.5), (0.1, 1.0)
+_LEAST_EFFORT = 0.2
 # It has gripped again when it has changed speed no faster than a train can, for this long.
 _SETTLED_TIME = 1.2
-_PLAUSIBLE = 1.6
+_PLAUSIBLE, _REBOUND = 1.6, 0.5
 _LONGEST_SLIDE = 12.0
 _LONGEST_EASING = 2.0
 _EASE = 0.8
 _RECOVERY = 1.04
 # More axles brake than drive, so a rail that slips takes at least this much more braking.
 _BRAKED_AXLES = 1.3
-# Adhesion falls with speed as 1 / (1 + this · v).
-_FALL = 0.04
 # What leaves on the rail allow at rest, in m/s²: for all axles braking, and half of them driving.
 _POOR_BRAKING, _POOR_PULLING = 0.85, 0.45
-
-
-def strain(effort: float, speed: float) -> float:
-    """The effort at rest that would use as much of the rail's adhesion."""
-    return effort * (1 + _FALL * speed)
 
 
 class Grip:
     def __init__(self) -> None:
         self.lost: Fault | None = None
         """Slip or slide, for as long as the wheel is not to be trusted."""
-        self.lost_at = self.speed_before = self.widest = 0.0
+        self._lost_at = 0.0
         self.commanded_low = False
         self.slid_for = 0.0
         """Seconds of sliding since the last standstill."""
@@ -49,14 +45,10 @@ class Grip:
 
     def braking(self, speed: float) -> float:
         """The most deceleration to ask of the brake at this speed."""
-        return min(self._braking, _POOR_BRAKING if self.commanded_low else inf) / (
-            1 + _FALL * speed
-        )
+        return min(self._braking, _POOR_BRAKING if self.commanded_low else inf) / strain(1, speed)
 
     def pulling(self, speed: float) -> float:
-        return min(self._pulling, _POOR_PULLING if self.commanded_low else inf) / (
-            1 + _FALL * speed
-        )
+        return min(self._pulling, _POOR_PULLING if self.commanded_low else inf) / strain(1, speed)
 
     def stopped(self) -> None:
         """The rail may be better on the next leg, so try a little more."""
@@ -65,32 +57,40 @@ class Grip:
             rate * _RECOVERY if rate < 2.5 else inf for rate in (self._braking, self._pulling)
         )
 
-    def watch(self, now: float, wheel: float, noise: float, speed: float, effort: float) -> bool:
-        """Compare the wheel's speed with the train's. Returns True as the wheel grips again.
+    def lets_go(self, now: float, wheel: float, noise: float, speed: float, effort: float) -> bool:
+        """Whether a wheel that gripped has left the train's `speed`.
 
         `effort` is the acceleration that traction or, if negative, the brake should be giving.
         """
+        rebound = wheel - self._wheel - _REBOUND * (now - self._wheel_at) - noise
+        self._wheel, self._wheel_at = wheel, now
+        # Just after a start the model is too unsure of the speed to judge the wheel by it.
+        margin, slowest = _SLIP if effort > 0 else _SLIDE
+        if abs(effort) < _LEAST_EFFORT or speed < slowest:
+            return False
+        ahead = wheel - speed if effort > 0 else speed - wheel
+        # A slide too shallow to see still shows as the wheel springs back.
+        sprang = effort < -_REBOUND and rebound > 0
+        if ahead < margin + _SHARE * speed + noise and not sprang:
+            return False
+        self.lost = Fault.WHEEL_SLIP if effort > 0 else Fault.WHEEL_SLIDE
+        self._lost_at = self._steady_since = now
+        self._ease(speed, effort)
+        return True
+
+    def grips_again(
+        self, now: float, wheel: float, noise: float, speed: float, effort: float
+    ) -> bool:
         change, elapsed = wheel - self._wheel, now - self._wheel_at
         self._wheel, self._wheel_at = wheel, now
-        if self.lost is None:
-            ahead = (wheel - speed) if effort > 0 else (speed - wheel)
-            # Just after a start the model is too unsure of the speed to judge the wheel by it.
-            if abs(effort) < _LEAST_EFFORT or speed < _LEAST_SPEED:
-                return False
-            if ahead < _MARGIN + _SHARE * speed + noise:
-                return False
-            self.lost = Fault.WHEEL_SLIP if effort > 0 else Fault.WHEEL_SLIDE
-            self.lost_at, self.speed_before, self.widest = now, speed, ahead
-            self._steady_since = now
-            self._ease(speed, effort)
-            return False
         self.slid_for += elapsed * (self.lost is Fault.WHEEL_SLIDE)
-        self.widest = max(self.widest, abs(wheel - speed))
-        if abs(change) > _PLAUSIBLE * elapsed + 2 * noise:
-            if now - self._steady_since > _SETTLED_TIME / 2 and now - self.lost_at > 2:
+        # A gripping wheel gains no speed under the brake, and loses none under power.
+        rebound = -change if self.lost is Fault.WHEEL_SLIP else change
+        if abs(change) > _PLAUSIBLE * elapsed + 2 * noise or rebound > _REBOUND * elapsed + noise:
+            if now - self._steady_since > _SETTLED_TIME / 2 and now - self._lost_at > 2:
                 self._ease(speed, effort)
             self._steady_since = now
-        if now - self._steady_since < _SETTLED_TIME and now - self.lost_at < _LONGEST_SLIDE:
+        if now - self._steady_since < _SETTLED_TIME and now - self._lost_at < _LONGEST_SLIDE:
             return False
         self.lost = None
         return True

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ato.jit import kernel
-from ato.response import decay, electric_limit, ramp, tractive
+from ato.response import decay, electric_limit, ramp, strain, tractive
 
 Array = NDArray[np.float64]
 
@@ -20,11 +20,13 @@ TRAVEL, SPEED, BRAKING, ELECTRIC = range(_MOVING := 4)
 BRAKE, NOTCH_ERROR, FRICTION, FRICTION_BOW = 4, 5, 6, 7
 TRACTION, RESISTANCE, DISTURBANCE = 8, 9, 10
 DEAD_TIME, LAG, RELEASE = 11, 12, 13
-STATES = 14
+# The braking creep that the odometry has yet to learn. At speed it looks just like a quick brake.
+CREEP = 14
+STATES = 15
 # Kept behind the state, but not estimated.
-PULLING, ACCELERATION, ACTING_BRAKE, ACTING_ELECTRIC = 14, 15, 16, 17
-LEAST_ACCELERATION, FREE_ACCELERATION, BIAS = 18, 19, 20
-SLOTS = 21
+PULLING, ACCELERATION, ACTING_BRAKE, ACTING_ELECTRIC = 15, 16, 17, 18
+LEAST_ACCELERATION, FREE_ACCELERATION, BIAS, STRAIN = 19, 20, 21, 22
+SLOTS = 23
 
 # The data sheet, per unit of inertia. What the train does not have is 0.
 FORCE, POWER, R0, R1, R2, TRACTION_DEAD_TIME, TRACTION_LAG = range(7)
@@ -179,6 +181,8 @@ def advance(
     a = x[TRACTION] * pull - grip * braking - x[BRAKE] * electric - others
 
     x[BRAKING], x[ELECTRIC] = rubbed + motors[0], motors[0]
+    strained = strain(grip * rubbed + x[BRAKE] * electric, v) - x[STRAIN]
+    x[STRAIN] += strained
     x[FREE_ACCELERATION] = x[TRACTION] * pull - drag / scale
     x[LEAST_ACCELERATION] = 0.7 * pull - 1.6 * (braking + electric) - 1.5 * resistance - drag
     if x[SPEED] + a * dt <= 0:
@@ -192,7 +196,7 @@ def advance(
         cov[TRAVEL, TRAVEL] += 1e-4 * dt if departing else 0.0
         return
     x[TRAVEL] += (x[SPEED] + a * dt / 2) * dt
-    x[SPEED] += a * dt
+    x[SPEED] += a * dt - x[CREEP] * strained * v
     x[ACCELERATION] = x[TRACTION] * _pull(sheet, x[PULLING], v) - grip * rubbed - others
     x[ACCELERATION] -= x[BRAKE] * (motors[0] if faded == 0 else electric)
 
@@ -220,6 +224,7 @@ def advance(
     f[SPEED, TRACTION] = pull * dt
     f[SPEED, RESISTANCE] = -resistance * dt
     f[SPEED, DISTURBANCE] = -dt
+    f[SPEED, CREEP] = -strained * v
     for i in range(STATES):
         f[TRAVEL, i] = f[SPEED, i] * dt / 2
         f[BRAKING, i] += f[ELECTRIC, i]
@@ -228,7 +233,8 @@ def advance(
     _spread(cov, f, work[_MOVING:])
 
     # While an effort builds or fades, its true shape is not the one assumed here.
-    unsure = 0.15 * abs(pull_gap) * _pull(sheet, 1.0, v) + drag_sd
+    erratic = not _LEAST_TRACTION < x[TRACTION] < _MOST_TRACTION
+    unsure = (0.6 if erratic else 0.15) * abs(pull_gap) * _pull(sheet, 1.0, v) + drag_sd
     unsure += 0.04 * (abs(gap) + abs(motors[1] - asked) + faded)
     if departing:
         unsure += 0.5 * braking
@@ -240,7 +246,7 @@ def advance(
         cov[NOTCH_ERROR, NOTCH_ERROR] += (2e-6 + 3e-5 * slow) * dt
     if share > 0:
         cov[TRACTION, TRACTION] += (2e-5 + 1e-3 * pull_gap * pull_gap) * dt
-        if not _LEAST_TRACTION < x[TRACTION] < _MOST_TRACTION:
+        if erratic:
             cov[TRACTION, TRACTION] += 0.01 * dt
 
 
@@ -284,6 +290,22 @@ def observe(
         for j in range(i + 1):
             cov[i, j] = cov[j, i] = cov[i, j] - gain[i] * gain[j] / total
     return surprise
+
+
+@kernel("void(f8[::1], f8[:, ::1], f8[:, ::1], f8, f8)")
+def revise_creep(x: Array, cov: Array, bounds: Array, change: float, variance: float) -> None:
+    """The odometry has changed its braking creep by this much, and now has this variance."""
+    own = cov[CREEP, CREEP]
+    if variance < own:
+        gain = cov[CREEP].copy()
+        weight = (1 - variance / own) / own
+        error = (change - x[CREEP]) * weight
+        for i in range(STATES):
+            x[i] = min(max(x[i] + gain[i] * error, bounds[0, i]), bounds[1, i])
+            for j in range(i + 1):
+                cov[i, j] = cov[j, i] = cov[i, j] - gain[i] * gain[j] * weight
+    cov[CREEP, CREEP] = variance
+    x[CREEP] -= change
 
 
 @kernel("void(f8[:, ::1], f8[:, ::1], i8, f8, f8, f8, f8)")

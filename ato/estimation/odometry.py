@@ -27,8 +27,8 @@ _SLICES = 16
 # Creep is a share of the travel for each m/s² of strain. A dry rail gives about one of these
 # standard deviations and a wet one three, under power and under the brake alike.
 _PULLING_SD, _BRAKING_SD, _ALIKE = 0.005, 0.0035, 0.7
-# It changes with the rail, by this share of itself in √m.
-_CREEP_DRIFT = 0.035
+# It changes with the rail, for good and in patches. These are variances, in shares of itself.
+_CREEP_DRIFT, _PATCHINESS = 1.2e-3, 3.0
 # A wheel that creeps more than this is slipping.
 _MOST_CREEP = 0.025
 _KNOWN = 1e-12
@@ -75,6 +75,11 @@ class Odometry:
         """The share by which the wheel outruns the train. `strain` is negative under the brake."""
         return strain * self._creep[_PULLING if strain > 0 else _BRAKING]
 
+    @property
+    def braking_creep(self) -> tuple[float, float]:
+        """Its estimate and variance."""
+        return self._creep[_BRAKING], self._ww[_BRAKING][_BRAKING]
+
     def doubt_creep(self) -> None:
         """The rail may have changed."""
         _, pulling, braking = self._ww
@@ -96,8 +101,9 @@ class Odometry:
         xw[2] += travel * scale[2] + strained * creep[2]
         self._xx += before + travel * xw[_SCALE] + strained * xw[kind] + _DRIFT * run
         scale[_SCALE] += _SCALE_DRIFT * run
-        drift = _CREEP_DRIFT * self._creep[kind]
-        creep[kind] += drift * drift * abs(strained)
+        crept = self._creep[kind] * self._creep[kind] * abs(strained)
+        creep[kind] += _CREEP_DRIFT * crept
+        self._xx += _PATCHINESS * crept
         # A wheel's error is bounded, not normal, so five sigma overstate it until calibration.
         self._worst += _WHEEL_BOUND * run + min(_MOST_CREEP * run, 3 * _PULLING_SD * abs(strained))
         self.uncertainty = min(_SIGMAS * sqrt(self._xx), self._worst)

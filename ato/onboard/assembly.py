@@ -17,14 +17,13 @@ from ato.errors import InputError
 from ato.files.feasibility import check_run
 from ato.files.presets import locate
 from ato.files.toml import read_text
-from ato.onboard.authority import DEFAULT_TIMEOUT
 from ato.onboard.controller import Controller
 from ato.planning.grid import Stretch
 from ato.planning.planner import Planner, TooSoonError
 from ato.planning.requests import InlineSolver, Solver
 from ato.planning.vehicle import vehicle_of
 from ato.route import Route
-from ato.signals import Fault, Mode
+from ato.signals import AUTHORITY_TIMEOUT, Fault, Mode
 from ato.train import Train
 
 BUILT_IN = ("fuzzy", "yasunobu", "pid")
@@ -43,7 +42,7 @@ def make_controller(
     solver: Solver | None = None,
     mode: Mode | str = Mode.AUTOMATIC,
     readback_timeout: float = 0.5,
-    authority_timeout: float = DEFAULT_TIMEOUT,
+    authority_timeout: float = AUTHORITY_TIMEOUT,
 ) -> Controller:
     """The estimator, a driver and protection, for a train that stands braked at the first stop.
 

@@ -5,18 +5,16 @@ from math import inf
 from typing import NamedTuple
 
 from ato.drivers import prediction as p
+from ato.drivers.predictor import Lead
 from ato.onboard.protection import warning_delay
-from ato.profile import Profile, assured_deceleration
+from ato.profile import Profile, on_fall, weakest_brake
 from ato.signals import Estimate, Fault
 from ato.train import STRONGEST_BRAKE, Train
 
-DEFAULT_TIMEOUT = 10.0
 STANDOFF = 15.0
 """The train aims to stop this far short of the end, besides its uncertainty."""
 # The driver's curve ends this far short, which covers a brake that fades towards standstill.
 _CURVE_MARGIN = 5.0
-# The target speed lies this many band units under a curve.
-_BAND = 2.2
 # What a stop's uncertainty comes to where its braking begins, before the wheel is calibrated.
 _ROUGH_POSITION = 8.0
 # The brake is planned to act this long after the braking point, less its own delay.
@@ -24,9 +22,11 @@ _BRAKE_SEQUENCE = 1.75
 # The pace is a mean over at least this long, and an end that moves more slowly is standing.
 _PACE_TIME = 3.0
 _LEAST_PACE = 2.0
+# A following train keeps this much further back, so that it need not brake for each waver.
+_SLACK = 2.0
 # Blocks that clear at paces this alike show a train that is running steadily.
 _STEADY = 0.25
-_OVERDUE = 1.25
+_LATE, _OVERDUE = 0.08, 1.25
 _SAME_END = 0.01
 
 
@@ -46,8 +46,8 @@ def spacing(
     train: Train, period: float, speed: float, fall: float = 0.0, brake: float = 1.0
 ) -> Spacing:
     """For a train that runs at `speed`, on a `fall` in m/s², with that strength of `brake`."""
-    rate = p.curve_rate(brake * train.normal_rate, fall, assured_deceleration(train, fall))
-    band = _BAND * p.band_unit(speed) / rate
+    rate = p.curve_rate(brake * train.normal_rate, fall, on_fall(weakest_brake(train), fall))
+    band = p.AUTHORITY_BAND * p.band_unit(speed) / rate
     return Spacing(rate, warning_delay(train, period) + p.HORIZON + band, _CURVE_MARGIN)
 
 
@@ -69,12 +69,10 @@ class Authority:
         self.end: float | None = None
         """What protection supervises. It is short of the issued end once that has expired."""
         self.expired = False
-        self.pace = 0.0
-        """How fast the end is moving on, or 0 if it cannot be counted on to."""
-        self.curve_end = inf
-        """Where the driver's curve ends. It moves evenly where the end moves in steps."""
+        self.lead = Lead()
         self.met = False
         """Whether the authority has held the train back since it last stood at a station."""
+        self.covers_stop = False
         self._issued: float | None = None
         self._steps: deque[tuple[float, float]] = deque()
         self._pace = self._pace_before = self._interval = self._step = self._moved_at = 0.0
@@ -88,7 +86,7 @@ class Authority:
         if issued is None or withdrawn:
             self._steps.clear()
             self._pace = self._pace_before = 0.0
-        if issued is not None and issued != before:
+        elif before is not None and issued != before:
             self._advance(issued, now, now - (age or 0.0))
         was_expired, self.expired = self.expired, age is not None and age > self._timeout
         end = issued
@@ -97,7 +95,7 @@ class Authority:
             end = self.end if was_expired and self.end is not None else self._nearest_end(estimate)
             end = end if issued is None else min(end, issued)
         self.end = end
-        self._follow(now)
+        self.lead = self._follow(now)
         return Fault.AUTHORITY_WITHDRAWN if withdrawn else None
 
     def _nearest_end(self, estimate: Estimate) -> float:
@@ -105,7 +103,9 @@ class Authority:
         front = estimate.position + estimate.uncertainty
         fall = self._profile.steepest_fall(front, front + self._profile.reach)
         assumed = spacing(self._train, self._period, speed, fall, estimate.brake_strength)
-        return front + assumed.room(speed)
+        # On a slippery rail protection's curve is the flatter.
+        rate = min(assumed.rate, p.curve_rate(inf, fall, self._profile.assured_deceleration(fall)))
+        return front + assumed._replace(rate=rate).room(speed)
 
     def _advance(self, end: float, now: float, issued_at: float) -> None:
         steps = self._steps
@@ -118,14 +118,18 @@ class Authority:
         steps.append((issued_at, end))
         self._moved_at = now
 
-    def _follow(self, now: float) -> None:
+    def _follow(self, now: float) -> Lead:
         """Behind a slower train, match its pace rather than run up to each new end and brake."""
-        self.pace, self.curve_end = 0.0, inf if self.end is None else self.end - _CURVE_MARGIN
-        pace, waited = self._pace, now - self._moved_at
-        if pace < _LEAST_PACE or self.expired or waited > _OVERDUE * self._interval + _PACE_TIME:
-            return
-        if self._interval > _PACE_TIME and abs(pace - self._pace_before) > _STEADY * pace:
-            return
-        if self.met:
-            self.pace = pace
-            self.curve_end -= max(min(self._step, pace * self._interval) - pace * waited, 0.0)
+        if self.end is None:
+            return Lead()
+        end, pace, waited = self.end - _CURVE_MARGIN, self._pace, now - self._moved_at
+        overdue = waited > _OVERDUE * self._interval + _PACE_TIME
+        if pace < _LEAST_PACE or overdue or self.expired or not self.met:
+            return Lead(end)
+        if self._interval > _PACE_TIME:
+            unsteady = abs(pace - (self._pace_before or pace)) > _STEADY * pace
+            if unsteady or self.covers_stop:
+                return Lead(end)
+        # The next step may come a little late.
+        ahead = min(self._step, pace * self._interval) * (1 + _LATE) + pace * (_SLACK - waited)
+        return Lead(end, end - max(ahead, 0.0) - _CURVE_MARGIN, pace)

@@ -6,7 +6,7 @@ from dataclasses import replace
 from ato.drivers.base import Driver, View
 from ato.drivers.predictor import Predictor
 from ato.estimation.estimator import Estimator
-from ato.onboard.authority import DEFAULT_TIMEOUT, Authority
+from ato.onboard.authority import Authority
 from ato.onboard.cab import Cab
 from ato.onboard.movement import MovementWatch
 from ato.onboard.protection import Protection
@@ -15,7 +15,7 @@ from ato.onboard.service import DriverError, Service
 from ato.onboard.unit import UnitWatch
 from ato.profile import Profile
 from ato.route import Route
-from ato.signals import Command, Estimate, Fault, Mode, Reason, Sensors, State
+from ato.signals import AUTHORITY_TIMEOUT, Command, Estimate, Fault, Mode, Reason, Sensors, State
 from ato.train import Train
 
 # A passing fault stays in the command this long, so that a display cannot miss it.
@@ -36,7 +36,7 @@ class Controller:
         mode: Mode = Mode.AUTOMATIC,
         readback_timeout: float = 0.5,
         run_times: Sequence[float] = (),
-        authority_timeout: float = DEFAULT_TIMEOUT,
+        authority_timeout: float = AUTHORITY_TIMEOUT,
     ) -> None:
         self._profile = profile = Profile(train, route)
         self._screening = Screening(train, period)
@@ -64,7 +64,7 @@ class Controller:
         self._view = View(self._predictor)
         self._notch = self._previous_notch = -train.normal_brake
         self._protection.limit = min(train.max_speed, route.limits[0].speed)
-        self._emergency = False
+        self._emergency = self._was_restrained = False
         self._changed_at = -1e3
         self._notices: dict[Fault, float] = {}
         self._cause = ""
@@ -121,7 +121,9 @@ class Controller:
     def _restrained(self) -> bool:
         service = self._service
         running = service.state in (State.CRUISING, State.STOPPING, State.MANUAL)
-        met = service.stopping_for_authority or (running and self._predictor.meets_authority())
+        met = service.stopping_for_authority
+        met = met or (running and self._predictor.meets_authority(self._was_restrained))
+        self._was_restrained = met
         self._authority.met = self._authority.met or met
         return met
 
@@ -174,6 +176,9 @@ class Controller:
         if sensors.temporary_limits != self._profile.temporary:
             self._profile.impose(sensors.temporary_limits)
             self._predictor.read_restrictions()
+        if sensors.low_adhesion != self._profile.low_adhesion:
+            self._profile.allow_for_rail(sensors.low_adhesion)
+            self._predictor.read_restrictions()
         end = sensors.authority
         if self._cab.mode is Mode.MANUAL:
             end = self._end_of_line if end is None else min(end, self._end_of_line)
@@ -183,14 +188,14 @@ class Controller:
             service.notices.append(notice)
 
     def _drive(self, estimate: Estimate, fall: float) -> tuple[int, Reason | None]:
-        view, authority = self._view, self._authority
+        view = self._view
         view.t = self._screening.now
         view.estimate, view.position, view.speed = estimate, estimate.position, estimate.speed
         view.notch, view.previous_notch = self._notch, self._previous_notch
         view.limit = self._protection.limit
         view.notch_age = view.t - self._changed_at
         if self._service.wants_predictions:
-            self._predictor.refresh(view.notch, authority.curve_end, authority.pace, fall)
+            self._predictor.refresh(view.notch, self._authority.lead, fall)
         try:
             notch, reason = self._service.drive(view)
         except DriverError as error:

@@ -30,6 +30,7 @@ class Situation(NamedTuple):
     acceleration: float
     authority: float | None = None
     temporary_limits: tuple[TemporaryLimit, ...] = ()
+    low_adhesion: bool = False
 
 
 class Speeds(NamedTuple):
@@ -49,6 +50,8 @@ class Curves:
         profile = self._profile
         if now.temporary_limits != profile.temporary:
             profile.impose(now.temporary_limits)
+        if now.low_adhesion != profile.low_adhesion:
+            profile.allow_for_rail(now.low_adhesion)
         front, rear = now.position + now.uncertainty, now.position - now.uncertainty
         gaining, speeds = max(now.acceleration, 0.0), [inf] * len(EXCESS)
         for i in range(bisect_left(profile.restriction_ends, rear), len(profile.restrictions)):

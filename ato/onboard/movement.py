@@ -25,6 +25,7 @@ class MovementWatch:
         self._tolerance = max(_TOLERANCE, 2.5 * train.metres_per_pulse)
         self._rested_at: float | None = 0.0
         self._released, self._traction_at_rest = False, 1.0
+        self._set_out = False
         self.unproven = False
         """The train seemed not to move under power, and the tachometer has been silent since."""
         self._peak = self._braked_for = self._slowest_expected = 0.0
@@ -57,6 +58,7 @@ class MovementWatch:
         self._released = self._released or notch >= 0
         travel = estimator.counted - self._rested_at
         if travel < self._tolerance:
+            self._set_out = False
             return None
         if not self._released:
             return Fault.ROLLAWAY
@@ -67,7 +69,9 @@ class MovementWatch:
             return None
         # Traction that was known to be weak before this start is no sign of rolling back.
         failed = state[m.TRACTION] < min(_FAILED_TRACTION, 0.9 * self._traction_at_rest)
-        pulled_back = state[m.FREE_ACCELERATION] < 0 or failed
+        # A train that has set out uphill runs on for a while if its power is cut.
+        pulled_back = failed or (state[m.FREE_ACCELERATION] < 0 and not (self._set_out and speed))
+        self._set_out = True
         if estimator.drag > 0.01 and pulled_back:
             return Fault.ROLLBACK
         if travel > 12 * self._tolerance or notch <= 0:
@@ -81,7 +85,12 @@ class MovementWatch:
             return Fault.WHEEL_SLIDE
         state = estimator.state
         braking, speed = state[m.BRAKING], state[m.SPEED]
-        if braking < _FIRM_BRAKE or speed < 1 or state[m.PULLING] > _POWER_GONE:
+        if (
+            braking < _FIRM_BRAKE
+            or speed < 1
+            or state[m.PULLING] > _POWER_GONE
+            or estimator.grip.lost
+        ):
             self._braked_for = 0.0
             return None
         if not self._braked_for:

@@ -21,6 +21,8 @@ _LONGEST_INCH = 10.0
 _MOST_INCHES = 3
 # A train that is held goes on once it has this much room.
 _WORTH_MOVING = 20.0
+# An authority that is extended this soon before a standstill did not prevent it.
+_TOO_LATE_TO_GO_ON = 5.0
 _UNDER_WAY = 0.15
 # A driver who is this far past a mark is not going to stop there.
 _RUN_THROUGH = 50.0
@@ -63,6 +65,7 @@ class Service:
         self._may_ask = True
         self._permitted = self._starting = self._halting = self._mark_is_stop = False
         self._asked = self._unused = self._was_at_stop = self._stops_short = False
+        self._cut_short_at = -1e9
         self._inches = 0
         self._hold = self._notches.holding(route.stops[0].position)
 
@@ -169,8 +172,11 @@ class Service:
         end = self._authority.end
         short_of_end = mark if end is None else end - STANDOFF - odometry.uncertainty
         self._mark_is_stop = short_of_end >= mark
+        self._authority.covers_stop = self._mark_is_stop
+        if not self._mark_is_stop:
+            self._cut_short_at = view.t
         # An end that is moving on is no place to stop at. The ceiling keeps the train from it.
-        self._stops_short = not self._mark_is_stop and not self._authority.pace
+        self._stops_short = not self._mark_is_stop and not self._authority.lead.pace
         if self._stops_short:
             view.target = min(view.target, short_of_end)
         return short_of_end - view.position
@@ -199,7 +205,8 @@ class Service:
             mode = self._cab.mode
             by_choice = short > _LONGEST_INCH and mode is not Mode.AUTOMATIC
             may_inch = mode in (Mode.AUTOMATIC, Mode.STOP_ONLY) and self._inches < _MOST_INCHES
-            if by_choice or (short > _DOOR_TOLERANCE and not self._mark_is_stop):
+            cut_short = view.t - self._cut_short_at < _TOO_LATE_TO_GO_ON
+            if by_choice or (short > _DOOR_TOLERANCE and cut_short):
                 self.state = State.HELD
             elif short > _DOOR_TOLERANCE and may_inch:
                 self.notices.append(Fault.STOPPED_SHORT)

@@ -6,9 +6,9 @@ from itertools import pairwise
 from math import ceil, inf
 from typing import Literal, NamedTuple
 
-from ato.onboard.authority import DEFAULT_TIMEOUT, least_overlap
 from ato.profile import Profile
 from ato.route import Route
+from ato.signals import AUTHORITY_TIMEOUT
 from ato.train import Train
 
 System = Literal["fixed", "moving"]
@@ -38,7 +38,7 @@ class Signalling:
     """The share of messages that are lost."""
     burst: float = 0.0
     """How long a run of losses lasts on average. At 0, each is independent."""
-    timeout: float = DEFAULT_TIMEOUT
+    timeout: float = AUTHORITY_TIMEOUT
     """The age at which a train gives an authority up."""
 
 
@@ -52,6 +52,9 @@ class Layout:
     """Turns the place of the train ahead into an end of authority."""
 
     def __init__(self, train: Train, route: Route, period: float, signalling: Signalling) -> None:
+        # Reading a scenario must not load the compiled predictor.
+        from ato.onboard.authority import least_overlap
+
         profile = Profile(train, route)
 
         def platform(mark: float) -> Platform:
@@ -80,10 +83,13 @@ class Layout:
         return tuple(sorted(set(places)))
 
     def end_behind(self, obstacle: float) -> float:
-        """The furthest end short of `obstacle` that leaves no train half in a platform."""
+        """The furthest end short of `obstacle` that leaves no train half in a fixed block's platform.
+
+        Under moving block a train may close up into the platform behind one that is leaving.
+        """
         last = self.platforms[-1].overlap_end
-        if obstacle == inf:
-            return last
+        if obstacle == inf or not self.boundaries:
+            return min(obstacle, last)
         end = self._block_start(obstacle)
         while (i := bisect_right(self._starts, end) - 1) >= 0:
             i -= end == self._starts[i]
@@ -93,7 +99,5 @@ class Layout:
         return min(end, last)
 
     def _block_start(self, place: float) -> float:
-        if not self.boundaries:
-            return place
         i = bisect_right(self.boundaries, place) - 1
         return self.boundaries[i] if i >= 0 else min(place, self._starts[0])

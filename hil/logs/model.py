@@ -11,8 +11,7 @@ from ato.errors import InputError
 from ato.files.parsing.clock import DAY, read_clock
 from ato.files.table import AmbiguousDateError, Calendar
 from ato.files.wording import quote
-from ato.onboard.authority import DEFAULT_TIMEOUT
-from ato.signals import Sensors
+from ato.signals import AUTHORITY_TIMEOUT, Sensors
 from ato.train import Train
 from hil.recording.model import RawFrame
 
@@ -71,7 +70,7 @@ class Log:
     """The longest time between samples that is not a gap."""
     chainage: Callable[[float], float] | None = None
     """What the log's position column says at a time."""
-    authority_timeout: float = DEFAULT_TIMEOUT
+    authority_timeout: float = AUTHORITY_TIMEOUT
     entries: int = 0
     counts: Counter[str] = field(default_factory=Counter)
     identifiers: Counter[str] = field(default_factory=Counter)

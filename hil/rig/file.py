@@ -14,8 +14,7 @@ from pydantic import Field, model_validator
 from ato.errors import InputError
 from ato.files import presets
 from ato.files.toml import Strict, Versioned, parse_toml, place, read_text
-from ato.onboard.authority import DEFAULT_TIMEOUT
-from ato.signals import Mode
+from ato.signals import AUTHORITY_TIMEOUT, Mode
 from ato.train import Train
 from ato.units import KMH
 from hil.rig.mapping_file import DbcMapping, MappingError, TemplateMapping
@@ -112,7 +111,7 @@ class RigFile(Versioned):
     watchdog: bool = False
     watchdog_timeout_s: float = Field(default=0.3, ge=0.01, le=10)
     authority_required: bool = False
-    authority_timeout_s: float = Field(default=DEFAULT_TIMEOUT, ge=0.5, le=3600)
+    authority_timeout_s: float = Field(default=AUTHORITY_TIMEOUT, ge=0.5, le=3600)
     traction_isolated: bool = False
     max_power_notch: int | None = Field(default=None, ge=1)
     max_speed_kmh: float | None = Field(default=None, ge=5)

@@ -6,8 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ato.errors import AtoError
-from ato.onboard.authority import DEFAULT_TIMEOUT
-from ato.signals import Command, Sensors
+from ato.signals import AUTHORITY_TIMEOUT, Command, Sensors
 from hil.recording.model import Cycle, CycleTiming, Header, rules_text
 from hil.recording.recorder import Recorder
 from hil.report.run_summary import Json, driver, duty, injected, set_up
@@ -29,7 +28,7 @@ class Wiring(NamedTuple):
     """Its keys of the run's summary."""
     rig: Json | None = None
     simulated: bool = True
-    authority_timeout: float = DEFAULT_TIMEOUT
+    authority_timeout: float = AUTHORITY_TIMEOUT
 
 
 class Outlets:

@@ -157,7 +157,7 @@ class Feed:
         if self._unread:
             in_force.read(*self._unread)
             self._unread = None
-        *numbers, limits = in_force.situation(command)
+        *numbers, limits, slippery = in_force.situation(command)
         sample = {
             "run": self._run,
             "cycle": lap.index,
@@ -166,7 +166,7 @@ class Feed:
             "limit_kmh": command.limit / KMH,
             "position_m": estimate.position,
             "true_position_m": truth.position if truth else None,
-            "situation": [*numbers, [(t.start, t.end, t.speed) for t in limits]],
+            "situation": [*numbers, [(t.start, t.end, t.speed) for t in limits], slippery],
             "authority_m": in_force.authority,
             "authority_age_s": in_force.age(lap.t),
             "restrained": bool(command.restrained),

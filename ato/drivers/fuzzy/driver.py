@@ -29,6 +29,7 @@ _SETTLE_TIME = 1.0
 # A coasting level of 1 lets the speed fall by this share.
 _WIDEST_BAND = 0.5
 _GAP_ZOOM_DISTANCE = 10.0
+_CATCH_UP_TIME = 10.0
 
 
 class FuzzyDriver(Driver):
@@ -91,11 +92,20 @@ class FuzzyDriver(Driver):
         predictor = self._predictor
         if predictor.estimator.grip.poor:
             least, most = predictor.lowest + self._coast, predictor.highest + self._coast
+            if zone == w.APPROACH:
+                least = max(
+                    least, predictor.planned_brake(self._normal - self._coast) + self._coast
+                )
             low, high = min(max(low, least), present), max(min(high, most), present)
 
         values[w.SAFETY] = outcomes[:, p.SAFETY]
         ceiling = outcomes.item(present, p.NEAR_SPEED) - outcomes.item(present, p.NEAR_EXCESS)
         unit = p.band_unit(max(view.speed, ceiling))
+        if zone == w.CRUISING and predictor.belief.item(p.AUTHORITY_PACE):
+            # Behind another train, a burst of power would only have to be braked away.
+            most = max((ceiling - view.speed) / _CATCH_UP_TIME, 0.0)
+            while high > present and view.acceleration(high - 1 - self._coast) > most:
+                high -= 1
         margin = self._settings.target_margin_kmh
         values[w.TRACING] = outcomes[:, p.NEAR_EXCESS] / unit + margin
         aim = ceiling - margin * unit
