@@ -7,9 +7,9 @@ from ato.signals import Fault
 
 # The wheel has let go when its speed is this far from the train's: a share of it, and a margin.
 _SHARE = 0.012
-# The margin, and the least speed at which the wheel is judged.
+# The margin, and the least speed for it: just after a start, the model is unsure of the speed.
 _SLIP, _SLIDE = (0.2, 2.5), (0.1, 1.0)
-_LEAST_EFFORT = 0.2
+_LEAST_EFFORT, _LEAST_SPEED, _LEAST_REBOUND = 0.2, 0.8, 0.02
 # It has gripped again when it has changed speed no faster than a train can, for this long.
 _SETTLED_TIME = 1.2
 _PLAUSIBLE, _REBOUND = 1.6, 0.5
@@ -57,21 +57,23 @@ class Grip:
             rate * _RECOVERY if rate < 2.5 else inf for rate in (self._braking, self._pulling)
         )
 
-    def lets_go(self, now: float, wheel: float, noise: float, speed: float, effort: float) -> bool:
-        """Whether a wheel that gripped has left the train's `speed`.
+    def lets_go(
+        self, now: float, wheel: float, noise: float, speed: float, doubt: float, effort: float
+    ) -> bool:
+        """Whether a wheel that gripped has left the train's `speed`, which is known to `doubt`.
 
         `effort` is the acceleration that traction or, if negative, the brake should be giving.
         """
-        rebound = wheel - self._wheel - _REBOUND * (now - self._wheel_at) - noise
+        change, elapsed = wheel - self._wheel, now - self._wheel_at
         self._wheel, self._wheel_at = wheel, now
-        # Just after a start the model is too unsure of the speed to judge the wheel by it.
-        margin, slowest = _SLIP if effort > 0 else _SLIDE
-        if abs(effort) < _LEAST_EFFORT or speed < slowest:
+        if abs(effort) < _LEAST_EFFORT or speed < _LEAST_SPEED:
             return False
-        ahead = wheel - speed if effort > 0 else speed - wheel
-        # A slide too shallow to see still shows as the wheel springs back.
-        sprang = effort < -_REBOUND and rebound > 0
-        if ahead < margin + _SHARE * speed + noise and not sprang:
+        way = 1 if effort > 0 else -1
+        margin, slowest = _SLIP if effort > 0 else _SLIDE
+        ahead = speed > slowest and way * (wheel - speed) > margin + _SHARE * speed + noise + doubt
+        # A slip or slide too shallow to see still shows as the wheel springs back.
+        sprang = elapsed < 1 and -way * change > _REBOUND * elapsed + 2 * noise + _LEAST_REBOUND
+        if not (ahead or sprang):
             return False
         self.lost = Fault.WHEEL_SLIP if effort > 0 else Fault.WHEEL_SLIDE
         self._lost_at = self._steady_since = now

@@ -22,6 +22,7 @@ _EDGE_TIME_ERROR = 0.0015
 _TIMING_DOUBT = 0.25
 # Crossings this far apart belong to two catches of the wheel.
 _NEXT_CATCH = 0.35
+_SOUND_TRACTION, _PROTECTED_SHARE = 0.8, 0.7
 
 
 class _Past(NamedTuple):
@@ -73,7 +74,10 @@ class LooseWheel:
             doubt = 2 * sqrt(self._cov.item(strength, strength)) * _UNDO_TIME * abs(effort)
             doubt += _TIMING_DOUBT * abs(effort - past.effort)
             unled = speed - (self._led_speed - past.led_speed)
-            if grip.lets_go(then, wheel, noise + doubt, unled, effort):
+            if effort > 0 and x.item(m.TRACTION) < m.LEAST_TRACTION:
+                # It may have slipped unseen since the start, so this is what protection leaves.
+                effort /= _PROTECTED_SHARE
+            if grip.lets_go(then, wheel, noise, unled, doubt, effort):
                 self._undo(now, past)
             return False
         gripped = grip.grips_again(then, wheel, noise, speed, effort)
@@ -90,6 +94,10 @@ class LooseWheel:
         x[m.TRAVEL] -= travel
         x[m.SPEED] = max(x.item(m.SPEED) - speed, 0.0)
         x[m.BRAKE : m.STATES] = past.state[m.BRAKE : m.STATES]
+        if self._grip.lost is Fault.WHEEL_SLIP and x.item(m.TRACTION) < _SOUND_TRACTION:
+            # Motors that make the wheel slip are not weak.
+            x[m.TRACTION] = _SOUND_TRACTION
+            m.forget(self._cov, m.TRACTION, 0.1 * 0.1)
         self._anchor = self.caught_at = past.t
 
     def _catch(self, now: float, error: float) -> None:

@@ -37,10 +37,11 @@ ELECTRIC_FORCE, ELECTRIC_POWER, FULL_SPEED, GONE_SPEED, ELECTRIC_LAG = range(12,
 FRICTION_SPEED = 7.0
 NOTCH_ERROR_SD = 0.025
 _SURPRISE = 5.0
+_STRAY_FORCE = 0.03
 # The running mean of the errors, in standard deviations, beyond which the train has changed.
 _BIASED = 1.5
 # No load explains a traction outside these bounds. Motors that slip, unseen, do.
-_LEAST_TRACTION, _MOST_TRACTION = 0.72, 1.25
+LEAST_TRACTION, _MOST_TRACTION = 0.72, 1.25
 
 
 @kernel("f8(f8[:, ::1], i8, i8, f8, f8)")
@@ -233,7 +234,7 @@ def advance(
     _spread(cov, f, work[_MOVING:])
 
     # While an effort builds or fades, its true shape is not the one assumed here.
-    erratic = not _LEAST_TRACTION < x[TRACTION] < _MOST_TRACTION
+    erratic = not LEAST_TRACTION < x[TRACTION] < _MOST_TRACTION
     unsure = (0.6 if erratic else 0.15) * abs(pull_gap) * _pull(sheet, 1.0, v) + drag_sd
     unsure += 0.04 * (abs(gap) + abs(motors[1] - asked) + faded)
     if departing:
@@ -241,6 +242,9 @@ def advance(
     cov[SPEED, SPEED] += (unsure * unsure + 2e-6) * dt
     cov[BRAKING, BRAKING] += 4e-3 * gap * gap * dt
     cov[DISTURBANCE, DISTURBANCE] += (1e-6 + 0.05 * drag_sd * drag_sd) * dt
+    # So large a force is more likely left over from a slip or a slide than there to stay.
+    if abs(x[DISTURBANCE]) > _STRAY_FORCE:
+        cov[DISTURBANCE, DISTURBANCE] += 0.02 * x[DISTURBANCE] * x[DISTURBANCE] * dt
     if demand > 0:
         cov[BRAKE, BRAKE] += 1e-6 * dt
         cov[NOTCH_ERROR, NOTCH_ERROR] += (2e-6 + 3e-5 * slow) * dt

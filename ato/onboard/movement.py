@@ -16,6 +16,7 @@ _FAILED_TRACTION = 0.7
 # A demand above this many m/s² must give this share of itself, judged over this many seconds.
 _FIRM_BRAKE, _FAILED_BRAKE, _BRAKE_CHECK = 0.5, 0.3, 2.0
 _POWER_GONE = 0.1
+_SURELY_LEFT = 0.5
 _LONGEST_SLIDE = 8.0
 
 
@@ -57,6 +58,11 @@ class MovementWatch:
             self._released, self._traction_at_rest = False, state[m.TRACTION]
         self._released = self._released or notch >= 0
         travel = estimator.counted - self._rested_at
+        held = _SURELY_LEFT * state[m.BRAKING] > estimator.drag > 0
+        if held and notch > 0 and travel > self._tolerance / 2:
+            # A brake that is slow to let go would still hold the train against the hill.
+            self._rested_at = None
+            return None
         if travel < self._tolerance:
             self._set_out = False
             return None

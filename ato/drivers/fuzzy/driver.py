@@ -202,7 +202,8 @@ class FuzzyDriver(Driver):
         notch, doubt = predictor.planned_brake(self._normal - self._coast), self._brake_doubt()
         # On a fall that the normal notch barely holds, plan for a stronger one.
         rates = self.train.brake.rates
-        while notch > -len(rates) + 1 and view.acceleration(notch) > -0.15 * rates[-1]:
+        least = (0.05 if predictor.estimator.grip.poor else 0.15) * rates[-1]
+        while notch > -len(rates) + 1 and view.acceleration(notch) > -least:
             notch -= 1
         stop = predictor.stopping_place(notch, view.target, doubt)
         slack = view.target - stop - self._switching.reserve(self._normal)

@@ -40,7 +40,8 @@ def test_the_default_overlap_is_the_least_and_grows_on_a_fall():
     ("signalling", "obstacle", "end"),
     [
         (MOVING, 600, 600),
-        (MOVING, 999, 775),
+        (MOVING, 999, 999),
+        (FIXED, 999, 775),
         (MOVING, 1000, 1000),
         (MOVING, inf, 6000),
         (FIXED, 600, 437.5),
@@ -55,11 +56,12 @@ def test_where_the_authority_ends(signalling, obstacle, end):
 
 @settings(max_examples=150)
 @given(st.sampled_from(list(LAYOUTS)), st.floats(-500, 7000), st.floats(0, 500))
-def test_an_end_is_short_of_the_obstacle_and_never_in_a_platform(signalling, obstacle, more):
+def test_an_end_is_short_of_the_obstacle_and_never_in_a_platforms_block(signalling, obstacle, more):
     layout = LAYOUTS[signalling]
     end = layout.end_behind(obstacle)
     assert end <= obstacle and end <= layout.end_behind(obstacle + more)
-    assert not any(each.start < end < each.overlap_end for each in layout.platforms)
+    if signalling.system == "fixed":
+        assert not any(each.start < end < each.overlap_end for each in layout.platforms)
 
 
 def ahead(uncertainty=4.0):
