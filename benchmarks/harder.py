@@ -52,7 +52,11 @@ ROWS = {
 def run(row: Row, line: str, seed: int) -> tuple[list[tuple[Leg, bool]], Outcome, int]:
     """Each leg with whether the wheel truly slid in its stop, the outcome, and emergency brakes."""
     scenario = load_scenario(train=row.train)
-    route = with_dwell(yizhuang(), 8.0) if line == "Yizhuang" else random_line(seed, 1 if row.patch else 5)
+    route = (
+        with_dwell(yizhuang(), 8.0)
+        if line == "Yizhuang"
+        else random_line(seed, 1 if row.patch else 5)
+    )
     stray = replace(scenario.stray.draw(seed), rail=row.rail)
     if row.coefficient:
         stray = replace(stray, equipment=Equipment(adhesion=Adhesion(coefficient=row.coefficient)))

@@ -27,11 +27,11 @@ X, V, BRAKING, PULLING, BRAKE, FRICTION, FRICTION_BOW, FRICTION_SPEED = range(8)
 FORCE, POWER, R0, R1, R2, DEAD_TIME, LAG, RELEASE_LAG = range(8, 16)
 TRACTION_DEAD_TIME, TRACTION_LAG, BRAKE_NOW, POWER_NOW = range(16, 20)
 UNCERTAINTY, SPEED_FACTOR, NORMAL_RATE, CURVE_DELAY, REACH = range(20, 25)
-AUTHORITY, PACED_END, AUTHORITY_PACE, AUTHORITY_FALL, AUTHORITY_RATE = range(25, 30)
+AUTHORITY, PACED_END, AUTHORITY_PACE, AUTHORITY_RATE = range(25, 29)
 # From here on, what the train does not have is 0.
-ACCELERATION, TRACTION_RAMP, BASE_SPEED, STALL_SHARE, BRAKE_RAMP = range(30, 35)
-ELECTRIC, ELECTRIC_FORCE, ELECTRIC_POWER, FULL_SPEED, GONE_SPEED, ELECTRIC_LAG = range(35, 41)
-FIELDS = 41
+ACCELERATION, TRACTION_RAMP, BASE_SPEED, STALL_SHARE, BRAKE_RAMP = range(29, 34)
+ELECTRIC, ELECTRIC_FORCE, ELECTRIC_POWER, FULL_SPEED, GONE_SPEED, ELECTRIC_LAG = range(34, 40)
+FIELDS = 40
 
 # The driver's braking curves use at most this share of the deceleration that protection assumes.
 _CURVE_SHARE = 0.92
@@ -200,10 +200,10 @@ def _stopping_speed(belief: Array, room: float) -> float:
     room -= belief[UNCERTAINTY]
     if room > 2 * belief[REACH]:
         return 1e3
-    rate = curve_rate(belief[NORMAL_RATE], belief[AUTHORITY_FALL], belief[AUTHORITY_RATE])
+    rate = belief[AUTHORITY_RATE]
     lead = rate * belief[CURVE_DELAY]
-    factor: float = belief[SPEED_FACTOR]
-    return (sqrt(lead * lead + 2 * rate * max(room, 0.0)) - lead) * factor
+    speed: float = (sqrt(lead * lead + 2 * rate * max(room, 0.0)) - lead) * belief[SPEED_FACTOR]
+    return speed
 
 
 @kernel("UniTuple(f8, 2)(f8[::1], f8[:, ::1], f8)")

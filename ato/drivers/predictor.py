@@ -64,7 +64,7 @@ class Predictor:
             [(*r, profile.assured_deceleration(r.fall)) for r in profile.restrictions]
         )
 
-    def refresh(self, notch: int, lead: Lead, fall: float) -> None:
+    def refresh(self, notch: int, lead: Lead, fall: float, covers_stop: bool) -> None:
         estimator, sheet = self.estimator, self._sheet
         state, odometry = estimator.state, estimator.odometry
         scale = odometry.scale
@@ -77,12 +77,17 @@ class Predictor:
                 error = state[m.NOTCH_ERROR]
         self.brake_strength = brake
         if estimator.grip.poor or self._usable_braking < inf:
-            self._allow_for_grip(brake, state[m.SPEED])
+            self._allow_for_grip(brake, traction, state[m.SPEED])
         # What has been learnt about the acting notch says nothing of the others.
         old = self._notch + self.coast_row
         self.demands[old, 0] = self._demands[old][0]
         self.demands[notch + self.coast_row, 0] = brake_now = brake_now * (1 + error)
         self._notch = notch
+        normal = rate = min(self._normal_rate * brake, self._usable_braking)
+        if lead.curve_end < inf:
+            # An end beyond the station will not be braked for, so only protection's curve counts.
+            assured = self.profile.assured_deceleration(fall)
+            rate = p.curve_rate(inf if covers_stop else normal, fall, assured)
         self.belief[: p.TRACTION_RAMP] = (
             odometry.position,
             state[m.SPEED] * scale,
@@ -106,12 +111,11 @@ class Predictor:
             power_now,
             odometry.uncertainty,
             1 / (1 + odometry.scale_uncertainty + _SPEED_ALLOWANCE),
-            min(self._normal_rate * brake, self._usable_braking),
+            normal,
             self._curve_delay,
             self.profile.reach,
             *lead,
-            fall,
-            self.profile.assured_deceleration(fall),
+            rate,
             state[m.ACCELERATION] * scale,
         )
         if sheet[m.ELECTRIC_FORCE]:
@@ -135,10 +139,11 @@ class Predictor:
         if error:
             self.pipeline[0] *= 1 + error
 
-    def _allow_for_grip(self, brake: float, speed: float) -> None:
+    def _allow_for_grip(self, brake: float, traction: float, speed: float) -> None:
         grip, coast = self.estimator.grip, self.coast_row
         braking, pulling = grip.braking(speed), grip.pulling(speed)
-        pulls = [p.pull(self.belief, share, speed) for _, share in self._demands[coast + 1 :]]
+        sheet, shares = self.estimator.sheet, self._demands[coast + 1 :]
+        pulls = [traction * m.rated_pull(sheet, share, speed) for _, share in shares]
         # Stalling on a hill is no safer than slipping.
         pulling = max(pulling, self.estimator.drag + pulls[-1] / len(pulls) + 0.1)
         # Once the wheel grips, the brake may try for more: the slippery stretch may be behind.
@@ -185,14 +190,17 @@ class Predictor:
     def ceiling(self, position: float) -> float:
         return p.ceiling(self.belief, self.restrictions, position)[0]
 
-    def meets_authority(self, already: bool) -> bool:
-        """Whether the train is running into the speed band under the authority's curve."""
+    def meets_authority(self, already: bool, stopping: bool) -> bool:
+        """Whether the train is running into the speed band under the authority's curve.
+
+        One that is `stopping` at a station will have slowed before the horizon.
+        """
         b = self.belief.item
-        speed = b(p.V)
-        near = b(p.X) + speed * p.HORIZON
+        speed, ahead = b(p.V), p.HORIZON / 2 if stopping else p.HORIZON
+        near = b(p.X) + speed * ahead
         allowed = self.ceiling(near)
-        speed += b(p.ACCELERATION) * p.HORIZON
-        band = _FOLLOWING_BAND if already else p.AUTHORITY_BAND
+        speed += b(p.ACCELERATION) * ahead
+        band = 0.0 if stopping else _FOLLOWING_BAND if already else p.AUTHORITY_BAND
         if allowed > speed + band * p.band_unit(allowed):
             return False
         return allowed < p.line_ceiling(self.belief, self.restrictions, near)[0]

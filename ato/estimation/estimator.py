@@ -115,9 +115,9 @@ class Estimator:
         if self._moved_at == now:
             self._speed_then = speed
         self.trail.append((now, travel, speed, state[m.ACCELERATION]))
-        trusted = trusted and self.grip.lost is None
-        led = (travel - expected_travel, speed - expected_speed) if trusted else (0.0, 0.0)
-        self._wheel.note(now, *led, effort, state)
+        if not trusted or self.grip.lost:
+            expected_travel, expected_speed = travel, speed
+        self._wheel.note(now, travel - expected_travel, speed - expected_speed, effort, state)
         found = [
             odometry.advance(travel - before, self._strain),
             self.grip.lost,
@@ -251,6 +251,8 @@ class Estimator:
         """A train that moves while the model still holds it has a brake that let go sooner."""
         x = self._x
         self._unexplained = self._unexplained + gained if speed == 0 and self._departing else 0.0
+        if self._unexplained:
+            self.odometry.widen(gained)
         free = x.item(m.FREE_ACCELERATION)
         if self._unexplained > 2.5 * self._pitch and free > 0.05:
             x[m.BRAKING] = min(x.item(m.BRAKING), free / (3 * x.item(m.BRAKE)))

@@ -91,7 +91,7 @@ def _electric_most(x: Array, sheet: Array, speed: float) -> float:
 
 
 @kernel("f8(f8[::1], f8, f8)")
-def _pull(sheet: Array, share: float, speed: float) -> float:
+def rated_pull(sheet: Array, share: float, speed: float) -> float:
     return tractive(share, speed, sheet[FORCE], sheet[POWER], sheet[BASE_SPEED], sheet[STALL_SHARE])
 
 
@@ -172,7 +172,7 @@ def advance(
     x[PULLING], pulling, _, _, _ = _respond(
         x[PULLING], share, 0.0, dt, sheet[TRACTION_LAG], sheet[TRACTION_RAMP]
     )
-    pull = _pull(sheet, pulling, v)
+    pull = rated_pull(sheet, pulling, v)
     slow = max(0.0, 1 - v / FRICTION_SPEED)
     bow = 4 * slow * (1 - slow)
     friction = 1 + x[FRICTION] * slow + x[FRICTION_BOW] * bow
@@ -198,7 +198,7 @@ def advance(
         return
     x[TRAVEL] += (x[SPEED] + a * dt / 2) * dt
     x[SPEED] += a * dt - x[CREEP] * strained * v
-    x[ACCELERATION] = x[TRACTION] * _pull(sheet, x[PULLING], v) - grip * rubbed - others
+    x[ACCELERATION] = x[TRACTION] * rated_pull(sheet, x[PULLING], v) - grip * rubbed - others
     x[ACCELERATION] -= x[BRAKE] * (motors[0] if faded == 0 else electric)
 
     # The row of BRAKING holds friction's part alone until the motors' is added to it.
@@ -235,7 +235,7 @@ def advance(
 
     # While an effort builds or fades, its true shape is not the one assumed here.
     erratic = not LEAST_TRACTION < x[TRACTION] < _MOST_TRACTION
-    unsure = (0.6 if erratic else 0.15) * abs(pull_gap) * _pull(sheet, 1.0, v) + drag_sd
+    unsure = (0.6 if erratic else 0.15) * abs(pull_gap) * rated_pull(sheet, 1.0, v) + drag_sd
     unsure += 0.04 * (abs(gap) + abs(motors[1] - asked) + faded)
     if departing:
         unsure += 0.5 * braking

@@ -9,7 +9,7 @@ from ato.drivers.predictor import Lead
 from ato.onboard.protection import warning_delay
 from ato.profile import Profile, on_fall, weakest_brake
 from ato.signals import Estimate, Fault
-from ato.train import STRONGEST_BRAKE, Train
+from ato.train import HIGHEST_RESISTANCE, STRONGEST_BRAKE, Train
 
 STANDOFF = 15.0
 """The train aims to stop this far short of the end, besides its uncertainty."""
@@ -57,7 +57,9 @@ def least_overlap(train: Train, period: float, fall: float = 0.0) -> float:
     The strongest brake needs most, since it is applied latest.
     """
     speed, brake = train.max_speed, train.brake
-    rate = max(STRONGEST_BRAKE * train.normal_rate - fall, 0.1)
+    r0, r1, r2 = train.resistance
+    drag = HIGHEST_RESISTANCE * (r0 + speed * (r1 * 2 / 3 + speed * r2 / 2)) / train.inertia
+    rate = max(STRONGEST_BRAKE * train.normal_rate + drag - fall, 0.1)
     stop = speed * (speed / (2 * rate) + brake.dead_time + brake.lag + _BRAKE_SEQUENCE)
     room = spacing(train, period, speed, fall, STRONGEST_BRAKE).room(speed)
     return max(room - stop, STANDOFF) + _ROUGH_POSITION

@@ -122,7 +122,10 @@ class Controller:
         service = self._service
         running = service.state in (State.CRUISING, State.STOPPING, State.MANUAL)
         met = service.stopping_for_authority
-        met = met or (running and self._predictor.meets_authority(self._was_restrained))
+        if running and not met:
+            met = self._predictor.meets_authority(
+                self._was_restrained, service.state is State.STOPPING
+            )
         self._was_restrained = met
         self._authority.met = self._authority.met or met
         return met
@@ -195,7 +198,8 @@ class Controller:
         view.limit = self._protection.limit
         view.notch_age = view.t - self._changed_at
         if self._service.wants_predictions:
-            self._predictor.refresh(view.notch, self._authority.lead, fall)
+            authority = self._authority
+            self._predictor.refresh(view.notch, authority.lead, fall, authority.covers_stop)
         try:
             notch, reason = self._service.drive(view)
         except DriverError as error:

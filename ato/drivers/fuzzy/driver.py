@@ -103,8 +103,8 @@ class FuzzyDriver(Driver):
         unit = p.band_unit(max(view.speed, ceiling))
         if zone == w.CRUISING and predictor.belief.item(p.AUTHORITY_PACE):
             # Behind another train, a burst of power would only have to be braked away.
-            most = max((ceiling - view.speed) / _CATCH_UP_TIME, 0.0)
-            while high > present and view.acceleration(high - 1 - self._coast) > most:
+            brisk = max((ceiling - view.speed) / _CATCH_UP_TIME, 0.0)
+            while high > present and view.acceleration(high - 1 - self._coast) > brisk:
                 high -= 1
         margin = self._settings.target_margin_kmh
         values[w.TRACING] = outcomes[:, p.NEAR_EXCESS] / unit + margin
