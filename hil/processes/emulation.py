@@ -71,14 +71,16 @@ def emulate(
         def tick(periods: int) -> Truth:
             if not periods:
                 return advance(0)
+            jerk = 0.0
             for _ in range(periods * COPIES):
                 unit.listen()
                 plant.send(unit.notch, unit.emergency)
                 truth = advance(1)
+                jerk = max(jerk, truth.jerk)
                 clock.ticks += 1
                 unit.sense(plant.receive())
                 unit.report()
-            return truth
+            return truth._replace(jerk=jerk)
 
         link = ProtocolLink(near, clock, period, route.markers, timeout, route.stops[0].position)
         yield Emulation(link, tick, unit)

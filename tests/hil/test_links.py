@@ -13,11 +13,14 @@ from ato.errors import LinkError
 from ato.files import presets
 from benchmarks.link_trials import Run, interrupted, plant_killed, serving
 from firmware_bridge.channels.can import CanChannel
+from firmware_bridge.channels.faults import LinkFaults
 from firmware_bridge.channels.serial import SerialChannel, SerialPort
 from firmware_bridge.protocol.link import ProtocolLink
 from firmware_bridge.zeromq.link import ZmqLink
+from hil.processes.emulation import emulate, unit_step
 from hil.rig.arming import arm
 from hil.scenario.file import load_scenario
+from hil.simulate import plant_here
 
 CHAPTER = load_scenario("chapter")
 WIRES = ["serial", "can"]
@@ -49,6 +52,17 @@ def test_a_poor_link_costs_neither_the_stop_nor_a_marker(link, faults, counted):
 def test_an_interruption_brakes_the_train_for_good(link, how, at):
     delay, stayed = interrupted(CHAPTER, link, how, at)
     assert 0.1 < delay <= 0.4 and stayed
+
+
+def test_a_tick_reports_the_worst_jerk_of_its_steps():
+    plant, advance = plant_here(CHAPTER, unit_step(0.1))
+    jerks = iter([0.2, 0.9, 0.1])
+
+    def jolted(periods):
+        return advance(periods)._replace(jerk=next(jerks))
+
+    with emulate("can", plant, jolted, CHAPTER.train, CHAPTER.route, 0.1, LinkFaults()) as unit:
+        assert unit.tick(1).jerk == 0.9
 
 
 def test_a_link_too_slow_to_arm_says_so():
