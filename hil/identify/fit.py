@@ -24,6 +24,8 @@ _BRIEFEST_USE = 1.0
 # What the model's shape misses does not average out, however many readings there are.
 _LEAST_DOUBT = 0.002
 _LEAST_TIME_DOUBT = 0.005
+_LONGEST_LAG = 10.0
+"""That a train file takes."""
 
 
 class Finding(NamedTuple):
@@ -92,7 +94,7 @@ def identify(source: str, header: Header, cycles: Iterable[Cycle]) -> Fit:
     doubt, kept = (2 * wheel.sd, None) if wheel.sd else (None, SHEET)
     findings["wheel_scale"] = Finding("wheel_scale", "Wheel scale", "", 1, wheel.scale, doubt, kept)
 
-    warnings = []
+    warnings = _beyond_the_model(sheet)
     poor = error.rms > _POOR_FIT
     if poor:
         warnings.append(
@@ -128,6 +130,27 @@ def identify(source: str, header: Header, cycles: Iterable[Cycle]) -> Fit:
         poor=poor,
         warnings=warnings,
     )
+
+
+def _beyond_the_model(sheet: Train) -> list[str]:
+    """What becomes of the data sheet's keys that the model has no term for."""
+    dropped = {
+        "`ramps`": sheet.traction.ramps or sheet.brake.ramps,
+        "[traction.series_motor]": sheet.traction.series,
+    }
+    said = []
+    if names := [name for name, given in dropped.items() if given]:
+        said.append(
+            f"The train file leaves out {' and '.join(names)}. The fit has only first-order lags "
+            "and a fixed share of the force for each notch, and its values go with those. It is "
+            "a rougher picture of such a train than a good data sheet."
+        )
+    if sheet.brake.blending:
+        said.append(
+            "The fit finds one delay for the motors' brake and the friction brake together. The "
+            "train file keeps the data sheet's blending, and so its brake's dead time and lags."
+        )
+    return said
 
 
 def _judge(
@@ -195,6 +218,15 @@ def _speed_error(model: Model, x: Array) -> SpeedError:
 
 def _train(sheet: Train, values: Values, wheel: float) -> Train:
     r0, r1, r2 = values.resistance.tolist()
+    brake = sheet.brake
+    if not brake.blending:
+        release = min(values.brake_lag * values.release, _LONGEST_LAG) if brake.release_lag else 0.0
+        brake = replace(
+            brake,
+            dead_time=float(values.brake_dead_time),
+            lag=float(values.brake_lag),
+            release_lag=float(release),
+        )
     return replace(
         sheet,
         resistance=(r0, r1, r2),
@@ -205,13 +237,14 @@ def _train(sheet: Train, values: Values, wheel: float) -> Train:
             max_power=float(values.power),
             dead_time=float(values.power_dead_time),
             lag=float(values.power_lag),
+            ramps=False,
+            series=None,
         ),
         brake=replace(
-            sheet.brake,
+            brake,
             rates=tuple(values.rates[:-1].tolist()),
             emergency_rate=float(values.rates[-1]),
-            dead_time=float(values.brake_dead_time),
-            lag=float(values.brake_lag),
+            ramps=False,
         ),
         metres_per_pulse=sheet.metres_per_pulse * wheel,
     )

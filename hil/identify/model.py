@@ -92,7 +92,7 @@ class Layout:
             brake_dead_time=brake_times[0],
             brake_lag=brake_times[1],
             second_stage=0.5 * factor[SECOND_STAGE] / (2 + factor[SECOND_STAGE]),
-            release=factor[RELEASE],
+            release=factor[RELEASE] * max(brake.release_lag / (brake.lag or 1.0), 1.0),
             friction=x[FRICTION] * fade + np.interp(_SPEEDS, _KNOTS, np.append(x[FADE], 0.0)),
             shares=shares / shares[-1],
             force=traction.max_force * factor[FORCE] * shares[-1],

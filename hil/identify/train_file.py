@@ -4,6 +4,7 @@ import json
 import textwrap
 
 from ato.files.checks import tidy_name
+from ato.train import Brake
 from ato.units import KMH, KN, KW, TONNE, G
 from hil.identify.fit import Finding, Fit
 from hil.identify.text import error_sentence, plus_minus
@@ -60,29 +61,48 @@ def train_text(fit: Fit, recording: str) -> str:
         f"efficiency = {traction.efficiency:.9g}",
         "",
         "[brake]",
-        "# The rates hold at speed, and the lag while applying. A train file has no key for:",
+        "# The rates hold at speed, and the lag while applying. Also found:",
         _note(found["low_speed_friction_percent"]),
         _note(found["brake_release_factor"]),
         *per_notch("rates_kmh_per_s", [rate / KMH for rate in brake.rates], "brake_b"),
         fitted("emergency_rate_kmh_per_s", "brake_eb_kmh_per_s"),
         _note(found["brake_delay_s"]),
-        fitted("dead_time_s", "brake_dead_time_s"),
-        fitted("lag_s", "brake_lag_s"),
     ]
-    if brake.regen_force and brake.regen_power and brake.regen_efficiency:
-        lines += [
-            "",
-            "[regeneration]",
-            f"max_force_kn = {brake.regen_force / KN:.9g}",
-            f"max_power_kw = {brake.regen_power / KW:.9g}",
-            f"efficiency = {brake.regen_efficiency:.9g}",
-        ]
+    if brake.blending:
+        lines += [f"dead_time_s = {brake.dead_time:.9g}", f"lag_s = {brake.lag:.9g}"]
+    else:
+        lines += [fitted("dead_time_s", "brake_dead_time_s"), fitted("lag_s", "brake_lag_s")]
+    if brake.release_lag:
+        how = "" if brake.blending else "  # lag_s times the ratio above"
+        lines.append(f"release_lag_s = {brake.release_lag:.6g}{how}")
+    lines += _regeneration(brake)
     # A tachometer at the format's limit must still load once the wheel's scale is in it.
     pulse = min(max(train.metres_per_pulse, 0.0001), 1.0)
     lines += ["", "[tachometer]"]
     if fit.is_distance:
         lines.append(_note(found["wheel_scale"]))
     return "\n".join([*lines, f"metres_per_pulse = {pulse:.6g}", ""])
+
+
+def _regeneration(brake: Brake) -> list[str]:
+    if not (brake.regen_force and brake.regen_power and brake.regen_efficiency):
+        return []
+    limits = [
+        f"max_force_kn = {brake.regen_force / KN:.9g}",
+        f"max_power_kw = {brake.regen_power / KW:.9g}",
+        f"efficiency = {brake.regen_efficiency:.9g}",
+    ]
+    lines = ["", "[regeneration]", *limits]
+    if blend := brake.blending:
+        fade = [
+            f"full_above_kmh = {blend.full_speed / KMH:.9g}",
+            f"gone_below_kmh = {blend.gone_speed / KMH:.9g}",
+            f"lag_s = {blend.lag:.9g}",
+        ]
+        lines += ["", "[regeneration.blending]", *fade]
+        lines += ["", "# So that the simulated train blends too.", "[plant.electric_brake]"]
+        lines += [*limits, *fade]
+    return lines
 
 
 def _comment(text: str) -> list[str]:

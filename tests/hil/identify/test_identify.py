@@ -11,6 +11,7 @@ from ato.units import KMH
 from benchmarks.identify import drive, event_log, true_values
 from hil.cli import main
 from hil.identify.fit import identify
+from hil.identify.train_file import train_text
 from hil.recording.reader import open_recording
 from plant import draw_stray
 from tests.hil.recordings import short_route, write
@@ -96,6 +97,23 @@ def test_a_run_with_no_braking_keeps_the_data_sheets_brake(run):
     assert fit.train.brake.lag == pytest.approx(TRAIN.brake.lag)
     for key in ("brake_b5_kmh_per_s", "brake_delay_s", "wheel_scale"):
         assert fit.findings[key].kept == "the data sheet's value"
+
+
+@pytest.mark.parametrize(
+    ("preset", "said"),
+    [("loco-coaches", "`ramps`"), ("metro-dc", "series_motor"), ("metro-blended", "blending")],
+)
+def test_keys_beyond_the_model_are_kept_or_named(run, tmp_path, preset, said):
+    sheet = ato.load_train(preset)
+    # The run has no braking, so the brake that is written must be the data sheet's.
+    fit = identify("run", replace(run[0], train=sheet), [c for c in run[1][:200] if c.t > 8])
+    (tmp_path / "t.toml").write_text(train_text(fit, "run"), encoding="utf-8")
+    train = ato.load_train(str(tmp_path / "t.toml"))
+    assert said in fit.warnings[0]
+    assert not (train.traction.ramps or train.traction.series or train.brake.ramps)
+    assert train.brake.blending == sheet.brake.blending
+    assert train.brake.lag == pytest.approx(sheet.brake.lag, rel=1e-4)
+    assert train.brake.release_lag == pytest.approx(sheet.brake.release_lag, rel=1e-4)
 
 
 def test_pulses_with_no_times_and_lost_frames(run):
