@@ -1,4 +1,4 @@
-"""The trains of one `ato sim` scenario, each with a plant process of its own."""
+"""The trains of one `ato sim` scenario, each with a controller and a plant of its own."""
 
 from collections.abc import Sequence
 from contextlib import ExitStack
@@ -22,7 +22,11 @@ from hil.simulate import plant_here
 
 
 class Fleet:
-    """Making one refuses a bad scenario. Only the last train keeps to the wall clock."""
+    """Making one refuses a bad scenario.
+
+    Only the last train has a plant process, and keeps to the wall clock. The plants of those
+    ahead stay in this process, which gives the same runs several times sooner.
+    """
 
     def __init__(
         self, scenario: Scenario, plants: PlantQueue, realtime: bool, explain: bool, as_json: bool
@@ -32,7 +36,7 @@ class Fleet:
         self._scenario, self._plants, self._realtime = scenario, plants, realtime
         self._explain, self._as_json = explain, as_json
         self._stack = ExitStack()
-        self._only = Session(scenario, partial(self._connect, scenario, realtime, False))
+        self._only = Session(scenario, partial(self._connect, scenario))
         self._runs: list[TrainRun] = []
         self._summary: Json = {}
 
@@ -51,16 +55,19 @@ class Fleet:
                     raise
                 shut_out = str(error)
                 break
-            alone = _run_alone(Journey(*undisturbed(own, signalling), None, due))
-            more = number < len(outlets)
-            realtime = self._realtime and not more
+            last = number == len(outlets)
+            realtime = self._realtime and last
+            calm, perfect = undisturbed(own, signalling)
+            # With nothing ahead and nothing amiss, the run is its own unhindered one.
+            differs = runs or own.incidents or perfect != signalling or realtime
+            alone = _run_alone(Journey(calm, perfect, None, due)) if differs else None
             if self._explain and len(outlets) > 1 and not self._as_json:
                 print(f"\nTrain {number}")
-            connect = partial(self._connect, own, realtime, more)
+            connect = partial(self._connect if last else plant_here, own)
             session = Session(journey.scenario, connect, journey)
             summary = self._drive(session, realtime, its_outlets)
             assert session.passage
-            runs.append(TrainRun(session.passage, alone, summary))
+            runs.append(TrainRun(session.passage, alone or session.passage, summary))
         self._summary = summarise_line(scenario, runs, shut_out)
         return self._summary
 
@@ -76,12 +83,10 @@ class Fleet:
                 realtime, outlets, explain=self._explain, as_json=self._as_json
             )
 
-    def _connect(
-        self, scenario: Scenario, realtime: bool, more: bool, step: float
-    ) -> tuple[Link, Tick]:
-        plant = self._stack.enter_context(self._plants.take(more))
+    def _connect(self, scenario: Scenario, step: float) -> tuple[Link, Tick]:
+        plant = self._stack.enter_context(self._plants.take())
         stray = scenario.stray.draw(scenario.seed)
-        return plant.connect(scenario.train, scenario.route, stray, step, realtime)
+        return plant.connect(scenario.train, scenario.route, stray, step, self._realtime)
 
 
 def _run_alone(journey: Journey) -> Passage:

@@ -19,12 +19,10 @@ class PlantQueue:
         self._stack.close()
 
     @contextmanager
-    def take(self, more: bool) -> Iterator[plant_process.PlantProcess]:
-        """A plant for one run. With `more`, the next loads meanwhile."""
+    def take(self) -> Iterator[plant_process.PlantProcess]:
+        """A plant for one run."""
         plant = self._loading.pop() if self._loading else self._start()
         with self._stack.pop_all():
-            if more:
-                self._loading.append(self._start())
             yield plant
 
     def _start(self) -> plant_process.PlantProcess:
