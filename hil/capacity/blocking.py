@@ -1,7 +1,8 @@
 """Blocking times: the least headway that two unhindered runs suggest, all along the line.
 
 At each moment a train needs the line up to some place. The train ahead frees that place at some
-time after its own start. The difference between the two times is the least headway there.
+time after its own start. The difference between the two times is the least headway there. The
+wayside says what is freed: whole blocks and platforms, or under moving block metre by metre.
 """
 
 from dataclasses import dataclass, replace
@@ -55,7 +56,8 @@ def run_lone(scenario: Scenario, signalling: Signalling) -> LoneRun:
     train, period = scenario.train, scenario.period
     profile = Profile(train, scenario.route)
     platforms = layout_of(scenario, signalling).platforms
-    # However far its curve reaches, a train that is to call needs no more than the least overlap.
+    # However far its curve reaches, a train that is to call needs no more than the least overlap,
+    # whether or not the system keeps one there.
     enough = layout_of(scenario, replace(signalling, overlap=None)).platforms
     departures = [t for t in passage.departures if t is not None]
     cycles = [0, *np.flatnonzero(passage.speed > 0)[:: max(round(_SAMPLE / period), 1)].tolist()]

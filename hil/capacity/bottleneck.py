@@ -20,13 +20,15 @@ _NOTABLE_GAIN = 2.0
 
 @dataclass(frozen=True, slots=True)
 class Stretch:
-    """What the train ahead must clear. On the open line under moving block it has no length."""
+    """What the train ahead must clear. Under moving block it is a point, except at the entry."""
 
     kind: Literal["platform", "block", "line"]
     stop: int
     """The platform's own, or else the last before the stretch."""
     start: float
     end: float
+    margin: float = 0.0
+    """The rear of that train must be this much further on."""
 
     def place(self, route: Route) -> str:
         here = route.stops[self.stop].name
@@ -36,20 +38,23 @@ class Stretch:
 
     @property
     def track(self) -> str:
-        if self.kind == "line":
-            return f"the line at {self.end:z,.0f} m"
+        if self.start == self.end:
+            return f"the line as far as {self.end:z,.0f} m"
         what = "platform and overlap" if self.kind == "platform" else "block"
         return f"the {what} from {self.start:z,.0f} to {self.end:z,.0f} m"
 
 
 def stretch_at(layout: Layout, need: float) -> Stretch:
     """The one that an authority must cover to reach `need`."""
-    stop = max(bisect_left(layout.platforms, need, key=lambda platform: platform.start) - 1, 0)
+    # A train that stands in a platform holds the margin behind it too.
+    margin = layout.margin
+    stop = max(bisect_left(layout.platforms, need + margin, key=lambda each: each.start) - 1, 0)
     platform = layout.platforms[stop]
-    if need <= platform.overlap_end:
-        return Stretch("platform", stop, platform.start, platform.overlap_end)
+    within = need <= platform.overlap_end
+    if within and (layout.boundaries or not stop):
+        return Stretch("platform", stop, platform.start, platform.overlap_end, margin)
     if not layout.boundaries:
-        return Stretch("line", stop, need, need)
+        return Stretch("platform" if within else "line", stop, need, need, margin)
     i = bisect_left(layout.boundaries, need)
     return Stretch("block", stop, *layout.boundaries[i - 1 : i + 1])
 
@@ -73,7 +78,7 @@ def tightest(layout: Layout, pairs: Sequence[Blocking]) -> list[tuple[float, Str
 def explain(stretch: Stretch, check: Check, leader: LoneRun, follower: LoneRun) -> str:
     """Where the headway goes, which shows what would shorten it."""
     ahead, route = leader.passage, leader.scenario.route
-    beyond = ahead.t[ahead.front - ahead.length > stretch.end]
+    beyond = ahead.t[ahead.front - ahead.length > stretch.end + stretch.margin]
     cleared = float(beyond[0]) if beyond.size else ahead.leaves
     if not check.t:
         return f"A train needs {stretch.track}. The train ahead takes {cleared:.0f} s to clear it."
@@ -82,12 +87,13 @@ def explain(stretch: Stretch, check: Check, leader: LoneRun, follower: LoneRun) 
     early = (follower.passage.arrivals[stretch.stop] or 0.0) - check.t
     if stretch.kind == "platform":
         need = f"{train} needs {stretch.track}, {early:.0f} s before it arrives."
-        hold = _at_platform(stretch, ahead, cleared)
+        hold = _at_platform(stretch, ahead, cleared, route)
     else:
         station, why = route.stops[stretch.stop], ""
         if early > 0:
             train += f", approaching {station.name},"
-            why = ", since the overlap is too short for its braking curve"
+            if stretch.kind == "block":
+                why = ", since the overlap is too short for its braking curve"
         elif check.position - ahead.length < station.position:
             train += f", leaving {station.name},"
         need = f"{train} needs {stretch.track}{why}."
@@ -98,12 +104,19 @@ def explain(stretch: Stretch, check: Check, leader: LoneRun, follower: LoneRun) 
     return f"{need} The train ahead {hold}."
 
 
-def _at_platform(stretch: Stretch, ahead: Passage, cleared: float) -> str:
+def _at_platform(stretch: Stretch, ahead: Passage, cleared: float, route: Route) -> str:
     arrived, departed = ahead.arrivals[stretch.stop] or 0.0, ahead.departures[stretch.stop]
+    if cleared < arrived:
+        return "is still drawing into the platform"
+    stands = "stands in the platform" if stretch.start == stretch.end else "stands there"
     if departed is None:
-        return f"stands there for {ahead.leaves - arrived:.0f} s, and then leaves the line"
-    dwell, clearing = departed - arrived, cleared - departed
-    return f"stands there for {dwell:.0f} s, and then takes {clearing:.0f} s to clear it"
+        return f"{stands} for {ahead.leaves - arrived:.0f} s, and then leaves the line"
+    dwell, clearing = departed - arrived, max(cleared - departed, 0.0)
+    told = f"{stands} for {dwell:.0f} s, and then takes {clearing:.0f} s to clear it"
+    if (ahead.arrivals[stretch.stop + 1] or cleared) < cleared:
+        station = route.stops[stretch.stop + 1]
+        told += f", since it is still in the way when it calls at {station.name}"
+    return told
 
 
 def _between_stops(stretch: Stretch, ahead: Passage, cleared: float, route: Route) -> str:

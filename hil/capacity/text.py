@@ -15,7 +15,7 @@ def fleet_words(summary: Json) -> str:
 
 
 def track_words(place: Json) -> str:
-    if place["kind"] == "line":
+    if place["from_m"] == place["to_m"]:
         return f"at {place['to_m']:z,.0f} m"
     return f"{place['kind']}, {place['from_m']:z,.0f} to {place['to_m']:z,.0f} m"
 

@@ -66,7 +66,9 @@ def capacity(
     ] = False,
     overlap: Annotated[
         float | None,
-        _within("METRES", "Beyond each mark; normally the least for an unhindered stop.", 20, 1e4),
+        _within(
+            "METRES", "Beyond each mark; under moving block, only at the line's ends.", 20, 1e4
+        ),
     ] = None,
     report: Annotated[
         Path | None, Option(metavar="FILE", help="Write the charts to this HTML file.")

@@ -63,7 +63,10 @@ def sim(
     ] = None,
     overlap: Annotated[
         float | None,
-        Option(metavar="METRES", help="How far an authority reaches beyond each platform."),
+        Option(
+            metavar="METRES",
+            help="Clear track beyond each mark. Moving block has it only at the line's ends.",
+        ),
     ] = None,
     block_length: Annotated[
         float | None, Option(metavar="METRES", help="The longest fixed block; normally 400.")

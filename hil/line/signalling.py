@@ -26,7 +26,10 @@ class Signalling:
     boundaries: tuple[float, ...] = ()
     """Those of the fixed blocks, rising, in place of a length."""
     overlap: float | None = None
-    """None gives each platform the least that does not hinder the train's stop."""
+    """None gives each platform the least that does not hinder the train's stop.
+
+    Moving block has one only at the line's two ends.
+    """
     margin: float = 10.0
     """Moving block keeps this far behind the reported rear, in case that train rolls back."""
     radio_period: float = 0.5
@@ -46,6 +49,7 @@ class Platform(NamedTuple):
     start: float
     mark: float
     overlap_end: float
+    """Between the ends of a line under moving block, only how far a stop needs its authority."""
 
 
 class Layout:
@@ -56,9 +60,11 @@ class Layout:
         from ato.onboard.authority import least_overlap
 
         profile = Profile(train, route)
+        fixed = signalling.system == "fixed"
+        ends = route.stops[0].position, route.stops[-1].position
 
         def platform(mark: float) -> Platform:
-            overlap = signalling.overlap
+            overlap = signalling.overlap if fixed or mark in ends else None
             if overlap is None:
                 # The driver allows for the fall as far as the end, so the overlap's own counts.
                 fall = profile.fall_before(mark)
@@ -70,7 +76,9 @@ class Layout:
         self._starts = [each.start for each in self.platforms]
         self.boundaries: tuple[float, ...] = ()
         """Those of the fixed blocks. Moving block has none."""
-        if signalling.system == "fixed":
+        self.margin = 0.0 if fixed else signalling.margin
+        """What is kept clear behind the train ahead."""
+        if fixed:
             self.boundaries = signalling.boundaries or self._lay(signalling.block_length)
 
     def _lay(self, longest: float) -> tuple[float, ...]:
@@ -83,7 +91,7 @@ class Layout:
         return tuple(sorted(set(places)))
 
     def end_behind(self, obstacle: float) -> float:
-        """The furthest end short of `obstacle` that leaves no train half in a fixed block's platform.
+        """The furthest end short of `obstacle`. Fixed block leaves no train half in a platform.
 
         Under moving block a train may close up into the platform behind one that is leaving.
         """

@@ -21,7 +21,7 @@ class Wayside:
         start: float,
         withdrawals: Sequence[Spell] = (),
     ) -> None:
-        self._layout, self._withdrawals, self._margin = layout, withdrawals, signalling.margin
+        self._layout, self._withdrawals = layout, withdrawals
         self._furthest = -inf
         self._clear_at = ahead.leaves if ahead else -inf
         self._reports: Radio | None = None
@@ -49,7 +49,7 @@ class Wayside:
         if not self._reports:
             return self._rear(now)
         self._reports.listen(now)
-        return self._reports.value - self._margin
+        return self._reports.value - self._layout.margin
 
     def _rear(self, t: float) -> float:
         return self._rears[max(bisect_right(self._times, t) - 1, 0)]

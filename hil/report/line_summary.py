@@ -140,12 +140,15 @@ def _signalling(scenario: Scenario) -> Json:
     signalling = scenario.signalling
     assert signalling
     layout = Layout(scenario.train, scenario.route, scenario.period, signalling)
+    overlaps: list[float | None] = [each.overlap_end - each.mark for each in layout.platforms]
+    if signalling.system == "moving":
+        overlaps[1:-1] = [None] * (len(overlaps) - 2)
     return {
         "system": signalling.system,
         "trains": scenario.trains,
         "headway_s": scenario.headway,
         "block_boundaries_m": list(layout.boundaries),
-        "overlaps_m": [platform.overlap_end - platform.mark for platform in layout.platforms],
+        "overlaps_m": overlaps,
         "margin_m": signalling.margin,
         "radio_period_s": signalling.radio_period,
         "radio_delay_s": signalling.radio_delay,

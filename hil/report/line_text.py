@@ -24,9 +24,11 @@ def set_up(run: Json) -> str:
     trains = count(line["trains"], "train")
     if line["trains"] > 1:
         trains += f" due {line['headway_s']:g} s apart"
-    least, most = (f"{pick(line['overlaps_m']):.0f}" for pick in (min, max))
+    kept = [overlap for overlap in line["overlaps_m"] if overlap is not None]
+    least, most = (f"{pick(kept):.0f}" for pick in (min, max))
+    where = " at the line's ends only" if line["system"] == "moving" else ""
     overlaps = least if least == most else f"{least} to {most}"
-    return f"{trains} under {line['system']} block, with overlaps of {overlaps} m"
+    return f"{trains} under {line['system']} block, with overlaps of {overlaps} m{where}"
 
 
 def incident(keys: Json) -> str:

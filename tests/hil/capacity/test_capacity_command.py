@@ -130,7 +130,13 @@ def test_the_headway_is_free_and_the_one_below_is_not(found, fleet, system):
     assert close.hindered.position == pytest.approx(result["bottleneck"]["position_m"])
     assert result["places"][0]["estimated_headway_s"] == pytest.approx(headway, rel=0.1)
     assert result["bottleneck"]["place"] == result["places"][0]["place"] == f"approaching {NAME}"
-    assert "platform and overlap from 325 to 570 m" in result["bottleneck"]["explanation"]
+    neck = result["bottleneck"]
+    if system == "fixed":
+        assert "platform and overlap from 325 to 570 m" in neck["explanation"]
+    else:
+        assert headway < found["fixed_block_headway_s"]
+        assert neck["from_m"] == neck["to_m"] and "overlap" not in neck["explanation"]
+        assert f"the line as far as {neck['to_m']:.0f} m" in neck["explanation"]
 
 
 def test_the_printed_command_runs_those_trains(found, ato_json, plant_in_process):
@@ -184,6 +190,18 @@ def test_a_block_is_named_with_what_the_train_is_doing(fleet):
     assert f"approaching {NAME}" in approaching
     assert "overlap is too short" in approaching
     assert "as it draws into Hill" in approaching
+
+
+def test_the_margin_behind_a_standing_train_belongs_to_its_platform(fleet):
+    layout = layout_of(fleet[1].scenario, Signalling(overlap=400))
+    stretches = [stretch_at(layout, need) for need in (321, 500, 700)]
+    kinds = [(stretch.kind, stretch.stop) for stretch in stretches]
+    assert kinds == [("platform", 1), ("platform", 1), ("line", 1)]
+
+
+def test_an_overlap_that_reaches_the_next_platform_is_named(fleet):
+    stretch = stretch_at(layout_of(fleet[1].scenario, Signalling("fixed", overlap=300)), 400)
+    assert "when it calls at Hill" in explain(stretch, Check(30, 200, 12, 325), *fleet)
 
 
 def test_a_slower_train_ahead_is_named(fleet):

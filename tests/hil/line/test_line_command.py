@@ -7,8 +7,10 @@ import pytest
 from ato.errors import InputError
 from hil.cli import main
 from hil.processes.fleet import Fleet
+from hil.report.line_text import set_up
 from hil.scenario.file import load_scenario
 from hil.scenario.line_tables import LineFlags
+from tests.browser import chromium, open_page  # noqa: F401
 
 NAME = "</script><b>B"
 ROUTE = f"position_m,stop,limit_kmh\n0,A,60\n400,{NAME},\n"
@@ -35,7 +37,7 @@ def scenario(tmp_path):
     return write
 
 
-def test_a_delay_spreads(plant_in_process, scenario, ato_json, tmp_path, monkeypatch):
+def test_a_delay_spreads(plant_in_process, scenario, ato_json, tmp_path, monkeypatch, open_page):  # noqa: F811
     fleets, run_fleet = [], Fleet.run
     monkeypatch.setattr(Fleet, "run", lambda self, to: fleets.append(self) or run_fleet(self, to))
     status, run = ato_json("sim", scenario(HELD))
@@ -55,6 +57,21 @@ def test_a_delay_spreads(plant_in_process, scenario, ato_json, tmp_path, monkeyp
     assert NAME not in page and "&lt;/script&gt;&lt;b&gt;B" in page
     with pytest.raises(InputError, match="exists"):
         fleets[0].write_report(tmp_path / "line.html", False)
+
+    visit = open_page(tmp_path / "line.html", 380, 3000)
+    for chart in ("diagram", "delays"):
+        visit.page.wait_for_selector(f"#{chart}.drawn")
+    assert NAME in visit.page.inner_text("#delay-table")
+    assert visit.page.evaluate("document.documentElement.scrollWidth") <= 380
+    assert (visit.errors, visit.requests) == ([], [])
+
+
+def test_moving_block_says_where_its_overlaps_are(plant_in_process, ato_json, tmp_path):
+    (tmp_path / "r.csv").write_text("position_m,stop,limit_kmh\n0,A,60\n150,B,\n300,C,\n")
+    _, run = ato_json("sim", "--route", tmp_path / "r.csv", "--overlap", 90, "--period", 0.2)
+    assert run["signalling"]["overlaps_m"] == [90, None, 90]
+    assert set_up(run).endswith("overlaps of 90 m at the line's ends only")
+    assert [stop["delay_s"] for stop in run["trains"][0]["stops"]] == [0, 0, 0]
 
 
 def test_a_blocked_line_fails_with_its_cause(plant_in_process, scenario, capsys):
