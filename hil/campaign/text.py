@@ -17,8 +17,8 @@ HEADINGS = {
     "max_jerk_mps3": ("Jerk (m/s³)", 1, 2),
     "max_overspeed_kmh": ("Overspeed (km/h)", 1, 2),
     "rollback_m": ("Roll-back (cm)", 100, 1),
-    "max_tension_kn": ("Tension (kN)", 1, 1),
-    "max_compression_kn": ("Compression (kN)", 1, 1),
+    "max_tension_kn": ("Coupler tension (kN)", 1, 1),
+    "max_compression_kn": ("Coupler compression (kN)", 1, 1),
 }
 COLUMNS = {
     "mean": "Mean",

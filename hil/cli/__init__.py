@@ -84,7 +84,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         code, status, message = error.code, error.exit_status, str(error)
     except _UsageError as error:
         command = error.ctx.command_path if error.ctx else "ato"
-        message = f"{error.format_message().rstrip('.')}. See `{command} --help`."
+        cause = error.format_message().replace("Value error, ", "").rstrip(".")
+        message = f"{cause}. See `{command} --help`."
         code, status, message = "usage", InputError.exit_status, message.replace("?.", "?")
     except _Interrupted as interruption:
         number = signal.Signals(interruption.args[0])

@@ -7,7 +7,7 @@ from typing import Any
 
 from ato.errors import InputError
 from hil.pages import style
-from hil.pages.destination import check_destination
+from hil.pages.destination import check_destination, write_page
 from hil.pages.report import account, authority, charts, findings, supervision
 from hil.pages.report.digest import Digest
 from hil.pages.report.summary import Json, summarise
@@ -21,12 +21,7 @@ def write_report(recordings: Sequence[Path], out: Path, overwrite: bool = False)
         raise InputError(f"A report shows one recording or two, not {len(recordings)}.")
     check_destination(out, overwrite)
     runs = [Digest(Path(path)) for path in recordings]
-    page = _page(runs).encode(errors="replace")
-    try:
-        with out.open("wb" if overwrite else "xb") as file:
-            file.write(page)
-    except OSError as error:
-        raise InputError(f"{out}: cannot write the report: {error.strerror}.") from None
+    write_page(_page(runs), out, overwrite)
     return {"report": str(out), "recordings": [summarise(run) for run in runs]}
 
 
