@@ -7,7 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from ato.errors import InputError
 from ato.train import Train
-from ato.units import KN, TONNE
+from ato.units import KMH, KN, KW, TONNE
 
 _HARDEST_STOP = 2.5
 
@@ -139,6 +139,36 @@ class Equipment(_Table):
         if self.vehicles and not any(vehicle.driven_percent for vehicle in self.vehicles):
             raise ValueError("no vehicle is driven. Give one a driven_percent")
         return self
+
+    def completed(self, train: Train) -> Self:
+        """With the series motor and the electric brake of the data sheet, where none is given."""
+        added: dict[str, object] = {}
+        traction, brake = train.traction, train.brake
+        if (series := traction.series) and not (
+            self.force_curve or self.dc_motor or self.induction_motor
+        ):
+            # The voltage is a free choice: only the shares of it show at the wheel.
+            volts = 1000.0
+            amps = traction.max_force * series.base_speed / ((1 - series.stall_share) * volts)
+            ohms = series.stall_share * volts / amps
+            added["dc_motor"] = DcMotor.model_construct(
+                voltage_v=volts,
+                rated_current_a=amps,
+                rated_force_kn=traction.max_force / KN,
+                resistance_ohm=ohms,
+                inductance_mh=10 * ohms,
+                current_limit_factor=1.0,
+            )
+        if (blending := brake.blending) and not self.electric_brake:
+            added["electric_brake"] = ElectricBrake.model_construct(
+                max_force_kn=brake.regen_force / KN,
+                max_power_kw=brake.regen_power / KW,
+                full_above_kmh=blending.full_speed / KMH,
+                gone_below_kmh=blending.gone_speed / KMH,
+                lag_s=blending.lag,
+                efficiency=brake.regen_efficiency,
+            )
+        return self.model_copy(update=added)
 
     def formation(self, train: Train) -> list[Vehicle]:
         """Every vehicle, from the front. Raises InputError unless they add up to the train."""

@@ -65,7 +65,9 @@ class Plant:
 
         self._brake_left = self._traction_left = 1.0
         self._consist: Consist | None = None
-        if stray.equipment or stray.rail or stray.slippery:
+        traction, brake = train.traction, train.brake
+        described = traction.ramps or traction.series or brake.ramps or brake.blending
+        if described or stray.equipment or stray.rail or stray.slippery:
             # A train that is only its data sheet need not wait for these models to load.
             from plant.consist import train as detailed
 

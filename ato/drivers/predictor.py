@@ -14,6 +14,7 @@ from ato.train import Train
 # Speed estimates are never perfect, and a limit is broken by any excess at all.
 _SPEED_ALLOWANCE = 0.003
 _GRIP_IN_HAND = 0.85
+_FADE = 0.1
 # A train that follows another sinks this many band units under its curve as it coasts.
 _FOLLOWING_BAND = 8.0
 
@@ -88,6 +89,9 @@ class Predictor:
             # An end beyond the station will not be braked for, so only protection's curve counts.
             assured = self.profile.assured_deceleration(fall)
             rate = p.curve_rate(inf if covers_stop else normal, fall, assured)
+            if self.profile.low_adhesion:
+                # With so little left over the fall, the brake's fade counts for much more.
+                rate = max(min(rate, assured - _FADE * self.profile.weakest_brake), rate / 2)
         self.belief[: p.TRACTION_RAMP] = (
             odometry.position,
             state[m.SPEED] * scale,

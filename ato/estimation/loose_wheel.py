@@ -72,7 +72,7 @@ class LooseWheel:
             past = self._past[0]
             strength = m.TRACTION if effort > 0 else m.BRAKE
             doubt = 2 * sqrt(self._cov.item(strength, strength)) * _UNDO_TIME * abs(effort)
-            doubt += _TIMING_DOUBT * abs(effort - past.effort)
+            doubt += _TIMING_DOUBT * (abs(effort - past.effort) + span * abs(effort))
             unled = speed - (self._led_speed - past.led_speed)
             if effort > 0 and x.item(m.TRACTION) < m.LEAST_TRACTION:
                 # It may have slipped unseen since the start, so this is what protection leaves.

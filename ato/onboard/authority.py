@@ -27,7 +27,8 @@ _SLACK = 2.0
 # Blocks that clear at paces this alike show a train that is running steadily.
 _STEADY = 0.25
 _LATE, _OVERDUE = 0.08, 1.25
-_SAME_END = 0.01
+# An end that wavers by less than this has not moved.
+_SAME_END = 0.5
 
 
 class Spacing(NamedTuple):
@@ -75,7 +76,7 @@ class Authority:
         self.met = False
         """Whether the authority has held the train back since it last stood at a station."""
         self.covers_stop = False
-        self._issued: float | None = None
+        self._furthest: float | None = None
         self._steps: deque[tuple[float, float]] = deque()
         self._pace = self._pace_before = self._interval = self._step = self._moved_at = 0.0
 
@@ -83,18 +84,20 @@ class Authority:
         self, issued: float | None, age: float | None, now: float, estimate: Estimate
     ) -> Fault | None:
         """Take in a cycle's authority. Returns a notice, if there is one."""
-        before, self._issued = self._issued, issued
-        withdrawn = issued is not None and before is not None and issued < before - _SAME_END
-        if issued is None or withdrawn:
+        furthest = self._furthest
+        withdrawn = issued is not None and furthest is not None and issued < furthest - _SAME_END
+        if issued is None or furthest is None or withdrawn:
             self._steps.clear()
-            self._pace = self._pace_before = 0.0
-        elif before is not None and issued != before:
+            self._furthest, self._pace, self._pace_before = issued, 0.0, 0.0
+        elif issued > furthest + _SAME_END:
             self._advance(issued, now, now - (age or 0.0))
         was_expired, self.expired = self.expired, age is not None and age > self._timeout
         end = issued
         if self.expired:
             # Stop as soon as the normal brake can, and have that supervised too.
-            end = self.end if was_expired and self.end is not None else self._nearest_end(estimate)
+            end = self.end if was_expired and self.end is not None else inf
+            if end == inf or estimate.speed == 0:
+                end = min(end, self._nearest_end(estimate))
             end = end if issued is None else min(end, issued)
         self.end = end
         self.lead = self._follow(now)
@@ -111,14 +114,16 @@ class Authority:
 
     def _advance(self, end: float, now: float, issued_at: float) -> None:
         steps = self._steps
-        if steps and issued_at > steps[-1][0]:
+        if steps and issued_at <= steps[-1][0]:
+            return
+        if steps:
             self._interval, self._step = issued_at - steps[-1][0], end - steps[-1][1]
             while len(steps) > 1 and issued_at - steps[1][0] >= _PACE_TIME:
                 steps.popleft()
             self._pace_before = self._pace
             self._pace = (end - steps[0][1]) / (issued_at - steps[0][0])
         steps.append((issued_at, end))
-        self._moved_at = now
+        self._furthest, self._moved_at = end, now
 
     def _follow(self, now: float) -> Lead:
         """Behind a slower train, match its pace rather than run up to each new end and brake."""

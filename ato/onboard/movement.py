@@ -15,7 +15,7 @@ _LONGEST_START = 15.0
 _FAILED_TRACTION = 0.7
 # A demand above this many m/s² must give this share of itself, judged over this many seconds.
 _FIRM_BRAKE, _FAILED_BRAKE, _BRAKE_CHECK = 0.5, 0.3, 2.0
-_POWER_GONE = 0.1
+_POWER_GONE = 0.01
 _SURELY_LEFT = 0.5
 _LONGEST_SLIDE = 8.0
 

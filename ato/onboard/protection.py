@@ -6,7 +6,7 @@ It assumes the envelope's weakest and slowest brake, and uses no estimate of the
 from bisect import bisect_left
 from typing import NamedTuple
 
-from ato.profile import Profile, slowest_response
+from ato.profile import Profile, on_fall, slowest_response, weakest_brake
 from ato.signals import Fault
 from ato.train import Train
 from ato.units import KMH
@@ -37,7 +37,11 @@ class Protection:
     def __init__(self, train: Train, profile: Profile, period: float) -> None:
         self._profile = profile
         self._full_brake = -train.brake_notches
-        self._power_delay = train.traction.dead_time + train.traction.lag
+        # A ramp can still be at full force behind a brake that is slow to let go.
+        lags = 2 if train.traction.ramps else 1
+        self._power_delay = train.traction.dead_time + lags * train.traction.lag
+        self._good_rail = weakest_brake(train)
+        self._low_adhesion = self._new_curves = False
         self._delay = profile.slowest_response + period
         self.warning_delay = warning_delay(train, period)
         self.latched: tuple[Fault, ...] = ()
@@ -67,6 +71,8 @@ class Protection:
         profile = self._profile
         front, rear = position + uncertainty, position - uncertainty
         gaining = max(acceleration, 0.0)
+        if profile.low_adhesion != self._low_adhesion:
+            self._low_adhesion = self._new_curves = profile.low_adhesion
         level, limit, lowest = _CLEAR, 1e3, 1e3
         for i in range(bisect_left(profile.restriction_ends, rear), len(profile.restrictions)):
             start, end, allowed, fall = profile.restrictions[i]
@@ -84,7 +90,7 @@ class Protection:
             ahead = self._level(speed, gaining, None, authority - front, authority_fall)
             faults += [_AUTHORITY[ahead]] if ahead > _CLEAR else []
         if not faults and speed <= lowest:
-            self._service = None
+            self._service, self._new_curves = None, False
         for fault in faults:
             if fault in (_OVERSPEED[_EMERGENCY], _AUTHORITY[_EMERGENCY]):
                 self.trip(fault)
@@ -103,15 +109,19 @@ class Protection:
         needed = self.distances(speed, gaining, limit, fall)
         for level in (_EMERGENCY, _SERVICE, _WARNING):
             if needed[level] >= distance and (limit is None or speed > limit + EXCESS[level]):
+                if level == _EMERGENCY and self._new_curves:
+                    # The curve has moved over the train, so only the old one calls for more.
+                    old = self.distances(speed, gaining, limit, fall, self._good_rail)
+                    return _EMERGENCY if old[level] >= distance and speed > 0 else _SERVICE
                 # A train at rest has broken nothing, but must not be let go.
                 return level if speed > 0 else min(level, _SERVICE)
         return _CLEAR
 
     def distances(
-        self, speed: float, gaining: float, limit: float | None, fall: float
+        self, speed: float, gaining: float, limit: float | None, fall: float, brake: float = 0.0
     ) -> list[float]:
         """How far short of a limit, or with None of a stop, each level acts at this speed."""
-        rate = self._profile.assured_deceleration(fall)
+        rate = on_fall(brake or self._profile.weakest_brake, fall)
         # Traction pulls for a moment after it is cut, and a hill until the brake bites.
         rising = speed + gaining * self._power_delay
         rising += min(gaining, fall) * max(self._delay - self._power_delay, 0.0)

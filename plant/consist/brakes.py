@@ -33,6 +33,22 @@ class DirectCylinder:
         return self._cylinder.follow(self._valve.follow(self._delay.follow(demand)))
 
 
+class RampCylinder:
+    """A brake that fills and empties at a steady rate, all along the train at once."""
+
+    def __init__(self, sheet: Brake, stray: Stray, step: float, start: float) -> None:
+        self._delay = Delay(sheet.dead_time * stray.brake_dead_time, step, start)
+        self._rise = step / (2 * sheet.lag * stray.brake_lag)
+        self._fall = (
+            self._rise * sheet.lag / max(sheet.release_lag, sheet.lag) / stray.brake_release
+        )
+        self._pressure = start
+
+    def fill(self, demand: float) -> float:
+        self._pressure = towards(self._pressure, self._delay.follow(demand), self._rise, self._fall)
+        return self._pressure
+
+
 class PipeCylinder:
     """An automatic air brake, `behind` metres down the brake pipe."""
 

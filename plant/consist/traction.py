@@ -36,7 +36,9 @@ class CurveDrive:
         self._sheet = sheet
         self._weakening = (curve.weakening_kmh or math.inf) * KMH
         self._slew = (curve.slew_kn_per_s or math.inf) * KN * step
-        self._lag = Lag(sheet.lag, step)
+        self._lag = Lag(0.0 if sheet.ramps else sheet.lag, step)
+        if sheet.ramps:
+            self._slew = min(self._slew, sheet.max_force * step / (2 * sheet.lag))
         self._force = 0.0
 
     def pull(self, share: float, speed: float) -> tuple[float, float]:

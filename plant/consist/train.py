@@ -17,6 +17,7 @@ from plant.consist.brakes import (
     DirectCylinder,
     FrictionBrake,
     PipeCylinder,
+    RampCylinder,
     TrackBrake,
     low_speed_gain,
 )
@@ -38,7 +39,7 @@ class Consist:
     def __init__(
         self, train: Train, route: Route, stray: Stray, step: float, held: float, speed: float = 0.0
     ) -> None:
-        fitted = stray.equipment or Equipment()
+        fitted = (stray.equipment or Equipment()).completed(train)
         vehicles = fitted.formation(train)
         behind = [0.0, *accumulate(vehicle.length_m for vehicle in vehicles[:-1])]
         self._train, self._stray, self._step = train, stray, step
@@ -81,12 +82,13 @@ class Consist:
         electric = fitted.electric_brake
         self._blender = Blender(electric, train.brake, stray, step) if electric else None
         self._full = train.brake.emergency_rate * train.inertia
+        direct = RampCylinder if train.brake.ramps else DirectCylinder
         self._brakes = [
             FrictionBrake(
                 vehicle,
                 PipeCylinder(fitted.air_brake, vehicle, offset, stray, step, held)
                 if fitted.air_brake
-                else DirectCylinder(train.brake, stray, step, held),
+                else direct(train.brake, stray, step, held),
                 self._full * share,
                 step,
                 speed,

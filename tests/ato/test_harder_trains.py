@@ -8,7 +8,7 @@ import pytest
 import ato
 from benchmarks.harder import Row, run, summarise
 from hil.scenario.file import load_scenario
-from tests.ato.bench import Bench, line
+from tests.ato.bench import WEAKEST, Bench, line
 
 
 @pytest.mark.parametrize(
@@ -29,6 +29,23 @@ def test_a_slide_in_the_final_braking_on_wet_rail_costs_little():
     assert figures["with slide"] >= 2 and figures["faults"]["wheel_slide"] >= 2
     assert figures["within 50 cm"] == figures["stops"]
     assert figures["outside uncertainty unnamed"] == 0
+
+
+@pytest.mark.parametrize("train", ["metro-dc", "metro-blended", "loco-coaches"])
+def test_a_data_sheet_alone_is_simulated_as_it_is_described(train):
+    bench = Bench(line(350), train=ato.load_train(train))
+    assert abs(bench.leg()) < 0.1 and not bench.faults
+    estimate = bench.command.estimate
+    assert (estimate.traction_strength, estimate.brake_strength) == pytest.approx((1, 1), abs=0.04)
+
+
+def test_a_locomotive_at_full_power_is_stopped_short_of_a_near_end_of_authority():
+    bench = Bench(
+        line(900, slope=-30), WEAKEST, train=ato.load_train("loco-coaches"), mode="manual"
+    )
+    bench.inputs |= {"authority": 37.0, "handle": 9}
+    bench.leave().until(lambda b: b.truth.speed == 0)
+    assert bench.truth.position < 37 and "brake_failed" not in bench.faults
 
 
 def test_the_fade_of_the_electric_brake_is_ridden_through_because_it_is_known():

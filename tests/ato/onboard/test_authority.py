@@ -76,6 +76,39 @@ def test_an_expired_authority_stops_the_train_until_a_fresh_one_comes():
     assert abs(bench.error) < 0.1 and bench.faults == ["authority_expired"]
 
 
+def test_a_train_that_has_stood_does_not_start_on_an_expired_authority():
+    bench = Bench(line(600, 1500))
+    bench.inputs["authority"] = 2000.0
+    bench.leave(10).until(lambda b: b.truth.position > 480)
+    bench.inputs["authority_age"] = 60.0
+    assert abs(bench.until(at_rest).error) < 0.1
+    assert bench.stays_put(depart=True)
+
+
+def test_an_end_that_wavers_is_neither_withdrawn_nor_hunted_after():
+    bench, draw = Bench(PLAIN), random.Random(1)
+    bench.wire = lambda s: replace(s, authority=200 + 10 * bench.truth.t + draw.uniform(-0.2, 0.2))
+    bench.leave().until(lambda b: b.truth.position > 1500)
+    assert not bench.faults
+    assert min(c.notch for _, c, t in bench.log if t.position > 800) == 0
+
+
+def test_authorities_may_come_out_of_order():
+    bench = Bench(PLAIN, period=0.5)
+    for end, age in ((100, 0), (101, 0), (102, 1), (103, 1), (104, 0)):
+        assert not bench.step(authority=end, authority_age=age).faults
+
+
+def test_low_adhesion_commanded_inside_its_curves_brings_the_service_brake_only():
+    bench = Bench(PLAIN)
+    bench.inputs["authority"] = 900.0
+    bench.leave().until(lambda b: b.truth.position > 500)
+    bench.inputs["low_adhesion"] = True
+    bench.until(at_rest)
+    assert "authority_service" in bench.faults and bench.truth.position < 900
+    assert not any(command.emergency for _, command, _ in bench.log)
+
+
 def test_no_driver_runs_on_with_an_expired_authority(tmp_path):
     bench = Bench(PLAIN, WEAKEST, driver(tmp_path, "return 7"), authority_timeout=3)
     start = bench.leave(10).truth.position
