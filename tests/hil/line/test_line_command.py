@@ -37,9 +37,15 @@ def scenario(tmp_path):
     return write
 
 
-def test_a_delay_spreads(plant_in_process, scenario, ato_json, tmp_path, monkeypatch, open_page):  # noqa: F811
-    fleets, run_fleet = [], Fleet.run
-    monkeypatch.setattr(Fleet, "run", lambda self, to: fleets.append(self) or run_fleet(self, to))
+@pytest.fixture
+def fleets(monkeypatch):
+    """Those that have run. They give a report with no recorder to start."""
+    seen, run_fleet = [], Fleet.run
+    monkeypatch.setattr(Fleet, "run", lambda self, to: seen.append(self) or run_fleet(self, to))
+    return seen
+
+
+def test_a_delay_spreads(plant_in_process, scenario, ato_json, tmp_path, fleets, open_page):  # noqa: F811
     status, run = ato_json("sim", scenario(HELD))
     assert (status, run["emergency_brakes"], run["signalling"]["system"]) == (0, 0, "moving")
     assert [leg["train_number"] for leg in run["legs"]] == [1, 2]
@@ -74,12 +80,15 @@ def test_moving_block_says_where_its_overlaps_are(plant_in_process, ato_json, tm
     assert [stop["delay_s"] for stop in run["trains"][0]["stops"]] == [0, 0, 0]
 
 
-def test_a_blocked_line_fails_with_its_cause(plant_in_process, scenario, capsys):
+def test_a_blocked_line_fails_with_its_cause(plant_in_process, scenario, capsys, fleets, tmp_path):
     file = scenario('period_s = 0.2\n[[incidents]]\nkind = "brake"\ntrain = 1\nat_m = 30')
     assert main(["sim", file, "--trains", "3", "--signalling", "fixed"]) == 1
     out = " ".join(capsys.readouterr().out.split())
     assert "blocked for good. Train 2 cannot enter the line: train 1 stands for good" in out
     assert "FAILED: unfinished_legs is 3;" in out
+    fleets[0].write_report(tmp_path / "line.html", False)
+    page = (tmp_path / "line.html").read_text(encoding="utf-8")
+    assert ">Line blocked<" in page and "unknown, against a limit of 0.3 m." in page
 
 
 def test_flags_override_the_file(scenario):
