@@ -37,6 +37,7 @@ ELECTRIC_FORCE, ELECTRIC_POWER, FULL_SPEED, GONE_SPEED, ELECTRIC_LAG = range(12,
 FRICTION_SPEED = 7.0
 NOTCH_ERROR_SD = 0.025
 _SURPRISE = 5.0
+_LET_GO = 0.04
 _STRAY_FORCE = 0.03
 # The running mean of the errors, in standard deviations, beyond which the train has changed.
 _BIASED = 1.5
@@ -222,7 +223,8 @@ def advance(
         f[SPEED, BRAKE] = -(friction * braking + electric) * dt
         f[SPEED, FRICTION] = -x[BRAKE] * braking * slow * dt
         f[SPEED, FRICTION_BOW] = -x[BRAKE] * braking * bow * dt
-    f[SPEED, TRACTION] = pull * dt
+    # A brake that lets go late would pass for weak traction.
+    f[SPEED, TRACTION] = 0.0 if departing and braking > _LET_GO else pull * dt
     f[SPEED, RESISTANCE] = -resistance * dt
     f[SPEED, DISTURBANCE] = -dt
     f[SPEED, CREEP] = -strained * v

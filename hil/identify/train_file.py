@@ -100,8 +100,6 @@ def _regeneration(brake: Brake) -> list[str]:
             f"lag_s = {blend.lag:.9g}",
         ]
         lines += ["", "[regeneration.blending]", *fade]
-        lines += ["", "# So that the simulated train blends too.", "[plant.electric_brake]"]
-        lines += [*limits, *fade]
     return lines
 
 

@@ -88,6 +88,13 @@ def test_a_rogue_driver_never_passes_the_end_of_authority(tmp_path, how, slope, 
     assert bench.truth.position < end
 
 
+@pytest.mark.parametrize("edges", [True, False])
+@pytest.mark.parametrize("slope", [15, 35])
+def test_a_heavy_train_with_a_late_brake_is_not_taken_to_roll_back(slope, edges):
+    bench = Bench(line(600, slope=slope), replace(draw_stray(10029), mass=1.25, edge_times=edges))
+    assert not bench.until(lambda b: b.truth.position > 4 or b.faults, depart=True).faults
+
+
 def test_the_end_of_authority_is_warned_of_first(rogue):
     bench = Bench(line(3000, limits=((0, 80),)), WEAKEST, rogue)
     bench.inputs["authority"] = 300.0
