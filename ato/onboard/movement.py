@@ -75,7 +75,8 @@ class MovementWatch:
             return None
         # Traction that was known to be weak before this start is no sign of rolling back.
         # Without edge times, the first few pulses say little of it.
-        doubt = 0.0 if estimator.has_edges else 2 * estimator.spread(m.TRACTION)
+        sure = estimator.has_edges or travel > 3 * self._tolerance
+        doubt = 0.0 if sure else 2 * estimator.spread(m.TRACTION)
         failed = state[m.TRACTION] + doubt < min(_FAILED_TRACTION, 0.9 * self._traction_at_rest)
         # A train that has set out uphill runs on for a while if its power is cut.
         pulled_back = failed or (state[m.FREE_ACCELERATION] < 0 and not (self._set_out and speed))

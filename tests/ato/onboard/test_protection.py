@@ -152,13 +152,14 @@ def test_a_train_whose_holding_brake_leaks_off_is_caught(slope, arrived):
     assert abs(bench.truth.position - start) < 1
 
 
+@pytest.mark.parametrize(("edges", "furthest"), [(True, 1.5), (False, 2.0)])
 @pytest.mark.parametrize("slope", [8, 20, 35])
-def test_a_train_whose_traction_fails_uphill_is_caught_rolling_back(slope):
-    bench = Bench(line(600, slope=slope))
+def test_a_train_whose_traction_fails_uphill_is_caught_rolling_back(slope, edges, furthest):
+    bench = Bench(line(600, slope=slope), Stray(edge_times=edges))
     bench.actuator = lambda notch, emergency: (min(notch, 0), emergency)
     bench.until(tripped, 15, depart=True).wait(5)
     assert bench.faults[0] in ("rollback", "no_movement")
-    assert bench.truth.position > -1.5
+    assert bench.truth.position > -furthest
 
 
 def test_a_train_that_loses_traction_on_a_hill_does_not_run_back_down():
