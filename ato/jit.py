@@ -1,7 +1,7 @@
 """One way to compile a hot loop: at import, for one signature, cached, without fastmath.
 
-Numba's cache does not notice an edit to a callee in another file. So import such a kernel by its
-name: the callers' cache files are then named after its source.
+Numba's cache does not notice an edit to a callee or a constant in another file. So a kernel's cache
+files are named after the sources of the other files of kernels that its own imports from.
 """
 
 import inspect
@@ -11,24 +11,31 @@ from typing import Any, TypeVar, cast
 from zlib import crc32
 
 import numba
-import numba.extending
 
 F = TypeVar("F", bound=Callable[..., object])
 
 
-def _stamp_of_callees(function: Any) -> str:
-    modules = {
-        each.__module__
-        for each in function.__globals__.values()
-        if numba.extending.is_jitted(each) and each.__module__ != function.__module__
+_stamps: dict[str, int] = {}
+"""For each file of kernels, a checksum of its source and of those that it draws on."""
+
+
+def _stamp_of_imports(function: Any) -> int:
+    own, used = function.__module__, function.__globals__.values()
+    names = {
+        each.__name__ if inspect.ismodule(each) else getattr(each, "__module__", "")
+        for each in used
     }
-    sources = (inspect.getsource(import_module(name)) for name in sorted(modules))
-    return "".join(f"_{crc32(source.encode()):08x}" for source in sources)
+    stamp = crc32(
+        repr([_stamps[name] for name in sorted(_stamps) if name in names - {own}]).encode()
+    )
+    if own not in _stamps:
+        _stamps[own] = crc32(inspect.getsource(import_module(own)).encode(), stamp)
+    return stamp
 
 
 def kernel(signature: str) -> Callable[[F], F]:
     def compile_(function: F) -> F:
-        function.__qualname__ += _stamp_of_callees(function)
+        function.__qualname__ += f"_{_stamp_of_imports(function):08x}"
         try:
             return cast(F, numba.njit(signature, cache=True, error_model="numpy")(function))
         except RuntimeError as error:

@@ -1,18 +1,14 @@
 """The compiled predictor: what the train would do under a notch, as far as the controller knows.
 
 Every function takes the same tables. `belief` holds the fields named below; `pipeline` the brake
-and power still in their dead time; `track` the corners and drags of the profile; and
-`restrictions` rows of (start, end, speed, fall, assured deceleration).
+and power still in their dead time; `track` the corners and drags of the profile.
 """
-
-from math import sqrt
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ato.jit import kernel
 from ato.response import decay, electric_limit, ramp, tractive
-from ato.units import KMH
 
 Array = NDArray[np.float64]
 
@@ -33,23 +29,8 @@ ACCELERATION, TRACTION_RAMP, BASE_SPEED, STALL_SHARE, BRAKE_RAMP = range(29, 34)
 ELECTRIC, ELECTRIC_FORCE, ELECTRIC_POWER, FULL_SPEED, GONE_SPEED, ELECTRIC_LAG = range(34, 40)
 FIELDS = 40
 
-# The driver's braking curves use at most this share of the deceleration that protection assumes.
-_CURVE_SHARE = 0.92
-# Predictions are checked every third step, so a limit's end must not fall between two checks.
-_END_DELAY = 3 * STEP
-# A train that is too close behind another drops back at this share of its pace, and is in step
-# with it when that pace is this share of its own speed.
-_DROP_BACK, _IN_STEP = 0.95, 0.85
-_TABLES = "f8[::1], f8[:, ::1], f8[:, ::1]"
-
-
-AUTHORITY_BAND = 2.2
-"""A train is taken to run this many band units under the curve of its authority."""
-
-
-def band_unit(speed: float) -> float:
-    """What one km/h of the speed band comes to. Under a low limit a full one costs much time."""
-    return KMH * max(0.5, min(speed / (80 * KMH), 1.0))
+_LONGEST_STOP = 300.0
+TABLES = "f8[::1], f8[:, ::1], f8[:, ::1]"
 
 
 @kernel("f8(f8[::1], f8)")
@@ -72,7 +53,7 @@ def _follow(
     return wanted + (value - wanted) * left, wanted + (value - wanted) * (1 - left) * lag / h
 
 
-@kernel(f"UniTuple(f8, 2)({_TABLES}, f8, f8, f8, f8, f8, f8[:, ::1])")
+@kernel(f"UniTuple(f8, 2)({TABLES}, f8, f8, f8, f8, f8, f8[:, ::1])")
 def run(
     belief: Array,
     pipeline: Array,
@@ -159,124 +140,7 @@ def run(
     return x, v
 
 
-@kernel("f8(f8, f8, f8)")
-def curve_rate(normal: float, fall: float, assured: float) -> float:
-    """Brake for a limit as for a stop, unless that would cut protection's curve."""
-    return min(_CURVE_SHARE * assured, max(normal - fall, 0.5 * assured))
-
-
-@kernel("UniTuple(f8, 2)(f8[::1], f8[:, ::1], f8)")
-def line_ceiling(belief: Array, restrictions: Array, x: float) -> tuple[float, float]:
-    """The ceiling of the speed limits alone."""
-    margin, delay = belief[UNCERTAINTY], belief[CURVE_DELAY]
-    low, high = 0, restrictions.shape[0] - 1
-    while low < high:
-        middle = (low + high) // 2
-        if restrictions[middle, 1] + margin + _END_DELAY * belief[V] < x:
-            low = middle + 1
-        else:
-            high = middle
-    lowest, curve_end = 1e3, x
-    for i in range(low, restrictions.shape[0]):
-        start, speed = restrictions[i, 0], restrictions[i, 2]
-        if start - margin - x > belief[REACH]:
-            break
-        end = start - margin - speed * delay
-        if end <= x:
-            if speed < lowest:
-                lowest, curve_end = speed, x
-        elif speed < lowest and end - x < belief[REACH]:
-            rate = curve_rate(belief[NORMAL_RATE], restrictions[i, 3], restrictions[i, 4])
-            lead = rate * delay
-            allowed = sqrt((lead + speed) * (lead + speed) + 2 * rate * (end - x)) - lead
-            if allowed < lowest:
-                lowest, curve_end = allowed, end
-    return lowest * belief[SPEED_FACTOR], curve_end
-
-
-@kernel("f8(f8[::1], f8)")
-def _stopping_speed(belief: Array, room: float) -> float:
-    """The speed on the curve to an end of authority that is `room` away."""
-    room -= belief[UNCERTAINTY]
-    if room > 2 * belief[REACH]:
-        return 1e3
-    rate = belief[AUTHORITY_RATE]
-    lead = rate * belief[CURVE_DELAY]
-    speed: float = (sqrt(lead * lead + 2 * rate * max(room, 0.0)) - lead) * belief[SPEED_FACTOR]
-    return speed
-
-
-@kernel("UniTuple(f8, 2)(f8[::1], f8[:, ::1], f8)")
-def ceiling(belief: Array, restrictions: Array, x: float) -> tuple[float, float]:
-    """The speed that the driver stays under at x, and where its braking curve ends, or x."""
-    lowest, curve_end = line_ceiling(belief, restrictions, x)
-    end, pace = belief[AUTHORITY], belief[AUTHORITY_PACE]
-    if pace == 0:
-        allowed = _stopping_speed(belief, end - x)
-        return (allowed, max(end, x)) if allowed < lowest else (lowest, curve_end)
-    # An end that is moving on is counted on to do so only beyond the horizon of safety.
-    near = belief[X] + HORIZON * belief[V]
-    share = min(pace / max(belief[V], 0.1), 1.0)
-    following = _stopping_speed(belief, belief[PACED_END] + share * (x - near) - x)
-    allowed = min(max(following, _DROP_BACK * pace), _stopping_speed(belief, end - min(x, near)))
-    if allowed >= lowest:
-        return lowest, curve_end
-    return allowed, x if share > _IN_STEP else x + belief[REACH]
-
-
-@kernel("f8(f8[::1], f8)")
-def _run_on(belief: Array, acceleration: float) -> float:
-    """The speed still gained while power ramps off, which can outlast the horizon."""
-    if belief[TRACTION_RAMP] == 0 or acceleration <= 0:
-        return 0.0
-    shedding: float = belief[FORCE] / (2 * belief[TRACTION_LAG])
-    return acceleration * acceleration / (2 * shedding)
-
-
-@kernel("f8(f8[::1], f8[:, ::1], f8[:, ::1], b1)")
-def _time_left(belief: Array, restrictions: Array, trace: Array, faster: bool) -> float:
-    """Time until the ceiling is broken, counted from when a new notch could first prevent it.
-
-    Only a notch that is `faster` than the present one can be blamed for an excess before then.
-    """
-    before = 0.0
-    for i in range(2 if faster else RESPONSE_STEPS - 1, NEAR_STEPS, 3):
-        x = trace[0, i]
-        allowed = min(
-            line_ceiling(belief, restrictions, x)[0], _stopping_speed(belief, belief[AUTHORITY] - x)
-        )
-        excess: float = trace[1, i] + _run_on(belief, trace[2, i]) - allowed
-        if excess > 0 and trace[1, i] > 0:
-            if i < RESPONSE_STEPS:
-                return 0.0
-            return (i + 1 - RESPONSE_STEPS - 3 * excess / (excess - before)) * STEP
-        before = min(excess, 0.0)
-    return 10.0
-
-
-@kernel("f8(f8[::1], f8[:, ::1])")
-def _jerk(past: Array, trace: Array) -> float:
-    """The largest change of acceleration over a second, before the train comes to rest."""
-    worst = 0.0
-    for i in range(2, NEAR_STEPS):
-        if trace[1, i - 2] == 0 and trace[2, i] < 0:
-            break
-        earlier = past[i] if i < STEPS_A_SECOND else trace[2, i - STEPS_A_SECOND]
-        worst = max(worst, abs(trace[2, i] - earlier))
-    return worst
-
-
-# The outcome of each notch. An excess is a speed less the ceiling where it is reached.
-SAFETY, NEAR_SPEED, NEAR_EXCESS, FAR_SPEED, FAR_EXCESS, STOP, JERK = range(7)
-OUTCOMES = 7
-TRACING_TIME = 2.0
-_TRACING_STEP = round(TRACING_TIME / STEP) - 1
-_TREND_TIME = 14.0
-_CURVE_TREND_TIME = 6.0
-_LONGEST_STOP = 300.0
-
-
-@kernel(f"f8({_TABLES}, f8, f8, f8, f8, f8[:, ::1])")
+@kernel(f"f8({TABLES}, f8, f8, f8, f8, f8[:, ::1])")
 def stopping_place(
     belief: Array,
     pipeline: Array,
@@ -291,118 +155,3 @@ def stopping_place(
     far = target + 50 + abs(target - belief[X])
     x, v = run(belief, pipeline, track, brake, power, wait, _LONGEST_STOP, far, trace)
     return x + 5 * v * v
-
-
-@kernel(
-    f"UniTuple(i8, 2)({_TABLES}, f8[:, ::1], f8[:, ::1], f8[::1], i8, f8, f8, b1, f8, f8[:, ::1])"
-)
-def survey(
-    belief: Array,
-    pipeline: Array,
-    track: Array,
-    restrictions: Array,
-    demands: Array,
-    past: Array,
-    present: int,
-    brake_jerk: float,
-    power_jerk: float,
-    may_step: bool,
-    target: float,
-    outcomes: Array,
-) -> tuple[int, int]:
-    """Predict each notch outwards from the present one, as far as the jerk allows.
-
-    Rows of `demands` and `outcomes` run from full brake to full power. With a `target` each
-    prediction runs to standstill; with NaN it looks some seconds ahead. Returns the first and
-    last row within reach.
-    """
-    trace = np.empty((3, NEAR_STEPS))
-    x, v = belief[X], belief[V]
-    near = x + v * HORIZON
-    level, curve_end = ceiling(belief, restrictions, near)
-    on_curve = curve_end > near
-    reach = [present, present]
-    for side in range(2):
-        row = present + side
-        while 0 <= row < demands.shape[0]:
-            brake, power = demands[row, 0], demands[row, 1]
-            if target == target:
-                outcomes[row, STOP] = stopping_place(
-                    belief, pipeline, track, brake, power, 0.0, target, trace
-                )
-            else:
-                time, place = (_CURVE_TREND_TIME, curve_end) if on_curve else (_TREND_TIME, 1e18)
-                far, speed = run(belief, pipeline, track, brake, power, 0.0, time, place, trace)
-                if on_curve:
-                    level = ceiling(belief, restrictions, min(far, place))[0]
-                # Notches that all end at rest still rank, by how hard they brake.
-                outcomes[row, FAR_SPEED] = speed = speed if speed > 0 else -brake
-                outcomes[row, FAR_EXCESS] = speed - level
-            jerk = outcomes[row, JERK] = _jerk(past, trace)
-            if row != present:
-                allowed = brake_jerk if brake != belief[BRAKE_NOW] else power_jerk
-                # A train with few notches must be able to take a step that is too big.
-                forced = may_step and abs(row - present) == 1
-                if jerk > max(allowed, outcomes[present, JERK] + 1e-6) and not forced:
-                    break
-            outcomes[row, SAFETY] = _time_left(belief, restrictions, trace, row > present)
-            place, speed = trace[0, _TRACING_STEP], trace[1, _TRACING_STEP]
-            speed += _run_on(belief, trace[2, _TRACING_STEP])
-            outcomes[row, NEAR_SPEED] = speed
-            outcomes[row, NEAR_EXCESS] = speed - ceiling(belief, restrictions, place)[0]
-            reach[side] = row
-            row += 2 * side - 1
-    return reach[0], reach[1]
-
-
-@kernel("UniTuple(f8, 3)(f8[::1], f8[:, ::1], f8[:, ::1], f8, f8, f8, f8, f8, f8)")
-def coast_ahead(
-    belief: Array,
-    track: Array,
-    restrictions: Array,
-    speed: float,
-    margin: float,
-    target: float,
-    stop_rate: float,
-    band: float,
-    patience: float,
-) -> tuple[float, float, float]:
-    """Coast beside a flat-out run, to where the train must brake or gravity restores its speed.
-
-    Returns the lowest ratio of the two speeds, the time lost, and the time for which the ratio
-    stays within `band` of 1 (infinite if it does all the way). It gives up, with a ratio of 0,
-    once it is outside the band and has lost more time than `patience`.
-    """
-    x, coasting, driven = belief[X], speed, speed
-    corner = max(np.searchsorted(track[0], x), 1)
-    lowest, lost, in_band, inside = 1.0, 0.0, 0.0, band > 0
-    for _ in range(600):
-        step = max(5.0, 1.5 * coasting)
-        mid = x + step / 2
-        while corner < track.shape[1] - 1 and track[0, corner] < mid:
-            corner += 1
-        drag = track[1, corner] + track[2, corner] * (mid - track[0, corner]) + belief[R0]
-        x += step
-        top, curve_end = line_ceiling(belief, restrictions, x)
-        top = max(top - margin, 0.1)
-        stopping = sqrt(max(2 * stop_rate * (target - x - coasting * belief[CURVE_DELAY]), 0.01))
-        a = -drag - coasting * (belief[R1] + coasting * belief[R2])
-        square = coasting * coasting + 2 * a * step
-        if square < 1:
-            break
-        slower = sqrt(square)
-        if slower >= stopping or (slower >= top and (a > 0 or curve_end > x)):
-            return lowest, lost, np.inf if inside else in_band
-        a = pull(belief, 1.0, driven)
-        a -= drag + driven * (belief[R1] + driven * belief[R2])
-        faster = max(min(sqrt(max(driven * driven + 2 * a * step, 0.0)), top, stopping), slower)
-        time = 2 * step / (coasting + slower)
-        lost += time - 2 * step / (driven + faster)
-        coasting, driven = slower, faster
-        lowest = min(lowest, coasting / driven)
-        inside = inside and lowest >= 1 - band
-        if inside:
-            in_band += time
-        elif lost > patience:
-            break
-    return 0.0, np.inf, in_band

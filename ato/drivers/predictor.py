@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ato.drivers import ceiling as c
 from ato.drivers import prediction as p
 from ato.estimation import motion as m
 from ato.estimation.estimator import Estimator
@@ -88,7 +89,7 @@ class Predictor:
         if lead.curve_end < inf:
             # An end beyond the station will not be braked for, so only protection's curve counts.
             assured = self.profile.assured_deceleration(fall)
-            rate = p.curve_rate(inf if covers_stop else normal, fall, assured)
+            rate = c.curve_rate(inf if covers_stop else normal, fall, assured)
             if self.profile.low_adhesion:
                 # With so little left over the fall, the brake's fade counts for much more.
                 rate = max(min(rate, assured - _FADE * self.profile.weakest_brake), rate / 2)
@@ -192,7 +193,7 @@ class Predictor:
         return far
 
     def ceiling(self, position: float) -> float:
-        return p.ceiling(self.belief, self.restrictions, position)[0]
+        return c.ceiling(self.belief, self.restrictions, position)[0]
 
     def meets_authority(self, already: bool, stopping: bool) -> bool:
         """Whether the train is running into the speed band under the authority's curve.
@@ -204,10 +205,10 @@ class Predictor:
         near = b(p.X) + speed * ahead
         allowed = self.ceiling(near)
         speed += b(p.ACCELERATION) * ahead
-        band = 0.0 if stopping else _FOLLOWING_BAND if already else p.AUTHORITY_BAND
-        if allowed > speed + band * p.band_unit(allowed):
+        band = 0.0 if stopping else _FOLLOWING_BAND if already else c.AUTHORITY_BAND
+        if allowed > speed + band * c.band_unit(allowed):
             return False
-        return allowed < p.line_ceiling(self.belief, self.restrictions, near)[0]
+        return allowed < c.line_ceiling(self.belief, self.restrictions, near)[0]
 
     def steady_acceleration(self, notch: int, position: float, speed: float) -> float:
         """The acceleration that the notch settles to at that place and speed."""

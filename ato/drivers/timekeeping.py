@@ -8,7 +8,9 @@ from bisect import bisect_right
 from dataclasses import replace
 from math import inf, sqrt
 
+from ato.drivers import ceiling as c
 from ato.drivers import prediction as p
+from ato.drivers import survey as s
 from ato.drivers.base import View
 from ato.drivers.predictor import Predictor
 from ato.estimation import motion as m
@@ -129,10 +131,10 @@ class Timekeeper:
         _, energy, to_go, leverage = schedule.at(view.position)
         slack = due - view.t - _STOP_ALLOWANCE
         self._delay_now = to_go - slack + leverage * (energy - view.speed * view.speed / 2)
-        near = view.position + (view.speed + view.estimate.acceleration) * p.TRACING_TIME
+        near = view.position + (view.speed + view.estimate.acceleration) * s.TRACING_TIME
         i, self._energy, to_go, self._leverage = schedule.at(near)
         self._weight = 1 / max(1.0, to_go / _NEAR_TIME)
-        self._lateness = to_go + p.TRACING_TIME - slack
+        self._lateness = to_go + s.TRACING_TIME - slack
         effort, following = (
             schedule.efforts[i],
             schedule.efforts[min(i + 1, len(schedule.efforts) - 1)],
@@ -180,7 +182,7 @@ class Timekeeper:
             (
                 start - b[p.UNCERTAINTY] - speed * b[p.CURVE_DELAY],
                 end + b[p.UNCERTAINTY] + speed * b[p.CURVE_DELAY] / 2,
-                speed * b[p.SPEED_FACTOR] - self._margin * p.band_unit(speed),
+                speed * b[p.SPEED_FACTOR] - self._margin * c.band_unit(speed),
             )
             for start, end, speed, _ in self._predictor.profile.restrictions
             if end + b[p.UNCERTAINTY] > view.position and start < mark

@@ -123,12 +123,11 @@ class Estimator:
             self.grip.lost,
             self._strengths.judge_brake(state),
         ]
+        maybe_slipping = effort > 0 and state[m.TRACTION] < m.LEAST_TRACTION
         if self.grip.lost:
             unseen = _UNSEEN_ACCELERATION * (now - self._wheel.caught_at)
             odometry.widen((unseen + 2 * _CREEP * speed + 0.1) * self._period)
-        elif (
-            self._creeps or self.grip.poor or (effort > 0 and state[m.TRACTION] < m.LEAST_TRACTION)
-        ):
+        elif self._creeps or self.grip.poor or maybe_slipping:
             odometry.widen(_CREEP * abs(effort * (travel - before)))
         if self.tachometer_dead:
             odometry.widen(0.5 * abs(travel - before))

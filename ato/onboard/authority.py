@@ -4,6 +4,7 @@ from collections import deque
 from math import inf
 from typing import NamedTuple
 
+from ato.drivers import ceiling as c
 from ato.drivers import prediction as p
 from ato.drivers.predictor import Lead
 from ato.onboard.protection import warning_delay
@@ -26,6 +27,7 @@ _LEAST_PACE = 2.0
 _SLACK = 2.0
 # Blocks that clear at paces this alike show a train that is running steadily.
 _STEADY = 0.25
+# A step may come late by this share of the last. After this many, the train ahead has stopped.
 _LATE, _OVERDUE = 0.08, 1.25
 # An end that wavers by less than this has not moved.
 _SAME_END = 0.5
@@ -47,8 +49,8 @@ def spacing(
     train: Train, period: float, speed: float, fall: float = 0.0, brake: float = 1.0
 ) -> Spacing:
     """For a train that runs at `speed`, on a `fall` in m/s², with that strength of `brake`."""
-    rate = p.curve_rate(brake * train.normal_rate, fall, on_fall(weakest_brake(train), fall))
-    band = p.AUTHORITY_BAND * p.band_unit(speed) / rate
+    rate = c.curve_rate(brake * train.normal_rate, fall, on_fall(weakest_brake(train), fall))
+    band = c.AUTHORITY_BAND * c.band_unit(speed) / rate
     return Spacing(rate, warning_delay(train, period) + p.HORIZON + band, _CURVE_MARGIN)
 
 
@@ -76,6 +78,7 @@ class Authority:
         self.met = False
         """Whether the authority has held the train back since it last stood at a station."""
         self.covers_stop = False
+        """Whether it reaches far enough for the train to stop at the next station."""
         self._furthest: float | None = None
         self._steps: deque[tuple[float, float]] = deque()
         self._pace = self._pace_before = self._interval = self._step = self._moved_at = 0.0
@@ -109,7 +112,7 @@ class Authority:
         fall = self._profile.steepest_fall(front, front + self._profile.reach)
         assumed = spacing(self._train, self._period, speed, fall, estimate.brake_strength)
         # On a slippery rail protection's curve is the flatter.
-        rate = min(assumed.rate, p.curve_rate(inf, fall, self._profile.assured_deceleration(fall)))
+        rate = min(assumed.rate, c.curve_rate(inf, fall, self._profile.assured_deceleration(fall)))
         return front + assumed._replace(rate=rate).room(speed)
 
     def _advance(self, end: float, now: float, issued_at: float) -> None:

@@ -16,6 +16,7 @@ _FAILED_TRACTION = 0.7
 # A demand above this many m/s² must give this share of itself, judged over this many seconds.
 _FIRM_BRAKE, _FAILED_BRAKE, _BRAKE_CHECK = 0.5, 0.3, 2.0
 _POWER_GONE = 0.01
+# The share of the modelled brake that even a weak one still has as it lets go.
 _SURELY_LEFT = 0.5
 _LONGEST_SLIDE = 8.0
 
@@ -73,10 +74,10 @@ class MovementWatch:
             # No hill could have given this speed, however the wheels may be slipping.
             self._rested_at = None
             return None
-        # Traction that was known to be weak before this start is no sign of rolling back.
-        # Without edge times, the first few pulses say little of it.
+        # Without edge times, the first few pulses say little of the traction.
         sure = estimator.has_edges or travel > 3 * self._tolerance
         doubt = 0.0 if sure else 2 * estimator.spread(m.TRACTION)
+        # Traction that was known to be weak before this start is no sign of rolling back.
         failed = state[m.TRACTION] + doubt < min(_FAILED_TRACTION, 0.9 * self._traction_at_rest)
         # A train that has set out uphill runs on for a while if its power is cut.
         pulled_back = failed or (state[m.FREE_ACCELERATION] < 0 and not (self._set_out and speed))
@@ -94,12 +95,8 @@ class MovementWatch:
             return Fault.WHEEL_SLIDE
         state = estimator.state
         braking, speed = state[m.BRAKING], state[m.SPEED]
-        if (
-            braking < _FIRM_BRAKE
-            or speed < 1
-            or state[m.PULLING] > _POWER_GONE
-            or estimator.grip.lost
-        ):
+        masked = state[m.PULLING] > _POWER_GONE or estimator.grip.lost
+        if braking < _FIRM_BRAKE or speed < 1 or masked:
             self._braked_for = 0.0
             return None
         if not self._braked_for:

@@ -4,7 +4,9 @@ from math import inf, nan, sqrt
 
 import numpy as np
 
+from ato.drivers import ceiling as c
 from ato.drivers import prediction as p
+from ato.drivers import survey as s
 from ato.drivers.base import Driver, View
 from ato.drivers.fuzzy import vocabulary as w
 from ato.drivers.fuzzy.inference import Inference
@@ -65,7 +67,7 @@ class FuzzyDriver(Driver):
         self._switching = Switching(train, predictor, rules.settings, period)
         self._band = coasting * _WIDEST_BAND
         rows = len(predictor.demands)
-        self._outcomes = np.zeros((rows, p.OUTCOMES))
+        self._outcomes = np.zeros((rows, s.OUTCOMES))
         self._values = np.full((len(w.INDICES), rows), nan)
         notches = np.arange(rows) - self._coast
         self._values[w.NOTCH] = notches / np.where(
@@ -98,16 +100,16 @@ class FuzzyDriver(Driver):
                 )
             low, high = min(max(low, least), present), max(min(high, most), present)
 
-        values[w.SAFETY] = outcomes[:, p.SAFETY]
-        ceiling = outcomes.item(present, p.NEAR_SPEED) - outcomes.item(present, p.NEAR_EXCESS)
-        unit = p.band_unit(max(view.speed, ceiling))
+        values[w.SAFETY] = outcomes[:, s.SAFETY]
+        ceiling = outcomes.item(present, s.NEAR_SPEED) - outcomes.item(present, s.NEAR_EXCESS)
+        unit = c.band_unit(max(view.speed, ceiling))
         if zone == w.CRUISING and predictor.belief.item(p.AUTHORITY_PACE):
             # Behind another train, a burst of power would only have to be braked away.
             brisk = max((ceiling - view.speed) / _CATCH_UP_TIME, 0.0)
             while high > present and view.acceleration(high - 1 - self._coast) > brisk:
                 high -= 1
         margin = self._settings.target_margin_kmh
-        values[w.TRACING] = outcomes[:, p.NEAR_EXCESS] / unit + margin
+        values[w.TRACING] = outcomes[:, s.NEAR_EXCESS] / unit + margin
         aim = ceiling - margin * unit
         values[w.SPEED] = view.speed / max(aim, 0.1)
         values[w.COMFORT] = (view.notch_age - _SETTLE_TIME) / (self._last_step(view) / 2)
@@ -115,7 +117,7 @@ class FuzzyDriver(Driver):
         if zone == w.STOPPING:
             self._stopping_indices(view, present, low, high)
         else:
-            values[w.TREND] = outcomes[:, p.FAR_EXCESS] / unit + margin
+            values[w.TREND] = outcomes[:, s.FAR_EXCESS] / unit + margin
         if self._timekeeper and view.due is not None:
             zone = self._follow_plan(view, view.due, self._timekeeper, unit)
         elif zone == w.CRUISING and self._looks_ahead:
@@ -125,8 +127,8 @@ class FuzzyDriver(Driver):
         if rule is None:
             # The rules leave this case open. When in doubt, brake.
             rule, row = "no rule applies", max(low, present - 1)
-        stop = outcomes.item(row, p.STOP) if zone == w.STOPPING else None
-        return row - self._coast, Reason(rule, weights, outcomes.item(row, p.NEAR_SPEED), stop)
+        stop = outcomes.item(row, s.STOP) if zone == w.STOPPING else None
+        return row - self._coast, Reason(rule, weights, outcomes.item(row, s.NEAR_SPEED), stop)
 
     def _follow_plan(self, view: View, due: float, timekeeper: Timekeeper, unit: float) -> int:
         """The plan sets the target speed and says when to coast. Returns the zone."""
@@ -136,10 +138,10 @@ class FuzzyDriver(Driver):
         values, outcomes = self._values, self._outcomes
         values[w.ARRIVAL : w.ENERGY + 1] = nan
         if timekeeper.coasting:
-            values[w.DELAY] = timekeeper.delay(outcomes[:, p.NEAR_SPEED])
+            values[w.DELAY] = timekeeper.delay(outcomes[:, s.NEAR_SPEED])
             return w.TIMEKEEPING
         if (held := timekeeper.hold_speed) < inf:
-            for index, speed in ((w.TRACING, p.NEAR_SPEED), (w.TREND, p.FAR_SPEED)):
+            for index, speed in ((w.TRACING, s.NEAR_SPEED), (w.TREND, s.FAR_SPEED)):
                 values[index] = np.maximum(values[index], (outcomes[:, speed] - held) / unit)
             values[w.SPEED] = max(values.item(w.SPEED, 0), view.speed / max(held, 0.1))
         return w.CRUISING
@@ -225,7 +227,7 @@ class FuzzyDriver(Driver):
         self._past[:] = [trail[max(newest - back, 0)][3] * scale for back in self._past_cycles]
         jerk = self._settings.max_jerk_mps3
         brake_doubt = estimator.spread(m.BRAKE) if predictor.trusts_brake_estimate else 0.18
-        return p.survey(
+        return s.survey(
             predictor.belief,
             predictor.pipeline,
             predictor.track,
@@ -249,7 +251,7 @@ class FuzzyDriver(Driver):
         peak = min(top, sqrt(length * normal))
         leg_time = length / peak + peak / normal
         speed = view.speed + view.estimate.acceleration * predictor.power_delay
-        arrival, lost, in_band = p.coast_ahead(
+        arrival, lost, in_band = s.coast_ahead(
             predictor.belief,
             predictor.track,
             predictor.restrictions,
@@ -265,7 +267,7 @@ class FuzzyDriver(Driver):
         values[w.ENERGY] = in_band
 
     def _stopping_indices(self, view: View, present: int, low: int, high: int) -> None:
-        stops = self._outcomes[:, p.STOP]
+        stops = self._outcomes[:, s.STOP]
         nearness = max(0.0, min(1.0, view.distance / _GAP_ZOOM_DISTANCE))
         zoom = self._settings.stop_gap_zoom
         self._values[w.STOP_GAP] = (stops - view.target) * (
