@@ -45,7 +45,8 @@ def import_log(
         _many(
             "--column",
             "KEY=HEADING",
-            "Name the column for time, date, speed, position, notch, power, brake or emergency.",
+            "Name the column for time, date, speed, position, notch, power, brake, emergency, "
+            "authority or authority_age.",
         ),
     ] = None,
     unit: Annotated[
