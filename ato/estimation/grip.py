@@ -14,7 +14,7 @@ _LEAST_EFFORT, _LEAST_SPEED, _LEAST_REBOUND = 0.2, 0.8, 0.02
 _SETTLED_TIME = 1.2
 _PLAUSIBLE, _REBOUND = 1.6, 0.5
 _LONGEST_SLIDE = 12.0
-_LONGEST_EASING = 2.0
+_LONGEST_EASING = 0.7
 _EASE = 0.8
 _RECOVERY = 1.04
 # More axles brake than drive, so a rail that slips takes at least this much more braking.

@@ -29,6 +29,8 @@ _SLICES = 16
 _PULLING_SD, _BRAKING_SD, _ALIKE = 0.005, 0.0035, 0.7
 # It changes with the rail, for good and in patches. These are variances, in shares of itself.
 _CREEP_DRIFT, _PATCHINESS = 1.2e-3, 3.0
+# More is allowed for once the creep is sure: four standard deviations, and this squared, from none.
+_SURE_PATCHINESS, _LEAST_CREEP = 8.0, 1e-6
 # A wheel that creeps more than this is slipping.
 _MOST_CREEP = 0.025
 _KNOWN = 1e-12
@@ -103,7 +105,8 @@ class Odometry:
         scale[_SCALE] += _SCALE_DRIFT * run
         crept = self._creep[kind] * self._creep[kind] * abs(strained)
         creep[kind] += _CREEP_DRIFT * crept
-        self._xx += _PATCHINESS * crept
+        surely = self._creep[kind] * self._creep[kind] > 16 * creep[kind] + _LEAST_CREEP
+        self._xx += (_SURE_PATCHINESS if surely else _PATCHINESS) * crept
         # A wheel's error is bounded, not normal, so five sigma overstate it until calibration.
         self._worst += _WHEEL_BOUND * run + min(_MOST_CREEP * run, 3 * _PULLING_SD * abs(strained))
         self.uncertainty = min(_SIGMAS * sqrt(self._xx), self._worst)
