@@ -79,7 +79,7 @@ def test_a_brake_that_never_comes_on_trips_the_emergency_brake():
 
 
 def test_a_data_sheet_with_a_slow_release_starts_without_a_false_fault():
-    slow = replace(METRO, brake=replace(METRO.brake, release_lag=4.0))
+    slow = replace(METRO, brake=replace(METRO.brake, release_lag=6.0))
     unaware = Bench(ROUTE, real=slow).wait(10, depart=True)
     assert unaware.faults
     assert not Bench(ROUTE, train=slow).wait(20, depart=True).faults
