@@ -54,7 +54,7 @@ class MovementWatch:
             uphill_stall = state[m.SPEED] == 0 and state[m.FREE_ACCELERATION] < 0 and notch >= 0
             if not (estimator.standstill or uphill_stall):
                 return None
-            self._rested_at, self._released = estimator.counted, False
+            self._rested_at, self._released, self._set_out = estimator.counted, False, False
         if estimator.standstill and notch < 0:
             self._released, self._traction_at_rest = False, state[m.TRACTION]
         self._released = self._released or notch >= 0
@@ -64,12 +64,13 @@ class MovementWatch:
             # A brake that is slow to let go would still hold the train against the hill.
             self._rested_at = None
             return None
+        speed = state[m.SPEED]
+        # A train that has set out uphill runs on for a while if its power is cut.
+        self._set_out = speed > 0 and (self._set_out or state[m.FREE_ACCELERATION] > 0)
         if travel < self._tolerance:
-            self._set_out = False
             return None
         if not self._released:
             return Fault.ROLLAWAY
-        speed = state[m.SPEED]
         if travel > 3 * self._tolerance and speed * speed > 4 * estimator.drag * travel > 0:
             # No hill could have given this speed, however the wheels may be slipping.
             self._rested_at = None
@@ -79,9 +80,7 @@ class MovementWatch:
         doubt = 0.0 if sure else 2 * estimator.spread(m.TRACTION)
         # Traction that was known to be weak before this start is no sign of rolling back.
         failed = state[m.TRACTION] + doubt < min(_FAILED_TRACTION, 0.9 * self._traction_at_rest)
-        # A train that has set out uphill runs on for a while if its power is cut.
-        pulled_back = failed or (state[m.FREE_ACCELERATION] < 0 and not (self._set_out and speed))
-        self._set_out = True
+        pulled_back = failed or (state[m.FREE_ACCELERATION] < 0 and not self._set_out)
         if estimator.drag > 0.01 and pulled_back:
             return Fault.ROLLBACK
         if travel > 12 * self._tolerance or notch <= 0:

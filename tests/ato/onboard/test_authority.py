@@ -142,9 +142,10 @@ def test_an_extension_just_before_standstill_is_no_short_stop(early):
     assert abs(bench.error) < 0.1 and not bench.faults
 
 
-def test_power_cut_just_after_a_start_uphill_is_no_roll_back(tmp_path):
-    cut = driver(tmp_path, "return 7 if view.position < 0.6 or view.position > 2.5 else 2")
-    bench = Bench(line(500, slope=35), name=cut).leave()
+@pytest.mark.parametrize(("slope", "start", "end", "notch"), [(35, 0.6, 2.5, 2), (10, 0, 0.4, 0)])
+def test_power_cut_just_after_a_start_uphill_is_no_roll_back(tmp_path, slope, start, end, notch):
+    cut = driver(tmp_path, f"return {notch} if {start} < view.position < {end} else 7")
+    bench = Bench(line(500, slope=slope), name=cut).leave()
     assert not bench.until(lambda b: b.truth.position > 10 or b.faults).faults
 
 
