@@ -158,7 +158,7 @@ class Estimator:
         scale = odometry.scale
         return Estimate(
             odometry.position,
-            odometry.uncertainty,
+            odometry.uncertainty + odometry.unseen_slide,
             state[m.SPEED] * scale,
             state[m.ACCELERATION] * scale,
             state[m.BRAKE] * scale,

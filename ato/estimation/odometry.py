@@ -33,6 +33,7 @@ _CREEP_DRIFT, _PATCHINESS = 1.2e-3, 3.0
 _SURE_PATCHINESS, _LEAST_CREEP = 8.0, 1e-6
 # A wheel that creeps more than this is slipping.
 _MOST_CREEP = 0.025
+_UNSEEN_SLIDE, _MOST_UNSEEN = 0.015, 0.2
 _KNOWN = 1e-12
 _SCALE, _PULLING, _BRAKING = range(3)
 
@@ -72,6 +73,8 @@ class Odometry:
         self._worst = self.uncertainty = _SIGMAS * _START_SD
         self.scale_uncertainty = _WHEEL_BOUND
         self._missed = 0
+        self.unseen_slide = 0.0
+        """What a slide too shallow to notice may have added since the last marker."""
 
     def creep(self, strain: float) -> float:
         """The share by which the wheel outruns the train. `strain` is negative under the brake."""
@@ -103,6 +106,8 @@ class Odometry:
         xw[2] += travel * scale[2] + strained * creep[2]
         self._xx += before + travel * xw[_SCALE] + strained * xw[kind] + _DRIFT * run
         scale[_SCALE] += _SCALE_DRIFT * run
+        if strained > 0 and self.unseen_slide < _MOST_UNSEEN:
+            self.unseen_slide += _UNSEEN_SLIDE * strained
         crept = self._creep[kind] * self._creep[kind] * abs(strained)
         creep[kind] += _CREEP_DRIFT * crept
         surely = self._creep[kind] * self._creep[kind] > 16 * creep[kind] + _LEAST_CREEP
@@ -151,6 +156,7 @@ class Odometry:
             return None
         skipped = index > self._next
         self._next, self._missed = index + 1, 0
+        self.unseen_slide = 0.0
         noise = _MARKER_SD * _MARKER_SD + timing_sd * timing_sd
         jumped = self._correct(error, since, noise, stretch)
         return Fault.MARKER_MISSED if skipped else Fault.POSITION_JUMP if jumped else None
