@@ -68,7 +68,8 @@ class Scorer:
         """Take a command and the state that it answers. Returns the outcome once there is one."""
         leg, last = self._leg, self._last
         t, position, speed, _, jerk, energy, halts, _, _, tension, _, _, _ = self._last = truth
-        if speed or position != last.position:
+        # A halt in a period's first instant may move the train by less than a float can show.
+        if speed or position != last.position or halts != last.halts:
             self._moved_at = t
             leg.energy = energy - self._departure.energy
             if jerk > leg.max_jerk:

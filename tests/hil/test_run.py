@@ -10,6 +10,7 @@ from ato.route import Gradient, Limit, Route, Stop
 from ato.signals import Command, Estimate, Fault, Reason, State
 from hil.run.limits import LimitsInForce
 from hil.run.loop import drive
+from hil.run.scoring import Scorer
 from hil.scenario.criteria import Criteria, judge
 from hil.simulate import DirectLink, Outcome, simulate
 from hil.timing.keeper import RateKeeper
@@ -171,3 +172,15 @@ def test_against_a_clock_the_plant_keeps_time_even_through_a_stall(stall, missed
     result = drive(TRAIN, ONE_LEG, script, DirectLink(plant), plant.advance, keeper, watch)
     assert result.timing.missed_deadlines == missed
     assert (result.legs == run(*leg(), END)[0].legs) == (missed == 0)
+
+
+def test_a_halt_too_brief_to_move_the_train_is_still_the_stop():
+    train, route = ato.load_train("metro-190t"), ato.load_route("chapter")
+    command = ato.make_controller("fuzzy", train, route).step(ato.Sensors(t=0.0, pulses=0))
+    start = Plant(train, route, Stray()).advance(0)
+    scorer = Scorer(train, route, start)
+    creeping = start._replace(t=90.0, position=999.99, speed=1e-9)
+    halted = creeping._replace(t=90.1, speed=0.0, halts=1, halt_t=90.0, halt_position=999.99)
+    for truth in (creeping, halted):
+        scorer.observe(0, command, truth)
+    assert scorer.legs[0].stop_error == pytest.approx(-0.01)
