@@ -9,6 +9,7 @@ from ato.signals import Command, Fault, Marker, Mode, Sensors, State, TemporaryL
 from ato.train import Train
 
 if TYPE_CHECKING:
+    from ato.drivers.fuzzy.rule_file import load_rules
     from ato.files import load_route, load_train
     from ato.onboard.assembly import make_controller
 
@@ -24,6 +25,7 @@ __all__ = [
     "TemporaryLimit",
     "Train",
     "load_route",
+    "load_rules",
     "load_train",
     "make_controller",
 ]
@@ -31,6 +33,7 @@ __all__ = [
 # These pull in pydantic and numba, which `ato --help` must not wait for.
 _LAZY = {
     "load_route": "ato.files",
+    "load_rules": "ato.drivers.fuzzy.rule_file",
     "load_train": "ato.files",
     "make_controller": "ato.onboard.assembly",
 }

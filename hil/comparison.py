@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from scipy.special import stdtrit
 
-from ato.onboard.assembly import BUILT_IN
+from ato.drivers.custom import BUILT_IN
 from ato.units import KWH
 from hil.run.result import Leg, Outcome, RunResult
 from hil.scenario.file import Scenario

@@ -1,14 +1,49 @@
-"""Loads a user's own driver from `file.py:Class`."""
+"""A user's own driver: `file.py:Class`, a class, or an instance."""
 
 import importlib.util
 import sys
 import traceback
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from ato.errors import InputError
+from ato.route import Route
+from ato.train import Train
 
+if TYPE_CHECKING:
+    from ato.drivers.base import Driver
+
+DriverChoice: TypeAlias = "str | type[Driver] | Driver"
+BUILT_IN = ("fuzzy", "yasunobu", "pid")
+WITH_RULES = ("fuzzy", "yasunobu")
 _OURS = Path(__file__).parents[1]
+
+
+def driver_name(choice: DriverChoice) -> str:
+    """As results and recordings show it. Raises InputError for what is no driver."""
+    if isinstance(choice, str):
+        if choice in BUILT_IN or ":" in choice:
+            return choice
+        raise InputError(
+            f"There is no controller {choice!r}. Use {', '.join(BUILT_IN)} or file.py:Class."
+        )
+    name = (choice if isinstance(choice, type) else type(choice)).__name__
+    if not callable(getattr(choice, "choose", None)):
+        raise InputError(f"{name} is not a driver: it has no method choose.")
+    return name
+
+
+def make_driver(choice: DriverChoice, train: Train, route: Route, period: float) -> "Driver":
+    """An instance is used as it is."""
+    kind = load_class(choice, "choose") if isinstance(choice, str) else choice
+    if not isinstance(kind, type):
+        return kind
+    try:
+        driver: Driver = kind(train, route, period)
+    except (Exception, SystemExit) as error:
+        cause = f"could not be made from (train, route, period): {describe(error)}"
+        raise InputError(f"{driver_name(choice)} {cause}") from None
+    return driver
 
 
 def describe(error: BaseException, path: str | None = None) -> str:

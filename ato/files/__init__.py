@@ -2,23 +2,24 @@
 
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from ato.errors import InputError
+from ato.files.checks import check_route, check_train
 from ato.files.presets import PathOrName, locate
 from ato.files.text import read_text
-
-if TYPE_CHECKING:
-    from ato.route import Route
-    from ato.train import Train
+from ato.route import Route
+from ato.train import Train
 
 __all__ = ["load_route", "load_train"]
 
 # The readers are imported on use, so that `ato.files.feasibility` does not wait for pydantic.
 
 
-def load_train(name_or_path: PathOrName) -> "Train":
+def load_train(name_or_path: PathOrName | Train) -> Train:
     """Read a preset, a TOML data sheet or a TTOBench train. Raises InputError."""
+    if isinstance(name_or_path, Train):
+        check_train(name_or_path)
+        return name_or_path
     from ato.files.formats import train_toml, ttobench
 
     path = locate("trains", name_or_path)
@@ -36,8 +37,11 @@ def load_train(name_or_path: PathOrName) -> "Train":
     raise InputError(f"{path}: a train must be a TOML data sheet or a TTOBench JSON file.")
 
 
-def load_route(name_or_path: PathOrName) -> "Route":
+def load_route(name_or_path: PathOrName | Route) -> Route:
     """Read a preset, or TOML, CSV, TTOBench JSON or railtoolkit YAML. Raises InputError."""
+    if isinstance(name_or_path, Route):
+        check_route(name_or_path)
+        return name_or_path
     from ato.files.formats import route_csv, route_toml, ttobench
 
     path = locate("routes", name_or_path)

@@ -19,6 +19,11 @@ def names(kind: str) -> list[str]:
 
 def locate(kind: str, name_or_path: PathOrName, relative_to: Path | None = None) -> Path:
     """The file at that path, taken from the folder `relative_to`, or else the preset so named."""
+    if not isinstance(name_or_path, str | os.PathLike):
+        raise InputError(
+            f"{type(name_or_path).__name__} is the wrong kind of object for {kind}. "
+            "Give a file's path, a preset's name, or what was loaded from one."
+        )
     given = os.fspath(name_or_path)
     path = Path(relative_to or "") / os.path.expanduser(given)  # noqa: PTH111 (Path's may raise)
     presets = _presets(kind)

@@ -8,14 +8,19 @@ from ato.files.formats import ttobench
 from ato.files.presets import PathOrName, locate
 from ato.files.text import read_text
 from ato.planning.vehicle import Vehicle, vehicle_of
+from ato.train import Train
 
 
-def load_vehicle(name_or_path: PathOrName, brake_notch: int | None = None) -> Vehicle:
+def load_vehicle(name_or_path: PathOrName | Train, brake_notch: int | None = None) -> Vehicle:
     """Read a preset, a TOML data sheet, or a TTOBench or railtoolkit train. Raises InputError.
 
     It brakes no harder than `brake_notch`. By default that is a data sheet's normal brake, and
     for the other formats all the braking that the file allows.
     """
+    if isinstance(name_or_path, Train):
+        train = load_train(name_or_path)
+        _check_notch(train.name, brake_notch, train.brake_notches)
+        return vehicle_of(train, brake_notch)
     path = locate("trains", name_or_path)
     text = read_text(path)
     match format_of(path, text):
@@ -26,9 +31,7 @@ def load_vehicle(name_or_path: PathOrName, brake_notch: int | None = None) -> Ve
 
             return _with_notches(railtoolkit.parse_vehicle(text, path), brake_notch)
         case "toml":
-            train = load_train(path)
-            _check_notch(train.name, brake_notch, train.brake_notches)
-            return vehicle_of(train, brake_notch)
+            return load_vehicle(load_train(path), brake_notch)
     raise InputError(f"{path}: a train must be in TOML, TTOBench JSON or railtoolkit YAML.")
 
 

@@ -6,17 +6,15 @@ from itertools import pairwise
 from numbers import Real
 
 from ato.drivers.base import Driver
-from ato.drivers.custom import describe, load_class
+from ato.drivers.custom import BUILT_IN, WITH_RULES, DriverChoice, driver_name, make_driver
 from ato.drivers.fuzzy.driver import FuzzyDriver
-from ato.drivers.fuzzy.rule_file import RuleBase, parse_rules
+from ato.drivers.fuzzy.rule_file import DEFAULT_RULES, RuleBase, load_rules
 from ato.drivers.fuzzy.vocabulary import TIMEKEEPING
 from ato.drivers.pid import PidDriver
 from ato.drivers.predictor import Predictor
 from ato.drivers.timekeeping import Timekeeper
 from ato.errors import InputError
 from ato.files.feasibility import check_run
-from ato.files.presets import locate
-from ato.files.toml import read_text
 from ato.onboard.controller import Controller
 from ato.planning.grid import Stretch
 from ato.planning.planner import Planner, TooSoonError
@@ -26,12 +24,9 @@ from ato.route import Route
 from ato.signals import AUTHORITY_TIMEOUT, Fault, Mode
 from ato.train import Train
 
-BUILT_IN = ("fuzzy", "yasunobu", "pid")
-DEFAULT_RULES = "predictive"
-
 
 def make_controller(
-    name: str,
+    name: DriverChoice,
     train: Train,
     route: Route,
     *,
@@ -46,8 +41,9 @@ def make_controller(
 ) -> Controller:
     """The estimator, a driver and protection, for a train that stands braked at the first stop.
 
-    `name` is "fuzzy", "yasunobu", "pid" or "file.py:Class". `period` is the seconds between
-    calls of `step`, `rules` a rule file, and `coasting` the coasting level, from 0 to 1.
+    `name` is "fuzzy", "yasunobu", "pid", "file.py:Class", or a driver's class or instance.
+    `period` is the seconds between calls of `step`, `rules` a rule file or what `load_rules` made
+    of one, and `coasting` the coasting level, from 0 to 1.
     With `run_times`, one for each leg, it plans for least energy, in `solver` if one is given.
     `mode` says who drives, and `readback_timeout` how long read-back may trail a command.
     A movement authority expires at the age of `authority_timeout`.
@@ -58,15 +54,11 @@ def make_controller(
     authority_timeout = _within("The authority's time-out", authority_timeout, period, 3600, " s")
     if mode not in list(Mode):
         raise InputError(f"There is no mode {mode!r}. Use one of: {', '.join(Mode)}.")
-    custom = isinstance(name, str) and ":" in name
-    if name not in BUILT_IN and not custom:
-        raise InputError(
-            f"There is no controller {name!r}. Use {', '.join(BUILT_IN)} or file.py:Class."
-        )
-    if rules is not None and name not in ("fuzzy", "yasunobu"):
-        raise InputError(f"The controller {name} has no rules. Use a rule file with fuzzy.")
+    label = driver_name(name)
+    if rules is not None and name not in WITH_RULES:
+        raise InputError(f"The controller {label} has no rules. Use a rule file with fuzzy.")
     if coasting and name != "fuzzy":
-        raise InputError(f"The controller {name} has no coasting level. Use one with fuzzy.")
+        raise InputError(f"The controller {label} has no coasting level. Use one with fuzzy.")
     if not isinstance(train, Train) or not isinstance(route, Route):
         raise InputError("Give a train from ato.load_train, then a route from ato.load_route.")
     check_run(train, route)
@@ -76,18 +68,18 @@ def make_controller(
     times = () if run_times is None else _run_times(run_times, train, route)
 
     def driver(predictor: Predictor, notices: list[Fault]) -> Driver:
-        if custom:
-            return _custom_driver(name, train, route, period)
+        if name not in BUILT_IN:
+            return make_driver(name, train, route, period)
         if name == "pid":
             return PidDriver(train, route, period)
-        base = rules if isinstance(rules, RuleBase) else _read_rules(rules or DEFAULT_RULES)
+        base = load_rules(rules or DEFAULT_RULES)
         timekeeper = None
         if name == "fuzzy" and base.zones[TIMEKEEPING]:
             margin = base.settings.target_margin_kmh
             solves = solver or InlineSolver(route)
             timekeeper = Timekeeper(train, predictor, solves, period, margin, notices)
         elif times:
-            raise InputError(f"{rules}: run times need a [timekeeping] table of rules.")
+            raise InputError(f"{base.source}: run times need a [timekeeping] table of rules.")
         return FuzzyDriver(
             train, route, period, predictor, base, coasting, name == "fuzzy", timekeeper
         )
@@ -113,22 +105,6 @@ def _run_times(given: Sequence[float], train: Train, route: Route) -> tuple[floa
         if _within(leg, time, 0, 86_400, " s") < least:
             raise InputError(f"{leg}: {TooSoonError(time, least)}")
     return tuple(map(float, times))
-
-
-def _read_rules(name_or_path: str | os.PathLike[str]) -> RuleBase:
-    path = locate("rules", name_or_path)
-    return parse_rules(read_text(path), str(path))
-
-
-def _custom_driver(spec: str, train: Train, route: Route, period: float) -> Driver:
-    kind = load_class(spec, "choose")
-    try:
-        driver: Driver = kind(train, route, period)
-    except (Exception, SystemExit) as error:
-        raise InputError(
-            f"{spec} could not be made from (train, route, period): {describe(error)}"
-        ) from None
-    return driver
 
 
 def _within(what: str, value: float, least: float, most: float, unit: str) -> float:

@@ -21,9 +21,9 @@ def program_version() -> str:
 
 def rules_text(controller: str, rules: str | os.PathLike[str] | None = None) -> str | None:
     """The text of the rule file that a controller runs with, or None if it has no rules."""
+    from ato.drivers.fuzzy.rule_file import DEFAULT_RULES
     from ato.files.presets import locate
     from ato.files.toml import read_text
-    from ato.onboard.assembly import DEFAULT_RULES
 
     if rules is None and controller not in ("fuzzy", "yasunobu"):
         return None

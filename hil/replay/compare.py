@@ -4,9 +4,10 @@ import inspect
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from ato.drivers.custom import BUILT_IN
 from ato.drivers.fuzzy.rule_file import parse_rules
 from ato.errors import InputError
-from ato.onboard.assembly import BUILT_IN, make_controller
+from ato.onboard.assembly import make_controller
 from ato.signals import Command
 from hil.recording.codec import to_json
 from hil.recording.model import Cycle, program_version, rules_text

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from difflib import get_close_matches
 from functools import lru_cache
 
@@ -11,8 +11,10 @@ from pydantic import Field
 from ato.drivers.fuzzy.sets import SHAPES, check_shape
 from ato.drivers.fuzzy.vocabulary import ACTIONS, INDICES, INDICES_OF_ZONE, ZONES
 from ato.errors import InputError
-from ato.files.toml import Strict, Versioned, parse_toml, place
+from ato.files.presets import PathOrName, locate
+from ato.files.toml import Strict, Versioned, parse_toml, place, read_text
 
+DEFAULT_RULES = "predictive"
 _MOST_RULES = 200
 
 
@@ -56,10 +58,21 @@ class Rule:
 class RuleBase:
     zones: tuple[tuple[Rule, ...], ...]
     settings: Settings
+    text: str = field(compare=False)
+    """The file's, which a recording keeps."""
+    source: str = field(compare=False)
 
 
 _RULE = re.compile(r"(?P<action>.+?),? if (?P<clauses>.+?)(?:,? weight (?P<weight>\S+))?")
 _CLAUSE = re.compile(r"(?P<present>present )?(?P<index>.+?) is (?P<not>not )?(?P<set>\S+)")
+
+
+def load_rules(name_or_path: PathOrName | RuleBase = DEFAULT_RULES) -> RuleBase:
+    """Read a rule file or a preset. Raises InputError."""
+    if isinstance(name_or_path, RuleBase):
+        return name_or_path
+    path = locate("rules", name_or_path)
+    return parse_rules(read_text(path), str(path))
 
 
 @lru_cache(maxsize=8)
@@ -91,7 +104,7 @@ def parse_rules(text: str, source: str) -> RuleBase:
             _known(name, {**file.cruising, **file.approach, **file.stopping}, "a rule's name")
     except ValueError as error:
         raise InputError(f"{place(text, source, path)}: {error}.") from None
-    return RuleBase(tuple(zones), file.settings)
+    return RuleBase(tuple(zones), file.settings, text, source)
 
 
 def _rule(name: str, sentence: str, file: _RuleFile, zone: str, indices: tuple[str, ...]) -> Rule:
