@@ -12,8 +12,8 @@ from pathlib import Path
 import psutil
 
 import ato
-from hil.campaign.workers import cores
 from hil.simulate import simulate
+from hil.studies.campaign.workers import cores
 from plant import draw_stray
 
 ATO = [sys.executable, "-P", "-c", "import sys, hil.cli; sys.exit(hil.cli.main())"]

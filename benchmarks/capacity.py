@@ -11,15 +11,15 @@ import numpy as np
 from ato.route import Limit, Route, Stop
 from ato.units import KMH
 from benchmarks.lines import YIZHUANG
-from hil.capacity.formulas import SYSTEMS, AtoTraffic, headway
-from hil.capacity.request import Request
-from hil.capacity.search import Check, follow, least_step
-from hil.capacity.study import study
-from hil.capacity.text import track_words
-from hil.line.run import Passage, nth_train, run_alone
-from hil.line.signalling import Signalling
-from hil.run.duty import Duty
+from hil.display.terminal.capacity import track_words
+from hil.scenario.duty import Duty
 from hil.scenario.file import load_scenario
+from hil.scenario.signalling import Signalling
+from hil.simulation.line.run import Passage, nth_train, run_alone
+from hil.studies.capacity.formulas import SYSTEMS, AtoTraffic, headway
+from hil.studies.capacity.request import Request
+from hil.studies.capacity.search import Check, follow, least_step
+from hil.studies.capacity.study import study
 
 TARGET = 0.05
 _MARKER_SPACING = 100

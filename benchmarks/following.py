@@ -18,11 +18,18 @@ from ato.route import Limit, Route, Stop, default_markers
 from ato.units import KMH
 from benchmarks.envelope import show
 from benchmarks.lines import YIZHUANG, random_line, yizhuang
-from hil.line.incidents import Incident, Kind
-from hil.line.run import LineBlockedError, Passage, nth_train, run_alone, run_line, run_train
-from hil.line.signalling import Signalling
-from hil.run.result import Outcome
+from hil.loop.result import Outcome
 from hil.scenario.file import Scenario, load_scenario
+from hil.scenario.incidents import Incident, Kind
+from hil.scenario.signalling import Signalling
+from hil.simulation.line.run import (
+    LineBlockedError,
+    Passage,
+    nth_train,
+    run_alone,
+    run_line,
+    run_train,
+)
 
 SYSTEMS = ("fixed", "moving")
 FALSIFIED_BY = 500.0

@@ -12,7 +12,7 @@ import numpy as np
 from ato.units import KMH
 from benchmarks.envelope import show
 from benchmarks.lines import random_line, with_dwell, yizhuang
-from hil.run.result import Leg, Outcome
+from hil.loop.result import Leg, Outcome
 from hil.scenario.file import load_scenario
 from hil.simulate import simulate
 from plant.equipment import Adhesion, Equipment

@@ -12,9 +12,9 @@ from ato.signals import Mode, Sensors
 from ato.units import KMH, TONNE, G
 from benchmarks.envelope import Case, set_up, show
 from benchmarks.lines import yizhuang
-from hil.identify.fit import Fit, identify
 from hil.recording.model import Cycle, Header
 from hil.simulate import simulate
+from hil.studies.identify.fit import Fit, identify
 from plant import Stray
 
 SENSORS = ("edge times", "no times", "1 Hz speed", "1 Hz position")

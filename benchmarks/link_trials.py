@@ -19,11 +19,11 @@ from firmware_bridge.protocol.link import ProtocolLink
 from firmware_bridge.protocol.messages import CLOCK_WRAP, Demand, Tachometer, pack
 from firmware_bridge.unit.emulator import EmulatedUnit
 from firmware_bridge.unit.wires import virtual_wire
-from hil.processes.emulation import TickClock
-from hil.processes.session import Session
-from hil.rig.arming import arm
-from hil.scenario.fault_table import FaultTable
+from hil.loop.arming import arm
+from hil.scenario.tables.link_faults import FaultTable
 from hil.simulate import DirectLink
+from hil.simulation.emulation import TickClock
+from hil.simulation.session import Session
 from plant.faults import make_plant
 
 ATO = [sys.executable, "-P", "-c", "import sys; from hil.cli import main; sys.exit(main())"]

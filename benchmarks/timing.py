@@ -26,14 +26,14 @@ from urllib.parse import urlsplit
 
 import numpy as np
 
-from hil.processes.plant_process import PlantProcess
+from hil.display.cab.page import LivePage
+from hil.loop.timing.keeper import WallClock
 from hil.recording.reader import open_recording
 from hil.rig.file import load_rig
 from hil.rig.links import open_links, open_wire
 from hil.rig.run import RigRun
 from hil.run.outlets import Outlets
-from hil.timing.keeper import WallClock
-from hil.watch.page import LivePage
+from hil.simulation.plant_process import PlantProcess
 
 _RIG = """
 setup = "hardware-in-the-loop"

@@ -2,9 +2,9 @@
 
 from ato.route import Route
 from ato.train import Train
-from hil.run.duty import NO_DUTY, Duty
-from hil.run.loop import Controller, OnCycle, Tick, drive
-from hil.run.result import Outcome, RunResult
+from hil.loop.drive import Controller, OnCycle, Tick, drive
+from hil.loop.result import Outcome, RunResult
+from hil.scenario.duty import NO_DUTY, Duty
 from hil.scenario.file import Scenario
 from plant import Plant, Stray
 from plant.faults import FaultyPlant, make_plant

@@ -68,4 +68,4 @@ def plant_in_process(monkeypatch):
         return DirectLink(plant), plant.advance
 
     process = nullcontext(SimpleNamespace(connect=connect))
-    monkeypatch.setattr("hil.processes.plant_process.PlantProcess", lambda: process)
+    monkeypatch.setattr("hil.simulation.plant_process.PlantProcess", lambda: process)

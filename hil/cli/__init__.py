@@ -94,7 +94,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if "--json" in arguments:
         print_json({"error": {"code": code, "message": message}})
     else:
-        from hil.report.terminal import plain
+        from hil.display.terminal.text import plain
 
         print("ato: " + "\n".join(map(plain, message.split("\n"))), file=sys.stderr)
     return status

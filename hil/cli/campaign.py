@@ -16,7 +16,7 @@ from hil.cli.output import guard_stdout, print_json
 if TYPE_CHECKING:
     from rich.console import Console
 
-    from hil.campaign.tally import Tally
+    from hil.studies.campaign.tally import Tally
 
 
 def campaign(
@@ -80,12 +80,13 @@ def campaign(
         _check_report(report, state, overwrite)
     from rich.console import Console
 
-    from hil.campaign import run, text, workers
-    from hil.campaign.entry import load_entries
-    from hil.campaign.state import State, default_path
-    from hil.campaign.summary import summarise
-    from hil.campaign.tally import Tally
-    from hil.report import terminal
+    from hil.display.terminal import campaign as text
+    from hil.display.terminal import text as terminal
+    from hil.studies.campaign import run, workers
+    from hil.studies.campaign.entry import load_entries
+    from hil.studies.campaign.state import State, default_path
+    from hil.studies.campaign.summary import summarise
+    from hil.studies.campaign.tally import Tally
 
     notes = Console(stderr=True, markup=False, emoji=False, highlight=False, soft_wrap=True)
     with guard_stdout(as_json):
@@ -127,8 +128,8 @@ def campaign(
     summary = summarise(tallies, time.perf_counter() - began, resumed)
     summary |= {"state": state and str(state), "report": report and str(report)}
     if report:
-        from hil.logs.output import staged
-        from hil.pages.campaign import campaign_page
+        from hil.display.pages.campaign import campaign_page
+        from hil.output import staged
 
         with staged(report, path, overwrite) as draft:
             draft.write_text(campaign_page(summary, tallies), "utf-8", "replace")

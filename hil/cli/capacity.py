@@ -79,11 +79,11 @@ def capacity(
     """Give trains per hour under fixed and moving block, and a route's shortest headway."""
     from rich.console import Console
 
-    from hil.capacity.request import Request
-    from hil.capacity.study import study
-    from hil.capacity.text import print_capacity
-    from hil.plan import files
-    from hil.report import terminal
+    from hil.display.terminal import text as terminal
+    from hil.display.terminal.capacity import print_capacity
+    from hil.studies.capacity.request import Request
+    from hil.studies.capacity.study import study
+    from hil.studies.plan import files
 
     request = Request(
         train=train,
@@ -113,7 +113,7 @@ def capacity(
         found = study(request, lambda _: None)
 
     if report:
-        from hil.pages.capacity import capacity_page
+        from hil.display.pages.capacity import capacity_page
 
         files.write("--report", report, capacity_page(found), sources[0], overwrite)
     if as_json:

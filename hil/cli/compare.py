@@ -40,10 +40,11 @@ def compare(
     from rich.console import Console
     from rich.progress import track
 
-    from hil.comparison import entrants, with_controllers
-    from hil.report import comparison, terminal
+    from hil.display.terminal import comparison
+    from hil.display.terminal import text as terminal
     from hil.scenario.file import load_scenario
     from hil.simulate import simulate_scenario
+    from hil.studies.comparison import entrants, with_controllers
 
     with guard_stdout(as_json):
         base = load_scenario(

@@ -23,8 +23,8 @@ def export(
     as_json: options.AsJson = False,
 ) -> int:
     """Write a recording as CSV: a row for each cycle, in railway units."""
-    from hil.logs.export import export as write
-    from hil.report.terminal import count, plain
+    from hil.display.terminal.text import count, plain
+    from hil.recording.export import export as write
 
     summary = write(file, out or file.parent / f"{file.stem}.csv", overwrite, decimal_comma)
     if as_json:

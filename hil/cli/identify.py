@@ -36,10 +36,10 @@ def identify(
     """
     from ato.files.feasibility import check_run
     from ato.files.formats.train_toml import parse_train
-    from hil.identify import fit as fitting
-    from hil.identify import text
-    from hil.identify.train_file import train_text
+    from hil.display.terminal import identify as text
     from hil.recording.reader import open_recording
+    from hil.studies.identify import fit as fitting
+    from hil.studies.identify.train_file import train_text
 
     recording = open_recording(file)
     out = out or file.with_name(f"{file.stem}-train.toml")

@@ -83,9 +83,10 @@ def import_log(
 ) -> int:
     """Turn another tool's log into a recording, with the controller in shadow mode."""
     from ato.files import table
-    from hil.logs import can_files, can_log, csv_log, importer
-    from hil.logs.output import check_output
-    from hil.report.terminal import plain
+    from hil.display.terminal.text import plain
+    from hil.output import check_output
+    from hil.recording.logs import can_files, csv_log, importer
+    from hil.rig import can_log
     from hil.rig.file import load_rig
     from hil.scenario.file import load_scenario
 
@@ -153,8 +154,8 @@ def import_log(
 
 
 def _account(summary: dict[str, Any]) -> Iterator[str]:
-    from hil.logs.model import COUNTS
-    from hil.report.terminal import count
+    from hil.display.terminal.text import count
+    from hil.recording.logs.model import COUNTS
 
     entry = "row" if summary["format"] == "csv" else "frame"
     yield f"Read {count(summary['entries'], entry)} from {summary['log']}."

@@ -74,10 +74,11 @@ def plan(
 ) -> int:
     """Plan the run that keeps a time on the least energy, or with no time the fastest."""
     from ato.files.presets import locate
-    from hil.plan import files, summary, text
-    from hil.plan.journey import plan_journey
-    from hil.plan.request import Request
-    from hil.report import terminal
+    from hil.display.terminal import plan as text
+    from hil.display.terminal import text as terminal
+    from hil.studies.plan import files, summary
+    from hil.studies.plan.journey import plan_journey
+    from hil.studies.plan.request import Request
 
     request = Request(
         train=train,
@@ -109,7 +110,7 @@ def plan(
         if path := outputs.get(flag):
             files.write(flag, path, files.as_csv(rows(), decimal_comma), sources[0], overwrite)
     if html:
-        from hil.pages.plan import plan_page
+        from hil.display.pages.plan import plan_page
 
         files.write("--html", html, plan_page(journey, found), sources[0], overwrite)
 

@@ -30,7 +30,7 @@ def plant(
     """Serve the simulated train over ZeroMQ, to `ato unit` or a controller of your own."""
     from firmware_bridge.zeromq.server import PlantServer, ServedPlant
     from firmware_bridge.zeromq.wire import Fitting
-    from hil.report.run_summary import set_up
+    from hil.run.summary import set_up
     from hil.scenario.file import load_scenario
     from plant.faults import make_plant
 

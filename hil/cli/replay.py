@@ -13,7 +13,7 @@ from hil.cli.output import guard_stdout, print_json
 
 if TYPE_CHECKING:
     from hil.recording.reader import Recording
-    from hil.replay.window import Window
+    from hil.recording.window import Window
 
 
 def replay(
@@ -51,7 +51,7 @@ def replay(
 ) -> int:
     """Feed a recording's sensors to a controller and compare commands, or play it onto a rig."""
     from hil.recording.reader import open_recording
-    from hil.replay.window import Window
+    from hil.recording.window import Window
 
     window = Window(start or 0.0, math.inf if end is None else end)
     if rig is None and raw:
@@ -65,7 +65,8 @@ def replay(
     if rig is not None:
         return _play(recording, rig, window, raw, yes, as_json)
 
-    from hil.replay import compare, verdict
+    from hil.display.terminal import replay as verdict
+    from hil.recording import replay as compare
 
     with guard_stdout(as_json):
         result = compare.replay(
@@ -81,12 +82,13 @@ def replay(
 def _play(
     recording: "Recording", name: str, window: "Window", raw: bool, yes: bool, as_json: bool
 ) -> int:
-    from hil.replay.playback import Playback
-    from hil.report import rig_check, terminal
+    from hil.display.terminal import rig_check
+    from hil.display.terminal import text as terminal
+    from hil.loop.timing.keeper import WallClock
+    from hil.loop.timing.priority import real_time_priority
     from hil.rig.file import load_rig
     from hil.rig.operator import Keyboard
-    from hil.timing.keeper import WallClock
-    from hil.timing.priority import real_time_priority
+    from hil.rig.playback import Playback
 
     rig, out = load_rig(name), terminal.console()
     playback = Playback(recording, rig, window, raw)
@@ -122,7 +124,7 @@ def _play(
 
 
 def _show(warnings: list[str], lines: list[str]) -> None:
-    from hil.report.terminal import plain
+    from hil.display.terminal.text import plain
 
     for warning in warnings:
         print(f"Warning: {plain(warning)}", file=sys.stderr)

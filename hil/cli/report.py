@@ -26,9 +26,9 @@ def report(
     as_json: options.AsJson = False,
 ) -> int:
     """Write one offline HTML page about a recording, with an account of each stop."""
-    from hil.pages.report import write_report
-    from hil.pages.report.findings import offset
-    from hil.report.terminal import plain
+    from hil.display.pages.run import write_report
+    from hil.display.terminal.text import plain
+    from hil.studies.analysis.findings import offset
 
     out = out or file.parent / f"{file.stem}{f'-vs-{other.stem}' if other else ''}.html"
     found = write_report([file, other] if other else [file], out, overwrite)

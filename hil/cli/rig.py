@@ -48,12 +48,13 @@ def monitor(
     as_json: options.AsJson = False,
 ) -> int:
     """Show the decoded signals, and the frames that each notch would send. Sends nothing."""
-    from hil.report import rig_monitor, terminal
+    from hil.display.terminal import rig_monitor
+    from hil.display.terminal import text as terminal
+    from hil.loop.timing.keeper import WallClock
     from hil.rig.check.link_stage import why_silent
     from hil.rig.file import load_rig
     from hil.rig.links import open_links
     from hil.rig.monitor import Monitor, would_send
-    from hil.timing.keeper import WallClock
 
     duration = _seconds(duration) or (_JSON_LISTENING if as_json else None)
     loaded, clock = load_rig(rig), WallClock()
@@ -93,13 +94,14 @@ def check(
     as_json: options.AsJson = False,
 ) -> int:
     """Test the link, then the brake notches, then the watchdog, and only then power."""
-    from hil.report import rig_check, terminal
+    from hil.display.terminal import rig_check
+    from hil.display.terminal import text as terminal
+    from hil.loop.timing.keeper import WallClock
+    from hil.loop.timing.priority import real_time_priority
     from hil.rig.check.sequence import RigCheck
     from hil.rig.file import load_rig
     from hil.rig.links import open_links
     from hil.rig.operator import Keyboard
-    from hil.timing.keeper import WallClock
-    from hil.timing.priority import real_time_priority
 
     _seconds(duration)
     loaded, clock, out = load_rig(rig), WallClock(), terminal.console()
@@ -173,12 +175,13 @@ def run(
 ) -> int:
     """Arm the rig and drive a line through it, in real time. Every run is recorded."""
     series = Series(scenarios, record, evidence, overwrite, watch, watch_port, as_json, on_rig=True)
-    from hil.processes.plant_process import PlantProcess
-    from hil.report import run_text, terminal
+    from hil.display.terminal import run as run_text
+    from hil.display.terminal import text as terminal
+    from hil.loop.timing.keeper import WallClock
     from hil.rig.file import SetUp, load_rig
     from hil.rig.links import open_links
     from hil.rig.operator import Keyboard
-    from hil.timing.keeper import WallClock
+    from hil.simulation.plant_process import PlantProcess
 
     clock, keyboard = WallClock(), Keyboard(yes)
 

@@ -65,13 +65,14 @@ class Series:
             self.record = self.report.parent / f"{self.report.stem}.mcap"
         self._refuse_taken([self.report, self.record])
         if self.report:
-            from hil.pages.destination import check_destination
+            from hil.display.pages.destination import check_destination
 
             check_destination(self.report, self.overwrite)
 
     def run(self, jobs: Sequence[Job], show: Callable[[Json], None]) -> int:
         """Run each job and `show` its summary, or print the JSON. Returns the exit status."""
-        from hil.report import evidence, terminal
+        from hil.display import evidence
+        from hil.display.terminal import text as terminal
         from hil.run.outlets import Outlets
 
         folder = self.evidence or (_dated(_RECORDINGS, "evidence") if self.several else None)
@@ -84,7 +85,7 @@ class Series:
         with guard_stdout(self.as_json), ExitStack() as stack:
             page = None
             if self.watch:
-                from hil.watch.page import LivePage
+                from hil.display.cab.page import LivePage
 
                 page = stack.enter_context(LivePage(self.watch_port or 0))
                 print(f"Live page: {page.url}", file=sys.stderr, flush=True)
@@ -125,7 +126,7 @@ class Series:
                 if self.on_rig and summary["outcome"] != "finished":
                     break
             if self.report and recorded:
-                from hil.pages.report import write_report
+                from hil.display.pages.run import write_report
 
                 (job.write_report or partial(write_report, recorded))(self.report, self.overwrite)
                 summary["report"] = str(self.report)
@@ -205,7 +206,7 @@ def _make(folder: Path) -> None:
 
 
 def _say_what_is_kept(recordings: Sequence[Path], folder: Path | None) -> None:
-    from hil.report.terminal import plain
+    from hil.display.terminal.text import plain
 
     if kept := folder or ", ".join(map(str, recordings)):
         print(plain(f"What ran so far is in {kept}"), file=sys.stderr)

@@ -24,7 +24,7 @@ def until_stopped(duration: float | None) -> Iterator[Callable[[], bool]]:
 
 
 def announce(text: str, as_json: bool) -> None:
-    from hil.report.terminal import plain
+    from hil.display.terminal.text import plain
 
     print(plain(text), file=sys.stderr if as_json else sys.stdout, flush=True)
 

@@ -90,13 +90,13 @@ def sim(
     series = Series(scenarios, record, evidence, overwrite, watch, watch_port, as_json, report)
     # In lockstep a line is over before a browser can open.
     realtime |= series.watch
-    from hil.processes.plant_queue import PlantQueue
+    from hil.simulation.plant_queue import PlantQueue
 
     # The first plant loads while the scenarios do.
     with PlantQueue() as plants:
-        from hil.processes.fleet import Fleet
         from hil.scenario.file import load_scenario
-        from hil.scenario.line_tables import LineFlags
+        from hil.scenario.tables.signalling import LineFlags
+        from hil.simulation.fleet import Fleet
 
         line = LineFlags(trains, headway, signalling and signalling.value, overlap, block_length)
 
@@ -124,7 +124,8 @@ def sim(
             return Job(scenario.name, partial(run, scenario, fleet), scenario.trains, write_report)
 
         def run(scenario: "Scenario", fleet: Fleet, outlets: Sequence["Outlets"]) -> dict[str, Any]:
-            from hil.report import run_text, terminal
+            from hil.display.terminal import run as run_text
+            from hil.display.terminal import text as terminal
 
             if not as_json:
                 run_text.print_heading(terminal.console(), scenario)
@@ -136,7 +137,9 @@ def sim(
 
 
 def _print_run(explain: bool, summary: dict[str, Any]) -> None:
-    from hil.report import line_text, run_text, terminal
+    from hil.display.terminal import line as line_text
+    from hil.display.terminal import run as run_text
+    from hil.display.terminal import text as terminal
 
     if explain:
         print()
@@ -146,7 +149,7 @@ def _print_run(explain: bool, summary: dict[str, Any]) -> None:
 
 
 def _print_link(link: dict[str, Any], several: bool) -> None:
-    from hil.report.terminal import console
+    from hil.display.terminal.text import console
 
     if not link["unit"]:
         return

@@ -79,9 +79,9 @@ def unit(
     from firmware_bridge.protocol.messages import TripCause, UnitState
     from firmware_bridge.unit.emulator import EmulatedUnit
     from firmware_bridge.zeromq.link import ZmqLink
-    from hil.processes import emulation, lone_unit
+    from hil.loop.timing.keeper import RateKeeper
     from hil.scenario.file import load_scenario
-    from hil.timing.keeper import RateKeeper
+    from hil.simulation import emulation, lone_unit
 
     loaded = load_scenario(
         scenario, train=train, route=route, seed=seed, period=period, faults=fault or ()

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from ato.errors import InputError
-from hil.processes.child import start_child
+from hil.loop.child import start_child
 from hil.recording.codec import from_json, plain_json, to_json
 from hil.recording.model import Cycle, Header, Json
 from hil.recording.writer import create
@@ -26,7 +26,7 @@ _OURS = frozenset(("ato", "hil", "plant", "builtins", "enum"))
 
 
 def _to_stderr(problem: str) -> None:
-    from hil.report.terminal import plain
+    from hil.display.terminal.text import plain
 
     print(f"\nWarning: {plain(problem)}", file=sys.stderr, flush=True)
 

@@ -17,7 +17,7 @@ from ato.files.toml import Strict, Versioned, parse_toml, place, read_text
 from ato.signals import AUTHORITY_TIMEOUT, Mode
 from ato.train import Train
 from ato.units import KMH
-from hil.rig.mapping_file import DbcMapping, MappingError, TemplateMapping
+from hil.rig.mapping.links import DbcMapping, MappingError, TemplateMapping
 from hil.scenario.criteria import Criteria
 from hil.scenario.file import LONGEST_PERIOD, SHORTEST_PERIOD, Scenario, keys_given, load_scenario
 

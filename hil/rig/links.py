@@ -7,10 +7,10 @@ from typing import Any
 from ato.errors import InputError
 from firmware_bridge.channels.base import Channel
 from firmware_bridge.protocol.link import ProtocolLink
+from hil.recording.tap import Tap
 from hil.rig.file import LinkTable, Rig
 from hil.rig.merge import Member, MergedLink
 from hil.rig.own_link import OwnLink
-from hil.run.tap import Tap
 
 OpenWire = Callable[[LinkTable, bool], Any]
 """From a table, and whether only to listen: a `Port` for templates, and otherwise a `Channel`."""

@@ -6,9 +6,9 @@ from collections.abc import Callable, Mapping
 from ato.signals import Sensors, notch_label
 from ato.units import KMH
 from firmware_bridge.link import UnitLink
-from hil.report.run_summary import Json
+from hil.loop.timing.keeper import Clock, RateKeeper
 from hil.rig.file import Rig
-from hil.timing.keeper import Clock, RateKeeper
+from hil.run.summary import Json
 
 
 def would_send(rig: Rig, link: UnitLink) -> dict[str, list[str]]:

@@ -8,22 +8,22 @@ import ato
 from ato.errors import InputError
 from ato.signals import Mode
 from firmware_bridge.link import Link, UnitLink
-from hil.processes.solver_process import WorkerSolver
-from hil.report.run_summary import Json
-from hil.rig.arming import arm, await_sensors, left_braked
+from hil.loop.arming import arm, await_sensors, left_braked
+from hil.loop.dispatcher import Operator
+from hil.loop.drive import Lap, OnCycle, Tick, drive
+from hil.loop.result import RunResult
+from hil.loop.solver import WorkerSolver
+from hil.loop.timing.keeper import Clock, RateKeeper
 from hil.rig.file import Rig
 from hil.rig.guard import Guard
 from hil.rig.in_the_loop import InTheLoop
 from hil.rig.links import need_commands
 from hil.rig.merge import MergedLink
-from hil.run.dispatcher import Operator
-from hil.run.handle import load_script
-from hil.run.loop import Lap, OnCycle, Tick, drive
 from hil.run.outlets import Outlets, Wiring
-from hil.run.result import RunResult
+from hil.run.summary import Json
 from hil.run.watched import run_watched
-from hil.scenario.duty_tables import book
-from hil.timing.keeper import Clock, RateKeeper
+from hil.scenario.handle import load_script
+from hil.scenario.tables.duty import book
 
 
 class RigRun:

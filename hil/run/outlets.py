@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 from ato.errors import AtoError
 from ato.signals import AUTHORITY_TIMEOUT, Command, Sensors
+from hil.display.cab.page import LivePage
+from hil.loop.drive import Lap, OnCycle
 from hil.recording.model import Cycle, CycleTiming, Header, rules_text
 from hil.recording.recorder import Recorder
-from hil.report.run_summary import Json, driver, duty, injected, set_up
-from hil.run.loop import Lap, OnCycle
-from hil.run.tap import Tap
+from hil.recording.tap import Tap
+from hil.run.summary import Json, driver, duty, injected, set_up
 from hil.scenario.file import Scenario
-from hil.scenario.stray_table import stray_keys
-from hil.watch.page import LivePage
+from hil.scenario.tables.stray import stray_keys
 from plant import Truth
 
 

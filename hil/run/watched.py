@@ -6,14 +6,14 @@ from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 
 from ato.signals import Command, Sensors
-from hil.report.live import NotchLog, StatusLine
-from hil.report.run_summary import Json, summarise
-from hil.run.loop import Lap, OnCycle
+from hil.display.terminal.live import NotchLog, StatusLine
+from hil.loop.drive import Lap, OnCycle
+from hil.loop.result import RunResult
+from hil.loop.timing.keeper import RateKeeper
+from hil.loop.timing.priority import real_time_priority
 from hil.run.outlets import Outlets, Wiring
-from hil.run.result import RunResult
+from hil.run.summary import Json, summarise
 from hil.scenario.file import Scenario
-from hil.timing.keeper import RateKeeper
-from hil.timing.priority import real_time_priority
 from plant import Truth
 
 Run = Callable[[RateKeeper | None, OnCycle, Lap], RunResult]

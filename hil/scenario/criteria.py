@@ -9,7 +9,7 @@ from ato.files.toml import Strict
 from ato.route import Route
 from ato.signals import Fault
 from ato.units import KMH, KWH
-from hil.run.result import Leg, Outcome, RunResult
+from hil.loop.result import Leg, Outcome, RunResult
 
 _ROUNDING = 1e-9
 """Rounding in a unit conversion must not fail a figure that is exactly at its limit."""

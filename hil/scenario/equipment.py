@@ -8,7 +8,7 @@ from ato.files import format_of
 from ato.files.formats.train_toml import TrainFile
 from ato.files.toml import parse_toml, place, read_text
 from ato.train import Train
-from hil.scenario.train_faults import RealTrain
+from hil.scenario.tables.faults import RealTrain
 from plant import Stray
 from plant.equipment import Equipment
 

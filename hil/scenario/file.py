@@ -15,17 +15,22 @@ from ato.files.timetable import load_timetable
 from ato.files.toml import Versioned, parse_toml, place, read_text
 from ato.planning.timetable_calls import Timetable
 from ato.signals import Mode
-from hil.line.incidents import Incident
-from hil.line.signalling import Signalling
-from hil.run.duty import NO_DUTY, Booking, Duty
-from hil.run.loop import Controller
+from hil.loop.drive import Controller
 from hil.scenario.criteria import TIMED, Criteria
-from hil.scenario.duty_tables import MOST_LIMITS, LateDeparture, LimitTable, book, refuse_untimed
+from hil.scenario.duty import NO_DUTY, Booking, Duty
 from hil.scenario.equipment import equipped
-from hil.scenario.fault_table import FaultTable
-from hil.scenario.line_tables import DEFAULT_HEADWAY, IncidentTable, LineFlags, SignallingTable
-from hil.scenario.stray_table import StrayTable
-from hil.scenario.train_faults import MOST_FAULTS, RailName, RealTrain, TrainFault, marker_at
+from hil.scenario.incidents import Incident
+from hil.scenario.signalling import Signalling
+from hil.scenario.tables.duty import MOST_LIMITS, LateDeparture, LimitTable, book, refuse_untimed
+from hil.scenario.tables.faults import MOST_FAULTS, RailName, RealTrain, TrainFault, marker_at
+from hil.scenario.tables.link_faults import FaultTable
+from hil.scenario.tables.signalling import (
+    DEFAULT_HEADWAY,
+    IncidentTable,
+    LineFlags,
+    SignallingTable,
+)
+from hil.scenario.tables.stray import StrayTable
 
 if TYPE_CHECKING:
     from ato.planning.requests import Solver  # It loads the compiled planner.

@@ -4,9 +4,9 @@ import ato
 from firmware_bridge.channels.serial import SerialChannel
 from firmware_bridge.protocol.link import ProtocolLink
 from firmware_bridge.protocol.messages import CLOCK_WRAP, PULSE_WRAP
-from hil.rig.arming import arm
-from hil.run.loop import drive
-from hil.run.result import Outcome
+from hil.loop.arming import arm
+from hil.loop.drive import drive
+from hil.loop.result import Outcome
 from plant.stray import draw_stray
 from tests.firmware.wiring import WiredTrain
 

@@ -9,9 +9,9 @@ from ato.errors import LinkError
 from firmware_bridge.channels.faults import LinkFaults
 from firmware_bridge.unit import wires
 from firmware_bridge.unit.sockets import TcpEnd
-from hil.processes.emulation import emulate, unit_step
-from hil.processes.plant_process import PlantProcess
-from hil.rig.arming import arm
+from hil.loop.arming import arm
+from hil.simulation.emulation import emulate, unit_step
+from hil.simulation.plant_process import PlantProcess
 from plant import Stray
 
 TRAIN, ROUTE = ato.load_train("metro-190t"), ato.load_route("chapter")

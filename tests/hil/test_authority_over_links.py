@@ -9,15 +9,15 @@ import pytest
 from firmware_bridge.protocol import messages
 from firmware_bridge.zeromq.link import ZmqLink
 from firmware_bridge.zeromq.server import PlantServer
-from hil.line.incidents import Incident, Kind
-from hil.line.journey import Journey
-from hil.line.signalling import Signalling
-from hil.processes.session import Session
 from hil.recording.reader import open_recording
-from hil.replay.compare import replay
+from hil.recording.replay import replay
 from hil.run.outlets import Outlets
 from hil.scenario.file import load_scenario
+from hil.scenario.incidents import Incident, Kind
+from hil.scenario.signalling import Signalling
 from hil.simulate import DirectLink
+from hil.simulation.line.journey import Journey
+from hil.simulation.session import Session
 from plant import Plant, Stray, Truth
 from tests.hil.recordings import short_route
 

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import pytest
 
-from hil.comparison import entrants, with_controllers
 from hil.scenario.file import load_scenario
+from hil.studies.comparison import entrants, with_controllers
 
 
 @pytest.mark.parametrize(

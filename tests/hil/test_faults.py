@@ -10,11 +10,11 @@ import pytest
 import ato
 from ato.signals import Fault
 from hil.cli import main
-from hil.processes.plant_process import PlantProcess
-from hil.processes.session import Session
 from hil.scenario.criteria import Criteria, judge
 from hil.scenario.file import load_scenario
 from hil.simulate import DirectLink, Outcome, simulate_scenario
+from hil.simulation.plant_process import PlantProcess
+from hil.simulation.session import Session
 from plant import Plant, Stray
 from plant.faults import Failure, Onset, make_plant, with_faults
 

@@ -17,10 +17,10 @@ from firmware_bridge.channels.faults import LinkFaults
 from firmware_bridge.channels.serial import SerialChannel, SerialPort
 from firmware_bridge.protocol.link import ProtocolLink
 from firmware_bridge.zeromq.link import ZmqLink
-from hil.processes.emulation import emulate, unit_step
-from hil.rig.arming import arm
+from hil.loop.arming import arm
 from hil.scenario.file import load_scenario
 from hil.simulate import plant_here
+from hil.simulation.emulation import emulate, unit_step
 
 CHAPTER = load_scenario("chapter")
 WIRES = ["serial", "can"]
@@ -89,7 +89,7 @@ def test_a_scenario_with_faults_runs_the_same_in_any_process(ato_json, tmp_path)
 )
 def test_the_handle_drives(tmp_path, monkeypatch, mode, link, script, stop):
     # A train that stops short stands there until its leg times out.
-    monkeypatch.setattr("hil.run.scoring._GRACE", 0.0)
+    monkeypatch.setattr("hil.loop.scoring.scorer._GRACE", 0.0)
     (tmp_path / "hand.csv").write_text(f"time_s,notch\n{script}\n")
     (tmp_path / "s.toml").write_text(f'route = "chapter"\nmode = "{mode}"\nhandle = "hand.csv"')
     run = Run(load_scenario(str(tmp_path / "s.toml")), link).drive()

@@ -9,11 +9,11 @@ from types import SimpleNamespace
 
 import pytest
 
-from hil.pages.report.digest import Digest
+from hil.display.cab.page import Feed
 from hil.recording.reader import open_recording
+from hil.recording.tap import Tap
 from hil.rig.links import open_links
-from hil.run.tap import Tap
-from hil.watch.page import Feed
+from hil.studies.analysis.digest import Digest
 from tests.hil.rig.mock import MockRig, write_rig
 
 
@@ -146,7 +146,9 @@ def test_a_day_in_simulation_goes_on_after_an_error(ato):
 
 def test_a_day_on_a_rig_rearms_replays_and_ends_at_an_emergency_brake(ato, monkeypatch):
     rig = MockRig("rig.toml")
-    monkeypatch.setattr("hil.timing.keeper.WallClock", type("Mock", (), {"__new__": lambda _: rig}))
+    monkeypatch.setattr(
+        "hil.loop.timing.keeper.WallClock", type("Mock", (), {"__new__": lambda _: rig})
+    )
     monkeypatch.setattr("hil.rig.links.open_links", partial(open_links, wire=lambda *_: rig.wire))
     status, day = ato("rig", "run", "rig.toml", "good.toml", "dead.toml", "good.toml", "--yes")
     assert status == 1

@@ -8,12 +8,12 @@ import pytest
 import ato
 from ato.route import Gradient, Limit, Route, Stop
 from ato.signals import Command, Estimate, Fault, Reason, State
-from hil.run.limits import LimitsInForce
-from hil.run.loop import drive
-from hil.run.scoring import Scorer
+from hil.loop.drive import drive
+from hil.loop.scoring.limits import LimitsInForce
+from hil.loop.scoring.scorer import Scorer
+from hil.loop.timing.keeper import RateKeeper
 from hil.scenario.criteria import Criteria, judge
 from hil.simulate import DirectLink, Outcome, simulate
-from hil.timing.keeper import RateKeeper
 from plant import Plant, Stray
 
 TRAIN = ato.load_train("metro-190t")

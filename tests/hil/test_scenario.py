@@ -6,9 +6,9 @@ import pytest
 
 import ato
 from ato.files import presets
-from hil.comparison import paired
 from hil.scenario.file import load_scenario
-from hil.scenario.stray_table import stray_keys
+from hil.scenario.tables.stray import stray_keys
+from hil.studies.comparison import paired
 from plant import Fade, Stray, draw_stray
 
 

@@ -10,7 +10,7 @@ import pytest
 
 from ato import InputError
 from ato.planning.requests import InlineSolver
-from hil.processes.solver_process import WorkerSolver
+from hil.loop.solver import WorkerSolver
 from hil.recording.reader import open_recording
 from hil.scenario.file import load_scenario
 from tests.hil.rig.mock import MockRig, write_rig
@@ -104,7 +104,7 @@ def test_the_worker_gives_the_inline_plans_and_a_late_answer_replays_exactly(sim
             return 1
 
     with monkeypatch.context() as patch:
-        patch.setattr("hil.processes.session.RateKeeper", lambda period: Keeper())
+        patch.setattr("hil.simulation.session.RateKeeper", lambda period: Keeper())
         _, run = sim("", "--realtime", "--record=r.mcap")
     monkeypatch.setattr(InlineSolver, "result", SOLVE)
     assert run["legs"][0] == inline["legs"][0]

@@ -4,9 +4,9 @@ import sys
 
 import pytest
 
-from hil.timing.histogram import Histogram
-from hil.timing.keeper import RateKeeper, WallClock
-from hil.timing.priority import real_time_priority
+from hil.loop.timing.histogram import Histogram
+from hil.loop.timing.keeper import RateKeeper, WallClock
+from hil.loop.timing.priority import real_time_priority
 
 
 class Clock:

@@ -13,9 +13,9 @@ import pytest
 
 from ato.signals import Fault, Sensors, State, notch_label
 from hil.cli import main
-from hil.run.loop import Lap
+from hil.display.cab.page import LivePage
+from hil.loop.drive import Lap
 from hil.scenario.file import load_scenario
-from hil.watch.page import LivePage
 from tests.browser import chromium, open_page  # noqa: F401
 from tests.hil.pages.signalled import DUE, signalled_run
 from tests.hil.recordings import run_cycles, short_route

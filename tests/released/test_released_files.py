@@ -90,7 +90,7 @@ def test_a_timetable_keeps_its_times(ato_json):
 
 def test_a_line_scenario_keeps_its_incident():
     from hil.scenario.file import load_scenario
-    from hil.scenario.line_tables import LineFlags
+    from hil.scenario.tables.signalling import LineFlags
 
     scenario = load_scenario("line-scenario.toml", line=LineFlags())
     (hold,) = scenario.incidents

@@ -7,8 +7,8 @@ from dataclasses import replace
 from ato.signals import Sensors
 from ato.units import KMH
 from firmware_bridge.link import UnitLink
-from hil.rig.arming import STILL_SPEED
-from hil.timing.keeper import Clock, RateKeeper
+from hil.loop.arming import STILL_SPEED
+from hil.loop.timing.keeper import Clock, RateKeeper
 
 _LOOKS = 20
 _SHORTEST_GAP = 0.002

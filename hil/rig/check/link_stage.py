@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 
-from hil.rig.arming import PATIENCE
+from hil.loop.arming import PATIENCE
 from hil.rig.check.bench import Bench
 from hil.rig.check.finding import Finding, Status, at_most
 from hil.rig.file import Rig

@@ -4,14 +4,14 @@ from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 
 from ato.signals import notch_label
-from hil.rig.arming import left_braked
+from hil.loop.arming import left_braked
+from hil.loop.timing.keeper import Clock
 from hil.rig.check import link_stage
 from hil.rig.check.bench import Bench, MovedError
 from hil.rig.check.finding import Finding, Status
 from hil.rig.check.unit_stages import ARMING, EMERGENCY, STAYS, TRIPS, WIRING, UnitStages
 from hil.rig.file import Rig
 from hil.rig.merge import MergedLink
-from hil.timing.keeper import Clock
 
 LINK, BRAKE, WATCHDOG, POWER, MOVEMENT = link_stage.STAGE, "brake", "watchdog", "power", "movement"
 _STILL = "no movement"

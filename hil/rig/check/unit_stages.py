@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from ato.signals import Sensors, notch_label
-from hil.rig.arming import PATIENCE, objections, read_back
+from hil.loop.arming import PATIENCE, objections, read_back
 from hil.rig.check.bench import Bench
 from hil.rig.check.diagnosis import diagnose
 from hil.rig.check.finding import Finding, Status, at_most

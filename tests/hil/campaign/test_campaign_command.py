@@ -10,12 +10,12 @@ from pathlib import Path
 
 import pytest
 
-from hil.campaign import workers
-from hil.campaign.case import FIGURES, run_case
-from hil.campaign.entry import load_entries
-from hil.campaign.summary import summarise
-from hil.campaign.tally import Tally
 from hil.cli import main
+from hil.studies.campaign import workers
+from hil.studies.campaign.case import FIGURES, run_case
+from hil.studies.campaign.entry import load_entries
+from hil.studies.campaign.summary import summarise
+from hil.studies.campaign.tally import Tally
 
 ROUTE = """name = "<b>[red]Short"
 [[stops]]

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from hil.campaign.statistics import Distribution, Trend, least_share
-from hil.campaign.text import percent
+from hil.display.terminal.campaign import percent
+from hil.studies.campaign.statistics import Distribution, Trend, least_share
 
 
 @pytest.mark.parametrize(("inside", "total"), [(0, 5), (1, 1), (95, 100), (30_000, 30_000)])

@@ -12,17 +12,17 @@ import ato
 from ato.onboard.authority import spacing
 from ato.units import KMH
 from benchmarks.capacity import TARGET, plain_line
-from hil.capacity import search
-from hil.capacity.blocking import layout_of
-from hil.capacity.bottleneck import explain, stretch_at
-from hil.capacity.search import Check, least_step, run_fleet, shortest_headway, time_lost
-from hil.capacity.summary import doubts
-from hil.capacity.text import print_capacity
 from hil.cli import main
-from hil.line.run import run_train
-from hil.line.signalling import Signalling
-from hil.report.terminal import console
+from hil.display.terminal.capacity import print_capacity
+from hil.display.terminal.text import console
 from hil.scenario.file import load_scenario
+from hil.scenario.signalling import Signalling
+from hil.simulation.line.run import run_train
+from hil.studies.capacity import search
+from hil.studies.capacity.blocking import layout_of
+from hil.studies.capacity.bottleneck import explain, stretch_at
+from hil.studies.capacity.search import Check, least_step, run_fleet, shortest_headway, time_lost
+from hil.studies.capacity.summary import doubts
 
 NAME = "[red]</script><b>Mill"
 ROUTE = f"""

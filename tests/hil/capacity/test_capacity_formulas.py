@@ -4,8 +4,13 @@ from dataclasses import replace
 import pytest
 
 from ato.units import KMH, PERMIL
-from hil.capacity.formulas import HOUR, FreightTraffic, Packet, best_speed, headway
-from hil.capacity.freight import Freight, locomotive_resistance, shoe_friction, wagon_resistance
+from hil.studies.capacity.formulas import HOUR, FreightTraffic, Packet, best_speed, headway
+from hil.studies.capacity.freight import (
+    Freight,
+    locomotive_resistance,
+    shoe_friction,
+    wagon_resistance,
+)
 
 SHORT = FreightTraffic(Freight(length=500), block_length=2250)
 

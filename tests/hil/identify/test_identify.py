@@ -10,9 +10,9 @@ from ato.signals import Marker, notch_label
 from ato.units import KMH
 from benchmarks.identify import drive, event_log, true_values
 from hil.cli import main
-from hil.identify.fit import identify
-from hil.identify.train_file import train_text
 from hil.recording.reader import open_recording
+from hil.studies.identify.fit import identify
+from hil.studies.identify.train_file import train_text
 from plant import draw_stray
 from tests.hil.recordings import short_route, write
 

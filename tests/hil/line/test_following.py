@@ -8,13 +8,13 @@ import pytest
 
 from ato.route import Limit, Route, Stop, default_markers
 from ato.signals import Fault
-from hil.line.incidents import Incident, Kind
-from hil.line.run import LineBlockedError, nth_train, run_line, run_train
-from hil.line.signalling import Signalling
-from hil.report.line_summary import judged
-from hil.run.result import Outcome
+from hil.loop.result import Outcome
 from hil.scenario.criteria import Criteria
 from hil.scenario.file import load_scenario
+from hil.scenario.incidents import Incident, Kind
+from hil.scenario.signalling import Signalling
+from hil.simulation.line.run import LineBlockedError, nth_train, run_line, run_train
+from hil.simulation.line.summary import judged
 
 STOPS = (Stop("A", 0.0), Stop("B", 600.0, 10.0))
 ROUTE = Route(name="short", stops=STOPS, limits=(Limit(0, 17.0),), markers=default_markers(STOPS))

@@ -6,10 +6,10 @@ import pytest
 
 from ato.errors import InputError
 from hil.cli import main
-from hil.processes.fleet import Fleet
-from hil.report.line_text import set_up
+from hil.display.terminal.line import set_up
 from hil.scenario.file import load_scenario
-from hil.scenario.line_tables import LineFlags
+from hil.scenario.tables.signalling import LineFlags
+from hil.simulation.fleet import Fleet
 from tests.browser import chromium, open_page  # noqa: F401
 
 NAME = "</script><b>B"

@@ -12,10 +12,10 @@ from hypothesis import strategies as st
 
 import ato
 from ato.onboard.authority import least_overlap
-from hil.line.incidents import Incident, Kind, Spell
-from hil.line.radio import Radio
-from hil.line.signalling import Layout, Signalling
-from hil.line.wayside import Wayside
+from hil.scenario.incidents import Incident, Kind, Spell
+from hil.scenario.signalling import Layout, Signalling
+from hil.simulation.line.radio import Radio
+from hil.simulation.line.wayside import Wayside
 
 TRAIN, ROUTE = ato.load_train("metro-190t"), ato.load_route("riverside")
 MOVING, FIXED = Signalling("moving", overlap=100), Signalling("fixed", overlap=100)

@@ -15,7 +15,7 @@ from ato.signals import State
 from firmware_bridge.channels.base import Frame
 from firmware_bridge.channels.can import CanChannel
 from firmware_bridge.channels.serial import SerialPort
-from hil.rig.arming import arm
+from hil.loop.arming import arm
 from hil.rig.file import load_rig
 from hil.rig.links import open_links
 from plant import Plant, Stray

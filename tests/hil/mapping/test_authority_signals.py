@@ -6,7 +6,7 @@ from ato.errors import InputError
 from firmware_bridge.authority import UNKNOWN_AGE
 from firmware_bridge.protocol.authority import to_message
 from firmware_bridge.protocol.messages import pack
-from hil.rig.mapping_file import DbcMapping, TemplateMapping
+from hil.rig.mapping.links import DbcMapping, TemplateMapping
 from tests.hil.mapping.test_mapping import ROUTE, Rigged
 
 RADIO = """encoding = "text"

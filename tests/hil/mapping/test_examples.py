@@ -5,7 +5,7 @@ from itertools import pairwise
 import pytest
 
 from ato.signals import Fault, State
-from hil.rig.arming import NotArmedError
+from hil.loop.arming import NotArmedError
 from tests.hil.mapping.mocks import DEVICES, Bench, WiredBench
 
 each_rig = pytest.mark.parametrize("name", DEVICES)

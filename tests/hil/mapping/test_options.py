@@ -4,7 +4,7 @@ import pytest
 
 from ato.errors import InputError
 from firmware_bridge.channels.base import Frame
-from hil.rig.mapping_file import DbcMapping, TemplateMapping
+from hil.rig.mapping.links import DbcMapping, TemplateMapping
 from tests.hil.mapping.test_mapping import TRAIN, Rigged
 
 PERCENTS = """send = "10 {p} {b}"

@@ -6,9 +6,9 @@ import pytest
 
 import ato
 from ato.profile import Profile
-from hil.pages.report.account import account_for
-from hil.pages.report.halts import HaltFinder
 from hil.recording.model import Cycle, Header
+from hil.studies.analysis.account import account_for
+from hil.studies.analysis.halts import HaltFinder
 from plant import Stray
 from tests.ato.bench import METRO, Bench, at_rest, line, tripped
 

@@ -6,8 +6,9 @@ import pytest
 
 from ato.signals import Fault, Sensors, State, TemporaryLimit
 from ato.train import WHEEL_TOLERANCE
-from hil.pages.report import charts, digest, supervision
-from hil.pages.report.summary import summarise
+from hil.display.pages.run import charts, supervision
+from hil.studies.analysis import digest
+from hil.studies.analysis.summary import summarise
 from tests.ato.bench import Bench, line, tripped
 from tests.hil.pages.signalled import DUE, as_recorded, signalled_run
 from tests.hil.recordings import write

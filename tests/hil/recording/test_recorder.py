@@ -15,7 +15,7 @@ from hil.recording import recorder as module
 from hil.recording.odd import Opaque
 from hil.recording.reader import open_recording
 from hil.recording.recorder import Recorder
-from hil.replay.compare import replay
+from hil.recording.replay import replay
 from tests.hil.recordings import write
 
 linux = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's signals and limits")

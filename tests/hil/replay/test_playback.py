@@ -11,8 +11,8 @@ from firmware_bridge.protocol import messages
 from hil.cli import main
 from hil.recording.model import RawFrame
 from hil.recording.reader import open_recording
-from hil.replay.playback import Playback
-from hil.replay.window import Window
+from hil.recording.window import Window
+from hil.rig.playback import Playback
 from tests.hil.recordings import write
 from tests.hil.rig.mock import MockRig, write_rig
 

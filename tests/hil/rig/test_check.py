@@ -6,7 +6,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from hil.report import rig_check
+from hil.display.terminal import rig_check
 from hil.rig.check.diagnosis import diagnose
 from tests.hil.rig.mock import MockRig, write_rig
 

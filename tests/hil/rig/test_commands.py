@@ -10,10 +10,10 @@ from pathlib import Path
 import pytest
 
 from hil.cli import main
-from hil.processes.plant_process import PlantProcess
 from hil.recording.reader import open_recording
 from hil.rig.guard import Guard
 from hil.rig.operator import Keyboard
+from hil.simulation.plant_process import PlantProcess
 from tests.hil.rig.mock import SERIAL, write_rig
 
 

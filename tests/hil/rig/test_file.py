@@ -12,7 +12,7 @@ from hil.rig.check.wires import wire_codes
 from hil.rig.file import load_rig
 from hil.rig.links import open_links
 from hil.rig.merge import Member, MergedLink
-from hil.run.handle import load_script
+from hil.scenario.handle import load_script
 from tests.hil.rig.mock import SERIAL, End, write_rig
 
 ONE = SERIAL % "mock"

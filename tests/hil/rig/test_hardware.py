@@ -8,9 +8,9 @@ from xml.etree import ElementTree
 import pytest
 
 from hil.cli import main
+from hil.loop.timing.keeper import RateKeeper, WallClock
 from hil.rig.file import load_rig
 from hil.rig.links import open_links
-from hil.timing.keeper import RateKeeper, WallClock
 
 
 @pytest.fixture(scope="module")

@@ -5,7 +5,7 @@ import pytest
 import ato
 from ato.errors import LinkError
 from ato.files.presets import locate
-from hil.rig.arming import NotArmedError, arm, left_braked
+from hil.loop.arming import NotArmedError, arm, left_braked
 from hil.rig.file import load_rig
 from hil.rig.merge import Member, MergedLink
 

@@ -8,7 +8,7 @@ import pytest
 from ato.signals import Sensors, TemporaryLimit
 from firmware_bridge.authority import UNKNOWN_AGE
 from hil.recording.reader import open_recording
-from hil.replay.compare import replay
+from hil.recording.replay import replay
 from hil.rig.merge import Member, MergedLink
 from hil.rig.monitor import Monitor
 from hil.rig.own_link import OwnLink

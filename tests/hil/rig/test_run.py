@@ -9,8 +9,9 @@ import pytest
 from ato.errors import InputError, LinkError
 from ato.signals import Mode
 from firmware_bridge.protocol.messages import TripCause, UnitState
-from hil.report import run_text, terminal
-from hil.rig.arming import NotArmedError
+from hil.display.terminal import run as run_text
+from hil.display.terminal import text as terminal
+from hil.loop.arming import NotArmedError
 from tests.hil.rig.mock import MockRig, write_rig
 
 

@@ -1,0 +1,1 @@
+"""Turns results into terminal text and pages. Nothing here computes one."""

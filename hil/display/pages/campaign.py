@@ -1,0 +1,81 @@
+"""A campaign's report: the odds of a miss, each figure's spread, its causes and the worst runs."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+from hil.display.pages import style
+from hil.display.pages.panels import bk, numbers, panel
+from hil.display.terminal import campaign as text
+from hil.display.terminal.text import count
+from hil.studies.campaign.statistics import Distribution
+from hil.studies.campaign.summary import Json
+from hil.studies.campaign.tally import Tally
+
+_COLOURS = (style.BLUE, style.ORANGE, style.GREEN, style.PURPLE, style.RED, style.INK)
+_DASHES = ("solid", "dashed")
+
+
+def campaign_page(summary: Json, tallies: Sequence[Tally]) -> str:
+    inks = [
+        (_COLOURS[i % len(_COLOURS)], _DASHES[i // len(_COLOURS) % 2]) for i in range(len(tallies))
+    ]
+    charts = {}
+    if summary["stop_error_max_m"] is not None:
+        charts["tail"] = _tail(tallies, inks)
+    for i, tally in enumerate(tallies):
+        for key, values in tally.figures.items():
+            if len(values.counts) > 1:
+                charts[f"e{i}-{key}"] = _histogram(key, values, inks[i][0])
+    title = f"Campaign of {count(summary['stops'], 'stop')}"
+    fills = {"summary": summary, "text": text, "count": count, "inks": inks, "drawn": set(charts)}
+    return style.render("campaign.html", title, charts, **fills)
+
+
+def _tail(tallies: Sequence[Tally], inks: Sequence[tuple[str, str]]) -> Any:
+    plot = panel(
+        320,
+        "Share of stops this far out, or further",
+        x_axis_type="log",
+        y_axis_type="log",
+        y_range=(0.5 / max(tally.stops for tally in tallies), 1.3),
+        x_axis_label="Distance from the mark (cm)",
+        toolbar_location=None,
+        tools="",
+    )
+    plot.yaxis.ticker = bk.FixedTicker(ticks=[10.0**-power for power in range(7)])
+    plot.yaxis.formatter = bk.NumeralTickFormatter(format="0.[0000]%")
+    for tally, (colour, dash) in zip(tallies, inks, strict=True):
+        sizes: Counter[float] = Counter()
+        for error, n in tally.figures["stop_error_m"].counts.items():
+            sizes[max(0.1, 100 * abs(error))] += n
+        left, shares = tally.stops, []
+        for size in sorted(sizes):
+            shares.append(left / tally.stops)
+            left -= sizes[size]
+        source = numbers(x=sorted(sizes), y=shares)
+        plot.step("x", "y", source=source, color=colour, line_dash=dash, line_width=2)
+        plot.scatter(sorted(sizes)[-1:], shares[-1:], color=colour, size=7)
+    limits = sorted({100 * t.entry.scenario.criteria.max_stop_error_m for t in tallies} - {0})
+    plot.vspan(x=limits, line_color=style.MUTED, line_dash="dotted", line_width=2)
+    return plot
+
+
+def _histogram(key: str, values: Distribution, colour: str) -> Any:
+    heading, scale, _ = text.HEADINGS[key]
+    # Bars are whole steps of the rounding wide, or they would beat against it.
+    step = 10.0**-values.decimals
+    bars = min(60, max(10, 2 * math.isqrt(values.n)))
+    steps = max(1, math.ceil((values.high - values.low) / bars / step))
+    counts: Counter[int] = Counter()
+    for value, n in values.counts.items():
+        counts[round(value / step) // steps] += n
+    lefts = [(bar * steps - 0.5) * step * scale for bar in counts]
+    rights = [left + steps * step * scale for left in lefts]
+    source = numbers(left=lefts, right=rights, n=list(counts.values()))
+    plot = panel(190, "Legs", x_axis_label=heading, toolbar_location=None, tools="")
+    plot.quad("left", "right", "n", 0, source=source, color=colour, fill_alpha=0.6)
+    plot.y_range.start = 0
+    plot.add_tools(bk.HoverTool(tooltips="@n{0,0} from @left{0.[00]} to @right{0.[00]}"))
+    return plot

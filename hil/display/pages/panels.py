@@ -1,0 +1,74 @@
+"""The pieces that the charts are made of."""
+
+from typing import Any
+
+import numpy as np
+from bokeh import models, plotting
+from bokeh.layouts import gridplot
+
+from ato.signals import notch_label
+from ato.train import Train
+from hil.display.pages import style
+from hil.studies.analysis.close_up import squeeze
+
+# Bokeh makes its constructors' keywords at run time, so a type checker cannot follow them.
+bk: Any = models
+_figure: Any = plotting.figure
+
+COLOURS = (style.BLUE, style.ORANGE)
+_GAPS = {0.0: "0", 0.35: "35 cm", 2.0: "2 m", 10.0: "10 m", 100.0: "100 m"}
+_TIP = '<div style="max-width:40vw;font:12px/1.35 system-ui;color:#17212b">{}</div>'
+
+
+def numbers(**columns: Any) -> Any:
+    return bk.ColumnDataSource({k: np.array(v, dtype=np.float64) for k, v in columns.items()})
+
+
+def panel(height: int, label: str, **options: Any) -> Any:
+    options = {"tools": "xpan,xbox_zoom,xzoom_out,reset", **options}
+    plot = _figure(height=height, y_axis_label=label, sizing_mode="stretch_width", **options)
+    plot.xaxis.formatter = bk.NumeralTickFormatter(format="0,0.[00]")
+    return plot
+
+
+def _label_ticks(plot: Any, labels: dict[float, str]) -> None:
+    plot.yaxis.ticker = bk.FixedTicker(ticks=list(labels))
+    plot.yaxis.major_label_overrides = labels
+
+
+def gap_panel(height: int, label: str, x_range: Any) -> Any:
+    plot = panel(height, label, x_range=x_range)
+    ticks = {round(squeeze(-gap), 2): f"−{text}" for gap, text in _GAPS.items() if gap}
+    ticks |= {round(squeeze(gap), 2): f"+{text}" if gap else text for gap, text in _GAPS.items()}
+    _label_ticks(plot, dict(sorted(ticks.items())))
+    return plot
+
+
+def notch_panel(height: int, train: Train, x_range: Any) -> Any:
+    low, high = -train.brake_notches, train.power_notches
+    plot = panel(height, "Notch", x_range=x_range, y_range=(low - 1.8, high + 0.8))
+    shown = {low, -train.normal_brake, 0, (high + 1) // 2, high}
+    _label_ticks(plot, {notch: notch_label(notch) for notch in sorted(shown)})
+    return plot
+
+
+def hover(plot: Any, line: Any, tip: str, run: int, runs: int) -> None:
+    if runs > 1:
+        tip = f'<b style="color:{COLOURS[run]}">{"AB"[run]}</b> {tip}'
+    tool = bk.HoverTool(
+        renderers=[line], tooltips=_TIP.format(tip), mode="vline", line_policy="prev", visible=False
+    )
+    # Two runs' tooltips go to opposite sides, so that neither hides the other.
+    tool.attachment = ("left", "right")[run] if runs > 1 else "horizontal"
+    plot.add_tools(tool)
+
+
+def stacked(plots: list[Any]) -> Any:
+    rule = bk.Span(dimension="height", line_color=style.MUTED, line_alpha=0.6)
+    for plot in plots:
+        plot.add_tools(bk.CrosshairTool(overlay=rule, visible=False))
+    for plot in plots[:-1]:
+        plot.xaxis.visible = False
+    grid: Any = gridplot([[plot] for plot in plots], sizing_mode="stretch_width")
+    grid.toolbar.logo = None
+    return grid

@@ -1,0 +1,154 @@
+"""The driver's chart: speed under the limits, coloured by effort, above the line's profile."""
+
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from ato.planning.kernels import Array
+from ato.planning.planner import Plan
+from ato.signals import notch_label
+from ato.units import KMH, KN, KWH, PERMIL
+from hil.display.pages import style
+from hil.display.pages.panels import bk, hover, numbers, panel, stacked
+from hil.studies.plan.advice import COASTING
+from hil.studies.plan.journey import Journey
+from hil.studies.plan.summary import Row, minutes, speeds
+
+_COLOURS = {1: style.BLUE, 0: style.GREEN, -1: style.RED}
+_MOST_NAMES = 16
+
+
+def plan_page(journey: Journey, summary: Row) -> str:
+    legs = journey.legs
+    title = f"{legs[0].origin} to {legs[-1].destination}"
+    charts = {"run": _run_chart(journey), "curve": _curve_chart(summary)}
+    values = {"plan": summary, "colours": style, "minutes": minutes, "speeds": speeds}
+    return style.render("plan.html", title, charts, **values)
+
+
+def _run_chart(journey: Journey) -> Any:
+    plans = [leg.plan for leg in journey.legs]
+    start, end = float(plans[0].places[0]), float(plans[-1].places[-1])
+    margin = 0.01 * (end - start)
+    bounds = (start - margin, end + margin)
+    x_range = bk.Range1d(*bounds, bounds=bounds, name="line")
+    panels = [
+        _speed_panel(journey, x_range),
+        _effort_panel(journey, x_range),
+        _profile_panel(journey, start, end, x_range),
+    ]
+    panels[-1].xaxis.axis_label = "Position of the front (m)"
+    for plot in panels:
+        stops = [start, *(float(plan.places[-1]) for plan in plans)]
+        plot.vspan(x=stops, line_color=style.MUTED, line_alpha=0.45, line_dash="dotted")
+    return stacked(panels)
+
+
+def _signs(plan: Plan) -> Array:
+    signs: Array = np.sign(plan.efforts) * (np.abs(plan.efforts) >= COASTING)
+    return signs
+
+
+def _speed_panel(journey: Journey, x_range: Any) -> Any:
+    legs = journey.legs
+    top = max(float(leg.plan.limits.max()) for leg in legs) / KMH
+    plot = panel(380, "Speed (km/h)", x_range=x_range, y_range=(0, 1.14 * top))
+    edges = np.concatenate([np.repeat(leg.plan.places, 2)[1:-1] for leg in legs])
+    limits = np.concatenate([np.repeat(leg.plan.limits, 2) for leg in legs]) / KMH
+    plot.varea(x=edges, y1=limits, y2=1.14 * top, fill_color=style.MUTED, fill_alpha=0.1)
+    plot.line(edges, limits, color=style.INK, line_width=1.2)
+    plot.line(
+        np.concatenate([leg.fastest.places for leg in legs]),
+        np.concatenate([leg.fastest.speeds for leg in legs]) / KMH,
+        color=style.MUTED,
+        line_dash="dashed",
+    )
+    pieces: dict[str, list[Any]] = {"xs": [], "ys": [], "color": []}
+    for leg in legs:
+        first = 0
+        for sign, steps in groupby(_signs(leg.plan).tolist()):
+            last = first + len(list(steps))
+            pieces["xs"].append(leg.plan.places[first : last + 1])
+            pieces["ys"].append(leg.plan.speeds[first : last + 1] / KMH)
+            pieces["color"].append(_COLOURS[int(sign)])
+            first = last
+    plot.multi_line(**pieces, line_width=3, line_join="round", line_cap="round")
+
+    spent = np.cumsum([0.0, *(leg.plan.energy for leg in legs)])
+    points = numbers(
+        x=np.concatenate([leg.plan.places[:-1] for leg in legs]),
+        y=np.concatenate([leg.plan.speeds[:-1] for leg in legs]) / KMH,
+        t=np.concatenate([leg.plan.times[:-1] for leg in legs]),
+        force=np.concatenate([leg.plan.forces for leg in legs]) / KN,
+        kwh=np.concatenate([leg.plan.energies[:-1] + spent[i] for i, leg in enumerate(legs)]) / KWH,
+    )
+    tip = (
+        "<b>@y{0.0} km/h</b> at @x{0,0} m<br>@t{0.0} s into the leg<br>"
+        "@force{0,0} kN · @kwh{0,0.0} kWh so far"
+    )
+    hover(plot, plot.line("x", "y", source=points, line_alpha=0), tip, 0, 1)
+    _name_stops(plot, journey, 1.07 * top)
+    return plot
+
+
+def _name_stops(plot: Any, journey: Journey, height: float) -> None:
+    legs = journey.legs
+    stops = [(legs[0].origin, legs[0].plan.places[0])]
+    stops += [(leg.destination, leg.plan.places[-1]) for leg in legs]
+    if len(stops) > _MOST_NAMES:
+        stops = [stops[0], stops[-1]]
+    names = bk.ColumnDataSource(
+        {
+            "x": [float(place) for _, place in stops],
+            "name": [name if len(name) <= 24 else f"{name[:23]}…" for name, _ in stops],
+            "align": ["left", *["center"] * (len(stops) - 2), "right"],
+            # Neighbours go on different lines, so that they stay apart on a narrow screen.
+            "lift": [7 if i % 2 else -6 for i in range(len(stops))] if legs[1:] else [0, 0],
+        }
+    )
+    font = {"text_font": {"value": style.FONT}, "text_font_size": "12px", "text_color": style.INK}
+    where = {"text_align": "align", "text_baseline": "middle", "y_offset": "lift"}
+    plot.text("x", height, text="name", source=names, **font, **where)
+
+
+def _effort_panel(journey: Journey, x_range: Any) -> Any:
+    vehicle, plans = journey.vehicle, [leg.plan for leg in journey.legs]
+    plot = panel(110, "Notch", x_range=x_range, y_range=(-1.2, 1.2))
+    notches = (-len(vehicle.brake_shares), 0, len(vehicle.power_shares))
+    plot.yaxis.ticker = bk.FixedTicker(ticks=[-1, 0, 1])
+    plot.yaxis.major_label_overrides = {i - 1: notch_label(n) for i, n in enumerate(notches)}
+    edges = np.concatenate([np.repeat(plan.places, 2)[1:-1] for plan in plans])
+    efforts = np.concatenate([np.repeat(plan.efforts, 2) for plan in plans])
+    for sign, side in ((1, np.maximum), (-1, np.minimum)):
+        plot.varea(x=edges, y1=0, y2=side(efforts, 0), fill_color=_COLOURS[sign], fill_alpha=0.75)
+    return plot
+
+
+def _profile_panel(journey: Journey, start: float, end: float, x_range: Any) -> Any:
+    gradients = journey.route.gradients or ((start, 0.0),)
+    changes, slopes = np.array(gradients).T
+    places = np.array([start, *changes[(changes > start) & (changes < end)], end])
+    slopes = slopes[np.maximum(np.searchsorted(changes, places, side="right") - 1, 0)]
+    heights = np.concatenate([[0.0], np.cumsum(slopes[:-1] * np.diff(places))])
+    room = max(0.15 * float(np.ptp(heights)), 1.0)
+    low, high = float(heights.min()) - room, float(heights.max()) + room
+    plot = panel(160, "Height (m)", x_range=x_range, y_range=(low, high))
+    plot.yaxis.ticker.desired_num_ticks = 4
+    ground = numbers(x=places, y=heights, slope=slopes / PERMIL)
+    plot.varea(x="x", y1=low, y2="y", source=ground, fill_color=style.GROUND)
+    line = plot.line("x", "y", source=ground, color="#8a7f66")
+    hover(plot, line, "<b>@slope{+0.0}‰</b> from @x{0,0} m", 0, 1)
+    return plot
+
+
+def _curve_chart(summary: Row) -> Any:
+    plot = panel(300, "Net energy (kWh)", x_axis_label="Run time (s)", tools="")
+    plot.toolbar_location = None
+    points = numbers(**{key: [row[key] for row in summary["curve"]] for key in summary["curve"][0]})
+    line = plot.line("run_time_s", "energy_kwh", source=points, color=style.INK, line_width=2)
+    plot.scatter("run_time_s", "energy_kwh", source=points, color=style.INK, size=5)
+    plot.scatter([summary["run_time_s"]], [summary["energy_kwh"]], color=style.ORANGE, size=13)
+    tip = "<b>@energy_kwh{0,0.0} kWh</b> in @run_time_s{0,0.0} s (+@supplement_percent{0.0}%)"
+    hover(plot, line, tip, 0, 1)
+    return plot

@@ -1,0 +1,69 @@
+"""A plan in the terminal."""
+
+from rich.console import Console
+
+from hil.display.terminal.text import plain, table
+from hil.studies.plan.summary import Row, minutes, speeds
+
+
+def print_plan(out: Console, summary: Row, with_curve: bool) -> None:
+    out.print(plain(f"{summary['train']} on {summary['route']}"), style="bold")
+    legs = summary["legs"]
+    for leg in legs:
+        out.print()
+        out.print(plain(f"{leg['from']} to {leg['to']}"), style="bold")
+        advice = table("Action", "Notch", "From m", "At m:ss", "For s", "Speed km/h")
+        for row in leg["advice"]:
+            advice.add_row(
+                row["action"].capitalize(),
+                row["notch"],
+                f"{row['from_m']:z,.0f}",
+                minutes(row["time_s"]),
+                f"{row['duration_s']:.0f}",
+                speeds(row),
+            )
+        advice.add_row("Arrive", "", f"{leg['to_m']:z,.0f}", minutes(leg["run_time_s"]))
+        out.print(advice)
+        for point in leg["passes"]:
+            since = f"{minutes(point['time_s'] - leg['departure_s'])} after leaving"
+            out.print(plain(f"Passes {point['name']} at {point['time']}, {since}."))
+    if len(legs) > 1:
+        totals = table("To", "Departs", "Arrives", "Least s", "Run s", "Top km/h", "kWh")
+        for leg in legs:
+            totals.add_row(
+                plain(leg["to"]),
+                leg["departure"],
+                leg["arrival"],
+                f"{leg['min_time_s']:,.1f}",
+                f"{leg['run_time_s']:,.1f}",
+                f"{leg['top_speed_kmh']:.0f}",
+                f"{leg['energy_kwh']:z,.2f}",
+            )
+        out.print()
+        out.print(totals)
+    if with_curve:
+        curve = table("Supplement", "Run time s", "Energy kWh")
+        for point in summary["curve"]:
+            curve.add_row(
+                f"{point['supplement_percent']:z.1f}%",
+                f"{point['run_time_s']:,.1f}",
+                f"{point['energy_kwh']:z,.2f}",
+            )
+        out.print()
+        out.print(curve)
+    out.print(f"\n{_outcome(summary)}")
+    for warning in summary["warnings"]:
+        out.print(plain(f"Warning: {warning}"), style="yellow")
+
+
+def _outcome(summary: Row) -> str:
+    dwells = " without dwells" * (len(summary["legs"]) > 1)
+    run = f"{summary['run_time_s']:,.1f} s{dwells}, on {summary['energy_kwh']:z,.2f} kWh net"
+    brake = f"Braking is planned up to B{summary['brake_notch']}."
+    if summary["run_time_s"] <= summary["min_time_s"] + 0.05:
+        return f"The fastest run takes {run}.\n{brake}"
+    return (
+        f"The run takes {run}.\nThat is {summary['supplement_percent']:.1f}% over the fastest, "
+        f"which takes {summary['min_time_s']:,.1f} s on {summary['fastest_energy_kwh']:z,.2f} kWh."
+        f"\n{brake}"
+    )

@@ -1,0 +1,260 @@
+"""A run, for the terminal."""
+
+from typing import TYPE_CHECKING
+
+from rich.console import Console
+from rich.table import Table
+
+from ato.signals import Mode
+from ato.units import KMH
+from hil.display.terminal.text import count, number, plain, table
+from hil.loop.result import Outcome
+from hil.run.summary import Json, passing_points
+from hil.scenario.file import Scenario
+from plant import Stray
+
+if TYPE_CHECKING:
+    from hil.rig.file import Rig
+
+_ENDINGS = {
+    Outcome.EMERGENCY: "The run ended with the train standing under the emergency brake.",
+    Outcome.TIMED_OUT: "The run was ended because a leg took far too long.",
+}
+
+
+def print_heading(out: Console, scenario: Scenario, simulated: bool = True) -> None:
+    driver = scenario.controller
+    if scenario.rules:
+        driver += f" with {scenario.rules}"
+    if scenario.coasting:
+        driver += f" at coasting level {scenario.coasting:g}"
+    title = f"{scenario.train.name} on {scenario.route.name}, driven by {driver}"
+    if scenario.timetable:
+        title += f", to the timetable {scenario.timetable.name}"
+    out.print(plain(title), style="bold")
+    if points := passing_points(scenario):
+        out.print(plain(f"Only the stops' times are kept, not the bounds at {', '.join(points)}."))
+    if scenario.timetable and scenario.controller in ("pid", "yasunobu"):
+        out.print(f"{scenario.controller} does not plan: it runs flat out, and waits at stops.")
+    if scenario.duty.low_adhesion:
+        out.print("The controller has the low-adhesion command.")
+    if not simulated:
+        if scenario.faults or scenario.rail or scenario.load_signal:
+            out.print("The train is real: faults, rail and load_signal are not applied.")
+        return
+    stray = scenario.stray.draw(scenario.seed)
+    if scenario.trains > 1:
+        out.print("Each train has a controller and a plant of its own, and its own seed.")
+    elif differences := _differences(scenario, stray):
+        out.print(
+            f"Unknown to the controller, the real train (seed {scenario.seed}) strays from its "
+            f"data sheet: {', '.join(differences)}."
+        )
+    else:
+        out.print("Nothing about the real train is drawn: it is as its file describes.")
+    if handicaps := _handicaps(stray):
+        out.print(f"Sensors: {'; '.join(handicaps)}.")
+    if scenario.load_signal:
+        out.print("A load signal does tell it the mass.")
+    if scenario.rail:
+        out.print(f"Rail: {scenario.rail}.")
+    for fault in scenario.faults:
+        keys = (f"{key} = {value}" for key, value in fault.given.items() if key != "kind")
+        out.print(f"Injected: {', '.join((fault.kind, *keys))}.")
+    out.print()
+
+
+def print_rig(out: Console, rig: "Rig") -> None:
+    file, mode = rig.file, rig.scenario.mode
+    facts = [f"{mode} mode", f"{file.setup} set-up", f"{file.readback} read-back"]
+    if mode is Mode.SHADOW:
+        facts.append("nothing is sent")
+    else:
+        if file.max_power_notch:
+            facts.append(f"at most P{file.max_power_notch}")
+        if file.max_speed_kmh:
+            facts.append(f"at most {file.max_speed_kmh:g} km/h")
+        if not file.watchdog:
+            facts.append("NO WATCHDOG")
+    out.print(plain(f"Rig {rig.path.name}: {', '.join(facts)}.") + "\n")
+
+
+def _timed(run: Json, cell: str) -> list[str]:
+    """A cell of the column that only a run to a timetable has."""
+    return [cell] if run.get("timetable") else []
+
+
+def _scored_legs(run: Json) -> Table:
+    legs = table(
+        "To",
+        "Stop error\ncm",
+        "Run time\ns",
+        *_timed(run, "Late\ns"),
+        "Energy\nkWh",
+        "Notch\nchanges",
+        "Jerk\nm/s³",
+        "Overspeed\nkm/h",
+        "Creep\ncm",
+    )
+    for leg in run["legs"]:
+        legs.add_row(
+            plain(leg["to"]),
+            number(leg["stop_error_m"], "+.1f", 100),
+            number(leg["run_time_s"], ".1f"),
+            *_timed(run, number(leg.get("lateness_s"), "+.1f")),
+            number(leg["energy_kwh"], ".2f"),
+            str(leg["notch_changes"]),
+            number(leg["max_jerk_mps3"], ".2f"),
+            number(leg["max_overspeed_kmh"], ".1f"),
+            number(leg["rollback_m"], ".1f", 100),
+        )
+    if len(run["legs"]) > 1:
+        time, energy, changes = (
+            sum(leg[key] or 0 for leg in run["legs"])
+            for key in ("run_time_s", "energy_kwh", "notch_changes")
+        )
+        cells = f"{time:.1f}", *_timed(run, ""), f"{energy:.2f}", str(changes)
+        legs.add_row("Total", "", *cells, style="bold")
+    return legs
+
+
+def _coupler_forces(run: Json) -> Table:
+    legs = table("To", "Peak tension\nkN", "In\ncoupler", "Peak compression\nkN", "In\ncoupler")
+    for leg in run["legs"]:
+        cells = []
+        for sense in ("tension", "compression"):
+            force = leg[f"max_{sense}_kn"]
+            cells += [number(force, ".1f"), str(leg[f"{sense}_coupler"]) if force else "-"]
+        legs.add_row(plain(leg["to"]), *cells)
+    return legs
+
+
+def _logged_legs(run: Json) -> Table:
+    legs = table(
+        "To",
+        "Estimated stop error\ncm",
+        "Estimated run time\ns",
+        *_timed(run, "Estimated lateness\ns"),
+        "Notch\nchanges",
+    )
+    for leg in run["legs"]:
+        legs.add_row(
+            plain(leg["to"]),
+            number(leg["estimated_stop_error_m"], "+.1f", 100),
+            number(leg["estimated_run_time_s"], ".1f"),
+            *_timed(run, number(leg.get("estimated_lateness_s"), "+.1f")),
+            str(leg["notch_changes"]),
+        )
+    return legs
+
+
+def print_run(out: Console, run: Json) -> None:
+    print_legs(out, run)
+    print_verdict(out, run, [_ENDINGS[run["outcome"]]] if run["outcome"] in _ENDINGS else [])
+
+
+def print_legs(out: Console, run: Json) -> None:
+    out.print(_scored_legs(run) if run["true_state"] else _logged_legs(run))
+    out.print()
+
+
+def print_verdict(out: Console, run: Json, endings: list[str]) -> None:
+    known = run["true_state"]
+    if any(leg.get("max_tension_kn") is not None for leg in run["legs"]):
+        out.print(_coupler_forces(run))
+        out.print()
+    for fault in run["faults"]:
+        to = plain(run["legs"][fault["leg"]]["to"])
+        place = fault["position_m" if known else "estimated_position_m"]
+        where = f"{fault['t_s']:.1f} s, {'' if known else 'an estimated '}{place:.1f} m"
+        name, _, detail = fault["detail"].partition(": ")
+        why = f": {plain(detail)}" if detail and name == fault["fault"] else ""
+        whose = f" of train {fault['train_number']}" if len(run.get("trains", ())) > 1 else ""
+        out.print(
+            f"Fault {fault['fault']}{whose} at {where}, on the leg to {to}{why}.", style="yellow"
+        )
+    if outside := max(leg.get("outside_uncertainty_m") or 0.0 for leg in run["legs"]):
+        out.print(
+            f"The true position lay up to {outside:.3f} m outside the stated uncertainty.",
+            style="yellow",
+        )
+    if problem := run.get("planner_problem"):
+        out.print(plain(f"No more plans came, because {problem}."), style="yellow")
+    for ending in endings:
+        out.print(ending)
+    out.print(_timing(run))
+    for check in run["checks"]:
+        if not check["passed"]:
+            measured = "unknown" if check["measured"] is None else f"{check['measured']:.6g}"
+            out.print(
+                f"FAILED: {check['name']} is {measured}; the limit is {check['limit']:g}.",
+                style="bold red",
+            )
+    if run["passed"] and run.get("excused_legs"):
+        legs = count(len(run["excused_legs"]), "leg")
+        out.print(f"Passed: {legs} ended safely with the fault named.", style="bold green")
+    elif run["passed"]:
+        key = "stop_error_m" if known else "estimated_stop_error_m"
+        worst = max(abs(leg[key] or 0.0) for leg in run["legs"])
+        brakes = "no emergency brake" + (" but the scenario's" if run["emergency_brakes"] else "")
+        if "signalling" in run:
+            brakes += ", no end of authority passed, no overlap of trains"
+        out.print(
+            f"Passed: {count(len(run['legs']), 'stop')} within "
+            f"{'' if known else 'an estimated '}{worst * 100:.1f} cm, "
+            f"{brakes}, {count(len(run['faults']), 'fault')}.",
+            style="bold green",
+        )
+
+
+def _timing(run: Json) -> str:
+    timing = run["timing"]
+    ran = f"Simulated {run['simulated_s']:.0f} s in" if run["true_state"] else "Ran for"
+    text = f"{ran} {timing['wall_s']:.1f} s; controller step p99 {timing['step_p99_ms']:.2f} ms."
+    if timing["lateness_p99_ms"] is not None:
+        text += (
+            f" Lateness p99 {timing['lateness_p99_ms']:.3f} ms; "
+            f"{count(timing['missed_deadlines'], 'missed deadline')}."
+        )
+    return text
+
+
+def _differences(scenario: Scenario, stray: Stray) -> list[str]:
+    brake = scenario.train.brake
+    factors = {
+        "brake force": stray.brake_force,
+        "mass": stray.mass,
+        "resistance": stray.resistance,
+        "wheel diameter": stray.wheel,
+    }
+    parts = [f"{name} {factor - 1:+.1%}" for name, factor in factors.items() if factor != 1]
+    if stray.low_speed_friction:
+        parts.append(
+            f"friction {stray.low_speed_friction:+.0%} at standstill "
+            f"(gone by {stray.fade_speed / KMH:.0f} km/h)"
+        )
+    if stray.brake_dead_time != 1:
+        parts.append(f"brake dead time {brake.dead_time * stray.brake_dead_time:.2f} s")
+    if stray.brake_lag != 1 or stray.lag_split:
+        order = "second" if 0 < stray.lag_split < 1 else "first"
+        parts.append(f"{order}-order brake lag {brake.lag * stray.brake_lag:.2f} s")
+    if stray.brake_release != 1:
+        parts.append(f"release time {stray.brake_release - 1:+.0%}")
+    if stray.notch_spread:
+        parts.append(f"each brake notch off by up to {stray.notch_spread:.0%}")
+    if stray.marker_sd:
+        parts.append(f"markers off by {stray.marker_sd * 100:g} cm (s.d.)")
+    return parts
+
+
+def _handicaps(stray: Stray) -> list[str]:
+    parts = [f"the marker at {position:.10g} m is missing" for position in stray.missing_markers]
+    if not stray.edge_times:
+        parts.append("no pulse edge times")
+    if not stray.marker_times:
+        parts.append("no marker times")
+    if stray.anonymous_markers:
+        parts.append("markers do not say which they are")
+    if stray.tachometer_dies_at is not None:
+        parts.append(f"the tachometer dies at {stray.tachometer_dies_at:g} s")
+    return parts

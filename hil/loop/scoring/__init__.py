@@ -1,0 +1,1 @@
+"""Scores each leg, and judges a run by its scenario's criteria."""

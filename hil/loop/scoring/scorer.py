@@ -1,0 +1,161 @@
+"""Scores each leg from the plant's true state, never from the controller's estimate."""
+
+from collections.abc import Sequence
+from math import inf
+
+from ato.route import Route
+from ato.signals import Command, Fault, State, TemporaryLimit
+from ato.train import Train
+from hil.loop.result import FaultEvent, Leg, Outcome
+from hil.loop.scoring.limits import LimitsInForce
+from hil.loop.scoring.logbook import cause
+from hil.scenario.duty import NO_DUTY, Duty
+from plant import Truth
+
+_DEPARTED = 0.05
+"""A standstill within this distance of the last is a false start, not the end of a leg."""
+_SETTLING = 3.0
+"""How long a train must stand under the emergency brake before the run is over."""
+_CRAWL = 5.0
+_GRACE = 300.0
+_DETAINED = 2.0
+"""A halt this soon after the train was last held back is not its own choice."""
+_SHORT = 0.3
+
+
+class Scorer:
+    def __init__(self, train: Train, route: Route, truth: Truth, duty: Duty = NO_DUTY) -> None:
+        self.legs: list[Leg] = []
+        self.faults: list[FaultEvent] = []
+        self.emergency_brakes = 0
+        self._stops = route.stops
+        self._train, self._route, self._duty, self._zero = train, route, duty, truth.t
+        self._limits = LimitsInForce(train, route)
+        every = LimitsInForce(train, route, [notice.limit for notice in duty.notices])
+        self._crawl = min(_CRAWL, every.lowest / 2)
+        self._last = truth
+        self._notch = -train.normal_brake
+        self._emergency = False
+        self._active: tuple[Fault, ...] = ()
+        self._furthest = truth.position
+        self._moved_at = truth.t
+        self._stood_at: float | None = None
+        self._deadline = 0.0
+        self._detained_at, self._excused = -inf, False
+        self._begin(0, truth)
+
+    def impose(self, limits: Sequence[TemporaryLimit]) -> None:
+        """They count from now, even one that comes too late to brake for."""
+        self._limits = LimitsInForce(self._train, self._route, limits)
+
+    def start_late(self, truth: Truth) -> None:
+        """The first permission was held back until now."""
+        self._departure = truth
+
+    def detain(self) -> None:
+        """The train was held back in the latest cycle, which so counts towards no time-out."""
+        t = self._last.t
+        if t - self._detained_at < _DETAINED:
+            self._deadline += t - self._detained_at
+        self._detained_at = t
+
+    def give_up(self) -> None:
+        """The leg will not be finished, so a halt that was forced on the train is no stop."""
+        if self._excused:
+            self._leg.stop_error = self._leg.run_time = self._leg.lateness = None
+
+    def observe(self, leg_number: int, command: Command, truth: Truth) -> Outcome | None:
+        """Take a command and the state that it answers. Returns the outcome once there is one."""
+        leg, last = self._leg, self._last
+        t, position, speed, _, jerk, energy, halts, _, _, tension, _, _, _ = self._last = truth
+        # A halt in a period's first instant may move the train by less than a float can show.
+        if speed or position != last.position or halts != last.halts:
+            self._moved_at = t
+            leg.energy = energy - self._departure.energy
+            if jerk > leg.max_jerk:
+                leg.max_jerk = jerk
+            if tension is not None:
+                self._strain(truth)
+            excess = self._limits.excess(last.position, last.speed, position, speed)
+            if excess > leg.max_overspeed:
+                leg.max_overspeed = excess
+            if halts != last.halts:
+                self._halt(truth)
+            if position > self._furthest:
+                self._furthest = position
+                if position > self._target.position:
+                    leg.overrun = max(leg.overrun, position - self._target.position)
+            else:
+                leg.rollback = max(leg.rollback, self._furthest - position)
+            if self._stood_at is not None:
+                leg.rollback = max(leg.rollback, position - self._stood_at)
+
+        if leg_number != self._number:
+            self._begin(leg_number, truth)
+        elif command.notch > 0 or command.state is State.INCHING:
+            self._stood_at = None  # Driven on, which is not creep.
+        leg, estimate = self._leg, command.estimate
+        outside = abs(position - estimate.position) - estimate.uncertainty
+        if outside > leg.outside_uncertainty:
+            leg.outside_uncertainty = outside
+        # What is still shown at the platform belongs to the leg that has ended.
+        if command.faults and (command.faults != self._active or speed):
+            leg.faults += tuple(fault for fault in command.faults if fault not in leg.faults)
+        if command.notch != self._notch:
+            self._notch = command.notch
+            self._leg.notch_changes += 1
+        if command.faults != self._active:
+            believed = command.estimate.position
+            self.faults += [
+                FaultEvent(fault, t, position, self._number, believed, cause(command))
+                for fault in command.faults
+                if fault not in self._active
+            ]
+            self._active = command.faults
+        if command.emergency != self._emergency:
+            self._emergency = command.emergency
+            self.emergency_brakes += command.emergency
+            self._moved_at = t
+
+        if command.emergency:
+            if t - self._moved_at >= _SETTLING:
+                return Outcome.EMERGENCY
+        elif command.state is State.FINISHED and not speed:
+            return Outcome.FINISHED
+        return Outcome.TIMED_OUT if t > self._deadline else None
+
+    def _begin(self, number: int, truth: Truth) -> None:
+        origin, self._target = self._stops[number : number + 2]
+        self._number = number
+        self._leg = Leg(origin=origin.name, destination=self._target.name)
+        self.legs.append(self._leg)
+        self._departure = truth
+        self._furthest = truth.position
+        self._stood_at, self._excused = None, False
+        allowed = (self._target.position - origin.position) / self._crawl + self._target.dwell
+        booked = [self._zero + leg.arrival for leg in self._duty.bookings[number : number + 1]]
+        booked += [self._zero + leg.departure for leg in self._duty.bookings[number + 1 :][:1]]
+        delays = sum(self._duty.delays.get(stop, 0.0) for stop in (number, number + 1))
+        self._deadline = max([truth.t + allowed, *booked]) + delays + _GRACE
+
+    def _strain(self, truth: Truth) -> None:
+        leg = self._leg
+        if leg.max_tension is None or (truth.tension or 0.0) > leg.max_tension:
+            leg.max_tension, leg.tension_coupler = truth.tension, truth.tension_coupler
+        if leg.max_compression is None or (truth.compression or 0.0) > leg.max_compression:
+            leg.max_compression = truth.compression
+            leg.compression_coupler = truth.compression_coupler
+
+    def _halt(self, truth: Truth) -> None:
+        leg = self._leg
+        if leg.stop_error is None or self._excused:
+            if truth.halt_position - self._departure.position <= _DEPARTED:
+                return
+            leg.stop_error = truth.halt_position - self._target.position
+            leg.run_time = truth.halt_t - self._departure.t
+            leg.lateness = self._duty.lateness(self._number, truth.halt_t - self._zero)
+            # The next halt takes the place of one that was forced on the train.
+            self._excused = truth.t - self._detained_at < _DETAINED and leg.stop_error < -_SHORT
+        self._furthest = max(self._furthest, truth.halt_position)
+        if self._stood_at is None:
+            self._stood_at = truth.halt_position

@@ -1,1 +1,0 @@
-"""Child processes: their entry points, and starting and stopping them."""

@@ -1,1 +1,0 @@
-"""Replay: a recording through a controller again, or onto a rig."""

@@ -1,0 +1,175 @@
+"""A run as the JSON object of `ato sim` and `ato rig run`. The text report is drawn from it."""
+
+from math import inf
+from typing import Any
+
+from ato.planning.timetable_calls import OPEN
+from ato.units import KMH, KN, KWH
+from hil.loop.result import FaultEvent, Leg, LoggedLeg, RunResult
+from hil.scenario.criteria import Check, judge, punctuality
+from hil.scenario.file import Scenario
+from hil.scenario.tables.stray import stray_keys
+
+Json = dict[str, Any]
+
+
+def set_up(scenario: Scenario) -> Json:
+    return {
+        "scenario": scenario.name,
+        "train": scenario.train.name,
+        "route": scenario.route.name,
+        "period_s": scenario.period,
+    }
+
+
+def driver(scenario: Scenario) -> Json:
+    return {
+        "controller": scenario.controller,
+        "rules": scenario.rules and str(scenario.rules),
+        "coasting": scenario.coasting,
+    }
+
+
+def duty(scenario: Scenario) -> Json:
+    timetable, stops = scenario.timetable, scenario.route.stops
+    return {
+        "timetable": timetable
+        and {
+            "name": timetable.name,
+            "file": timetable.source,
+            "first_departure": None if timetable.clock is None else timetable.shown(0.0),
+            "legs": [
+                {"departure_s": leg.departure, "arrival_s": leg.arrival}
+                for leg in scenario.duty.bookings
+            ],
+            "passing_points_not_kept": passing_points(scenario),
+        },
+        "late_departures": [
+            {"stop": stops[stop].name, "by_s": by} for stop, by in scenario.duty.delays.items()
+        ],
+        "temporary_limits": [
+            {
+                "start_m": limit.start,
+                "end_m": limit.end,
+                "speed_kmh": limit.speed / KMH,
+                "at_s": time,
+                "at_m": None if position == -inf else position,
+            }
+            for limit, time, position in scenario.duty.notices
+        ],
+        "low_adhesion": scenario.duty.low_adhesion,
+    }
+
+
+def injected(scenario: Scenario) -> Json:
+    """What only a simulated train can be given."""
+    return {
+        "rail": scenario.rail,
+        "load_signal": scenario.load_signal,
+        "injected_faults": [fault.given for fault in scenario.faults],
+    }
+
+
+def passing_points(scenario: Scenario) -> list[str]:
+    """Those with a time or a speed. The controller is told only when it is due at each stop."""
+    calls = scenario.timetable.calls if scenario.timetable else ()
+    return [c.name for c in calls if not c.stops and (c.arrival != OPEN or c.speed != (0, inf))]
+
+
+def summarise(scenario: Scenario, result: RunResult) -> Json:
+    known = bool(result.legs)
+    checks = judge(scenario.criteria, scenario.route, result) if known else _blind(scenario, result)
+    timing = result.timing
+    return {
+        "passed": all(check.passed for check in checks),
+        "outcome": result.outcome,
+        **set_up(scenario),
+        **driver(scenario),
+        **duty(scenario),
+        "seed": scenario.seed if known else None,
+        "stray": stray_keys(scenario.stray.draw(scenario.seed)) if known else None,
+        **(injected(scenario) if known else dict.fromkeys(injected(scenario))),
+        "true_state": known,
+        "excused_legs": [i for i, leg in enumerate(result.legs) if scenario.criteria.excuses(leg)],
+        "legs": [*map(_leg, result.legs), *map(_logged_leg, result.logged_legs)],
+        "emergency_brakes": result.emergency_brakes,
+        "faults": [fault_json(event) for event in result.faults],
+        "checks": [check.as_json() for check in checks],
+        "simulated_s": result.duration if known else None,
+        "timing": {
+            "cycles": timing.cycles,
+            "missed_deadlines": timing.missed_deadlines,
+            "lateness_p99_ms": _ms(timing.lateness_p99),
+            "step_mean_ms": _ms(timing.step_mean),
+            "step_p99_ms": _ms(timing.step_p99),
+            "response_p99_ms": _ms(timing.response_p99),
+        },
+    }
+
+
+def _blind(scenario: Scenario, result: RunResult) -> list[Check]:
+    """The criteria that can be judged with no true state."""
+    errors = [abs(leg.estimated_stop_error or 0.0) for leg in result.logged_legs if leg.arrived]
+    criteria = scenario.criteria
+    checks = [
+        Check("unfinished_legs", len(scenario.route.stops) - 1 - len(errors), 0),
+        Check("emergency_brakes", result.emergency_brakes, 0),
+        Check("max_estimated_stop_error_m", max(errors, default=None), criteria.max_stop_error_m),
+    ]
+    if criteria.max_notch_changes is not None:
+        changes = max(leg.notch_changes for leg in result.logged_legs)
+        checks.append(Check("max_notch_changes", changes, criteria.max_notch_changes))
+    for name, measured in punctuality(leg.estimated_lateness for leg in result.logged_legs).items():
+        if (limit := getattr(criteria, name)) is not None:
+            checks.append(Check(name.replace("max_", "max_estimated_"), measured, limit))
+    if criteria.max_faults is not None:
+        checks.append(Check("max_faults", len(result.faults), criteria.max_faults))
+    return checks
+
+
+def fault_json(event: FaultEvent) -> Json:
+    return {
+        "fault": event.fault,
+        "t_s": event.t,
+        "position_m": event.position,
+        "estimated_position_m": event.estimated_position,
+        "leg": event.leg,
+        "detail": event.detail,
+    }
+
+
+def _logged_leg(leg: LoggedLeg) -> Json:
+    return {
+        **dict.fromkeys(_leg(Leg(origin="", destination=""))),
+        "from": leg.origin,
+        "to": leg.destination,
+        "notch_changes": leg.notch_changes,
+        "estimated_stop_error_m": leg.estimated_stop_error,
+        "estimated_run_time_s": leg.estimated_run_time,
+        "estimated_lateness_s": leg.estimated_lateness,
+    }
+
+
+def _leg(leg: Leg) -> Json:
+    return {
+        "from": leg.origin,
+        "to": leg.destination,
+        "stop_error_m": leg.stop_error,
+        "run_time_s": leg.run_time,
+        "lateness_s": leg.lateness,
+        "energy_kwh": leg.energy / KWH,
+        "notch_changes": leg.notch_changes,
+        "max_jerk_mps3": leg.max_jerk,
+        "max_overspeed_kmh": leg.max_overspeed / KMH,
+        "rollback_m": leg.rollback,
+        "overrun_m": leg.overrun,
+        "outside_uncertainty_m": leg.outside_uncertainty,
+        "max_tension_kn": leg.max_tension and leg.max_tension / KN,
+        "tension_coupler": leg.tension_coupler,
+        "max_compression_kn": leg.max_compression and leg.max_compression / KN,
+        "compression_coupler": leg.compression_coupler,
+    }
+
+
+def _ms(seconds: float | None) -> float | None:
+    return None if seconds is None else seconds * 1000

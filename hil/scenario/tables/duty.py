@@ -1,0 +1,72 @@
+"""A scenario's timetable, [[late_departures]] and [[temporary_limits]]."""
+
+from collections.abc import Sequence
+from math import inf
+from pathlib import Path
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from ato.drivers.fuzzy.rule_file import parse_rules
+from ato.drivers.fuzzy.vocabulary import TIMEKEEPING
+from ato.errors import InputError
+from ato.files.timetable_rows import find_stop
+from ato.files.toml import Strict, read_text
+from ato.planning.timetable import plan_timetable
+from ato.planning.timetable_calls import Timetable
+from ato.planning.vehicle import vehicle_of
+from ato.route import Route
+from ato.signals import TemporaryLimit
+from ato.train import Train
+from ato.units import KMH
+from hil.scenario.duty import Booking, Notice
+
+MOST_LIMITS = 64
+
+
+class LateDeparture(Strict):
+    stop: str | int
+    by_s: float = Field(ge=0, le=3600)
+
+    def stop_on(self, route: Route) -> int:
+        number = find_stop(route.stops, self.stop)
+        if number == len(route.stops) - 1:
+            raise InputError(f"the run ends at {route.stops[-1].name}, so nothing leaves there.")
+        return number
+
+
+class LimitTable(Strict):
+    start_m: float
+    end_m: float
+    speed_kmh: float = Field(ge=5, le=600)
+    at_s: float = Field(default=0.0, ge=0)
+    at_m: float | None = None
+
+    @model_validator(mode="after")
+    def _forwards(self) -> Self:
+        if self.end_m <= self.start_m:
+            raise ValueError("end_m must be beyond start_m.")
+        return self
+
+    def notice(self, route: Route) -> Notice:
+        first, last = route.stops[0].position, route.stops[-1].position
+        at = -inf if self.at_m is None else self.at_m
+        if self.end_m <= first or max(self.start_m, at) >= last:
+            raise InputError(f"it lies outside the run, from {first:.10g} to {last:.10g} m.")
+        return Notice(TemporaryLimit(self.start_m, self.end_m, self.speed_kmh * KMH), self.at_s, at)
+
+
+def book(train: Train, route: Route, timetable: Timetable) -> Sequence[Booking]:
+    """Times for every leg: the timetable's own, or the data sheet's best share of its slack."""
+    if not (timetable.calls[0].stops and timetable.calls[-1].stops):
+        raise InputError(f"{timetable.source}: a run must begin and end at a standstill.")
+    legs = plan_timetable(vehicle_of(train), route, timetable).legs
+    return [Booking(leg.departure, leg.arrival) for leg in legs]
+
+
+def refuse_untimed(coasting: float, rules: Path | None) -> None:
+    """Settings with which the fuzzy driver would not follow a plan."""
+    if coasting:
+        raise InputError("A timetable decides where to coast. Give it, or a coasting level.")
+    if rules and not parse_rules(read_text(rules), str(rules)).zones[TIMEKEEPING]:
+        raise InputError(f"{rules}: a timetable needs a [timekeeping] table of rules.")

@@ -1,0 +1,132 @@
+"""A scenario's [[faults]] and its rail, and the real train that they make with its [stray]."""
+
+from dataclasses import replace
+from math import inf
+from typing import Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from ato.errors import InputError
+from ato.files.toml import Strict
+from ato.route import Route
+from ato.train import Train
+from hil.scenario.tables.stray import StrayTable
+from plant import Stray
+from plant.faults import Failure, Onset, with_faults
+
+MOST_FAULTS = 64
+RailName = Literal["dry", "wet", "leaves"]
+_SAME_MARKER = 0.01
+WHEN = ("at_s", "at_m", "for_s")
+
+# The keys that each kind needs, and those that it may have.
+_KEYS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
+    "brake_lost": (("percent",), WHEN),
+    "traction_lost": (("percent",), WHEN),
+    "stuck_notch": ((), ("notch", *WHEN)),
+    "dead_tachometer": ((), WHEN),
+    "noisy_tachometer": (("percent",), WHEN),
+    "missing_marker": (("marker_m",), ()),
+    "misplaced_marker": (("marker_m", "by_m"), ()),
+    "slippery": (("start_m", "end_m"), ("rail",)),
+}
+
+
+def check_keys(given: dict[str, Any], needed: tuple[str, ...], optional: tuple[str, ...]) -> None:
+    """For a table whose keys depend on its `kind`."""
+    kind = given["kind"]
+    if odd := [key for key in given if key not in ("kind", *needed, *optional)]:
+        raise ValueError(f"{kind} takes no {odd[0]}. Its keys are: {', '.join(needed + optional)}.")
+    if missing := [key for key in needed if key not in given]:
+        raise ValueError(f"{kind} needs {' and '.join(missing)}.")
+
+
+def refuse_outside(route: Route, starts: list[float], ends: list[float]) -> None:
+    """Refuses what could never strike, since its scenario would pass untested."""
+    first, last = route.stops[0].position, route.stops[-1].position
+    if any(x >= last for x in starts) or any(x <= first for x in ends):
+        raise InputError(f"it lies outside the run, from {first:.10g} to {last:.10g} m.")
+
+
+class TrainFault(Strict):
+    kind: Literal[
+        "brake_lost",
+        "traction_lost",
+        "stuck_notch",
+        "dead_tachometer",
+        "noisy_tachometer",
+        "missing_marker",
+        "misplaced_marker",
+        "slippery",
+    ]
+    percent: float | None = Field(default=None, gt=0, le=100)
+    notch: int | None = None
+    marker_m: float | None = None
+    by_m: float | None = Field(default=None, ge=-1000, le=1000)
+    start_m: float | None = None
+    end_m: float | None = None
+    rail: RailName | None = None
+    at_s: float | None = Field(default=None, ge=0)
+    at_m: float | None = None
+    for_s: float | None = Field(default=None, gt=0)
+
+    @property
+    def given(self) -> dict[str, Any]:
+        return self.model_dump(exclude_none=True)
+
+    @model_validator(mode="after")
+    def _has_its_keys(self) -> Self:
+        check_keys(self.given, *_KEYS[self.kind])
+        if self.start_m is not None and self.end_m is not None and self.end_m <= self.start_m:
+            raise ValueError("end_m must be beyond start_m.")
+        return self
+
+    def placed(self, train: Train, route: Route) -> Self:
+        if self.notch is not None and not -train.brake_notches <= self.notch <= train.power_notches:
+            raise InputError(
+                f"the train has notches {-train.brake_notches} to {train.power_notches}, "
+                f"not {self.notch}."
+            )
+        starts = [x for x in (self.at_m, self.start_m, self.marker_m) if x is not None]
+        ends = [x for x in (self.end_m, self.marker_m) if x is not None]
+        refuse_outside(route, starts, ends)
+        if self.marker_m is None:
+            return self
+        return self.model_copy(update={"marker_m": marker_at(route, self.marker_m)})
+
+
+class RealTrain(StrayTable):
+    """Everything about the train and the track that the controller is not told."""
+
+    rail: RailName | None = None
+    faults: tuple[TrainFault, ...] = ()
+    markers: tuple[float, ...] = ()
+    """The route's."""
+
+    def draw(self, seed: int) -> Stray:
+        stray = super().draw(seed)
+        if self.rail:
+            stray = replace(stray, rail=self.rail)
+        onsets, shifts = [], []
+        for fault in self.faults:
+            keys = fault.given
+            if fault.kind == "missing_marker":
+                stray = replace(stray, missing_markers=(*stray.missing_markers, keys["marker_m"]))
+            elif fault.kind == "misplaced_marker":
+                shifts.append((self.markers.index(keys["marker_m"]), keys["by_m"]))
+            elif fault.kind == "slippery":
+                stretch = keys["start_m"], keys["end_m"], fault.rail or "leaves"
+                stray = replace(stray, slippery=(*stray.slippery, stretch))
+            else:
+                when = keys.get("at_s", 0.0), keys.get("at_m", -inf), keys.get("for_s", inf)
+                share = keys.get("percent", 0.0) / 100
+                onsets.append(Onset(Failure(fault.kind), *when, share, fault.notch))
+        return with_faults(stray, tuple(onsets), tuple(shifts)) if onsets or shifts else stray
+
+
+def marker_at(route: Route, position: float) -> float:
+    nearest = min(route.markers, key=lambda marker: abs(marker - position), default=None)
+    if nearest is None or abs(nearest - position) > _SAME_MARKER:
+        hint = "" if nearest is None else f" The nearest is at {nearest:.10g} m."
+        raise InputError(f"the route has no marker at {position:.10g} m.{hint}")
+    return nearest

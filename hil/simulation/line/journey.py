@@ -1,0 +1,228 @@
+"""The line as one train meets it: the loop's `Lineside`."""
+
+from dataclasses import replace
+from math import inf
+
+import numpy as np
+
+from ato.errors import AtoError
+from ato.signals import Command, Sensors, State, TemporaryLimit
+from firmware_bridge.authority import Issue
+from hil.loop.dispatcher import Dispatcher
+from hil.loop.result import Outcome, RunResult
+from hil.loop.scoring.scorer import Scorer
+from hil.scenario.duty import Booking, Duty, Notice
+from hil.scenario.file import Scenario
+from hil.scenario.incidents import Incident, Kind, Spell
+from hil.scenario.signalling import Layout, Signalling
+from hil.simulation.line.alarm import Alarm
+from hil.simulation.line.passage import Hindrance, Passage, Series
+from hil.simulation.line.radio import Radio
+from hil.simulation.line.wayside import Wayside
+from plant import Truth
+
+_PATIENCE = 30.0
+"""A train that is held this long after the last thing that could free it is held for good."""
+_LONGEST_SILENCE = 3600.0
+_AT_PLATFORM = 0.35
+
+
+class LineBlockedError(AtoError):
+    """A train can never enter the line."""
+
+    code = "line_blocked"
+
+
+class Journey:
+    """Making one waits until the train may enter. Drive `scenario`, and then ask for `passage`."""
+
+    def __init__(
+        self, scenario: Scenario, signalling: Signalling, ahead: Passage | None, due: float
+    ) -> None:
+        self.issue: Issue | None = None
+        """The link's. With none, the authority is put straight into the sensors."""
+        self.number = ahead.number + 1 if ahead else 1
+        self._ahead, self._due, self._signalling = ahead, due, signalling
+        self._stops = scenario.route.stops
+        self._layout = Layout(scenario.train, scenario.route, scenario.period, signalling)
+        incidents = [each for each in scenario.incidents if each.train in (None, self.number)]
+        self._cuts, self._withdrawals, brakes = (
+            [Spell(each) for each in incidents if each.kind is kind]
+            for kind in (Kind.RADIO_CUT, Kind.WITHDRAW, Kind.BRAKE)
+        )
+        self._spells = [*self._cuts, *self._withdrawals, *brakes]
+        self._alarm = Alarm(brakes)
+
+        earliest = max(due, ahead.entered) if ahead else due
+        # A train that waits to enter is already listening.
+        start = earliest - signalling.timeout
+        wayside = Wayside(signalling, self._layout, ahead, start, self._withdrawals)
+        seed = f"authorities {scenario.seed}"
+        self._radio = Radio(signalling, wayside.end, start, seed, self._cuts)
+        self._now = self._entered = self._free_at = self._enter(earliest, scenario.period)
+        duty = _duty(scenario, incidents, self._entered, self._entered - due)
+        self.scenario = replace(scenario, signalling=signalling, duty=duty)
+        self._rows: list[tuple[float, ...]] = []
+        self._blocked: str | None = None
+
+    def _enter(self, now: float, period: float) -> float:
+        radio, first, self._free_at = self._radio, self._layout.platforms[0], now
+        while True:
+            radio.listen(now)
+            if radio.value >= first.overlap_end and not self._expired(now):
+                return now
+            if why := self._held_for_good(now):
+                raise LineBlockedError(f"Train {self.number} cannot enter the line: {why}.")
+            now += period
+
+    def listen(self, t: float) -> None:
+        now = self._now = self._entered + t
+        if (self._radio.listen(now) or not self._rows) and self.issue:
+            self.issue(self._radio.value, max(now - self._radio.sent_at, 0.0))
+
+    def sense(self, sensors: Sensors) -> Sensors:
+        if not self.issue:
+            age = max(self._now - self._radio.sent_at, 0.0)
+            sensors = replace(sensors, authority=self._radio.value, authority_age=age)
+        return self._alarm.sense(sensors) if self._alarm.active else sensors
+
+    def observe(
+        self,
+        command: Command,
+        truth: Truth,
+        outcome: Outcome | None,
+        scorer: Scorer,
+        dispatcher: Dispatcher,
+    ) -> Outcome | None:
+        now, estimate, alarm = self._now, command.estimate, self._alarm
+        self._rows.append(
+            (
+                now,
+                truth.position,
+                truth.speed,
+                estimate.position,
+                estimate.uncertainty,
+                self._radio.value,
+                command.notch,
+                command.restrained,
+                dispatcher.leg,
+            )
+        )
+        if command.restrained or alarm.active:
+            scorer.detain()
+        if self._spells:
+            for spell in self._spells:
+                spell.reach(now, truth.position)
+            was_active = alarm.active
+            alarm.observe(command, truth, now)
+            dispatcher.paused = was_active or alarm.active
+            if was_active and not alarm.active and self._between_stops(command, dispatcher):
+                dispatcher.depart = True
+            if outcome is Outcome.EMERGENCY and alarm.recovering(now):
+                return None
+        if truth.speed or not command.restrained:
+            self._free_at = now
+        elif not outcome and (why := self._held_for_good(now)):
+            self._blocked = f"Train {self.number} is held at {truth.position:.0f} m: {why}."
+            return Outcome.BLOCKED
+        return outcome
+
+    def _between_stops(self, command: Command, dispatcher: Dispatcher) -> bool:
+        short = self._stops[command.stop].position - command.estimate.position
+        standing = command.state is State.STANDING
+        return standing and command.stop > dispatcher.leg and short > _AT_PLATFORM
+
+    def _expired(self, now: float) -> bool:
+        return now - self._radio.sent_at > self._signalling.timeout
+
+    def _held_for_good(self, now: float) -> str | None:
+        """Why, if nothing that is still to come can extend the authority."""
+        if now - self._free_at < _PATIENCE:
+            return None
+        ahead, sent_at = self._ahead, self._radio.sent_at
+        for spells, why in (
+            (self._cuts, "its radio is cut for good"),
+            (self._withdrawals, "its authority is withdrawn for good"),
+        ):
+            lasting = [spell for spell in spells if spell.end == inf and spell.covers(now)]
+            if any(s.incident.end <= self._radio.value or spells is self._cuts for s in lasting):
+                return why
+        changes = [spell.end for spell in self._spells if spell.end < inf and spell.start <= now]
+        if ahead:
+            changes.append(ahead.leaves if ahead.leaves < inf else float(ahead.t[-1]))
+        settled = max([self._free_at, *changes]) + _PATIENCE
+        if now > settled + _LONGEST_SILENCE:
+            return "its radio loses nearly every message"
+        if sent_at < settled:
+            return None
+        if self._radio.value >= self._layout.platforms[-1].overlap_end or not ahead:
+            return "the overlap is too short for it to reach the last stop"
+        return f"train {ahead.number} stands for good at {ahead.front[-1]:.0f} m"
+
+    def passage(self, result: RunResult) -> Passage:
+        t, front, speed, reported, uncertainty, end, notch, held, leg = np.array(self._rows).T
+        finished = result.outcome is Outcome.FINISHED
+        arrivals, departures = _calls(t, front, leg, len(self._stops), finished)
+        last = len(self._stops) - 1
+        dwell = self._stops[last].dwell + self.scenario.duty.delays.get(last, 0.0)
+        hindered = None
+        if self._entered > self._due:
+            hindered = Hindrance(self._due, float(front[0]), None)
+        elif held.any():
+            i = int(held.argmax())
+            hindered = Hindrance(float(t[i]), float(front[i]), int(leg[i]))
+        return Passage(
+            number=self.number,
+            seed=self.scenario.seed,
+            length=self.scenario.train.length,
+            result=result,
+            due=self._due,
+            leaves=max(t[-1], (arrivals[last] or 0.0) + dwell) if finished else inf,
+            t=t,
+            front=front,
+            speed=speed,
+            gap=self._ahead.rear_at(t) - front if self._ahead else np.full_like(t, inf),
+            reported=reported,
+            uncertainty=uncertainty,
+            end=end,
+            notch=notch.astype(np.int64),
+            restrained=held.astype(np.bool_),
+            arrivals=arrivals,
+            departures=departures,
+            hindered=hindered,
+            radio_cuts=tuple(self._cuts),
+            alarms=self._alarm.count,
+            blocked=self._blocked,
+        )
+
+
+def _duty(scenario: Scenario, incidents: list[Incident], entered: float, late: float) -> Duty:
+    """The scenario's duty on the clock of a train that entered `late`, with its incidents."""
+    duty, stops = scenario.duty, scenario.route.stops
+    delays = dict(duty.delays)
+    notices = [notice._replace(time=notice.time - entered) for notice in duty.notices]
+    for incident in incidents:
+        if incident.kind is Kind.HOLD:
+            delays[incident.stop] = delays.get(incident.stop, 0.0) + incident.duration
+        elif incident.kind is Kind.SLOW:
+            start = stops[0].position - scenario.train.length
+            cap = TemporaryLimit(start, stops[-1].position + scenario.train.length, incident.speed)
+            notices.append(Notice(cap, 0.0, -inf))
+    bookings = tuple(Booking(leg.departure - late, leg.arrival - late) for leg in duty.bookings)
+    return replace(duty, bookings=bookings, delays=delays, notices=tuple(notices))
+
+
+def _calls(
+    t: Series, front: Series, leg: Series, stops: int, finished: bool
+) -> tuple[tuple[float | None, ...], tuple[float | None, ...]]:
+    """A leg's first movement is a departure, and the end of its last an arrival."""
+    arrivals: list[float | None] = [float(t[0]), *[None] * (stops - 1)]
+    departures: list[float | None] = [None] * stops
+    moving = np.diff(front) > 0
+    for number in range(int(leg[-1]) + 1):
+        cycles = np.flatnonzero(moving & (leg[:-1] == number))
+        if cycles.size:
+            departures[number] = float(t[cycles[0]])
+            if number < leg[-1] or finished:
+                arrivals[number + 1] = float(t[cycles[-1] + 1])
+    return tuple(arrivals), tuple(departures)

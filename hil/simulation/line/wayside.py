@@ -1,0 +1,55 @@
+"""Issues one train's movement authorities, from what is known of the train ahead."""
+
+from bisect import bisect_right
+from collections.abc import Sequence
+from math import inf
+
+from hil.scenario.incidents import Spell
+from hil.scenario.signalling import Layout, Signalling
+from hil.simulation.line.passage import Passage
+from hil.simulation.line.radio import Radio
+
+
+class Wayside:
+    """Ask it for times that rise, from `start` on."""
+
+    def __init__(
+        self,
+        signalling: Signalling,
+        layout: Layout,
+        ahead: Passage | None,
+        start: float,
+        withdrawals: Sequence[Spell] = (),
+    ) -> None:
+        self._layout, self._withdrawals = layout, withdrawals
+        self._furthest = -inf
+        self._clear_at = ahead.leaves if ahead else -inf
+        self._reports: Radio | None = None
+        if not ahead or start >= ahead.leaves:
+            return
+        rears = ahead.front
+        if signalling.system == "moving":
+            rears = ahead.reported - ahead.uncertainty
+            seed = f"reports {ahead.seed}"
+            self._reports = Radio(signalling, self._rear, ahead.entered, seed, ahead.radio_cuts)
+        self._times: list[float] = ahead.t.tolist()
+        self._rears: list[float] = (rears - ahead.length).tolist()
+
+    def end(self, now: float) -> float:
+        # What was once clear stays clear, whatever a later report's uncertainty says.
+        end = self._furthest = max(self._furthest, self._layout.end_behind(self._obstacle(now)))
+        for spell in self._withdrawals:
+            if spell.covers(now):
+                end = min(end, spell.incident.end)
+        return end
+
+    def _obstacle(self, now: float) -> float:
+        if now >= self._clear_at:
+            return inf
+        if not self._reports:
+            return self._rear(now)
+        self._reports.listen(now)
+        return self._reports.value - self._layout.margin
+
+    def _rear(self, t: float) -> float:
+        return self._rears[max(bisect_right(self._times, t) - 1, 0)]

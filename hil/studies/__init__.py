@@ -1,0 +1,1 @@
+"""Questions answered by many runs, by planning, or from a recording."""

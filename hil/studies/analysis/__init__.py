@@ -1,0 +1,1 @@
+"""What a recording says of its run, and why each stop went as it did."""

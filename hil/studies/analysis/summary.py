@@ -1,0 +1,72 @@
+"""A report's findings as JSON, in railway units."""
+
+from typing import Any
+
+from hil.studies.analysis.account import Account
+from hil.studies.analysis.digest import Digest
+
+Json = dict[str, Any]
+
+
+def summarise(run: Digest) -> Json:
+    step, lateness = run.steps.percentile(99), run.lateness.percentile(99)
+    return {
+        "file": str(run.path),
+        "source": run.header.source,
+        "controller": run.header.controller,
+        "true_state": run.true_state,
+        "cycles": run.cycles,
+        "duration_s": run.duration,
+        "notch_changes": run.notch_changes,
+        "emergency_brakes": run.emergency_brakes,
+        "stops": [_stop(account) for account in run.stops],
+        "faults": [
+            {
+                "fault": episode.fault,
+                "t_s": episode.t,
+                "duration_s": episode.duration,
+                "position_m": episode.position if run.true_state else None,
+                "estimated_position_m": None if run.true_state else episode.position,
+                "detail": episode.detail,
+            }
+            for episode in run.faults
+        ],
+        "hindered_legs": [
+            {"stop": leg.stop, "slowed_s": leg.slowed, "held_s": leg.held, "account": leg.text}
+            for leg in run.authority.legs.values()
+            if leg.slowed or leg.held
+        ],
+        "timing": {
+            "step_p99_ms": step and 1000 * step,
+            "lateness_p99_ms": lateness and 1000 * lateness,
+            "missed_deadlines": None if lateness is None else run.missed_deadlines,
+        },
+        "warnings": run.warnings,
+    }
+
+
+def _stop(account: Account) -> Json:
+    return {
+        "stop": account.stop,
+        "name": account.name,
+        "t_s": account.t,
+        "at_station": account.at_station,
+        "stop_error_m": account.error if account.true_state else None,
+        "estimated_stop_error_m": account.error - account.parts.get("position", 0.0),
+        "lateness_s": account.lateness,
+        "cause": account.cause,
+        "account": account.text,
+        "parts_m": account.parts,
+        "findings": {
+            finding.name: {
+                "expected": finding.expected,
+                "found": finding.found,
+                "unit": finding.unit or None,
+                "effect_m": None if finding.found is None else finding.effect,
+                "notable": finding.notable,
+                "text": finding.text,
+            }
+            for finding in account.findings
+        },
+        "faults": account.faults,
+    }

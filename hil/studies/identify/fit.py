@@ -1,0 +1,250 @@
+"""From a recording's cycles to a train, with each value's uncertainty and the fit's error."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import isotonic_regression
+
+from ato.train import Train
+from ato.units import KMH
+from hil.recording.model import Cycle, Header
+from hil.studies.identify import model as entries
+from hil.studies.identify.kernels import Array, Flags
+from hil.studies.identify.model import Model, Values
+from hil.studies.identify.motion import survey
+from hil.studies.identify.quantities import SHEET, STRENGTH, Quantity, quantities
+from hil.studies.identify.solver import Solution, Solver, slopes
+from hil.studies.identify.trace import read_trace
+
+_POOR_FIT = 3 * KMH
+# In less time than this a notch's strength cannot be told from the shape of the lag.
+_BRIEFEST_USE = 1.0
+# What the model's shape misses does not average out, however many readings there are.
+_LEAST_DOUBT = 0.002
+_LEAST_TIME_DOUBT = 0.005
+_LONGEST_LAG = 10.0
+"""That a train file takes."""
+
+
+class Finding(NamedTuple):
+    """In railway units."""
+
+    key: str
+    label: str
+    unit: str
+    sheet: float
+    value: float
+    uncertainty: float | None
+    """Two standard deviations; None if the recording could not determine the value."""
+    kept: str | None
+    """What stands in for a value that was not determined."""
+    seconds: float | None = None
+    """For a notch, the time spent moving in it."""
+
+
+class SpeedError(NamedTuple):
+    rms: float
+    worst: float
+
+
+@dataclass(frozen=True, slots=True)
+class Fit:
+    train: Train
+    findings: dict[str, Finding]
+    error: SpeedError
+    sheet_error: SpeedError
+    readings: int
+    stretches: int
+    moving_time: float
+    is_distance: bool
+    poor: bool
+    warnings: list[str]
+
+
+def identify(source: str, header: Header, cycles: Iterable[Cycle]) -> Fit:
+    """Raises InputError if the run shows no notch, or too little movement."""
+    sheet = header.train
+    trace = read_trace(source, header, cycles)
+    motion = survey(trace, header.route)
+    model = Model(sheet, header.route, trace, motion)
+    solver = Solver(model)
+    solution = solver.solve()
+
+    wanted = quantities(model.layout)
+    sds, pinned = _judge(model, wanted, solution)
+    x = solver.refit(solution, pinned)
+    found = model.layout.values(x)
+    values = _in_order(found, [sds[q.key] for q in wanted if q.notch])
+    error, zero = _speed_error(model, x), np.zeros(len(x))
+
+    wheel, seconds, findings = motion.wheel, model.seconds_in_notch(), {}
+    for q in wanted:
+        value, kept = float(q.read(values)), None
+        if pinned[q.entry]:
+            kept = SHEET if q.parent is None or pinned[q.parent] else q.follows
+        least = _LEAST_TIME_DOUBT if q.unit == "s" else _LEAST_DOUBT * abs(value)
+        # Every force is in proportion to the wheel's scale, known or not.
+        of_wheel = 0.0 if q.unit == "s" else abs(value) * (wheel.sd or 0.012)
+        doubt = None if kept else 2 * float(np.linalg.norm([sds[q.key], least, of_wheel]))
+        used = seconds.get(q.notch, 0.0) if q.notch else None
+        on_sheet = float(q.read(model.layout.values(zero)))
+        findings[q.key] = Finding(q.key, q.label, q.unit, on_sheet, value, doubt, kept, used)
+    doubt, kept = (2 * wheel.sd, None) if wheel.sd else (None, SHEET)
+    findings["wheel_scale"] = Finding("wheel_scale", "Wheel scale", "", 1, wheel.scale, doubt, kept)
+
+    warnings = _beyond_the_model(sheet)
+    poor = error.rms > _POOR_FIT
+    if poor:
+        warnings.append(
+            "The fit is poor, so do not trust these values. Check the log's units and notches, "
+            "and that the route is the one that was run."
+        )
+    if not motion.located and (header.route.gradients or header.route.curves):
+        warnings.append(
+            "No marker or stop confirms where the train ran. The gradients are taken from the "
+            "route's first stop onwards."
+        )
+    if not (np.allclose(found.rates, values.rates) and np.allclose(found.shares, values.shares)):
+        warnings.append(
+            "Some notches came out no stronger than the one before. A train file needs them "
+            "rising, so they were evened out."
+        )
+    if solver.left_out:
+        warnings.append(
+            f"{solver.left_out:,} readings fit no steady motion, as in a wheel slip, and were "
+            "left out of the fit. The speed error counts them."
+        )
+    if trace.cut_at is not None:
+        warnings.append(f"Only the first {trace.cut_at:,.0f} s were used, which is ample.")
+    return Fit(
+        train=_train(sheet, values, wheel.scale if motion.is_distance else 1.0),
+        findings=findings,
+        error=error,
+        sheet_error=_speed_error(model, zero),
+        readings=len(motion.t),
+        stretches=int(motion.starts.sum()),
+        moving_time=sum(seconds.values()),
+        is_distance=motion.is_distance,
+        poor=poor,
+        warnings=warnings,
+    )
+
+
+def _beyond_the_model(sheet: Train) -> list[str]:
+    """What becomes of the data sheet's keys that the model has no term for."""
+    dropped = {
+        "`ramps`": sheet.traction.ramps or sheet.brake.ramps,
+        "[traction.series_motor]": sheet.traction.series,
+    }
+    said = []
+    if names := [name for name, given in dropped.items() if given]:
+        said.append(
+            f"The train file leaves out {' and '.join(names)}. The fit has only first-order lags "
+            "and a fixed share of the force for each notch, and its values go with those. It is "
+            "a rougher picture of such a train than a good data sheet."
+        )
+    if sheet.brake.blending:
+        said.append(
+            "The fit finds one delay for the motors' brake and the friction brake together. The "
+            "train file keeps the data sheet's blending, and so its brake's dead time and lags."
+        )
+    return said
+
+
+def _judge(
+    model: Model, wanted: list[Quantity], solution: Solution
+) -> tuple[dict[str, float], Flags]:
+    """Each value's standard deviation, and the entries that the recording does not determine."""
+    layout, x = model.layout, solution.x
+
+    def read(x: Array) -> Array:
+        values = layout.values(x)
+        return np.array([q.read(values) for q in wanted])
+
+    covariance, seconds = solution.covariance(solution.prior), model.seconds_in_notch()
+    sds, pinned = {}, np.zeros(len(x), dtype=bool)
+    for q, value, slope in zip(wanted, read(x), slopes(read, x, 1e-6), strict=True):
+        sds[q.key] = float(np.sqrt(slope @ covariance @ slope))
+        # Without this, a narrow prior would pass for knowledge.
+        open_minded = solution.prior.copy()
+        open_minded[q.entry] = 10.0
+        alone = np.sqrt(slope @ solution.covariance(open_minded) @ slope)
+        pinned[q.entry] |= alone >= q.tolerance * (q.size or value)
+        if q.notch and seconds.get(q.notch, 0.0) < _BRIEFEST_USE:
+            pinned[q.entry] = True
+    for common, own in ((entries.BRAKE, layout.brakes), (entries.FORCE, layout.powers)):
+        pinned[common] = pinned[own].all() and covariance[common, common] > (2 * STRENGTH) ** 2
+    for q in wanted:
+        if q.parent is not None and pinned[q.parent]:
+            pinned[q.entry] = True
+    return sds, pinned
+
+
+def _in_order(values: Values, sds: list[float]) -> Values:
+    """Each notch must be stronger than the last. The least certain give way."""
+
+    def rising(steps: Array, doubts: list[float]) -> Array:
+        margin = 1e-3 * steps.max() * np.arange(len(steps))
+        level: Array = isotonic_regression(steps - margin, weights=np.array(doubts) ** -2.0).x
+        level += margin
+        return level
+
+    count = len(values.rates)
+    shares = rising(values.shares, sds[count:])
+    return replace(
+        values,
+        rates=rising(values.rates, sds[:count]),
+        shares=shares / shares[-1],
+        force=values.force * shares[-1],
+    )
+
+
+def _speed_error(model: Model, x: Array) -> SpeedError:
+    """Over whole stretches with no correction on the way; only the mean speed is matched."""
+    motion, parts = model.motion, []
+    cuts = np.flatnonzero(motion.starts)[1:]
+    for t, error in zip(np.split(motion.t, cuts), np.split(model.errors(x), cuts), strict=True):
+        if motion.is_distance:
+            # Over a second or more, so that the grain of the readings does not pass for error.
+            spans = max(int((t[-1] - t[0]) / max(1.0, 10 * motion.noise)), 1)
+            picks = np.unique(np.linspace(0, len(t) - 1, spans + 1).round().astype(int))
+            error = np.diff(error[picks]) / np.diff(t[picks])
+        parts.append(error - error.mean())
+    errors = np.concatenate(parts)
+    return SpeedError(float(np.sqrt(np.mean(errors**2))), float(np.abs(errors).max()))
+
+
+def _train(sheet: Train, values: Values, wheel: float) -> Train:
+    r0, r1, r2 = values.resistance.tolist()
+    brake = sheet.brake
+    if not brake.blending:
+        release = min(values.brake_lag * values.release, _LONGEST_LAG) if brake.release_lag else 0.0
+        brake = replace(
+            brake,
+            dead_time=float(values.brake_dead_time),
+            lag=float(values.brake_lag),
+            release_lag=float(release),
+        )
+    return replace(
+        sheet,
+        resistance=(r0, r1, r2),
+        traction=replace(
+            sheet.traction,
+            shares=tuple(values.shares.tolist()),
+            max_force=float(values.force),
+            max_power=float(values.power),
+            dead_time=float(values.power_dead_time),
+            lag=float(values.power_lag),
+            ramps=False,
+            series=None,
+        ),
+        brake=replace(
+            brake,
+            rates=tuple(values.rates[:-1].tolist()),
+            emergency_rate=float(values.rates[-1]),
+            ramps=False,
+        ),
+        metres_per_pulse=sheet.metres_per_pulse * wheel,
+    )

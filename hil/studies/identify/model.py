@@ -1,0 +1,188 @@
+"""The train as the fit sees it: a vector of departures from the data sheet, all 0 at the sheet."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ato.profile import Profile
+from ato.route import Route
+from ato.train import Train
+from ato.units import KMH
+from hil.studies.identify.kernels import STEP, Array, integrate, respond
+from hil.studies.identify.motion import Motion
+from hil.studies.identify.trace import Trace
+
+(
+    BRAKE,
+    BRAKE_DELAY,
+    BRAKE_DEAD_SHARE,
+    SECOND_STAGE,
+    RELEASE,
+    FRICTION,
+    FORCE,
+    POWER,
+    POWER_DELAY,
+    POWER_DEAD_SHARE,
+    RESISTANCE,
+    GRAVITY,
+) = range(12)
+TERMS = slice(12, 15)
+FADE_SPEED, FADE_BEND = 15, 16
+FADE = slice(17, 22)
+_FIXED = 22
+
+# Friction fades as a power of the speed left to go, and may depart a little from that at knots.
+_SPEEDS = np.arange(0, 61, 1.5) * KMH
+_KNOTS = np.array([0, 6, 12, 19, 26, 36]) * KMH
+# The actuators settle on the recorded notch for this long before each stretch.
+_LEAD_IN = 15.0
+
+
+@dataclass(frozen=True, slots=True)
+class Values:
+    """What a vector means, in SI units."""
+
+    rates: Array
+    """The service notches, then the emergency brake."""
+    brake_dead_time: float
+    brake_lag: float
+    second_stage: float
+    release: float
+    friction: Array
+    shares: Array
+    force: float
+    power: float
+    power_dead_time: float
+    power_lag: float
+    resistance: Array
+
+
+class Layout:
+    """Strengths are a common factor times each notch's own, so that rare notches lean on the rest.
+
+    Resistance is likewise, and a delay is its total and the dead time's share of it.
+    """
+
+    def __init__(self, train: Train) -> None:
+        self.train = train
+        self.brakes = slice(_FIXED, _FIXED + train.brake_notches + 1)
+        self.powers = slice(self.brakes.stop, self.brakes.stop + train.power_notches)
+        self.size = self.powers.stop
+
+    def prior(self) -> Array:
+        """How far each entry may plausibly lie from 0, as a standard deviation."""
+        sd = np.full(self.size, 0.5)
+        sd[[BRAKE_DEAD_SHARE, POWER_DEAD_SHARE, SECOND_STAGE]] = 0.7, 0.7, 1.5
+        sd[[RELEASE, FRICTION, GRAVITY]] = 0.2, 0.1, 0.02
+        sd[TERMS], sd[FADE], sd[FADE_SPEED], sd[FADE_BEND] = 0.4, 0.008, 0.3, 0.7
+        sd[self.brakes] = sd[self.powers] = 0.15
+        return sd
+
+    def values(self, x: Array) -> Values:
+        brake, traction = self.train.brake, self.train.traction
+        factor = np.exp(x)
+        brake_times = _split(brake.dead_time, brake.lag, factor[BRAKE_DELAY : BRAKE_DELAY + 2])
+        power_times = _split(traction.dead_time, traction.lag, factor[POWER_DELAY:RESISTANCE])
+        shares = np.array(traction.shares) * factor[self.powers]
+        to_go = np.maximum(1 - _SPEEDS / (25 * KMH * factor[FADE_SPEED]), 0.0)
+        fade = to_go ** (0.5 + factor[FADE_BEND])
+        return Values(
+            rates=np.array([*brake.rates, brake.emergency_rate])
+            * (factor[BRAKE] * factor[self.brakes]),
+            brake_dead_time=brake_times[0],
+            brake_lag=brake_times[1],
+            second_stage=0.5 * factor[SECOND_STAGE] / (2 + factor[SECOND_STAGE]),
+            release=factor[RELEASE] * max(brake.release_lag / (brake.lag or 1.0), 1.0),
+            friction=x[FRICTION] * fade + np.interp(_SPEEDS, _KNOTS, np.append(x[FADE], 0.0)),
+            shares=shares / shares[-1],
+            force=traction.max_force * factor[FORCE] * shares[-1],
+            power=traction.max_power * factor[POWER],
+            power_dead_time=power_times[0],
+            power_lag=power_times[1],
+            resistance=np.array(self.train.resistance) * factor[RESISTANCE] * factor[TERMS],
+        )
+
+
+def _split(dead_time: float, lag: float, factors: Array) -> tuple[float, float]:
+    # A factor could never move a time that the sheet gives as 0.
+    total = max(dead_time + lag, 0.2) * factors[0]
+    odds = max(dead_time, 0.02) / max(lag, 0.02) * factors[1]
+    return total * odds / (1 + odds), total / (1 + odds)
+
+
+class Model:
+    """Predicts the readings from the notches.
+
+    Forces are taken at the measured speed and place, so a poor first guess cannot run away.
+    """
+
+    def __init__(self, train: Train, route: Route, trace: Trace, motion: Motion) -> None:
+        self.layout, self.motion, self._trace = Layout(train), motion, trace
+        t = motion.t
+        ticks = np.floor(t / STEP).astype(np.int64)
+        lasts = np.append(motion.starts[1:], True)
+        spans = zip(ticks[motion.starts], ticks[lasts], strict=True)
+        grid = np.unique(
+            np.concatenate([np.arange(a - round(_LEAD_IN / STEP), b + 1) for a, b in spans])
+        )
+        self._grid = grid * STEP
+        self._steps = np.searchsorted(grid, ticks).astype(np.int64)
+        self._into = t - ticks * STEP
+        self._speed = np.interp(self._grid + STEP / 2, t, motion.speed)
+        profile = Profile(train, route)
+        position = np.interp(self._grid + STEP / 2, t, motion.position)
+        self._track = np.interp(position, profile.corners, profile.drags)
+
+    def errors(self, x: Array) -> Array:
+        """Each reading less its prediction, for stretches that all begin at rest at 0 m."""
+        values, v, motion = self.layout.values(x), self._speed, self.motion
+        rates, shares = self._demands(values)
+        changes, second = self._trace.changes, values.brake_lag * values.second_stage
+        brake = respond(
+            self._grid,
+            changes,
+            rates,
+            values.brake_dead_time,
+            values.brake_lag - second,
+            second,
+            values.release,
+        )
+        power = respond(
+            self._grid, changes, shares, values.power_dead_time, values.power_lag, 0.0, 1.0
+        )
+        r0, r1, r2 = values.resistance
+        force = power * np.minimum(values.force, values.power / v) - (r0 + v * (r1 + v * r2))
+        acceleration = (
+            force / self.layout.train.inertia
+            - brake * (1 + np.interp(v, _SPEEDS, values.friction))
+            - self._track * (1 + x[GRAVITY])
+        )
+        return motion.readings - integrate(
+            acceleration, self._steps, self._into, motion.starts, motion.is_distance
+        )
+
+    def kicks(self) -> Array:
+        """The speed's variance, at each reading, from not knowing just when the notch changed."""
+        train, trace, t = self.layout.train, self._trace, self.motion.t
+        values = self.layout.values(np.zeros(self.layout.size))
+        rates, shares = self._demands(values)
+        speed = np.interp(trace.changes, t, self.motion.speed)
+        pull = np.minimum(values.force, values.power / speed)[1:] / train.inertia
+        jumps = np.diff(shares) * pull - np.diff(rates)
+        felt = np.searchsorted(t, trace.changes[1:] + train.brake.dead_time + train.brake.lag / 2)
+        sums = np.bincount(felt, (jumps * trace.change_sds[1:]) ** 2, len(t) + 1)
+        return sums[:-1].astype(np.float64)
+
+    def seconds_in_notch(self) -> dict[int, float]:
+        """Time spent moving in each notch."""
+        t, trace = self.motion.t, self._trace
+        rows = np.maximum(np.searchsorted(trace.changes, t[1:]) - 1, 0)
+        lasts = np.diff(t) * ~self.motion.starts[1:]
+        return {int(n): float(lasts[trace.notches[rows] == n].sum()) for n in set(trace.notches)}
+
+    def _demands(self, values: Values) -> tuple[Array, Array]:
+        notches = self._trace.notches
+        return (
+            np.append(0.0, values.rates)[np.maximum(-notches, 0)],
+            np.append(0.0, values.shares)[np.maximum(notches, 0)],
+        )

@@ -1,0 +1,139 @@
+"""The values that users see, and what it takes to call each one determined."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from ato.signals import notch_label
+from ato.units import KMH, KN, KW, TONNE, G
+from hil.studies.identify import model
+from hil.studies.identify.model import Layout, Values
+
+# A value is determined when the recording alone gives a standard deviation below this share.
+STRENGTH = 0.05
+_ROUGH = 0.2
+SHEET = "the data sheet's value"
+
+
+class Quantity(NamedTuple):
+    key: str
+    label: str
+    unit: str
+    read: Callable[[Values], float]
+    entry: int
+    """Its own entry of the vector, held at 0 if the value is not determined."""
+    tolerance: float
+    parent: int | None = None
+    """The entry that it then follows, if that one is determined."""
+    follows: str = SHEET
+    notch: int | None = None
+    size: float | None = None
+    """What `tolerance` is a share of, if not the value itself."""
+
+
+def quantities(layout: Layout) -> list[Quantity]:
+    train = layout.train
+    kgf_per_t = train.mass / TONNE * G
+
+    def brake(i: int) -> Quantity:
+        name = notch_label(-1 - i, emergency=i == train.brake_notches)
+        return Quantity(
+            f"brake_{name.lower()}_kmh_per_s",
+            f"Brake {name}",
+            "km/h/s",
+            lambda v: float(v.rates[i]) / KMH,
+            layout.brakes.start + i,
+            STRENGTH,
+            model.BRAKE,
+            "the data sheet's value, scaled like the other brake notches",
+            -1 - i,
+        )
+
+    def power(i: int) -> Quantity:
+        return Quantity(
+            f"traction_p{i + 1}_kn",
+            f"Power P{i + 1}",
+            "kN",
+            lambda v: float(v.shares[i]) * v.force / KN,
+            layout.powers.start + i,
+            STRENGTH,
+            model.FORCE,
+            "the data sheet's value, scaled like the other power notches",
+            i + 1,
+        )
+
+    def times(
+        name: str, total: int, read: Callable[[Values], tuple[float, float]]
+    ) -> list[Quantity]:
+        def part(key: str, label: str, i: int) -> Quantity:
+            follows = "the data sheet's share of dead time plus lag"
+            return Quantity(
+                key, label, "s", lambda v: read(v)[i], total + 1, _ROUGH / 2, total, follows
+            )._replace(size=sum(read(sheet)))
+
+        title = name.capitalize()
+        return [
+            Quantity(
+                f"{name}_delay_s",
+                f"{title} dead time + lag",
+                "s",
+                lambda v: sum(read(v)),
+                total,
+                _ROUGH,
+            ),
+            part(f"{name}_dead_time_s", f"{title} dead time", 0),
+            part(f"{name}_lag_s", f"{title} lag", 1),
+        ]
+
+    def term(i: int, key: str, unit: str) -> Quantity:
+        return Quantity(
+            f"resistance_{key}",
+            f"Resistance {key[0]}",
+            unit,
+            lambda v: float(v.resistance[i]) * KMH**i / kgf_per_t,
+            model.TERMS.start + i,
+            _ROUGH,
+            model.RESISTANCE,
+            "the data sheet's value, scaled with the resistance as a whole",
+        )
+
+    def resistance(v: Values) -> float:
+        r0, r1, r2 = v.resistance
+        return float(r0 + typical * (r1 + typical * r2)) / kgf_per_t
+
+    sheet = layout.values(0 * layout.prior())
+    typical = round(0.75 * train.max_speed / KMH) * KMH
+    return [
+        *map(brake, range(train.brake_notches + 1)),
+        *times("brake", model.BRAKE_DELAY, lambda v: (v.brake_dead_time, v.brake_lag)),
+        *map(power, range(train.power_notches)),
+        Quantity("max_power_kw", "Top power", "kW", lambda v: v.power / KW, model.POWER, STRENGTH),
+        *times("traction", model.POWER_DELAY, lambda v: (v.power_dead_time, v.power_lag)),
+        Quantity(
+            "resistance_kgf_per_t",
+            f"Resistance at {typical / KMH:.0f} km/h",
+            "kgf/t",
+            resistance,
+            model.RESISTANCE,
+            _ROUGH,
+        ),
+        term(0, "a_kgf_per_t", "kgf/t"),
+        term(1, "b_kgf_per_t_kmh", "kgf/t/(km/h)"),
+        term(2, "c_kgf_per_t_kmh2", "kgf/t/(km/h)²"),
+        Quantity(
+            "brake_release_factor",
+            "Release lag / apply lag",
+            "",
+            lambda v: v.release,
+            model.RELEASE,
+            _ROUGH / 2,
+        ),
+        Quantity(
+            "low_speed_friction_percent",
+            "Extra brake at standstill",
+            "%",
+            lambda v: 100 * float(v.friction[0]),
+            model.FRICTION,
+            STRENGTH,
+            size=100.0,
+        ),
+    ]

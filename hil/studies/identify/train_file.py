@@ -1,0 +1,124 @@
+"""The identified train as a TOML data sheet, whose comments say how well each value is known."""
+
+import json
+import textwrap
+
+from ato.files.checks import tidy_name
+from ato.train import Brake
+from ato.units import KMH, KN, KW, TONNE, G
+from hil.display.terminal.identify import error_sentence, plus_minus
+from hil.studies.identify.fit import Finding, Fit
+
+_COMMENT_COLUMN = 36
+
+
+def train_text(fit: Fit, recording: str) -> str:
+    train, found = fit.train, fit.findings
+    traction, brake = train.traction, train.brake
+    kgf_per_t = train.mass / TONNE * G
+
+    def fitted(key: str, finding: str) -> str:
+        return _line(f"{key} = {found[finding].value:.6g}", found[finding])
+
+    def per_notch(key: str, values: list[float], prefix: str) -> list[str]:
+        notches = [f for f in found.values() if f.key.startswith(prefix)]
+        rows = zip(values, notches, strict=True)
+        return [f"{key} = [", *(_line(f"    {v:.6g},", f, named=True) for v, f in rows), "]"]
+
+    name = train.name.removesuffix(" (identified)") + " (identified)"
+    lines = [
+        *_comment(f"Fitted by `ato identify` to {recording}. {error_sentence(fit)}"),
+        *_comment("Each +/- is two standard deviations. A key with no comment was not fitted."),
+        *(line for warning in fit.warnings for line in _comment(f"Warning: {warning}")),
+        "format = 1",
+        f"name = {json.dumps(tidy_name(name), ensure_ascii=False)}",
+        "",
+        *_comment(
+            "Movement shows only force over mass. The mass is the data sheet's, and the forces "
+            "below move that mass as the recorded train moved."
+        ),
+        f"mass_t = {train.mass / TONNE:.9g}",
+        f"rotating_mass_t = {train.rotating_mass / TONNE:.9g}",
+        f"length_m = {train.length:.9g}",
+        f"max_speed_kmh = {train.max_speed / KMH:.9g}",
+        "",
+        "[resistance]",
+        _note(found["resistance_kgf_per_t"]),
+        *(
+            _line(f"{key} = {train.resistance[i] * KMH**i / kgf_per_t:.6g}", found[name])
+            for i, key in enumerate(("a_kgf_per_t", "b_kgf_per_t_kmh", "c_kgf_per_t_kmh2"))
+            for name in [f"resistance_{key}"]
+        ),
+        f"curve_kgf_m_per_t = {train.curve_resistance * TONNE:.9g}",
+        "",
+        "[traction]",
+        *per_notch("shares", list(traction.shares), "traction_p"),
+        fitted("max_force_kn", f"traction_p{train.power_notches}_kn"),
+        fitted("max_power_kw", "max_power_kw"),
+        _note(found["traction_delay_s"]),
+        fitted("dead_time_s", "traction_dead_time_s"),
+        fitted("lag_s", "traction_lag_s"),
+        f"efficiency = {traction.efficiency:.9g}",
+        "",
+        "[brake]",
+        "# The rates hold at speed, and the lag while applying. Also found:",
+        _note(found["low_speed_friction_percent"]),
+        _note(found["brake_release_factor"]),
+        *per_notch("rates_kmh_per_s", [rate / KMH for rate in brake.rates], "brake_b"),
+        fitted("emergency_rate_kmh_per_s", "brake_eb_kmh_per_s"),
+        _note(found["brake_delay_s"]),
+    ]
+    if brake.blending:
+        lines += [f"dead_time_s = {brake.dead_time:.9g}", f"lag_s = {brake.lag:.9g}"]
+    else:
+        lines += [fitted("dead_time_s", "brake_dead_time_s"), fitted("lag_s", "brake_lag_s")]
+    if brake.release_lag:
+        how = "" if brake.blending else "  # lag_s times the ratio above"
+        lines.append(f"release_lag_s = {brake.release_lag:.6g}{how}")
+    lines += _regeneration(brake)
+    # A tachometer at the format's limit must still load once the wheel's scale is in it.
+    pulse = min(max(train.metres_per_pulse, 0.0001), 1.0)
+    lines += ["", "[tachometer]"]
+    if fit.is_distance:
+        lines.append(_note(found["wheel_scale"]))
+    return "\n".join([*lines, f"metres_per_pulse = {pulse:.6g}", ""])
+
+
+def _regeneration(brake: Brake) -> list[str]:
+    if not (brake.regen_force and brake.regen_power and brake.regen_efficiency):
+        return []
+    limits = [
+        f"max_force_kn = {brake.regen_force / KN:.9g}",
+        f"max_power_kw = {brake.regen_power / KW:.9g}",
+        f"efficiency = {brake.regen_efficiency:.9g}",
+    ]
+    lines = ["", "[regeneration]", *limits]
+    if blend := brake.blending:
+        fade = [
+            f"full_above_kmh = {blend.full_speed / KMH:.9g}",
+            f"gone_below_kmh = {blend.gone_speed / KMH:.9g}",
+            f"lag_s = {blend.lag:.9g}",
+        ]
+        lines += ["", "[regeneration.blending]", *fade]
+    return lines
+
+
+def _comment(text: str) -> list[str]:
+    printable = "".join(c if c.isprintable() else " " for c in text)
+    return textwrap.wrap(printable, 100, initial_indent="# ", subsequent_indent="# ")
+
+
+def _note(finding: Finding) -> str:
+    value = f"{finding.value:.5g} {finding.unit}".rstrip()
+    return f"# {finding.label}: {value}, {_doubt(finding)}"
+
+
+def _line(setting: str, finding: Finding, named: bool = False) -> str:
+    label = f"{finding.label.split()[-1]}: " if named else ""
+    return f"{setting:{_COMMENT_COLUMN}} # {label}{_doubt(finding)}"
+
+
+def _doubt(finding: Finding) -> str:
+    if finding.kept:
+        return f"not determined; kept {finding.kept}"
+    return f"+/- {plus_minus(finding)} {finding.unit}".rstrip()
