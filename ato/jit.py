@@ -5,16 +5,18 @@ files are named after the sources of the other files of kernels that its own imp
 """
 
 import inspect
-from collections.abc import Callable
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from importlib import import_module
 from typing import Any, TypeVar, cast
 from zlib import crc32
 
-import numba
-
 F = TypeVar("F", bound=Callable[..., object])
 
-
+_STOP_SIGNALS = [s for s in signal.Signals if s.name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")]
+_callbacks: list[Callable[[str], object]] = []
 _stamps: dict[str, int] = {}
 """For each file of kernels, a checksum of its source and of those that it draws on."""
 
@@ -33,15 +35,72 @@ def _stamp_of_imports(function: Any) -> int:
     return stamp
 
 
+@contextmanager
+def on_compile(callback: Callable[[str], object]) -> Iterator[None]:
+    """Within the block, `callback` gets the name of each kernel that is about to be compiled.
+
+    A kernel that loads from the cache is not reported.
+    """
+    _callbacks.append(callback)
+    try:
+        yield
+    finally:
+        _callbacks.remove(callback)
+
+
+@contextmanager
+def _reporting_compile(function: Any) -> Iterator[None]:
+    from numba.core import event
+
+    class Listener(event.Listener):  # type: ignore[misc]
+        def on_start(self, started: Any) -> None:
+            # Numba also compiles its own helpers on the way.
+            if started.data["dispatcher"].py_func is function:
+                for callback in tuple(_callbacks):
+                    callback(f"{function.__module__}.{function.__name__}")
+
+        def on_end(self, ended: Any) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Listener()):
+        yield
+
+
+@contextmanager
+def _signals_deferred() -> Iterator[None]:
+    """Python's signal handlers run after the block.
+
+    LLVM calls back into Python, where an exception from a handler would be printed and lost.
+    """
+    received: list[int] = []
+
+    def deliver() -> None:
+        for number in received:
+            signal.raise_signal(number)
+
+    with ExitStack() as stack:
+        stack.callback(deliver)
+        # Handlers run in the main thread, and only it can set them.
+        if threading.current_thread() is threading.main_thread():
+            for number in _STOP_SIGNALS:
+                if callable(handler := signal.getsignal(number)):
+                    stack.callback(signal.signal, number, handler)
+                    signal.signal(number, lambda caught, _: received.append(caught))
+        yield
+
+
 def kernel(signature: str) -> Callable[[F], F]:
     def compile_(function: F) -> F:
         function.__qualname__ += f"_{_stamp_of_imports(function):08x}"
-        try:
-            return cast(F, numba.njit(signature, cache=True, error_model="numpy")(function))
-        except RuntimeError as error:
-            if "cannot cache" not in str(error):
-                raise
-            # No folder is writable: compile at every start instead.
-            return cast(F, numba.njit(signature, error_model="numpy")(function))
+        with _signals_deferred(), _reporting_compile(function):
+            import numba
+
+            try:
+                return cast(F, numba.njit(signature, cache=True, error_model="numpy")(function))
+            except RuntimeError as error:
+                if "cannot cache" not in str(error):
+                    raise
+                # No folder is writable: compile at every start instead.
+                return cast(F, numba.njit(signature, error_model="numpy")(function))
 
     return compile_
