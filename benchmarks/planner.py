@@ -18,7 +18,7 @@ import numpy as np
 
 import ato
 from ato.files.vehicle import load_vehicle
-from ato.planning.grid import Stretch
+from ato.planning.plan import Stretch
 from ato.planning.planner import Planner
 from ato.units import KMH, KWH
 from benchmarks.forward import Track, simulate

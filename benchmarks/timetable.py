@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 import ato
-from ato.planning.grid import Stretch
+from ato.planning.plan import Stretch
 from ato.planning.planner import Planner
 from ato.planning.vehicle import Vehicle, vehicle_of
 from ato.units import KWH

@@ -1,11 +1,14 @@
 """What a driver is given, and what it must answer."""
 
 from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING
 
-from ato.drivers.predictor import Predictor
 from ato.route import Route
 from ato.signals import Estimate, Reason
 from ato.train import Train
+
+if TYPE_CHECKING:
+    from ato.drivers.predictor import Predictor  # It loads numba.
 
 
 class View:
@@ -32,7 +35,7 @@ class View:
     """When the train should stand at the next station, on the clock of `t`."""
     plan_late = False
 
-    def __init__(self, predictor: Predictor) -> None:
+    def __init__(self, predictor: "Predictor") -> None:
         self._predictor = predictor
 
     @property

@@ -14,8 +14,7 @@ from ato.drivers import survey as s
 from ato.drivers.base import View
 from ato.drivers.predictor import Predictor
 from ato.estimation import motion as m
-from ato.planning.grid import Stretch
-from ato.planning.planner import Plan
+from ato.planning.plan import Plan, Stretch
 from ato.planning.requests import Request, Solver
 from ato.planning.vehicle import vehicle_of
 from ato.signals import Fault

@@ -16,9 +16,8 @@ from ato.drivers.timekeeping import Timekeeper
 from ato.errors import InputError
 from ato.files.feasibility import check_run
 from ato.onboard.controller import Controller
-from ato.planning.grid import Stretch
-from ato.planning.planner import Planner, TooSoonError
-from ato.planning.requests import InlineSolver, Solver
+from ato.planning.plan import Stretch
+from ato.planning.requests import InlineSolver, Solver, load_planner
 from ato.planning.vehicle import vehicle_of
 from ato.route import Route
 from ato.signals import AUTHORITY_TIMEOUT, Fault, Mode
@@ -45,6 +44,7 @@ def make_controller(
     `period` is the seconds between calls of `step`, `rules` a rule file or what `load_rules` made
     of one, and `coasting` the coasting level, from 0 to 1.
     With `run_times`, one for each leg, it plans for least energy, in `solver` if one is given.
+    Only without a `solver` is the planner loaded here.
     `mode` says who drives, and `readback_timeout` how long read-back may trail a command.
     A movement authority expires at the age of `authority_timeout`.
     """
@@ -76,6 +76,9 @@ def make_controller(
         timekeeper = None
         if name == "fuzzy" and base.zones[TIMEKEEPING]:
             margin = base.settings.target_margin_kmh
+            if solver is None:
+                # Any cycle may bring a `Sensors.due`, and none may wait for a kernel to load.
+                load_planner()
             solves = solver or InlineSolver(route)
             timekeeper = Timekeeper(train, predictor, solves, period, margin, notices)
         elif times:
@@ -90,6 +93,8 @@ def make_controller(
 
 
 def _run_times(given: Sequence[float], train: Train, route: Route) -> tuple[float, ...]:
+    from ato.planning.planner import Planner, TooSoonError
+
     legs = list(pairwise(route.stops))
     try:
         times = [] if isinstance(given, str) else list(given)

@@ -1,6 +1,5 @@
 """Lays the planner's cross-sections along a stretch of line."""
 
-from dataclasses import dataclass
 from functools import cached_property
 from math import isfinite
 
@@ -10,6 +9,7 @@ from numpy.typing import NDArray
 from ato.errors import InputError
 from ato.planning import kernels as k
 from ato.planning.kernels import Array
+from ato.planning.plan import Stretch
 from ato.planning.vehicle import Vehicle
 from ato.route import Route
 from ato.units import KMH
@@ -25,20 +25,6 @@ _FAR = 1e8
 _LONGEST = 5e6
 _SLOWEST_LIMIT = 0.01
 _COARSE_STRIDE = 3
-
-
-@dataclass(frozen=True, slots=True, kw_only=True)
-class Stretch:
-    """What is to be planned: from any place and speed to another."""
-
-    start: float
-    end: float
-    start_speed: float = 0.0
-    end_speed: float = 0.0
-    speeds: tuple[tuple[float, float, float], ...] = ()
-    """Rows of (place, least, most) on the way. A most of 0 is a stop."""
-    limits: tuple[tuple[float, float, float], ...] = ()
-    """Rows of (start, end, speed) that restrict the front, on top of the route's limits."""
 
 
 class Grid:

@@ -1,15 +1,15 @@
 """Plans a stretch of line: flat out, or in a given time on the least energy."""
 
-from dataclasses import dataclass
 from math import isnan
 
 import numpy as np
 
 from ato.errors import InputError
 from ato.planning import kernels as k
-from ato.planning.grid import Grid, Stretch
+from ato.planning.grid import Grid
 from ato.planning.kernels import Array
 from ato.planning.notching import to_notches
+from ato.planning.plan import Plan, Stretch
 from ato.planning.search import duration, least_energy
 from ato.planning.vehicle import Vehicle
 from ato.route import Route
@@ -20,32 +20,6 @@ _MOST_CORRECTIONS = 12
 # Rows of (run time over the least, times finer). Steps laid for the flat-out run are too long
 # for a slow one, if the gradient under the train changes along them.
 _FINER = ((2.5, 8), (1.4, 3))
-
-
-@dataclass(frozen=True, slots=True, eq=False)
-class Plan:
-    """Values at n + 1 cross-sections, and on the n steps between them."""
-
-    places: Array
-    speeds: Array
-    times: Array
-    """From the start, without dwells."""
-    energies: Array
-    """Net, from the start."""
-    efforts: Array
-    """Each step's share of the force available at the moment: 1 full power, −1 the full brake."""
-    forces: Array
-    """Each step's mean force at the wheel."""
-    limits: Array
-    """The speed limit on each step."""
-
-    @property
-    def run_time(self) -> float:
-        return float(self.times[-1])
-
-    @property
-    def energy(self) -> float:
-        return float(self.energies[-1])
 
 
 class TooSoonError(InputError):

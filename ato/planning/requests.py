@@ -1,11 +1,11 @@
 """Plans asked for on board, and whoever works them out."""
 
 from dataclasses import dataclass, replace
+from importlib import import_module
 from typing import Protocol
 
 from ato.errors import InputError
-from ato.planning.grid import Stretch, TooFastError
-from ato.planning.planner import Plan, Planner
+from ato.planning.plan import Plan, Stretch
 from ato.planning.vehicle import Vehicle
 from ato.route import Route
 
@@ -17,8 +17,16 @@ class Request:
     time: float
 
 
+def load_planner() -> None:
+    """Loads its kernels now, or compiles them, so that the first `answer` need not."""
+    import_module("ato.planning.planner")
+
+
 def answer(route: Route, request: Request) -> Plan | None:
     """The plan, flat out if the time is too short; None if the train as estimated has none."""
+    from ato.planning.grid import TooFastError
+    from ato.planning.planner import Planner
+
     try:
         try:
             planner = Planner(request.vehicle, route, request.stretch)
@@ -41,6 +49,8 @@ class Solver(Protocol):
 
 
 class InlineSolver:
+    """Solves inside the cycle. In real time, call `load_planner` before arming."""
+
     def __init__(self, route: Route) -> None:
         self._route = route
         self._request: Request | None = None

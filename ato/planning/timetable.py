@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ato.errors import InputError
-from ato.planning.grid import Stretch
-from ato.planning.planner import Plan, Planner
+from ato.planning.plan import Plan, Stretch
+from ato.planning.planner import Planner
 from ato.planning.timetable_calls import Call, Timetable, Window
 from ato.planning.vehicle import Vehicle
 from ato.route import Route

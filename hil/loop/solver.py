@@ -9,8 +9,7 @@ from queue import SimpleQueue
 from typing import IO
 
 from ato.errors import LinkError
-from ato.planning.grid import Stretch
-from ato.planning.planner import Plan
+from ato.planning.plan import Plan, Stretch
 from ato.planning.requests import InlineSolver, Request
 from ato.planning.vehicle import vehicle_of
 from ato.route import Route

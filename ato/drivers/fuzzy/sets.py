@@ -1,6 +1,11 @@
 """Fuzzy sets: defined with scikit-fuzzy, and sampled once into tables for the loop."""
 
+import sys
 from collections.abc import Sequence
+from functools import cache
+from importlib.util import find_spec, module_from_spec, spec_from_file_location
+from pathlib import Path
+from types import ModuleType
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,17 +40,30 @@ def check_shape(shape: str, parameters: Sequence[float]) -> None:
         raise ValueError("gbellmf takes a width above 0, a slope above 0 and a centre")
 
 
+@cache
+def _membership() -> ModuleType:
+    """`skfuzzy.membership` alone: `import skfuzzy` would load scipy's clustering and more."""
+    package = find_spec("skfuzzy")
+    if package is None or package.origin is None:
+        raise ModuleNotFoundError("No module named 'skfuzzy'", name="skfuzzy")
+    # Under a name of our own, it leaves a later `import skfuzzy` undisturbed.
+    path = Path(package.origin).parent / "membership" / "__init__.py"
+    spec = spec_from_file_location("_skfuzzy_membership", path)
+    assert spec and spec.loader
+    module = sys.modules[spec.name] = module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module
+
+
 def sample(shape: str, parameters: Sequence[float]) -> tuple[float, NDArray[np.float64]]:
     """A scale s and the set's grades at even steps of x / (|x| + s), from −1 to 1.
 
     That warp fits every number into one table, so a long tail still ranks far-off values.
     """
-    from skfuzzy import membership
-
     scale = max(abs(value) for value in parameters) or 1.0
     warped = np.clip(np.arange(SAMPLES) / (SAMPLES // 2) - 1, -1 + 1e-6, 1 - 1e-6)
     x = scale * warped / (1 - np.abs(warped))
-    function = getattr(membership, shape)
+    function = getattr(_membership(), shape)
     with np.errstate(all="ignore"):
         grades = (
             function(x, parameters) if shape in ("trimf", "trapmf") else function(x, *parameters)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ato.planning.kernels import Array
-from ato.planning.planner import Plan
+from ato.planning.plan import Plan
 from ato.signals import notch_label
 from ato.units import KMH, KN, KWH, PERMIL
 from hil.display.pages import style

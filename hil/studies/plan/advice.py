@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from ato.planning.kernels import Array
-from ato.planning.planner import Plan
+from ato.planning.plan import Plan
 from ato.planning.vehicle import Vehicle
 from ato.signals import notch_label
 from ato.units import KMH

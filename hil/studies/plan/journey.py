@@ -9,8 +9,8 @@ import numpy as np
 from ato.files import load_route
 from ato.files.timetable import load_timetable
 from ato.files.vehicle import load_vehicle
-from ato.planning.grid import Stretch
-from ato.planning.planner import Plan, Planner
+from ato.planning.plan import Plan, Stretch
+from ato.planning.planner import Planner
 from ato.planning.timetable import plan_timetable
 from ato.planning.timetable_calls import Timetable
 from ato.planning.vehicle import Vehicle

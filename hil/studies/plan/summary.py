@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ato.planning.planner import Plan
+from ato.planning.plan import Plan
 from ato.units import KMH, KN, KWH
 from hil.studies.plan.advice import advise, speed_at, speed_range, time_at
 from hil.studies.plan.journey import Journey, Leg

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import ato
-from ato.planning.grid import Stretch
+from ato.planning.plan import Stretch
 from ato.planning.planner import Planner
 from ato.planning.vehicle import vehicle_of
 from ato.route import Gradient
