@@ -1,7 +1,8 @@
 """One way to compile a hot loop: at import, for one signature, cached, without fastmath.
 
 Numba's cache does not notice an edit to a callee or a constant in another file. So a kernel's cache
-files are named after the sources of the other files of kernels that its own imports from.
+files are named after the numbers that its own file imports, and the sources of the other files of
+kernels that it imports from.
 """
 
 import inspect
@@ -27,9 +28,9 @@ def _stamp_of_imports(function: Any) -> int:
         each.__name__ if inspect.ismodule(each) else getattr(each, "__module__", "")
         for each in used
     }
-    stamp = crc32(
-        repr([_stamps[name] for name in sorted(_stamps) if name in names - {own}]).encode()
-    )
+    sources = [_stamps[name] for name in sorted(_stamps) if name in names - {own}]
+    constants = [each for each in used if isinstance(each, int | float)]
+    stamp = crc32(repr((sources, constants)).encode())
     if own not in _stamps:
         _stamps[own] = crc32(inspect.getsource(import_module(own)).encode(), stamp)
     return stamp

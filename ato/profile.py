@@ -1,4 +1,4 @@
-"""The route as a train of a given length feels it."""
+"""The route's gradients, curves and limits as they act on a train of a given length."""
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 from ato.route import Route
 from ato.signals import TemporaryLimit
-from ato.train import SLOWEST_DEAD_TIME, SLOWEST_LAG, WEAKEST_BRAKE, Train
+from ato.train import ADHESION_DECAY, SLOWEST_DEAD_TIME, SLOWEST_LAG, WEAKEST_BRAKE, Train
 from ato.units import G
 
 _FAR = 1e9
 # No braking curve is flatter than this, even on a hill that the brake barely holds.
 _LEAST_DECELERATION = 0.02
-# What a sliding train gets from leaves on the rail, at rest, and how that falls with speed.
-_SLIDING_BRAKE, _SLIDING_FALL = 0.7, 0.04
+# What a sliding train gets from leaves on the rail, at rest.
+_SLIDING_BRAKE = 0.7
 
 
 def weakest_brake(train: Train) -> float:
@@ -22,8 +22,8 @@ def weakest_brake(train: Train) -> float:
     return WEAKEST_BRAKE * train.brake.rates[-1]
 
 
-def on_fall(rate: float, fall: float) -> float:
-    return max(rate - fall, _LEAST_DECELERATION)
+def net_deceleration(rate: float, downhill_acceleration: float) -> float:
+    return max(rate - downhill_acceleration, _LEAST_DECELERATION)
 
 
 def slowest_response(train: Train) -> float:
@@ -36,7 +36,7 @@ class Restriction(NamedTuple):
     start: float
     end: float
     speed: float
-    fall: float
+    downhill_acceleration: float
     """The most that gravity helps the train along while it brakes towards `start`, in m/s²."""
 
 
@@ -96,11 +96,11 @@ class Profile:
         self.low_adhesion, self.weakest_brake = low_adhesion, weakest_brake(self._train)
         if low_adhesion:
             # Over a stop's distance, the mean speed is two thirds of the first.
-            sliding = _SLIDING_BRAKE / (1 + _SLIDING_FALL * self.top_speed * 2 / 3)
+            sliding = _SLIDING_BRAKE / (1 + ADHESION_DECAY * self.top_speed * 2 / 3)
             self.weakest_brake = min(self.weakest_brake, sliding)
         self.reach = self._braking_distance(max(0.0, -min(self.drags)))
         """Nothing further ahead than this can call for the brake."""
-        self._falls = {-_FAR: 0.0}
+        self._downhill_at = {-_FAR: 0.0}
         self.impose(self.temporary)
 
     def drag(self, x: float) -> tuple[float, float]:
@@ -109,17 +109,17 @@ class Profile:
         change = (self.drags[i] - self.drags[i - 1]) / (self.corners[i] - self.corners[i - 1])
         return self.drags[i] + change * (x - self.corners[i]), change
 
-    def fall_before(self, x: float) -> float:
-        """The steepest fall, in m/s², within braking distance before x."""
+    def downhill_before(self, x: float) -> float:
+        """The greatest downhill acceleration, in m/s², within braking distance before x."""
         # A hill further back than the distance it would need itself does not matter.
-        return self.steepest_fall(
-            x - self._braking_distance(self.steepest_fall(x - self.reach, x)), x
+        return self.steepest_downhill(
+            x - self._braking_distance(self.steepest_downhill(x - self.reach, x)), x
         )
 
-    def fall_towards(self, end: float, front: float, lead: float) -> float:
-        """The mean fall from here to an end of authority, or from `lead` metres on if that is more.
+    def mean_downhill(self, end: float, front: float, lead: float) -> float:
+        """The mean downhill acceleration to an end of authority, or from `lead` metres on if more.
 
-        A stop is a balance of energy, so the mean is enough. Unlike the steepest fall, it lets
+        A stop is a balance of energy, so the mean is enough. Unlike the steepest slope, it lets
         no extension of the authority lower the curve.
         """
         end = min(max(end, front + 1), front + 10 * self.reach)
@@ -132,16 +132,16 @@ class Profile:
         i = min(max(bisect_right(self.corners, x) - 1, 1), len(self.corners) - 2)
         return self._work[i] + (x - self.corners[i]) * (self.drags[i] + self.drag(x)[0]) / 2
 
-    def assured_deceleration(self, fall: float) -> float:
-        return on_fall(self.weakest_brake, fall)
+    def assured_deceleration(self, downhill_acceleration: float) -> float:
+        return net_deceleration(self.weakest_brake, downhill_acceleration)
 
-    def steepest_fall(self, start: float, end: float) -> float:
+    def steepest_downhill(self, start: float, end: float) -> float:
         inside = self.drags[bisect_left(self.corners, start) : bisect_right(self.corners, end)]
         return max(0.0, -min(self.drag(start)[0], self.drag(end)[0], *inside))
 
-    def _braking_distance(self, fall: float) -> float:
+    def _braking_distance(self, downhill_acceleration: float) -> float:
         speed = 1.1 * self.top_speed
-        rate = max(self.assured_deceleration(fall) / 2, _LEAST_DECELERATION)
+        rate = max(self.assured_deceleration(downhill_acceleration) / 2, _LEAST_DECELERATION)
         return speed * speed / (2 * rate) + speed * (self.slowest_response + 1)
 
     def impose(self, temporary: Sequence[TemporaryLimit]) -> None:
@@ -155,11 +155,11 @@ class Profile:
             if not merged or speed != merged[-1][1]:
                 merged.append((x, speed))
         for start, _ in merged:
-            if start not in self._falls:
-                self._falls[start] = self.fall_before(start)
-        self._falls = {start: self._falls[start] for start, _ in merged}
+            if start not in self._downhill_at:
+                self._downhill_at[start] = self.downhill_before(start)
+        self._downhill_at = {start: self._downhill_at[start] for start, _ in merged}
         self.restriction_ends = [start + self._length for start, _ in merged[1:]] + [_FAR]
         self.restrictions = [
-            Restriction(start, end, speed, self._falls[start])
+            Restriction(start, end, speed, self._downhill_at[start])
             for (start, speed), end in zip(merged, self.restriction_ends, strict=True)
         ]

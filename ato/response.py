@@ -1,12 +1,10 @@
-"""How a train's drive and brakes answer a demand, as its data sheet has it.
+"""How a train's drive and brakes respond to a demand, as its data sheet has it.
 
 The estimator and the predictor share these kernels.
 """
 
 from ato.jit import kernel
-
-# Adhesion falls with speed as 1 / (1 + this · v).
-_ADHESION_FALL = 0.04
+from ato.train import ADHESION_DECAY
 
 
 @kernel("f8(f8)")
@@ -16,9 +14,9 @@ def decay(x: float) -> float:
 
 
 @kernel("f8(f8, f8)")
-def strain(effort: float, speed: float) -> float:
+def adhesion_demand(effort: float, speed: float) -> float:
     """The effort at rest that would use as much of the rail's adhesion."""
-    return effort * (1 + _ADHESION_FALL * speed)
+    return effort * (1 + ADHESION_DECAY * speed)
 
 
 @kernel("UniTuple(f8, 2)(f8, f8, f8)")

@@ -153,7 +153,7 @@ class Reason:
 
 @dataclass(frozen=True, slots=True)
 class Estimate:
-    """What the controller believes. None of it is the true state."""
+    """What the controller estimates. None of it is the true state."""
 
     position: float
     uncertainty: float

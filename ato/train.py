@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from functools import lru_cache
 
-# How far a real train may stray from its data sheet in the directions that matter for safety.
+# How far a real train may differ from its data sheet in the directions that matter for safety.
 WEAKEST_BRAKE = 0.7 * 0.96
 STRONGEST_BRAKE = 1.3 * 1.04
 SLOWEST_DEAD_TIME = 4 / 3
@@ -11,6 +11,10 @@ SLOWEST_LAG = 1.25
 HEAVIEST_LOAD = 1.25
 HIGHEST_RESISTANCE = 1.3
 WHEEL_TOLERANCE = 0.02
+BRAKE_FADE = 0.1
+"""The share of its force that a brake may lose towards standstill."""
+ADHESION_DECAY = 0.04
+"""In s/m: adhesion falls with speed as 1 / (1 + this · v)."""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -66,7 +70,7 @@ class Brake:
     blending: Blending | None = None
 
     def release_time(self, notch: int) -> float:
-        """How long a notch, counted from 1, takes to let go."""
+        """How long a notch, counted from 1, takes to release."""
         lags = 2 * self.rates[notch - 1] / self.emergency_rate if self.ramps else 2.4
         return self.dead_time + lags * max(self.lag, self.release_lag)
 

@@ -1,4 +1,4 @@
-"""Faults that strike the train during a run. The controller is told of none of them."""
+"""Faults that are injected into the train during a run. The controller is told of none of them."""
 
 import math
 import random
@@ -93,7 +93,7 @@ class FaultyPlant:
     def advance(self, periods: int = 1) -> Truth:
         jerk = 0.0
         for _ in range(periods):
-            self._strike(self._truth.t + 1e-9, self._truth.position)
+            self._activate(self._truth.t + 1e-9, self._truth.position)
             self._acting = self._wanted if self._stuck is None else self._stuck
             # The emergency brake has a wire of its own, and cuts traction.
             self._plant.command(self._acting, self._emergency)
@@ -115,7 +115,7 @@ class FaultyPlant:
             self._edge = sensors.pulse_t
         return replace(sensors, pulses=self._counted, pulse_t=self._edge)
 
-    def _strike(self, t: float, position: float) -> None:
+    def _activate(self, t: float, position: float) -> None:
         come = [each for each in self._waiting if t >= each.time and position >= each.position]
         active = [(end, onset) for end, onset in self._active if t < end]
         if not come and len(active) == len(self._active):

@@ -12,7 +12,7 @@ from ato.train import Train
 from ato.units import G
 from plant import physics
 from plant.stray import Fade, Stray
-from plant.track import Array, felt_track
+from plant.track import Array, mean_track
 from plant.truth import Coupler, Truth
 
 if TYPE_CHECKING:
@@ -34,7 +34,7 @@ class Plant:
             raise InputError(f"the period must be above 0 s, not {period}")
         self._stray = stray
         self._parameters = _parameters(train, route, stray, period)
-        self._track = felt_track(route, train.length)
+        self._track = mean_track(route, train.length)
 
         self._demands = {0: (0.0, 0.0)}
         for notch, share in enumerate(train.traction.shares, 1):

@@ -133,7 +133,7 @@ def advance(
 
         # Forces are taken at the middle of the sub-step.
         middle = x + v * step / 2.0
-        pace = abs(v + s[ACCELERATION] * step / 2.0)
+        mid_speed = abs(v + s[ACCELERATION] * step / 2.0)
         while row < len(track) - 2 and middle >= track[row + 1, 0]:
             row += 1
         while row > 0 and middle < track[row, 0]:
@@ -141,10 +141,15 @@ def advance(
         along = (middle - track[row, 0]) / (track[row + 1, 0] - track[row, 0])
         slope = track[row, 1] + along * (track[row + 1, 1] - track[row, 1])
         curvature = track[row, 2] + along * (track[row + 1, 2] - track[row, 2])
-        pull = power * min(p[MAX_PULL], p[MAX_POWER] / max(pace, 1e-9))
-        brake *= 1.0 + p[FRICTION] * _fade(pace / p[FADE_SPEED], p[FADE])
+        pull = power * min(p[MAX_PULL], p[MAX_POWER] / max(mid_speed, 1e-9))
+        brake *= 1.0 + p[FRICTION] * _fade(mid_speed / p[FADE_SPEED], p[FADE])
         drive = pull - p[GRAVITY] * slope
-        hold = brake + p[DRAG_0] + pace * (p[DRAG_1] + pace * p[DRAG_2]) + p[CURVE_DRAG] * curvature
+        hold = (
+            brake
+            + p[DRAG_0]
+            + mid_speed * (p[DRAG_1] + mid_speed * p[DRAG_2])
+            + p[CURVE_DRAG] * curvature
+        )
 
         s[COUNT] += 1.0
         if v == 0.0 and abs(drive) <= hold:
@@ -174,7 +179,7 @@ def advance(
                 s[JERK] = max(s[JERK], abs(way * gain - before))
 
         if way > 0.0:
-            regen = min(brake, p[REGEN_PULL], p[REGEN_POWER] / max(pace, 1e-9))
+            regen = min(brake, p[REGEN_PULL], p[REGEN_POWER] / max(mid_speed, 1e-9))
             s[ENERGY] += moved * (pull * p[DRAWN_PER_WORK] - regen * p[RETURNED_PER_WORK])
             passed = int(s[MARKERS_PASSED])
             while passed < len(markers) and markers[passed, 0] <= s[POSITION]:

@@ -1,4 +1,4 @@
-"""The route as the whole train feels it: gradient and curvature averaged over its length."""
+"""The route's gradient and curvature, averaged over the train's length."""
 
 import math
 from collections.abc import Sequence
@@ -18,7 +18,7 @@ def curve_speed(radius: float, cant: float = 0.150, unbalanced: float = 0.7) -> 
     return math.sqrt(abs(radius) * (unbalanced + _BALANCED_PER_CANT * cant))
 
 
-def felt_track(route: Route, length: float) -> Array:
+def mean_track(route: Route, length: float) -> Array:
     """Rows of front position, mean slope and mean curvature, exactly linear between rows."""
     slopes = [(gradient.position, gradient.slope) for gradient in route.gradients]
     curves = [(curve.position, curve.curvature) for curve in route.curves]

@@ -1,6 +1,6 @@
 """The speed that a driver stays under: the limits, the authority, and the curves down to them.
 
-`restrictions` holds rows of (start, end, speed, fall, assured deceleration).
+`restrictions` holds rows of (start, end, speed, downhill acceleration, assured deceleration).
 """
 
 from math import sqrt
@@ -14,8 +14,8 @@ from ato.units import KMH
 _CURVE_SHARE = 0.92
 # Predictions are checked every third step, so a limit's end must not fall between two checks.
 _END_DELAY = 3 * p.STEP
-# A train that is too close behind another drops back at this share of its pace, and is in step
-# with it when that pace is this share of its own speed.
+# A train that is too close behind another drops back at this share of that one's speed, and is in
+# step with it when that speed is this share of its own.
 _DROP_BACK, _IN_STEP = 0.95, 0.85
 AUTHORITY_BAND = 2.2
 """A train is taken to run this many band units under the curve of its authority."""
@@ -27,9 +27,9 @@ def band_unit(speed: float) -> float:
 
 
 @kernel("f8(f8, f8, f8)")
-def curve_rate(normal: float, fall: float, assured: float) -> float:
+def curve_rate(normal: float, downhill_acceleration: float, assured: float) -> float:
     """Brake for a limit as for a stop, unless that would cut protection's curve."""
-    return min(_CURVE_SHARE * assured, max(normal - fall, 0.5 * assured))
+    return min(_CURVE_SHARE * assured, max(normal - downhill_acceleration, 0.5 * assured))
 
 
 @kernel("UniTuple(f8, 2)(f8[::1], f8[:, ::1], f8)")
@@ -77,15 +77,17 @@ def stopping_speed(belief: Array, room: float) -> float:
 def ceiling(belief: Array, restrictions: Array, x: float) -> tuple[float, float]:
     """The speed that the driver stays under at x, and where its braking curve ends, or x."""
     lowest, curve_end = line_ceiling(belief, restrictions, x)
-    end, pace = belief[p.AUTHORITY], belief[p.AUTHORITY_PACE]
-    if pace == 0:
+    end, end_speed = belief[p.AUTHORITY], belief[p.AUTHORITY_SPEED]
+    if end_speed == 0:
         allowed = stopping_speed(belief, end - x)
         return (allowed, max(end, x)) if allowed < lowest else (lowest, curve_end)
     # An end that is moving on is counted on to do so only beyond the horizon of safety.
     near = belief[p.X] + p.HORIZON * belief[p.V]
-    share = min(pace / max(belief[p.V], 0.1), 1.0)
-    following = stopping_speed(belief, belief[p.PACED_END] + share * (x - near) - x)
-    allowed = min(max(following, _DROP_BACK * pace), stopping_speed(belief, end - min(x, near)))
+    share = min(end_speed / max(belief[p.V], 0.1), 1.0)
+    following = stopping_speed(belief, belief[p.SMOOTHED_END] + share * (x - near) - x)
+    allowed = min(
+        max(following, _DROP_BACK * end_speed), stopping_speed(belief, end - min(x, near))
+    )
     if allowed >= lowest:
         return lowest, curve_end
     return allowed, x if share > _IN_STEP else x + belief[p.REACH]

@@ -10,23 +10,22 @@ from ato.drivers import prediction as p
 from ato.estimation import motion as m
 from ato.estimation.estimator import Estimator
 from ato.profile import Profile
-from ato.train import Train
+from ato.train import BRAKE_FADE, Train
 
 # Speed estimates are never perfect, and a limit is broken by any excess at all.
 _SPEED_ALLOWANCE = 0.003
-_GRIP_IN_HAND = 0.85
-_FADE = 0.1
-# A train that follows another sinks this many band units under its curve as it coasts.
+_USABLE_ADHESION = 0.85
+# A train that follows another drops this many band units under its curve as it coasts.
 _FOLLOWING_BAND = 8.0
 
 
-class Lead(NamedTuple):
+class AuthorityLimit(NamedTuple):
     """What the movement authority leaves the driver."""
 
     curve_end: float = inf
-    paced_end: float = inf
+    smoothed_end: float = inf
     """What a following train keeps its distance from. It moves evenly where the end steps."""
-    pace: float = 0.0
+    end_speed: float = 0.0
     """How fast the end is moving on, or 0 if it cannot be counted on to."""
 
 
@@ -57,16 +56,21 @@ class Predictor:
         self.brake_strength = 1.0
         self._notch = 0
         self.lowest, self.highest = -train.brake_notches, train.power_notches
-        """The notches that the rail will take."""
+        """The notches that adhesion allows."""
         self._usable_braking = inf
 
     def read_restrictions(self) -> None:
         profile = self.profile
         self.restrictions = np.array(
-            [(*r, profile.assured_deceleration(r.fall)) for r in profile.restrictions]
+            [
+                (*r, profile.assured_deceleration(r.downhill_acceleration))
+                for r in profile.restrictions
+            ]
         )
 
-    def refresh(self, notch: int, lead: Lead, fall: float, covers_stop: bool) -> None:
+    def refresh(
+        self, notch: int, authority: AuthorityLimit, downhill_acceleration: float, covers_stop: bool
+    ) -> None:
         estimator, sheet = self.estimator, self._sheet
         state, odometry = estimator.state, estimator.odometry
         scale = odometry.scale
@@ -78,21 +82,21 @@ class Predictor:
             if abs(state[m.ACTING_BRAKE] - brake_now) < 1e-6:
                 error = state[m.NOTCH_ERROR]
         self.brake_strength = brake
-        if estimator.grip.poor or self._usable_braking < inf:
-            self._allow_for_grip(brake, traction, state[m.SPEED])
+        if estimator.adhesion.poor or self._usable_braking < inf:
+            self._limit_to_adhesion(brake, traction, state[m.SPEED])
         # What has been learnt about the acting notch says nothing of the others.
         old = self._notch + self.coast_row
         self.demands[old, 0] = self._demands[old][0]
         self.demands[notch + self.coast_row, 0] = brake_now = brake_now * (1 + error)
         self._notch = notch
         normal = rate = min(self._normal_rate * brake, self._usable_braking)
-        if lead.curve_end < inf:
+        if authority.curve_end < inf:
             # An end beyond the station will not be braked for, so only protection's curve counts.
-            assured = self.profile.assured_deceleration(fall)
-            rate = c.curve_rate(inf if covers_stop else normal, fall, assured)
+            assured = self.profile.assured_deceleration(downhill_acceleration)
+            rate = c.curve_rate(inf if covers_stop else normal, downhill_acceleration, assured)
             if self.profile.low_adhesion:
-                # With so little left over the fall, the brake's fade counts for much more.
-                rate = max(min(rate, assured - _FADE * self.profile.weakest_brake), rate / 2)
+                # With so little left over the gradient, the brake's fade counts for much more.
+                rate = max(min(rate, assured - BRAKE_FADE * self.profile.weakest_brake), rate / 2)
         self.belief[: p.TRACTION_RAMP] = (
             odometry.position,
             state[m.SPEED] * scale,
@@ -119,7 +123,7 @@ class Predictor:
             normal,
             self._curve_delay,
             self.profile.reach,
-            *lead,
+            *authority,
             rate,
             state[m.ACCELERATION] * scale,
         )
@@ -144,18 +148,18 @@ class Predictor:
         if error:
             self.pipeline[0] *= 1 + error
 
-    def _allow_for_grip(self, brake: float, traction: float, speed: float) -> None:
-        grip, coast = self.estimator.grip, self.coast_row
-        braking, pulling = grip.braking(speed), grip.pulling(speed)
+    def _limit_to_adhesion(self, brake: float, traction: float, speed: float) -> None:
+        adhesion, coast = self.estimator.adhesion, self.coast_row
+        braking, pulling = adhesion.braking(speed), adhesion.pulling(speed)
         sheet, shares = self.estimator.sheet, self._demands[coast + 1 :]
         pulls = [traction * m.rated_pull(sheet, share, speed) for _, share in shares]
         # Stalling on a hill is no safer than slipping.
         pulling = max(pulling, self.estimator.drag + pulls[-1] / len(pulls) + 0.1)
-        # Once the wheel grips, the brake may try for more: the slippery stretch may be behind.
-        most = braking if grip.easing_brake else inf
+        # Once adhesion returns, the brake may try for more: the slippery stretch may be behind.
+        most = braking if adhesion.easing_brake else inf
         self.lowest = -max(sum(rate * brake <= most for rate, _ in self._demands[:coast]), 1)
         self.highest = max(sum(pull <= pulling for pull in pulls), 1)
-        self._usable_braking = _GRIP_IN_HAND * braking
+        self._usable_braking = _USABLE_ADHESION * braking
 
     def planned_brake(self, normal: int) -> int:
         """The notch to plan a stop for: the normal one, or less where the rail leaves no margin."""
@@ -165,15 +169,15 @@ class Predictor:
         return normal
 
     def stopping_place(
-        self, notch: int, target: float, doubt: float = 0.0, wait: float = 0.0
+        self, notch: int, target: float, brake_uncertainty: float = 0.0, wait: float = 0.0
     ) -> float:
-        """Where the notch, taken `wait` from now and weaker by `doubt`, stops the train."""
+        """Where the notch, taken `wait` from now and weaker by that share, stops the train."""
         row = notch + self.coast_row
         return p.stopping_place(
             self.belief,
             self.pipeline,
             self.track,
-            self.demands.item(row, 0) * (1 - doubt),
+            self.demands.item(row, 0) * (1 - brake_uncertainty),
             self.demands.item(row, 1),
             wait,
             target,

@@ -9,8 +9,8 @@ from dataclasses import replace
 from math import inf, sqrt
 
 from ato.drivers import ceiling as c
+from ato.drivers import outcomes as o
 from ato.drivers import prediction as p
-from ato.drivers import survey as s
 from ato.drivers.base import View
 from ato.drivers.predictor import Predictor
 from ato.estimation import motion as m
@@ -130,10 +130,10 @@ class Timekeeper:
         _, energy, to_go, leverage = schedule.at(view.position)
         slack = due - view.t - _STOP_ALLOWANCE
         self._delay_now = to_go - slack + leverage * (energy - view.speed * view.speed / 2)
-        near = view.position + (view.speed + view.estimate.acceleration) * s.TRACING_TIME
+        near = view.position + (view.speed + view.estimate.acceleration) * o.TRACING_TIME
         i, self._energy, to_go, self._leverage = schedule.at(near)
         self._weight = 1 / max(1.0, to_go / _NEAR_TIME)
-        self._lateness = to_go + s.TRACING_TIME - slack
+        self._lateness = to_go + o.TRACING_TIME - slack
         effort, following = (
             schedule.efforts[i],
             schedule.efforts[min(i + 1, len(schedule.efforts) - 1)],

@@ -1,4 +1,4 @@
-"""Feeds the motion filter and the odometry from the sensors, and says what they believe."""
+"""Feeds the motion filter and the odometry from the sensors, and gives their estimate."""
 
 from collections import deque
 from math import sqrt
@@ -7,13 +7,13 @@ import numpy as np
 
 from ato.estimation import motion as m
 from ato.estimation import priors
-from ato.estimation.gauge import Gauge
-from ato.estimation.grip import Grip
-from ato.estimation.loose_wheel import LooseWheel
+from ato.estimation.adhesion import AdhesionMonitor
+from ato.estimation.load_and_brake import LoadAndBrake
 from ato.estimation.odometry import Odometry
-from ato.estimation.strengths import Strengths
+from ato.estimation.quantised_speed import QuantisedSpeed
+from ato.estimation.slip_slide import SlipSlideCompensator
 from ato.profile import Profile
-from ato.response import strain
+from ato.response import adhesion_demand
 from ato.route import Route
 from ato.signals import Estimate, Fault, Marker, Sensors
 from ato.train import Train
@@ -22,16 +22,16 @@ _HISTORY = 256
 _LONGEST_STEP = 0.11
 # No train slows faster than this, so a wheel that seems to has lost its tachometer.
 _HARDEST_STOP = 3.0
-_LEAST_GRIP = 0.7
+_LEAST_TRAVEL_SHARE = 0.7
 _EDGE_TIME_SD = 0.0004
 _TOOTH_SD = 0.001
 _AT_REST = 0.02
 _SETTLE_TIME = 0.5
 # How far back a marker's time can be matched to the wheel's travel.
-_TRAIL_TIME = 2.0
-# On a poor rail, the most that a gripping wheel creeps: a share of its travel for each m/s².
+_RECENT_TIME = 2.0
+# On a poor rail, the most that a rolling wheel creeps: a share of its travel for each m/s².
 _CREEP = 0.025
-# How far the acceleration may be out while the wheel is loose.
+# How far the acceleration may be out while the wheel slips or slides.
 _UNSEEN_ACCELERATION = 1.0
 
 
@@ -57,8 +57,8 @@ class Estimator:
         """Time since the tachometer last showed movement."""
         self.tachometer_dead = False
         self.has_edges = False
-        self.trail: deque[tuple[float, float, float, float]] = deque(
-            [(0.0, 0.0, 0.0, 0.0)], maxlen=int(_TRAIL_TIME / period) + 2
+        self.recent_motion: deque[tuple[float, float, float, float]] = deque(
+            [(0.0, 0.0, 0.0, 0.0)], maxlen=int(_RECENT_TIME / period) + 2
         )
         """Recent (time, travel, speed, acceleration), in tachometer metres."""
         self._first_pulse: int | None = None
@@ -66,13 +66,15 @@ class Estimator:
         self._moved_at = self._measured_at = self._rolling_at = -1e9
         self._speed_then = 0.0
         self._departing = False
-        self._dial = Gauge()
+        self._speed_signal = QuantisedSpeed()
         self._last_marker: Marker | None = None
-        self.grip = Grip()
+        self.adhesion = AdhesionMonitor()
         self._creeps = False
-        self._wheel = LooseWheel(self._x, self._cov, self.grip, self._pitch, period)
-        self._strengths = Strengths(train, self._x, self._cov)
-        self._rebase = self._strain = self._unexplained = 0.0
+        self._slip_slide = SlipSlideCompensator(
+            self._x, self._cov, self.adhesion, self._pitch, period
+        )
+        self._load_and_brake = LoadAndBrake(train, self._x, self._cov)
+        self._rebase = self._adhesion_demand = self._unexplained = 0.0
 
     def applied(self, notch: int, emergency: bool) -> None:
         """Note the notch that acts on the train from now on."""
@@ -97,48 +99,50 @@ class Estimator:
         before = self.state[m.TRAVEL]
         self._advance(now)
         effort, expected_travel, expected_speed = self._effort(), x.item(m.TRAVEL), x.item(m.SPEED)
-        self._strain = strain(effort, expected_speed)
-        self._rebase -= odometry.creep(self._strain) * (expected_travel - before)
-        trusted = self.grip.lost is None
+        self._adhesion_demand = adhesion_demand(effort, expected_speed)
+        self._rebase -= odometry.creep(self._adhesion_demand) * (expected_travel - before)
+        trusted = self.adhesion.lost is None
         if sensors is not None:
             age = now - (sensors.t - origin)
-            self.grip.commanded_low = sensors.low_adhesion
+            self.adhesion.commanded_low = sensors.low_adhesion
             if sensors.load is not None and self.standstill:
-                self._strengths.weigh(sensors.load)
+                self._load_and_brake.apply_load(sensors.load)
             if sensors.pulses is not None:
                 edge = None if sensors.pulse_t is None else now - (sensors.pulse_t - origin)
                 self._count(sensors.pulses, age, edge)
             elif sensors.speed is not None:
-                self._gauge(abs(sensors.speed), age)
+                self._observe_speed(abs(sensors.speed), age)
         self.state = state = x.tolist()
         travel, speed = state[m.TRAVEL], state[m.SPEED]
         if self._moved_at == now:
             self._speed_then = speed
-        self.trail.append((now, travel, speed, state[m.ACCELERATION]))
-        if not trusted or self.grip.lost:
+        self.recent_motion.append((now, travel, speed, state[m.ACCELERATION]))
+        if not trusted or self.adhesion.lost:
             expected_travel, expected_speed = travel, speed
-        self._wheel.note(now, travel - expected_travel, speed - expected_speed, effort, state)
+        self._slip_slide.record_correction(
+            now, travel - expected_travel, speed - expected_speed, effort, state
+        )
         found = [
-            odometry.advance(travel - before, self._strain),
-            self.grip.lost,
-            self._strengths.judge_brake(state),
+            odometry.advance(travel - before, self._adhesion_demand),
+            self.adhesion.lost,
+            self._load_and_brake.check_brake(state),
         ]
         maybe_slipping = effort > 0 and state[m.TRACTION] < m.LEAST_TRACTION
-        if self.grip.lost:
-            unseen = _UNSEEN_ACCELERATION * (now - self._wheel.caught_at)
+        if self.adhesion.lost:
+            unseen = _UNSEEN_ACCELERATION * (now - self._slip_slide.recovered_at)
             odometry.widen((unseen + 2 * _CREEP * speed + 0.1) * self._period)
-        elif self._creeps or self.grip.poor or maybe_slipping:
+        elif self._creeps or self.adhesion.poor or maybe_slipping:
             odometry.widen(_CREEP * abs(effort * (travel - before)))
         if self.tachometer_dead:
             odometry.widen(0.5 * abs(travel - before))
         if sensors is not None:
             for marker in dict.fromkeys(sensors.markers):
                 if marker.t is None or marker != self._last_marker:
-                    found.append(self._fix(marker, sensors.t - origin, origin))
+                    found.append(self._observe_marker(marker, sensors.t - origin, origin))
                 self._last_marker = marker
             self._measured_at = sensors.t - origin
         self._creeps = self._creeps or Fault.POSITION_JUMP in found
-        self._judge_standstill(speed)
+        self._detect_standstill(speed)
         if self._departing and state[m.BRAKING] < 0.005:
             self._departing = False
         return [fault for fault in found if fault is not None]
@@ -168,7 +172,7 @@ class Estimator:
             scale,
         )
 
-    def spread(self, index: int) -> float:
+    def std_dev(self, index: int) -> float:
         """The standard deviation of one part of the state."""
         return sqrt(max(self._cov.item(index, index), 0.0))
 
@@ -187,7 +191,7 @@ class Estimator:
         for i in range(steps):
             ahead = self.state[m.SPEED] * dt * (i + 0.5)
             self.drag, change = self._profile.drag(odometry.position + ahead)
-            # An unsure position on a changing gradient is an unsure force.
+            # An uncertain position on a changing gradient is an uncertain force.
             drag_sd = abs(change) * (odometry.uncertainty / 2 + 2)
             m.advance(
                 self._x,
@@ -211,7 +215,7 @@ class Estimator:
         ):
             # The count starts afresh from the dead-reckoned travel.
             self._pulses, self._rebase = round(self._x.item(m.TRAVEL) / pitch), 0.0
-            self._wheel.restart()
+            self._slip_slide.restart()
             self._first_pulse = pulses - self._pulses
             if self.tachometer_dead or speed > 0:
                 self.tachometer_dead, self._moved_at = False, self.now
@@ -225,19 +229,19 @@ class Estimator:
         gained, interval = (count - self._pulses) * pitch, self.now - age - self._measured_at
         self.counted += abs(gained)
         self._pulses = count
-        if gained + 2 * pitch < _LEAST_GRIP * speed * interval and not self.grip.lost:
-            # It has died within the cycle, or is losing pulses. That is not the train slowing.
+        if gained + 2 * pitch < _LEAST_TRAVEL_SHARE * speed * interval and not self.adhesion.lost:
+            # It has failed within the cycle, or is losing pulses. That is not the train slowing.
             self.tachometer_dead = True
             return
         self._moved_at = self.now
         self._break_away(speed, gained)
         self.has_edges = edge_age is not None and age - 0.002 <= edge_age <= age + interval + 0.002
         since = edge_age if edge_age is not None and self.has_edges else age
-        if self._wheel.watch(self.now, count, since, self.has_edges, self._effort()):
+        if self._slip_slide.update(self.now, count, since, self.has_edges, self._effort()):
             # The count goes on from the travel that the model has made.
             self._rebase += self._x.item(m.TRAVEL) - since * self._x.item(m.SPEED) - edge
             return
-        if self.grip.lost:
+        if self.adhesion.lost:
             return
         if edge_age is not None and self.has_edges:
             late = speed * _EDGE_TIME_SD
@@ -247,7 +251,7 @@ class Estimator:
             self._observe_travel(edge + beyond / 2, age, beyond * beyond / 12)
 
     def _break_away(self, speed: float, gained: float) -> None:
-        """A train that moves while the model still holds it has a brake that let go sooner."""
+        """A train that moves while the model still holds it has a brake that released sooner."""
         x = self._x
         self._unexplained = self._unexplained + gained if speed == 0 and self._departing else 0.0
         if self._unexplained:
@@ -269,7 +273,7 @@ class Estimator:
         certain = self._speed_then * self._speed_then / (2 * _HARDEST_STOP) > 2 * self._pitch
         overdue = self._x.item(m.TRAVEL) - self._x.item(m.SPEED) * age - next_edge
         # At speed, silence is about to be called a fault, and must not be read as slowing down.
-        if overdue > 0 and not certain and not self.grip.lost:
+        if overdue > 0 and not certain and not self.adhesion.lost:
             self._observe_travel(next_edge, age, 0.01 * self._pitch * self._pitch)
 
     def _observe_travel(self, travel: float, age: float, variance: float) -> None:
@@ -277,10 +281,10 @@ class Estimator:
         then = x.item(m.TRAVEL) - age * (x.item(m.SPEED) - age * x.item(m.ACCELERATION) / 2)
         m.observe(x, self._cov, self._bounds, 1.0, -age, travel - then, variance)
 
-    def _gauge(self, speed: float, age: float) -> None:
+    def _observe_speed(self, speed: float, age: float) -> None:
         silence = self.now - self._moved_at
         if speed < _AT_REST:
-            if self._speed_then - _HARDEST_STOP * silence > 0.5 + self._dial.step:
+            if self._speed_then - _HARDEST_STOP * silence > 0.5 + self._speed_signal.step:
                 self.tachometer_dead = True
             if self.tachometer_dead:
                 return
@@ -291,49 +295,49 @@ class Estimator:
         x = self._x
         acceleration, interval = x.item(m.ACCELERATION), self.now - age - self._measured_at
         expected = x.item(m.SPEED) - age * acceleration
-        found = self._dial.read(speed, expected, acceleration * min(interval, 1.0))
+        found = self._speed_signal.read(speed, expected, acceleration * min(interval, 1.0))
         if found is not None:
-            error = found[0] * (1 - self.odometry.creep(self._strain)) - expected
+            error = found[0] * (1 - self.odometry.creep(self._adhesion_demand)) - expected
             m.observe(x, self._cov, self._bounds, 0.0, 1.0, error, found[1])
-        if self._dial.coarse and speed > 0:
-            self.odometry.widen(self._dial.step / 2 * min(interval, 1.0))
+        if self._speed_signal.coarse and speed > 0:
+            self.odometry.widen(self._speed_signal.step / 2 * min(interval, 1.0))
 
-    def _fix(self, marker: Marker, sampled: float, origin: float) -> Fault | None:
+    def _observe_marker(self, marker: Marker, sampled: float, origin: float) -> Fault | None:
         speed = self.state[m.SPEED]
         if marker.t is None:
-            window = min(sampled - self._measured_at, _TRAIL_TIME)
+            window = min(sampled - self._measured_at, _RECENT_TIME)
             passed, timing_sd, stretch = sampled - window / 2, 0.0, speed * window
         else:
             stretch = 0.0
             passed, timing_sd = marker.t - origin, speed * _EDGE_TIME_SD
         if not self.has_edges:
             timing_sd = sqrt(timing_sd * timing_sd + 0.03 * self._pitch * self._pitch)
-        then = self.trail[-1]
-        for entry in reversed(self.trail):
+        then = self.recent_motion[-1]
+        for entry in reversed(self.recent_motion):
             if entry[0] < passed:
                 break
             then = entry
         time, travel, speed, acceleration = then
         age = time - passed
         since = self.state[m.TRAVEL] - travel + age * (speed - age * acceleration / 2)
-        scale, creep = self.odometry.scale, self.odometry.creep(self._strain)
+        scale, creep = self.odometry.scale, self.odometry.creep(self._adhesion_demand)
         before = self.odometry.braking_creep[0]
         fault = self.odometry.fix(marker.position, since, timing_sd, stretch)
         if fault is not Fault.MARKER_UNEXPECTED:
-            self._wheel.fixed_at = passed
+            self._slip_slide.fixed_at = passed
         after, variance = self.odometry.braking_creep
         m.revise_creep(self._x, self._cov, self._bounds, after - before, variance)
-        self._x[m.SPEED] *= 1 + creep - self.odometry.creep(self._strain)
+        self._x[m.SPEED] *= 1 + creep - self.odometry.creep(self._adhesion_demand)
         self.state[m.SPEED :] = self._x[m.SPEED :].tolist()
         # What was learnt as a share of gravity holds for the old scale only.
         shift = self.drag * (1 / scale - 1 / self.odometry.scale)
         self._cov[m.DISTURBANCE, m.DISTURBANCE] += shift * shift
         return fault
 
-    def _judge_standstill(self, speed: float) -> None:
+    def _detect_standstill(self, speed: float) -> None:
         self.silent_for = self.now - self._moved_at
         if speed == 0 and self.silent_for > _SETTLE_TIME:
-            self.grip.lost = None
+            self.adhesion.lost = None
         if speed >= _AT_REST:
             self._rolling_at = self.now
         settle = _SETTLE_TIME
@@ -344,5 +348,5 @@ class Estimator:
         still = self.silent_for > settle and self.now - self._rolling_at > _SETTLE_TIME
         if still and not self.standstill:
             self.odometry.stopped(2 * self._pitch if self.drag > 0 else 0.0)
-            self.grip.stopped()
+            self.adhesion.stopped()
         self.standstill = still

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ato.jit import kernel
-from ato.response import decay, electric_limit, ramp, strain, tractive
+from ato.response import adhesion_demand, decay, electric_limit, ramp, tractive
 
 Array = NDArray[np.float64]
 
@@ -25,7 +25,7 @@ CREEP = 14
 STATES = 15
 # Kept behind the state, but not estimated.
 PULLING, ACCELERATION, ACTING_BRAKE, ACTING_ELECTRIC = 15, 16, 17, 18
-LEAST_ACCELERATION, FREE_ACCELERATION, BIAS, STRAIN = 19, 20, 21, 22
+LEAST_ACCELERATION, FREE_ACCELERATION, BIAS, ADHESION_DEMAND = 19, 20, 21, 22
 SLOTS = 23
 
 # The data sheet, per unit of inertia. What the train does not have is 0.
@@ -33,12 +33,12 @@ FORCE, POWER, R0, R1, R2, TRACTION_DEAD_TIME, TRACTION_LAG = range(7)
 TRACTION_RAMP, BASE_SPEED, STALL_SHARE, BRAKE_RAMP, FULL_SERVICE = range(7, 12)
 ELECTRIC_FORCE, ELECTRIC_POWER, FULL_SPEED, GONE_SPEED, ELECTRIC_LAG = range(12, 17)
 
-# Friction is taken to stray from its high-speed value only below this speed.
+# Friction is taken to differ from its high-speed value only below this speed.
 FRICTION_SPEED = 7.0
 NOTCH_ERROR_SD = 0.025
-_SURPRISE = 5.0
-_LET_GO = 0.04
-_STRAY_FORCE = 0.03
+_INNOVATION_GATE = 5.0
+_BRAKE_RELEASED = 0.04
+_LARGE_DISTURBANCE = 0.03
 # The running mean of the errors, in standard deviations, beyond which the train has changed.
 _BIASED = 1.5
 # No load explains a traction outside these bounds. Motors that slip, unseen, do.
@@ -97,14 +97,14 @@ def rated_pull(sheet: Array, share: float, speed: float) -> float:
 
 
 @kernel("void(f8[:, ::1], i8, f8)")
-def forget(cov: Array, i: int, variance: float) -> None:
+def reset_covariance(cov: Array, i: int, variance: float) -> None:
     cov[i, :] = 0.0
     cov[:, i] = 0.0
     cov[i, i] = variance
 
 
 @kernel("void(f8[:, ::1], f8[:, ::1], f8[:, ::1])")
-def _spread(cov: Array, rows: Array, product: Array) -> None:
+def _propagate_covariance(cov: Array, rows: Array, product: Array) -> None:
     """cov ← F·cov·Fᵀ, where F is the identity but for its first `rows`."""
     for i in range(_MOVING):
         for j in range(STATES):
@@ -144,7 +144,7 @@ def advance(
     x[ACTING_BRAKE] = acting
     if abs(step) > 1e-3:
         x[NOTCH_ERROR] = 0.0
-        forget(cov, NOTCH_ERROR, NOTCH_ERROR_SD * NOTCH_ERROR_SD)
+        reset_covariance(cov, NOTCH_ERROR, NOTCH_ERROR_SD * NOTCH_ERROR_SD)
     wanted = demand * (1 + x[NOTCH_ERROR])
     v = max((x[SPEED] + x[ACCELERATION] * dt / 2) * scale, 0.0)
 
@@ -163,7 +163,7 @@ def advance(
     gap = x[BRAKING] - x[ELECTRIC] - (wanted - asked)
     releasing = gap > 0
     lag = x[LAG] * x[RELEASE] if releasing else x[LAG]
-    rubbed, braking, left, by_delay, by_lag = _respond(
+    friction_effort, braking, left, by_delay, by_lag = _respond(
         x[BRAKING] - x[ELECTRIC], wanted - asked, step - electric_step, dt, lag, sheet[BRAKE_RAMP]
     )
 
@@ -177,14 +177,16 @@ def advance(
     slow = max(0.0, 1 - v / FRICTION_SPEED)
     bow = 4 * slow * (1 - slow)
     friction = 1 + x[FRICTION] * slow + x[FRICTION_BOW] * bow
-    grip = x[BRAKE] * friction
+    brake_gain = x[BRAKE] * friction
     resistance = sheet[R0] + v * (sheet[R1] + v * sheet[R2])
     others = x[RESISTANCE] * resistance + x[DISTURBANCE] + drag / scale
-    a = x[TRACTION] * pull - grip * braking - x[BRAKE] * electric - others
+    a = x[TRACTION] * pull - brake_gain * braking - x[BRAKE] * electric - others
 
-    x[BRAKING], x[ELECTRIC] = rubbed + motors[0], motors[0]
-    strained = strain(grip * rubbed + x[BRAKE] * electric, v) - x[STRAIN]
-    x[STRAIN] += strained
+    x[BRAKING], x[ELECTRIC] = friction_effort + motors[0], motors[0]
+    demand_change = (
+        adhesion_demand(brake_gain * friction_effort + x[BRAKE] * electric, v) - x[ADHESION_DEMAND]
+    )
+    x[ADHESION_DEMAND] += demand_change
     x[FREE_ACCELERATION] = x[TRACTION] * pull - drag / scale
     x[LEAST_ACCELERATION] = 0.7 * pull - 1.6 * (braking + electric) - 1.5 * resistance - drag
     if x[SPEED] + a * dt <= 0:
@@ -192,14 +194,16 @@ def advance(
             x[TRAVEL] -= x[SPEED] * x[SPEED] / (2 * a)
         x[SPEED] = x[ACCELERATION] = 0.0
         # When the train will break away is not known to better than a few tenths of a second.
-        forget(cov, SPEED, 0.05 * 0.05 if departing else 1e-6)
-        forget(cov, BRAKING, 1e-6)
-        forget(cov, ELECTRIC, 0.0)
+        reset_covariance(cov, SPEED, 0.05 * 0.05 if departing else 1e-6)
+        reset_covariance(cov, BRAKING, 1e-6)
+        reset_covariance(cov, ELECTRIC, 0.0)
         cov[TRAVEL, TRAVEL] += 1e-4 * dt if departing else 0.0
         return
     x[TRAVEL] += (x[SPEED] + a * dt / 2) * dt
-    x[SPEED] += a * dt - x[CREEP] * strained * v
-    x[ACCELERATION] = x[TRACTION] * rated_pull(sheet, x[PULLING], v) - grip * rubbed - others
+    x[SPEED] += a * dt - x[CREEP] * demand_change * v
+    x[ACCELERATION] = (
+        x[TRACTION] * rated_pull(sheet, x[PULLING], v) - brake_gain * friction_effort - others
+    )
     x[ACCELERATION] -= x[BRAKE] * (motors[0] if faded == 0 else electric)
 
     # The row of BRAKING holds friction's part alone until the motors' is added to it.
@@ -217,35 +221,37 @@ def advance(
         f[BRAKING, RELEASE] = by_lag * x[LAG] if releasing else 0.0
         unfaded = x[BRAKE] if faded == 0 else 0.0
         for i in range(STATES):
-            f[SPEED, i] = -(grip * f[BRAKING, i] + unfaded * f[ELECTRIC, i]) / 2 * dt
-        f[SPEED, BRAKING] -= grip / 2 * dt
-        f[SPEED, ELECTRIC] -= (unfaded - grip) / 2 * dt
+            f[SPEED, i] = -(brake_gain * f[BRAKING, i] + unfaded * f[ELECTRIC, i]) / 2 * dt
+        f[SPEED, BRAKING] -= brake_gain / 2 * dt
+        f[SPEED, ELECTRIC] -= (unfaded - brake_gain) / 2 * dt
         f[SPEED, BRAKE] = -(friction * braking + electric) * dt
         f[SPEED, FRICTION] = -x[BRAKE] * braking * slow * dt
         f[SPEED, FRICTION_BOW] = -x[BRAKE] * braking * bow * dt
-    # A brake that lets go late would pass for weak traction.
-    f[SPEED, TRACTION] = 0.0 if departing and braking > _LET_GO else pull * dt
+    # A brake that releases late would pass for weak traction.
+    f[SPEED, TRACTION] = 0.0 if departing and braking > _BRAKE_RELEASED else pull * dt
     f[SPEED, RESISTANCE] = -resistance * dt
     f[SPEED, DISTURBANCE] = -dt
-    f[SPEED, CREEP] = -strained * v
+    f[SPEED, CREEP] = -demand_change * v
     for i in range(STATES):
         f[TRAVEL, i] = f[SPEED, i] * dt / 2
         f[BRAKING, i] += f[ELECTRIC, i]
     f[TRAVEL, TRAVEL] = f[SPEED, SPEED] = 1.0
     f[TRAVEL, SPEED] = dt
-    _spread(cov, f, work[_MOVING:])
+    _propagate_covariance(cov, f, work[_MOVING:])
 
     # While an effort builds or fades, its true shape is not the one assumed here.
     erratic = not LEAST_TRACTION < x[TRACTION] < _MOST_TRACTION
-    unsure = (0.6 if erratic else 0.15) * abs(pull_gap) * rated_pull(sheet, 1.0, v) + drag_sd
-    unsure += 0.04 * (abs(gap) + abs(motors[1] - asked) + faded)
+    acceleration_sd = (0.6 if erratic else 0.15) * abs(pull_gap) * rated_pull(
+        sheet, 1.0, v
+    ) + drag_sd
+    acceleration_sd += 0.04 * (abs(gap) + abs(motors[1] - asked) + faded)
     if departing:
-        unsure += 0.5 * braking
-    cov[SPEED, SPEED] += (unsure * unsure + 2e-6) * dt
+        acceleration_sd += 0.5 * braking
+    cov[SPEED, SPEED] += (acceleration_sd * acceleration_sd + 2e-6) * dt
     cov[BRAKING, BRAKING] += 4e-3 * gap * gap * dt
     cov[DISTURBANCE, DISTURBANCE] += (1e-6 + 0.05 * drag_sd * drag_sd) * dt
     # So large a force is more likely left over from a slip or a slide than there to stay.
-    if abs(x[DISTURBANCE]) > _STRAY_FORCE:
+    if abs(x[DISTURBANCE]) > _LARGE_DISTURBANCE:
         cov[DISTURBANCE, DISTURBANCE] += 0.02 * x[DISTURBANCE] * x[DISTURBANCE] * dt
     if demand > 0:
         cov[BRAKE, BRAKE] += 1e-6 * dt
@@ -271,7 +277,7 @@ def observe(
     Returns the squared error in units of its expected variance.
     """
     gain = np.empty(STATES)
-    surprise = 0.0
+    normalised_innovation = 0.0
     total = variance
     for attempt in range(2):
         for i in range(STATES):
@@ -279,15 +285,15 @@ def observe(
         total = gain[TRAVEL] * by_travel + gain[SPEED] * by_speed + variance
         if attempt == 1:
             break
-        surprise = error * error / total
-        if surprise < _SURPRISE * _SURPRISE:
+        normalised_innovation = error * error / total
+        if normalised_innovation < _INNOVATION_GATE * _INNOVATION_GATE:
             break
         # The model has missed something. Follow the wheel.
-        excess = error * error - _SURPRISE * _SURPRISE * total
+        excess = error * error - _INNOVATION_GATE * _INNOVATION_GATE * total
         cov[TRAVEL, TRAVEL] += excess * by_travel
         cov[SPEED, SPEED] += excess * (4.0 if by_travel > 0 else 1.0)
-        blamed = TRACTION if x[PULLING] > 0.1 else DISTURBANCE
-        cov[blamed, blamed] += min(excess * 4, 0.01)
+        widened = TRACTION if x[PULLING] > 0.1 else DISTURBANCE
+        cov[widened, widened] += min(excess * 4, 0.01)
     x[BIAS] += 0.15 * (min(max(error / sqrt(total), -3.0), 3.0) - x[BIAS])
     if abs(x[BIAS]) > _BIASED and x[PULLING] > 0.1:
         cov[TRACTION, TRACTION] += 0.03 * 0.03
@@ -295,7 +301,7 @@ def observe(
         x[i] = min(max(x[i] + gain[i] * error / total, bounds[0, i]), bounds[1, i])
         for j in range(i + 1):
             cov[i, j] = cov[j, i] = cov[i, j] - gain[i] * gain[j] / total
-    return surprise
+    return normalised_innovation
 
 
 @kernel("void(f8[::1], f8[:, ::1], f8[:, ::1], f8, f8)")

@@ -24,13 +24,13 @@ _WHEEL_BOUND = 1.05 * WHEEL_TOLERANCE
 _GATE = 2.0
 _SAME_MARKER = 0.5
 _SLICES = 16
-# Creep is a share of the travel for each m/s² of strain. A dry rail gives about one of these
+# Creep is a share of the travel for each m/s² of adhesion demand. Dry rail gives about one of these
 # standard deviations and a wet one three, under power and under the brake alike.
 _PULLING_SD, _BRAKING_SD, _ALIKE = 0.005, 0.0035, 0.7
 # It changes with the rail, for good and in patches. These are variances, in shares of itself.
-_CREEP_DRIFT, _PATCHINESS = 1.2e-3, 3.0
+_CREEP_DRIFT, _CREEP_NOISE = 1.2e-3, 3.0
 # More is allowed for once the creep is sure: four standard deviations, and this squared, from none.
-_SURE_PATCHINESS, _LEAST_CREEP = 8.0, 1e-6
+_CONFIRMED_CREEP_NOISE, _LEAST_CREEP = 8.0, 1e-6
 # A wheel that creeps more than this is slipping.
 _MOST_CREEP = 0.025
 _UNSEEN_SLIDE, _MOST_UNSEEN = 0.015, 0.2
@@ -41,7 +41,7 @@ _SCALE, _PULLING, _BRAKING = range(3)
 def _within_stretch(error: float, variance: float, stretch: float) -> tuple[float, float]:
     """Mean and variance of a normal error that is known to lie in a stretch around `error`.
 
-    The stretch's sharp ends say more than a normal curve of the same spread would.
+    The stretch's sharp ends say more than a normal curve of the same variance would.
     """
     far = 6 * sqrt(variance)
     low, high = max(error - stretch / 2, -far), min(error + stretch / 2, far)
@@ -69,23 +69,23 @@ class Odometry:
         # The covariance: of the position, of that with the wheel's three figures, and of those.
         self._xx, self._xw = _START_SD * _START_SD, [0.0, 0.0, 0.0]
         self._ww = [[_WHEEL_BOUND * _WHEEL_BOUND / 3, 0.0, 0.0], [0.0] * 3, [0.0] * 3]
-        self.doubt_creep()
+        self.widen_creep()
         self._worst = self.uncertainty = _SIGMAS * _START_SD
         self.scale_uncertainty = _WHEEL_BOUND
         self._missed = 0
         self.unseen_slide = 0.0
         """What a slide too shallow to notice may have added since the last marker."""
 
-    def creep(self, strain: float) -> float:
-        """The share by which the wheel outruns the train. `strain` is negative under the brake."""
-        return strain * self._creep[_PULLING if strain > 0 else _BRAKING]
+    def creep(self, adhesion_demand: float) -> float:
+        """The share by which the wheel outruns the train. The demand is negative in braking."""
+        return adhesion_demand * self._creep[_PULLING if adhesion_demand > 0 else _BRAKING]
 
     @property
     def braking_creep(self) -> tuple[float, float]:
         """Its estimate and variance."""
         return self._creep[_BRAKING], self._ww[_BRAKING][_BRAKING]
 
-    def doubt_creep(self) -> None:
+    def widen_creep(self) -> None:
         """The rail may have changed."""
         _, pulling, braking = self._ww
         pulling[_PULLING] += _PULLING_SD * _PULLING_SD
@@ -94,26 +94,28 @@ class Odometry:
             braking[_PULLING] + _ALIKE * _PULLING_SD * _BRAKING_SD
         )
 
-    def advance(self, travel: float, strain: float) -> Fault | None:
+    def advance(self, travel: float, adhesion_demand: float) -> Fault | None:
         """Move on by the wheel's travel less its creep, and notice a marker that is overdue."""
-        run, strained = abs(travel), -strain * travel
+        run, creep_distance = abs(travel), -adhesion_demand * travel
         self.position += self.scale * travel
-        kind = _PULLING if strain > 0 else _BRAKING
+        kind = _PULLING if adhesion_demand > 0 else _BRAKING
         xw, scale, creep = self._xw, self._ww[_SCALE], self._ww[kind]
-        before = travel * xw[_SCALE] + strained * xw[kind]
-        xw[0] += travel * scale[0] + strained * creep[0]
-        xw[1] += travel * scale[1] + strained * creep[1]
-        xw[2] += travel * scale[2] + strained * creep[2]
-        self._xx += before + travel * xw[_SCALE] + strained * xw[kind] + _DRIFT * run
+        before = travel * xw[_SCALE] + creep_distance * xw[kind]
+        xw[0] += travel * scale[0] + creep_distance * creep[0]
+        xw[1] += travel * scale[1] + creep_distance * creep[1]
+        xw[2] += travel * scale[2] + creep_distance * creep[2]
+        self._xx += before + travel * xw[_SCALE] + creep_distance * xw[kind] + _DRIFT * run
         scale[_SCALE] += _SCALE_DRIFT * run
-        if strained > 0 and self.unseen_slide < _MOST_UNSEEN:
-            self.unseen_slide += _UNSEEN_SLIDE * strained
-        crept = self._creep[kind] * self._creep[kind] * abs(strained)
+        if creep_distance > 0 and self.unseen_slide < _MOST_UNSEEN:
+            self.unseen_slide += _UNSEEN_SLIDE * creep_distance
+        crept = self._creep[kind] * self._creep[kind] * abs(creep_distance)
         creep[kind] += _CREEP_DRIFT * crept
-        surely = self._creep[kind] * self._creep[kind] > 16 * creep[kind] + _LEAST_CREEP
-        self._xx += (_SURE_PATCHINESS if surely else _PATCHINESS) * crept
+        confirmed = self._creep[kind] * self._creep[kind] > 16 * creep[kind] + _LEAST_CREEP
+        self._xx += (_CONFIRMED_CREEP_NOISE if confirmed else _CREEP_NOISE) * crept
         # A wheel's error is bounded, not normal, so five sigma overstate it until calibration.
-        self._worst += _WHEEL_BOUND * run + min(_MOST_CREEP * run, 3 * _PULLING_SD * abs(strained))
+        self._worst += _WHEEL_BOUND * run + min(
+            _MOST_CREEP * run, 3 * _PULLING_SD * abs(creep_distance)
+        )
         self.uncertainty = min(_SIGMAS * sqrt(self._xx), self._worst)
         # The allowance covers a marker whose report is a few cycles late.
         passed = self.position - self.uncertainty - _GATE - 5 * run
@@ -129,10 +131,10 @@ class Odometry:
         self._xx = max(self._xx, bound * bound / 9)
         self._worst = self.uncertainty = bound
 
-    def stopped(self, rock: float) -> None:
-        """One channel counts a rock backwards, and the way back, as travel forwards."""
-        self._xx += _STOP_SD * _STOP_SD + rock * rock / 16
-        self._worst += rock
+    def stopped(self, rollback: float) -> None:
+        """One channel counts a rollback, and the way back, as travel forwards."""
+        self._xx += _STOP_SD * _STOP_SD + rollback * rollback / 16
+        self._worst += rollback
 
     def fix(
         self, named: float | None, since: float, timing_sd: float, stretch: float
@@ -143,7 +145,7 @@ class Odometry:
         """
         here = self.position - self.scale * since
         gate = self.uncertainty + _GATE + 2 * timing_sd + stretch
-        index = self._nameless(here, gate) if named is None else self._named(named)
+        index = self._anonymous(here, gate) if named is None else self._named(named)
         if index is None:
             return Fault.MARKER_UNEXPECTED
         error = self._markers[index] - here
@@ -181,7 +183,7 @@ class Odometry:
             return None
         return best
 
-    def _nameless(self, here: float, gate: float) -> int | None:
+    def _anonymous(self, here: float, gate: float) -> int | None:
         """The first marker not yet seen that fits, since a missing one is the rarer case."""
         i = max(bisect_left(self._markers, here - gate), self._next - self._missed)
         if i < len(self._markers) and self._markers[i] <= here + gate:
@@ -200,11 +202,11 @@ class Odometry:
             self._xx += error * error
             with_position += error * error
             total += error * error
-        error, spread = _within_stretch(error, total, stretch)
-        learnt = (1 - min(spread / total, 1.0)) / total
+        error, posterior_variance = _within_stretch(error, total, stretch)
+        learnt = (1 - min(posterior_variance / total, 1.0)) / total
         self._learn(with_position, with_wheel, error / total, learnt)
         if jumped:
-            self.doubt_creep()
+            self.widen_creep()
         for kind, usual in ((_BRAKING, _BRAKING_SD), (_PULLING, _PULLING_SD)):
             variance, creep = self._ww[kind][kind], self._creep[kind]
             if variance > _KNOWN and creep + 3 * sqrt(variance) < usual / 2:

@@ -1,4 +1,4 @@
-"""What the motion filter knows before the train moves: the data sheet, and how far it may stray."""
+"""What the motion filter knows before the train moves: the data sheet, and its uncertainty."""
 
 from math import sqrt
 

@@ -66,8 +66,10 @@ def check_run(train: Train, route: Route) -> None:
             f"{origin(train)}: fully loaded, the train cannot start even on level track: its "
             f"{force / KN:g} kN of traction at walking pace is too little for {mass / 1e3:g} t."
         )
-    steepest_fall = (WEAKEST_BRAKE * train.brake.rates[-1] - BRAKING_MARGIN) * inertia / (mass * G)
-    if steepest_fall <= 0:
+    steepest_downhill = (
+        (WEAKEST_BRAKE * train.brake.rates[-1] - BRAKING_MARGIN) * inertia / (mass * G)
+    )
+    if steepest_downhill <= 0:
         raise InputError(
             f"{origin(train)}: at its weakest, the full service brake gives less than the "
             f"{BRAKING_MARGIN:g} m/s^2 needed to stop on level track."
@@ -87,12 +89,12 @@ def check_run(train: Train, route: Route) -> None:
         )
     # The brake must hold the train against rolling back, too.
     steepest = max(slopes, key=abs)
-    if abs(steepest) > steepest_fall:
+    if abs(steepest) > steepest_downhill:
         raise InputError(
             f"{_place(route, fronts[slopes.index(steepest)])}: the train {quote(train.name)} "
             f"cannot hold on this hill. It {'rises' if steepest > 0 else 'falls'} "
             f"{abs(steepest) / PERMIL:.1f} permil over the train's length, and at its weakest the "
-            f"full service brake is safe on at most {steepest_fall / PERMIL:.1f} permil."
+            f"full service brake is safe on at most {steepest_downhill / PERMIL:.1f} permil."
         )
 
 

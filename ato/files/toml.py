@@ -72,7 +72,7 @@ def _load(text: str, source: str) -> dict[str, Any]:
         raise InputError(f"{source}: a value is nested too deeply or is too long.") from None
 
 
-_SLIPS = (
+_COMMON_MISTAKES = (
     (r"[“”‘’]", "Use straight quotes."),
     (r"[\xa0\u202f\u200b\u3000]", "The line holds a non-breaking or invisible space."),
     (r"[−–]\d", "Use a plain hyphen for the minus sign."),
@@ -96,6 +96,8 @@ def _syntax_message(error: str, text: str, source: str) -> str:
         cause, hint = "it is given twice", ""
     else:
         code = line[:500].partition("#")[0]
-        hint = next((f" {hint}" for slip, hint in _SLIPS if re.search(slip, code)), "")
+        hint = next(
+            (f" {hint}" for mistake, hint in _COMMON_MISTAKES if re.search(mistake, code)), ""
+        )
     cause = cause[:1].lower() + cause[1:200]
     return f"{source}, line {number}: {quote(line)} is not valid TOML: {cause}.{hint}"

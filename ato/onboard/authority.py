@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 from ato.drivers import ceiling as c
 from ato.drivers import prediction as p
-from ato.drivers.predictor import Lead
+from ato.drivers.predictor import AuthorityLimit
 from ato.onboard.protection import warning_delay
-from ato.profile import Profile, on_fall, weakest_brake
+from ato.profile import Profile, net_deceleration, weakest_brake
 from ato.signals import Estimate, Fault
 from ato.train import HIGHEST_RESISTANCE, STRONGEST_BRAKE, Train
 
@@ -20,16 +20,16 @@ _CURVE_MARGIN = 5.0
 _ROUGH_POSITION = 8.0
 # The brake is planned to act this long after the braking point, less its own delay.
 _BRAKE_SEQUENCE = 1.75
-# The pace is a mean over at least this long, and an end that moves more slowly is standing.
-_PACE_TIME = 3.0
-_LEAST_PACE = 2.0
-# A following train keeps this much further back, so that it need not brake for each waver.
+# The end's speed is a mean over at least this long. An end that moves more slowly is standing.
+_AVERAGING_TIME = 3.0
+_LEAST_END_SPEED = 2.0
+# A following train keeps this much further back, so that it need not brake for each fluctuation.
 _SLACK = 2.0
-# Blocks that clear at paces this alike show a train that is running steadily.
+# Blocks that clear at speeds this alike show a train that is running steadily.
 _STEADY = 0.25
 # A step may come late by this share of the last. After this many, the train ahead has stopped.
 _LATE, _OVERDUE = 0.08, 1.25
-# An end that wavers by less than this has not moved.
+# An end that varies by less than this has not moved.
 _SAME_END = 0.5
 
 
@@ -46,15 +46,23 @@ class Spacing(NamedTuple):
 
 
 def spacing(
-    train: Train, period: float, speed: float, fall: float = 0.0, brake: float = 1.0
+    train: Train,
+    period: float,
+    speed: float,
+    downhill_acceleration: float = 0.0,
+    brake: float = 1.0,
 ) -> Spacing:
-    """For a train that runs at `speed`, on a `fall` in m/s², with that strength of `brake`."""
-    rate = c.curve_rate(brake * train.normal_rate, fall, on_fall(weakest_brake(train), fall))
+    """For a train that runs at `speed`, with that strength of `brake`."""
+    rate = c.curve_rate(
+        brake * train.normal_rate,
+        downhill_acceleration,
+        net_deceleration(weakest_brake(train), downhill_acceleration),
+    )
     band = c.AUTHORITY_BAND * c.band_unit(speed) / rate
     return Spacing(rate, warning_delay(train, period) + p.HORIZON + band, _CURVE_MARGIN)
 
 
-def least_overlap(train: Train, period: float, fall: float = 0.0) -> float:
+def least_overlap(train: Train, period: float, downhill_acceleration: float = 0.0) -> float:
     """How far an authority must reach beyond a mark for a stop from top speed to ignore it.
 
     The strongest brake needs most, since it is applied latest.
@@ -62,9 +70,9 @@ def least_overlap(train: Train, period: float, fall: float = 0.0) -> float:
     speed, brake = train.max_speed, train.brake
     r0, r1, r2 = train.resistance
     drag = HIGHEST_RESISTANCE * (r0 + speed * (r1 * 2 / 3 + speed * r2 / 2)) / train.inertia
-    rate = max(STRONGEST_BRAKE * train.normal_rate + drag - fall, 0.1)
+    rate = max(STRONGEST_BRAKE * train.normal_rate + drag - downhill_acceleration, 0.1)
     stop = speed * (speed / (2 * rate) + brake.dead_time + brake.lag + _BRAKE_SEQUENCE)
-    room = spacing(train, period, speed, fall, STRONGEST_BRAKE).room(speed)
+    room = spacing(train, period, speed, downhill_acceleration, STRONGEST_BRAKE).room(speed)
     return max(room - stop, STANDOFF) + _ROUGH_POSITION
 
 
@@ -74,14 +82,16 @@ class Authority:
         self.end: float | None = None
         """What protection supervises. It is short of the issued end once that has expired."""
         self.expired = False
-        self.lead = Lead()
+        self.limit = AuthorityLimit()
         self.met = False
         """Whether the authority has held the train back since it last stood at a station."""
         self.covers_stop = False
         """Whether it reaches far enough for the train to stop at the next station."""
         self._furthest: float | None = None
         self._steps: deque[tuple[float, float]] = deque()
-        self._pace = self._pace_before = self._interval = self._step = self._moved_at = 0.0
+        self._end_speed = self._end_speed_before = self._interval = self._step = self._moved_at = (
+            0.0
+        )
 
     def read(
         self, issued: float | None, age: float | None, now: float, estimate: Estimate
@@ -91,7 +101,7 @@ class Authority:
         withdrawn = issued is not None and furthest is not None and issued < furthest - _SAME_END
         if issued is None or furthest is None or withdrawn:
             self._steps.clear()
-            self._furthest, self._pace, self._pace_before = issued, 0.0, 0.0
+            self._furthest, self._end_speed, self._end_speed_before = issued, 0.0, 0.0
         elif issued > furthest + _SAME_END:
             self._advance(issued, now, now - (age or 0.0))
         was_expired, self.expired = self.expired, age is not None and age > self._timeout
@@ -103,16 +113,25 @@ class Authority:
                 end = min(end, self._nearest_end(estimate))
             end = end if issued is None else min(end, issued)
         self.end = end
-        self.lead = self._follow(now)
+        self.limit = self._follow(now)
         return Fault.AUTHORITY_WITHDRAWN if withdrawn else None
 
     def _nearest_end(self, estimate: Estimate) -> float:
         speed = estimate.speed + 2 * max(estimate.acceleration, 0.0)
         front = estimate.position + estimate.uncertainty
-        fall = self._profile.steepest_fall(front, front + self._profile.reach)
-        assumed = spacing(self._train, self._period, speed, fall, estimate.brake_strength)
+        downhill_acceleration = self._profile.steepest_downhill(front, front + self._profile.reach)
+        assumed = spacing(
+            self._train, self._period, speed, downhill_acceleration, estimate.brake_strength
+        )
         # On a slippery rail protection's curve is the flatter.
-        rate = min(assumed.rate, c.curve_rate(inf, fall, self._profile.assured_deceleration(fall)))
+        rate = min(
+            assumed.rate,
+            c.curve_rate(
+                inf,
+                downhill_acceleration,
+                self._profile.assured_deceleration(downhill_acceleration),
+            ),
+        )
         return front + assumed._replace(rate=rate).room(speed)
 
     def _advance(self, end: float, now: float, issued_at: float) -> None:
@@ -121,25 +140,27 @@ class Authority:
             return
         if steps:
             self._interval, self._step = issued_at - steps[-1][0], end - steps[-1][1]
-            while len(steps) > 1 and issued_at - steps[1][0] >= _PACE_TIME:
+            while len(steps) > 1 and issued_at - steps[1][0] >= _AVERAGING_TIME:
                 steps.popleft()
-            self._pace_before = self._pace
-            self._pace = (end - steps[0][1]) / (issued_at - steps[0][0])
+            self._end_speed_before = self._end_speed
+            self._end_speed = (end - steps[0][1]) / (issued_at - steps[0][0])
         steps.append((issued_at, end))
         self._furthest, self._moved_at = end, now
 
-    def _follow(self, now: float) -> Lead:
-        """Behind a slower train, match its pace rather than run up to each new end and brake."""
+    def _follow(self, now: float) -> AuthorityLimit:
+        """Behind a slower train, match its speed rather than run up to each new end and brake."""
         if self.end is None:
-            return Lead()
-        end, pace, waited = self.end - _CURVE_MARGIN, self._pace, now - self._moved_at
-        overdue = waited > _OVERDUE * self._interval + _PACE_TIME
-        if pace < _LEAST_PACE or overdue or self.expired or not self.met:
-            return Lead(end)
-        if self._interval > _PACE_TIME:
-            unsteady = abs(pace - (self._pace_before or pace)) > _STEADY * pace
+            return AuthorityLimit()
+        end, end_speed, waited = self.end - _CURVE_MARGIN, self._end_speed, now - self._moved_at
+        overdue = waited > _OVERDUE * self._interval + _AVERAGING_TIME
+        if end_speed < _LEAST_END_SPEED or overdue or self.expired or not self.met:
+            return AuthorityLimit(end)
+        if self._interval > _AVERAGING_TIME:
+            unsteady = abs(end_speed - (self._end_speed_before or end_speed)) > _STEADY * end_speed
             if unsteady or self.covers_stop:
-                return Lead(end)
+                return AuthorityLimit(end)
         # The next step may come a little late.
-        ahead = min(self._step, pace * self._interval) * (1 + _LATE) + pace * (_SLACK - waited)
-        return Lead(end, end - max(ahead, 0.0) - _CURVE_MARGIN, pace)
+        ahead = min(self._step, end_speed * self._interval) * (1 + _LATE) + end_speed * (
+            _SLACK - waited
+        )
+        return AuthorityLimit(end, end - max(ahead, 0.0) - _CURVE_MARGIN, end_speed)

@@ -1,4 +1,4 @@
-"""One cycle: screen the sensors, estimate, drive, protect."""
+"""One cycle: check the sensors, estimate, drive, protect."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -8,11 +8,11 @@ from ato.drivers.predictor import Predictor
 from ato.estimation.estimator import Estimator
 from ato.onboard.authority import Authority
 from ato.onboard.cab import Cab
-from ato.onboard.movement import MovementWatch
+from ato.onboard.movement import MovementMonitor
 from ato.onboard.protection import Protection
-from ato.onboard.screening import Screening
+from ato.onboard.sensor_checks import SensorChecks
 from ato.onboard.service import DriverError, Service
-from ato.onboard.unit import UnitWatch
+from ato.onboard.unit import UnitMonitor
 from ato.profile import Profile
 from ato.route import Route
 from ato.signals import AUTHORITY_TIMEOUT, Command, Estimate, Fault, Mode, Reason, Sensors, State
@@ -39,15 +39,15 @@ class Controller:
         authority_timeout: float = AUTHORITY_TIMEOUT,
     ) -> None:
         self._profile = profile = Profile(train, route)
-        self._screening = Screening(train, period)
+        self._checks = SensorChecks(train, period)
         self._estimator = estimator = Estimator(train, route, profile, period)
         self._protection = Protection(train, profile, period)
-        self._watch = MovementWatch(train, estimator, period)
+        self._movement = MovementMonitor(train, estimator, period)
         self._predictor = Predictor(train, profile, estimator, self._protection.warning_delay)
         notices: list[Fault] = []
         self._cab = Cab(train, mode)
         self._authority = Authority(train, profile, period, authority_timeout)
-        self._unit = UnitWatch(-train.normal_brake, readback_timeout)
+        self._unit = UnitMonitor(-train.normal_brake, readback_timeout)
         self._service = Service(
             train,
             route,
@@ -74,10 +74,10 @@ class Controller:
         protection, service = self._protection, self._service
         estimate = self._sense(sensors)
         end = self._authority.end
-        fall = 0.0 if end is None else self._watch_end(end, estimate)
+        downhill_acceleration = 0.0 if end is None else self._supervise_end(end, estimate)
         notch, reason = self._notch, None
         if not protection.latched:
-            notch, reason = self._drive(estimate, fall)
+            notch, reason = self._drive(estimate, downhill_acceleration)
         verdict = protection.supervise(
             notch,
             estimate.position,
@@ -85,7 +85,7 @@ class Controller:
             estimate.speed * (1 + self._estimator.odometry.scale_uncertainty),
             estimate.acceleration,
             end,
-            fall,
+            downhill_acceleration,
         )
         if verdict.emergency or reason is None:
             service.interrupt(estimate.position)
@@ -111,12 +111,12 @@ class Controller:
             end is not None and not verdict.emergency and self._restrained(),
         )
 
-    def _watch_end(self, end: float, estimate: Estimate) -> float:
-        """Trip if the end of authority has been passed. Returns the fall on the way to it."""
+    def _supervise_end(self, end: float, estimate: Estimate) -> float:
+        """Trip if the end of authority has been passed. Returns the mean downhill acceleration."""
         if estimate.speed > 0 and estimate.position - estimate.uncertainty > end:
             self._trip(Fault.AUTHORITY_PASSED, "")
         lead = estimate.speed * self._protection.warning_delay
-        return self._profile.fall_towards(end, estimate.position + estimate.uncertainty, lead)
+        return self._profile.mean_downhill(end, estimate.position + estimate.uncertainty, lead)
 
     def _restrained(self) -> bool:
         service = self._service
@@ -131,13 +131,13 @@ class Controller:
         return met
 
     def _sense(self, sensors: Sensors) -> Estimate:
-        screening, estimator = self._screening, self._estimator
-        usable, fault = screening.screen(sensors, estimator.fastest_speed)
+        checks, estimator = self._checks, self._estimator
+        usable, fault = checks.check(sensors, estimator.fastest_speed)
         # This comes from the host, so it counts even in a cycle that has no frame.
         self._view.plan_late = sensors.plan_late is True
-        if screening.restarted:
+        if checks.restarted:
             estimator.resynchronise()
-        self._service.notices += estimator.update(screening.now, usable, screening.origin)
+        self._service.notices += estimator.update(checks.now, usable, checks.origin)
         estimate = estimator.estimate()
         if usable is not None:
             # Advice brakes nothing, so there is nobody to reset it.
@@ -146,19 +146,19 @@ class Controller:
             self._read_cab(usable)
             self._read_wayside(usable, estimate)
         if fault is not None:
-            self._trip(fault, screening.detail)
-        fault = self._watch.check(self._notch)
+            self._trip(fault, checks.detail)
+        fault = self._movement.check(self._notch)
         if fault is not None:
             self._trip(fault, "")
         return estimate
 
     def _reset(self, sensors: Sensors) -> None:
         estimator, protection = self._estimator, self._protection
-        if not estimator.standstill or estimator.tachometer_dead or self._watch.unproven:
+        if not estimator.standstill or estimator.tachometer_dead or self._movement.unproven:
             return
         if protection.latched:
             protection.reset(True)
-            self._watch.rearm()
+            self._movement.rearm()
             self._cause = ""
         if self._cab.hand_back(sensors):
             self._service.interrupt(estimator.odometry.position)
@@ -169,13 +169,13 @@ class Controller:
             self._trip(Fault.SENSORS_IMPLAUSIBLE, absent)
         if cab.mode is Mode.SHADOW:
             self._apply(cab.notch, sensors.readback_emergency)
-        elif found := self._unit.check(sensors, self._screening.now):
+        elif found := self._unit.check(sensors, self._checks.now):
             self._trip(*found)
 
     def _read_wayside(self, sensors: Sensors, estimate: Estimate) -> None:
         service = self._service
         service.permission(sensors.depart)
-        service.due = None if sensors.due is None else sensors.due - self._screening.origin
+        service.due = None if sensors.due is None else sensors.due - self._checks.origin
         if sensors.temporary_limits != self._profile.temporary:
             self._profile.impose(sensors.temporary_limits)
             self._predictor.read_restrictions()
@@ -185,27 +185,33 @@ class Controller:
         end = sensors.authority
         if self._cab.mode is Mode.MANUAL:
             end = self._end_of_line if end is None else min(end, self._end_of_line)
-        age, now = sensors.authority_age, self._screening.now
+        age, now = sensors.authority_age, self._checks.now
         signalled = end is not None or age is not None or self._authority.end is not None
         if signalled and (notice := self._authority.read(end, age, now, estimate)):
             service.notices.append(notice)
 
-    def _drive(self, estimate: Estimate, fall: float) -> tuple[int, Reason | None]:
+    def _drive(self, estimate: Estimate, downhill_acceleration: float) -> tuple[int, Reason | None]:
         view = self._view
-        view.t = self._screening.now
+        view.t = self._checks.now
         view.estimate, view.position, view.speed = estimate, estimate.position, estimate.speed
         view.notch, view.previous_notch = self._notch, self._previous_notch
         view.limit = self._protection.limit
         view.notch_age = view.t - self._changed_at
         if self._service.wants_predictions:
             authority = self._authority
-            self._predictor.refresh(view.notch, authority.lead, fall, authority.covers_stop)
+            self._predictor.refresh(
+                view.notch, authority.limit, downhill_acceleration, authority.covers_stop
+            )
         try:
             notch, reason = self._service.drive(view)
         except DriverError as error:
             self._trip(Fault.DRIVER_FAILED, str(error))
             return self._notch, None
-        if self._estimator.grip.poor and self._cab.mode is Mode.AUTOMATIC and estimate.speed > 0.5:
+        if (
+            self._estimator.adhesion.poor
+            and self._cab.mode is Mode.AUTOMATIC
+            and estimate.speed > 0.5
+        ):
             eased = max(self._predictor.lowest, min(notch, self._predictor.highest))
             if eased != notch:
                 return eased, replace(reason, rule="ease off", detail="the rail will take no more")
@@ -219,12 +225,12 @@ class Controller:
     def _apply(self, notch: int, emergency: bool) -> None:
         if notch != self._notch or emergency != self._emergency:
             self._previous_notch, self._notch, self._emergency = self._notch, notch, emergency
-            self._changed_at = self._screening.now
+            self._changed_at = self._checks.now
             self._estimator.applied(notch, emergency)
             self._unit.commanded(notch, emergency, self._changed_at)
 
     def _with_notices(self, faults: tuple[Fault, ...]) -> tuple[Fault, ...]:
-        service, notices, now = self._service, self._notices, self._screening.now
+        service, notices, now = self._service, self._notices, self._checks.now
         if not (service.notices or notices):
             return faults
         notices.update((fault, now + _NOTICE_TIME) for fault in service.notices)

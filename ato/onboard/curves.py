@@ -55,17 +55,17 @@ class Curves:
         front, rear = now.position + now.uncertainty, now.position - now.uncertainty
         gaining, speeds = max(now.acceleration, 0.0), [inf] * len(EXCESS)
         for i in range(bisect_left(profile.restriction_ends, rear), len(profile.restrictions)):
-            start, _, limit, fall = profile.restrictions[i]
+            start, _, limit, downhill_acceleration = profile.restrictions[i]
             if start <= front:
                 speeds = [min(v, limit + excess) for v, excess in zip(speeds, EXCESS, strict=True)]
             elif start - front <= profile.reach:
-                self._lower(speeds, gaining, limit, start - front, fall)
+                self._lower(speeds, gaining, limit, start - front, downhill_acceleration)
             else:
                 break
         if now.authority is not None:
             lead = now.speed * self._protection.warning_delay
-            fall = profile.fall_towards(now.authority, front, lead)
-            self._lower(speeds, gaining, None, now.authority - front, fall)
+            downhill_acceleration = profile.mean_downhill(now.authority, front, lead)
+            self._lower(speeds, gaining, None, now.authority - front, downhill_acceleration)
         return Speeds(*speeds)
 
     def ahead(self, now: Situation, reach: float, count: int = 60) -> list[tuple[float, Speeds]]:
@@ -84,16 +84,21 @@ class Curves:
         return [(x, self.here(now._replace(position=x))) for x in shown]
 
     def _lower(
-        self, speeds: list[float], gaining: float, limit: float | None, room: float, fall: float
+        self,
+        speeds: list[float],
+        gaining: float,
+        limit: float | None,
+        room: float,
+        downhill_acceleration: float,
     ) -> None:
         """Bring `speeds` down to the curves for a limit, or with None a stop, `room` ahead."""
         distances = self._protection.distances
-        if max(distances(max(speeds), gaining, limit, fall)) < room:
+        if max(distances(max(speeds), gaining, limit, downhill_acceleration)) < room:
             return
         for level, excess in enumerate(EXCESS):
 
             def shortfall(speed: float, level: int = level) -> float:
-                return distances(speed, gaining, limit, fall)[level] - room
+                return distances(speed, gaining, limit, downhill_acceleration)[level] - room
 
             tolerated = 0.0 if limit is None else limit + excess
             if tolerated < speeds[level]:

@@ -16,12 +16,12 @@ _FAILED_TRACTION = 0.7
 # A demand above this many m/s² must give this share of itself, judged over this many seconds.
 _FIRM_BRAKE, _FAILED_BRAKE, _BRAKE_CHECK = 0.5, 0.3, 2.0
 _POWER_GONE = 0.01
-# The share of the modelled brake that even a weak one still has as it lets go.
+# The share of the modelled brake that even a weak one still has as it releases.
 _SURELY_LEFT = 0.5
 _LONGEST_SLIDE = 8.0
 
 
-class MovementWatch:
+class MovementMonitor:
     def __init__(self, train: Train, estimator: Estimator, period: float) -> None:
         self._estimator, self._period = estimator, period
         self._tolerance = max(_TOLERANCE, 2.5 * train.metres_per_pulse)
@@ -31,7 +31,7 @@ class MovementWatch:
         self.unproven = False
         """The train seemed not to move under power, and the tachometer has been silent since."""
         self._peak = self._braked_for = self._slowest_expected = 0.0
-        self._counted = self._owed_speed = self._owed = self._powered_for = 0.0
+        self._counted = self._expected_speed = self._expected_travel = self._powered_for = 0.0
 
     def check(self, notch: int) -> Fault | None:
         """`notch` is the one that has been acting on the train."""
@@ -39,15 +39,15 @@ class MovementWatch:
         if estimator.tachometer_dead:
             return Fault.TACHOMETER_DEAD
         moved, self._counted = estimator.counted != self._counted, estimator.counted
-        missing = self._missing(notch, moved) or self._stalled(notch)
+        missing = self._no_movement(notch, moved) or self._stalled(notch)
         self.unproven = missing is not None or (self.unproven and not moved)
-        return self._unbidden(notch) or missing or self._unbraked()
+        return self._unintended_movement(notch) or missing or self._brake_failure()
 
     def rearm(self) -> None:
         self._rested_at, self._released = self._estimator.counted, False
-        self._owed_speed = self._owed = self._powered_for = 0.0
+        self._expected_speed = self._expected_travel = self._powered_for = 0.0
 
-    def _unbidden(self, notch: int) -> Fault | None:
+    def _unintended_movement(self, notch: int) -> Fault | None:
         estimator = self._estimator
         state = estimator.state
         if self._rested_at is None:
@@ -61,7 +61,7 @@ class MovementWatch:
         travel = estimator.counted - self._rested_at
         held = _SURELY_LEFT * state[m.BRAKING] > estimator.drag > 0
         if held and notch > 0 and travel > self._tolerance / 2:
-            # A brake that is slow to let go would still hold the train against the hill.
+            # A brake that is slow to release would still hold the train against the hill.
             self._rested_at = None
             return None
         speed = state[m.SPEED]
@@ -77,9 +77,11 @@ class MovementWatch:
             return None
         # Without edge times, the first few pulses say little of the traction.
         sure = estimator.has_edges or travel > 3 * self._tolerance
-        doubt = 0.0 if sure else 2 * estimator.spread(m.TRACTION)
+        uncertainty = 0.0 if sure else 2 * estimator.std_dev(m.TRACTION)
         # Traction that was known to be weak before this start is no sign of rolling back.
-        failed = state[m.TRACTION] + doubt < min(_FAILED_TRACTION, 0.9 * self._traction_at_rest)
+        failed = state[m.TRACTION] + uncertainty < min(
+            _FAILED_TRACTION, 0.9 * self._traction_at_rest
+        )
         pulled_back = failed or (state[m.FREE_ACCELERATION] < 0 and not self._set_out)
         if estimator.drag > 0.01 and pulled_back:
             return Fault.ROLLBACK
@@ -87,14 +89,14 @@ class MovementWatch:
             self._rested_at = None
         return None
 
-    def _unbraked(self) -> Fault | None:
+    def _brake_failure(self) -> Fault | None:
         """The brake has been asked for, and the train hardly slows or cannot be seen to."""
         estimator = self._estimator
-        if estimator.grip.slid_for > _LONGEST_SLIDE and not estimator.standstill:
+        if estimator.adhesion.slid_for > _LONGEST_SLIDE and not estimator.standstill:
             return Fault.WHEEL_SLIDE
         state = estimator.state
         braking, speed = state[m.BRAKING], state[m.SPEED]
-        masked = state[m.PULLING] > _POWER_GONE or estimator.grip.lost
+        masked = state[m.PULLING] > _POWER_GONE or estimator.adhesion.lost
         if braking < _FIRM_BRAKE or speed < 1 or masked:
             self._braked_for = 0.0
             return None
@@ -115,15 +117,15 @@ class MovementWatch:
         self._peak = max(self._peak, speed) if ample else 0.0
         return Fault.NO_MOVEMENT if speed < _STALL < self._peak - speed else None
 
-    def _missing(self, notch: int, moved: bool) -> Fault | None:
-        """Under power, even the feeblest train of the envelope owes some travel."""
+    def _no_movement(self, notch: int, moved: bool) -> Fault | None:
+        """Under power, even the weakest train of the envelope must have moved."""
         if moved or notch <= 0:
-            self._owed_speed = self._owed = self._powered_for = 0.0
+            self._expected_speed = self._expected_travel = self._powered_for = 0.0
             return None
         least = self._estimator.state[m.LEAST_ACCELERATION]
-        self._owed_speed = max(self._owed_speed + least * self._period, 0.0)
-        self._owed += self._owed_speed * self._period
+        self._expected_speed = max(self._expected_speed + least * self._period, 0.0)
+        self._expected_travel += self._expected_speed * self._period
         self._powered_for += self._period
-        if self._owed > self._tolerance or self._powered_for > _LONGEST_START:
+        if self._expected_travel > self._tolerance or self._powered_for > _LONGEST_START:
             return Fault.NO_MOVEMENT
         return None

@@ -6,17 +6,17 @@ It assumes the envelope's weakest and slowest brake, and uses no estimate of the
 from bisect import bisect_left
 from typing import NamedTuple
 
-from ato.profile import Profile, on_fall, slowest_response, weakest_brake
+from ato.profile import Profile, net_deceleration, slowest_response, weakest_brake
 from ato.signals import Fault
-from ato.train import Train
+from ato.train import BRAKE_FADE, Train
 from ato.units import KMH
 
 # For a warning, the service brake and the emergency brake: the excess over a limit, and the
 # seconds by which each curve lies ahead of the emergency curve.
 EXCESS = (2.0 * KMH, 3.5 * KMH, 5.0 * KMH)
 _LEAD = (0.5, 0.25, 0.0)
-# The share of its force that a brake may lose towards standstill, and from what speed.
-_FADE, _FADE_SPEED = 0.1, 30 * KMH
+# The speed below which a brake may fade.
+_FADE_SPEED = 30 * KMH
 _OVERSPEED = (Fault.OVERSPEED_WARNING, Fault.OVERSPEED_SERVICE, Fault.OVERSPEED_EMERGENCY)
 _AUTHORITY = (Fault.AUTHORITY_WARNING, Fault.AUTHORITY_SERVICE, Fault.AUTHORITY_EMERGENCY)
 _CLEAR, _WARNING, _SERVICE, _EMERGENCY = -1, 0, 1, 2
@@ -37,7 +37,7 @@ class Protection:
     def __init__(self, train: Train, profile: Profile, period: float) -> None:
         self._profile = profile
         self._full_brake = -train.brake_notches
-        # A ramp can still be at full force behind a brake that is slow to let go.
+        # A ramp can still be at full force behind a brake that is slow to release.
         lags = 2 if train.traction.ramps else 1
         self._power_delay = train.traction.dead_time + lags * train.traction.lag
         self._good_rail = weakest_brake(train)
@@ -65,7 +65,7 @@ class Protection:
         speed: float,
         acceleration: float,
         authority: float | None,
-        authority_fall: float,
+        authority_downhill: float,
     ) -> Verdict:
         """`speed` is the highest that the train may be doing."""
         profile = self._profile
@@ -75,7 +75,7 @@ class Protection:
             self._low_adhesion = self._new_curves = profile.low_adhesion
         level, limit, lowest = _CLEAR, 1e3, 1e3
         for i in range(bisect_left(profile.restriction_ends, rear), len(profile.restrictions)):
-            start, end, allowed, fall = profile.restrictions[i]
+            start, end, allowed, downhill_acceleration = profile.restrictions[i]
             if start - front > profile.reach:
                 break
             if start <= position <= end:
@@ -83,11 +83,14 @@ class Protection:
             if start <= front:
                 lowest = min(lowest, allowed)
             if speed > allowed:
-                level = max(level, self._level(speed, gaining, allowed, start - front, fall))
+                level = max(
+                    level,
+                    self._level(speed, gaining, allowed, start - front, downhill_acceleration),
+                )
         self.limit = limit
         faults = [_OVERSPEED[level]] if level > _CLEAR else []
         if authority is not None and (speed > 0 or notch >= 0):
-            ahead = self._level(speed, gaining, None, authority - front, authority_fall)
+            ahead = self._level(speed, gaining, None, authority - front, authority_downhill)
             faults += [_AUTHORITY[ahead]] if ahead > _CLEAR else []
         if not faults and speed <= lowest:
             self._service, self._new_curves = None, False
@@ -103,29 +106,41 @@ class Protection:
         return Verdict(notch, False, tuple(faults))
 
     def _level(
-        self, speed: float, gaining: float, limit: float | None, distance: float, fall: float
+        self,
+        speed: float,
+        gaining: float,
+        limit: float | None,
+        distance: float,
+        downhill_acceleration: float,
     ) -> int:
-        """The gravest curve that is broken on the way to a limit, or with None to a stop."""
-        needed = self.distances(speed, gaining, limit, fall)
+        """The most severe curve that is exceeded on the way to a limit, or with None to a stop."""
+        needed = self.distances(speed, gaining, limit, downhill_acceleration)
         for level in (_EMERGENCY, _SERVICE, _WARNING):
             if needed[level] >= distance and (limit is None or speed > limit + EXCESS[level]):
                 if level == _EMERGENCY and self._new_curves:
                     # The curve has moved over the train, so only the old one calls for more.
-                    old = self.distances(speed, gaining, limit, fall, self._good_rail)
+                    old = self.distances(
+                        speed, gaining, limit, downhill_acceleration, self._good_rail
+                    )
                     return _EMERGENCY if old[level] >= distance and speed > 0 else _SERVICE
-                # A train at rest has broken nothing, but must not be let go.
+                # A train at rest has broken nothing, but must not be released.
                 return level if speed > 0 else min(level, _SERVICE)
         return _CLEAR
 
     def distances(
-        self, speed: float, gaining: float, limit: float | None, fall: float, brake: float = 0.0
+        self,
+        speed: float,
+        gaining: float,
+        limit: float | None,
+        downhill_acceleration: float,
+        brake: float = 0.0,
     ) -> list[float]:
         """How far short of a limit, or with None of a stop, each level acts at this speed."""
-        rate = on_fall(brake or self._profile.weakest_brake, fall)
-        # Traction pulls for a moment after it is cut, and a hill until the brake bites.
+        rate = net_deceleration(brake or self._profile.weakest_brake, downhill_acceleration)
+        # Traction pulls for a moment after it is cut, and a hill until the brake acts.
         rising = speed + gaining * self._power_delay
-        rising += min(gaining, fall) * max(self._delay - self._power_delay, 0.0)
-        faded = self._fade_distance(rising, fall) if limit is None else 0.0
+        rising += min(gaining, downhill_acceleration) * max(self._delay - self._power_delay, 0.0)
+        faded = self._fade_distance(rising, downhill_acceleration) if limit is None else 0.0
         needed = []
         for level in (_WARNING, _SERVICE, _EMERGENCY):
             allowed = 0.0 if limit is None else limit + EXCESS[level]
@@ -133,9 +148,12 @@ class Protection:
             needed.append(faded + rising * (self._delay + _LEAD[level]) + braking)
         return needed
 
-    def _fade_distance(self, speed: float, fall: float) -> float:
+    def _fade_distance(self, speed: float, downhill_acceleration: float) -> float:
         """The extra way to a stand, for a brake whose friction fades at low speed."""
         slow, profile = min(speed, _FADE_SPEED), self._profile
-        lost = _FADE * profile.weakest_brake * (1 - slow / _FADE_SPEED / 2)
-        faded, full = profile.assured_deceleration(fall + lost), profile.assured_deceleration(fall)
+        lost = BRAKE_FADE * profile.weakest_brake * (1 - slow / _FADE_SPEED / 2)
+        faded, full = (
+            profile.assured_deceleration(downhill_acceleration + lost),
+            profile.assured_deceleration(downhill_acceleration),
+        )
         return slow * slow / 2 * (1 / faded - 1 / full)

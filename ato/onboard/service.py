@@ -141,7 +141,7 @@ class Service:
             self._starting = self._starting and view.speed == 0 and not (by_hand and handle < 0)
             return self._notches.inching(view), _INCH
         if self._starting:
-            # More power while a slow brake is still letting go would add the two jolts together.
+            # More power while a slow brake is still releasing would add the two jolts together.
             releasing = view.notch_age < self._release_time and not by_hand
             self._starting = (view.speed < _UNDER_WAY or releasing) and (handle > 0 or not by_hand)
             if self._starting and mode in (Mode.AUTOMATIC, Mode.SHADOW):
@@ -176,7 +176,7 @@ class Service:
         if not self._mark_is_stop:
             self._cut_short_at = view.t
         # An end that is moving on is no place to stop at. The ceiling keeps the train from it.
-        self._stops_short = not self._mark_is_stop and not self._authority.lead.pace
+        self._stops_short = not self._mark_is_stop and not self._authority.limit.end_speed
         if self._stops_short:
             view.target = min(view.target, short_of_end)
         return short_of_end - view.position
@@ -191,7 +191,7 @@ class Service:
             raise DriverError(describe(error)) from error
 
     def _about_to_stand(self, view: View) -> bool:
-        """Whether the holding brake, asked for now, would bite only once the train is at rest."""
+        """Whether the holding brake, asked for now, would act only once the train is at rest."""
         early = 0.4 * self._train.brake.dead_time
         return not self._starting and view.speed <= -view.estimate.acceleration * early
 

@@ -3,7 +3,7 @@
 from ato.signals import Fault, Sensors, notch_label
 
 
-class UnitWatch:
+class UnitMonitor:
     def __init__(self, notch: int, timeout: float) -> None:
         self._timeout = timeout
         self._commanded = notch_label(notch)

@@ -142,7 +142,7 @@ class Grid:
         stalled = np.flatnonzero((high[1:] == 0) & (self.allowed[1:] > 0))
         if len(stalled):
             at = stalled[0]
-            cause = "climb the hill" if self.steps[k.DRAG, at] > 0 else "hold its speed on the fall"
+            cause = "climb the hill" if self.steps[k.DRAG, at] > 0 else "hold its speed downhill"
             raise InputError(f"{name} cannot {cause} at {self.places[at]:.0f} m.")
         for i, least in self._least:
             if high[i] < least - 1e-6:

@@ -19,7 +19,7 @@ TRACTION, BRAKING, REGENERATION = range(3)
 LENGTH, DRAG = range(2)
 MOVES = 6
 # A token cost for each metre, on changing the kind of move. It keeps near-ties from dithering.
-_FUSS = 3e-4
+_SWITCHING_COST = 3e-4
 _TRAIN = "f8[:, ::1], f8[::1]"
 
 
@@ -67,7 +67,7 @@ def _rough_speed_after(
 
 
 @kernel(f"UniTuple(f8, 3)({_TRAIN}, f8, f8, f8, f8)")
-def price(
+def energy_and_time(
     forces: Array, model: Array, drag: float, start: float, end: float, length: float
 ) -> tuple[float, float, float]:
     """The net energy, time and work of a move between two speeds, without integrating it."""
@@ -132,14 +132,14 @@ def list_moves(
             ends[5] = _regenerating(forces, model, v, coasting, length)
             for move in range(MOVES):
                 end = min(max(min(max(ends[move], slowest), fastest), bottom), top)
-                energy, time, _ = price(forces, model, drag, v, end, length)
+                energy, time, _ = energy_and_time(forces, model, drag, v, end, length)
                 moves[k, j, 0, move] = min((end - bottom) * per_speed, last - 1e-3)
                 moves[k, j, 1, move], moves[k, j, 2, move] = energy, time
 
 
 @kernel("void(f4[:, :, :, ::1], f8, f8[:, ::1])")
-def cost_to_go(moves: NDArray[np.float32], time_price: float, costs: Array) -> None:
-    """The least of energy + time_price · time from every node to the end."""
+def cost_to_go(moves: NDArray[np.float32], multiplier: float, costs: Array) -> None:
+    """The least of energy + multiplier · time from every node to the end."""
     costs[-1] = 0.0
     for k in range(moves.shape[0] - 1, -1, -1):
         for j in range(moves.shape[1]):
@@ -148,7 +148,7 @@ def cost_to_go(moves: NDArray[np.float32], time_price: float, costs: Array) -> N
                 at = moves[k, j, 0, move]
                 i = int(at)
                 cost = costs[k + 1, i] + (costs[k + 1, i + 1] - costs[k + 1, i]) * (at - i)
-                best = min(best, cost + moves[k, j, 1, move] + time_price * moves[k, j, 2, move])
+                best = min(best, cost + moves[k, j, 1, move] + multiplier * moves[k, j, 2, move])
             costs[k, j] = best
 
 
@@ -160,7 +160,7 @@ def follow(
     low: Array,
     high: Array,
     costs: Array,
-    time_price: float,
+    multiplier: float,
     speeds: Array,
 ) -> None:
     """Drive from the start, taking at each step the cheapest exact move or node within reach."""
@@ -183,12 +183,12 @@ def follow(
         for move in range(5 + max(int((fastest - bottom) / gap) + 1 - first, 0)):
             end = ends[move] if move < 5 else bottom + (first + move - 5) * gap
             end = min(max(end, slowest), fastest)
-            energy, time, _ = price(forces, model, drag, v, end, length)
+            energy, time, _ = energy_and_time(forces, model, drag, v, end, length)
             at = min((end - bottom) / gap, last - 1e-9)
             i = int(at)
             cost = costs[k + 1, i] + (costs[k + 1, i + 1] - costs[k + 1, i]) * (at - i)
-            cost += energy + time_price * time
-            cost += _FUSS * length * (2 if move >= 5 else move != last_move)
+            cost += energy + multiplier * time
+            cost += _SWITCHING_COST * length * (2 if move >= 5 else move != last_move)
             if cost < best - 1e-9:
                 best, chosen, taken = cost, end, move
         v = speeds[k + 1] = chosen
@@ -232,7 +232,7 @@ def find_efforts(forces: Array, model: Array, steps: Array, speeds: Array, effor
     """The effort that makes each move. A speed that is just out of reach is corrected."""
     for k in range(steps.shape[1]):
         length, drag, v, end = steps[LENGTH, k], steps[DRAG, k], speeds[k], speeds[k + 1]
-        work = price(forces, model, drag, v, end, length)[2]
+        work = energy_and_time(forces, model, drag, v, end, length)[2]
         coasting = speed_after(forces, model, 0.0, drag, v, length)
         effort, reached = 0.0, coasting
         if abs(coasting - end) > 1e-7 or (end == 0 and abs(work) > 1e-6):
@@ -260,9 +260,9 @@ def account(
     for k in range(steps.shape[1]):
         length, drag, v, end = steps[LENGTH, k], steps[DRAG, k], speeds[k], speeds[k + 1]
         mid = speed_after(forces, model, efforts[k], drag, v, length / 2)
-        whole = price(forces, model, drag, v, end, length)
-        first = price(forces, model, drag, v, mid, length / 2)
-        second = price(forces, model, drag, mid, end, length / 2)
+        whole = energy_and_time(forces, model, drag, v, end, length)
+        first = energy_and_time(forces, model, drag, v, mid, length / 2)
+        second = energy_and_time(forces, model, drag, mid, end, length / 2)
         totals[0, k] = (4 * (first[1] + second[1]) - whole[1]) / 3
         totals[1, k] = (first[0] + second[0]) * (efforts[k] != 0)
         totals[2, k] = (first[2] + second[2]) / length * (efforts[k] != 0)

@@ -13,7 +13,7 @@ from ato.planning.grid import Grid
 from ato.planning.kernels import Array
 from ato.units import KMH
 
-_DEEPEST_SAG = 1.5 * KMH
+_MOST_SPEED_LOSS = 1.5 * KMH
 _EXACT = 1e-6
 _SHORTEST_STEP = 0.2
 
@@ -43,7 +43,7 @@ def to_notches(grid: Grid, speeds: Array, efforts: Array) -> tuple[Array, Array,
             v = _drive(grid, steps[first:end], planned[first], lower, lower, 0.0)[-1][2]
             while end < len(steps) and pairs[end] == pairs[first] and planned[end] > 0:
                 v = _drive(grid, steps[end : end + 1], v, lower, lower, 0.0)[-1][2]
-                if planned[end + 1] - v > min(2 * _DEEPEST_SAG, 0.2 * planned[end + 1]):
+                if planned[end + 1] - v > min(2 * _MOST_SPEED_LOSS, 0.2 * planned[end + 1]):
                     break
                 end += 1
             ends, pair = (planned[first], planned[end]), pairs[first]

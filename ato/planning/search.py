@@ -1,9 +1,9 @@
 """Finds the speeds that take a given time on the least energy.
 
-Dynamic programming gives the run with the least energy + price · time, and a search finds the
-price. That leaves gaps in the time, which a blend of the two nearest runs closes. Interpolating
-between coarse nodes blurs coasting, so the search is repeated in narrower corridors around its
-answer. Only the last search uses every cross-section.
+Dynamic programming gives the run with the least energy + multiplier · time, and a search finds that
+Lagrange multiplier. That leaves gaps in the time, which a blend of the two nearest runs closes.
+Interpolating between coarse nodes blurs coasting, so the search is repeated in narrower corridors
+around its answer. Only the last search uses every cross-section.
 """
 
 from math import sqrt
@@ -37,7 +37,7 @@ def least_energy(grid: Grid, time: float) -> Array:
     if time >= duration(grid, grid.low):
         return np.copy(grid.low)
     mean_speed = (grid.places[-1] - grid.places[0]) / time
-    price = 0.3 * mean_speed * mean_speed / (time - fastest + 0.05 * time)
+    multiplier = 0.3 * mean_speed * mean_speed / (time - fastest + 0.05 * time)
 
     def around(
         steps: Array, bottom: Array, top: Array, speeds: Array, share: float, aim: float
@@ -55,13 +55,13 @@ def least_energy(grid: Grid, time: float) -> Array:
     kept, steps = grid.coarse
     bounds = grid.low[kept], grid.high[kept]
     aim = time - fastest + _duration(steps, bounds[1])
-    speeds, price = _search(grid, steps, *bounds, aim, price, 3.0, 10 * _CLOSE_ENOUGH)
+    speeds, multiplier = _search(grid, steps, *bounds, aim, multiplier, 3.0, 10 * _CLOSE_ENOUGH)
     corridor = around(steps, *bounds, speeds, _WIDE, aim)
-    speeds, price = _search(grid, steps, *corridor, aim, price, 1.15, _CLOSE_ENOUGH)
+    speeds, multiplier = _search(grid, steps, *corridor, aim, multiplier, 1.15, _CLOSE_ENOUGH)
     speeds = np.sqrt(np.interp(grid.places, grid.places[kept], speeds * speeds))
     speeds = np.minimum(np.maximum(speeds, grid.low), grid.high)
     corridor = around(grid.steps, grid.low, grid.high, speeds, _NARROW, time)
-    return _search(grid, grid.steps, *corridor, time, price, 1.15, _CLOSE_ENOUGH)[0]
+    return _search(grid, grid.steps, *corridor, time, multiplier, 1.15, _CLOSE_ENOUGH)[0]
 
 
 def _search(
@@ -70,34 +70,34 @@ def _search(
     low: Array,
     high: Array,
     time: float,
-    price: float,
-    stride: float,
+    multiplier: float,
+    factor: float,
     tolerance: float,
 ) -> tuple[Array, float]:
     train = grid.forces, grid.model
     moves = np.empty((len(low) - 1, _NODES, 3, k.MOVES), dtype=np.float32)
     k.list_moves(*train, steps, low, high, moves)
     costs = np.empty((len(low), _NODES))
-    # The corridor's edges are the runs for a price below nothing, and for an endless one.
+    # The corridor's edges are the runs for a negative multiplier, and for an infinite one.
     slow, fast = low, high
     late, early = _duration(steps, low) - time, time - _duration(steps, high)
-    cheap = dear = 0.0
+    low_multiplier = high_multiplier = 0.0
     for _ in range(_MOST_TRIALS):
         speeds = np.empty(len(low))
-        k.cost_to_go(moves, price, costs)
-        k.follow(*train, steps, low, high, costs, price, speeds)
+        k.cost_to_go(moves, multiplier, costs)
+        k.follow(*train, steps, low, high, costs, multiplier, speeds)
         error = _duration(steps, speeds) - time
         if error > 0:
-            slow, late, cheap = speeds, error, price
+            slow, late, low_multiplier = speeds, error, multiplier
         else:
-            fast, early, dear = speeds, -error, price
-        if not (cheap and dear):
-            price = price * stride if cheap else price / stride
-            stride = min(stride * stride, 10.0)
-        elif min(late, early) < tolerance * time or dear < 1.02 * cheap:
+            fast, early, high_multiplier = speeds, -error, multiplier
+        if not (low_multiplier and high_multiplier):
+            multiplier = multiplier * factor if low_multiplier else multiplier / factor
+            factor = min(factor * factor, 10.0)
+        elif min(late, early) < tolerance * time or high_multiplier < 1.02 * low_multiplier:
             break
         else:
             share = min(max(late / (late + early), 0.2), 0.8)
-            root = sqrt(sqrt(cheap)) * (1 - share) + sqrt(sqrt(dear)) * share
-            price = root * root * root * root
-    return k.blend(steps, slow, fast, time, late, early), min(max(price, 1e-6), 1e6)
+            root = sqrt(sqrt(low_multiplier)) * (1 - share) + sqrt(sqrt(high_multiplier)) * share
+            multiplier = root * root * root * root
+    return k.blend(steps, slow, fast, time, late, early), min(max(multiplier, 1e-6), 1e6)

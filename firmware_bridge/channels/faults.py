@@ -1,4 +1,4 @@
-"""A bad wire on demand. The same seed and the same traffic give the same faults."""
+"""Injects link faults. The same seed and the same traffic give the same faults."""
 
 import heapq
 import math
@@ -35,7 +35,7 @@ class LinkFaults:
 
 
 class FaultyChannel:
-    """A `Channel` whose traffic is harmed both ways, so it is needed at one end only.
+    """A `Channel` that injects faults both ways, so it is needed at one end only.
 
     A delayed frame moves on at the first call after it is due.
     """
@@ -73,10 +73,10 @@ class NoisyPort:
         self._port, self._share, self._draw = port, share, Random(f"noise {seed}")
 
     def write(self, data: bytes) -> None:
-        self._port.write(self._spoil(data))
+        self._port.write(self._add_noise(data))
 
     def read(self, timeout: float = 0.0) -> bytes:
-        return self._spoil(self._port.read(timeout))
+        return self._add_noise(self._port.read(timeout))
 
     def discard(self) -> None:
         self._port.discard()
@@ -84,7 +84,7 @@ class NoisyPort:
     def close(self) -> None:
         self._port.close()
 
-    def _spoil(self, data: bytes) -> bytes:
+    def _add_noise(self, data: bytes) -> bytes:
         draw = self._draw
         if not data or draw.random() >= self._share:
             return data
@@ -107,14 +107,14 @@ class _Direction:
             self._held.clear()
             return []
         for frame in frames:
-            for harmed in self._harm(frame):
-                heapq.heappush(queue, (now + faults.delay, next(self._order), harmed))
+            for faulty in self._inject_faults(frame):
+                heapq.heappush(queue, (now + faults.delay, next(self._order), faulty))
         due = []
         while queue and queue[0][0] <= now + _ROUNDING:
             due.append(heapq.heappop(queue)[2])
         return due
 
-    def _harm(self, frame: Frame) -> list[Frame]:
+    def _inject_faults(self, frame: Frame) -> list[Frame]:
         faults, draw = self._faults, self._draw
         if frame.data and draw.random() < faults.flipped_bits:
             size = len(frame.data)

@@ -50,7 +50,7 @@ class SerialPort:
         self._descriptor: int | None = None
         with suppress(io.UnsupportedOperation, AttributeError):
             self._descriptor = self._serial.fileno()
-        self._hasten()
+        self._set_low_latency()
 
     def write(self, data: bytes) -> None:
         try:
@@ -92,7 +92,7 @@ class SerialPort:
         with suppress(*_FAILURES):
             self._serial.close()
 
-    def _hasten(self) -> None:
+    def _set_low_latency(self) -> None:
         """Ask that small writes are not held back. A port that cannot oblige still works."""
         if self.url.lower().startswith("socket:") and self._descriptor is not None:
             with suppress(OSError):

@@ -24,7 +24,7 @@
 #define DEAD_TIME_MS 20
 #endif
 
-/* Sensed wires are believed once they have been steady for this long. */
+/* Sensed wires are accepted once they have been steady for this long. */
 #ifndef SETTLE_MS
 #define SETTLE_MS 10
 #endif

@@ -15,7 +15,7 @@
 #define DEPART_PIN _BV(PC4)
 
 typedef struct {
-    uint8_t believed, latest, steady_ms, doubted_ms;
+    uint8_t accepted, latest, steady_ms, unsettled_ms;
 } Wires;
 
 void inputs_start(void)
@@ -50,13 +50,13 @@ static Notch settle(Wires *wires, uint8_t code)
         wires->steady_ms++;
 
     if (wires->steady_ms == SETTLE_MS)
-        wires->doubted_ms = 0;
-    else if (wires->doubted_ms < 5 * SETTLE_MS)
-        wires->doubted_ms++;
-    if (wires->steady_ms == SETTLE_MS || wires->doubted_ms == 5 * SETTLE_MS)
-        wires->believed = code;
+        wires->unsettled_ms = 0;
+    else if (wires->unsettled_ms < 5 * SETTLE_MS)
+        wires->unsettled_ms++;
+    if (wires->steady_ms == SETTLE_MS || wires->unsettled_ms == 5 * SETTLE_MS)
+        wires->accepted = code;
 
-    code = wires->believed;
+    code = wires->accepted;
     return (Notch){.power = code & 0x07, .emergency = !(code & 0x08), .brake = code >> 4};
 }
 

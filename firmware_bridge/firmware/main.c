@@ -60,7 +60,7 @@ static void tick(Unit *unit)
     Demand demand = {0};
     while (serial_read(&byte)) {
         if (frames_take(byte, &demand)) {
-            unit_obey(unit, &demand, interlocks);
+            unit_apply(unit, &demand, interlocks);
             motion_acknowledge(demand.marker_ack);
         }
     }

@@ -19,7 +19,7 @@ Unit unit_start(bool after_watchdog)
     return unit;
 }
 
-void unit_obey(Unit *unit, const Demand *demand, bool interlocks)
+void unit_apply(Unit *unit, const Demand *demand, bool interlocks)
 {
     bool braking = demand->brake || demand->emergency;
 

@@ -13,7 +13,7 @@ typedef struct {
 Unit unit_start(bool after_watchdog);
 
 /* Acts on a valid demand. */
-void unit_obey(Unit *unit, const Demand *demand, bool interlocks);
+void unit_apply(Unit *unit, const Demand *demand, bool interlocks);
 
 /* Call every millisecond. */
 void unit_supervise(Unit *unit, bool silent, bool interlocks);

@@ -15,7 +15,7 @@ from firmware_bridge.mapping.signal import Report, Values
 
 
 @dataclass(frozen=True)
-class Seal:
+class ChecksumField:
     """A checksum, over `prefix`, then the `covered` bytes with its own bits at 0, then `suffix`."""
 
     field: Field
@@ -40,7 +40,7 @@ class MappedMessage:
     timeout: float
     counter: Field | None = None
     counter_wrap: int = 0
-    seal: Seal | None = None
+    checksum: ChecksumField | None = None
     period: float = 0.0
     blank: bytes = field(default=b"")
     """A frame that holds the constants, for a message that is sent."""
@@ -54,8 +54,8 @@ class MappedMessage:
     def frame(self, body: bytes, count: int) -> Frame:
         if self.counter:
             body = self.counter.put_raw(body, count % self.counter_wrap)
-        if self.seal:
-            body = self.seal.field.put_raw(body, self.seal.of(body))
+        if self.checksum:
+            body = self.checksum.field.put_raw(body, self.checksum.of(body))
         return Frame(self.identifier, body, self.extended)
 
 
@@ -100,7 +100,7 @@ class FrameDecoder:
         if len(data) not in (message.length, max(message.length, 8)):
             return "bad_length"
         data = data[: message.length]
-        if message.seal and message.seal.field.raw(data) != message.seal.of(data):
+        if message.checksum and message.checksum.field.raw(data) != message.checksum.of(data):
             return "bad_crc"
         values = {}
         for part in message.fields:

@@ -13,9 +13,9 @@ from firmware_bridge.mapping.notches import NotchCode, Position
 from firmware_bridge.mapping.signal import Flag, Report, Signal, Values
 
 # Seconds for which an unknown marker is a fault: long enough to be acted on, but not for ever.
-_STRAY_SHOWN = 1.0
+_UNKNOWN_MARKER_TIME = 1.0
 # Seconds, beyond the settling time, for which contacts may chatter or a handle sweep.
-_RESTLESS = 1.0
+_CHATTER_TIME = 1.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,7 +55,7 @@ class _Settling:
         self.name, self.code, self._settling = name, code, settling - 1e-6
         self.names = {signal.name for signal in code.all_signals}
         self.expected: deque[Position] = deque(maxlen=3)
-        """The latest commands. A code among them needs no time to be believed."""
+        """The latest commands. A code among them needs no time to settle."""
         self.position: Position | None = None
         self.fault: str | None = None
         self._seen: Position | None = None
@@ -75,7 +75,7 @@ class _Settling:
         if steady:
             shown = ", ".join(f"{s.name} = {values[s.name]:g}" for s in self.code.signals)
             self.position, self.fault = None, f"the {self.name} shows an unlisted code: {shown}"
-        elif t - self._unsure_since > self._settling + _RESTLESS:
+        elif t - self._unsure_since > self._settling + _CHATTER_TIME:
             self.position, self.fault = None, f"the {self.name} keeps changing"
 
 
@@ -102,7 +102,7 @@ class Decoder:
         )
         self._notches = [notch for notch in (self._readback, self._handle) if notch]
         self._passed: list[Marker] = []
-        self._stray = -inf, ""
+        self._unknown_marker = -inf, ""
         self._frames = 0
 
     def take(self, report: Report) -> None:
@@ -125,7 +125,7 @@ class Decoder:
             if marker := self._markers.take(report.values, t):
                 self._passed.append(marker)
             elif self._markers.unknown:
-                self._stray = report.t, self._markers.unknown
+                self._unknown_marker = report.t, self._markers.unknown
 
     def expect(self, position: Position) -> None:
         if self._readback and position not in self._readback.expected:
@@ -185,7 +185,11 @@ class Decoder:
             return "not ready"
         if self._handle and self._handle.position and self._handle.position.emergency:
             return "the handle is at emergency"
-        return self._stray[1] if now - self._stray[0] < _STRAY_SHOWN else None
+        return (
+            self._unknown_marker[1]
+            if now - self._unknown_marker[0] < _UNKNOWN_MARKER_TIME
+            else None
+        )
 
     def _current(self, signal: Signal, now: float) -> bool:
         return now - self._heard.get(signal.name, -inf) <= self._timeouts[signal.message] + 1e-6

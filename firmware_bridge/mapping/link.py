@@ -93,7 +93,7 @@ class MappedLink:
         sensors = self._decoder.sensors(now)
         if self._switcher is None:
             return sensors
-        self._watch(now)
+        self._check_trips(now)
         armed = self._armed and self._confirmed
         fault = self._tripped or sensors.unit_fault or (None if armed else "disarmed")
         code, sent = self._switcher.code, self._switcher.position
@@ -111,7 +111,7 @@ class MappedLink:
             return
         wanted = self._position(switcher, notch, emergency)
         if self._sent is not None and now - self._sent > self._timeout + 1e-6 and self._armed:
-            # The unit's own watchdog may let go as soon as frames come again.
+            # The unit's own watchdog may release as soon as frames come again.
             self._unsure = True
             self._trip(f"no command was sent for {(now - self._sent) * 1000:.0f} ms")
         if self._unsure:
@@ -119,7 +119,7 @@ class MappedLink:
             switcher.position = None
             with suppress(LinkError):
                 self._device.discard()
-        self._watch(now)
+        self._check_trips(now)
         if self._asked and not self._tripped and wanted.notch < 0 and not self._problem(now):
             self._armed = True
         if not self._armed:
@@ -168,7 +168,7 @@ class MappedLink:
         opened = self._decoder.open_interlocks(now)
         return self._decoder.fault(now) or (f"{', '.join(opened)} opened" if opened else None)
 
-    def _watch(self, now: float) -> None:
+    def _check_trips(self, now: float) -> None:
         if not self._armed:
             return
         feedback = self._decoder.inputs.enabled

@@ -166,7 +166,7 @@ class ProtocolLink:
         return self._now - self._heard.get(kind, -math.inf) <= self._timeout + ROUNDING
 
     def _timely(self, message: Message) -> bool:
-        # A marker may rightly be old, but its time means nothing on a clock that is in doubt.
+        # A marker may rightly be old, but its time means nothing if the clock has restarted.
         if isinstance(message, MarkerPassed):
             return self._unit_clock.trusted
         if isinstance(message, Authority):

@@ -16,11 +16,11 @@ class UnitClock:
         self._oldest = oldest * 1000
         self._anchor: tuple[int, float] | None = None
         self._shift = 0
-        self._doubt: tuple[int, float] | None = None
+        self._possible_restart: tuple[int, float] | None = None
 
     @property
     def trusted(self) -> bool:
-        return self._anchor is not None and self._doubt is None
+        return self._anchor is not None and self._possible_restart is None
 
     def unwrap(self, reading: int, now: float) -> int:
         """Milliseconds that never wrap, and carry on through a restart of the unit."""
@@ -45,7 +45,7 @@ class UnitClock:
         age = self._expected(now) - milliseconds
         if age > self._oldest or (self.settled and age < -self._oldest):
             return self._restarted(reading, now)
-        self._doubt = None
+        self._possible_restart = None
         if age <= (now - self._anchor[1]) * 1000 * _DRIFT:
             self._anchor = milliseconds, now
         return True
@@ -55,18 +55,22 @@ class UnitClock:
         return self._anchor[0] + (now - self._anchor[1]) * 1000
 
     def _restarted(self, reading: int, now: float) -> bool:
-        """Believe another clock once it alone has been heard, keeping time, for long enough."""
-        if self._doubt is not None:
-            first, since = self._doubt
+        """Accept another clock once it alone has been heard, keeping time, for long enough."""
+        if self._possible_restart is not None:
+            first, since = self._possible_restart
             waited, ran = (now - since) * 1000, _signed(reading - first)
             if abs(ran - waited) <= self._oldest:
                 if min(waited, ran) <= self._oldest:
                     return False
                 expected = round(self._expected(now))
-                self._anchor, self._shift, self._doubt = (expected, now), expected - reading, None
+                self._anchor, self._shift, self._possible_restart = (
+                    (expected, now),
+                    expected - reading,
+                    None,
+                )
                 self.restarts += 1
                 return True
-        self._doubt = reading, now
+        self._possible_restart = reading, now
         return False
 
 

@@ -84,13 +84,13 @@ class EmulatedUnit:
         frames = self._channel.receive()
         now = self._now = self._clock()
         # A demand that comes too late does not undo the silence before it.
-        self._watch(now - self._demanded_at > self._timeout + ROUNDING)
+        self._check_trips(now - self._demanded_at > self._timeout + ROUNDING)
         for frame in frames:
             taken = self._receiver.take(frame, now)
             if taken and isinstance(taken[0], Demand):
                 self._demanded_at, self._demand_counter = now, taken[1]
-                self._obey(taken[0])
-        self._watch(now - self._demanded_at >= self._timeout - ROUNDING)
+                self._apply_demand(taken[0])
+        self._check_trips(now - self._demanded_at >= self._timeout - ROUNDING)
 
     def sense(self, sensors: Sensors) -> None:
         """Feed the tachometer, marker and radio inputs with a reading that was taken just now."""
@@ -149,14 +149,14 @@ class EmulatedUnit:
         age = (round(self._now * 1000) - message.clock) % CLOCK_WRAP
         return age <= round(self._timeout * 1000)
 
-    def _watch(self, timed_out: bool) -> None:
+    def _check_trips(self, timed_out: bool) -> None:
         if self.state is UnitState.ARMED:
             if timed_out:
                 self._make_safe(UnitState.TRIPPED, TripCause.COMMAND_TIMEOUT)
             elif not self.cab.interlocked:
                 self._make_safe(UnitState.TRIPPED, TripCause.INTERLOCK)
 
-    def _obey(self, demand: Demand) -> None:
+    def _apply_demand(self, demand: Demand) -> None:
         if self._waiting and self._waiting[0].sequence == demand.marker_ack:
             self._waiting.popleft()
         rising, self._may_arm = self._may_arm, not demand.arm

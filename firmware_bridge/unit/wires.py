@@ -15,7 +15,7 @@ from firmware_bridge.channels.faults import FaultyChannel, LinkFaults, NoisyPort
 from firmware_bridge.channels.serial import SerialChannel, SerialPort
 from firmware_bridge.unit.sockets import DeviceEnd, TcpEnd
 
-_PATIENCE, _POLL = 1.5, 0.05
+_TIMEOUT, _POLL = 1.5, 0.05
 
 
 @contextmanager
@@ -80,14 +80,14 @@ class _AwaitedPort:
 
     def await_bytes(self, count: int) -> None:
         wanted = len(self._arrived) + count
-        # Waits are counted, not timed, so that suspending this process does not blame the wire.
-        waits = round(_PATIENCE / _POLL)
+        # Waits are counted, not timed, so that suspending this process is no time-out.
+        waits = round(_TIMEOUT / _POLL)
         while len(self._arrived) < wanted:
             data = self._port.read(_POLL)
             self._arrived += data
             waits -= not data
             if not waits:
-                raise LinkError(f"the virtual serial cable carried nothing for {_PATIENCE:g} s")
+                raise LinkError(f"the virtual serial cable carried nothing for {_TIMEOUT:g} s")
 
     def read(self, timeout: float = 0.0) -> bytes:
         data = bytes(self._arrived)

@@ -63,14 +63,14 @@ class ZmqLink:
         given = (None if value is None else float(value) for value in (end, age))
         self._exchange(0, None, Authority(*given))
 
-    def restart(self, period: float) -> wire.Fitting:
+    def restart(self, period: float) -> wire.UnitSetup:
         """Put the train back at its first stop. From now on a tick lasts `period` seconds."""
         self._notch, self._emergency, self._unread = None, False, False
         self._signalled = False
-        fitting = self._exchange(0, period).fitting
-        if fitting is None:
+        setup = self._exchange(0, period).setup
+        if setup is None:
             raise LinkError(f"the plant at {self._address} did not restart")
-        return fitting
+        return setup
 
     def tick(self, periods: int) -> Mapping[str, Any]:
         return self._exchange(periods, None).truth
@@ -98,7 +98,7 @@ class ZmqLink:
 
     def _ask(self, request: wire.Request) -> wire.Reply:
         self._socket.send(wire.encode_request(request))
-        # Waits are counted, not timed, so that suspending this process does not blame the plant.
+        # Waits are counted, not timed, so that suspending this process is no time-out.
         for _ in range(max(1, round(self._timeout * 1000 / _POLL_MS))):
             try:
                 reply = wire.decode_reply(self._socket.recv())

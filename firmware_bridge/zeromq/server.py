@@ -33,7 +33,7 @@ class PlantServer:
         self,
         plant: ServedPlant,
         address: str = "tcp://127.0.0.1:*",
-        restart: Callable[[float], tuple[ServedPlant, wire.Fitting]] | None = None,
+        restart: Callable[[float], tuple[ServedPlant, wire.UnitSetup]] | None = None,
     ) -> None:
         self.requests = 0
         self._plant, self._restart = plant, restart
@@ -73,11 +73,11 @@ class PlantServer:
             # A repeated request gets the same answer, and time does not pass twice.
             if (client, request.seq) == self._latest:
                 return self._latest_reply
-            plant, fitting = self._plant, None
+            plant, setup = self._plant, None
             if request.restart is not None:
                 if self._restart is None:
                     raise InputError("this plant cannot be restarted")
-                plant, fitting = self._restart(request.restart)
+                plant, setup = self._restart(request.restart)
             if request.notch is not None:
                 plant.command(request.notch, request.emergency)
         except (wire.WireError, InputError) as error:
@@ -92,6 +92,6 @@ class PlantServer:
         authority = self._authority.at(state["t"]) if self._authority.known else None
         truth = {key: value for key, value in state.items() if value is not None}
         self._latest = client, request.seq
-        reply = wire.Reply(request.seq, plant.sense(), truth, fitting, authority)
+        reply = wire.Reply(request.seq, plant.sense(), truth, setup, authority)
         self._latest_reply = wire.encode_reply(reply)
         return self._latest_reply

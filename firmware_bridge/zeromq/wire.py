@@ -30,7 +30,7 @@ class Request(NamedTuple):
     """Reaches the train's radio before the plant advances. None leaves the previous one."""
 
 
-class Fitting(NamedTuple):
+class UnitSetup(NamedTuple):
     """What a notch unit must know of the train and the line that it is fitted to."""
 
     power_notches: int
@@ -42,7 +42,7 @@ class Reply(NamedTuple):
     seq: int
     sensors: Sensors
     truth: Mapping[str, Any]
-    fitting: Fitting | None = None
+    setup: UnitSetup | None = None
     """Given in answer to a restart."""
     authority: Authority | None = None
     """What the radio holds. None until a request has brought one."""
@@ -81,8 +81,8 @@ def encode_reply(reply: Reply) -> bytes:
         "pulse_t": sensors.pulse_t,
         "markers": [{"position": marker.position, "t": marker.t} for marker in sensors.markers],
     }
-    fitting = {"fitting": reply.fitting._asdict()} if reply.fitting else {}
-    optional = fitting | _with_authority(reply.authority)
+    setup = {"fitting": reply.setup._asdict()} if reply.setup else {}
+    optional = setup | _with_authority(reply.authority)
     return _encode({"seq": reply.seq, "sensors": reading, "truth": reply.truth, **optional})
 
 
@@ -104,9 +104,9 @@ def decode_reply(data: bytes) -> Reply:
             for m in _field(reading, "markers", list)
         ),
     )
-    fitting = _fitting(message["fitting"]) if "fitting" in message else None
+    setup = _setup(message["fitting"]) if "fitting" in message else None
     seq, truth = _field(message, "seq", int), _field(message, "truth", dict)
-    return Reply(seq, sensors, truth, fitting, _authority(message))
+    return Reply(seq, sensors, truth, setup, _authority(message))
 
 
 def _with_authority(authority: Authority | None) -> dict[str, Any]:
@@ -128,12 +128,12 @@ def _authority(message: Any) -> Authority | None:
     return Authority(*values)
 
 
-def _fitting(given: Any) -> Fitting:
+def _setup(given: Any) -> UnitSetup:
     markers = _field(given, "markers", list)
     if any(type(position) not in (float, int) for position in markers):
         raise WireError("'markers' must be a list of numbers")
     notches = _field(given, "power_notches", int), _field(given, "brake_notches", int)
-    return Fitting(*notches, tuple(markers))
+    return UnitSetup(*notches, tuple(markers))
 
 
 _OPTIONAL_NUMBER = (float, int, type(None))

@@ -29,7 +29,7 @@ def plant(
 ) -> int:
     """Serve the simulated train over ZeroMQ, to `ato unit` or a controller of your own."""
     from firmware_bridge.zeromq.server import PlantServer, ServedPlant
-    from firmware_bridge.zeromq.wire import Fitting
+    from firmware_bridge.zeromq.wire import UnitSetup
     from hil.run.summary import set_up
     from hil.scenario.file import load_scenario
     from plant.faults import make_plant
@@ -44,12 +44,10 @@ def plant(
         no_edge_times=no_edge_times,
     )
 
-    fitting = Fitting(loaded.train.power_notches, loaded.train.brake_notches, loaded.route.markers)
+    setup = UnitSetup(loaded.train.power_notches, loaded.train.brake_notches, loaded.route.markers)
 
-    def start(period: float) -> tuple[ServedPlant, Fitting]:
-        return make_plant(
-            loaded.train, loaded.route, loaded.stray.draw(loaded.seed), period
-        ), fitting
+    def start(period: float) -> tuple[ServedPlant, UnitSetup]:
+        return make_plant(loaded.train, loaded.route, loaded.stray.draw(loaded.seed), period), setup
 
     with (
         PlantServer(start(loaded.period)[0], options.zmq_address(listen), start) as server,

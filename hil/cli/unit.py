@@ -104,10 +104,10 @@ def unit(
     with ExitStack() as stack:
         driven = stack.enter_context(ZmqLink(options.zmq_address(plant))) if plant else None
         own = loaded.train.power_notches, loaded.train.brake_notches, loaded.route.markers
-        fitting = driven.restart(step) if driven else own
+        setup = driven.restart(step) if driven else own
         end, where = lone_unit.open_wire(wire, loaded.link_faults.faults(), clock, loaded.seed)
         stack.enter_context(closing(end))
-        emulated = EmulatedUnit(end, clock, *fitting, timeout)
+        emulated = EmulatedUnit(end, clock, *setup, timeout)
         wanted = stack.enter_context(until_stopped(duration))
         place = ", ".join(f"{key} {value}" for key, value in where.items())
         doing = "driving the plant" if driven else "with no train"

@@ -67,8 +67,8 @@ class Layout:
             overlap = signalling.overlap if fixed or mark in ends else None
             if overlap is None:
                 # The driver allows for the fall as far as the end, so the overlap's own counts.
-                fall = profile.fall_before(mark)
-                beyond = profile.steepest_fall(mark, mark + least_overlap(train, period, fall))
+                fall = profile.downhill_before(mark)
+                beyond = profile.steepest_downhill(mark, mark + least_overlap(train, period, fall))
                 overlap = least_overlap(train, period, max(fall, beyond))
             return Platform(mark - train.length - _PLATFORM_SPARE, mark, mark + overlap)
 

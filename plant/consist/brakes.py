@@ -112,12 +112,12 @@ class FrictionBrake:
 
 
 class TrackBrake:
-    """Magnets that grip the rail itself, in an emergency only and not at low speed."""
+    """Magnets that act on the rail itself, in an emergency only and not at low speed."""
 
     def __init__(self, sheet: Brake, stray: Stray, step: float) -> None:
         self._delay = Delay(sheet.dead_time * stray.brake_dead_time, step)
 
-    def grip(self, emergency: bool, speed: float) -> float:
+    def applied_share(self, emergency: bool, speed: float) -> float:
         """Take one step, and give the share of their force."""
         return self._delay.follow(float(emergency)) * (speed >= _MAGNETS_LIFT)
 
@@ -152,11 +152,11 @@ class Blender:
             return 0.0
         return min(m.max_force_kn * KN, m.max_power_kw * KW / speed) * min(1.0, fade)
 
-    def blend(self, demand: float, speed: float, grip: float) -> tuple[float, float]:
+    def blend(self, demand: float, speed: float, adhesion_limit: float) -> tuple[float, float]:
         """Take one step, and give the electric force and the force asked of friction."""
         if not demand:
             dying = self._lag.follow(self._delay.follow(0.0))
-            return dying and min(dying, self.available(speed), grip), 0.0
-        most = min(self.available(speed), grip)
+            return dying and min(dying, self.available(speed), adhesion_limit), 0.0
+        most = min(self.available(speed), adhesion_limit)
         share = min(demand, most)
         return min(self._lag.follow(self._delay.follow(share)), most), demand - share

@@ -28,8 +28,9 @@ from plant.track import Array
     PEAK_COMPRESSION,
 ) = range(VEHICLE_COLUMNS := 14)
 
-# Columns of the wheelsets. SLIP is the rim's speed less the vehicle's.
-SLIP, RELIEF, CUTTING = range(WHEEL_COLUMNS := 3)
+# Columns of the wheelsets. SLIP is the rim's speed less the vehicle's, and EFFORT_SHARE
+# what slip and slide protection leaves of the force.
+SLIP, EFFORT_SHARE, CUTTING = range(WHEEL_COLUMNS := 3)
 
 # Columns of the parameters. A RAIL of 0 is a wheel that cannot slip.
 (
@@ -54,14 +55,16 @@ SLIP, RELIEF, CUTTING = range(WHEEL_COLUMNS := 3)
 ) = range(PARAMETERS := 18)
 
 # Columns of the summary. TEETH is the tachometer's turning, in pulses.
-FRONT, MEAN_SPEED, RIM_SPEED, MOTOR_GRIP, MOTOR_RELIEF, HALTED, TEETH = range(SUMMARIES := 7)
+FRONT, MEAN_SPEED, RIM_SPEED, MOTOR_ADHESION, MOTOR_EFFORT_SHARE, HALTED, TEETH = range(
+    SUMMARIES := 7
+)
 
 _G = 9.81
 _FRICTION_SHARPNESS = 1e4
 _PEAK_CREEP = 0.02
 _CUT_ABOVE, _CUT_RATE, _RESTORE_RATE = 0.05, 5.0, 1.0
-# Creep alone never brings a vehicle to rest, so below this speed a wheel that grips just rolls.
-_CRAWL = 0.05
+# Creep alone never brings a vehicle to rest, so below this speed a wheel within adhesion rolls.
+_ROLLING_SPEED = 0.05
 
 
 @kernel("f8(f8, f8, b1, b1)")
@@ -95,12 +98,18 @@ def _settled_creep(free: float, stiffness: float) -> float:
 
 @kernel("f8(f8[::1], f8, f8, f8, f8, f8, f8[::1])")
 def _turn(
-    wheel: Array, force: float, grip: float, inertia: float, speed: float, trend: float, p: Array
+    wheel: Array,
+    force: float,
+    adhesion_limit: float,
+    inertia: float,
+    speed: float,
+    trend: float,
+    p: Array,
 ) -> float:
     """Step one wheelset under `force` at its rim, and give the force that the rail passes on."""
     step, peak = p[STEP], _PEAK_CREEP * max(speed, 1.0)
-    free = wheel[SLIP] + step * (force * wheel[RELIEF] / inertia - trend)
-    z = _settled_creep(abs(free) / peak, step * grip / (inertia * peak))
+    free = wheel[SLIP] + step * (force * wheel[EFFORT_SHARE] / inertia - trend)
+    z = _settled_creep(abs(free) / peak, step * adhesion_limit / (inertia * peak))
     wheel[SLIP] = max(math.copysign(z * peak, free), -max(speed, 0.0))
     z = abs(wheel[SLIP]) / peak
     if p[PROTECTED] and z * _PEAK_CREEP > _CUT_ABOVE:
@@ -108,8 +117,8 @@ def _turn(
     elif z < 1.0:
         wheel[CUTTING] = 0.0
     change = -_CUT_RATE if wheel[CUTTING] else _RESTORE_RATE
-    wheel[RELIEF] = min(1.0, max(0.0, wheel[RELIEF] + change * step))
-    return math.copysign(grip * creep_force(z), free)
+    wheel[EFFORT_SHARE] = min(1.0, max(0.0, wheel[EFFORT_SHARE] + change * step))
+    return math.copysign(adhesion_limit * creep_force(z), free)
 
 
 @kernel("void(f8[:, ::1], f8[::1])")
@@ -158,17 +167,17 @@ def _wheel_forces(
             continue
         wheel = wheels[axle]
         ahead, back = (0.0, brake - on_driven) if axle else (pull, on_driven)
-        grip = rail * adhesion(speed, p[ADHESION], back > ahead, p[RENFE] > 0.0)
-        grip *= share * car[MASS] * _G
-        if speed < _CRAWL and wheel[SLIP] <= _PEAK_CREEP and ahead - back <= grip:
+        adhesion_limit = rail * adhesion(speed, p[ADHESION], back > ahead, p[RENFE] > 0.0)
+        adhesion_limit *= share * car[MASS] * _G
+        if speed < _ROLLING_SPEED and wheel[SLIP] <= _PEAK_CREEP and ahead - back <= adhesion_limit:
             wheel[SLIP] = wheel[CUTTING] = 0.0
-            wheel[RELIEF] = min(1.0, wheel[RELIEF] + _RESTORE_RATE * p[STEP])
-            drive += ahead * wheel[RELIEF]
-            hold += min(back * wheel[RELIEF], ahead * wheel[RELIEF] + grip)
+            wheel[EFFORT_SHARE] = min(1.0, wheel[EFFORT_SHARE] + _RESTORE_RATE * p[STEP])
+            drive += ahead * wheel[EFFORT_SHARE]
+            hold += min(back * wheel[EFFORT_SHARE], ahead * wheel[EFFORT_SHARE] + adhesion_limit)
             inertia += share * car[ROTATING]
         else:
             turning = share * max(car[ROTATING], 0.001 * car[MASS])
-            drive += _turn(wheel, ahead - back, grip, turning, speed, car[TREND], p)
+            drive += _turn(wheel, ahead - back, adhesion_limit, turning, speed, car[TREND], p)
     return drive, hold, inertia
 
 
@@ -212,7 +221,7 @@ def roll(
         now = began + count * step
         _couple(cars, p)
         x, rim, momentum, mass = cars[0, POSITION], 0.0, 0.0, 0.0
-        out[RIM_SPEED] = out[MOTOR_GRIP] = out[MOTOR_RELIEF] = 0.0
+        out[RIM_SPEED] = out[MOTOR_ADHESION] = out[MOTOR_EFFORT_SHARE] = 0.0
         for j in range(len(cars)):
             car = cars[j]
             v, motors = car[SPEED], car[MOTOR_SHARE]
@@ -251,8 +260,8 @@ def roll(
             momentum += car[MASS] * car[SPEED]
             mass += car[MASS]
             out[RIM_SPEED] += motors * (car[SPEED] + wheels[j, 0, SLIP])
-            out[MOTOR_RELIEF] += motors * wheels[j, 0, RELIEF]
+            out[MOTOR_EFFORT_SHARE] += motors * wheels[j, 0, EFFORT_SHARE]
             load = car[DRIVEN] * car[MASS] * _G
-            out[MOTOR_GRIP] += rail * adhesion(v, p[ADHESION], True, False) * load
+            out[MOTOR_ADHESION] += rail * adhesion(v, p[ADHESION], True, False) * load
         out[FRONT], out[MEAN_SPEED] = cars[0, POSITION], momentum / mass
         _sense(s, out, markers, x, out[FRONT] - x, rim * step, now, p)

@@ -25,7 +25,7 @@ from plant.consist.response import Delay
 from plant.consist.traction import make_drive
 from plant.equipment import Adhesion, Equipment, Vehicle
 from plant.stray import Stray, rail_factor
-from plant.track import Array, felt_track
+from plant.track import Array, mean_track
 from plant.truth import Coupler
 
 _LONGEST_MOTION_STEP = 0.001
@@ -59,13 +59,13 @@ class Consist:
         self._speeds: Any = cars[:, motion.SPEED].data
         self._frictions: Any = cars[:, motion.FRICTION].data
         self._wheels = np.zeros((len(vehicles), 2, motion.WHEEL_COLUMNS))
-        self._wheels[:, :, motion.RELIEF] = 1.0
+        self._wheels[:, :, motion.EFFORT_SHARE] = 1.0
         self._summary = np.zeros(motion.SUMMARIES)
         self._summary[[motion.MEAN_SPEED, motion.RIM_SPEED]] = speed
         self._summary[motion.TEETH] = stray.pulse_phase
 
         tracks = [
-            felt_track(route, vehicle.length_m) + np.array([offset, 0, 0])
+            mean_track(route, vehicle.length_m) + np.array([offset, 0, 0])
             for vehicle, offset in zip(vehicles, behind, strict=True)
         ]
         self._track = np.vstack(tracks)
@@ -134,14 +134,14 @@ class Consist:
     ) -> None:
         """Advance `s`, a state as in `physics`. The demands are shares of the full force."""
         step, cars, summary = self._step, self._cars, self._summary
-        front, speed, rim, grip, relief, _, _ = summary.tolist()
+        front, speed, rim, adhesion_limit, effort_share, _, _ = summary.tolist()
         jerk = energy = acceleration = 0.0
         summary[motion.HALTED] = 0.0
         for _ in range(steps):
             if rim < 0.0:
                 rim = 0.0
             pull, drawn = self._drive.pull(self._power_delay.follow(power), rim)
-            electric, returned = self._apply_brakes(brake, emergency, speed, rim, grip)
+            electric, returned = self._apply_brakes(brake, emergency, speed, rim, adhesion_limit)
             motion.roll(
                 cars,
                 self._wheels,
@@ -157,8 +157,8 @@ class Consist:
             )
             self._count += 1
             before = speed
-            front, speed, rim, grip, relief, _, _ = summary.tolist()
-            energy += (drawn * self.traction_left - returned) * relief * step
+            front, speed, rim, adhesion_limit, effort_share, _, _ = summary.tolist()
+            energy += (drawn * self.traction_left - returned) * effort_share * step
 
             acceleration = (speed - before) / step if speed else 0.0
             if speed and before:
@@ -177,16 +177,16 @@ class Consist:
         s[physics.ENERGY] += energy
 
     def _apply_brakes(
-        self, demand: float, emergency: bool, speed: float, rim: float, grip: float
+        self, demand: float, emergency: bool, speed: float, rim: float, adhesion_limit: float
     ) -> tuple[float, float]:
         """Set each vehicle's friction. Gives the electric force, and the power it returns."""
         electric = 0.0
         if self._track_brake:
-            share = self._track_brake.grip(emergency, speed) * self.brake_left
+            share = self._track_brake.applied_share(emergency, speed) * self.brake_left
             self._cars[:, motion.MAGNETS] = share * self._magnets
         if self._blender:
             full = self._full * self._strength
-            limit = 0.0 if emergency else grip if self._slips else math.inf
+            limit = 0.0 if emergency else adhesion_limit if self._slips else math.inf
             electric, rest = self._blender.blend(demand * full, rim, limit)
             electric *= self.brake_left
             demand = rest / full

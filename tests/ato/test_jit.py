@@ -49,6 +49,15 @@ def test_a_compile_is_reported_and_a_cached_load_is_not(tmp_path):
     assert [run.stdout + run.stderr for run in runs] == ["mine.magnitude\n2.0\n", "2.0\n"]
 
 
+def test_the_cache_notices_a_constant_from_another_file(tmp_path):
+    (tmp_path / "mine.py").write_text(
+        "from gains import GAIN" + KERNEL.replace("max(", "GAIN * max(")
+    )
+    for gain in (2.0, 3.25):
+        (tmp_path / "gains.py").write_text(f"GAIN = {gain}")
+        assert float(python("import mine\nprint(mine.magnitude(1))", tmp_path).stdout) == gain
+
+
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_during_the_first_compile_gives_one_line(tmp_path, number):
     code = SIGNAL_INSIDE_LLVM.format(number=int(number))

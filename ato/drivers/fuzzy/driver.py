@@ -5,8 +5,8 @@ from math import inf, nan, sqrt
 import numpy as np
 
 from ato.drivers import ceiling as c
+from ato.drivers import outcomes as o
 from ato.drivers import prediction as p
-from ato.drivers import survey as s
 from ato.drivers.base import Driver, View
 from ato.drivers.fuzzy import vocabulary as w
 from ato.drivers.fuzzy.inference import Inference
@@ -67,7 +67,7 @@ class FuzzyDriver(Driver):
         self._switching = Switching(train, predictor, rules.settings, period)
         self._band = coasting * _WIDEST_BAND
         rows = len(predictor.demands)
-        self._outcomes = np.zeros((rows, s.OUTCOMES))
+        self._outcomes = np.zeros((rows, o.OUTCOMES))
         self._values = np.full((len(w.INDICES), rows), nan)
         notches = np.arange(rows) - self._coast
         self._values[w.NOTCH] = notches / np.where(
@@ -82,7 +82,7 @@ class FuzzyDriver(Driver):
         self._zone = w.CRUISING
         self._braking_point: float | None = None
         self._last_distance = self._latched_target = 0.0
-        self._prepared_at, self._fall = -1e9, 0.0
+        self._prepared_at, self._downhill_acceleration = -1e9, 0.0
         if self._timekeeper:
             self._timekeeper.start()
 
@@ -90,9 +90,11 @@ class FuzzyDriver(Driver):
         present = view.notch + self._coast
         self._update_zone(view)
         zone, values, outcomes = self._zone, self._values, self._outcomes
-        low, high = self._survey(view, present, view.target if zone == w.STOPPING else nan)
+        low, high = self._predict_outcomes(
+            view, present, view.target if zone == w.STOPPING else nan
+        )
         predictor = self._predictor
-        if predictor.estimator.grip.poor:
+        if predictor.estimator.adhesion.poor:
             least, most = predictor.lowest + self._coast, predictor.highest + self._coast
             if zone == w.APPROACH:
                 least = max(
@@ -100,16 +102,16 @@ class FuzzyDriver(Driver):
                 )
             low, high = min(max(low, least), present), max(min(high, most), present)
 
-        values[w.SAFETY] = outcomes[:, s.SAFETY]
-        ceiling = outcomes.item(present, s.NEAR_SPEED) - outcomes.item(present, s.NEAR_EXCESS)
+        values[w.SAFETY] = outcomes[:, o.SAFETY]
+        ceiling = outcomes.item(present, o.NEAR_SPEED) - outcomes.item(present, o.NEAR_EXCESS)
         unit = c.band_unit(max(view.speed, ceiling))
-        if zone == w.CRUISING and predictor.belief.item(p.AUTHORITY_PACE):
+        if zone == w.CRUISING and predictor.belief.item(p.AUTHORITY_SPEED):
             # Behind another train, a burst of power would only have to be braked away.
-            brisk = max((ceiling - view.speed) / _CATCH_UP_TIME, 0.0)
-            while high > present and view.acceleration(high - 1 - self._coast) > brisk:
+            needed = max((ceiling - view.speed) / _CATCH_UP_TIME, 0.0)
+            while high > present and view.acceleration(high - 1 - self._coast) > needed:
                 high -= 1
         margin = self._settings.target_margin_kmh
-        values[w.TRACING] = outcomes[:, s.NEAR_EXCESS] / unit + margin
+        values[w.TRACING] = outcomes[:, o.NEAR_EXCESS] / unit + margin
         aim = ceiling - margin * unit
         values[w.SPEED] = view.speed / max(aim, 0.1)
         values[w.COMFORT] = (view.notch_age - _SETTLE_TIME) / (self._last_step(view) / 2)
@@ -117,7 +119,7 @@ class FuzzyDriver(Driver):
         if zone == w.STOPPING:
             self._stopping_indices(view, present, low, high)
         else:
-            values[w.TREND] = outcomes[:, s.FAR_EXCESS] / unit + margin
+            values[w.TREND] = outcomes[:, o.FAR_EXCESS] / unit + margin
         if self._timekeeper and view.due is not None:
             zone = self._follow_plan(view, view.due, self._timekeeper, unit)
         elif zone == w.CRUISING and self._looks_ahead:
@@ -127,8 +129,8 @@ class FuzzyDriver(Driver):
         if rule is None:
             # The rules leave this case open. When in doubt, brake.
             rule, row = "no rule applies", max(low, present - 1)
-        stop = outcomes.item(row, s.STOP) if zone == w.STOPPING else None
-        return row - self._coast, Reason(rule, weights, outcomes.item(row, s.NEAR_SPEED), stop)
+        stop = outcomes.item(row, o.STOP) if zone == w.STOPPING else None
+        return row - self._coast, Reason(rule, weights, outcomes.item(row, o.NEAR_SPEED), stop)
 
     def _follow_plan(self, view: View, due: float, timekeeper: Timekeeper, unit: float) -> int:
         """The plan sets the target speed and says when to coast. Returns the zone."""
@@ -138,10 +140,10 @@ class FuzzyDriver(Driver):
         values, outcomes = self._values, self._outcomes
         values[w.ARRIVAL : w.ENERGY + 1] = nan
         if timekeeper.coasting:
-            values[w.DELAY] = timekeeper.delay(outcomes[:, s.NEAR_SPEED])
+            values[w.DELAY] = timekeeper.delay(outcomes[:, o.NEAR_SPEED])
             return w.TIMEKEEPING
         if (held := timekeeper.hold_speed) < inf:
-            for index, speed in ((w.TRACING, s.NEAR_SPEED), (w.TREND, s.FAR_SPEED)):
+            for index, speed in ((w.TRACING, o.NEAR_SPEED), (w.TREND, o.FAR_SPEED)):
                 values[index] = np.maximum(values[index], (outcomes[:, speed] - held) / unit)
             values[w.SPEED] = max(values.item(w.SPEED, 0), view.speed / max(held, 0.1))
         return w.CRUISING
@@ -188,46 +190,54 @@ class FuzzyDriver(Driver):
 
     def _prepare(self, view: View) -> None:
         self._switching.prepare(view.target)
-        self._prepared_at, self._fall = view.t, self._predictor.profile.fall_before(view.target)
+        self._prepared_at, self._downhill_acceleration = (
+            view.t,
+            self._predictor.profile.downhill_before(view.target),
+        )
 
     def _braking_time(self, view: View) -> float:
         predictor, speed = self._predictor, view.speed
-        # Far from the stop, even the weakest brake on the steepest fall needs no thought.
-        if view.distance > predictor.profile.reach and not predictor.estimator.grip.poor:
+        # Far from the stop, even the weakest brake on the steepest downhill needs no prediction.
+        if view.distance > predictor.profile.reach and not predictor.estimator.adhesion.poor:
             return 1e3
         if view.t - self._prepared_at >= 5:
             self._prepare(view)
         # Nor does it with twice the room that the normal brake needs, and time to spare.
-        net = predictor.belief.item(p.NORMAL_RATE) - self._fall
+        net = predictor.belief.item(p.NORMAL_RATE) - self._downhill_acceleration
         if net > 0.3 and view.distance > speed * (speed / net + 10) + 20:
             return 1e3
-        notch, doubt = predictor.planned_brake(self._normal - self._coast), self._brake_doubt()
-        # On a fall that the normal notch barely holds, plan for a stronger one.
+        notch, brake_uncertainty = (
+            predictor.planned_brake(self._normal - self._coast),
+            self._brake_uncertainty(),
+        )
+        # On a downhill that the normal notch barely holds, plan for a stronger one.
         rates = self.train.brake.rates
-        least = (0.05 if predictor.estimator.grip.poor else 0.15) * rates[-1]
+        least = (0.05 if predictor.estimator.adhesion.poor else 0.15) * rates[-1]
         while notch > -len(rates) + 1 and view.acceleration(notch) > -least:
             notch -= 1
-        stop = predictor.stopping_place(notch, view.target, doubt)
+        stop = predictor.stopping_place(notch, view.target, brake_uncertainty)
         slack = view.target - stop - self._switching.reserve(self._normal)
         # Gathering speed uses up the slack twice: in distance run, and in distance needed.
         gaining = 1 + max(view.estimate.acceleration, 0.0) / (rates[-notch - 1] * 0.7)
         return slack / (max(speed, 0.1) * gaining) - _BRAKE_SEQUENCE
 
-    def _brake_doubt(self) -> float:
+    def _brake_uncertainty(self) -> float:
         """The share by which an untried brake is taken to be weaker than estimated."""
         if not self._predictor.trusts_brake_estimate:
             return 0.0
-        return max(0.0, 0.6 * (self._predictor.estimator.spread(m.BRAKE) - 0.04))
+        return max(0.0, 0.6 * (self._predictor.estimator.std_dev(m.BRAKE) - 0.04))
 
-    def _survey(self, view: View, present: int, target: float) -> tuple[int, int]:
+    def _predict_outcomes(self, view: View, present: int, target: float) -> tuple[int, int]:
         predictor = self._predictor
         estimator = predictor.estimator
-        trail, scale = estimator.trail, view.estimate.wheel_scale
-        newest = len(trail) - 1
-        self._past[:] = [trail[max(newest - back, 0)][3] * scale for back in self._past_cycles]
+        recent_motion, scale = estimator.recent_motion, view.estimate.wheel_scale
+        newest = len(recent_motion) - 1
+        self._past[:] = [
+            recent_motion[max(newest - back, 0)][3] * scale for back in self._past_cycles
+        ]
         jerk = self._settings.max_jerk_mps3
-        brake_doubt = estimator.spread(m.BRAKE) if predictor.trusts_brake_estimate else 0.18
-        return s.survey(
+        brake_sd = estimator.std_dev(m.BRAKE) if predictor.trusts_brake_estimate else 0.18
+        return o.predict_outcomes(
             predictor.belief,
             predictor.pipeline,
             predictor.track,
@@ -235,8 +245,8 @@ class FuzzyDriver(Driver):
             predictor.demands,
             self._past,
             present,
-            jerk / (1 + 1.4 * brake_doubt),
-            jerk / (1 + estimator.spread(m.TRACTION)),
+            jerk / (1 + 1.4 * brake_sd),
+            jerk / (1 + estimator.std_dev(m.TRACTION)),
             view.notch_age > 1.5,
             target,
             self._outcomes,
@@ -251,7 +261,7 @@ class FuzzyDriver(Driver):
         peak = min(top, sqrt(length * normal))
         leg_time = length / peak + peak / normal
         speed = view.speed + view.estimate.acceleration * predictor.power_delay
-        arrival, lost, in_band = s.coast_ahead(
+        arrival, lost, in_band = o.coast_ahead(
             predictor.belief,
             predictor.track,
             predictor.restrictions,
@@ -267,7 +277,7 @@ class FuzzyDriver(Driver):
         values[w.ENERGY] = in_band
 
     def _stopping_indices(self, view: View, present: int, low: int, high: int) -> None:
-        stops = self._outcomes[:, s.STOP]
+        stops = self._outcomes[:, o.STOP]
         nearness = max(0.0, min(1.0, view.distance / _GAP_ZOOM_DISTANCE))
         zoom = self._settings.stop_gap_zoom
         self._values[w.STOP_GAP] = (stops - view.target) * (

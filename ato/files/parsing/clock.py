@@ -155,7 +155,7 @@ def _seconds(found: re.Match[str], from_minutes: bool) -> float:
 
 
 def _unwrapped(clock: dict[int, float], lap: int) -> dict[int, float]:
-    """A step from one end of the dial to the other has passed midnight, or the hour."""
+    """A step from one end of the clock's range to the other has passed midnight, or the hour."""
     laps, last, result = 0, None, {}
     for index, seconds in clock.items():
         if last is not None and max(last, seconds) < lap:
@@ -187,22 +187,23 @@ def _midnights(
     days: dict[str, int], order: DateOrder | None, about: Callable[[int], str]
 ) -> dict[str, float]:
     """One order of day, month and year must fit the whole column."""
-    fitting: list[dict[str, date | None]] = []
+    candidates: list[dict[str, date | None]] = []
     for tried in [order] if order else _usual_orders(days):
         read = {text: _date(text, tried) for text in days}
-        if None not in read.values() and read not in fitting:
-            fitting.append(read)
-    if not fitting:
+        if None not in read.values() and read not in candidates:
+            candidates.append(read)
+    if not candidates:
         index = min((days[text] for text, day in read.items() if day is None))
         raise InputError(f"{about(index)} has a date that is impossible, or unlike the others.")
-    if len(fitting) > 1:
+    if len(candidates) > 1:
         text = min(
-            (text for text in days if fitting[0][text] != fitting[1][text]), key=days.__getitem__
+            (text for text in days if candidates[0][text] != candidates[1][text]),
+            key=days.__getitem__,
         )
         raise AmbiguousDateError(
-            f"{about(days[text])} may be {fitting[0][text]} or {fitting[1][text]}."
+            f"{about(days[text])} may be {candidates[0][text]} or {candidates[1][text]}."
         )
-    return {text: (day - _EPOCH.date()).days * DAY for text, day in fitting[0].items() if day}
+    return {text: (day - _EPOCH.date()).days * DAY for text, day in candidates[0].items() if day}
 
 
 def _usual_orders(texts: Iterable[str]) -> list[DateOrder]:

@@ -83,7 +83,7 @@ class Column:
 class Heading(NamedTuple):
     column: Column
     unit: str | None
-    stray: str = ""
+    unknown_unit: str = ""
     """What stands where the unit should, if it is not one of the column's."""
 
 

@@ -39,19 +39,21 @@ def find_columns(header: Row, columns: Sequence[Column], source: str) -> dict[st
     where = f"{source}, row {header.number}"
     matches = [(i, h) for i, cell in enumerate(header.cells) if (h := match_heading(cell, columns))]
     found: dict[str, Found] = {}
-    for index, (column, unit, stray) in sorted(matches, key=lambda match: bool(match[1].stray)):
+    for index, (column, unit, unknown_unit) in sorted(
+        matches, key=lambda match: bool(match[1].unknown_unit)
+    ):
         cell, units = header.cells[index], column.units or {}
-        if column.key in found and stray:
+        if column.key in found and unknown_unit:
             continue  # another quantity, such as "Speed set" beside "Speed"
         if column.key in found:
             raise InputError(
                 f"{where}: both {quote(found[column.key].heading)} and {quote(cell)} head a "
                 f"column for the {column.key}. Keep one."
             )
-        if units and plain(stray) and not column.clock:
+        if units and plain(unknown_unit) and not column.clock:
             raise InputError(
-                f"{where}, column {quote(cell)}: {quote(stray)} is not a unit of {column.key}. "
-                f"{unit_advice(column)}"
+                f"{where}, column {quote(cell)}: {quote(unknown_unit)} is not a unit of "
+                f"{column.key}. {unit_advice(column)}"
             )
         found[column.key] = Found(column, index, cell, unit or ("" if "" in units else None))
     for column in columns:

@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 from ato.files.toml import Strict
 from firmware_bridge.mapping import layout
 from firmware_bridge.mapping.checksums import CHECKSUMS, Checksum, crc
-from firmware_bridge.mapping.dbc import MappedMessage, Seal
+from firmware_bridge.mapping.dbc import ChecksumField, MappedMessage
 from firmware_bridge.mapping.signal import Signal
 from hil.rig.mapping.names import exact, key, unknown
 
@@ -103,8 +103,8 @@ class Catalogue:
             if wrap > (1 << counter.bits if counter else 0):
                 raise ValueError(f"there is no counter that can count to {wrap - 1}")
         with key("checksum"):
-            seal = self._seal(message, table.checksum) if table.checksum else None
-        guards = [part for part in (counter, seal and seal.field) if part]
+            checksum = self._checksum(message, table.checksum) if table.checksum else None
+        guards = [part for part in (counter, checksum and checksum.field) if part]
         return MappedMessage(
             name=name,
             identifier=message.frame_id,
@@ -114,7 +114,7 @@ class Catalogue:
             timeout=timeout if table.timeout_ms is None else table.timeout_ms / 1000,
             counter=counter,
             counter_wrap=wrap,
-            seal=seal,
+            checksum=checksum,
             period=(table.period_ms or message.cycle_time or 0) / 1000,
             blank=self._blank(message, table, fields + guards) if sent else b"",
         )
@@ -128,7 +128,7 @@ class Catalogue:
         self._fields[part.signal.name] = part
         return part
 
-    def _seal(self, message: Message, table: ChecksumTable) -> Seal:
+    def _checksum(self, message: Message, table: ChecksumTable) -> ChecksumField:
         part, (width, compute) = self._field(message, table.signal), table.function
         if part.bits > width or (part.bits < width and table.algorithm.startswith("crc")):
             raise ValueError(
@@ -142,7 +142,7 @@ class Catalogue:
         if table.identifier:
             order: Literal["big", "little"] = "big" if "big" in table.identifier else "little"
             prefix += message.frame_id.to_bytes(4 if message.is_extended_frame else 2, order)
-        return Seal(part, compute, covered, prefix, bytes(table.suffix))
+        return ChecksumField(part, compute, covered, prefix, bytes(table.suffix))
 
     def _blank(self, message: Message, table: MessageTable, parts: list[layout.Field]) -> bytes:
         data = bytes([0xFF * table.unused_bits] * message.length)

@@ -65,7 +65,7 @@ def run_lone(scenario: Scenario, signalling: Signalling) -> LoneRun:
     for i in cycles[1:]:
         speed, front = float(passage.speed[i]), float(passage.reported[i] + passage.uncertainty[i])
         level = spacing(train, period, speed, 0.0, brakes[i]).room(speed)
-        fall = profile.steepest_fall(front, front + level)
+        fall = profile.steepest_downhill(front, front + level)
         room = spacing(train, period, speed, fall, brakes[i]).room(speed)
         stop = max(int(np.searchsorted(departures, passage.t[i], side="right")), 1)
         needs.append(min(front + room, enough[stop].overlap_end, platforms[-1].overlap_end))

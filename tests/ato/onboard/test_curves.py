@@ -23,7 +23,7 @@ def level(train, profile, period, now, speed):
     protection, fall = Protection(train, profile, period), 0.0
     if now.authority is not None:
         lead = now.speed * protection.warning_delay
-        fall = profile.fall_towards(now.authority, now.position + now.uncertainty, lead)
+        fall = profile.mean_downhill(now.authority, now.position + now.uncertainty, lead)
     verdict = protection.supervise(
         0, now.position, now.uncertainty, speed, now.acceleration, now.authority, fall
     )

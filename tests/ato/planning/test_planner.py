@@ -38,7 +38,7 @@ FREIGHT = Vehicle(
 def priced(start_kmh, end_kmh):
     """The time and the work against resistance of a move of 1,000 m."""
     grid, start, end = Grid(FREIGHT, LEVEL, LEG), start_kmh * KMH, end_kmh * KMH
-    _, time, work = kernels.price(grid.forces, grid.model, 0.0, start, end, 1000.0)
+    _, time, work = kernels.energy_and_time(grid.forces, grid.model, 0.0, start, end, 1000.0)
     return time, (work - (end**2 - start**2) / 2) * FREIGHT.inertia
 
 

@@ -5,8 +5,8 @@ from ato.units import KMH
 _SPEED_SD = 0.02
 
 
-class Gauge:
-    """A coarse reading errs the same way for seconds, so most of its news is in its changes."""
+class QuantisedSpeed:
+    """A coarse reading errs the same way for seconds, so its changes say the most."""
 
     def __init__(self) -> None:
         self.step = 1 * KMH

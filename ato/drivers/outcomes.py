@@ -15,15 +15,15 @@ def _run_on(belief: Array, acceleration: float) -> float:
     """The speed still gained while power ramps off, which can outlast the horizon."""
     if belief[p.TRACTION_RAMP] == 0 or acceleration <= 0:
         return 0.0
-    shedding: float = belief[p.FORCE] / (2 * belief[p.TRACTION_LAG])
-    return acceleration * acceleration / (2 * shedding)
+    ramp_rate: float = belief[p.FORCE] / (2 * belief[p.TRACTION_LAG])
+    return acceleration * acceleration / (2 * ramp_rate)
 
 
 @kernel("f8(f8[::1], f8[:, ::1], f8[:, ::1], b1)")
 def _time_left(belief: Array, restrictions: Array, trace: Array, faster: bool) -> float:
     """Time until the ceiling is broken, counted from when a new notch could first prevent it.
 
-    Only a notch that is `faster` than the present one can be blamed for an excess before then.
+    Only a notch that is `faster` than the present one can cause an excess before then.
     """
     before = 0.0
     for i in range(2 if faster else p.RESPONSE_STEPS - 1, p.NEAR_STEPS, 3):
@@ -65,7 +65,7 @@ _CURVE_TREND_TIME = 6.0
 @kernel(
     f"UniTuple(i8, 2)({p.TABLES}, f8[:, ::1], f8[:, ::1], f8[::1], i8, f8, f8, b1, f8, f8[:, ::1])"
 )
-def survey(
+def predict_outcomes(
     belief: Array,
     pipeline: Array,
     track: Array,
@@ -134,13 +134,13 @@ def coast_ahead(
     target: float,
     stop_rate: float,
     band: float,
-    patience: float,
+    max_time_lost: float,
 ) -> tuple[float, float, float]:
     """Coast beside a flat-out run, to where the train must brake or gravity restores its speed.
 
     Returns the lowest ratio of the two speeds, the time lost, and the time for which the ratio
     stays within `band` of 1 (infinite if it does all the way). It gives up, with a ratio of 0,
-    once it is outside the band and has lost more time than `patience`.
+    once it is outside the band and has lost more time than `max_time_lost`.
     """
     x, coasting, driven = belief[p.X], speed, speed
     corner = max(np.searchsorted(track[0], x), 1)
@@ -172,6 +172,6 @@ def coast_ahead(
         inside = inside and lowest >= 1 - band
         if inside:
             in_band += time
-        elif lost > patience:
+        elif lost > max_time_lost:
             break
     return 0.0, np.inf, in_band

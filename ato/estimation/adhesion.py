@@ -1,21 +1,21 @@
-"""Notices wheel slip and slide, and remembers how much effort the rail will take."""
+"""Detects wheel slip and slide, and keeps the limits that adhesion sets on the effort."""
 
 from math import inf
 
-from ato.response import strain
+from ato.response import adhesion_demand
 from ato.signals import Fault
 
-# The wheel has let go when its speed is this far from the train's: a share of it, and a margin.
+# Adhesion is lost when its speed is this far from the train's: a share of it, and a margin.
 _SHARE = 0.012
 # The margin, and the least speed for it: just after a start, the model is unsure of the speed.
 _SLIP, _SLIDE = (0.2, 2.5), (0.1, 1.0)
 _LEAST_EFFORT, _LEAST_SPEED, _LEAST_REBOUND = 0.2, 0.8, 0.02
-# It has gripped again when it has changed speed no faster than a train can, for this long.
+# It is back when the wheel has changed speed no faster than a train can, for this long.
 _SETTLED_TIME = 1.2
 _PLAUSIBLE, _REBOUND = 1.6, 0.5
 _LONGEST_SLIDE = 12.0
 _LONGEST_EASING = 0.7
-_EASE = 0.8
+_REDUCTION = 0.8
 _RECOVERY = 1.04
 # More axles brake than drive, so a rail that slips takes at least this much more braking.
 _BRAKED_AXLES = 1.3
@@ -23,7 +23,7 @@ _BRAKED_AXLES = 1.3
 _POOR_BRAKING, _POOR_PULLING = 0.85, 0.45
 
 
-class Grip:
+class AdhesionMonitor:
     def __init__(self) -> None:
         self.lost: Fault | None = None
         """Slip or slide, for as long as the wheel is not to be trusted."""
@@ -45,10 +45,14 @@ class Grip:
 
     def braking(self, speed: float) -> float:
         """The most deceleration to ask of the brake at this speed."""
-        return min(self._braking, _POOR_BRAKING if self.commanded_low else inf) / strain(1, speed)
+        return min(self._braking, _POOR_BRAKING if self.commanded_low else inf) / adhesion_demand(
+            1, speed
+        )
 
     def pulling(self, speed: float) -> float:
-        return min(self._pulling, _POOR_PULLING if self.commanded_low else inf) / strain(1, speed)
+        return min(self._pulling, _POOR_PULLING if self.commanded_low else inf) / adhesion_demand(
+            1, speed
+        )
 
     def stopped(self) -> None:
         """The rail may be better on the next leg, so try a little more."""
@@ -57,10 +61,16 @@ class Grip:
             rate * _RECOVERY if rate < 2.5 else inf for rate in (self._braking, self._pulling)
         )
 
-    def lets_go(
-        self, now: float, wheel: float, noise: float, speed: float, doubt: float, effort: float
+    def detect_loss(
+        self,
+        now: float,
+        wheel: float,
+        noise: float,
+        speed: float,
+        uncertainty: float,
+        effort: float,
     ) -> bool:
-        """Whether a wheel that gripped has left the train's `speed`, which is known to `doubt`.
+        """Whether the wheel has just left the train's `speed`, which has that `uncertainty`.
 
         `effort` is the acceleration that traction or, if negative, the brake should be giving.
         """
@@ -70,35 +80,38 @@ class Grip:
             return False
         way = 1 if effort > 0 else -1
         margin, slowest = _SLIP if effort > 0 else _SLIDE
-        ahead = speed > slowest and way * (wheel - speed) > margin + _SHARE * speed + noise + doubt
+        ahead = (
+            speed > slowest
+            and way * (wheel - speed) > margin + _SHARE * speed + noise + uncertainty
+        )
         # A slip or slide too shallow to see still shows as the wheel springs back.
-        sprang = elapsed < 1 and -way * change > _REBOUND * elapsed + 2 * noise + _LEAST_REBOUND
-        if not (ahead or sprang):
+        rebounded = elapsed < 1 and -way * change > _REBOUND * elapsed + 2 * noise + _LEAST_REBOUND
+        if not (ahead or rebounded):
             return False
         self.lost = Fault.WHEEL_SLIP if effort > 0 else Fault.WHEEL_SLIDE
         self._lost_at = self._steady_since = now
-        self._ease(speed, effort)
+        self._lower_limit(speed, effort)
         return True
 
-    def grips_again(
+    def detect_recovery(
         self, now: float, wheel: float, noise: float, speed: float, effort: float
     ) -> bool:
         change, elapsed = wheel - self._wheel, now - self._wheel_at
         self._wheel, self._wheel_at = wheel, now
         self.slid_for += elapsed * (self.lost is Fault.WHEEL_SLIDE)
-        # A gripping wheel gains no speed under the brake, and loses none under power.
+        # A rolling wheel gains no speed under the brake, and loses none under power.
         rebound = -change if self.lost is Fault.WHEEL_SLIP else change
         if abs(change) > _PLAUSIBLE * elapsed + 2 * noise or rebound > _REBOUND * elapsed + noise:
             if now - self._steady_since > _SETTLED_TIME / 2 and now - self._lost_at > 2:
-                self._ease(speed, effort)
+                self._lower_limit(speed, effort)
             self._steady_since = now
         if now - self._steady_since < _SETTLED_TIME and now - self._lost_at < _LONGEST_SLIDE:
             return False
         self.lost = None
         return True
 
-    def _ease(self, speed: float, effort: float) -> None:
-        rate = max(_EASE * strain(abs(effort), speed), 0.3)
+    def _lower_limit(self, speed: float, effort: float) -> None:
+        rate = max(_REDUCTION * adhesion_demand(abs(effort), speed), 0.3)
         if effort > 0:
             self._pulling = min(self._pulling, rate)
             self._braking = min(self._braking, _BRAKED_AXLES * rate)

@@ -1,4 +1,4 @@
-"""Screens each cycle's sensors, and keeps the controller's clock."""
+"""Checks each cycle's sensors for age and plausibility, and keeps the controller's clock."""
 
 from ato.onboard.frames import MalformedError, flag, plain
 from ato.signals import Fault, Sensors
@@ -11,7 +11,7 @@ _LONGEST_GAP = 5.0
 _HARDEST_START = _HARDEST_STOP = 5.0
 
 
-class Screening:
+class SensorChecks:
     def __init__(self, train: Train, period: float) -> None:
         self._period, self._pitch = period, train.metres_per_pulse
         self._fastest = 1.5 * train.max_speed + 5
@@ -26,7 +26,7 @@ class Screening:
         self._missed = 0
         self._speed = 0.0
 
-    def screen(self, sensors: Sensors, speed: float) -> tuple[Sensors | None, Fault | None]:
+    def check(self, sensors: Sensors, speed: float) -> tuple[Sensors | None, Fault | None]:
         """The sensors if they can be used, and the fault that must stop the train, if any."""
         self.now += self._period
         self.restarted = False

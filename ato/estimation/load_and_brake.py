@@ -9,12 +9,12 @@ _CHANGED_BRAKE = 0.12
 _WEAK_BRAKE = 0.63
 
 
-class Strengths:
+class LoadAndBrake:
     def __init__(self, train: Train, x: m.Array, cov: m.Array) -> None:
         self._train, self._x, self._cov = train, x, cov
         self._load: float | None = None
 
-    def weigh(self, load: float) -> None:
+    def apply_load(self, load: float) -> None:
         """The brake is taken to allow for the load itself. Traction does not."""
         if self._load is not None and abs(load - self._load) < 0.01:
             return
@@ -24,15 +24,15 @@ class Strengths:
             x[m.TRACTION] = train.inertia / inertia
         else:
             x[m.TRACTION] *= (train.mass * self._load + train.rotating_mass) / inertia
-        m.forget(self._cov, m.TRACTION, 0.03 * 0.03)
+        m.reset_covariance(self._cov, m.TRACTION, 0.03 * 0.03)
         self._load = load
 
-    def judge_brake(self, state: list[float]) -> Fault | None:
+    def check_brake(self, state: list[float]) -> Fault | None:
         if state[m.BRAKING] < 0.1 or state[m.SPEED] < 4:
             return None
         variance = self._cov.item(m.BRAKE, m.BRAKE)
         if state[m.NOTCH_ERROR] < -_CHANGED_BRAKE and variance < 0.05 * 0.05:
-            m.forget(self._cov, m.BRAKE, 0.15 * 0.15)
+            m.reset_covariance(self._cov, m.BRAKE, 0.15 * 0.15)
             self._x[m.BRAKE] *= 1 + state[m.NOTCH_ERROR]
             self._x[m.NOTCH_ERROR] = 0.0
             return Fault.BRAKE_WEAK
