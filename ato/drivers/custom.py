@@ -21,9 +21,9 @@ _OURS = Path(__file__).parents[1]
 
 def driver_name(choice: DriverChoice) -> str:
     """As results and recordings show it. Raises InputError for what is no driver."""
-    if isinstance(choice, str):
-        if choice in BUILT_IN or ":" in choice:
-            return choice
+    if isinstance(choice, str) and (choice in BUILT_IN or ":" in choice):
+        return choice
+    if choice is None or isinstance(choice, str):
         raise InputError(
             f"There is no controller {choice!r}. Use {', '.join(BUILT_IN)} or file.py:Class."
         )
