@@ -1,20 +1,23 @@
 """A campaign's report: the odds of a miss, each figure's spread, its causes and the worst runs."""
 
 import math
-from collections import Counter
 from collections.abc import Sequence
 from typing import Any
+
+import numpy as np
 
 from hil.display.pages import style
 from hil.display.pages.panels import bk, numbers, panel
 from hil.display.terminal import campaign as text
 from hil.display.terminal.text import count
-from hil.studies.campaign.statistics import Distribution
+from hil.studies.campaign.case import FIGURES
 from hil.studies.campaign.summary import Json
 from hil.studies.campaign.tally import Tally
 
 _COLOURS = (style.BLUE, style.ORANGE, style.GREEN, style.PURPLE, style.RED, style.INK)
 _DASHES = ("solid", "dashed")
+_DECIMALS = dict(zip(FIGURES, (4, 1, 2, 2, 0, 3, 2, 4, 1, 1), strict=True))
+"""The resolution at which each figure is drawn."""
 
 
 def campaign_page(summary: Json, tallies: Sequence[Tally]) -> str:
@@ -26,7 +29,7 @@ def campaign_page(summary: Json, tallies: Sequence[Tally]) -> str:
         charts["tail"] = _tail(tallies, inks)
     for i, tally in enumerate(tallies):
         for key, values in tally.figures.items():
-            if len(values.counts) > 1:
+            if values and round(np.ptp(values), _DECIMALS[key]):
                 charts[f"e{i}-{key}"] = _histogram(key, values, inks[i][0])
     title = f"Campaign of {count(summary['stops'], 'stop')}"
     fills = {"summary": summary, "text": text, "count": count, "inks": inks, "drawn": set(charts)}
@@ -47,33 +50,28 @@ def _tail(tallies: Sequence[Tally], inks: Sequence[tuple[str, str]]) -> Any:
     plot.yaxis.ticker = bk.FixedTicker(ticks=[10.0**-power for power in range(7)])
     plot.yaxis.formatter = bk.NumeralTickFormatter(format="0.[0000]%")
     for tally, (colour, dash) in zip(tallies, inks, strict=True):
-        sizes: Counter[float] = Counter()
-        for error, n in tally.figures["stop_error_m"].counts.items():
-            sizes[max(0.1, 100 * abs(error))] += n
-        left, shares = tally.stops, []
-        for size in sorted(sizes):
-            shares.append(left / tally.stops)
-            left -= sizes[size]
-        source = numbers(x=sorted(sizes), y=shares)
+        # To 0.1 mm, so that the page does not grow with the number of stops.
+        centimetres = np.round(100 * np.abs(tally.figures["stop_error_m"]), 2)
+        sizes, nearer = np.unique(np.sort(np.maximum(centimetres, 0.1)), return_index=True)
+        shares = 1 - nearer / tally.stops
+        source = numbers(x=sizes, y=shares)
         plot.step("x", "y", source=source, color=colour, line_dash=dash, line_width=2)
-        plot.scatter(sorted(sizes)[-1:], shares[-1:], color=colour, size=7)
+        plot.scatter(sizes[-1:], shares[-1:], color=colour, size=7)
     limits = sorted({100 * t.entry.scenario.criteria.max_stop_error_m for t in tallies} - {0})
     plot.vspan(x=limits, line_color=style.MUTED, line_dash="dotted", line_width=2)
     return plot
 
 
-def _histogram(key: str, values: Distribution, colour: str) -> Any:
+def _histogram(key: str, values: Sequence[float], colour: str) -> Any:
     heading, scale, _ = text.HEADINGS[key]
     # Bars are whole steps of the rounding wide, or they would beat against it.
-    step = 10.0**-values.decimals
-    bars = min(60, max(10, 2 * math.isqrt(values.n)))
-    steps = max(1, math.ceil((values.high - values.low) / bars / step))
-    counts: Counter[int] = Counter()
-    for value, n in values.counts.items():
-        counts[round(value / step) // steps] += n
-    lefts = [(bar * steps - 0.5) * step * scale for bar in counts]
-    rights = [left + steps * step * scale for left in lefts]
-    source = numbers(left=lefts, right=rights, n=list(counts.values()))
+    step = 10.0 ** -_DECIMALS[key]
+    bars = min(60, max(10, 2 * math.isqrt(len(values))))
+    steps = max(1, math.ceil(np.ptp(values) / bars / step))
+    bins, counts = np.unique(np.round(np.divide(values, step)) // steps, return_counts=True)
+    lefts = (bins * steps - 0.5) * step * scale
+    rights = lefts + steps * step * scale
+    source = numbers(left=lefts, right=rights, n=counts)
     plot = panel(190, "Legs", x_axis_label=heading, toolbar_location=None, tools="")
     plot.quad("left", "right", "n", 0, source=source, color=colour, fill_alpha=0.6)
     plot.y_range.start = 0

@@ -1,11 +1,21 @@
 """A campaign's results as JSON, from which the table and the page are both made."""
 
-import math
 from collections import Counter
 from collections.abc import Sequence
+from statistics import fmean
 from typing import Any
 
-from hil.studies.campaign.statistics import CONFIDENCE, Distribution, Trend, least_share
+import numpy as np
+
+from hil.studies.campaign.statistics import (
+    CONFIDENCE,
+    Trend,
+    max_abs,
+    new_sample,
+    share_lower_bound,
+    std_dev,
+    trend,
+)
 from hil.studies.campaign.tally import Tally
 
 Json = dict[str, Any]
@@ -13,17 +23,14 @@ Json = dict[str, Any]
 
 def summarise(tallies: Sequence[Tally], wall: float, resumed: int) -> Json:
     """The figures at the top are over every entry together."""
-    errors = [each for tally in tallies if (each := tally.figures["stop_error_m"]).n]
-    n = sum(each.n for each in errors)
-    mean = sum(each.mean * each.n for each in errors) / max(n, 1)
-    squares = sum(each.squares + each.n * (each.mean - mean) ** 2 for each in errors)
+    errors = sum((tally.figures["stop_error_m"] for tally in tallies), new_sample())
     failures = sum(tally.failures for tally in tallies)
     return {
         "passed": not failures,
         "stops": sum(tally.stops for tally in tallies),
         "runs": sum(tally.runs for tally in tallies),
-        "stop_error_sd_m": math.sqrt(squares / (n - 1)) if n > 1 else None,
-        "stop_error_max_m": max((each.furthest or 0.0 for each in errors), default=None),
+        "stop_error_sd_m": std_dev(errors),
+        "stop_error_max_m": max_abs(errors),
         "failures": failures,
         "wall_s": wall,
         "simulated_s": sum(tally.simulated for tally in tallies),
@@ -40,7 +47,7 @@ def _entry(tally: Tally) -> Json:
     repeats = tally.runs > 1 and not tally.varied
 
     def share(inside: int, total: int) -> Json:
-        bound = None if repeats else least_share(inside, total)
+        bound = None if repeats else share_lower_bound(inside, total)
         return {"inside": inside, "share": inside / total, "at_least": bound}
 
     def named(counts: Counter[str]) -> list[Json]:
@@ -59,14 +66,14 @@ def _entry(tally: Tally) -> Json:
         "runs": tally.runs,
         "identical_runs": repeats,
         "stops": tally.stops,
-        "stops_not_made": tally.stops - errors.n,
+        "stops_not_made": tally.stops - len(errors),
         "failures": tally.failures,
         "emergency_brakes": tally.emergency_brakes,
-        "stop_error_sd_m": errors.sd,
-        "stop_error_max_m": errors.furthest,
+        "stop_error_sd_m": std_dev(errors),
+        "stop_error_max_m": max_abs(errors),
         "max_overrun_m": tally.overrun,
         "simulated_s": tally.simulated,
-        "figures": {key: _figure(each) for key, each in tally.figures.items() if each.n},
+        "figures": {key: _figure(each) for key, each in tally.figures.items() if each},
         "tolerances": [
             {
                 "tolerance_m": tolerance,
@@ -76,9 +83,15 @@ def _entry(tally: Tally) -> Json:
             for tolerance, inside in tally.stops_inside.items()
         ],
         "stations": [
-            {"stop": stop.name, "n": at.n, "mean_m": at.mean, "sd_m": at.sd, "max_m": at.furthest}
+            {
+                "stop": stop.name,
+                "n": len(at),
+                "mean_m": fmean(at),
+                "sd_m": std_dev(at),
+                "max_m": max_abs(at),
+            }
             for stop, at in zip(scenario.route.stops[1:], tally.stations, strict=True)
-            if at.n
+            if at
         ],
         "parameters": _parameters(tally),
         "failed_checks": named(tally.failed_checks),
@@ -87,33 +100,35 @@ def _entry(tally: Tally) -> Json:
     }
 
 
-def _figure(values: Distribution) -> Json:
+def _figure(values: Sequence[float]) -> Json:
+    # By nearest rank, so that each is a value that occurred.
+    p1, p50, p99 = np.percentile(values, (1, 50, 99), method="inverted_cdf").tolist()
     return {
-        "n": values.n,
-        "mean": values.mean,
-        "sd": values.sd,
-        "min": values.low,
-        **{f"p{percent}": values.percentile(percent) for percent in (1, 50, 99)},
-        "max": values.high,
+        "n": len(values),
+        "mean": fmean(values),
+        "sd": std_dev(values),
+        "min": min(values),
+        "p1": p1,
+        "p50": p50,
+        "p99": p99,
+        "max": max(values),
     }
 
 
 def _parameters(tally: Tally) -> list[Json]:
-    keys = [key for key, bias in tally.bias.items() if bias.defined and tally.size[key].defined]
+    trends = [
+        (name, x, bias, size)
+        for name, x in tally.parameters.items()
+        if (bias := trend(x, tally.bias)) and (size := trend(x, tally.size))
+    ]
 
-    def effect(trend: Trend) -> Json:
+    def effect(line: Trend) -> Json:
         # Among so many trends some look strong by chance, so they share the 5% (Bonferroni).
-        clear = trend.chance < (1 - CONFIDENCE) / (2 * len(keys))
-        return {"effect_m": trend.rise, "explained": trend.explained, "significant": clear}
+        significant = line.p_value < (1 - CONFIDENCE) / (2 * len(trends))
+        return {"effect_m": line.rise, "explained": line.r_squared, "significant": significant}
 
     rows: list[Json] = [
-        {
-            "name": key,
-            "min": tally.bias[key].x.low,
-            "max": tally.bias[key].x.high,
-            "bias": effect(tally.bias[key]),
-            "size": effect(tally.size[key]),
-        }
-        for key in keys
+        {"name": name, "min": min(x), "max": max(x), "bias": effect(bias), "size": effect(size)}
+        for name, x, bias, size in trends
     ]
     return sorted(rows, key=lambda row: -max(row["bias"]["explained"], row["size"]["explained"]))

@@ -1,5 +1,6 @@
 """Adds up one entry's runs. They come in the order of their seeds, whoever drove them."""
 
+from array import array
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from statistics import fmean
@@ -8,10 +9,9 @@ from typing import Any
 from hil.scenario.tables.stray import stray_keys
 from hil.studies.campaign.case import FIGURES, Record
 from hil.studies.campaign.entry import Entry
-from hil.studies.campaign.statistics import Distribution, Moments, Trend
+from hil.studies.campaign.statistics import new_sample
 
 TOLERANCES = (0.05, 0.1, 0.3, 0.5, 1.0)
-_DECIMALS = dict(zip(FIGURES, (4, 1, 2, 2, 0, 3, 2, 4, 1, 1), strict=True))
 
 
 class Tally:
@@ -21,16 +21,19 @@ class Tally:
         self.simulated = 0.0
         self.overrun = 0.0
         """Beyond a mark, counting the stops that were not made in good order too."""
-        self.figures = {key: Distribution(decimals) for key, decimals in _DECIMALS.items()}
-        self.stations = [Moments() for _ in range(entry.legs)]
+        self.figures = {key: new_sample() for key in FIGURES}
+        self.stations = [new_sample() for _ in range(entry.legs)]
+        """The stop errors at each."""
         own = entry.scenario.criteria.max_stop_error_m
         self.stops_inside = dict.fromkeys(sorted({*(tolerances or TOLERANCES), own}), 0)
         self.runs_inside = dict(self.stops_inside)
         self.failed_checks: Counter[str] = Counter()
         self.faults: Counter[str] = Counter()
         self.first_seeds: dict[str, int] = {}
-        self.bias: defaultdict[str, Trend] = defaultdict(Trend)
-        self.size: defaultdict[str, Trend] = defaultdict(Trend)
+        self.bias, self.size = new_sample(), new_sample()
+        """For each run that made a stop: its mean error, and its mean absolute error."""
+        self.parameters: defaultdict[str, array[float]] = defaultdict(new_sample)
+        """What was drawn for each of those runs."""
         self.worst: list[dict[str, Any]] = []
         self.varied = False
         """Whether any run differed from the first."""
@@ -64,34 +67,35 @@ class Tally:
             made = i < record["served"] and error is not None
             if made:
                 errors.append(error)
-                self.stations[i].add(error)
+                self.stations[i].append(error)
             for key, value in leg.items():
                 # Overspeed counts even on a leg that it cut short.
                 if value is not None and (made or key == "max_overspeed_kmh"):
-                    self.figures[key].add(value)
+                    self.figures[key].append(value)
         for tolerance in self.stops_inside:
             inside = sum(abs(error) <= tolerance for error in errors)
             self.stops_inside[tolerance] += inside
             self.runs_inside[tolerance] += inside == wanted
         if errors:
-            self._trends(seed, fmean(errors), fmean(map(abs, errors)))
+            self.bias.append(fmean(errors))
+            self.size.append(fmean(map(abs, errors)))
+            self._add_parameters(seed)
         self._rank(seed, record)
 
     def _train(self, seed: int) -> dict[str, Any]:
         return stray_keys(self.entry.scenario.stray.draw(seed))
 
-    def _trends(self, seed: int, bias: float, size: float) -> None:
+    def _add_parameters(self, seed: int) -> None:
         train = self._train(seed)
         values = {key: value for key, value in train.items() if isinstance(value, int | float)}
         values |= {f"{key} = {choice}": train[key] == choice for key, choice in self._choices}
         for key, value in values.items():
-            self.bias[key].add(float(value), bias)
-            self.size[key].add(float(value), size)
+            self.parameters[key].append(value)
 
     def _rank(self, seed: int, record: Record) -> None:
         """On the whole run, as `ato sim` will show it."""
-        halts = [(leg[0], i) for i, leg in enumerate(record["legs"]) if leg[0] is not None]
-        error, leg = max(halts, key=lambda halt: abs(halt[0]), default=(None, 0))
+        stops = [(leg[0], i) for i, leg in enumerate(record["legs"]) if leg[0] is not None]
+        error, leg = max(stops, key=lambda stop: abs(stop[0]), default=(None, 0))
         self.worst.append(
             {
                 "seed": seed,

@@ -1,33 +1,44 @@
-import numpy as np
+import subprocess
+import sys
+
 import pytest
 from scipy import stats
 
 from hil.display.terminal.campaign import percent
-from hil.studies.campaign.statistics import Distribution, Trend, least_share
+from hil.studies.campaign.statistics import max_abs, share_lower_bound, std_dev, trend
 
 
-@pytest.mark.parametrize(("inside", "total"), [(0, 5), (1, 1), (95, 100), (30_000, 30_000)])
-def test_the_bound_is_the_exact_one_sided_one(inside, total):
-    exact = stats.binomtest(inside, total, alternative="greater").proportion_ci(0.95, "exact")
-    assert least_share(inside, total) == pytest.approx(exact.low, abs=1e-9)
+@pytest.mark.parametrize(("inside", "total"), [(1, 1), (95, 100), (30_000, 30_000)])
+def test_at_the_bound_so_good_a_result_has_a_chance_of_5_percent(inside, total):
+    assert stats.binom.sf(inside - 1, total, share_lower_bound(inside, total)) == pytest.approx(
+        0.05
+    )
+
+
+def test_with_none_inside_the_bound_is_0():
+    assert share_lower_bound(0, 5) == 0
 
 
 def test_a_share_is_never_rounded_up():
-    assert percent(least_share(30_000, 30_000)) == "99.990%"
+    assert percent(share_lower_bound(30_000, 30_000)) == "99.990%"
     assert [percent(s) for s in (1, 0.9999999, 0.29)] == ["100.00%", "99.999%", "29.00%"]
 
 
-def test_running_statistics_match_those_of_the_whole_sample_in_far_less_room():
-    draw = np.random.default_rng(0)
-    xs = draw.uniform(0.7, 1.3, 20_000)
-    ys = 0.002 * xs + draw.normal(0, 0.02, xs.size)
-    spread, trend = Distribution(4), Trend()
-    for x, y in zip(xs.tolist(), ys.tolist(), strict=True):
-        spread.add(y)
-        trend.add(x, y)
-    assert (spread.mean, spread.sd) == pytest.approx((ys.mean(), ys.std(ddof=1)))
-    assert spread.percentile(99) == pytest.approx(np.percentile(ys, 99), abs=1e-4)
-    assert len(spread.counts) < 1500
-    line = stats.linregress(xs, ys)
-    expected = line.slope * np.ptp(xs), line.rvalue**2, line.pvalue
-    assert (trend.rise, trend.explained, trend.chance) == pytest.approx(expected)
+def test_a_trend_is_the_least_squares_line():
+    # With two degrees of freedom, the p-value is 1 - |r|.
+    assert trend([0, 1, 2, 3], [0, 2, 1, 3]) == pytest.approx((2.4, 0.64, 0.2))
+
+
+def test_too_few_or_constant_values_give_no_figure():
+    assert trend([0, 1], [0, 1]) is trend([1, 1, 1], [0, 1, 2]) is trend([0, 1, 2], [1] * 3) is None
+    assert std_dev([1.0]) is max_abs([]) is None
+    assert (std_dev([-3, -1, 1]), max_abs([-3, -1, 1])) == (2, 3)
+
+
+def test_runs_and_workers_do_not_load_scipy_stats():
+    code = (
+        "import sys, hil.cli, hil.studies.campaign.case, hil.studies.campaign.summary\n"
+        "assert hil.cli.main(['sim', '--route', 'chapter', '--json']) == 0\n"
+        "assert 'scipy.stats' not in sys.modules"
+    )
+    subprocess.run([sys.executable, "-c", code], check=True, capture_output=True)
