@@ -1,7 +1,7 @@
 """Plans a whole timetable: every fixed time is kept, and the rest cost the least energy.
 
-The journey is planned as one stretch, so one price of time shares out the slack. The call whose
-window that misses by most is pinned to the window's edge, and each side is planned in the same way.
+The journey is planned as one stretch, so one Lagrange multiplier on time shares out the slack. The
+call that misses its window by most is fixed at the window's edge, and each side is planned alike.
 """
 
 from contextlib import suppress
@@ -22,7 +22,6 @@ from ato.route import Route
 _EXACT = 0.02
 _ON_TIME = 0.5
 _SPEEDS_TRIED = 7
-_REFINEMENTS = 4
 _MOST_CORRECTIONS = 12
 
 
@@ -51,7 +50,9 @@ class TimetablePlan:
         return sum(leg.plan.energy for leg in self.legs)
 
 
-class _Pin(NamedTuple):
+class _TimingPoint(NamedTuple):
+    """A call whose time and speed are fixed."""
+
     call: int
     time: float
     """On the clock of `_Journey.windows`."""
@@ -74,22 +75,22 @@ class _Journey:
         self._calls, self._shown = timetable.calls, timetable.shown
         self._ends = [i for i, call in enumerate(self._calls) if call.stops]
         self._ends = sorted({0, *self._ends, len(self._calls) - 1})
-        self._set: dict[int, float] = {}
+        self._run_times: dict[int, float] = {}
         """The run time of each leg that has its own but no fixed start, by its last call."""
         self._free = np.ones(len(self._calls) - 1)
         self.windows: list[Window] = [Window(0.0, 0.0)]
         """For each call, on a clock that stands still in dwells and on those legs."""
-        self._behind = [(0.0, 0.0)]
+        self._offsets = [(0.0, 0.0)]
         """How far that clock is behind the timetable's, on arrival and on departure."""
         for origin, end in pairwise(self._ends):
             self._add_leg(origin, end)
 
     def _add_leg(self, origin: int, end: int) -> None:
-        behind, left, run_time = self._behind[-1][1], self.windows[-1], self._calls[end].run_time
+        offset, left, run_time = self._offsets[-1][1], self.windows[-1], self._calls[end].run_time
         if floating := run_time is not None and not left.exact:
             assert run_time is not None
-            self._set[end], self._free[origin:end] = run_time, 0.0
-            behind += run_time
+            self._run_times[end], self._free[origin:end] = run_time, 0.0
+            offset += run_time
         for i in range(origin + 1, end + 1):
             call = self._calls[i]
             arrival, departure = call.arrival, call.departure
@@ -99,7 +100,7 @@ class _Journey:
                     f"departure from {self._calls[origin].name}."
                 )
             if i == end and run_time is not None and not floating:
-                there = left.most + behind + run_time
+                there = left.most + offset + run_time
                 if not arrival.least - _EXACT <= there <= arrival.most + _EXACT:
                     raise InputError(
                         f"the run time to {call.name} brings the train there at "
@@ -116,9 +117,9 @@ class _Journey:
             dwell = min(dwell, departure.most - arrival.least)
             most = min(arrival.most, departure.most - dwell)
             least = min(max(arrival.least, departure.least - dwell), most)
-            self.windows.append(Window(least - behind, most - behind))
-            self._behind.append((behind, behind + dwell))
-            behind += dwell
+            self.windows.append(Window(least - offset, most - offset))
+            self._offsets.append((offset, offset + dwell))
+            offset += dwell
 
     def legs(self) -> tuple[PlannedLeg, ...]:
         calls, last = self._calls, len(self._calls) - 1
@@ -131,14 +132,14 @@ class _Journey:
                 f"nothing says when the train must reach {calls[final].name}. Give an arrival "
                 "time there, or a run time."
             )
-        first = _Pin(0, 0.0, calls[0].speed.least)
-        end = _Pin(last, latest, calls[last].speed.least)
-        pins = [first, *self._pins(first, end)]
+        first = _TimingPoint(0, 0.0, calls[0].speed.least)
+        end = _TimingPoint(last, latest, calls[last].speed.least)
+        points = [first, *self._timing_points(first, end)]
         legs = []
         for origin, stop in pairwise(self._ends):
-            on_leg = [pin for pin in pins if origin <= pin.call <= stop]
+            on_leg = [point for point in points if origin <= point.call <= stop]
             plan = _joined([self._piece(a, b) for a, b in pairwise(on_leg)])
-            left = on_leg[0].time + self._behind[origin][1]
+            left = on_leg[0].time + self._offsets[origin][1]
             passes = [
                 (call, left + _at(plan, plan.times, call.position))
                 for call in calls[origin + 1 : stop]
@@ -148,7 +149,7 @@ class _Journey:
                     calls[origin],
                     calls[stop],
                     left,
-                    on_leg[-1].time + self._behind[stop][0],
+                    on_leg[-1].time + self._offsets[stop][0],
                     plan,
                     self._planner(on_leg[0], on_leg[-1], self._notched).fastest.run_time,
                     tuple(passes),
@@ -156,7 +157,7 @@ class _Journey:
             )
         return tuple(legs)
 
-    def _planner(self, a: _Pin, b: _Pin, notched: bool = False) -> Planner:
+    def _planner(self, a: _TimingPoint, b: _TimingPoint, notched: bool = False) -> Planner:
         stretch = Stretch(
             start=self._calls[a.call].position,
             end=self._calls[b.call].position,
@@ -166,15 +167,15 @@ class _Journey:
         )
         return Planner(self._vehicle, self._route, stretch, notched=notched)
 
-    def _piece(self, a: _Pin, b: _Pin) -> Plan:
+    def _piece(self, a: _TimingPoint, b: _TimingPoint) -> Plan:
         planner = self._planner(a, b, self._notched)
-        time, least = self._set.get(b.call, b.time - a.time), planner.fastest.run_time
+        time, least = self._run_times.get(b.call, b.time - a.time), planner.fastest.run_time
         plan = planner.plan(max(time, least))
         # Notches take a little longer than the slack was shared for.
         if abs(plan.run_time - time) > (
-            _EXACT if b.call in self._set and time < least else _ON_TIME
+            _EXACT if b.call in self._run_times and time < least else _ON_TIME
         ):
-            bound = f"least possible is {_up(least):.1f}"
+            bound = f"least possible is {_round_up(least):.1f}"
             if plan.run_time < time:
                 bound = f"most, at a crawl, is {plan.run_time:.0f}"
             raise InputError(
@@ -183,48 +184,48 @@ class _Journey:
             )
         return plan
 
-    def _times(self, a: _Pin, b: _Pin, plan: Plan) -> list[float]:
+    def _times(self, a: _TimingPoint, b: _TimingPoint, plan: Plan) -> list[float]:
         """When the plan reaches each call after `a`."""
         places = [call.position for call in self._calls[a.call : b.call + 1]]
         runs = np.diff(np.interp(places, plan.places, plan.times)) * self._free[a.call : b.call]
         return [a.time + float(run) for run in np.cumsum(runs)]
 
-    def _share(self, a: _Pin, b: _Pin) -> tuple[Plan, Plan]:
-        """The least-energy run between two pins, blind to the windows, and the fastest."""
+    def _share_slack(self, a: _TimingPoint, b: _TimingPoint) -> tuple[Plan, Plan]:
+        """The least-energy run between two timing points, ignoring the windows, and the fastest."""
         planner = self._planner(a, b)
         fastest = planner.fastest
-        flat_out = [a.time, *self._times(a, b, fastest)]
+        fastest_times = [a.time, *self._times(a, b, fastest)]
         soonest = a.time
-        for i, (before, after) in enumerate(pairwise(flat_out), a.call + 1):
+        for i, (before, after) in enumerate(pairwise(fastest_times), a.call + 1):
             window = self.windows[i] if i < b.call else Window(b.time, b.time)
             soonest += after - before
             if soonest > window.most + _EXACT:
-                behind = self._behind[i][0]
+                offset = self._offsets[i][0]
                 raise InputError(
                     f"{self._vehicle.name} cannot reach {self._calls[i].name} by "
-                    f"{self._shown(window.most + behind)}. The earliest possible time is "
-                    f"{self._shown(_up(soonest + behind))}, "
-                    f"{_up(soonest - window.most):.1f} s later."
+                    f"{self._shown(window.most + offset)}. The earliest possible time is "
+                    f"{self._shown(_round_up(soonest + offset))}, "
+                    f"{_round_up(soonest - window.most):.1f} s later."
                 )
             soonest = max(soonest, window.least)
-        slack = spare = b.time - flat_out[-1]
+        slack = spare = b.time - fastest_times[-1]
         if slack <= 0 or not self._free[a.call : b.call].any():
             return fastest, fastest
         for _ in range(_MOST_CORRECTIONS):
             plan = planner.plan(fastest.run_time + spare)
-            used = self._times(a, b, plan)[-1] - flat_out[-1]
+            used = self._times(a, b, plan)[-1] - fastest_times[-1]
             if self._free[a.call : b.call].all() or abs(used - slack) < _ON_TIME / 5:
                 break
             # Legs with their own run times took some of it.
             spare *= slack / max(used, slack / 10)
         return plan, fastest
 
-    def _pins(self, a: _Pin, b: _Pin) -> list[_Pin]:
+    def _timing_points(self, a: _TimingPoint, b: _TimingPoint) -> list[_TimingPoint]:
         """After `a`: every stop, each passing point whose window binds, and `b`."""
-        pins, spans = [], [(a, b)]
+        points, spans = [], [(a, b)]
         while spans:
             a, b = spans.pop()
-            plan, fastest = self._share(a, b)
+            plan, fastest = self._share_slack(a, b)
             times, inner = self._times(a, b, plan), range(a.call + 1, b.call)
             # Spread the little that the plan is off, in proportion to each leg's slack.
             soonest = self._times(a, b, fastest)
@@ -238,48 +239,55 @@ class _Journey:
             misses = [abs(time - t) for time, t in zip(kept, times, strict=False)]
             if max(misses, default=0.0) <= _EXACT:
                 stops = [i for i in inner if self._calls[i].stops]
-                pins += [*(_Pin(i, kept[i - inner.start], 0.0) for i in stops), b]
+                points += [*(_TimingPoint(i, kept[i - inner.start], 0.0) for i in stops), b]
                 continue
             worst = misses.index(max(misses))
-            pin = _Pin(inner[worst], kept[worst], 0.0)
-            if not (call := self._calls[pin.call]).stops:
+            point = _TimingPoint(inner[worst], kept[worst], 0.0)
+            if not (call := self._calls[point.call]).stops:
                 top = _at(fastest, fastest.speeds, call.position)
-                pin = self._passing(a, pin, b, min(max(call.speed.least, 1.0), top), top)
-            spans += [(pin, b), (a, pin)]
-        return pins
+                point = self._best_passing_speed(
+                    a, point, b, min(max(call.speed.least, 1.0), top), top
+                )
+            spans += [(point, b), (a, point)]
+        return points
 
-    def _passing(self, a: _Pin, pin: _Pin, b: _Pin, low: float, high: float) -> _Pin:
-        """The pin, at the speed that costs least on its two sides together."""
+    def _best_passing_speed(
+        self, a: _TimingPoint, point: _TimingPoint, b: _TimingPoint, low: float, high: float
+    ) -> _TimingPoint:
+        """The timing point, at the speed that costs least on its two sides together."""
+        from scipy.optimize import minimize_scalar  # Slow to import, and few runs need it.
 
         def cost(speed: float) -> float:
-            tried = pin._replace(speed=speed)
+            tried = point._replace(speed=speed)
             with suppress(InputError):
-                sides = [(x, y, self._share(x, y)[0]) for x, y in ((a, tried), (tried, b))]
+                sides = [(x, y, self._share_slack(x, y)[0]) for x, y in ((a, tried), (tried, b))]
                 if all(y.time - self._times(x, y, plan)[-1] < _ON_TIME for x, y, plan in sides):
                     return sum(plan.energy for _, _, plan in sides)
             return inf
 
+        # Most speeds may be infeasible, so a coarse grid brackets the minimum first.
         high = max(low, high - 1e-6)
-        costs = {v: cost(v) for v in set(np.linspace(low, high, _SPEEDS_TRIED).tolist())}
-        step = (high - low) / (_SPEEDS_TRIED - 1)
-        for _ in range(_REFINEMENTS):
-            best, step = min(costs, key=lambda v: (costs[v], -v)), step / 2
-            costs |= {v: cost(v) for v in (best - step, best + step) if low < v < high}
-        best = min(costs, key=costs.__getitem__)
-        if costs[best] == inf:
-            time = self._shown(pin.time + self._behind[pin.call][0])
+        speeds, step = np.linspace(low, high, _SPEEDS_TRIED, retstep=True)
+        least, best = min((cost(speed), speed) for speed in set(speeds.tolist()))
+        if least == inf:
+            time = self._shown(point.time + self._offsets[point.call][0])
             raise InputError(
-                f"no speed lets {self._vehicle.name} pass {self._calls[pin.call].name} at {time} "
+                f"no speed lets {self._vehicle.name} pass {self._calls[point.call].name} at {time} "
                 "and keep the times on either side."
             )
-        return pin._replace(speed=best)
+        found = minimize_scalar(
+            lambda speed: min(cost(speed), 2 * abs(least)),  # Brent's method needs finite costs.
+            bounds=(max(best - step, low), min(best + step, high)),
+            options={"xatol": step / 16},
+        )
+        return point._replace(speed=float(found.x) if found.fun < least else best)
 
 
 def _at(plan: Plan, values: np.typing.NDArray[np.float64], place: float) -> float:
     return float(np.interp(place, plan.places, values))
 
 
-def _up(seconds: float) -> float:
+def _round_up(seconds: float) -> float:
     return ceil(seconds * 10) / 10
 
 
