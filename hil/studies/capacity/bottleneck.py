@@ -14,7 +14,7 @@ from hil.simulation.line.passage import Passage
 from hil.studies.capacity.blocking import Blocking, LoneRun
 from hil.studies.capacity.search import Check
 
-_JUST = 1e-3
+_EPSILON = 1e-3
 _NOTABLE_GAIN = 2.0
 
 
@@ -60,7 +60,7 @@ def stretch_at(layout: Layout, need: float) -> Stretch:
 
 
 def stretch_beyond(layout: Layout, check: Check) -> Stretch:
-    return stretch_at(layout, check.end + _JUST)
+    return stretch_at(layout, check.end + _EPSILON)
 
 
 def tightest(layout: Layout, pairs: Sequence[Blocking]) -> list[tuple[float, Stretch]]:
@@ -112,19 +112,19 @@ def _at_platform(stretch: Stretch, ahead: Passage, cleared: float, route: Route)
     if departed is None:
         return f"{stands} for {ahead.leaves - arrived:.0f} s, and then leaves the line"
     dwell, clearing = departed - arrived, max(cleared - departed, 0.0)
-    told = f"{stands} for {dwell:.0f} s, and then takes {clearing:.0f} s to clear it"
+    text = f"{stands} for {dwell:.0f} s, and then takes {clearing:.0f} s to clear it"
     if (ahead.arrivals[stretch.stop + 1] or cleared) < cleared:
         station = route.stops[stretch.stop + 1]
-        told += f", since it is still in the way when it calls at {station.name}"
-    return told
+        text += f", since it is still in the way when it calls at {station.name}"
+    return text
 
 
 def _between_stops(stretch: Stretch, ahead: Passage, cleared: float, route: Route) -> str:
-    told = f"clears it at {float(np.interp(cleared, ahead.t, ahead.speed)) / KMH:.0f} km/h"
+    text = f"clears it at {float(np.interp(cleared, ahead.t, ahead.speed)) / KMH:.0f} km/h"
     station = route.stops[stretch.stop + 1]
     if station.position - stretch.end < 2 * ahead.length:
-        told += f" as it draws into {station.name}"
+        text += f" as it draws into {station.name}"
     if stretch.kind == "block":
         entered = ahead.t[np.argmax(ahead.front > stretch.start)]
-        told += f", {cleared - entered:.0f} s after entering it"
-    return told
+        text += f", {cleared - entered:.0f} s after entering it"
+    return text

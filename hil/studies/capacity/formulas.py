@@ -16,7 +16,7 @@ HOUR = 3600.0
 
 
 class Traffic(Protocol):
-    """Like trains, and the signalling that parts them."""
+    """Identical trains, and the signalling that separates them."""
 
     @property
     def length(self) -> float: ...
@@ -74,28 +74,28 @@ class AtoTraffic:
         return self.train.max_speed
 
     @property
-    def fall(self) -> float:
-        """The driver takes no credit for a rise."""
+    def downhill_acceleration(self) -> float:
+        """The driver takes no credit for an uphill gradient."""
         return max(-self.slope, 0.0) * G * self.train.mass / self.train.inertia
 
     def braking(self, speed: float) -> Spacing:
-        return spacing(self.train, self.period, speed, self.fall)
+        return spacing(self.train, self.period, speed, self.downhill_acceleration)
 
     def stopping_distance(self, speed: float) -> float:
-        if self.fall >= WEAKEST_BRAKE * self.train.brake.rates[-1]:
+        if self.downhill_acceleration >= WEAKEST_BRAKE * self.train.brake.rates[-1]:
             return math.inf
         return self.braking(speed).room(speed)
 
-    def staleness(self, system: System) -> float:
-        """How old the news of the train ahead is, just before the next authority arrives."""
+    def radio_latency(self, system: System) -> float:
+        """How old the position of the train ahead is, just before the next authority arrives."""
         period, delay = self.signalling.radio_period, self.signalling.radio_delay
         # A position report waits at the wayside for the next authority to be sent.
         report = math.ceil(delay / period) * period if system == "moving" else 0.0
         return report + delay + period
 
     def gap(self, system: System, speed: float) -> float:
-        unseen = self.block_length if system == "fixed" else self.signalling.margin
-        return self.stopping_distance(speed) + speed * self.staleness(system) + unseen
+        allowance = self.block_length if system == "fixed" else self.signalling.margin
+        return self.stopping_distance(speed) + speed * self.radio_latency(system) + allowance
 
 
 @dataclass(frozen=True, slots=True)

@@ -57,12 +57,12 @@ class Freight:
 
     def build_up_distance(self, speed: float) -> float:
         kmh = speed / KMH
-        # On a steep rise the empirical time would fall below nothing.
+        # On a steep uphill gradient the empirical time would be negative.
         seconds = max(0.0, 10 - 15 * self.track_resistance / self.brake_force(kmh))
         return 0.278 * kmh * (seconds + _AUTOMATIC_DELAY * self.automatic_braking)
 
     def braking_distance(self, speed: float) -> float:
-        """Infinite where the brake cannot overcome the fall."""
+        """Infinite where the brake cannot hold the train on a downhill gradient."""
         kmh = speed / KMH
         bands = math.ceil(kmh / _BAND_KMH - 1e-9)
         distance = 0.0

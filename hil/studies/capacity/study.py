@@ -11,7 +11,7 @@ from hil.studies.capacity.formulas import SYSTEMS, AtoTraffic, FreightTraffic, P
 from hil.studies.capacity.freight import BLOCK_LENGTH, Freight
 from hil.studies.capacity.request import Request
 from hil.studies.capacity.search import Headway, Progress, run_fleet, shortest_headway
-from hil.studies.capacity.summary import Json, by_formula, by_simulation, doubts, speed_rows
+from hil.studies.capacity.summary import Json, by_formula, by_simulation, fleet_warnings, speed_rows
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,7 +58,10 @@ def study(request: Request, progress: Progress) -> Study:
         command = request.sim_command(system, found.seconds)
         simulated[system] = by_simulation(fleet, signalled, found, command)
         summary[f"{system}_block_headway_s"] = found.seconds
-    summary |= {"simulated": simulated, "warnings": summary["warnings"] + doubts(fleet, simulated)}
+    summary |= {
+        "simulated": simulated,
+        "warnings": summary["warnings"] + fleet_warnings(fleet, simulated),
+    }
     return Study(summary, plain.curve, route, headways)
 
 

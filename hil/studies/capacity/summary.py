@@ -107,9 +107,9 @@ def _ato_assumptions(traffic: AtoTraffic) -> list[str]:
         f"From {traffic.top_speed / KMH:.0f} km/h its driver allows {braking.reaction_time:.1f} s, "
         f"then {braking.rate:.2f} m/s², and {braking.margin:g} m to spare.",
         f"Fixed block adds a block of {traffic.block_length:,.0f} m, and "
-        f"{traffic.staleness('fixed'):g} s for the radio.",
+        f"{traffic.radio_latency('fixed'):g} s for the radio.",
         f"Moving block adds a margin of {traffic.signalling.margin:g} m, and "
-        f"{traffic.staleness('moving'):g} s for the radio.",
+        f"{traffic.radio_latency('moving'):g} s for the radio.",
     ]
 
 
@@ -148,7 +148,7 @@ def by_simulation(
     }
 
 
-def doubts(fleet: Sequence[LoneRun], simulated: Json) -> list[str]:
+def fleet_warnings(fleet: Sequence[LoneRun], simulated: Json) -> list[str]:
     found = [
         f"Under {system} block a train arrives {result['time_lost_s']:.1f} s later than it does "
         "alone, though its controller reports no restraint. The headway may be too short."
