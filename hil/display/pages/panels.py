@@ -9,7 +9,7 @@ from bokeh.layouts import gridplot
 from ato.signals import notch_label
 from ato.train import Train
 from hil.display.pages import style
-from hil.studies.analysis.close_up import squeeze
+from hil.studies.analysis.close_up import symlog
 
 # Bokeh makes its constructors' keywords at run time, so a type checker cannot follow them.
 bk: Any = models
@@ -38,8 +38,8 @@ def _label_ticks(plot: Any, labels: dict[float, str]) -> None:
 
 def gap_panel(height: int, label: str, x_range: Any) -> Any:
     plot = panel(height, label, x_range=x_range)
-    ticks = {round(squeeze(-gap), 2): f"−{text}" for gap, text in _GAPS.items() if gap}
-    ticks |= {round(squeeze(gap), 2): f"+{text}" if gap else text for gap, text in _GAPS.items()}
+    ticks = {round(symlog(-gap), 2): f"−{text}" for gap, text in _GAPS.items() if gap}
+    ticks |= {round(symlog(gap), 2): f"+{text}" if gap else text for gap, text in _GAPS.items()}
     _label_ticks(plot, dict(sorted(ticks.items())))
     return plot
 

@@ -1,7 +1,7 @@
 """Says why a train stopped where it did.
 
-The error is first split into parts that add up to it exactly. A finding is blamed only if it
-explains the largest part, since the controller makes good most of what goes differently.
+The error is first split into parts that add up to it exactly. A finding is the cause only if it
+explains the largest part, since the controller corrects most of what goes differently.
 """
 
 from dataclasses import dataclass
@@ -49,7 +49,7 @@ class Account:
     findings: list[Finding]
     faults: list[str]
     moved_up_to: float | None = None
-    """The error once the train had inched up."""
+    """The error once the train had crept forward."""
     lateness: float | None = None
     """Of the standstill, if the train was due at a time."""
 
@@ -59,7 +59,7 @@ def account_for(halt: Halt, header: Header, line: Profile) -> Account:
     index = max(0, min(last.command.stop, len(header.route.stops) - 1))
     mark = header.route.stops[index].position
     error = place(settled) - mark
-    findings = examine(halt, mark, header.train, line)
+    findings = examine(halt, mark, header, line)
     faults = dict.fromkeys(
         fault for c in halt.cycles for fault in c.command.faults if fault not in _RESULTS
     )
@@ -111,7 +111,7 @@ def _parts(halt: Halt, mark: float) -> dict[str, float]:
 
 
 def _other_cause(halt: Halt, error: float) -> tuple[str, str] | None:
-    """Something that took the stop out of the driver's hands."""
+    """Something that took the stop out of the driver's control."""
     last = halt.cycles[-1]
     if last.emergency:
         why = "" if last.shadow else last.command.reason.detail
@@ -147,44 +147,45 @@ def _cause(
     if largest == "position":
         return "position", _position(halt, parts["position"], error - parts["position"])
     cycles = halt.cycles[halt.braking_point or 0 :]
-    suspects = [f for f in notable if f.effect * error > 0 and abs(f.effect) > abs(error) / 2]
-    suspects.sort(key=lambda finding: -abs(finding.effect))
-    marker = next((f for f in suspects if f.name == "markers"), None)
-    by_hand = cycles[-1].shadow or any(c.command.state is State.MANUAL for c in cycles)
+    candidates = [f for f in notable if f.effect * error > 0 and abs(f.effect) > abs(error) / 2]
+    candidates.sort(key=lambda finding: -abs(finding.effect))
+    marker = next((f for f in candidates if f.name == "markers"), None)
+    manual = cycles[-1].shadow or any(c.command.state is State.MANUAL for c in cycles)
     full = [c for c in cycles if c.notch == -header.train.brake_notches]
-    spent = error > 0 and len(full) * header.period > 1
+    saturated = error > 0 and len(full) * header.period > 1
 
-    if not (by_hand or spent):
+    if not (manual or saturated):
         if marker and abs(marker.effect) < 4 * abs(error):
-            return "markers", f"{_sentence([marker])}, too late to make good."
+            return "markers", f"{_sentence([marker])}, too late to correct."
         if largest == "markers":
             way = "on" if error > 0 else "back"
             return "markers", (
                 f"After the last notch was chosen, a marker put the train "
                 f"{length(parts['markers'])} further {way} than believed."
             )
-    if suspects and (by_hand or spent or abs(error) > DOOR_TOLERANCE):
-        ending = " Even the full service brake could not make that good." if spent else ""
-        return suspects[0].name, f"{_sentence(suspects)}.{ending}{_who(by_hand)}"
+    if candidates and (manual or saturated or abs(error) > DOOR_TOLERANCE):
+        ending = " Even the full service brake could not correct that." if saturated else ""
+        return candidates[0].name, f"{_sentence(candidates)}.{ending}{_manual_note(manual)}"
     if largest == "braking":
         return "last_metres", (
             f"After the last notch was chosen, the train braked {'less' if error > 0 else 'harder'}"
-            f" than predicted, by {length(parts['braking'])}.{_also(suspects)}"
+            f" than predicted, by {length(parts['braking'])}.{_also(candidates)}"
         )
     if largest == "aim" and (drift := _drift(halt)) / error > 0.5:
         return "last_metres", (
             f"In the last {_LAST_METRES:.0f} m the train braked {'less' if error > 0 else 'harder'}"
-            f" than predicted, by {length(drift)}, too late to make good.{_also(suspects)}"
+            f" than predicted, by {length(drift)}, too late to correct.{_also(candidates)}"
         )
     if largest == "aim":
         chosen = next(c for c in reversed(cycles) if predicted_stop(c) is not None)
         return "aim", (
-            f"The controller saw it coming: its last notch, {notch_label(chosen.command.notch)}, "
-            f"was predicted to stop {offset(parts['aim'])}.{_also(suspects)}"
+            f"The controller expected the miss: its last notch, "
+            f"{notch_label(chosen.command.notch)}, was predicted to stop {offset(parts['aim'])}."
+            f"{_also(candidates)}"
         )
     return "unknown", (
         "The recording cannot tell why: it holds no prediction for the notches that were used."
-        f"{_also(suspects)}{_who(by_hand)}"
+        f"{_also(candidates)}{_manual_note(manual)}"
     )
 
 
@@ -238,5 +239,5 @@ def _also(findings: list[Finding]) -> str:
     return f" Earlier, {_join(findings)}." if findings else ""
 
 
-def _who(by_hand: bool) -> str:
-    return " The controller was not driving." if by_hand else ""
+def _manual_note(manual: bool) -> str:
+    return " The controller was not driving." if manual else ""

@@ -7,13 +7,13 @@ from hil.recording.model import Cycle
 from hil.studies.analysis.halts import place
 
 LONG_EXTENSION = 50.0
-"""Moving block extends by less at every message, which would bury a chart in marks."""
-_BREATHER = 2.0
-"""Restraint that returns within this many seconds is the same spell."""
+"""Moving block extends by less at every message, which would crowd a chart with marks."""
+_MERGE_WITHIN = 2.0
+"""Restraint that returns within this many seconds is the same interval."""
 
 
 @dataclass(slots=True)
-class Spell:
+class Restraint:
     """The authority slowed the train, or held it at a stand."""
 
     held: bool
@@ -67,7 +67,7 @@ class AuthorityLog:
         self.extensions = 0
         self.long_extensions: list[tuple[float, float, float]] = []
         """When, by how much, and the room that it left."""
-        self.spells: list[Spell] = []
+        self.restraints: list[Restraint] = []
         self.legs: dict[int, Hindrance] = {}
         self._end: float | None = None
         self._last: Cycle | None = None
@@ -108,8 +108,8 @@ class AuthorityLog:
             leg.held += span
         else:
             leg.slowed += span
-        spell = self.spells[-1] if self.spells else None
-        if spell and spell.held == held and cycle.t - span - spell.end_t < _BREATHER:
-            spell.end_t, spell.end = cycle.t, here
+        latest = self.restraints[-1] if self.restraints else None
+        if latest and latest.held == held and cycle.t - span - latest.end_t < _MERGE_WITHIN:
+            latest.end_t, latest.end = cycle.t, here
         else:
-            self.spells.append(Spell(held, cycle.t - span, cycle.t, here, here))
+            self.restraints.append(Restraint(held, cycle.t - span, cycle.t, here, here))

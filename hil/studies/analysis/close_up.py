@@ -11,15 +11,15 @@ from hil.studies.analysis.halts import Halt, place, predicted_stop, speed
 Columns = dict[str, list[float | str | None]]
 
 _POINTS = 80
-_RUN_UP = 2.0
+_BEFORE_BRAKING = 2.0
 _WITHOUT_BRAKE = 15.0
 _LINEAR_WITHIN = 0.1
-FURTHEST = 300.0
+_AXIS_LIMIT = 300.0
 
 
-def squeeze(metres: float) -> float:
-    """A scale that shows centimetres near zero and hundreds of metres on one axis."""
-    return asinh(max(-FURTHEST, min(metres, FURTHEST)) / _LINEAR_WITHIN)
+def symlog(metres: float) -> float:
+    """A symmetric log scale, which shows centimetres and hundreds of metres on one axis."""
+    return asinh(max(-_AXIS_LIMIT, min(metres, _AXIS_LIMIT)) / _LINEAR_WITHIN)
 
 
 def notch_height(cycle: Cycle, brake_notches: int) -> int | None:
@@ -35,7 +35,7 @@ def notch_text(cycle: Cycle) -> str:
 
 def close_up(halt: Halt, mark: float, brake_notches: int) -> Columns:
     end, start = halt.cycles[-1], halt.braking_point
-    begin = end.t - _WITHOUT_BRAKE if start is None else halt.cycles[start].t - _RUN_UP
+    begin = end.t - _WITHOUT_BRAKE if start is None else halt.cycles[start].t - _BEFORE_BRAKING
     cycles = [c for c in halt.cycles if c.t >= begin]
     stride = len(cycles) // _POINTS + 1
     rows = []
@@ -47,13 +47,13 @@ def close_up(halt: Halt, mark: float, brake_notches: int) -> Columns:
         # In shadow mode the advice's prediction is all there is; the key says so.
         stop = cycle.command.reason.predicted_stop if cycle.shadow else predicted_stop(cycle)
         gap = stop - mark if stop is not None and isfinite(stop) else None
-        height = None if gap is None else round(squeeze(gap), 2)
+        height = None if gap is None else round(symlog(gap), 2)
         rows.append(
             {
                 "t": round(cycle.t - end.t, 2),
                 "gap": height,
                 "marker": (height or 0.0) if cycle.sensors.markers else None,
-                "rest": round(squeeze(place(halt.settled) - mark), 2) if cycle is end else None,
+                "rest": round(symlog(place(halt.settled) - mark), 2) if cycle is end else None,
                 "notch": notch_height(cycle, brake_notches),
                 "speed": round(speed(cycle) / KMH, 1),
                 "to_go": round(mark - place(cycle), 2),

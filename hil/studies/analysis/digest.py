@@ -45,7 +45,7 @@ class Point(NamedTuple):
 
 @dataclass(slots=True)
 class Episode:
-    """An unbroken spell of one fault."""
+    """An unbroken interval of one fault."""
 
     fault: str
     t: float

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 from ato.profile import Profile
 from ato.signals import Fault
-from ato.train import Train
 from ato.units import KMH
+from hil.recording.model import Header
 from hil.studies.analysis.brake_fit import fit_brake
 from hil.studies.analysis.halts import Halt, speed
 
@@ -19,7 +19,7 @@ LABELS = {
 # How far ahead `Reason.predicted_speed` looks.
 _HORIZON = 2.0
 # Going through a light brake to the normal one costs this long.
-_LEAD_IN = 0.75
+_BRAKE_BUILD_UP = 0.75
 # Smaller differences are within the scatter of a healthy stop, or of the measurement.
 _NOTABLE_SPEED = 1 * KMH
 _NOTABLE_TIMING = 1.5
@@ -56,8 +56,8 @@ def offset(metres: float) -> str:
     return f"{length(metres)} {'beyond' if metres > 0 else 'short of'} the mark"
 
 
-def examine(halt: Halt, mark: float, train: Train, line: Profile) -> list[Finding]:
-    start = halt.braking_point
+def examine(halt: Halt, mark: float, header: Header, line: Profile) -> list[Finding]:
+    train, start = header.train, halt.braking_point
     if not start:
         why = "the brake did not stop the train"
         if start == 0:
@@ -67,31 +67,31 @@ def examine(halt: Halt, mark: float, train: Train, line: Profile) -> list[Findin
         unknown = [Finding(name, why) for name in LABELS if name != "markers"]
         return [*unknown, _markers(halt, mark)]
     cycle = halt.cycles[start]
-    belief = cycle.command.estimate
-    v, to_go = max(belief.speed, 0.1), mark - belief.position
+    estimate = cycle.command.estimate
+    v, to_go = max(estimate.speed, 0.1), mark - estimate.position
     drag = sum(line.drag(mark - to_go * (i + 0.5) / 8)[0] for i in range(8)) / 8
     r0, r1, r2 = train.resistance
-    drag += (r0 + r1 * v * 2 / 3 + r2 * v * v / 2) / train.inertia + belief.extra_resistance
-    brake = train.brake.rates[train.normal_brake - 1] * belief.brake_strength
+    drag += (r0 + r1 * v * 2 / 3 + r2 * v * v / 2) / train.inertia + estimate.extra_resistance
+    brake = train.brake.rates[train.normal_brake - 1] * estimate.brake_strength
     rate = max(brake + drag, 0.1)
     slowing = v * v / (2 * rate)
-    needed = slowing + v * (belief.brake_delay + _LEAD_IN)
+    needed = slowing + v * (estimate.brake_delay + _BRAKE_BUILD_UP)
     late = (needed - to_go) / v
     text = f"the brake went on {abs(late):.1f} s {'late' if late > 0 else 'early'}"
     notable = abs(late) > _NOTABLE_TIMING
     point = Finding("braking_point", text, "m", needed, to_go, needed - to_go, notable)
 
-    fit = fit_brake(halt.cycles, start, train, line)
+    fit = fit_brake(halt.cycles, start, header, line)
     if isinstance(fit, str):
         delay, strength = Finding("brake_delay", fit), Finding("brake_strength", fit)
     else:
-        delay = _delay(belief.brake_delay, fit.delay, v)
-        more = fit.strength / belief.brake_strength - 1
+        delay = _delay(estimate.brake_delay, fit.delay, v)
+        more = fit.strength / estimate.brake_strength - 1
         strength = Finding(
             "brake_strength",
             f"the brake was {abs(more):.0%} {'stronger' if more > 0 else 'weaker'} than expected",
             "%",
-            100 * belief.brake_strength,
+            100 * estimate.brake_strength,
             100 * fit.strength,
             v * v / (2 * max(rate + more * brake, 0.05)) - slowing,
             abs(more) > _NOTABLE_STRENGTH,
@@ -136,7 +136,7 @@ def _delay(expected: float, found: float | None, entry_speed: float) -> Finding:
 
 
 def _markers(halt: Halt, mark: float) -> Finding:
-    """The correction that was largest for the room that was left to make it good."""
+    """The correction that was largest for the room that was left to correct it."""
     corrections = [
         (jump, mark - cycle.command.estimate.position)
         for cycle, jump in halt.corrections(0)

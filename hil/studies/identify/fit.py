@@ -5,27 +5,28 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import isotonic_regression
+from scipy.optimize import approx_fprime, isotonic_regression
 
+from ato.profile import Profile
 from ato.train import Train
 from ato.units import KMH
 from hil.recording.model import Cycle, Header
-from hil.studies.identify import model as entries
+from hil.studies.identify import model as parameters
 from hil.studies.identify.kernels import Array, Flags
 from hil.studies.identify.model import Model, Values
-from hil.studies.identify.motion import survey
-from hil.studies.identify.quantities import SHEET, STRENGTH, Quantity, quantities
-from hil.studies.identify.solver import Solution, Solver, slopes
+from hil.studies.identify.motion import measure_motion
+from hil.studies.identify.quantities import SHEET, STRENGTH_TOLERANCE, Quantity, quantities
+from hil.studies.identify.solver import Solution, Solver
 from hil.studies.identify.trace import read_trace
 
 _POOR_FIT = 3 * KMH
 # In less time than this a notch's strength cannot be told from the shape of the lag.
-_BRIEFEST_USE = 1.0
+_MIN_NOTCH_TIME = 1.0
 # What the model's shape misses does not average out, however many readings there are.
-_LEAST_DOUBT = 0.002
-_LEAST_TIME_DOUBT = 0.005
-_LONGEST_LAG = 10.0
-"""That a train file takes."""
+_MIN_RELATIVE_SD = 0.002
+_MIN_TIME_SD = 0.005
+_MAX_LAG = 10.0
+"""The longest that a train file takes."""
 
 
 class Finding(NamedTuple):
@@ -67,34 +68,36 @@ def identify(source: str, header: Header, cycles: Iterable[Cycle]) -> Fit:
     """Raises InputError if the run shows no notch, or too little movement."""
     sheet = header.train
     trace = read_trace(source, header, cycles)
-    motion = survey(trace, header.route)
-    model = Model(sheet, header.route, trace, motion)
+    motion = measure_motion(trace, header.route)
+    model = Model(sheet, Profile(sheet, header.route), trace, motion)
     solver = Solver(model)
     solution = solver.solve()
 
     wanted = quantities(model.layout)
-    sds, pinned = _judge(model, wanted, solution)
-    x = solver.refit(solution, pinned)
+    sds, fixed = _uncertainties(model, wanted, solution)
+    x = solver.refit(solution, fixed)
     found = model.layout.values(x)
-    values = _in_order(found, [sds[q.key] for q in wanted if q.notch])
+    values = _monotonic(found, [sds[q.key] for q in wanted if q.notch])
     error, zero = _speed_error(model, x), np.zeros(len(x))
 
     wheel, seconds, findings = motion.wheel, model.seconds_in_notch(), {}
     for q in wanted:
         value, kept = float(q.read(values)), None
-        if pinned[q.entry]:
-            kept = SHEET if q.parent is None or pinned[q.parent] else q.follows
-        least = _LEAST_TIME_DOUBT if q.unit == "s" else _LEAST_DOUBT * abs(value)
+        if fixed[q.parameter]:
+            kept = SHEET if q.parent is None or fixed[q.parent] else q.follows
+        least = _MIN_TIME_SD if q.unit == "s" else _MIN_RELATIVE_SD * abs(value)
         # Every force is in proportion to the wheel's scale, known or not.
         of_wheel = 0.0 if q.unit == "s" else abs(value) * (wheel.sd or 0.012)
-        doubt = None if kept else 2 * float(np.linalg.norm([sds[q.key], least, of_wheel]))
+        uncertainty = None if kept else 2 * float(np.linalg.norm([sds[q.key], least, of_wheel]))
         used = seconds.get(q.notch, 0.0) if q.notch else None
         on_sheet = float(q.read(model.layout.values(zero)))
-        findings[q.key] = Finding(q.key, q.label, q.unit, on_sheet, value, doubt, kept, used)
-    doubt, kept = (2 * wheel.sd, None) if wheel.sd else (None, SHEET)
-    findings["wheel_scale"] = Finding("wheel_scale", "Wheel scale", "", 1, wheel.scale, doubt, kept)
+        findings[q.key] = Finding(q.key, q.label, q.unit, on_sheet, value, uncertainty, kept, used)
+    uncertainty, kept = (2 * wheel.sd, None) if wheel.sd else (None, SHEET)
+    findings["wheel_scale"] = Finding(
+        "wheel_scale", "Wheel scale", "", 1, wheel.scale, uncertainty, kept
+    )
 
-    warnings = _beyond_the_model(sheet)
+    warnings = _unmodelled_keys(sheet)
     poor = error.rms > _POOR_FIT
     if poor:
         warnings.append(
@@ -132,31 +135,31 @@ def identify(source: str, header: Header, cycles: Iterable[Cycle]) -> Fit:
     )
 
 
-def _beyond_the_model(sheet: Train) -> list[str]:
+def _unmodelled_keys(sheet: Train) -> list[str]:
     """What becomes of the data sheet's keys that the model has no term for."""
     dropped = {
         "`ramps`": sheet.traction.ramps or sheet.brake.ramps,
         "[traction.series_motor]": sheet.traction.series,
     }
-    said = []
+    warnings = []
     if names := [name for name, given in dropped.items() if given]:
-        said.append(
+        warnings.append(
             f"The train file leaves out {' and '.join(names)}. The fit has only first-order lags "
             "and a fixed share of the force for each notch, and its values go with those. It is "
             "a rougher picture of such a train than a good data sheet."
         )
     if sheet.brake.blending:
-        said.append(
+        warnings.append(
             "The fit finds one delay for the motors' brake and the friction brake together. The "
             "train file keeps the data sheet's blending, and so its brake's dead time and lags."
         )
-    return said
+    return warnings
 
 
-def _judge(
+def _uncertainties(
     model: Model, wanted: list[Quantity], solution: Solution
 ) -> tuple[dict[str, float], Flags]:
-    """Each value's standard deviation, and the entries that the recording does not determine."""
+    """Each value's standard deviation, and the parameters that the recording does not determine."""
     layout, x = model.layout, solution.x
 
     def read(x: Array) -> Array:
@@ -164,30 +167,32 @@ def _judge(
         return np.array([q.read(values) for q in wanted])
 
     covariance, seconds = solution.covariance(solution.prior), model.seconds_in_notch()
-    sds, pinned = {}, np.zeros(len(x), dtype=bool)
-    for q, value, slope in zip(wanted, read(x), slopes(read, x, 1e-6), strict=True):
-        sds[q.key] = float(np.sqrt(slope @ covariance @ slope))
+    sds, fixed = {}, np.zeros(len(x), dtype=bool)
+    for q, value, gradient in zip(wanted, read(x), approx_fprime(x, read, 1e-6), strict=True):
+        sds[q.key] = float(np.sqrt(gradient @ covariance @ gradient))
         # Without this, a narrow prior would pass for knowledge.
-        open_minded = solution.prior.copy()
-        open_minded[q.entry] = 10.0
-        alone = np.sqrt(slope @ solution.covariance(open_minded) @ slope)
-        pinned[q.entry] |= alone >= q.tolerance * (q.size or value)
-        if q.notch and seconds.get(q.notch, 0.0) < _BRIEFEST_USE:
-            pinned[q.entry] = True
-    for common, own in ((entries.BRAKE, layout.brakes), (entries.FORCE, layout.powers)):
-        pinned[common] = pinned[own].all() and covariance[common, common] > (2 * STRENGTH) ** 2
+        wide_prior = solution.prior.copy()
+        wide_prior[q.parameter] = 10.0
+        alone = np.sqrt(gradient @ solution.covariance(wide_prior) @ gradient)
+        fixed[q.parameter] |= alone >= q.tolerance * (q.size or value)
+        if q.notch and seconds.get(q.notch, 0.0) < _MIN_NOTCH_TIME:
+            fixed[q.parameter] = True
+    for common, own in ((parameters.BRAKE, layout.brakes), (parameters.FORCE, layout.powers)):
+        fixed[common] = (
+            fixed[own].all() and covariance[common, common] > (2 * STRENGTH_TOLERANCE) ** 2
+        )
     for q in wanted:
-        if q.parent is not None and pinned[q.parent]:
-            pinned[q.entry] = True
-    return sds, pinned
+        if q.parent is not None and fixed[q.parent]:
+            fixed[q.parameter] = True
+    return sds, fixed
 
 
-def _in_order(values: Values, sds: list[float]) -> Values:
-    """Each notch must be stronger than the last. The least certain give way."""
+def _monotonic(values: Values, sds: list[float]) -> Values:
+    """Each notch must be stronger than the last. The least certain are moved most."""
 
-    def rising(steps: Array, doubts: list[float]) -> Array:
+    def rising(steps: Array, std_devs: list[float]) -> Array:
         margin = 1e-3 * steps.max() * np.arange(len(steps))
-        level: Array = isotonic_regression(steps - margin, weights=np.array(doubts) ** -2.0).x
+        level: Array = isotonic_regression(steps - margin, weights=np.array(std_devs) ** -2.0).x
         level += margin
         return level
 
@@ -207,7 +212,7 @@ def _speed_error(model: Model, x: Array) -> SpeedError:
     cuts = np.flatnonzero(motion.starts)[1:]
     for t, error in zip(np.split(motion.t, cuts), np.split(model.errors(x), cuts), strict=True):
         if motion.is_distance:
-            # Over a second or more, so that the grain of the readings does not pass for error.
+            # Over a second or more, so that the readings' quantisation does not pass for error.
             spans = max(int((t[-1] - t[0]) / max(1.0, 10 * motion.noise)), 1)
             picks = np.unique(np.linspace(0, len(t) - 1, spans + 1).round().astype(int))
             error = np.diff(error[picks]) / np.diff(t[picks])
@@ -220,7 +225,7 @@ def _train(sheet: Train, values: Values, wheel: float) -> Train:
     r0, r1, r2 = values.resistance.tolist()
     brake = sheet.brake
     if not brake.blending:
-        release = min(values.brake_lag * values.release, _LONGEST_LAG) if brake.release_lag else 0.0
+        release = min(values.brake_lag * values.release, _MAX_LAG) if brake.release_lag else 0.0
         brake = replace(
             brake,
             dead_time=float(values.brake_dead_time),

@@ -1,4 +1,4 @@
-"""The compiled parts of the fit: the actuators' response, and a filter for what is left over."""
+"""The compiled parts of the fit: the actuators' response, and a filter for the residuals."""
 
 import math
 
@@ -15,7 +15,7 @@ STEP = 0.05
 
 
 @kernel("f8[::1](f8[::1], f8[::1], f8[::1], f8, f8, f8, f8)")
-def respond(
+def actuator_response(
     grid: Array,
     changes: Array,
     demands: Array,
@@ -79,13 +79,20 @@ def integrate(
 
 @kernel("Tuple((f8[::1], f8))(f8[::1], f8[::1], b1[::1], b1, f8, f8, f8[::1])")
 def whiten(
-    error: Array, t: Array, starts: Flags, is_distance: bool, noise: float, walk: float, kick: Array
+    error: Array,
+    t: Array,
+    starts: Flags,
+    is_distance: bool,
+    noise: float,
+    process_noise: float,
+    timing_variance: Array,
 ) -> tuple[Array, float]:
-    """Each reading's surprise in standard deviations, and the sum of their logarithms.
+    """Each reading's innovation in standard deviations, and the sum of the log of those.
 
     An error in acceleration stays in speed and grows in distance, so raw errors are far from
     independent. A Kalman filter on the errors in distance and speed leaves only what is new.
-    `noise` is a reading's variance; the speed's grows by `walk` a second and by `kick`.
+    `noise` is a reading's variance; the speed's grows by `process_noise` a second, and by
+    `timing_variance` at each reading.
     """
     out = np.zeros(len(t))
     x = v = xx = xv = vv = log_sum = 0.0
@@ -97,23 +104,23 @@ def whiten(
                 v, vv = error[k], noise
             continue
         dt = t[k] - t[k - 1]
-        added = walk * dt + kick[k]
+        added = process_noise * dt + timing_variance[k]
         if is_distance:
             x += v * dt
             xx += dt * (2 * xv + dt * (vv + added / 3))
             xv += dt * (vv + added / 2)
             vv += added
-            surprise, total = error[k] - x, xx + noise
-            x += xx / total * surprise
-            v += xv / total * surprise
+            innovation, total = error[k] - x, xx + noise
+            x += xx / total * innovation
+            v += xv / total * innovation
             vv = max(vv - xv * xv / total, 0.0)
             xx, xv = xx * noise / total, xv * noise / total
         else:
             vv += added
-            surprise, total = error[k] - v, vv + noise
-            v += vv / total * surprise
+            innovation, total = error[k] - v, vv + noise
+            v += vv / total * innovation
             vv *= noise / total
         sd = math.sqrt(total)
-        out[k] = surprise / sd
+        out[k] = innovation / sd
         log_sum += math.log(sd)
     return out, log_sum

@@ -1,14 +1,13 @@
-"""The train as the fit sees it: a vector of departures from the data sheet, all 0 at the sheet."""
+"""The train as the fit sees it: a vector of parameters, as departures from the data sheet."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from ato.profile import Profile
-from ato.route import Route
 from ato.train import Train
 from ato.units import KMH
-from hil.studies.identify.kernels import STEP, Array, integrate, respond
+from hil.studies.identify.kernels import STEP, Array, actuator_response, integrate
 from hil.studies.identify.motion import Motion
 from hil.studies.identify.trace import Trace
 
@@ -58,7 +57,7 @@ class Values:
 
 
 class Layout:
-    """Strengths are a common factor times each notch's own, so that rare notches lean on the rest.
+    """Strengths are a common factor times each notch's own, so that rare notches follow the rest.
 
     Resistance is likewise, and a delay is its total and the dead time's share of it.
     """
@@ -70,7 +69,7 @@ class Layout:
         self.size = self.powers.stop
 
     def prior(self) -> Array:
-        """How far each entry may plausibly lie from 0, as a standard deviation."""
+        """How far each parameter may plausibly lie from 0, as a standard deviation."""
         sd = np.full(self.size, 0.5)
         sd[[BRAKE_DEAD_SHARE, POWER_DEAD_SHARE, SECOND_STAGE]] = 0.7, 0.7, 1.5
         sd[[RELEASE, FRICTION, GRAVITY]] = 0.2, 0.1, 0.02
@@ -116,7 +115,7 @@ class Model:
     Forces are taken at the measured speed and place, so a poor first guess cannot run away.
     """
 
-    def __init__(self, train: Train, route: Route, trace: Trace, motion: Motion) -> None:
+    def __init__(self, train: Train, profile: Profile, trace: Trace, motion: Motion) -> None:
         self.layout, self.motion, self._trace = Layout(train), motion, trace
         t = motion.t
         ticks = np.floor(t / STEP).astype(np.int64)
@@ -129,16 +128,15 @@ class Model:
         self._steps = np.searchsorted(grid, ticks).astype(np.int64)
         self._into = t - ticks * STEP
         self._speed = np.interp(self._grid + STEP / 2, t, motion.speed)
-        profile = Profile(train, route)
         position = np.interp(self._grid + STEP / 2, t, motion.position)
-        self._track = np.interp(position, profile.corners, profile.drags)
+        self._track_drag = np.interp(position, profile.corners, profile.drags)
 
     def errors(self, x: Array) -> Array:
         """Each reading less its prediction, for stretches that all begin at rest at 0 m."""
         values, v, motion = self.layout.values(x), self._speed, self.motion
         rates, shares = self._demands(values)
         changes, second = self._trace.changes, values.brake_lag * values.second_stage
-        brake = respond(
+        brake = actuator_response(
             self._grid,
             changes,
             rates,
@@ -147,7 +145,7 @@ class Model:
             second,
             values.release,
         )
-        power = respond(
+        power = actuator_response(
             self._grid, changes, shares, values.power_dead_time, values.power_lag, 0.0, 1.0
         )
         r0, r1, r2 = values.resistance
@@ -155,22 +153,24 @@ class Model:
         acceleration = (
             force / self.layout.train.inertia
             - brake * (1 + np.interp(v, _SPEEDS, values.friction))
-            - self._track * (1 + x[GRAVITY])
+            - self._track_drag * (1 + x[GRAVITY])
         )
         return motion.readings - integrate(
             acceleration, self._steps, self._into, motion.starts, motion.is_distance
         )
 
-    def kicks(self) -> Array:
+    def timing_variances(self) -> Array:
         """The speed's variance, at each reading, from not knowing just when the notch changed."""
         train, trace, t = self.layout.train, self._trace, self.motion.t
         values = self.layout.values(np.zeros(self.layout.size))
         rates, shares = self._demands(values)
         speed = np.interp(trace.changes, t, self.motion.speed)
-        pull = np.minimum(values.force, values.power / speed)[1:] / train.inertia
-        jumps = np.diff(shares) * pull - np.diff(rates)
-        felt = np.searchsorted(t, trace.changes[1:] + train.brake.dead_time + train.brake.lag / 2)
-        sums = np.bincount(felt, (jumps * trace.change_sds[1:]) ** 2, len(t) + 1)
+        tractive = np.minimum(values.force, values.power / speed)[1:] / train.inertia
+        jumps = np.diff(shares) * tractive - np.diff(rates)
+        affected = np.searchsorted(
+            t, trace.changes[1:] + train.brake.dead_time + train.brake.lag / 2
+        )
+        sums = np.bincount(affected, (jumps * trace.change_sds[1:]) ** 2, len(t) + 1)
         return sums[:-1].astype(np.float64)
 
     def seconds_in_notch(self) -> dict[int, float]:

@@ -9,8 +9,8 @@ from hil.studies.identify import model
 from hil.studies.identify.model import Layout, Values
 
 # A value is determined when the recording alone gives a standard deviation below this share.
-STRENGTH = 0.05
-_ROUGH = 0.2
+STRENGTH_TOLERANCE = 0.05
+_LOOSE_TOLERANCE = 0.2
 SHEET = "the data sheet's value"
 
 
@@ -19,11 +19,11 @@ class Quantity(NamedTuple):
     label: str
     unit: str
     read: Callable[[Values], float]
-    entry: int
-    """Its own entry of the vector, held at 0 if the value is not determined."""
+    parameter: int
+    """Its index in the vector, which is held at 0 if the value is not determined."""
     tolerance: float
     parent: int | None = None
-    """The entry that it then follows, if that one is determined."""
+    """The parameter that it then follows, if that one is determined."""
     follows: str = SHEET
     notch: int | None = None
     size: float | None = None
@@ -42,7 +42,7 @@ def quantities(layout: Layout) -> list[Quantity]:
             "km/h/s",
             lambda v: float(v.rates[i]) / KMH,
             layout.brakes.start + i,
-            STRENGTH,
+            STRENGTH_TOLERANCE,
             model.BRAKE,
             "the data sheet's value, scaled like the other brake notches",
             -1 - i,
@@ -55,7 +55,7 @@ def quantities(layout: Layout) -> list[Quantity]:
             "kN",
             lambda v: float(v.shares[i]) * v.force / KN,
             layout.powers.start + i,
-            STRENGTH,
+            STRENGTH_TOLERANCE,
             model.FORCE,
             "the data sheet's value, scaled like the other power notches",
             i + 1,
@@ -67,7 +67,14 @@ def quantities(layout: Layout) -> list[Quantity]:
         def part(key: str, label: str, i: int) -> Quantity:
             follows = "the data sheet's share of dead time plus lag"
             return Quantity(
-                key, label, "s", lambda v: read(v)[i], total + 1, _ROUGH / 2, total, follows
+                key,
+                label,
+                "s",
+                lambda v: read(v)[i],
+                total + 1,
+                _LOOSE_TOLERANCE / 2,
+                total,
+                follows,
             )._replace(size=sum(read(sheet)))
 
         title = name.capitalize()
@@ -78,7 +85,7 @@ def quantities(layout: Layout) -> list[Quantity]:
                 "s",
                 lambda v: sum(read(v)),
                 total,
-                _ROUGH,
+                _LOOSE_TOLERANCE,
             ),
             part(f"{name}_dead_time_s", f"{title} dead time", 0),
             part(f"{name}_lag_s", f"{title} lag", 1),
@@ -91,7 +98,7 @@ def quantities(layout: Layout) -> list[Quantity]:
             unit,
             lambda v: float(v.resistance[i]) * KMH**i / kgf_per_t,
             model.TERMS.start + i,
-            _ROUGH,
+            _LOOSE_TOLERANCE,
             model.RESISTANCE,
             "the data sheet's value, scaled with the resistance as a whole",
         )
@@ -106,7 +113,14 @@ def quantities(layout: Layout) -> list[Quantity]:
         *map(brake, range(train.brake_notches + 1)),
         *times("brake", model.BRAKE_DELAY, lambda v: (v.brake_dead_time, v.brake_lag)),
         *map(power, range(train.power_notches)),
-        Quantity("max_power_kw", "Top power", "kW", lambda v: v.power / KW, model.POWER, STRENGTH),
+        Quantity(
+            "max_power_kw",
+            "Top power",
+            "kW",
+            lambda v: v.power / KW,
+            model.POWER,
+            STRENGTH_TOLERANCE,
+        ),
         *times("traction", model.POWER_DELAY, lambda v: (v.power_dead_time, v.power_lag)),
         Quantity(
             "resistance_kgf_per_t",
@@ -114,7 +128,7 @@ def quantities(layout: Layout) -> list[Quantity]:
             "kgf/t",
             resistance,
             model.RESISTANCE,
-            _ROUGH,
+            _LOOSE_TOLERANCE,
         ),
         term(0, "a_kgf_per_t", "kgf/t"),
         term(1, "b_kgf_per_t_kmh", "kgf/t/(km/h)"),
@@ -125,7 +139,7 @@ def quantities(layout: Layout) -> list[Quantity]:
             "",
             lambda v: v.release,
             model.RELEASE,
-            _ROUGH / 2,
+            _LOOSE_TOLERANCE / 2,
         ),
         Quantity(
             "low_speed_friction_percent",
@@ -133,7 +147,7 @@ def quantities(layout: Layout) -> list[Quantity]:
             "%",
             lambda v: 100 * float(v.friction[0]),
             model.FRICTION,
-            STRENGTH,
+            STRENGTH_TOLERANCE,
             size=100.0,
         ),
     ]

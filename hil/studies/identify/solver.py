@@ -1,22 +1,22 @@
 """Least squares over the model, with the noise levels learnt from the recording itself."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import least_squares, minimize
+from scipy.optimize import approx_fprime, least_squares, minimize
+from scipy.special import huber
 
 from hil.studies.identify.kernels import Array, Flags, whiten
 from hil.studies.identify.model import Model
 
 # Beyond this many standard deviations a reading is a slip or a glitch, and counts for less.
 _OUTLIER = 3.0
-# The least doubt in the model: the speed wanders by 2 mm/s in a second.
-_LEAST_WALK = 2e-3
-_LEAST_NOTCH_SPREAD = 0.025
+# The least process noise: a random walk of the speed by 2 mm/s in a second.
+_MIN_PROCESS_NOISE = 2e-3
+_MIN_NOTCH_SD = 0.025
 _ROUNDS = 3
-# Beyond this many, the motion is taken up afresh after the reading.
-_BREAK = 6.0
+# Beyond this many standard deviations, the filter restarts after the reading.
+_RESTART = 6.0
 _BOUND = 3.0
 
 
@@ -33,9 +33,9 @@ class Solution:
 
 class Solver:
     def __init__(self, model: Model) -> None:
-        self._model, self._kicks = model, model.kicks()
+        self._model, self._timing_variances = model, model.timing_variances()
         self._starts = model.motion.starts
-        # A reading's error, the speed's random walk, and a factor on the notch timing's doubt.
+        # A reading's error, the speed's random walk, and a factor on the notch timing's error.
         self._noise = np.array([model.motion.noise, 0.05, 1.0])
 
     def solve(self) -> Solution:
@@ -44,69 +44,59 @@ class Solver:
         solution = self._fit(x, prior, free)
         for _ in range(_ROUNDS - 1):
             errors = self._model.errors(solution.x)
-            self._learn_noise(errors)
+            self._estimate_noise(errors)
             for _ in range(3):
-                if not self._break_at_slips(errors):
+                if not self._restart_at_slips(errors):
                     break
-                self._learn_noise(errors)
-            prior = self._learn_spread(solution)
+                self._estimate_noise(errors)
+            prior = self._estimate_prior(solution)
             solution = self._fit(solution.x, prior, free)
         return solution
 
-    def refit(self, solution: Solution, pinned: Flags) -> Array:
-        """Hold some entries at the data sheet, so that the rest agree with what is written."""
-        return self._fit(np.where(pinned, 0.0, solution.x), solution.prior, ~pinned).x
+    def refit(self, solution: Solution, fixed: Flags) -> Array:
+        """Hold some parameters at the data sheet, so that the rest agree with what is written."""
+        return self._fit(np.where(fixed, 0.0, solution.x), solution.prior, ~fixed).x
 
     def _whiten(self, errors: Array, noise: Array) -> tuple[Array, float]:
         motion = self._model.motion
-        reading, walk, timing = noise**2
+        reading, process, timing = noise**2
         return whiten(
-            errors, motion.t, self._starts, motion.is_distance, reading, walk, self._kicks * timing
+            errors,
+            motion.t,
+            self._starts,
+            motion.is_distance,
+            reading,
+            process,
+            self._timing_variances * timing,
         )
 
     def _fit(self, x: Array, prior: Array, free: Flags) -> Solution:
         x = x.copy()
 
-        def residuals(entries: Array) -> Array:
-            x[free] = entries
-            surprises, _ = self._whiten(self._model.errors(x), self._noise)
-            return _softened(np.concatenate((surprises, entries / prior[free])))
-
-        def normal_equations(entries: Array) -> tuple[Array, Array]:
-            rows = np.vstack((residuals(entries), slopes(residuals, entries, 1e-5).T))
-            products: Array = np.einsum("ik,jk->ij", rows, rows)
-            return products[0], products[1:, 1:]
-
-        # Scipy gets the same problem, rotated so that the whole residual lies along the first
-        # axis. It then factorises some 40 rows, not one for each reading.
-        def rotated(entries: Array) -> Array:
-            return np.append(np.sqrt(np.sum(residuals(entries) ** 2)), np.zeros(len(entries)))
-
-        def rotated_slopes(entries: Array) -> Array:
-            first, curvature = normal_equations(entries)
-            along = first[1:] / np.sqrt(first[0] + 1e-30)
-            sizes, axes = np.linalg.eigh(curvature - np.outer(along, along))
-            return np.vstack((along, (axes * np.sqrt(np.maximum(sizes, 0.0))).T))
+        def residuals(parameters: Array) -> Array:
+            x[free] = parameters
+            innovations, _ = self._whiten(self._model.errors(x), self._noise)
+            return _huber_residuals(np.concatenate((innovations, parameters / prior[free])))
 
         found = least_squares(
-            rotated,
+            residuals,
             x[free],
-            jac=rotated_slopes,
+            jac=lambda parameters: approx_fprime(parameters, residuals, 1e-5),
             bounds=(-_BOUND, _BOUND),
             x_scale=prior[free],
             ftol=1e-4,
             max_nfev=25,
         )
         x[free] = found.x
-        of_prior = slopes(lambda entries: _softened(entries / prior[free]), found.x, 1e-5)
-        return Solution(x, found.jac.T @ found.jac - of_prior**2, prior)
+        of_readings = found.jac[: -len(found.x)]
+        return Solution(x, of_readings.T @ of_readings, prior)
 
-    def _break_at_slips(self, errors: Array) -> bool:
+    def _restart_at_slips(self, errors: Array) -> bool:
         """A slip or a slide must not be explained by the brake. Says whether there was one."""
-        wild = np.abs(self._whiten(errors, self._noise)[0]) > _BREAK
-        starts = self._starts | (np.convolve(wild, np.ones(3), "same") > 0)
+        outliers = np.abs(self._whiten(errors, self._noise)[0]) > _RESTART
+        starts = self._starts | (np.convolve(outliers, np.ones(3), "same") > 0)
         # More than this is the model's failure, not the wheel's, and must show as such.
-        if not wild.any() or np.mean(starts & ~self._model.motion.starts) > 0.1:
+        if not outliers.any() or np.mean(starts & ~self._model.motion.starts) > 0.1:
             return False
         self._starts = starts
         return True
@@ -116,22 +106,22 @@ class Solver:
         """How many readings were taken for slips or glitches."""
         return int(np.sum(self._starts & ~self._model.motion.starts))
 
-    def _learn_noise(self, errors: Array) -> None:
+    def _estimate_noise(self, errors: Array) -> None:
         """By maximum likelihood."""
 
         def cost(logs: Array) -> float:
-            surprises, log_sum = self._whiten(errors, np.exp(logs))
-            return float(np.sum(_softened(surprises) ** 2)) / 2 + log_sum
+            innovations, log_sum = self._whiten(errors, np.exp(logs))
+            return float(huber(_OUTLIER, innovations).sum()) + log_sum
 
-        bounds = np.log([(1e-3, 100.0), (_LEAST_WALK, 2.0), (0.5, 3.0)])
+        bounds = np.log([(1e-3, 100.0), (_MIN_PROCESS_NOISE, 2.0), (0.5, 3.0)])
         start = np.clip(np.log(self._noise), bounds[:, 0], bounds[:, 1])
         coarse = {"xtol": 0.03, "ftol": 1e-4}
         self._noise = np.exp(
             minimize(cost, start, method="Powell", bounds=bounds, options=coarse).x
         )
 
-    def _learn_spread(self, solution: Solution) -> Array:
-        """How unevenly the notches stray from the sheet, judged by those that are well known."""
+    def _estimate_prior(self, solution: Solution) -> Array:
+        """How unevenly the notches differ from the sheet, judged by those that are well known."""
         layout = self._model.layout
         prior = layout.prior()
         for group in (layout.brakes, layout.powers):
@@ -139,19 +129,13 @@ class Solver:
             variance = np.diag(solution.covariance(solution.prior))[group]
             known = np.maximum(1 - variance / solution.prior[group] ** 2, 0.0).sum()
             if known > 2:
-                prior[group] = np.hypot(np.sqrt(np.sum(own**2) / known), _LEAST_NOTCH_SPREAD)
+                prior[group] = np.hypot(np.sqrt(np.sum(own**2) / known), _MIN_NOTCH_SD)
         return prior
 
 
-def _softened(residuals: Array) -> Array:
-    """Their squares add up to Huber's loss."""
-    size = np.abs(residuals)
-    inside = np.minimum(size, _OUTLIER)
-    softened: Array = np.copysign(np.sqrt(inside * (2 * size - inside)), residuals)
-    return softened
+def _huber_residuals(residuals: Array) -> Array:
+    """Their squares add up to twice Huber's loss.
 
-
-def slopes(function: Callable[[Array], Array], x: Array, step: float) -> Array:
-    """The Jacobian, by forward differences."""
-    at = function(x)
-    return np.array([(function(x + nudge) - at) / step for nudge in np.eye(len(x)) * step]).T
+    With scipy's own `loss="huber"`, outliers would drop out of the information matrix.
+    """
+    return np.asarray(np.copysign(np.sqrt(2 * huber(_OUTLIER, residuals)), residuals))

@@ -110,15 +110,15 @@ def _comment(text: str) -> list[str]:
 
 def _note(finding: Finding) -> str:
     value = f"{finding.value:.5g} {finding.unit}".rstrip()
-    return f"# {finding.label}: {value}, {_doubt(finding)}"
+    return f"# {finding.label}: {value}, {_uncertainty(finding)}"
 
 
 def _line(setting: str, finding: Finding, named: bool = False) -> str:
     label = f"{finding.label.split()[-1]}: " if named else ""
-    return f"{setting:{_COMMENT_COLUMN}} # {label}{_doubt(finding)}"
+    return f"{setting:{_COMMENT_COLUMN}} # {label}{_uncertainty(finding)}"
 
 
-def _doubt(finding: Finding) -> str:
+def _uncertainty(finding: Finding) -> str:
     if finding.kept:
         return f"not determined; kept {finding.kept}"
     return f"+/- {plus_minus(finding)} {finding.unit}".rstrip()

@@ -58,6 +58,31 @@ def test_brake_delay(true_state):
     assert findings["brake_delay"].found == pytest.approx(3 * 0.3 + 0.6, abs=0.12)
 
 
+def test_a_sampled_notch_does_not_shorten_the_delay():
+    bench = stop(Bench(ROUTE, Stray(brake_dead_time=2)))
+    acted = [0, *(command.notch for _, command, _ in bench.log)]
+    rows = [(replace(s, readback=n), c, t) for (s, c, t), n in zip(bench.log, acted, strict=False)]
+    found = []
+    # One log can be out by half a sample either way, so take every phase of the sampling.
+    for phase in range(5):
+        bench.log = rows[phase::5]
+        found.append(explain(bench, shadow=True)[1]["brake_delay"].found)
+    assert sum(found) / 5 == pytest.approx(2 * 0.3 + 0.6, abs=0.12)
+
+
+@pytest.mark.parametrize(
+    ("notch", "resistance", "why"), [(-40, 0.0, "does not have"), (-5, float("nan"), "finite")]
+)
+def test_a_recording_that_cannot_be_fitted_says_why(notch, resistance, why):
+    bench = stop(Bench(ROUTE))
+    for i, (sensors, command, truth) in enumerate(bench.log):
+        if command.notch < 0:
+            estimate = replace(command.estimate, extra_resistance=resistance)
+            bench.log[i] = sensors, replace(command, notch=notch, estimate=estimate), truth
+    strength = explain(bench)[1]["brake_strength"]
+    assert strength.found is None and why in strength.text
+
+
 def test_markers_laid_40_cm_early_stop_the_train_40_cm_short():
     bench = Bench(ROUTE)
     laid = replace(ROUTE, markers=tuple(x - 0.4 for x in ROUTE.markers))

@@ -23,7 +23,7 @@ from hil.display.pages.panels import (
 )
 from hil.display.pages.run.supervision import curve_columns, draw_curves, draw_restraint
 from hil.studies.analysis.account import DOOR_TOLERANCE
-from hil.studies.analysis.close_up import Columns, squeeze
+from hil.studies.analysis.close_up import Columns, symlog
 from hil.studies.analysis.digest import Digest
 
 _STOPS_IN_VIEW = 14
@@ -182,8 +182,8 @@ def stop_chart(runs: Sequence[Digest], first: Mapping[int, Columns]) -> Any:
     """One stop of each run. The page refills the sources when another is chosen."""
     x_range = bk.DataRange1d(range_padding=0.05)
     gaps = gap_panel(250, "Predicted stop, past mark", x_range)
-    gaps.hstrip(squeeze(-DOOR_TOLERANCE), squeeze(DOOR_TOLERANCE), color=style.GREEN, alpha=0.12)
-    gaps.y_range = bk.DataRange1d(min_interval=2 * squeeze(3.0))
+    gaps.hstrip(symlog(-DOOR_TOLERANCE), symlog(DOOR_TOLERANCE), color=style.GREEN, alpha=0.12)
+    gaps.y_range = bk.DataRange1d(min_interval=2 * symlog(3.0))
     notches = notch_panel(125, runs[0].header.train, x_range)
     notches.y_range = bk.DataRange1d(min_interval=4, range_padding=0.25)
     speeds = panel(130, "km/h", x_range=x_range, x_axis_label="Seconds from standstill")
@@ -213,10 +213,10 @@ def estimates_chart(runs: Sequence[Digest]) -> Any:
     for i, run in enumerate(runs):
         points = run.points[:: len(run.points) // 6000 + 1]
         beliefs = [p.estimate for p in points]
-        bound = np.array([squeeze(e.uncertainty) for e in beliefs])
+        bound = np.array([symlog(e.uncertainty) for e in beliefs])
         source = numbers(
             t=[p.t for p in points],
-            error=[squeeze(p.estimate.position - p.position) for p in points],
+            error=[symlog(p.estimate.position - p.position) for p in points],
             high=bound,
             low=-bound,
             brake=[100 * e.brake_strength for e in beliefs],

@@ -36,12 +36,12 @@ def draw_curves(plot: Any, x: str, source: Any) -> None:
 
 def draw_restraint(plot: Any, run: Digest) -> None:
     """On an axis of distance, where a stand has no width."""
-    spells = run.authority.spells
-    if slowed := [spell for spell in spells if not spell.held]:
+    restraints = run.authority.restraints
+    if slowed := [each for each in restraints if not each.held]:
         starts, ends = [s.start for s in slowed], [s.end for s in slowed]
         plot.vstrip(starts, ends, color=RESTRAINED, fill_alpha=0.12, line_alpha=0, name="slowed")
-    if held := [spell for spell in spells if spell.held]:
-        tips = [f"Held for {seconds(spell.end_t - spell.start_t)}" for spell in held]
+    if held := [each for each in restraints if each.held]:
+        tips = [f"Held for {seconds(each.end_t - each.start_t)}" for each in held]
         _marks(plot, [s.end for s in held], [0] * len(held), tips, "square", RESTRAINED, "held")
 
 
@@ -49,8 +49,8 @@ def authority_chart(run: Digest, number: int) -> Any:
     """Speed under the curves, the room ahead and the authority's age, on one axis of time."""
     points, colour = run.points, TRAINS[number]
     start, span = points[0].t, min(max(run.duration, 1.0), TIME_IN_VIEW)
-    if run.duration > span and run.authority.spells:
-        start = min(max(start, run.authority.spells[0].start_t - span / 4), points[-1].t - span)
+    if run.duration > span and run.authority.restraints:
+        start = min(max(start, run.authority.restraints[0].start_t - span / 4), points[-1].t - span)
     x_range = bk.Range1d(start - span / 100, start + span * 1.01)
     room = np.array([np.nan if p.room is None else p.room for p in points])
     source = numbers(
@@ -102,8 +102,10 @@ def _changes(plot: Any, run: Digest, data: Any) -> None:
 
 
 def _shade(plots: list[Any], run: Digest) -> None:
-    spells = run.authority.spells
-    slowed, held = ([(s.start_t, s.end_t) for s in spells if s.held == h] for h in (False, True))
+    restraints = run.authority.restraints
+    slowed, held = (
+        [(s.start_t, s.end_t) for s in restraints if s.held == h] for h in (False, True)
+    )
     expired = [(f.t, f.t + f.duration) for f in run.faults if f.fault == Fault.AUTHORITY_EXPIRED]
     for where, spans, colour, alpha, name in (
         (plots[:1], slowed, RESTRAINED, 0.12, "slowed"),
