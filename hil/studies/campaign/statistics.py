@@ -21,9 +21,9 @@ class Trend(NamedTuple):
     p_value: float
 
 
-def new_sample() -> "array[float]":
+def new_sample(whole: bool = False) -> "array[float]":
     """A value takes 8 bytes here, and 32 in a list."""
-    return array("d")
+    return array("q" if whole else "d")
 
 
 def std_dev(values: Sequence[float]) -> float | None:

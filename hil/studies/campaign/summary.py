@@ -102,7 +102,7 @@ def _entry(tally: Tally) -> Json:
 
 def _figure(values: Sequence[float]) -> Json:
     # By nearest rank, so that each is a value that occurred.
-    p1, p50, p99 = np.percentile(values, (1, 50, 99), method="inverted_cdf").tolist()
+    p1, p50, p99 = map(float, np.percentile(values, (1, 50, 99), method="inverted_cdf"))
     return {
         "n": len(values),
         "mean": fmean(values),

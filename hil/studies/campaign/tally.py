@@ -21,7 +21,7 @@ class Tally:
         self.simulated = 0.0
         self.overrun = 0.0
         """Beyond a mark, counting the stops that were not made in good order too."""
-        self.figures = {key: new_sample() for key in FIGURES}
+        self.figures = {key: new_sample(whole=key == "notch_changes") for key in FIGURES}
         self.stations = [new_sample() for _ in range(entry.legs)]
         """The stop errors at each."""
         own = entry.scenario.criteria.max_stop_error_m

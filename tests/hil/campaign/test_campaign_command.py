@@ -127,7 +127,9 @@ def test_the_parameter_that_drives_the_error_is_found(campaign):
         leg = [0.1 * (entry.scenario.stray.draw(3 + run).mass - 1)] + [0] * (len(FIGURES) - 1)
         rest = {"failed": [], "faults": [], "emergency_brakes": 0, "simulated_s": 1}
         tally.add({"legs": [leg, leg], "served": 2, "overrun_m": 0, **rest})
-    first, *others = summarise([tally], 1, 0)["entries"][0]["parameters"]
+    (result,) = summarise([tally], 1, 0)["entries"]
+    assert type(result["figures"]["notch_changes"]["max"]) is int
+    first, *others = result["parameters"]
     assert first["name"] == "mass_factor" and first["bias"]["significant"]
     assert first["bias"]["effect_m"] == pytest.approx(0.035, abs=0.002)
     assert others and not any(other["bias"]["significant"] for other in others)
