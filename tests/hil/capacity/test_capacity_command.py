@@ -22,7 +22,7 @@ from hil.studies.capacity import search
 from hil.studies.capacity.blocking import layout_of
 from hil.studies.capacity.bottleneck import explain, stretch_at
 from hil.studies.capacity.search import Check, least_step, run_fleet, shortest_headway, time_lost
-from hil.studies.capacity.summary import doubts
+from hil.studies.capacity.summary import fleet_warnings
 
 NAME = "[red]</script><b>Mill"
 ROUTE = f"""
@@ -156,7 +156,7 @@ def test_a_name_stays_text(found, route, capsys):
 def test_time_lost_without_restraint_is_shown(fleet):
     alone = fleet[1].passage
     late = replace(alone, due=60, arrivals=(60, alone.arrivals[1] + 62, alone.arrivals[2] + 60))
-    [warning] = doubts(fleet, {"fixed": {"time_lost_s": time_lost(late, alone)}})
+    [warning] = fleet_warnings(fleet, {"fixed": {"time_lost_s": time_lost(late, alone)}})
     assert "2.0 s later" in warning
 
 
