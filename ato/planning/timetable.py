@@ -245,13 +245,11 @@ class _Journey:
             point = _TimingPoint(inner[worst], kept[worst], 0.0)
             if not (call := self._calls[point.call]).stops:
                 top = _at(fastest, fastest.speeds, call.position)
-                point = self._best_passing_speed(
-                    a, point, b, min(max(call.speed.least, 1.0), top), top
-                )
+                point = self._passing_point(a, point, b, min(max(call.speed.least, 1.0), top), top)
             spans += [(point, b), (a, point)]
         return points
 
-    def _best_passing_speed(
+    def _passing_point(
         self, a: _TimingPoint, point: _TimingPoint, b: _TimingPoint, low: float, high: float
     ) -> _TimingPoint:
         """The timing point, at the speed that costs least on its two sides together."""

@@ -6,7 +6,6 @@ from ato.profile import Profile
 from ato.signals import Fault
 from ato.units import KMH
 from hil.recording.model import Header
-from hil.studies.analysis.brake_fit import fit_brake
 from hil.studies.analysis.halts import Halt, speed
 
 LABELS = {
@@ -57,6 +56,9 @@ def offset(metres: float) -> str:
 
 
 def examine(halt: Halt, mark: float, header: Header, line: Profile) -> list[Finding]:
+    # It loads numba and scipy, which pages that need only this file's wording can do without.
+    from hil.studies.analysis.brake_fit import fit_brake
+
     train, start = header.train, halt.braking_point
     if not start:
         why = "the brake did not stop the train"

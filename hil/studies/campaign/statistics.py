@@ -3,7 +3,6 @@
 scipy.stats takes most of a second to import, so only the functions that need it do.
 """
 
-from array import array
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -21,11 +20,6 @@ class Trend(NamedTuple):
     p_value: float
 
 
-def new_sample(whole: bool = False) -> "array[float]":
-    """A value takes 8 bytes here, and 32 in a list."""
-    return array("q" if whole else "d")
-
-
 def std_dev(values: Sequence[float]) -> float | None:
     return float(np.std(values, ddof=1)) if len(values) > 1 else None
 
@@ -34,8 +28,8 @@ def max_abs(values: Sequence[float]) -> float | None:
     return max(map(abs, values), default=None)
 
 
-def share_lower_bound(inside: int, total: int) -> float:
-    """Clopper and Pearson's exact one-sided bound."""
+def lower_bound(inside: int, total: int) -> float:
+    """Clopper and Pearson's exact one-sided bound on a share."""
     from scipy.stats import binomtest
 
     test = binomtest(inside, total, alternative="greater")

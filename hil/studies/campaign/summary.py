@@ -1,5 +1,6 @@
 """A campaign's results as JSON, from which the table and the page are both made."""
 
+from array import array
 from collections import Counter
 from collections.abc import Sequence
 from statistics import fmean
@@ -7,15 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from hil.studies.campaign.statistics import (
-    CONFIDENCE,
-    Trend,
-    max_abs,
-    new_sample,
-    share_lower_bound,
-    std_dev,
-    trend,
-)
+from hil.studies.campaign.statistics import CONFIDENCE, Trend, lower_bound, max_abs, std_dev, trend
 from hil.studies.campaign.tally import Tally
 
 Json = dict[str, Any]
@@ -23,7 +16,7 @@ Json = dict[str, Any]
 
 def summarise(tallies: Sequence[Tally], wall: float, resumed: int) -> Json:
     """The figures at the top are over every entry together."""
-    errors = sum((tally.figures["stop_error_m"] for tally in tallies), new_sample())
+    errors = sum((tally.figures["stop_error_m"] for tally in tallies), array("d"))
     failures = sum(tally.failures for tally in tallies)
     return {
         "passed": not failures,
@@ -47,7 +40,7 @@ def _entry(tally: Tally) -> Json:
     repeats = tally.runs > 1 and not tally.varied
 
     def share(inside: int, total: int) -> Json:
-        bound = None if repeats else share_lower_bound(inside, total)
+        bound = None if repeats else lower_bound(inside, total)
         return {"inside": inside, "share": inside / total, "at_least": bound}
 
     def named(counts: Counter[str]) -> list[Json]:

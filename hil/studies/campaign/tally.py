@@ -9,7 +9,6 @@ from typing import Any
 from hil.scenario.tables.stray import stray_keys
 from hil.studies.campaign.case import FIGURES, Record
 from hil.studies.campaign.entry import Entry
-from hil.studies.campaign.statistics import new_sample
 
 TOLERANCES = (0.05, 0.1, 0.3, 0.5, 1.0)
 
@@ -21,8 +20,11 @@ class Tally:
         self.simulated = 0.0
         self.overrun = 0.0
         """Beyond a mark, counting the stops that were not made in good order too."""
-        self.figures = {key: new_sample(whole=key == "notch_changes") for key in FIGURES}
-        self.stations = [new_sample() for _ in range(entry.legs)]
+        # A value takes 8 bytes in an array, and 32 in a list.
+        self.figures: dict[str, array[float]] = {
+            key: array("q" if key == "notch_changes" else "d") for key in FIGURES
+        }
+        self.stations = [array("d") for _ in range(entry.legs)]
         """The stop errors at each."""
         own = entry.scenario.criteria.max_stop_error_m
         self.stops_inside = dict.fromkeys(sorted({*(tolerances or TOLERANCES), own}), 0)
@@ -30,9 +32,9 @@ class Tally:
         self.failed_checks: Counter[str] = Counter()
         self.faults: Counter[str] = Counter()
         self.first_seeds: dict[str, int] = {}
-        self.bias, self.size = new_sample(), new_sample()
+        self.bias, self.size = array("d"), array("d")
         """For each run that made a stop: its mean error, and its mean absolute error."""
-        self.parameters: defaultdict[str, array[float]] = defaultdict(new_sample)
+        self.parameters: defaultdict[str, array[float]] = defaultdict(lambda: array("d"))
         """What was drawn for each of those runs."""
         self.worst: list[dict[str, Any]] = []
         self.varied = False

@@ -15,7 +15,7 @@ from hil.studies.identify import model as parameters
 from hil.studies.identify.kernels import Array, Flags
 from hil.studies.identify.model import Model, Values
 from hil.studies.identify.motion import measure_motion
-from hil.studies.identify.quantities import SHEET, STRENGTH_TOLERANCE, Quantity, quantities
+from hil.studies.identify.quantities import SHEET, TIGHT, Quantity, quantities
 from hil.studies.identify.solver import Solution, Solver
 from hil.studies.identify.trace import read_trace
 
@@ -92,10 +92,9 @@ def identify(source: str, header: Header, cycles: Iterable[Cycle]) -> Fit:
         used = seconds.get(q.notch, 0.0) if q.notch else None
         on_sheet = float(q.read(model.layout.values(zero)))
         findings[q.key] = Finding(q.key, q.label, q.unit, on_sheet, value, uncertainty, kept, used)
-    uncertainty, kept = (2 * wheel.sd, None) if wheel.sd else (None, SHEET)
-    findings["wheel_scale"] = Finding(
-        "wheel_scale", "Wheel scale", "", 1, wheel.scale, uncertainty, kept
-    )
+    two_sd, kept = (2 * wheel.sd, None) if wheel.sd else (None, SHEET)
+    key = "wheel_scale"
+    findings[key] = Finding(key, "Wheel scale", "", 1, wheel.scale, two_sd, kept)
 
     warnings = _unmodelled_keys(sheet)
     poor = error.rms > _POOR_FIT
@@ -178,9 +177,7 @@ def _uncertainties(
         if q.notch and seconds.get(q.notch, 0.0) < _MIN_NOTCH_TIME:
             fixed[q.parameter] = True
     for common, own in ((parameters.BRAKE, layout.brakes), (parameters.FORCE, layout.powers)):
-        fixed[common] = (
-            fixed[own].all() and covariance[common, common] > (2 * STRENGTH_TOLERANCE) ** 2
-        )
+        fixed[common] = fixed[own].all() and covariance[common, common] > (2 * TIGHT) ** 2
     for q in wanted:
         if q.parent is not None and fixed[q.parent]:
             fixed[q.parameter] = True

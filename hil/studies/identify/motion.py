@@ -60,19 +60,17 @@ def measure_motion(trace: Trace, route: Route) -> Motion:
         # The lightest notches may act only in the last metre, which quick readings can follow.
         crawl = min(float(np.median(steps)) / 2, _MIN_SPEED)
         travel, slowest = readings, crawl + 2 * noise / half
-        travel_variance = np.zeros(len(t))
+        travel_var = np.zeros(len(t))
     else:
         speed, slowest = readings, _MIN_SPEED + 2 * noise
         # Noise at a standstill must not add up to travel.
         runs = steps * np.where((mean := (speed[1:] + speed[:-1]) / 2) > 2 * noise, mean, 0.0)
         travel = np.append(0.0, np.cumsum(runs))
         # The variance of the travel: the noise, and whatever the train did in each gap.
-        travel_variance = np.append(
-            0.0, np.cumsum((noise * steps) ** 2 + gaps * (steps**2 / 25) ** 2)
-        )
+        travel_var = np.append(0.0, np.cumsum((noise * steps) ** 2 + gaps * (steps**2 / 25) ** 2))
 
     moving = speed > slowest
-    places = _places(trace, route, travel, travel_variance, moving)
+    places = _places(trace, route, travel, travel_var, moving)
     wheel = _wheel(places)
     known = places or [_Place(travel[0], trace.start, 0.0, 0.0)]
     offsets = [place.position - wheel.scale * place.travel for place in known]
@@ -123,11 +121,11 @@ class _Place(NamedTuple):
     travel: float
     position: float
     variance: float
-    travel_variance: float
+    travel_var: float
 
 
 def _places(
-    trace: Trace, route: Route, travel: Array, travel_variance: Array, moving: Flags
+    trace: Trace, route: Route, travel: Array, travel_var: Array, moving: Flags
 ) -> list[_Place]:
     """The markers passed; or, with too few of those, the standstills near the route's stops."""
     t = trace.t
@@ -137,7 +135,7 @@ def _places(
         for when, named, sd in events:
             run, variance = (
                 float(np.interp(when, t, travel)),
-                float(np.interp(when, t, travel_variance)),
+                float(np.interp(when, t, travel_var)),
             )
             last = places[-1] if places else _Place(travel[0], trace.start, 0.0, 0.0)
             if named is None:
@@ -149,7 +147,7 @@ def _places(
                 named = float(ahead[np.argmin(np.abs(ahead - here))])
                 wheel_error = min(_MAX_WHEEL_ERROR, 0.005 + 5 * (scale.sd or 1.0))
                 gate = 2 + 5 * sd + wheel_error * (run - last.travel)
-                if abs(named - here) > gate + 4 * (variance - last.travel_variance) ** 0.5:
+                if abs(named - here) > gate + 4 * (variance - last.travel_var) ** 0.5:
                     continue
             if not places or run > last.travel:
                 places.append(_Place(run, named, sd * sd, variance))
@@ -175,10 +173,10 @@ def _wheel(places: list[_Place]) -> Wheel:
     """From the spans between known places, leaving out those in which the wheel slipped."""
     if len(places) < 2:
         return _NOMINAL_WHEEL
-    travel, position, variance, travel_variance = np.array(places).T
+    travel, position, variance, travel_var = np.array(places).T
     runs = np.diff(travel)
     ratios = np.diff(position) / runs
-    sds = np.sqrt(variance[1:] + variance[:-1] + np.diff(travel_variance)) / runs
+    sds = np.sqrt(variance[1:] + variance[:-1] + np.diff(travel_var)) / runs
     median = np.quantile(ratios, 0.5, weights=1 / sds, method="inverted_cdf")
     good = np.abs(ratios - median) <= 4 * sds + 0.002
     scale = float(np.average(ratios[good], weights=sds[good] ** -2))

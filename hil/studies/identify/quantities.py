@@ -9,8 +9,8 @@ from hil.studies.identify import model
 from hil.studies.identify.model import Layout, Values
 
 # A value is determined when the recording alone gives a standard deviation below this share.
-STRENGTH_TOLERANCE = 0.05
-_LOOSE_TOLERANCE = 0.2
+TIGHT = 0.05
+_LOOSE = 0.2
 SHEET = "the data sheet's value"
 
 
@@ -42,7 +42,7 @@ def quantities(layout: Layout) -> list[Quantity]:
             "km/h/s",
             lambda v: float(v.rates[i]) / KMH,
             layout.brakes.start + i,
-            STRENGTH_TOLERANCE,
+            TIGHT,
             model.BRAKE,
             "the data sheet's value, scaled like the other brake notches",
             -1 - i,
@@ -55,7 +55,7 @@ def quantities(layout: Layout) -> list[Quantity]:
             "kN",
             lambda v: float(v.shares[i]) * v.force / KN,
             layout.powers.start + i,
-            STRENGTH_TOLERANCE,
+            TIGHT,
             model.FORCE,
             "the data sheet's value, scaled like the other power notches",
             i + 1,
@@ -67,14 +67,7 @@ def quantities(layout: Layout) -> list[Quantity]:
         def part(key: str, label: str, i: int) -> Quantity:
             follows = "the data sheet's share of dead time plus lag"
             return Quantity(
-                key,
-                label,
-                "s",
-                lambda v: read(v)[i],
-                total + 1,
-                _LOOSE_TOLERANCE / 2,
-                total,
-                follows,
+                key, label, "s", lambda v: read(v)[i], total + 1, _LOOSE / 2, total, follows
             )._replace(size=sum(read(sheet)))
 
         title = name.capitalize()
@@ -85,7 +78,7 @@ def quantities(layout: Layout) -> list[Quantity]:
                 "s",
                 lambda v: sum(read(v)),
                 total,
-                _LOOSE_TOLERANCE,
+                _LOOSE,
             ),
             part(f"{name}_dead_time_s", f"{title} dead time", 0),
             part(f"{name}_lag_s", f"{title} lag", 1),
@@ -98,7 +91,7 @@ def quantities(layout: Layout) -> list[Quantity]:
             unit,
             lambda v: float(v.resistance[i]) * KMH**i / kgf_per_t,
             model.TERMS.start + i,
-            _LOOSE_TOLERANCE,
+            _LOOSE,
             model.RESISTANCE,
             "the data sheet's value, scaled with the resistance as a whole",
         )
@@ -113,14 +106,7 @@ def quantities(layout: Layout) -> list[Quantity]:
         *map(brake, range(train.brake_notches + 1)),
         *times("brake", model.BRAKE_DELAY, lambda v: (v.brake_dead_time, v.brake_lag)),
         *map(power, range(train.power_notches)),
-        Quantity(
-            "max_power_kw",
-            "Top power",
-            "kW",
-            lambda v: v.power / KW,
-            model.POWER,
-            STRENGTH_TOLERANCE,
-        ),
+        Quantity("max_power_kw", "Top power", "kW", lambda v: v.power / KW, model.POWER, TIGHT),
         *times("traction", model.POWER_DELAY, lambda v: (v.power_dead_time, v.power_lag)),
         Quantity(
             "resistance_kgf_per_t",
@@ -128,7 +114,7 @@ def quantities(layout: Layout) -> list[Quantity]:
             "kgf/t",
             resistance,
             model.RESISTANCE,
-            _LOOSE_TOLERANCE,
+            _LOOSE,
         ),
         term(0, "a_kgf_per_t", "kgf/t"),
         term(1, "b_kgf_per_t_kmh", "kgf/t/(km/h)"),
@@ -139,7 +125,7 @@ def quantities(layout: Layout) -> list[Quantity]:
             "",
             lambda v: v.release,
             model.RELEASE,
-            _LOOSE_TOLERANCE / 2,
+            _LOOSE / 2,
         ),
         Quantity(
             "low_speed_friction_percent",
@@ -147,7 +133,7 @@ def quantities(layout: Layout) -> list[Quantity]:
             "%",
             lambda v: 100 * float(v.friction[0]),
             model.FRICTION,
-            STRENGTH_TOLERANCE,
+            TIGHT,
             size=100.0,
         ),
     ]

@@ -5,22 +5,20 @@ import pytest
 from scipy import stats
 
 from hil.display.terminal.campaign import percent
-from hil.studies.campaign.statistics import max_abs, share_lower_bound, std_dev, trend
+from hil.studies.campaign.statistics import lower_bound, max_abs, std_dev, trend
 
 
 @pytest.mark.parametrize(("inside", "total"), [(1, 1), (95, 100), (30_000, 30_000)])
 def test_at_the_bound_so_good_a_result_has_a_chance_of_5_percent(inside, total):
-    assert stats.binom.sf(inside - 1, total, share_lower_bound(inside, total)) == pytest.approx(
-        0.05
-    )
+    assert stats.binom.sf(inside - 1, total, lower_bound(inside, total)) == pytest.approx(0.05)
 
 
 def test_with_none_inside_the_bound_is_0():
-    assert share_lower_bound(0, 5) == 0
+    assert lower_bound(0, 5) == 0
 
 
 def test_a_share_is_never_rounded_up():
-    assert percent(share_lower_bound(30_000, 30_000)) == "99.990%"
+    assert percent(lower_bound(30_000, 30_000)) == "99.990%"
     assert [percent(s) for s in (1, 0.9999999, 0.29)] == ["100.00%", "99.999%", "29.00%"]
 
 
