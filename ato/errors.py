@@ -20,3 +20,9 @@ class LinkError(AtoError):
 
     code = "link_failed"
     exit_status = 3
+
+
+class UsageError(InputError):
+    """A flag or a keyword is unknown, or its value is of the wrong type or out of range."""
+
+    code = "usage"

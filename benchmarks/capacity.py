@@ -15,7 +15,9 @@ from hil.display.terminal.capacity import track_words
 from hil.scenario.duty import Duty
 from hil.scenario.file import load_scenario
 from hil.scenario.signalling import Signalling
-from hil.simulation.line.run import Passage, nth_train, run_alone
+from hil.simulation.line.passage import Passage
+from hil.simulation.line.run import nth_train
+from hil.simulation.line.run import run_alone
 from hil.studies.capacity.formulas import SYSTEMS, AtoTraffic, headway
 from hil.studies.capacity.request import Request
 from hil.studies.capacity.search import Check, follow, least_step

@@ -12,7 +12,8 @@ from ato.signals import Mode, Sensors
 from ato.units import KMH, TONNE, G
 from benchmarks.envelope import Case, set_up, show
 from benchmarks.lines import yizhuang
-from hil.recording.model import Cycle, Header
+from hil.loop.cycle import Cycle
+from hil.recording.model import Header
 from hil.simulate import simulate
 from hil.studies.identify.fit import Fit, identify
 from plant import Stray

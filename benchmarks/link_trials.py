@@ -21,7 +21,7 @@ from firmware_bridge.unit.emulator import EmulatedUnit
 from firmware_bridge.unit.wires import virtual_wire
 from hil.loop.arming import arm
 from hil.scenario.tables.link_faults import FaultTable
-from hil.simulate import DirectLink
+from hil.simulation.hosting import DirectLink
 from hil.simulation.emulation import TickClock
 from hil.simulation.session import Session
 from plant.faults import make_plant

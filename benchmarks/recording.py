@@ -18,7 +18,10 @@ import numpy as np
 
 import ato
 from benchmarks.lines import random_line
-from hil.recording.model import Cycle, CycleTiming, Header, rules_text
+from hil.loop.cycle import Cycle
+from hil.loop.cycle import CycleTiming
+from hil.recording.model import Header
+from hil.recording.model import rules_text
 from hil.recording.reader import open_recording
 from hil.recording.recorder import Recorder
 from hil.simulate import simulate

@@ -1,29 +1,23 @@
-"""A run against a plant in this process, for tests, benchmarks and comparisons."""
+"""Released names for a run in this process, with results in SI units. `hil.sim` does more."""
+
+from collections.abc import Callable
+from dataclasses import replace
 
 from ato.route import Route
+from ato.signals import Command, Mode, Sensors
 from ato.train import Train
-from hil.loop.drive import Controller, OnCycle, Tick, drive
+from hil.loop.connection import Connection
+from hil.loop.cycle import Cycle
 from hil.loop.result import Outcome, RunResult
+from hil.run.assembly import Run
 from hil.scenario.duty import NO_DUTY, Duty
-from hil.scenario.file import Scenario
-from plant import Plant, Stray
-from plant.faults import FaultyPlant, make_plant
+from hil.scenario.model import Controller, Scenario
+from hil.simulation.hosting import plant_here
+from plant import Stray, Truth
 
 __all__ = ["Outcome", "RunResult", "simulate", "simulate_scenario"]
 
-
-class DirectLink:
-    """A link with nothing in between."""
-
-    def __init__(self, plant: Plant | FaultyPlant) -> None:
-        self.receive = plant.sense
-        self.send = plant.command
-
-
-def plant_here(scenario: Scenario, step: float) -> tuple[DirectLink, Tick]:
-    """The scenario's train in this process, stepping by so many seconds."""
-    plant = make_plant(scenario.train, scenario.route, scenario.stray.draw(scenario.seed), step)
-    return DirectLink(plant), plant.advance
+Watcher = Callable[[Sensors, Command, Truth | None], None]
 
 
 def simulate(
@@ -32,21 +26,26 @@ def simulate(
     controller: Controller,
     stray: Stray,
     period: float = 0.1,
-    on_cycle: OnCycle | None = None,
+    on_cycle: Watcher | None = None,
     duty: Duty = NO_DUTY,
 ) -> RunResult:
     """Drive the whole route. `on_cycle(sensors, command, truth)` sees every cycle."""
-    plant = make_plant(train, route, stray, period)
-    link = DirectLink(plant)
-    return drive(train, route, controller, link, plant.advance, on_cycle=on_cycle, duty=duty)
+
+    def watch(cycle: Cycle) -> None:
+        assert on_cycle
+        on_cycle(cycle.sensors, cycle.command, cycle.truth)
+
+    run = Run(Scenario(name="", train=train, route=route, period=period, duty=duty), controller)
+    connection = Connection(*plant_here(train, route, stray, period))
+    return run.drive(connection, on_cycle=watch if on_cycle else None).result
 
 
-def simulate_scenario(scenario: Scenario, on_cycle: OnCycle | None = None) -> RunResult:
+def simulate_scenario(scenario: Scenario, on_cycle: Watcher | None = None) -> RunResult:
     """The run that `ato sim` makes of a scenario, in automatic mode with no link or signalling."""
     return simulate(
         scenario.train,
         scenario.route,
-        scenario.make_controller(),
+        replace(scenario, mode=Mode.AUTOMATIC).make_controller(),
         scenario.stray.draw(scenario.seed),
         scenario.period,
         on_cycle,

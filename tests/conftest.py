@@ -60,7 +60,7 @@ def ato_json(capsys):
 @pytest.fixture
 def plant_in_process(monkeypatch):
     """Keeps the plant of `ato sim` in this process, for tests that are not about its own."""
-    from hil.simulate import DirectLink
+    from hil.simulation.hosting import DirectLink
     from plant.faults import make_plant
 
     def connect(train, route, stray, period, realtime):

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 import ato
-from hil.scenario.criteria import judge
+from hil.loop.scoring.verdict import judge
 from hil.scenario.file import load_scenario
 from hil.simulate import simulate
 

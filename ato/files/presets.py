@@ -9,7 +9,7 @@ from ato.files.wording import did_you_mean, quote
 PathOrName = str | os.PathLike[str]
 
 # Found from this package, not imported: a user's own configs.py must not shadow it.
-_CONFIGS = Path(__file__).resolve().parents[2] / "configs"
+CONFIGS = Path(__file__).resolve().parents[2] / "configs"
 
 
 def names(kind: str) -> list[str]:
@@ -45,7 +45,7 @@ def locate(kind: str, name_or_path: PathOrName, relative_to: Path | None = None)
 
 
 def _presets(kind: str) -> dict[str, Path]:
-    files = sorted((_CONFIGS / kind).glob("*"))
+    files = sorted((CONFIGS / kind).glob("*"))
     return {file.stem: file for file in files if file.suffix in (".toml", ".csv", ".json")}
 
 

@@ -60,3 +60,9 @@ def _decode(data: bytes) -> str | None:
         except UnicodeDecodeError:
             continue
     return None
+
+
+class Source(str):
+    """A file's path, with the text that it had when it was read."""
+
+    text = ""

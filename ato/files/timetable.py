@@ -60,8 +60,10 @@ class _File(Versioned):
     stops: tuple[_Stop, ...] = Field(min_length=1, max_length=_MOST_ROWS)
 
 
-def load_timetable(name_or_path: PathOrName, route: Route) -> Timetable:
+def load_timetable(name_or_path: PathOrName | Timetable, route: Route) -> Timetable:
     """Read a preset or a file, and find its stops on the route. Raises InputError."""
+    if isinstance(name_or_path, Timetable):
+        return name_or_path
     path = locate("timetables", name_or_path)
     text = read_text(path)
     if not text.strip():

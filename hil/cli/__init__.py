@@ -1,4 +1,4 @@
-"""The `ato` command. Each command imports what is heavy only when it runs."""
+"""The `ato` command: flags in, one call of a function of `hil`, and its result printed."""
 
 import io
 import signal
@@ -10,20 +10,9 @@ from typing import Annotated, Any
 import typer
 
 from ato.errors import AtoError, InputError
-from hil.cli.campaign import campaign
-from hil.cli.capacity import capacity
-from hil.cli.compare import compare
-from hil.cli.export import export
-from hil.cli.identify import identify
-from hil.cli.import_log import import_log
-from hil.cli.output import print_json
-from hil.cli.plan import plan
-from hil.cli.plant import plant
-from hil.cli.replay import replay
-from hil.cli.report import report
-from hil.cli.rig import rig_app
-from hil.cli.sim import sim
-from hil.cli.unit import unit
+from hil.cli import files, rig, runs, studies
+from hil.cli.call import print_json
+from hil.display.terminal.text import plain
 
 # Typer does not export the base of its usage errors, and has moved it between releases.
 _UsageError: Any = typer.BadParameter.__base__
@@ -34,19 +23,17 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-app.command()(sim)
-app.command()(compare)
-app.command()(campaign)
-app.command()(capacity)
-app.command()(plan)
-app.command()(replay)
-app.command()(identify)
-app.command()(report)
-app.command()(plant)
-app.command()(unit)
-app.command("import")(import_log)
-app.command()(export)
-app.add_typer(rig_app, name="rig")
+for _command in (
+    *(runs.sim, files.init, runs.compare, runs.campaign, studies.plan, studies.capacity),
+    *(files.replay, files.report, files.import_log, files.export, files.identify),
+    *(rig.plant, rig.unit),
+):
+    app.command(_command.__name__.removesuffix("_log"))(_command)
+_rig = typer.Typer(help="Listen to a rig, test it, and drive through it.", rich_markup_mode=None)
+_rig.command()(rig.monitor)
+_rig.command()(rig.check)
+_rig.command()(rig.run)
+app.add_typer(_rig, name="rig")
 
 
 def _show_version(wanted: bool) -> None:
@@ -81,7 +68,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         with _signals_interrupt():
             return int(app(arguments or ["--help"], prog_name="ato", standalone_mode=False) or 0)
     except AtoError as error:
-        code, status, message = error.code, error.exit_status, str(error)
+        code, status, message = error.code, error.exit_status, _with_notes(str(error), error)
     except _UsageError as error:
         command = error.ctx.command_path if error.ctx else "ato"
         cause = error.format_message().replace("Value error, ", "").rstrip(".")
@@ -89,15 +76,21 @@ def main(argv: Sequence[str] | None = None) -> int:
         code, status, message = "usage", InputError.exit_status, message.replace("?.", "?")
     except _Interrupted as interruption:
         number = signal.Signals(interruption.args[0])
-        code, status, message = "interrupted", 128 + number, f"Stopped by {number.name}."
+        code, status, message = (
+            "interrupted",
+            128 + number,
+            _with_notes(f"Stopped by {number.name}.", interruption),
+        )
 
     if "--json" in arguments:
         print_json({"error": {"code": code, "message": message}})
     else:
-        from hil.display.terminal.text import plain
-
         print("ato: " + "\n".join(map(plain, message.split("\n"))), file=sys.stderr)
     return status
+
+
+def _with_notes(message: str, error: BaseException) -> str:
+    return "\n".join([message, *getattr(error, "__notes__", ())])
 
 
 @contextmanager

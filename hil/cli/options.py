@@ -5,7 +5,6 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from ato.errors import InputError
 from ato.signals import Mode
 
 ScenarioName = Annotated[
@@ -53,7 +52,7 @@ Watch = Annotated[
 ]
 WatchPort = Annotated[
     int | None,
-    Option(metavar="PORT", min=0, max=65535, help="As --watch, on this port and not any free one."),
+    Option(metavar="PORT", help="As --watch, on this port and not any free one."),
 ]
 Train = Annotated[str | None, Option(metavar="FILE", help="A train file, or a preset's name.")]
 Route = Annotated[
@@ -68,7 +67,7 @@ Coasting = Annotated[
     Option(metavar="LEVEL", help="From 0 to 1; a higher level trades time for energy."),
 ]
 Seed = Annotated[
-    int | None, Option(metavar="N", min=0, help="Draws the real train from the envelope.")
+    int | None, Option(metavar="N", help="Draws the simulated train from the envelope.")
 ]
 Period = Annotated[
     float | None, Option(metavar="SECONDS", help="The controller's cycle; normally 0.1.")
@@ -85,21 +84,11 @@ Faults = Annotated[
     Option(
         "--fault",
         metavar="KEY=VALUE",
-        help="Harm the link; may be repeated. The keys: loss_percent, delay_ms, "
+        help="Inject a link fault; may be repeated. The keys: loss_percent, delay_ms, "
         "repetition_percent, reordering_percent, flipped_bits_percent, noise_percent, "
         "other_traffic_percent, unplug_at_s, unplug_for_s.",
     ),
 ]
 Duration = Annotated[
-    float | None, Option(metavar="SECONDS", min=0, help="Stop after this long, not at Ctrl-C.")
+    float | None, Option(metavar="SECONDS", help="Stop after this long, not at Ctrl-C.")
 ]
-
-
-def zmq_address(text: str) -> str:
-    """A bare port is on the loopback interface, and HOST:PORT is TCP."""
-    if "://" in text:
-        return text
-    host, _, port = text.rpartition(":")
-    if not (port.isascii() and port.isdigit() and len(port) <= 5 and int(port) <= 65535):
-        raise InputError(f"{text!r} is neither a port nor an address like tcp://127.0.0.1:5555.")
-    return f"tcp://{'127.0.0.1' if host in ('', 'localhost') else host}:{int(port) or '*'}"

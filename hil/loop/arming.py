@@ -1,7 +1,6 @@
 """Arming a notch unit, and leaving it safe."""
 
 import math
-import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -17,7 +16,7 @@ PATIENCE = 4.0
 """Seconds. It covers an Arduino, which restarts when its port is opened."""
 STILL_SPEED = 0.05
 _STANDSTILL = 0.5
-_LAST_WORDS = 3
+_BRAKE_REPEATS = 3
 _SILENCE = (
     "No valid frames come from the rig. Check the unit's power, the cable and the bit rate "
     "with `ato rig monitor`."
@@ -140,7 +139,7 @@ def left_braked(link: UnitLink, train: Train, wait: Wait) -> Iterator[None]:
 
         failures = []
         # Again with a fresh echo of the unit's clock, and for relays that switch in steps.
-        for step in (lambda: link.arm(False), send, *(wait, link.receive, send) * _LAST_WORDS):
+        for step in (lambda: link.arm(False), send, *(wait, link.receive, send) * _BRAKE_REPEATS):
             try:
                 step()
             except LinkError as error:
@@ -155,6 +154,6 @@ def left_braked(link: UnitLink, train: Train, wait: Wait) -> Iterator[None]:
             brake()
         except LinkError as error:
             if not isinstance(cause, LinkError):
-                print(f"The brake command may not have arrived: {error}", file=sys.stderr)
+                cause.add_note(f"The brake command may not have arrived: {error}")
         raise
     brake()

@@ -1,9 +1,9 @@
-"""The station staff: they give the departure permission."""
+"""Gives the departure permission, and announces temporary limits."""
 
 from collections.abc import Callable
 
 from ato.route import Route
-from ato.signals import Command, Sensors, State
+from ato.signals import Command, Sensors, State, TemporaryLimit
 from hil.scenario.duty import NO_DUTY, Duty
 
 _UNDER_WAY = 0.5
@@ -95,3 +95,19 @@ class Dispatcher:
     def _permit(self, stop: int) -> None:
         self.depart, self.leg, self._ready_at = True, stop, None
         self.begun, self.waiting = True, False
+
+
+class TemporaryLimits:
+    """Announces the temporary limits. One that is in force stays so."""
+
+    def __init__(self, duty: Duty) -> None:
+        self.limits: tuple[TemporaryLimit, ...] = ()
+        self._waiting = duty.notices
+
+    def announce(self, t: float, position: float) -> bool:
+        """Returns whether `limits` has changed."""
+        come = [n for n in self._waiting if t >= n.time - 1e-6 and position >= n.position]
+        if come:
+            self._waiting = tuple(notice for notice in self._waiting if notice not in come)
+            self.limits += tuple(notice.limit for notice in come)
+        return bool(come)

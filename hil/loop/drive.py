@@ -1,31 +1,22 @@
 """The one loop: sensors in, command out, once a period, in lockstep or against a clock."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from time import perf_counter
-from typing import Protocol
+from typing import Any, Protocol
 
-from ato.route import Route
 from ato.signals import Command, Mode, Sensors
-from ato.train import Train
-from firmware_bridge.link import Link
-from hil.loop.dispatcher import Dispatcher, Operator
+from hil.loop.connection import Connection
+from hil.loop.cycle import Cycle, CycleTiming, OnCycle
+from hil.loop.dispatcher import Dispatcher, TemporaryLimits
 from hil.loop.result import Outcome, RunResult, Timing
 from hil.loop.scoring.logbook import Logbook
 from hil.loop.scoring.scorer import Scorer
+from hil.loop.scoring.verdict import Check
 from hil.loop.timing.histogram import Histogram
-from hil.loop.timing.keeper import RateKeeper
-from hil.scenario.duty import NO_DUTY, Duty, Wayside
-from hil.scenario.handle import Handle
+from hil.scenario.handle import Script
+from hil.scenario.model import Controller, Scenario
 from plant import Truth
-
-Tick = Callable[[int], Truth]
-"""Advances the plant by a number of periods. It bypasses the link, and so does its answer."""
-OnCycle = Callable[[Sensors, Command, Truth | None], None]
-
-
-class Controller(Protocol):
-    def step(self, sensors: Sensors, /) -> Command: ...
 
 
 class Lineside(Protocol):
@@ -46,96 +37,88 @@ class Lineside(Protocol):
     ) -> Outcome | None:
         """Returns the outcome that stands, in place of the scorer's."""
 
+    def finish(self, result: RunResult, checks: list[Check]) -> list[Check]:
+        """Returns the checks that stand, in place of those for a clear line."""
 
-@dataclass(slots=True)
-class Lap:
-    """How the latest cycle went, in seconds. The loop fills it in before it calls `on_cycle`."""
 
-    index: int = 0
-    t: float = 0.0
-    lateness: float | None = None
-    """None where there was no deadline on the wall clock."""
-    step: float = 0.0
-    response: float | None = None
-    missed: int = 0
-    """Deadlines missed so far."""
+class _Inputs:
+    """Adds to a link's sensors what the scenario tells the controller."""
+
+    def __init__(
+        self, scenario: Scenario, connection: Connection, plan_late: Callable[[], bool]
+    ) -> None:
+        duty = self._duty = scenario.duty
+        self.dispatcher = Dispatcher(scenario.route, connection.operator, duty)
+        self._limits, self._plan_late = TemporaryLimits(duty), plan_late
+        self._by_operator = connection.operator is not None
+        self._script = Script(scenario.handle.steps) if scenario.handle else None
+        self._constant: dict[str, Any] = {"low_adhesion": True} if duty.low_adhesion else {}
+        if duty.load is not None and connection.tick:
+            self._constant["load"] = duty.load
+
+    def add(self, sensors: Sensors, t: float, position: float, scorer: Scorer | None) -> Sensors:
+        dispatcher, limits, added = self.dispatcher, self._limits, self._constant.copy()
+        if sensors.depart != dispatcher.depart:
+            added["depart"] = dispatcher.depart
+        if self._duty.notices:
+            since = 0.0 if self._by_operator and not dispatcher.begun else t - dispatcher.zero
+            if limits.announce(since, position) and scorer:
+                scorer.impose(limits.limits)
+            added["temporary_limits"] = (*sensors.temporary_limits, *limits.limits)
+        if self._duty.bookings:
+            added |= {"due": dispatcher.due(sensors, t), "plan_late": self._plan_late()}
+        if self._script:
+            # A real hand on the brake outranks the script.
+            real, notch = sensors.handle or 0, self._script(t, position)
+            added["handle"] = min(real, notch) if real < 0 else notch
+        return replace(sensors, **added) if added else sensors
 
 
 def drive(
-    train: Train,
-    route: Route,
+    scenario: Scenario,
     controller: Controller,
-    link: Link,
-    tick: Tick | None,
-    keeper: RateKeeper | None = None,
-    on_cycle: OnCycle | None = None,
-    *,
-    mode: Mode = Mode.AUTOMATIC,
-    handle: Handle | None = None,
-    operator: Operator | None = None,
-    lap: Lap | None = None,
-    duty: Duty = NO_DUTY,
-    plan_late: Callable[[], bool] | None = None,
+    connection: Connection,
+    watchers: Sequence[OnCycle] = (),
     lineside: Lineside | None = None,
+    plan_late: Callable[[], bool] = bool,
 ) -> RunResult:
-    """Serve every stop. With no keeper the loop runs in lockstep, as fast as it can.
-
-    A real train has no `tick`, and so no true state; its time is the keeper's. In shadow mode
-    nothing is sent. With an `operator`, the train leaves only when a person lets it.
-    `plan_late` says whether the controller's solver still owes an answer.
-    """
+    """Serve every stop. `plan_late` says whether the controller's solver still owes an answer."""
+    link, tick, keeper = connection.link, connection.tick, connection.keeper
     if not (tick or keeper):
         raise ValueError("with no plant to tick, the loop needs a keeper")
+    train, route, shadow = scenario.train, scenario.route, scenario.mode is Mode.SHADOW
     truth = tick(0) if tick else None
-    began_at, t = truth.t if truth else 0.0, 0.0
-    position = route.stops[0].position
-    dispatcher, wayside = Dispatcher(route, operator, duty), Wayside(duty)
+    began_at, t, position = truth.t if truth else 0.0, 0.0, route.stops[0].position
+    inputs = _Inputs(scenario, connection, plan_late)
+    dispatcher = inputs.dispatcher
     held = not dispatcher.begun
-    scorer = Scorer(train, route, truth, duty) if truth else None
-    logbook = Logbook(train, route, duty)
+    scorer = Scorer(train, route, truth, scenario.duty) if truth else None
+    logbook = Logbook(train, route, scenario.duty)
     steps, responses, step_total, cycles = Histogram(), Histogram(), 0.0, 0
+    response = lateness = None
+    periods = 1
     if keeper:
         keeper.start()
-    lap = lap or Lap()
+
     while True:
         if lineside:
             lineside.listen(t)
         woke = perf_counter()
-        sensors = received = link.receive()
-        if sensors.depart != dispatcher.depart:
-            sensors = replace(sensors, depart=dispatcher.depart)
-        if duty.load is not None and tick:
-            sensors = replace(sensors, load=duty.load)
-        if duty.low_adhesion:
-            sensors = replace(sensors, low_adhesion=True)
-        if duty.notices:
-            since = 0.0 if operator and not dispatcher.begun else t - dispatcher.zero
-            if wayside.announce(since, position) and scorer:
-                scorer.impose(wayside.limits)
-            limits = (*sensors.temporary_limits, *wayside.limits)
-            sensors = replace(sensors, temporary_limits=limits)
-        if duty.bookings:
-            late = bool(plan_late and plan_late())
-            sensors = replace(sensors, due=dispatcher.due(sensors, t), plan_late=late)
-        if handle:
-            # A real hand on the brake outranks the script.
-            real, notch = sensors.handle or 0, handle(t, position)
-            sensors = replace(sensors, handle=min(real, notch) if real < 0 else notch)
+        received = link.receive()
+        sensors = inputs.add(received, t, position, scorer)
         if lineside:
             sensors = lineside.sense(sensors)
         began = perf_counter()
         command = controller.step(sensors)
-        took = perf_counter() - began
-        if mode is not Mode.SHADOW:
+        step = perf_counter() - began
+        if not shadow:
             link.send(command.notch, command.emergency)
-            lap.response = perf_counter() - woke
-            responses.add(lap.response)
-
-        lap.index, lap.t, lap.step = cycles, t, took
-        steps.add(took)
-        step_total += took
-        cycles += 1
+            response = perf_counter() - woke
+            responses.add(response)
+        steps.add(step)
+        step_total += step
         position = command.estimate.position
+
         if scorer and truth:
             if held and dispatcher.begun:
                 held = False
@@ -146,21 +129,23 @@ def drive(
         else:
             outcome = logbook.observe(dispatcher.leg, command, t, dispatcher.zero)
         dispatcher.observe(received, command, t)
-        if on_cycle:
-            on_cycle(sensors, command, truth)
+        if watchers:
+            timing = CycleTiming(step, response, lateness, periods - 1)
+            cycle = Cycle(cycles, t, sensors, command, truth, timing, connection.frames(), shadow)
+            for watcher in watchers:
+                watcher(cycle)
+        cycles += 1
         if outcome:
             break
+
         # A train does not wait for a late loop: it runs on through every missed period.
-        periods = keeper.wait() if keeper else 1
         if keeper:
-            lap.missed = keeper.missed
+            periods, t = keeper.wait(), keeper.elapsed
             if keeper.on_wall_clock:
-                lap.lateness = max(0.0, keeper.last_lateness)
+                lateness = max(0.0, keeper.last_lateness)
         if tick:
             truth = tick(periods)
             t = truth.t - began_at
-        elif keeper:
-            t = keeper.elapsed
 
     if scorer and outcome is not Outcome.FINISHED:
         scorer.give_up()
@@ -172,6 +157,8 @@ def drive(
         emergency_brakes=book.emergency_brakes,
         faults=tuple(book.faults),
         duration=truth.t if truth else t,
+        position=truth.position if truth else None,
+        estimated_position=position,
         timing=Timing(
             cycles=cycles,
             missed_deadlines=keeper.missed if keeper else 0,

@@ -95,4 +95,7 @@ class RunResult:
     emergency_brakes: int
     faults: tuple[FaultEvent, ...]
     duration: float
+    position: float | None
+    """Where the run ended. None with no true state."""
+    estimated_position: float
     timing: Timing

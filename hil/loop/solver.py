@@ -1,23 +1,18 @@
 """Works out the controller's plans in another process, so that no cycle waits for one."""
 
-import pickle
-import tempfile
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from queue import SimpleQueue
-from typing import IO
 
 from ato.errors import LinkError
 from ato.planning.plan import Plan, Stretch
-from ato.planning.requests import InlineSolver, Request
+from ato.planning.requests import InlineSolver, Request, answer
 from ato.planning.vehicle import vehicle_of
 from ato.route import Route
 from ato.train import Train
-from hil.loop.child import start_child
+from hil.loop.child import START_UP, Child, Parent
 
-_START_UP = 120.0
-"""Long enough for a slow machine to compile the planner, the first time."""
 _WARM_UP_SPEED = 5.0
 
 
@@ -51,56 +46,44 @@ class WorkerSolver:
     @contextmanager
     def in_worker(self) -> Iterator[None]:
         """Entering waits for a first plan, so it comes before arming and real-time priority."""
-        with tempfile.TemporaryFile() as stderr:
-            try:
-                self._child = child = start_child("hil.loop.solver_main", stderr=stderr)
-            except OSError as error:
-                raise LinkError(f"cannot start the planner's process: {error}") from None
+        with Child("the planner's process", _solve) as self.child:
             # Pipes can block, so only this thread touches them.
-            courier = threading.Thread(target=self._carry, args=(stderr,), daemon=True)
+            thread = threading.Thread(target=self._exchange, daemon=True)
             self._inline = None
-            courier.start()
+            thread.start()
             try:
                 self._warm_up()
                 yield
             finally:
                 self._requests.put(None)
                 problem = self.problem
-                child.kill()
-                courier.join()
+                self.child.kill()
+                thread.join()
                 self.problem = problem
-                with suppress(OSError):
-                    child.__exit__(None, None, None)
-                child.wait()
-
-    @property
-    def pid(self) -> int:
-        return self._child.pid
 
     def _warm_up(self) -> None:
         start, end = (stop.position for stop in self._route.stops[:2])
         stretch = Stretch(start=start, end=end)
         self.submit(Request(vehicle_of(self._train), stretch, (end - start) / _WARM_UP_SPEED + 60))
-        self._heard.wait(_START_UP)
+        self._heard.wait(START_UP)
         if self.late():
             raise LinkError(self.problem or "the planner's process did not start in time")
 
-    def _carry(self, stderr: IO[bytes]) -> None:
-        child = self._child
-        assert child.stdin and child.stdout
+    def _exchange(self) -> None:
         try:
-            pickle.dump(self._route, child.stdin)
+            self.child.send(self._route)
             while asked := self._requests.get():
                 if asked[0] == self._asked:
-                    pickle.dump(asked[1], child.stdin)
-                    child.stdin.flush()
-                    self._answer = asked[0], pickle.load(child.stdout)
+                    self.child.send(asked[1])
+                    self._answer = asked[0], self.child.receive()
                     self._heard.set()
-        except (OSError, EOFError, pickle.UnpicklingError):
-            child.kill()
-            ending = f"the planner's process ended with status {child.wait()}"
-            stderr.seek(0)
-            last_words = stderr.read().decode(errors="replace").strip().splitlines()[-1:]
-            self.problem = ": ".join([ending, *last_words])
+        except LinkError as error:
+            self.problem = str(error)
         finally:
             self._heard.set()
+
+
+def _solve(parent: Parent) -> None:
+    route = next(parent)
+    for request in parent:
+        parent.send(answer(route, request))

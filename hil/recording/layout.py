@@ -8,8 +8,9 @@ from typing import Any
 
 from ato.signals import Fault, State
 from ato.units import KMH
+from hil.loop.cycle import Cycle
 from hil.recording.codec import codec_for
-from hil.recording.model import Cycle, Header, Json
+from hil.recording.model import Header, Json
 
 HEADER, CYCLE, SUMMARY = "/ato/header", "/ato/cycle", "/ato/summary"
 _STATES = {state: place for place, state in enumerate(State)}

@@ -8,9 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from ato.errors import InputError
+from hil.loop.cycle import Cycle
 from hil.recording import container, layout
 from hil.recording.codec import from_json
-from hil.recording.model import FORMAT_VERSION, Cycle, Header, Json
+from hil.recording.model import FORMAT_VERSION, Header, Json
 
 _UNREADABLE = (ValueError, TypeError, LookupError, AttributeError, ArithmeticError, RecursionError)
 _MOST_WARNINGS = 20

@@ -4,31 +4,24 @@ import io
 import os
 import pickle
 import queue
-import subprocess
-import sys
 import threading
+import time
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any, Self
 
-from ato.errors import InputError
-from hil.loop.child import start_child
+from ato.errors import InputError, LinkError
+from hil.loop.child import START_UP, Child
+from hil.loop.cycle import Cycle
 from hil.recording.codec import from_json, plain_json, to_json
-from hil.recording.model import Cycle, Header, Json
-from hil.recording.writer import create
+from hil.recording.model import Header, Json
+from hil.recording.recorder_process import record
 
 BACKLOG = 600
 """Cycles that may wait for a slow disk in real time: a minute, at the usual period."""
-_START_UP = 30.0
 _PATIENCE = 15.0
 _OURS = frozenset(("ato", "hil", "plant", "builtins", "enum"))
-
-
-def _to_stderr(problem: str) -> None:
-    from hil.display.terminal.text import plain
-
-    print(f"\nWarning: {plain(problem)}", file=sys.stderr, flush=True)
 
 
 class Recorder:
@@ -46,7 +39,7 @@ class Recorder:
         overwrite: bool = False,
         *,
         realtime: bool,
-        on_problem: Callable[[str], None] = _to_stderr,
+        on_problem: Callable[[str], None] = lambda _: None,
     ) -> None:
         self.path = Path(path)
         self.summary: Json | None = None
@@ -57,14 +50,9 @@ class Recorder:
         self._on_problem = on_problem
         self._waiting: queue.SimpleQueue[bytes | None] = queue.SimpleQueue()
         self._dropped_from: float | None = None
-        self._ready = threading.Event()
         self._feeder = threading.Thread(target=self._feed, daemon=True)
         self._listener = threading.Thread(target=self._listen, daemon=True)
-        self._gave_up = self._closed = False
-
-    @property
-    def pid(self) -> int:
-        return self._child.pid
+        self._closed = False
 
     @property
     def status(self) -> Json:
@@ -77,18 +65,15 @@ class Recorder:
         }
 
     def __enter__(self) -> Self:
-        opening = pickle.dumps((str(self.path), to_json(self._header)))
-        create(self.path, self._overwrite).close()
-        try:
-            self._child = start_child(
-                "hil.recording.recorder_main", stderr=subprocess.STDOUT, buffered=False
-            )
-        except OSError as error:
-            raise InputError(f"{self.path}: cannot start the recorder: {error}.") from None
+        with ExitStack() as stack:
+            child = self.child = stack.enter_context(Child("the recorder", record))
+            with child.within(START_UP):
+                child.send((self.path, to_json(self._header), self._overwrite))
+                if refusal := child.receive():
+                    raise InputError(refusal)
+            self._stack = stack.pop_all()
         self._listener.start()
         self._feeder.start()
-        self._hand_over(opening)
-        self._ready.wait(_START_UP)
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -105,19 +90,15 @@ class Recorder:
         if self._closed:
             return
         self._closed = True
-        watchdog = threading.Timer(_PATIENCE, self._give_up)
-        watchdog.daemon = True
-        watchdog.start()
-        try:
-            if self.summary is not None:
-                self._hand_over(pickle.dumps(plain_json(self.summary)))
-        finally:
-            self._waiting.put(None)
-        # A process that waits on a dead disk may outlast even being killed.
-        self._listener.join(_PATIENCE + 1)
-        watchdog.cancel()
-        if self._gave_up:
-            self._report(f"{self.path}: the disk does not answer, so the recording has no end.")
+        with self._stack:
+            with self.child.within(_PATIENCE):
+                began = time.monotonic()
+                if self.summary is not None:
+                    self._hand_over(pickle.dumps(plain_json(self.summary)))
+                self._waiting.put(None)
+                self._listener.join(_PATIENCE + 1)
+            if time.monotonic() - began >= _PATIENCE:
+                self._report(f"{self.path}: the disk does not answer, so the recording has no end.")
         if self.dropped:
             self._report(
                 f"{self.path}: {self.dropped:,} cycles were not recorded, the first at "
@@ -125,51 +106,26 @@ class Recorder:
             )
 
     def _hand_over(self, data: bytes) -> bool:
-        if self._child.returncode is not None:
+        if not self._listener.is_alive():
             return False
         if not self._realtime:
-            return self._send(data)
+            return self.child.send_pickled(data)
         self._waiting.put(data)
-        return True
-
-    def _send(self, data: bytes) -> bool:
-        assert self._child.stdin
-        try:
-            while data:
-                data = data[self._child.stdin.write(data) :]
-        except (OSError, ValueError):
-            return False  # The listener says why.
         return True
 
     def _feed(self) -> None:
         """It only waits in system calls, so it never keeps the interpreter from the loop."""
         while (data := self._waiting.get()) is not None:
-            self._send(data)
-        assert self._child.stdin
-        with suppress(OSError):
-            self._child.stdin.close()
+            self.child.send_pickled(data)
+        self.child.close_input()
 
     def _listen(self) -> None:
-        assert self._child.stdout
-        last_words = ""
-        with self._child.stdout as lines:
-            for raw in lines:
-                line = raw.decode(errors="replace").strip()
-                if line == "ready":
-                    self._ready.set()
-                elif line.startswith("problem "):
-                    self._report(line.removeprefix("problem "))
-                elif line:
-                    last_words = f" ({line})"
-        status = self._child.wait()
-        if status and not self._gave_up:
-            how = f"was killed by signal {-status}" if status < 0 else f"failed{last_words}"
-            self._report(f"{self.path}: the recorder {how}. The run goes on unrecorded.")
-        self._ready.set()
-
-    def _give_up(self) -> None:
-        self._gave_up = True
-        self._child.kill()
+        try:
+            while True:
+                self._report(f"{self.child.receive()} The run goes on unrecorded.")
+        except LinkError as error:
+            if self.child.status:
+                self._report(f"{self.path}: {error}. The run goes on unrecorded.")
 
     def _report(self, problem: str) -> None:
         self.problems.append(problem)

@@ -4,18 +4,20 @@ import inspect
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from ato.drivers.custom import BUILT_IN
-from ato.drivers.fuzzy.rule_file import parse_rules
+from ato.drivers.custom import BUILT_IN, WITH_RULES, DriverChoice, driver_name
+from ato.drivers.fuzzy.rule_file import RuleBase, load_rules, parse_rules
 from ato.errors import InputError
+from ato.files.presets import PathOrName
 from ato.onboard.assembly import make_controller
 from ato.signals import Command
-from hil.loop.drive import Controller
-from hil.recording.codec import to_json
-from hil.recording.model import Cycle, program_version, rules_text
+from ato.units import KMH
+from hil.loop.cycle import Cycle
+from hil.recording.codec import plain_json, to_json
+from hil.recording.model import Json, program_version
 from hil.recording.reader import Recording
 from hil.recording.window import Window
+from hil.scenario.model import Controller
 
-_WITH_RULES = ("fuzzy", "yasunobu")
 _OUTPUTS = ("notch", "emergency")
 _WHOLE = Window()
 
@@ -47,8 +49,8 @@ class Replay:
 def replay(
     recording: Recording,
     *,
-    controller: str | None = None,
-    rules: str | None = None,
+    controller: "DriverChoice | None" = None,
+    rules: PathOrName | RuleBase | None = None,
     coasting: float | None = None,
     window: Window = _WHOLE,
 ) -> Replay:
@@ -56,7 +58,11 @@ def replay(
     header = recording.header
     stack, changes = _rebuild(recording, controller, rules, coasting)
     same_program = header.program_version == program_version()
-    result = Replay(controller or header.controller, changes, same_program and not changes)
+    result = Replay(
+        header.controller if controller is None else driver_name(controller),
+        changes,
+        same_program and not changes,
+    )
     notes, reached = [], None
     if not same_program:
         notes.append(
@@ -114,7 +120,10 @@ def _differing(recorded: Command, replayed: Command, exact: bool) -> list[str]:
 
 
 def _rebuild(
-    recording: Recording, controller: str | None, rules: str | None, coasting: float | None
+    recording: Recording,
+    controller: "DriverChoice | None",
+    rules: PathOrName | RuleBase | None,
+    coasting: float | None,
 ) -> tuple[Controller, list[str]]:
     """No file that the recording names is opened, and no code that it names is run."""
     header, path = recording.header, recording.path
@@ -131,7 +140,8 @@ def _rebuild(
             f"{path}: this program's controller has no option {strange[0]!r}. "
             f"Version {header.program_version} made the recording."
         )
-    changes = [] if name == header.controller else [f"controller {name}"]
+    label = driver_name(name)
+    changes = [] if label == header.controller else [f"controller {label}"]
     if name != "fuzzy":
         options.pop("coasting", None)
     if name in ("pid", "yasunobu") or coasting:
@@ -141,11 +151,12 @@ def _rebuild(
             changes.append(f"coasting {coasting:g}")
         options["coasting"] = coasting
     if rules is not None:
-        if rules_text(name, rules) != header.rules:
-            changes.append(f"rules {rules}")
+        rules = load_rules(rules)
+        if rules.text != header.rules:
+            changes.append(f"rules {rules.source}")
         options["rules"] = rules
     try:
-        if rules is None and header.rules is not None and name in _WITH_RULES:
+        if rules is None and header.rules is not None and name in WITH_RULES:
             options["rules"] = parse_rules(header.rules, f"the rules in {path}")
         stack = make_controller(name, header.train, header.route, period=header.period, **options)
     except InputError:
@@ -153,3 +164,52 @@ def _rebuild(
     except (ValueError, TypeError, LookupError, AttributeError, ArithmeticError):
         raise InputError(f"{path}: its train, route or options do not describe a run.") from None
     return stack, changes
+
+
+def summarise(recording: Recording, result: Replay) -> Json:
+    header, first = recording.header, None
+    if result.first:
+        cycle, replayed, fields = result.first
+        first = {
+            "cycle": cycle.index,
+            "t_s": cycle.t,
+            "estimated_position_m": cycle.command.estimate.position,
+            "estimated_speed_kmh": cycle.command.estimate.speed / KMH,
+            "differs_in": fields,
+            "recorded": _side(cycle.command),
+            "replayed": _side(replayed),
+        }
+    summary: Json = plain_json(
+        {
+            "file": recording.path,
+            "train": header.train.name,
+            "route": header.route.name,
+            "started": header.started.isoformat(),
+            "recorded_by": header.program_version,
+            "recorded_controller": header.controller,
+            "controller": result.controller,
+            "changes": result.changes,
+            "compared": "commands" if result.exact else "notches",
+            "from_s": result.first_t,
+            "to_s": result.last_t,
+            "cycles": result.cycles,
+            "mismatches": result.mismatches,
+            "first_mismatch": first,
+            "open_loop_from_s": result.open_loop_from,
+            "stopped_at_gap": result.stopped_at_gap,
+            "warnings": result.warnings,
+        }
+    )
+    return summary
+
+
+def _side(command: Command) -> Json:
+    return {
+        "notch": command.notch,
+        "emergency": command.emergency,
+        "state": command.state,
+        "rule": command.reason.rule,
+        "reason": str(command.reason),
+        "weights": dict(command.reason.weights),
+        "faults": command.faults,
+    }

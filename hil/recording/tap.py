@@ -1,20 +1,19 @@
 """Notes what passes over the wires, for the recording."""
 
-import time
 from collections import deque
 from collections.abc import Callable, Sequence
 from typing import Any
 
 from firmware_bridge.channels.base import Frame
-from hil.recording.model import RawFrame
+from hil.loop.cycle import RawFrame
 
 _MOST = 20_000
 """Frames that may wait for a cycle. Only a busy bus during a long arming comes near it."""
 
 
 class Tap:
-    def __init__(self) -> None:
-        self.clock: Callable[[], float] = time.perf_counter
+    def __init__(self, clock: Callable[[], float]) -> None:
+        self.clock = clock
         self._seen: deque[tuple[float, str, bool, int | None, bytes, bool]] = deque(maxlen=_MOST)
         self._origin: float | None = None
 

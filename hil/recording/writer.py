@@ -11,41 +11,43 @@ from typing import Any, BinaryIO, Self
 from mcap.writer import Writer
 
 from ato.errors import InputError
+from hil.loop.cycle import Cycle
+from hil.output import IN_USE, cannot_write, check_outputs, lock
 from hil.recording import layout
 from hil.recording.codec import codec_for, plain_json, to_json
-from hil.recording.model import Cycle, Header, Json
+from hil.recording.model import Header, Json
 
 _CHUNK = 256 * 1024
 _dumps = json.JSONEncoder(separators=(",", ":"), allow_nan=False, check_circular=False).encode
 
 
-def create(path: str | os.PathLike[str], overwrite: bool) -> BinaryIO:
+def create(path: Path, overwrite: bool) -> BinaryIO:
+    """Empties the file only once it is certain that no other run is recording into it."""
+    check_outputs((), overwrite, recordings=[path])
+    flags = os.O_WRONLY | os.O_CREAT | getattr(os, "O_BINARY", 0) | (0 if overwrite else os.O_EXCL)
     try:
-        return Path(path).open("wb" if overwrite else "xb")
+        file = os.fdopen(os.open(path, flags, 0o666), "wb")
+        if path.is_file():
+            if not lock(file):
+                file.close()
+                raise cannot_write(path, IN_USE)
+            file.truncate()
     except OSError as error:
-        if Path(path).is_dir():
-            cause = "it is a folder. Give a file's name"
-        elif isinstance(error, FileExistsError):
-            cause = "the file exists. Choose another name, or use --overwrite"
-        elif isinstance(error, FileNotFoundError):
-            cause = "its folder does not exist"
-        else:
-            cause = error.strerror or str(error)
-        raise InputError(f"{path}: cannot record: {cause}.") from None
+        raise cannot_write(path, error) from None
+    return file
 
 
 class RecordingWriter:
     """Set `summary` before the end, to mark the run as having ended properly."""
 
-    def __init__(
-        self, path: str | os.PathLike[str], header: Header, overwrite: bool = False
-    ) -> None:
-        self.path = Path(path)
+    def __init__(self, path: Path, header: Header, file: BinaryIO) -> None:
+        """`file` comes from `create`, and `path` is its name for messages."""
+        self.path = path
         self.summary: Json | None = None
         self._plot = layout.Plot(header)
         self._began = self._stamp = max(0, round(header.started.timestamp() * 1e6) * 1000)
         first = to_json(header)
-        self._file = create(path, overwrite)
+        self._file = file
         mcap: Any = Writer(self._file, chunk_size=_CHUNK)  # It is only partly typed.
         self._mcap = mcap
         self._channels: dict[str, int] = {}

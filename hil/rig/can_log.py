@@ -12,9 +12,9 @@ from firmware_bridge.channels.base import Frame
 from firmware_bridge.link import UnitLink
 from firmware_bridge.mapping.dbc import FrameDecoder
 from firmware_bridge.protocol import messages
+from hil.loop.cycle import RawFrame
 from hil.recording.logs.can_files import CanFile
 from hil.recording.logs.model import COUNTS, EPOCH_SECONDS, Log, Tick, refuse_jump, wall_clock
-from hil.recording.model import RawFrame
 from hil.rig.file import LinkTable, Rig
 from hil.rig.links import protocol_link
 from hil.rig.merge import Member, MergedLink

@@ -19,7 +19,8 @@ from ato.train import Train
 from ato.units import KMH
 from hil.rig.mapping.links import DbcMapping, MappingError, TemplateMapping
 from hil.scenario.criteria import Criteria
-from hil.scenario.file import LONGEST_PERIOD, SHORTEST_PERIOD, Scenario, keys_given, load_scenario
+from hil.scenario.file import LONGEST_PERIOD, SHORTEST_PERIOD, keys_given, load_scenario
+from hil.scenario.model import Scenario
 
 
 class SetUp(StrEnum):
@@ -192,7 +193,9 @@ class Rig:
             )
 
 
-def load_rig(name_or_path: presets.PathOrName, chosen: str | None = None, /, **flags: Any) -> Rig:
+def load_rig(
+    name_or_path: presets.PathOrName, chosen: presets.PathOrName | None = None, /, **flags: Any
+) -> Rig:
     """`flags` are those of `load_scenario`, and override the file. No link is opened.
 
     A `chosen` scenario replaces the file's, and so do the train and the route that it names.
@@ -229,7 +232,7 @@ def load_rig(name_or_path: presets.PathOrName, chosen: str | None = None, /, **f
         scenario = replace(scenario, name=path.stem, criteria=Criteria())
 
     if scenario.link_faults.given:
-        where = chosen or place(text, str(path), ("scenario",))
+        where = str(chosen or place(text, str(path), ("scenario",)))
         raise InputError(
             f"{where}: a rig's link is real, so the scenario may have no [link_faults]."
         )

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from ato.signals import Sensors
 from firmware_bridge.link import Link, UnitLink
-from hil.loop.drive import Tick
+from hil.loop.connection import Tick
 from hil.rig.file import Rig
 from hil.rig.merge import Silence
 from plant import Truth

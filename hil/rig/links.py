@@ -35,9 +35,10 @@ def open_links(
     clock: Callable[[], float],
     listen_only: bool = False,
     wire: OpenWire = open_wire,
-    tap: Tap | None = None,
+    tapped: bool = False,
 ) -> Iterator[MergedLink]:
     """Every link of the rig as one. Nothing is sent."""
+    tap = Tap(clock) if tapped else None
     with ExitStack() as stack:
         members = []
         for table in rig.file.link:
@@ -59,7 +60,7 @@ def open_links(
                 f"{rig.path}: the links {' and '.join(rivals)} each give the train's motion. "
                 "Write motion = false in all but one."
             )
-        yield MergedLink(members, rig.held_at)
+        yield MergedLink(members, rig.held_at, tap)
 
 
 def _member(rig: Rig, table: LinkTable, wire: Any, clock: Callable[[], float]) -> Member:

@@ -11,6 +11,7 @@ from ato.errors import LinkError
 from ato.signals import Marker, Sensors
 from firmware_bridge.authority import UNKNOWN_AGE
 from firmware_bridge.link import UnitLink
+from hil.recording.tap import Tap
 
 _STALE_CYCLES = 3
 
@@ -41,7 +42,11 @@ class MergedLink:
     With `held_at`, the authority ends there until some member gives one.
     """
 
-    def __init__(self, members: Sequence[Member], held_at: float | None = None) -> None:
+    def __init__(
+        self, members: Sequence[Member], held_at: float | None = None, tap: Tap | None = None
+    ) -> None:
+        self.tap = tap
+        """What has passed over the members' wires."""
         self._held_at = held_at
         self.members = tuple(members)
         self._timekeeper = next((i for i, m in enumerate(members) if m.senses_motion), 0)

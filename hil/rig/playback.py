@@ -8,8 +8,8 @@ from ato.errors import InputError
 from ato.signals import notch_label
 from firmware_bridge.channels.base import Frame
 from hil.loop.arming import arm, left_braked
+from hil.loop.cycle import Cycle, RawFrame
 from hil.loop.timing.keeper import Clock
-from hil.recording.model import Cycle, RawFrame
 from hil.recording.reader import Recording
 from hil.recording.window import Window
 from hil.rig.check.bench import Bench, MovedError

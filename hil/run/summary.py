@@ -1,13 +1,14 @@
 """A run as the JSON object of `ato sim` and `ato rig run`. The text report is drawn from it."""
 
+from collections.abc import Sequence
 from math import inf
 from typing import Any
 
 from ato.planning.timetable_calls import OPEN
 from ato.units import KMH, KN, KWH
 from hil.loop.result import FaultEvent, Leg, LoggedLeg, RunResult
-from hil.scenario.criteria import Check, judge, punctuality
-from hil.scenario.file import Scenario
+from hil.loop.scoring.verdict import Check, excused
+from hil.scenario.model import Scenario
 from hil.scenario.tables.stray import stray_keys
 
 Json = dict[str, Any]
@@ -24,8 +25,8 @@ def set_up(scenario: Scenario) -> Json:
 
 def driver(scenario: Scenario) -> Json:
     return {
-        "controller": scenario.controller,
-        "rules": scenario.rules and str(scenario.rules),
+        "controller": scenario.controller_name,
+        "rules": scenario.rules and scenario.rules.source,
         "coasting": scenario.coasting,
     }
 
@@ -42,7 +43,7 @@ def duty(scenario: Scenario) -> Json:
                 {"departure_s": leg.departure, "arrival_s": leg.arrival}
                 for leg in scenario.duty.bookings
             ],
-            "passing_points_not_kept": passing_points(scenario),
+            "passing_points_not_kept": _passing_points(scenario),
         },
         "late_departures": [
             {"stop": stops[stop].name, "by_s": by} for stop, by in scenario.duty.delays.items()
@@ -70,31 +71,40 @@ def injected(scenario: Scenario) -> Json:
     }
 
 
-def passing_points(scenario: Scenario) -> list[str]:
+def _passing_points(scenario: Scenario) -> list[str]:
     """Those with a time or a speed. The controller is told only when it is due at each stop."""
     calls = scenario.timetable.calls if scenario.timetable else ()
     return [c.name for c in calls if not c.stops and (c.arrival != OPEN or c.speed != (0, inf))]
 
 
-def summarise(scenario: Scenario, result: RunResult) -> Json:
-    known = bool(result.legs)
-    checks = judge(scenario.criteria, scenario.route, result) if known else _blind(scenario, result)
-    timing = result.timing
+def verdict(checks: Sequence[Check]) -> Json:
     return {
         "passed": all(check.passed for check in checks),
+        "checks": [check.as_json() for check in checks],
+    }
+
+
+def summarise(scenario: Scenario, result: RunResult, checks: Sequence[Check]) -> Json:
+    known = bool(result.legs)
+    mark = scenario.route.stops[len(result.legs or result.logged_legs)].position
+    timing = result.timing
+    return {
+        **verdict(checks),
         "outcome": result.outcome,
         **set_up(scenario),
         **driver(scenario),
         **duty(scenario),
+        "mode": scenario.mode,
         "seed": scenario.seed if known else None,
         "stray": stray_keys(scenario.stray.draw(scenario.seed)) if known else None,
         **(injected(scenario) if known else dict.fromkeys(injected(scenario))),
         "true_state": known,
-        "excused_legs": [i for i, leg in enumerate(result.legs) if scenario.criteria.excuses(leg)],
+        "excused_legs": [i for i, leg in enumerate(result.legs) if excused(scenario.criteria, leg)],
         "legs": [*map(_leg, result.legs), *map(_logged_leg, result.logged_legs)],
         "emergency_brakes": result.emergency_brakes,
         "faults": [fault_json(event) for event in result.faults],
-        "checks": [check.as_json() for check in checks],
+        "ended_short_m": None if result.position is None else mark - result.position,
+        "estimated_ended_short_m": mark - result.estimated_position,
         "simulated_s": result.duration if known else None,
         "timing": {
             "cycles": timing.cycles,
@@ -105,26 +115,6 @@ def summarise(scenario: Scenario, result: RunResult) -> Json:
             "response_p99_ms": _ms(timing.response_p99),
         },
     }
-
-
-def _blind(scenario: Scenario, result: RunResult) -> list[Check]:
-    """The criteria that can be judged with no true state."""
-    errors = [abs(leg.estimated_stop_error or 0.0) for leg in result.logged_legs if leg.arrived]
-    criteria = scenario.criteria
-    checks = [
-        Check("unfinished_legs", len(scenario.route.stops) - 1 - len(errors), 0),
-        Check("emergency_brakes", result.emergency_brakes, 0),
-        Check("max_estimated_stop_error_m", max(errors, default=None), criteria.max_stop_error_m),
-    ]
-    if criteria.max_notch_changes is not None:
-        changes = max(leg.notch_changes for leg in result.logged_legs)
-        checks.append(Check("max_notch_changes", changes, criteria.max_notch_changes))
-    for name, measured in punctuality(leg.estimated_lateness for leg in result.logged_legs).items():
-        if (limit := getattr(criteria, name)) is not None:
-            checks.append(Check(name.replace("max_", "max_estimated_"), measured, limit))
-    if criteria.max_faults is not None:
-        checks.append(Check("max_faults", len(result.faults), criteria.max_faults))
-    return checks
 
 
 def fault_json(event: FaultEvent) -> Json:

@@ -38,19 +38,3 @@ class Duty:
 
 
 NO_DUTY = Duty()
-
-
-class Wayside:
-    """Announces the temporary limits. One that is in force stays so."""
-
-    def __init__(self, duty: Duty) -> None:
-        self.limits: tuple[TemporaryLimit, ...] = ()
-        self._waiting = duty.notices
-
-    def announce(self, t: float, position: float) -> bool:
-        """Returns whether `limits` has changed."""
-        come = [n for n in self._waiting if t >= n.time - 1e-6 and position >= n.position]
-        if come:
-            self._waiting = tuple(notice for notice in self._waiting if notice not in come)
-            self.limits += tuple(notice.limit for notice in come)
-        return bool(come)

@@ -1,14 +1,13 @@
 """Reads a train file's [plant] table, and carries it to the plant in every stray that is drawn."""
 
 from dataclasses import replace
-from pathlib import Path
 
 from ato.errors import InputError
-from ato.files import format_of
 from ato.files.formats.train_toml import TrainFile
-from ato.files.toml import parse_toml, place, read_text
+from ato.files.text import Source
+from ato.files.toml import parse_toml, place
 from ato.train import Train
-from hil.scenario.tables.faults import RealTrain
+from hil.scenario.tables.faults import SimulatedTrain
 from plant import Stray
 from plant.equipment import Equipment
 
@@ -17,7 +16,7 @@ class _File(TrainFile):
     plant: Equipment | None = None
 
 
-class _Equipped(RealTrain):
+class _Equipped(SimulatedTrain):
     equipment: Equipment
 
     def draw(self, seed: int) -> Stray:
@@ -26,12 +25,9 @@ class _Equipped(RealTrain):
 
 def load_equipment(train: Train) -> Equipment | None:
     """From the file that `train` was read from. Raises InputError."""
-    if not train.source:
+    if not isinstance(train.source, Source):
         return None
-    path = Path(train.source)
-    text = read_text(path)
-    if format_of(path, text) != "toml":
-        return None
+    text = train.source.text
     equipment = parse_toml(text, _File, train.source).plant
     if equipment:
         try:
@@ -42,6 +38,6 @@ def load_equipment(train: Train) -> Equipment | None:
     return equipment
 
 
-def equipped(stray: RealTrain, train: Train) -> RealTrain:
+def equipped(stray: SimulatedTrain, train: Train) -> SimulatedTrain:
     equipment = load_equipment(train)
     return _Equipped(**dict(stray), equipment=equipment) if equipment else stray

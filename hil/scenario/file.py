@@ -2,42 +2,40 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
+from typing import Any, Literal, TypeVar
 
 from pydantic import Field
 
 import ato
+from ato.drivers.custom import DriverChoice, driver_name
+from ato.drivers.fuzzy.rule_file import RuleBase, load_rules
 from ato.errors import InputError
 from ato.files import presets
+from ato.files.presets import PathOrName
 from ato.files.timetable import load_timetable
 from ato.files.toml import Versioned, parse_toml, place, read_text
 from ato.planning.timetable_calls import Timetable
 from ato.signals import Mode
-from hil.loop.drive import Controller
 from hil.scenario.criteria import TIMED, Criteria
-from hil.scenario.duty import NO_DUTY, Booking, Duty
+from hil.scenario.duty import Booking, Duty
 from hil.scenario.equipment import equipped
-from hil.scenario.incidents import Incident
-from hil.scenario.signalling import Signalling
+from hil.scenario.handle import load_script
+from hil.scenario.model import Scenario
 from hil.scenario.tables.duty import MOST_LIMITS, LateDeparture, LimitTable, book, refuse_untimed
-from hil.scenario.tables.faults import MOST_FAULTS, RailName, RealTrain, TrainFault, marker_at
+from hil.scenario.tables.faults import MOST_FAULTS, RailName, SimulatedTrain, TrainFault, marker_at
 from hil.scenario.tables.link_faults import FaultTable
 from hil.scenario.tables.signalling import (
-    DEFAULT_HEADWAY,
     IncidentTable,
     LineFlags,
     SignallingTable,
 )
 from hil.scenario.tables.stray import StrayTable
 
-if TYPE_CHECKING:
-    from ato.planning.requests import Solver  # It loads the compiled planner.
-
+T = TypeVar("T")
 DEFAULT = "riverside"
 SHORTEST_PERIOD, LONGEST_PERIOD = 0.005, 0.5
-_READBACK_TIMEOUT = 0.5
 
 
 class _File(Versioned):
@@ -48,7 +46,7 @@ class _File(Versioned):
     coasting: float = Field(default=0.0, ge=0, le=1)
     seed: int = Field(default=0, ge=0)
     period_s: float = Field(default=0.1, ge=SHORTEST_PERIOD, le=LONGEST_PERIOD)
-    link: Literal["zmq", "serial", "can"] = "zmq"
+    link: Literal["zmq", "serial", "can"] | None = None
     mode: Mode = Mode.AUTOMATIC
     handle: str | None = None
     timetable: str | None = None
@@ -65,85 +63,13 @@ class _File(Versioned):
     must_hold: Criteria = Criteria()
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
-class Scenario:
-    name: str
-    train: ato.Train
-    route: ato.Route
-    controller: str
-    rules: Path | None
-    coasting: float
-    seed: int
-    period: float
-    stray: StrayTable
-    criteria: Criteria
-    link: str = "zmq"
-    link_faults: FaultTable = field(default_factory=FaultTable)
-    mode: Mode = Mode.AUTOMATIC
-    handle: Path | None = None
-    timetable: Timetable | None = None
-    """`route` has its stops and dwells."""
-    duty: Duty = NO_DUTY
-    load_signal: bool = False
-    signalling: Signalling | None = None
-    """None is a clear line, with one train."""
-    trains: int = 1
-    headway: float = DEFAULT_HEADWAY
-    incidents: tuple[Incident, ...] = ()
-
-    def __post_init__(self) -> None:
-        # The load follows the seed, also in a copy that is given another.
-        if self.load_signal:
-            load = self.stray.draw(self.seed).mass
-            object.__setattr__(self, "duty", replace(self.duty, load=load))
-
-    @property
-    def faults(self) -> tuple[TrainFault, ...]:
-        return self.stray.faults if isinstance(self.stray, RealTrain) else ()
-
-    @property
-    def rail(self) -> RailName | None:
-        return self.stray.rail if isinstance(self.stray, RealTrain) else None
-
-    @property
-    def plans(self) -> bool:
-        """Whether the controller will ask for plans."""
-        return self.timetable is not None and self.controller == "fuzzy"
-
-    @property
-    def readback_timeout(self) -> float:
-        """For the emulated unit. A rig file has its own."""
-        return max(_READBACK_TIMEOUT, 5 * self.period)
-
-    @property
-    def authority_timeout(self) -> float:
-        return (self.signalling or Signalling()).timeout
-
-    def make_controller(
-        self, mode: Mode = Mode.AUTOMATIC, solver: "Solver | None" = None
-    ) -> Controller:
-        """The mode is the caller's to give, since only some runs have a handle."""
-        return ato.make_controller(
-            self.controller,
-            self.train,
-            self.route,
-            period=self.period,
-            rules=self.rules,
-            coasting=self.coasting,
-            solver=solver,
-            mode=mode,
-            readback_timeout=self.readback_timeout,
-            authority_timeout=self.authority_timeout,
-        )
-
-
 def load_scenario(
-    name_or_path: str | None = None,
+    name_or_path: PathOrName | Scenario | None = None,
     *,
-    train: str | None = None,
-    route: str | None = None,
-    controller: str | None = None,
-    rules: str | None = None,
+    train: PathOrName | ato.Train | None = None,
+    route: PathOrName | ato.Route | None = None,
+    controller: "DriverChoice | None" = None,
+    rules: PathOrName | RuleBase | None = None,
     coasting: float | None = None,
     seed: int | None = None,
     period: float | None = None,
@@ -151,15 +77,30 @@ def load_scenario(
     no_edge_times: bool = False,
     link: str | None = None,
     faults: Sequence[str] = (),
-    mode: Mode | None = None,
-    handle: str | None = None,
-    timetable: str | None = None,
+    mode: str | None = None,
+    handle: PathOrName | None = None,
+    timetable: PathOrName | Timetable | None = None,
     line: LineFlags | None = None,
 ) -> Scenario:
     """Paths in the file start from its folder; those given here, from the working folder.
 
     A caller that gives no `line` cannot run a signalled line, so a file with one is refused.
     """
+    if isinstance(name_or_path, Scenario):
+        flags = train, route, rules, coasting, period, link, mode, handle, timetable
+        if (
+            any(flag is not None for flag in flags)
+            or nominal
+            or no_edge_times
+            or faults
+            or (line and line.given)
+        ):
+            raise InputError(
+                "A scenario that is already loaded takes only a seed and a controller. Give "
+                "the other keywords to load_scenario."
+            )
+        changes: dict[str, Any] = {"seed": seed, "controller": controller}
+        return replace(name_or_path, **{k: v for k, v in changes.items() if v is not None})
     path = presets.locate("scenarios", DEFAULT if name_or_path is None else name_or_path)
     text = read_text(path)
     file = parse_toml(text, _File, str(path))
@@ -173,9 +114,9 @@ def load_scenario(
         except InputError as error:
             raise InputError(f"{place(text, str(path), key)}: {error}") from None
 
-    def find(kind: str, key: str, flag: str | None) -> Path:
+    def find(kind: str, key: str, flag: T | None) -> T | Path:
         if flag is not None:
-            return presets.locate(kind, flag)
+            return flag
         with blame(key):
             return presets.locate(kind, getattr(file, key), path.parent)
 
@@ -193,10 +134,13 @@ def load_scenario(
     if controller is None:
         module, colon, class_name = file.controller.rpartition(":")
         controller = f"{path.parent / module}:{class_name}" if colon else file.controller
+    driver_name(controller)
     the_train = ato.load_train(find("trains", "train", train))
     the_route = ato.load_route(find("routes", "route", route))
     coasting = file.coasting if coasting is None else coasting
-    the_rules = None if rules is None and file.rules is None else find("rules", "rules", rules)
+    the_rules = None
+    if rules is not None or file.rules is not None:
+        the_rules = load_rules(find("rules", "rules", rules))
     times = None
     bookings: tuple[Booking, ...] = ()
     if timetable is not None or file.timetable is not None:
@@ -231,7 +175,7 @@ def load_scenario(
     for i, incident in enumerate(file.incidents):
         with blame("incidents", i):
             incidents.append(incident.placed(the_route, table.trains))
-    stray = RealTrain(
+    stray = SimulatedTrain(
         **dict(file.stray.model_copy(update={"missing_markers_m": missing})),
         rail=file.rail,
         faults=tuple(placed),
@@ -241,7 +185,8 @@ def load_scenario(
         stray = stray.model_copy(update={"nominal": True})
     if no_edge_times:
         stray = stray.model_copy(update={"edge_times": False, "marker_times": False})
-    script = None if file.handle is None else path.parent / file.handle
+    if handle is None and file.handle is not None:
+        handle = path.parent / file.handle
     return Scenario(
         name=path.stem,
         train=the_train,
@@ -255,8 +200,8 @@ def load_scenario(
         criteria=file.must_hold,
         link=link or file.link,
         link_faults=file.link_faults.overridden(faults),
-        mode=mode or file.mode,
-        handle=script if handle is None else Path(handle),
+        mode=Mode(mode or file.mode),
+        handle=None if handle is None else load_script(handle, the_train),
         timetable=times,
         duty=Duty(bookings, delays, tuple(notices), low_adhesion=file.low_adhesion),
         load_signal=file.load_signal,
@@ -267,7 +212,7 @@ def load_scenario(
     )
 
 
-def keys_given(name_or_path: str) -> set[str]:
+def keys_given(name_or_path: PathOrName) -> set[str]:
     """The keys that a scenario's file sets, rather than leaves at their defaults."""
     path = presets.locate("scenarios", name_or_path)
     return parse_toml(read_text(path), _File, str(path)).model_fields_set

@@ -2,16 +2,13 @@
 
 import os
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from ato.errors import InputError
 from ato.files.table import LENGTHS, TIMES, Column, read_table
 from ato.files.wording import quote
 from ato.train import Train
-
-Handle = Callable[[float, float], int]
-"""From seconds since the run began and the estimated position, the handle's notch."""
 
 _COLUMNS = (
     Column("time", ("t", "at time"), TIMES),
@@ -28,6 +25,11 @@ class Step(NamedTuple):
     notch: int
 
 
+class HandleScript(NamedTuple):
+    source: str
+    steps: tuple[Step, ...]
+
+
 class Script:
     """Steps are taken in order, each once its time and its place have come. It serves one run."""
 
@@ -36,6 +38,7 @@ class Script:
         self._notch = 0
 
     def __call__(self, t: float, position: float) -> int:
+        """From seconds since the run began and the estimated position, the handle's notch."""
         while self._waiting:
             step = self._waiting[-1]
             early = step.time is not None and t < step.time - 1e-6
@@ -45,7 +48,7 @@ class Script:
         return self._notch
 
 
-def load_script(path: str | os.PathLike[str], train: Train) -> Script:
+def load_script(path: str | os.PathLike[str], train: Train) -> HandleScript:
     """Reads a CSV table with a notch, and a time or a position, in each row."""
     table = read_table(path, _COLUMNS)
     steps = []
@@ -66,7 +69,7 @@ def load_script(path: str | os.PathLike[str], train: Train) -> Script:
                 f"P{train.power_notches}, N, B1 to B{train.brake_notches}, or a signed number."
             )
         steps.append(Step(time, position, notch))
-    return Script(steps)
+    return HandleScript(os.fspath(path), tuple(steps))
 
 
 def _notch(text: str) -> int | None:

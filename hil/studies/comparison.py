@@ -3,15 +3,23 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 from statistics import fmean, stdev
 from typing import NamedTuple
 
 from scipy.special import stdtrit
 
-from ato.drivers.custom import BUILT_IN
-from ato.units import KWH
+from ato.drivers.custom import BUILT_IN, WITH_RULES, DriverChoice
+from ato.errors import InputError
+from ato.signals import Mode
+from ato.units import KMH, KWH
 from hil.loop.result import Leg, Outcome, RunResult
-from hil.scenario.file import Scenario
+from hil.loop.scoring.verdict import judge
+from hil.run.summary import Json, driver, fault_json, set_up
+from hil.scenario.model import Scenario
+from hil.scenario.tables.link_faults import FaultTable
+from hil.simulation.run import prepare, simulate
+from hil.studies.labels import labelled
 
 # A run's figure is the mean of these over its legs. Runs, not legs, are independent samples.
 FIGURES: Mapping[str, Callable[[Leg], float]] = {
@@ -21,6 +29,8 @@ FIGURES: Mapping[str, Callable[[Leg], float]] = {
     "notch_changes": lambda leg: leg.notch_changes,
     "max_jerk_mps3": lambda leg: leg.max_jerk,
 }
+# A percentage of less than this says nothing. Stop errors are all meant to be near zero.
+_LEAST_BASE = {"abs_stop_error_m": math.inf, "energy_kwh": 1.0}
 
 
 class Difference(NamedTuple):
@@ -51,20 +61,51 @@ class Entrant:
         return {seed: fmean(map(FIGURES[name], run.legs)) for seed, run in self.finished.items()}
 
 
+def compare(
+    base: Scenario,
+    controllers: Sequence[DriverChoice],
+    seeds: int,
+    against: str,
+    progress: Callable[[int, int], None],
+) -> Json:
+    field = entrants(with_controllers(base, controllers) if controllers else [base])
+    reference = next((entrant for entrant in field if entrant.label == against), None)
+    if reference is None:
+        known = ", ".join(repr(entrant.label) for entrant in field)
+        raise InputError(f"--against must be one of {known}, not {against!r}.")
+    for entrant in field:
+        prepare(entrant.scenario.with_seed(base.seed))  # Refuse a bad one before the wait.
+    noisy = any(fault.kind == "noisy_tachometer" for fault in base.faults)
+    drawn = noisy or base.stray.draw(base.seed).notch_spread or base.stray.marker_sd_m
+    if base.stray.nominal and not drawn:
+        seeds = 1  # Repeats of one run would pass for certainty.
+    cases = list(product(range(base.seed, base.seed + seeds), field))
+    for done, (seed, entrant) in enumerate(cases):
+        progress(done, len(cases))
+        entrant.runs[seed] = simulate(entrant.scenario.with_seed(seed)).result
+    return summarise(field, reference)
+
+
 def entrants(scenarios: Sequence[Scenario]) -> list[Entrant]:
-    """The built-in controllers as they ship, then each scenario's own if it differs from them."""
+    """The built-in controllers as they ship, then each scenario's own if it differs from them.
+
+    All drive automatically, straight to the plant.
+    """
     plain = [replace(scenarios[0], controller=name, rules=None, coasting=0.0) for name in BUILT_IN]
-    by_label = {_label(scenario): scenario for scenario in (*plain, *scenarios)}
-    return [Entrant(label, scenario, {}) for label, scenario in by_label.items()]
+    direct = [
+        replace(each, mode=Mode.AUTOMATIC, handle=None, link=None, link_faults=FaultTable())
+        for each in (*plain, *scenarios)
+    ]
+    return [Entrant(label, each, {}) for label, each in labelled(direct, _label).items()]
 
 
-def with_controllers(base: Scenario, names: Sequence[str]) -> list[Scenario]:
+def with_controllers(base: Scenario, names: Sequence[DriverChoice]) -> list[Scenario]:
     """Rules and a coasting level go to the named controllers that take them, or else to fuzzy."""
     scenarios = [
         replace(
             base,
             controller=name,
-            rules=base.rules if name in ("fuzzy", "yasunobu") else None,
+            rules=base.rules if name in WITH_RULES else None,
             coasting=base.coasting if name == "fuzzy" else 0.0,
         )
         for name in names
@@ -74,7 +115,9 @@ def with_controllers(base: Scenario, names: Sequence[str]) -> list[Scenario]:
     return scenarios
 
 
-def paired(ours: Mapping[int, float], reference: Mapping[int, float]) -> Difference | None:
+def paired(
+    ours: Mapping[int, float], reference: Mapping[int, float], least_base: float = 0.0
+) -> Difference | None:
     """Ours less the reference, over the seeds that both have, with Student's t interval."""
     seeds = [seed for seed in ours if seed in reference]
     if not seeds:
@@ -83,13 +126,62 @@ def paired(ours: Mapping[int, float], reference: Mapping[int, float]) -> Differe
     n, mean = len(seeds), fmean(differences)
     margin = float(stdtrit(n - 1, 0.975)) * stdev(differences) / math.sqrt(n) if n > 1 else None
     base = abs(fmean(reference[seed] for seed in seeds))
-    return Difference(n, mean, margin, 100 * mean / base if base else None)
+    return Difference(n, mean, margin, 100 * mean / base if base > least_base else None)
 
 
 def _label(scenario: Scenario) -> str:
-    parts = [scenario.controller]
+    parts = [scenario.controller_name]
     if scenario.rules:
-        parts.append(f"rules {scenario.rules}")
+        parts.append(f"rules {scenario.rules.source}")
     if scenario.coasting:
         parts.append(f"coasting {scenario.coasting:g}")
     return ", ".join(parts)
+
+
+def summarise(entrants: Sequence[Entrant], reference: Entrant) -> Json:
+    return {
+        **set_up(reference.scenario),
+        "seeds": list(reference.runs),
+        "against": reference.label,
+        "controllers": [_entrant(entrant) for entrant in entrants],
+        "differences": [
+            {"name": entrant.label, **{f: _difference(f, entrant, reference) for f in FIGURES}}
+            for entrant in entrants
+            if entrant is not reference
+        ],
+    }
+
+
+def _entrant(entrant: Entrant) -> Json:
+    scenario, runs, finished = entrant.scenario, entrant.runs, entrant.finished
+    errors = [leg.stop_error or 0.0 for run in finished.values() for leg in run.legs]
+    return {
+        "name": entrant.label,
+        **driver(scenario),
+        **{name: fmean(entrant.figure(name).values()) if finished else None for name in FIGURES},
+        "stop_error_sd_m": stdev(errors) if len(errors) > 1 else None,
+        "stop_error_max_m": max(map(abs, errors), default=None),
+        "max_overspeed_kmh": max(leg.max_overspeed for r in runs.values() for leg in r.legs) / KMH,
+        "emergency_brakes": sum(run.emergency_brakes for run in runs.values()),
+        "unfinished_seeds": [seed for seed in runs if seed not in finished],
+        "failed_checks": [
+            {"seed": seed, **check._asdict()}
+            for seed, run in runs.items()
+            for check in judge(scenario.criteria, scenario.route, run)
+            if not check.passed
+        ],
+        "faults": [
+            {"seed": seed, **fault_json(event)}
+            for seed, run in runs.items()
+            for event in run.faults
+        ],
+    }
+
+
+def _difference(figure: str, entrant: Entrant, reference: Entrant) -> Json | None:
+    found = paired(entrant.figure(figure), reference.figure(figure), _LEAST_BASE.get(figure, 0.0))
+    if found is None:
+        return None
+    mean, margin = found.mean, found.margin
+    interval = None if margin is None else [mean - margin, mean + margin]
+    return {"mean": mean, "ci95": interval, "percent": found.percent, "pairs": found.pairs}

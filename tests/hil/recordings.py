@@ -5,7 +5,10 @@ from time import perf_counter
 
 import ato
 from ato.route import Limit, Route, Stop, default_markers
-from hil.recording.model import Cycle, CycleTiming, Header, rules_text
+from hil.loop.cycle import Cycle
+from hil.loop.cycle import CycleTiming
+from hil.recording.model import Header
+from hil.recording.model import rules_text
 from hil.recording.writer import RecordingWriter
 from hil.simulate import simulate
 from plant import Stray

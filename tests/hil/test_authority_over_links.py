@@ -15,7 +15,7 @@ from hil.run.outlets import Outlets
 from hil.scenario.file import load_scenario
 from hil.scenario.incidents import Incident, Kind
 from hil.scenario.signalling import Signalling
-from hil.simulate import DirectLink
+from hil.simulation.hosting import DirectLink
 from hil.simulation.line.journey import Journey
 from hil.simulation.session import Session
 from plant import Plant, Stray, Truth

@@ -10,9 +10,12 @@ import pytest
 import ato
 from ato.signals import Fault
 from hil.cli import main
-from hil.scenario.criteria import Criteria, judge
+from hil.scenario.criteria import Criteria
+from hil.loop.scoring.verdict import judge
 from hil.scenario.file import load_scenario
-from hil.simulate import DirectLink, Outcome, simulate_scenario
+from hil.simulation.hosting import DirectLink
+from hil.simulate import Outcome
+from hil.simulate import simulate_scenario
 from hil.simulation.plant_process import PlantProcess
 from hil.simulation.session import Session
 from plant import Plant, Stray

@@ -12,8 +12,11 @@ from hil.loop.drive import drive
 from hil.loop.scoring.limits import LimitsInForce
 from hil.loop.scoring.scorer import Scorer
 from hil.loop.timing.keeper import RateKeeper
-from hil.scenario.criteria import Criteria, judge
-from hil.simulate import DirectLink, Outcome, simulate
+from hil.scenario.criteria import Criteria
+from hil.loop.scoring.verdict import judge
+from hil.simulation.hosting import DirectLink
+from hil.simulate import Outcome
+from hil.simulate import simulate
 from plant import Plant, Stray
 
 TRAIN = ato.load_train("metro-190t")

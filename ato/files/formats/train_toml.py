@@ -7,6 +7,7 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from ato.files.checks import MAX_NOTCHES, check_train, tidy_name
+from ato.files.text import Source
 from ato.files.toml import Strict, Versioned, parse_toml
 from ato.train import Blending, Brake, SeriesMotor, Traction, Train
 from ato.units import KMH, KN, KW, TONNE, G
@@ -155,6 +156,9 @@ def parse_train(text: str, path: Path) -> Train:
     drag, traction, brake, regen = sheet.resistance, sheet.traction, sheet.brake, sheet.regeneration
     motor, blend = traction.series_motor, regen.blending if regen else None
     newtons = sheet.mass_t * G  # in 1 kgf per tonne
+    # The simulator reads [plant] from the text, also when it is handed the train as an object.
+    source = Source(path)
+    source.text = text
     train = Train(
         name=tidy_name(sheet.name) or tidy_name(path.stem),
         mass=sheet.mass_t * TONNE,
@@ -198,7 +202,7 @@ def parse_train(text: str, path: Path) -> Train:
             else None,
         ),
         metres_per_pulse=sheet.tachometer.metres_per_pulse,
-        source=str(path),
+        source=source,
     )
     check_train(train)
     return train

@@ -1,132 +1,103 @@
 """Starts the live page's process, and feeds it without ever waiting for it."""
 
 import json
-import pickle
 import socket
-import sys
-import tempfile
-import threading
 import uuid
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack, suppress
-from typing import Any, Self
+from typing import Self
 
-from ato.errors import InputError
-from ato.signals import Command, Mode, Sensors
+from ato.errors import AtoError, InputError, LinkError
+from ato.signals import Mode, Sensors
 from ato.units import KMH
-from hil.loop.child import start_child
-from hil.loop.drive import Lap
-from hil.scenario.file import Scenario
+from hil.display.cab.server import LOOPBACK, serve
+from hil.display.criteria import failure
+from hil.loop.child import START_UP, Child
+from hil.loop.connection import Connection
+from hil.loop.cycle import Cycle, CycleTiming, OnCycle
+from hil.recording.model import Header, Json
+from hil.run.sinks import Sink
 from hil.studies.analysis.in_force import InForce
-from plant import Truth
 
-_LOOPBACK = "127.0.0.1"
 _INTERVAL = 0.049
 """Seconds between samples, at least. A fast loop need not spend time on what no eye can follow."""
 _LONGEST_TEXT = 300
 """It keeps a sample within the smallest datagram that a system allows."""
-_START_UP, _SHUT_DOWN = 30.0, 2.0
+_SHUT_DOWN = 2.0
 
 
-class LivePage:
+class LivePage(Sink):
     """Serves one run after another at `url`. Port 0 is any that is free."""
 
-    def __init__(self, port: int = 0) -> None:
-        self._port = port
+    def __init__(self, port: int = 0, warn: Callable[[str], None] = lambda _: None) -> None:
+        self._port, self._warn = port, warn
 
     def __enter__(self) -> Self:
         with ExitStack() as stack:
             self._socket = stack.enter_context(socket.socket(type=socket.SOCK_DGRAM))
-            self._socket.bind((_LOOPBACK, 0))
+            self._socket.bind((LOOPBACK, 0))
             self._socket.setblocking(False)
-            self._stderr = stack.enter_context(tempfile.TemporaryFile())
-            ports = [str(self._port), str(self._socket.getsockname()[1])]
             try:
-                child = self._child = start_child(
-                    "hil.display.cab.server", *ports, stderr=self._stderr
-                )
-            except OSError as error:
+                child = self.child = stack.enter_context(Child("its process", serve))
+                with child.within(START_UP):
+                    child.send((self._port, self._socket.getsockname()[1]))
+                    answer = child.receive()
+            except LinkError as error:
                 raise InputError(f"The live page did not start: {error}.") from None
-            stack.callback(self._stop)
-            assert child.stdout
-            answer = json.loads(self._within(_START_UP, child.stdout.readline) or "{}")
-            if "page" not in answer:
-                raise InputError(
-                    f"Cannot serve the live page on port {self._port}: {answer['error']}."
-                    if answer
-                    else f"The live page did not start: {self._last_words()}."
-                )
-            self._socket.connect((_LOOPBACK, answer["feed"]))
-            self.url = f"http://{_LOOPBACK}:{answer['page']}/"
+            if isinstance(answer, str):
+                raise InputError(f"Cannot serve the live page on port {self._port}: {answer}.")
+            page, feed = answer
+            self._socket.connect((LOOPBACK, feed))
+            self.url = f"http://{LOOPBACK}:{page}/"
             self._stack = stack.pop_all()
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._stack.close()
+        with self._stack, self.child.within(_SHUT_DOWN):
+            self.child.close_input()
+            self.child.wait()
 
-    @property
-    def pid(self) -> int:
-        return self._child.pid
-
-    def begin(
-        self, scenario: Scenario, link: str, counts: Callable[[], Mapping[str, int]], lap: Lap
-    ) -> "Feed":
-        """Call it before arming. What it returns is for the loop."""
-        train, route, run = scenario.train, scenario.route, uuid.uuid4().hex
+    def begin(self, header: Header, connection: Connection) -> OnCycle:
+        train, route, mode, run = (
+            header.train,
+            header.route,
+            header.options["mode"],
+            uuid.uuid4().hex,
+        )
         self._announce(
             set_up={
                 "run": run,
-                "scenario": scenario.name,
+                "scenario": header.config["scenario"],
                 "train": train.name,
                 "route": route.name,
-                "controller": scenario.controller,
-                "mode": scenario.mode,
-                "link": link,
+                "controller": header.controller,
+                "mode": mode,
+                "link": connection.name,
                 "top_kmh": train.max_speed / KMH,
                 "power_notches": train.power_notches,
                 "brake_notches": train.brake_notches,
                 "stops": [{"name": s.name, "position_m": s.position} for s in route.stops],
             },
-            line=(train, route, scenario.period),
+            line=(train, route, header.period),
         )
-        in_force = InForce(train, route, scenario.period, scenario.mode is Mode.MANUAL)
-        return Feed(self._socket, run, counts, lap, in_force)
+        in_force = InForce(train, route, header.period, mode == Mode.MANUAL)
+        return Feed(self._socket, run, connection.counts, in_force)
 
-    def end(self, text: str, passed: bool) -> None:
-        if self._child.poll() is not None:
-            print(f"The live page stopped early: {self._last_words()}.", file=sys.stderr)
+    def end(self, summary: Json) -> None:
+        failed = [failure(summary, check) for check in summary["checks"] if not check["passed"]]
+        self._ending(f"Failed: {failed[0]}" if failed else "Ended: passed", not failed)
+
+    def abort(self, error: BaseException) -> None:
+        self._ending(f"Stopped: {error}" if isinstance(error, AtoError) else "Stopped", False)
+
+    def _ending(self, text: str, passed: bool) -> None:
+        if self.child.status is not None:
+            self._warn(f"The live page stopped early: {self.child.ending()}.")
         self._announce(ending={"text": text, "passed": passed})
 
     def _announce(self, **news: object) -> None:
-        def write() -> None:
-            assert self._child.stdin
-            self._child.stdin.write(pickle.dumps(news))
-            self._child.stdin.flush()
-
-        with suppress(OSError):  # The page has died, which `end` reports.
-            self._within(_SHUT_DOWN, write)
-
-    def _within(self, seconds: float, act: Callable[[], Any]) -> Any:
-        """A child that is frozen is killed, which ends the wait for it."""
-        watchdog = threading.Timer(seconds, self._child.kill)
-        watchdog.daemon = True
-        watchdog.start()
-        try:
-            return act()
-        finally:
-            watchdog.cancel()
-
-    def _last_words(self) -> str:
-        self._stderr.seek(0)
-        lines = self._stderr.read().decode(errors="replace").strip().splitlines()
-        return lines[-1] if lines else f"its process ended with status {self._child.wait()}"
-
-    def _stop(self) -> None:
-        try:
-            self._within(_SHUT_DOWN, self._child.communicate)
-        finally:
-            self._child.kill()
-            self._child.wait()
+        with self.child.within(_SHUT_DOWN):
+            self.child.send(news)
 
 
 class Feed:
@@ -137,24 +108,25 @@ class Feed:
         wire: socket.socket,
         run: str,
         counts: Callable[[], Mapping[str, int]],
-        lap: Lap,
         in_force: InForce,
     ) -> None:
-        self._wire, self._run, self._counts, self._lap = wire, run, counts, lap
-        self._due, self._stale = 0.0, 0
+        self._wire, self._run, self._counts = wire, run, counts
+        self._due, self._stale, self._missed = 0.0, 0, 0
         self._shown: object = None
         self._in_force = in_force
         self._unread: tuple[Sensors, float] | None = None
 
-    def __call__(self, sensors: Sensors, command: Command, truth: Truth | None) -> None:
-        lap, reason, estimate = self._lap, command.reason, command.estimate
+    def __call__(self, cycle: Cycle) -> None:
+        sensors, command, truth = cycle.sensors, cycle.command, cycle.truth
+        reason, estimate, timing = command.reason, command.estimate, cycle.timing or CycleTiming()
+        self._missed += timing.missed
         self._stale += not sensors.fresh
         if sensors.fresh:
-            self._unread = sensors, lap.t
+            self._unread = sensors, cycle.t
         news = command.notch, command.emergency, command.state, command.faults
-        if lap.t < self._due and news == self._shown:
+        if cycle.t < self._due and news == self._shown:
             return
-        self._due, self._shown = lap.t + _INTERVAL, news
+        self._due, self._shown = cycle.t + _INTERVAL, news
         in_force = self._in_force
         if self._unread:
             in_force.read(*self._unread)
@@ -162,17 +134,17 @@ class Feed:
         *numbers, limits, slippery = in_force.situation(command)
         sample = {
             "run": self._run,
-            "cycle": lap.index,
-            "t_s": lap.t,
+            "cycle": cycle.index,
+            "t_s": cycle.t,
             "speed_kmh": estimate.speed / KMH,
             "limit_kmh": command.limit / KMH,
             "position_m": estimate.position,
             "true_position_m": truth.position if truth else None,
             "situation": [*numbers, [(t.start, t.end, t.speed) for t in limits], slippery],
             "authority_m": in_force.authority,
-            "authority_age_s": in_force.age(lap.t),
+            "authority_age_s": in_force.age(cycle.t),
             "restrained": bool(command.restrained),
-            "due_in_s": None if in_force.due is None else in_force.due - lap.t,
+            "due_in_s": None if in_force.due is None else in_force.due - cycle.t,
             "stop": command.stop,
             "state": command.state,
             "notch": int(command.notch),
@@ -188,9 +160,9 @@ class Feed:
             "unit_fault": sensors.unit_fault and sensors.unit_fault[:_LONGEST_TEXT],
             "open_interlocks": list(sensors.open_interlocks),
             "frames": dict(self._counts()),
-            "missed_deadlines": lap.missed,
-            "lateness_ms": None if lap.lateness is None else lap.lateness * 1000,
-            "step_ms": lap.step * 1000,
+            "missed_deadlines": self._missed,
+            "lateness_ms": None if timing.lateness is None else timing.lateness * 1000,
+            "step_ms": (timing.step or 0.0) * 1000,
         }
         # A user's driver or link may give anything. The page then says that it has no data.
         with suppress(OSError, TypeError, ValueError):

@@ -1,12 +1,10 @@
 """The live page's process.
 
-Its parent writes a pickle to standard input as each run begins and ends, and sends the cycles
-as JSON datagrams. It serves until standard input closes, which happens however the parent ends.
+Its parent sends a message as each run begins and ends, and the cycles as JSON datagrams.
 """
 
 import json
 import os
-import pickle
 import socket
 import sys
 import threading
@@ -21,6 +19,7 @@ from typing import Any
 from urllib.parse import parse_qs, urlsplit
 
 from hil.display.cab.desk import Arrivals, Desk
+from hil.loop.child import Parent
 
 LOOPBACK = "127.0.0.1"
 _KEPT = 2400
@@ -144,15 +143,16 @@ def _listen(feed: socket.socket, board: Board) -> None:
         board.add(json.loads(feed.recv(65_535), parse_constant=lambda _: None))
 
 
-def main() -> None:
-    port, parents_port = map(int, sys.argv[1:])
+def serve(parent: Parent) -> None:
+    """It answers with its two ports, or why it has none."""
+    port, parents_port = next(parent)
     if sys.platform != "win32":
         with suppress(OSError):
             os.nice(10)
     try:
         server = _Server((LOOPBACK, port), _Handler)
     except OSError as error:
-        print(json.dumps({"error": error.strerror}), flush=True)
+        parent.send(error.strerror or str(error))
         return
     board = server.board = Board()
     feed = socket.socket(type=socket.SOCK_DGRAM)
@@ -160,13 +160,8 @@ def main() -> None:
     feed.connect((LOOPBACK, parents_port))  # So that it hears no one else.
     threading.Thread(target=_listen, args=(feed, board), daemon=True).start()
     threading.Thread(target=server.serve_forever, daemon=True).start()
-    print(json.dumps({"page": server.server_address[1], "feed": feed.getsockname()[1]}), flush=True)
-    with suppress(EOFError):
-        while True:
-            board.announce(pickle.load(sys.stdin.buffer))
+    parent.send((server.server_address[1], feed.getsockname()[1]))
+    for news in parent:
+        board.announce(news)
     if time.monotonic() - board.read_at < 2:
         time.sleep(_LINGER)  # An open page has yet to hear how the run ended.
-
-
-if __name__ == "__main__":
-    main()

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from math import ceil, nan, pi
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,9 +9,8 @@ from bokeh.core.properties import value
 from bokeh.palettes import Viridis256
 
 from ato.route import Route
-from hil.display.evidence import CRITERIA
+from hil.display.criteria import CRITERIA
 from hil.display.pages import style
-from hil.display.pages.destination import check_destination, write_page
 from hil.display.pages.panels import bk, numbers, panel
 from hil.display.terminal import line as line_text
 from hil.run.summary import Json
@@ -30,10 +28,7 @@ _TEXT: dict[str, Any] = {
 }
 
 
-def write_line_report(
-    route: Route, passages: Sequence[Passage], run: Json, out: Path, overwrite: bool
-) -> None:
-    check_destination(out, overwrite)
+def line_page(route: Route, passages: Sequence[Passage], run: Json) -> str:
     shades = np.linspace(0, _DARK_END, len(passages)).astype(int)
     inks = [Viridis256[shade] for shade in shades]
     charts = {
@@ -41,7 +36,7 @@ def write_line_report(
         "delays": _delays(route, run["trains"], inks),
     }
     delays = [call["delay_s"] or 0.0 for train in run["trains"] for call in train["stops"]]
-    page = style.render(
+    return style.render(
         "line.html",
         f"{route.name}: line report",
         charts,
@@ -52,7 +47,6 @@ def write_line_report(
         criteria=CRITERIA,
         worst_delay=max(0.0, *delays),
     )
-    write_page(page, out, overwrite)
 
 
 def _diagram(route: Route, passages: Sequence[Passage], boundaries: Sequence[float]) -> Any:

@@ -1,16 +1,10 @@
-"""A comparison as the JSON object of `ato compare`, and that object for the terminal."""
+"""A comparison of controllers."""
 
 from collections import Counter
-from collections.abc import Sequence
-from statistics import fmean, stdev
 
 from rich.console import Console
 
-from ato.units import KMH
-from hil.display.terminal.text import count, number, plain, table
-from hil.run.summary import Json, driver, fault_json, set_up
-from hil.scenario.criteria import judge
-from hil.studies.comparison import FIGURES, Entrant, paired
+from hil.display.terminal.text import Json, count, number, plain, table
 
 # Heading, unit, scale and decimals of each figure.
 _SHOWN = {
@@ -20,55 +14,6 @@ _SHOWN = {
     "notch_changes": ("Notch", "changes", 1, 1),
     "max_jerk_mps3": ("Jerk", "m/s³", 1, 2),
 }
-
-
-def summarise(entrants: Sequence[Entrant], reference: Entrant) -> Json:
-    return {
-        **set_up(reference.scenario),
-        "seeds": list(reference.runs),
-        "against": reference.label,
-        "controllers": [_entrant(entrant) for entrant in entrants],
-        "differences": [
-            {"name": entrant.label, **{f: _difference(f, entrant, reference) for f in FIGURES}}
-            for entrant in entrants
-            if entrant is not reference
-        ],
-    }
-
-
-def _entrant(entrant: Entrant) -> Json:
-    scenario, runs, finished = entrant.scenario, entrant.runs, entrant.finished
-    errors = [leg.stop_error or 0.0 for run in finished.values() for leg in run.legs]
-    return {
-        "name": entrant.label,
-        **driver(scenario),
-        **{name: fmean(entrant.figure(name).values()) if finished else None for name in FIGURES},
-        "stop_error_sd_m": stdev(errors) if len(errors) > 1 else None,
-        "stop_error_max_m": max(map(abs, errors), default=None),
-        "max_overspeed_kmh": max(leg.max_overspeed for r in runs.values() for leg in r.legs) / KMH,
-        "emergency_brakes": sum(run.emergency_brakes for run in runs.values()),
-        "unfinished_seeds": [seed for seed in runs if seed not in finished],
-        "failed_checks": [
-            {"seed": seed, **check._asdict()}
-            for seed, run in runs.items()
-            for check in judge(scenario.criteria, scenario.route, run)
-            if not check.passed
-        ],
-        "faults": [
-            {"seed": seed, **fault_json(event)}
-            for seed, run in runs.items()
-            for event in run.faults
-        ],
-    }
-
-
-def _difference(figure: str, entrant: Entrant, reference: Entrant) -> Json | None:
-    found = paired(entrant.figure(figure), reference.figure(figure))
-    if found is None:
-        return None
-    mean, margin = found.mean, found.margin
-    interval = None if margin is None else [mean - margin, mean + margin]
-    return {"mean": mean, "ci95": interval, "percent": found.percent, "pairs": found.pairs}
 
 
 def print_comparison(out: Console, summary: Json) -> None:

@@ -6,28 +6,40 @@ import time
 
 from rich.cells import set_cell_size
 
-from ato.route import Route
-from ato.signals import Command, Sensors, notch_label
+from ato.signals import notch_label
 from ato.units import KMH
 from hil.display.terminal.text import plain
+from hil.loop.connection import Connection
+from hil.loop.cycle import Cycle, OnCycle
+from hil.recording.model import Header
+from hil.run.sinks import Sink
 from hil.run.summary import Json
-from plant import Truth
 
 
-class StatusLine:
+class StatusLine(Sink):
     """One line on standard error, redrawn in a terminal. Elsewhere, a new line every second."""
 
-    def __init__(self, route: Route) -> None:
-        self._stops = route.stops
+    def __init__(self) -> None:
         self._terminal = sys.stderr.isatty()
         self._due = 0.0
         self._drawn = 0
 
-    def __call__(self, sensors: Sensors, command: Command, truth: Truth | None) -> None:
+    def begin(self, header: Header, connection: Connection) -> OnCycle:
+        self._stops = header.route.stops
+        return self._draw
+
+    def end(self, summary: Json) -> None:
+        self.clear()
+
+    def abort(self, error: BaseException) -> None:
+        self.clear()
+
+    def _draw(self, cycle: Cycle) -> None:
         now = time.monotonic()
         if now < self._due:
             return
         self._due = now + (0.05 if self._terminal else 1.0)
+        command, truth = cycle.command, cycle.truth
         stop = self._stops[command.stop]
         train = truth or command.estimate
         line = plain(
@@ -50,46 +62,10 @@ class StatusLine:
             self._drawn = 0
 
 
-class NotchLog:
-    """Every change of notch with its reason, printed as it comes or else kept in `changes`."""
-
-    def __init__(self, printing: bool, status: StatusLine | None = None) -> None:
-        self.changes: list[Json] = []
-        self._printing = printing
-        self._status = status
-        self._origin = 0.0
-        self._notch: tuple[int, bool] | None = None
-
-    def __call__(self, sensors: Sensors, command: Command, truth: Truth | None) -> None:
-        if self._notch is None:
-            self._origin = sensors.t
-        notch = command.notch, command.emergency
-        if notch == self._notch:
-            return
-        self._notch = notch
-        t = truth.t if truth else sensors.t - self._origin
-        train = truth or command.estimate
-        if self._printing:
-            if self._status:
-                self._status.clear()
-            print(
-                f"{t:7.2f} s {'' if truth else 'estimated'}"
-                f"{train.position:9.2f} m {train.speed / KMH:5.1f} km/h  "
-                f"{notch_label(*notch):3} {plain(str(command.reason))}",
-                flush=True,
-            )
-            return
-        self.changes.append(
-            {
-                "t_s": t,
-                "position_m": truth.position if truth else None,
-                "speed_kmh": truth.speed / KMH if truth else None,
-                "estimated_position_m": command.estimate.position,
-                "estimated_speed_kmh": command.estimate.speed / KMH,
-                "notch": int(command.notch),
-                "emergency": bool(command.emergency),
-                "rule": command.reason.rule,
-                "weights": {rule: float(w) for rule, w in command.reason.weights.items()},
-                "reason": str(command.reason),
-            }
-        )
+def notch_line(change: Json) -> str:
+    prefix = "estimated_" if change["position_m"] is None else ""
+    position, speed = change[f"{prefix}position_m"], change[f"{prefix}speed_kmh"]
+    return (
+        f"{change['t_s']:7.2f} s {prefix[:-1]}{position:9.2f} m {speed:5.1f} km/h  "
+        f"{notch_label(change['notch'], change['emergency']):3} {plain(change['reason'])}"
+    )

@@ -1,95 +1,54 @@
-"""What a replay came to, as JSON and as text."""
+"""What a replay came to, or playing a recording onto a rig."""
 
-from ato.signals import Command, notch_label
-from ato.units import KMH
-from hil.display.terminal.text import count
-from hil.recording.codec import plain_json
-from hil.recording.model import Json
-from hil.recording.reader import Recording
-from hil.recording.replay import Replay
+from collections.abc import Iterator
+
+from ato.signals import notch_label
+from hil.display.terminal.text import Json, count, number
 
 
-def summarise(recording: Recording, result: Replay) -> Json:
-    header, first = recording.header, None
-    if result.first:
-        cycle, replayed, fields = result.first
-        first = {
-            "cycle": cycle.index,
-            "t_s": cycle.t,
-            "estimated_position_m": cycle.command.estimate.position,
-            "estimated_speed_kmh": cycle.command.estimate.speed / KMH,
-            "differs_in": fields,
-            "recorded": _side(cycle.command),
-            "replayed": _side(replayed),
-        }
-    summary: Json = plain_json(
-        {
-            "file": recording.path,
-            "recorded_by": header.program_version,
-            "recorded_controller": header.controller,
-            "controller": result.controller,
-            "changes": result.changes,
-            "compared": "commands" if result.exact else "notches",
-            "from_s": result.first_t,
-            "to_s": result.last_t,
-            "cycles": result.cycles,
-            "mismatches": result.mismatches,
-            "first_mismatch": first,
-            "open_loop_from_s": result.open_loop_from,
-            "stopped_at_gap": result.stopped_at_gap,
-            "warnings": result.warnings,
-        }
+def describe(replay: Json) -> Iterator[str]:
+    exact = replay["compared"] == "commands"
+    what = "whole commands" if exact else "the notch and the emergency brake"
+    changed = f", with {' and '.join(replay['changes'])}" if replay["changes"] else ""
+    yield (
+        f"{replay['route']}, {replay['train']}, driven by {replay['recorded_controller']}, "
+        f"{replay['started'][:16].replace('T', ' ')}."
     )
-    return summary
-
-
-def describe(recording: Recording, result: Replay) -> list[str]:
-    header = recording.header
-    what = "whole commands" if result.exact else "the notch and the emergency brake"
-    changed = f", with {' and '.join(result.changes)}" if result.changes else ""
-    lines = [
-        f"{header.route.name}, {header.train.name}, driven by {header.controller}, "
-        f"{header.started:%Y-%m-%d %H:%M}.",
-        f"Replayed {count(result.cycles, 'cycle')}, {result.first_t:.1f} to "
-        f"{result.last_t:.1f} s{changed}, comparing {what}.",
-    ]
-    if result.first is None:
-        lines.append("No mismatch.")
-    else:
-        cycle, replayed, fields = result.first
-        estimate = cycle.command.estimate
-        lines += [
-            f"{count(result.mismatches, 'cycle')} did not match. The first is cycle {cycle.index}, "
-            f"at {cycle.t:.1f} s (estimated {estimate.position:.1f} m, "
-            f"{estimate.speed / KMH:.1f} km/h); it differs in {', '.join(fields)}.",
-            f"  recorded  {_line(cycle.command)}",
-            f"  replayed  {_line(replayed)}",
-        ]
-    if result.open_loop_from is not None:
-        lines.append(
-            f"Cycles after {result.open_loop_from:.1f} s are open loop: the sensors show a train "
-            "that did not follow these commands. To see where they lead, use `ato sim`."
+    yield (
+        f"Replayed {count(replay['cycles'], 'cycle')}, {replay['from_s']:.1f} to "
+        f"{replay['to_s']:.1f} s{changed}, comparing {what}."
+    )
+    if first := replay["first_mismatch"]:
+        yield (
+            f"{count(replay['mismatches'], 'cycle')} did not match. The first is cycle "
+            f"{first['cycle']}, at {first['t_s']:.1f} s (estimated "
+            f"{number(first['estimated_position_m'], '.1f')} m, "
+            f"{number(first['estimated_speed_kmh'], '.1f')} km/h); "
+            f"it differs in {', '.join(first['differs_in'])}."
         )
-    return lines
+        yield from (f"  {side}  {_command(first[side])}" for side in ("recorded", "replayed"))
+    else:
+        yield "No mismatch."
+    if replay["open_loop_from_s"] is not None:
+        yield (
+            f"Cycles after {replay['open_loop_from_s']:.1f} s are open loop: the sensors show a "
+            "train that did not follow these commands. To see where they lead, use `ato sim`."
+        )
 
 
-def _label(command: Command) -> str:
-    notch = command.notch
-    return notch_label(notch, command.emergency) if isinstance(notch, int) else repr(notch)
+def describe_playback(played: Json) -> Iterator[str]:
+    yield (
+        f"Played {count(played['cycles'], 'cycle')} in {count(played['frames'], 'frame')}, at "
+        f"worst {played['worst_lateness_ms']:.1f} ms late."
+        if played["cycles"]
+        else "Nothing was played."
+    )
+    if played["stopped"]:
+        yield f"Stopped: {played['stopped']}."
 
 
-def _side(command: Command) -> Json:
-    return {
-        "notch": command.notch,
-        "emergency": command.emergency,
-        "state": command.state,
-        "rule": command.reason.rule,
-        "reason": str(command.reason),
-        "weights": dict(command.reason.weights),
-        "faults": command.faults,
-    }
-
-
-def _line(command: Command) -> str:
-    faults = f"; faults: {', '.join(command.faults)}" if command.faults else ""
-    return f"{_label(command):<3} {command.state}: {command.reason}{faults}"
+def _command(command: Json) -> str:
+    notch = command["notch"]
+    label = notch_label(notch, command["emergency"]) if isinstance(notch, int) else repr(notch)
+    faults = f"; faults: {', '.join(command['faults'])}" if command["faults"] else ""
+    return f"{label:<3} {command['state']}: {command['reason']}{faults}"

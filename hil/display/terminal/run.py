@@ -7,10 +7,11 @@ from rich.table import Table
 
 from ato.signals import Mode
 from ato.units import KMH
-from hil.display.terminal.text import count, number, plain, table
+from hil.display.criteria import failure
+from hil.display.terminal.text import count, frame_counts, number, plain, table
 from hil.loop.result import Outcome
-from hil.run.summary import Json, passing_points
-from hil.scenario.file import Scenario
+from hil.run.summary import Json, duty
+from hil.scenario.model import Scenario
 from plant import Stray
 
 if TYPE_CHECKING:
@@ -23,16 +24,16 @@ _ENDINGS = {
 
 
 def print_heading(out: Console, scenario: Scenario, simulated: bool = True) -> None:
-    driver = scenario.controller
+    driver = scenario.controller_name
     if scenario.rules:
-        driver += f" with {scenario.rules}"
+        driver += f" with {scenario.rules.source}"
     if scenario.coasting:
         driver += f" at coasting level {scenario.coasting:g}"
     title = f"{scenario.train.name} on {scenario.route.name}, driven by {driver}"
     if scenario.timetable:
         title += f", to the timetable {scenario.timetable.name}"
     out.print(plain(title), style="bold")
-    if points := passing_points(scenario):
+    if scenario.timetable and (points := duty(scenario)["timetable"]["passing_points_not_kept"]):
         out.print(plain(f"Only the stops' times are kept, not the bounds at {', '.join(points)}."))
     if scenario.timetable and scenario.controller in ("pid", "yasunobu"):
         out.print(f"{scenario.controller} does not plan: it runs flat out, and waits at stops.")
@@ -47,13 +48,13 @@ def print_heading(out: Console, scenario: Scenario, simulated: bool = True) -> N
         out.print("Each train has a controller and a plant of its own, and its own seed.")
     elif differences := _differences(scenario, stray):
         out.print(
-            f"Unknown to the controller, the real train (seed {scenario.seed}) strays from its "
-            f"data sheet: {', '.join(differences)}."
+            f"The simulated train (seed {scenario.seed}) differs from its data sheet, unknown to "
+            f"the controller: {', '.join(differences)}."
         )
     else:
-        out.print("Nothing about the real train is drawn: it is as its file describes.")
-    if handicaps := _handicaps(stray):
-        out.print(f"Sensors: {'; '.join(handicaps)}.")
+        out.print("The simulated train is as its file describes.")
+    if sensor_faults := _sensor_faults(stray):
+        out.print(f"Sensors: {'; '.join(sensor_faults)}.")
     if scenario.load_signal:
         out.print("A load signal does tell it the mass.")
     if scenario.rail:
@@ -77,6 +78,20 @@ def print_rig(out: Console, rig: "Rig") -> None:
         if not file.watchdog:
             facts.append("NO WATCHDOG")
     out.print(plain(f"Rig {rig.path.name}: {', '.join(facts)}.") + "\n")
+
+
+def print_link(out: Console, run: Json) -> None:
+    link = run.get("link")
+    if not (link and link["unit"]):
+        return
+    faults = "".join(f", {key} = {value:g}" for key, value in link["faults"].items())
+    whose = "The last train's link" if len(run.get("trains", ())) > 1 else "Link"
+    out.print(f"{whose}: {link['kind']} to an emulated notch unit{faults}.")
+    out.print(f"Frames at the controller: {frame_counts(link['controller'])}.")
+    out.print(f"Frames at the unit: {frame_counts(link['unit'])}.")
+    if link["unit_state"] == "tripped":
+        out.print(f"The unit tripped: {link['unit_cause'].replace('_', ' ')}.", style="yellow")
+    out.print()
 
 
 def _timed(run: Json, cell: str) -> list[str]:
@@ -185,11 +200,7 @@ def print_verdict(out: Console, run: Json, endings: list[str]) -> None:
     out.print(_timing(run))
     for check in run["checks"]:
         if not check["passed"]:
-            measured = "unknown" if check["measured"] is None else f"{check['measured']:.6g}"
-            out.print(
-                f"FAILED: {check['name']} is {measured}; the limit is {check['limit']:g}.",
-                style="bold red",
-            )
+            out.print(plain(f"Failed: {failure(run, check)}."), style="bold red")
     if run["passed"] and run.get("excused_legs"):
         legs = count(len(run["excused_legs"]), "leg")
         out.print(f"Passed: {legs} ended safely with the fault named.", style="bold green")
@@ -247,7 +258,7 @@ def _differences(scenario: Scenario, stray: Stray) -> list[str]:
     return parts
 
 
-def _handicaps(stray: Stray) -> list[str]:
+def _sensor_faults(stray: Stray) -> list[str]:
     parts = [f"the marker at {position:.10g} m is missing" for position in stray.missing_markers]
     if not stray.edge_times:
         parts.append("no pulse edge times")

@@ -5,14 +5,18 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import ato
+from ato.drivers.custom import DriverChoice, driver_name
+from ato.drivers.fuzzy.rule_file import RuleBase
 from ato.errors import InputError
+from ato.files.presets import PathOrName
 from ato.route import Route
 from ato.signals import Mode
+from hil.loop.cycle import Cycle
 from hil.output import staged
 from hil.recording.logs.alignment import Survey, align, survey
 from hil.recording.logs.model import COUNTS, Log
-from hil.recording.model import Cycle, Header, Json, rules_text
-from hil.recording.writer import RecordingWriter
+from hil.recording.model import Header, Json, rules_text
+from hil.recording.writer import RecordingWriter, create
 
 _MOST_LISTED = 100
 
@@ -25,8 +29,8 @@ def import_log(
     *,
     stop: str | None = None,
     at: float | None = None,
-    controller: str = "fuzzy",
-    rules: str | None = None,
+    controller: DriverChoice = "fuzzy",
+    rules: PathOrName | RuleBase | None = None,
     overwrite: bool = False,
 ) -> Json:
     """Returns the account of the import, which the recording also keeps as its summary."""
@@ -60,7 +64,7 @@ def import_log(
         train=log.train,
         route=aligned.route,
         period=log.period,
-        controller=controller,
+        controller=driver_name(controller),
         rules=rules_text(controller, rules),
         options={"mode": Mode.SHADOW.value, **timeouts},
         config={
@@ -73,7 +77,10 @@ def import_log(
     )
     cycles, stale, skipped, duration = 0, 0, 0, 0.0
     faults: Counter[str] = Counter()
-    with staged(out, source, overwrite) as draft, RecordingWriter(draft, header, True) as writer:
+    with (
+        staged(out, overwrite, is_recording=True) as draft,
+        RecordingWriter(out, header, create(draft, True)) as writer,
+    ):
         for t, sensors, frames in log.ticks():
             if t < start:
                 skipped += 1

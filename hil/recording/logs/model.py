@@ -13,7 +13,7 @@ from ato.files.table import AmbiguousDateError, Calendar
 from ato.files.wording import quote
 from ato.signals import AUTHORITY_TIMEOUT, Sensors
 from ato.train import Train
-from hil.recording.model import RawFrame
+from hil.loop.cycle import RawFrame
 
 LONGEST_GAP = 2 * 3600.0
 LONGEST_STEP_BACK = 5.0

@@ -34,7 +34,7 @@ from hil.rig.mapping.tables import SignalTables
 __all__ = ["DbcMapping", "MappingError", "TemplateMapping"]
 
 Clock = Callable[[], float]
-_SHIPPED = Path(presets.__file__).parents[2] / "configs" / "dbc"
+_SHIPPED = presets.CONFIGS / "dbc"
 
 
 class DbcMapping(SignalTables):

@@ -2,17 +2,15 @@
 
 from collections.abc import Sequence
 from math import inf
-from pathlib import Path
 from typing import Self
 
 from pydantic import Field, model_validator
 
-from ato.drivers.fuzzy.rule_file import parse_rules
+from ato.drivers.fuzzy.rule_file import RuleBase
 from ato.drivers.fuzzy.vocabulary import TIMEKEEPING
 from ato.errors import InputError
 from ato.files.timetable_rows import find_stop
-from ato.files.toml import Strict, read_text
-from ato.planning.timetable import plan_timetable
+from ato.files.toml import Strict
 from ato.planning.timetable_calls import Timetable
 from ato.planning.vehicle import vehicle_of
 from ato.route import Route
@@ -58,15 +56,17 @@ class LimitTable(Strict):
 
 def book(train: Train, route: Route, timetable: Timetable) -> Sequence[Booking]:
     """Times for every leg: the timetable's own, or the data sheet's best share of its slack."""
+    from ato.planning.timetable import plan_timetable  # It loads the compiled planner.
+
     if not (timetable.calls[0].stops and timetable.calls[-1].stops):
         raise InputError(f"{timetable.source}: a run must begin and end at a standstill.")
     legs = plan_timetable(vehicle_of(train), route, timetable).legs
     return [Booking(leg.departure, leg.arrival) for leg in legs]
 
 
-def refuse_untimed(coasting: float, rules: Path | None) -> None:
+def refuse_untimed(coasting: float, rules: RuleBase | None) -> None:
     """Settings with which the fuzzy driver would not follow a plan."""
     if coasting:
         raise InputError("A timetable decides where to coast. Give it, or a coasting level.")
-    if rules and not parse_rules(read_text(rules), str(rules)).zones[TIMEKEEPING]:
-        raise InputError(f"{rules}: a timetable needs a [timekeeping] table of rules.")
+    if rules and not rules.zones[TIMEKEEPING]:
+        raise InputError(f"{rules.source}: a timetable needs a [timekeeping] table of rules.")

@@ -1,4 +1,4 @@
-"""A scenario's [[faults]] and its rail, and the real train that they make with its [stray]."""
+"""A scenario's [[faults]] and its rail, and the simulated train that they make with its [stray]."""
 
 from dataclasses import replace
 from math import inf
@@ -95,7 +95,7 @@ class TrainFault(Strict):
         return self.model_copy(update={"marker_m": marker_at(route, self.marker_m)})
 
 
-class RealTrain(StrayTable):
+class SimulatedTrain(StrayTable):
     """Everything about the train and the track that the controller is not told."""
 
     rail: RailName | None = None

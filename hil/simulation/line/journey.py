@@ -11,9 +11,10 @@ from firmware_bridge.authority import Issue
 from hil.loop.dispatcher import Dispatcher
 from hil.loop.result import Outcome, RunResult
 from hil.loop.scoring.scorer import Scorer
+from hil.loop.scoring.verdict import Check
 from hil.scenario.duty import Booking, Duty, Notice
-from hil.scenario.file import Scenario
 from hil.scenario.incidents import Incident, Kind, Spell
+from hil.scenario.model import Scenario
 from hil.scenario.signalling import Layout, Signalling
 from hil.simulation.line.alarm import Alarm
 from hil.simulation.line.passage import Hindrance, Passage, Series
@@ -34,7 +35,7 @@ class LineBlockedError(AtoError):
 
 
 class Journey:
-    """Making one waits until the train may enter. Drive `scenario`, and then ask for `passage`."""
+    """Making one waits until the train may enter. Drive `scenario`, and then read `passage`."""
 
     def __init__(
         self, scenario: Scenario, signalling: Signalling, ahead: Passage | None, due: float
@@ -159,7 +160,20 @@ class Journey:
             return "the overlap is too short for it to reach the last stop"
         return f"train {ahead.number} stands for good at {ahead.front[-1]:.0f} m"
 
-    def passage(self, result: RunResult) -> Passage:
+    def finish(self, result: RunResult, checks: list[Check]) -> list[Check]:
+        passage = self.passage = self._passage(result)
+        return [
+            *(
+                check._replace(measured=max((check.measured or 0) - passage.alarms, 0))
+                if check.name == "emergency_brakes"
+                else check
+                for check in checks
+            ),
+            Check("authority_ends_passed", passage.ends_passed, 0),
+            Check("train_overlaps", passage.collisions, 0),
+        ]
+
+    def _passage(self, result: RunResult) -> Passage:
         t, front, speed, reported, uncertainty, end, notch, held, leg = np.array(self._rows).T
         finished = result.outcome is Outcome.FINISHED
         arrivals, departures = _calls(t, front, leg, len(self._stops), finished)

@@ -1,34 +1,29 @@
-"""Trains on a signalled line, each against a plant in this process."""
+"""Trains on a signalled line. Each has a controller, a plant and a seed of its own."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
-from hil.loop.drive import Controller, OnCycle, drive
-from hil.scenario.file import Scenario
-from hil.scenario.handle import load_script
+from hil.loop.cycle import OnCycle
+from hil.run.sinks import Sink
+from hil.run.summary import Json
+from hil.scenario.model import Controller, Scenario
 from hil.scenario.signalling import Signalling
-from hil.simulate import plant_here
 from hil.simulation.line.journey import Journey, LineBlockedError
 from hil.simulation.line.passage import Passage
+from hil.simulation.line.summary import TrainRun, summarise_line
+from hil.simulation.run import connect, prepare
 
-__all__ = [
-    "LineBlockedError",
-    "Passage",
-    "nth_train",
-    "run_alone",
-    "run_line",
-    "run_train",
-    "undisturbed",
-]
+
+class Line(NamedTuple):
+    passages: list[Passage]
+    """Trains that could never enter are left out."""
+    summary: Json
 
 
 def nth_train(scenario: Scenario, number: int) -> Scenario:
     """Trains count from 1, and each has the seed after that of the train ahead."""
-    return replace(scenario, seed=scenario.seed + number - 1)
-
-
-def undisturbed(scenario: Scenario, signalling: Signalling) -> tuple[Scenario, Signalling]:
-    """With no incident, and no message lost."""
-    return replace(scenario, incidents=()), replace(signalling, loss=0.0, radio_jitter=0.0)
+    return scenario.with_seed(scenario.seed + number - 1)
 
 
 def run_train(
@@ -44,37 +39,41 @@ def run_train(
 
     Raises `LineBlockedError` if that never clears.
     """
-    journey = Journey(scenario, signalling, ahead, enters_at)
-    scenario = journey.scenario
-    train, route = scenario.train, scenario.route
-    result = drive(
-        train,
-        route,
-        controller or scenario.make_controller(scenario.mode),
-        *plant_here(scenario, scenario.period),
-        on_cycle=on_cycle,
-        mode=scenario.mode,
-        handle=load_script(scenario.handle, train) if scenario.handle else None,
-        duty=scenario.duty,
-        lineside=journey,
-    )
-    return journey.passage(result)
-
-
-def run_alone(scenario: Scenario, signalling: Signalling, enters_at: float = 0.0) -> Passage:
-    """The same train's unhindered run, on an empty line."""
-    return run_train(*undisturbed(scenario, signalling), None, enters_at)
+    journey = Journey(scenario.with_seed(scenario.seed), signalling, ahead, enters_at)
+    with connect(journey.scenario) as connection:
+        journey.issue = connection.issue
+        prepare(journey.scenario, controller).drive(connection, on_cycle=on_cycle, lineside=journey)
+    return journey.passage
 
 
 def run_line(
-    scenario: Scenario, signalling: Signalling, trains: int, headway: float
-) -> list[Passage]:
-    """Trains that are due `headway` apart. Those that can never enter are left out."""
-    passages: list[Passage] = []
-    for i in range(trains):
-        ahead = passages[-1] if passages else None
+    scenario: Scenario,
+    sinks: Callable[[int], Sequence[Sink]] = lambda _: (),
+    realtime: bool = False,
+    own_process: bool = False,
+    warn: Callable[[str], None] = lambda _: None,
+) -> Line:
+    """`sinks` is given each train's number. `realtime` and `own_process` are for the last."""
+    signalling, shut_out = scenario.signalling, None
+    assert signalling
+    perfect = replace(signalling, loss=0.0, radio_jitter=0.0)
+    runs: list[TrainRun] = []
+    for number in range(1, scenario.trains + 1):
+        own = nth_train(scenario, number) if scenario.trains > 1 else scenario
+        due, last = (number - 1) * scenario.headway, number == scenario.trains
         try:
-            passages.append(run_train(nth_train(scenario, i + 1), signalling, ahead, i * headway))
-        except LineBlockedError:
+            journey = Journey(own, signalling, runs[-1].passage if runs else None, due)
+        except LineBlockedError as error:
+            if not runs:
+                raise
+            shut_out = str(error)
             break
-    return passages
+        # Delay is measured against the same train's unhindered run, which may be this very one.
+        differs = runs or own.incidents or perfect != signalling or (realtime and last)
+        alone = run_train(replace(own, incidents=()), perfect, None, due) if differs else None
+        run = prepare(journey.scenario)
+        with connect(journey.scenario, realtime and last, own_process and last) as connection:
+            journey.issue = connection.issue
+            summary = run.drive(connection, sinks(number), lineside=journey, warn=warn).summary
+        runs.append(TrainRun(journey.passage, alone or journey.passage, summary))
+    return Line([run.passage for run in runs], summarise_line(scenario, runs, shut_out))

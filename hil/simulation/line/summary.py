@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 from ato.units import KMH
 from hil.loop.result import Outcome
-from hil.run.summary import Json, duty
-from hil.scenario.criteria import Check, judge
-from hil.scenario.file import Scenario
+from hil.loop.scoring.verdict import Check
+from hil.run.summary import Json, duty, verdict
 from hil.scenario.incidents import Incident, Kind
+from hil.scenario.model import Scenario
 from hil.scenario.signalling import Layout
 from hil.simulation.line.passage import Passage
 
@@ -23,19 +23,6 @@ class TrainRun(NamedTuple):
     alone: Passage
     """The same train's unhindered run."""
     summary: Json
-
-
-def judged(scenario: Scenario, passage: Passage) -> Json:
-    """The keys of one train's summary that signalling changes."""
-    checks = [
-        check._replace(measured=max((check.measured or 0) - passage.alarms, 0))
-        if check.name == "emergency_brakes"
-        else check
-        for check in judge(scenario.criteria, scenario.route, passage.result)
-    ]
-    checks.append(Check("authority_ends_passed", passage.ends_passed, 0))
-    checks.append(Check("train_overlaps", passage.collisions, 0))
-    return _verdict(checks)
 
 
 def summarise_line(scenario: Scenario, runs: Sequence[TrainRun], shut_out: str | None) -> Json:
@@ -55,7 +42,7 @@ def summarise_line(scenario: Scenario, runs: Sequence[TrainRun], shut_out: str |
         legs += [leg | tag for leg in run["legs"]]
     endings = [run["outcome"] for run in each] + [Outcome.BLOCKED] * bool(shut_out)
     recordings = [run.get("recording") for run in each]
-    summary = each[-1] | duty(scenario) | _verdict(_checks(scenario, each))
+    summary = each[-1] | duty(scenario) | verdict(_checks(scenario, each))
     if scenario.trains > 1:
         summary |= {"seed": scenario.seed, "stray": None}
         summary.pop("notch_log", None)
@@ -75,13 +62,6 @@ def summarise_line(scenario: Scenario, runs: Sequence[TrainRun], shut_out: str |
         "authority_ends_passed": sum(run.passage.ends_passed for run in runs),
         "train_overlaps": sum(run.passage.collisions for run in runs),
         "blocked": [why for why in (*(run.passage.blocked for run in runs), shut_out) if why],
-    }
-
-
-def _verdict(checks: Sequence[Check]) -> Json:
-    return {
-        "passed": all(check.passed for check in checks),
-        "checks": [check.as_json() for check in checks],
     }
 
 

@@ -10,7 +10,8 @@ from math import inf
 
 from ato.profile import Profile
 from ato.signals import Fault, State, notch_label
-from hil.recording.model import Cycle, Header
+from hil.loop.cycle import Cycle
+from hil.recording.model import Header
 from hil.studies.analysis.findings import Finding, examine, length, offset
 from hil.studies.analysis.halts import Halt, place, predicted_stop
 

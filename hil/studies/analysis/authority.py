@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from ato.signals import Fault, State
-from hil.recording.model import Cycle
+from hil.loop.cycle import Cycle
 from hil.studies.analysis.halts import place
 
 LONG_EXTENSION = 50.0

@@ -8,7 +8,8 @@ from scipy.optimize import least_squares
 
 from ato.errors import InputError
 from ato.profile import Profile
-from hil.recording.model import Cycle, Header
+from hil.loop.cycle import Cycle
+from hil.recording.model import Header
 from hil.studies.analysis.halts import place, speed
 from hil.studies.identify.kernels import STEP, Array
 from hil.studies.identify.model import BRAKE, BRAKE_DELAY, FORCE, FRICTION, POWER, Model

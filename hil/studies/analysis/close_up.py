@@ -4,7 +4,7 @@ from math import asinh, isfinite
 
 from ato.signals import notch_label
 from ato.units import KMH
-from hil.recording.model import Cycle
+from hil.loop.cycle import Cycle
 from hil.studies.analysis.findings import offset
 from hil.studies.analysis.halts import Halt, place, predicted_stop, speed
 

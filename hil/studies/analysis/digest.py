@@ -9,8 +9,8 @@ from ato.onboard.curves import Curves, Situation
 from ato.profile import Profile
 from ato.signals import Estimate, Fault, Mode, TemporaryLimit
 from ato.units import KMH
+from hil.loop.cycle import Cycle
 from hil.loop.timing.histogram import Histogram
-from hil.recording.model import Cycle
 from hil.recording.reader import open_recording
 from hil.studies.analysis.account import Account, account_for
 from hil.studies.analysis.authority import AuthorityLog

@@ -6,7 +6,7 @@ from itertools import pairwise
 from math import isfinite
 
 from ato.signals import State
-from hil.recording.model import Cycle
+from hil.loop.cycle import Cycle
 
 _LONGEST_APPROACH = 180.0
 _MOVING = 0.1

@@ -1,4 +1,4 @@
-"""One run of a campaign: the session of `ato sim`, with its plant in the same process."""
+"""One run of a campaign: that of `ato sim` with its seed."""
 
 import json
 from contextlib import ExitStack, suppress
@@ -9,11 +9,9 @@ from typing import Any
 
 from ato.errors import InputError, LinkError
 from hil.loop.result import Outcome
-from hil.run.summary import summarise
-from hil.scenario.file import Scenario
-from hil.simulate import plant_here
-from hil.simulation.session import Session
-from hil.studies.campaign.entry import Entry, files_of, program_digest, with_files
+from hil.scenario.model import Scenario
+from hil.simulation.run import simulate
+from hil.studies.campaign.entry import Entry, program_digest
 
 Record = dict[str, Any]
 """What is kept of a run. It is plain JSON, so a stored one counts exactly as a fresh one."""
@@ -32,10 +30,6 @@ FIGURES = (
 )
 
 
-def session_of(scenario: Scenario) -> Session:
-    return Session(scenario, lambda step: plant_here(scenario, step))
-
-
 def run_case(entry: Entry, run: int) -> Record:
     if entry.program != program_digest():
         raise InputError(
@@ -43,15 +37,14 @@ def run_case(entry: Entry, run: int) -> Record:
             "Install the same one everywhere, and restart the workers."
         )
     with ExitStack() as stack:
-        scenario = replace(_with_its_files(entry, stack), seed=entry.scenario.seed + run)
+        scenario = _with_its_driver(entry, stack).with_seed(entry.scenario.seed + run)
         try:
-            result = stack.enter_context(session_of(scenario)).run()
+            result, summary = simulate(scenario)
         except LinkError:
             if not scenario.link_faults.given:
                 raise
             # These faults, on this seed, kept the unit from arming. That is a result too.
             return _record(["link_failed"], [], 0, 0, [], 0.0, 0.0)
-    summary = summarise(scenario, result)
     legs = [[leg[key] for key in FIGURES] for leg in summary["legs"]]
     return _record(
         [check["name"] for check in summary["checks"] if not check["passed"]],
@@ -70,13 +63,14 @@ def _record(*values: object) -> Record:
     return record
 
 
-def _with_its_files(entry: Entry, stack: ExitStack) -> Scenario:
+def _with_its_driver(entry: Entry, stack: ExitStack) -> Scenario:
     """A file that this computer lacks, or that has since been edited, comes from the entry."""
-    paths = files_of(entry.scenario)
-    for key, path in paths.items():
-        with suppress(OSError):
-            if path.read_bytes() == entry.files[key]:
-                continue
-        paths[key] = Path(stack.enter_context(TemporaryDirectory())) / path.name
-        paths[key].write_bytes(entry.files[key])
-    return with_files(entry.scenario, paths)
+    if not entry.driver_code:
+        return entry.scenario
+    file, _, name = str(entry.scenario.controller).rpartition(":")
+    with suppress(OSError):
+        if Path(file).read_bytes() == entry.driver_code:
+            return entry.scenario
+    path = Path(stack.enter_context(TemporaryDirectory())) / Path(file).name
+    path.write_bytes(entry.driver_code)
+    return replace(entry.scenario, controller=f"{path}:{name}")

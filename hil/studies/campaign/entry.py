@@ -1,18 +1,27 @@
 """What a campaign drives: each scenario under each controller, over a range of seeds."""
 
 import hashlib
-import shlex
-import subprocess
+import inspect
 import sys
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
 
+import cloudpickle
+
 import ato
+from ato.drivers.custom import BUILT_IN, WITH_RULES, DriverChoice
 from ato.errors import InputError
-from hil.scenario.file import DEFAULT, Scenario, load_scenario
+from hil.recording.codec import plain_json, to_json
+from hil.run import summary
+from hil.scenario.file import DEFAULT, load_scenario
+from hil.scenario.model import Scenario
+from hil.simulation.run import prepare
+from hil.studies.labels import labelled
+from hil.studies.reproduce import sim_command
 
 # Whatever can change a run. The version alone would miss edits to a checkout.
 _PROGRAM = (
@@ -26,19 +35,19 @@ _PROGRAM = (
     "hil/studies/campaign/case.py",
     "configs/rules/*.toml",
 )
-_TAKEN_BY = {"rules": ("fuzzy", "yasunobu"), "coasting": ("fuzzy",)}
+_TAKEN_BY = {"rules": WITH_RULES, "coasting": ("fuzzy",)}
 
 
 @dataclass(frozen=True, slots=True)
 class Entry:
     label: str
     scenario: Scenario
-    """Its seed is the first, and its paths are absolute."""
+    """Its seed is the first, and a driver's path is absolute."""
     stops: int
-    arguments: tuple[str, ...]
-    """Those of `ato sim`, but for the seed."""
-    files: Mapping[str, bytes]
-    """What the scenario still has to read, as it was when the campaign began."""
+    given: tuple[object, Mapping[str, object]]
+    """The scenario and the flags, as the user named them."""
+    driver_code: bytes
+    """That of a driver's file, as it was when the campaign began."""
     program: str
 
     @property
@@ -54,21 +63,66 @@ class Entry:
         return min(self.legs, self.stops - run * self.legs)
 
     def command(self, seed: int) -> str:
-        words = ["ato", "sim", *self.arguments, "--seed", str(seed)]
-        return subprocess.list2cmdline(words) if sys.platform == "win32" else shlex.join(words)
+        name, flags = self.given
+        return sim_command(name, {**flags, "seed": seed})
 
-    def identity(self) -> dict[str, str]:
-        """A digest of each thing that the results depend on, under a name for the user."""
-        scenario = with_files(self.scenario, {key: Path(key) for key in self.files})
-        parts = {
-            "program": self.program,
-            "train": scenario.train,
-            "route": scenario.route,
-            "first seed": scenario.seed,
-            "controller": (scenario.controller, scenario.coasting, sorted(self.files.items())),
-            "scenario": scenario,
-        }
-        return {name: digest(repr(part).encode()) for name, part in parts.items()}
+    def set_up(self) -> dict[str, Any]:
+        """All that the results depend on but the program, under names for the user."""
+        scenario = self.scenario
+        found: dict[str, Any] = plain_json(
+            {
+                "train": to_json(replace(scenario.train, source="")),
+                "route": to_json(replace(scenario.route, source="")),
+                "first seed": scenario.seed,
+                "controller": {
+                    "name": scenario.controller_name.rpartition(":")[2],
+                    "code": digest(self.driver_code or _code_of(scenario.controller)),
+                    "rules": scenario.rules and digest(scenario.rules.text.encode()),
+                    "coasting": scenario.coasting,
+                },
+                "scenario": {
+                    **summary.duty(scenario),
+                    **summary.injected(scenario),
+                    "timetable": scenario.duty.bookings,
+                    "period_s": scenario.period,
+                    "mode": scenario.mode,
+                    "handle": scenario.handle and scenario.handle.steps,
+                    "link": scenario.link or "zmq",
+                    "link_faults": scenario.link_faults.given,
+                    "stray": scenario.stray.model_dump(),
+                    "must_hold": scenario.criteria.model_dump(),
+                },
+            }
+        )
+        return found
+
+    def pickled(self) -> bytes:
+        return _pickled(replace(self, given=(None, {})), self.scenario.controller)
+
+
+def _pickled(value: object, driver: DriverChoice) -> bytes:
+    """With the driver's class in it, since a worker may be unable to import that."""
+    kind = driver if isinstance(driver, type) else type(driver)
+    module = sys.modules.get(kind.__module__)
+    theirs = module and kind.__module__.partition(".")[0] not in ("builtins", "__main__", "ato")
+    try:
+        if theirs:
+            cloudpickle.register_pickle_by_value(module)
+        return bytes(cloudpickle.dumps(value))
+    except Exception as error:
+        raise InputError(f"{kind.__name__} cannot be sent to a worker: {error}.") from None
+    finally:
+        if theirs:
+            cloudpickle.unregister_pickle_by_value(module)
+
+
+def _code_of(driver: DriverChoice) -> bytes:
+    if isinstance(driver, str):
+        return b""
+    if isinstance(driver, type):
+        with suppress(TypeError, OSError):
+            return Path(inspect.getfile(driver)).read_bytes()
+    return _pickled(driver, driver)
 
 
 def digest(data: bytes) -> str:
@@ -82,57 +136,44 @@ def program_digest() -> str:
     return digest(b"".join(sorted(path.read_bytes().replace(b"\r", b"") for path in paths)))
 
 
-def files_of(scenario: Scenario) -> dict[str, Path]:
-    driver = scenario.controller.rpartition(":")[0]
-    paths = {"rules": scenario.rules, "handle": scenario.handle, "driver": driver}
-    return {key: Path(path).expanduser().absolute() for key, path in paths.items() if path}
-
-
-def with_files(scenario: Scenario, paths: Mapping[str, Path]) -> Scenario:
-    name = scenario.controller.rpartition(":")[2]
-    return replace(
-        scenario,
-        rules=paths.get("rules"),
-        handle=paths.get("handle"),
-        controller=f"{paths['driver']}:{name}" if "driver" in paths else name,
-    )
-
-
 def load_entries(
-    scenarios: Sequence[str], controllers: Sequence[str], stops: int, **flags: Any
+    scenarios: Sequence[Any], controllers: Sequence[DriverChoice], stops: int, **flags: Any
 ) -> list[Entry]:
     """`flags` are those of `load_scenario`. Whatever is wrong is refused here, before the wait."""
-    from hil.studies.campaign.case import session_of
-
     entries = []
-    names, drivers = dict.fromkeys(scenarios or [DEFAULT]), dict.fromkeys(controllers)
-    choices: Sequence[str | None] = [*drivers] if drivers else [None]
-    for name in names:
-        for controller in choices:
-            own = {**flags, "controller": controller}
-            for key, takers in _TAKEN_BY.items():
-                if controller not in takers and any(other in takers for other in drivers):
-                    own[key] = None
-            scenario = load_scenario(name, **own)
-            if scenario.coasting and controller not in (None, "fuzzy") and not own.get("coasting"):
-                own["coasting"] = 0.0  # The file's level is for fuzzy alone.
-                scenario = load_scenario(name, **own)
-            session_of(scenario)
-            paths = files_of(scenario)
-            try:
-                files = {key: path.read_bytes() for key, path in paths.items()}
-            except OSError as error:
-                raise InputError(f"{error.filename}: cannot read: {error.strerror}.") from None
-            label = f"{name}, {scenario.controller}"
-            arguments = (name, *_arguments(own))
-            scenario = with_files(scenario, paths)
-            entries.append(Entry(label, scenario, stops, arguments, files, program_digest()))
+    choices: Sequence[DriverChoice | None] = [*controllers] if controllers else [None]
+    for i, name in enumerate(scenarios or [DEFAULT]):
+        if name in scenarios[:i]:
+            continue
+        loaded = [_load(name, each, controllers, flags) for each in choices]
+        own_flags = {id(scenario): own for scenario, own in loaded}
+        for label, scenario in labelled(
+            (s for s, _ in loaded), lambda s: s.controller_name
+        ).items():
+            prepare(scenario.with_seed(scenario.seed))
+            own, code = own_flags[id(scenario)], b""
+            if isinstance(scenario.controller, str) and scenario.controller not in BUILT_IN:
+                file, _, kind = scenario.controller.rpartition(":")
+                path = Path(file).expanduser().absolute()
+                scenario, code = replace(scenario, controller=f"{path}:{kind}"), path.read_bytes()
+            label = f"{name.name if isinstance(name, Scenario) else name}, {label}"
+            entries.append(Entry(label, scenario, stops, (name, own), code, program_digest()))
     return entries
 
 
-def _arguments(flags: Mapping[str, Any]) -> list[str]:
-    words = []
-    for key, value in flags.items():
-        if key != "seed" and value is not None and value is not False:
-            words += ["--" + key.replace("_", "-"), *([] if value is True else [str(value)])]
-    return words
+def _load(
+    name: Any,
+    controller: "DriverChoice | None",
+    every: Sequence[DriverChoice],
+    flags: Mapping[str, Any],
+) -> tuple[Scenario, dict[str, Any]]:
+    """Rules and a coasting level go to the controllers that take them."""
+    own = {**flags, "controller": controller}
+    for key, takers in _TAKEN_BY.items():
+        if controller not in takers and any(other in takers for other in every):
+            own[key] = None
+    scenario = load_scenario(name, **own)
+    if scenario.coasting and controller not in (None, "fuzzy") and not own.get("coasting"):
+        own["coasting"] = 0.0  # The file's level is for fuzzy alone.
+        scenario = load_scenario(name, **own)
+    return scenario, {key: value for key, value in own.items() if key != "seed"}

@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 
+from ato.errors import InputError
 from hil.studies.campaign.case import Record
 from hil.studies.campaign.state import State
 from hil.studies.campaign.tally import Tally
@@ -17,7 +18,18 @@ def resume(tallies: Sequence[Tally], state: State) -> int:
     for number, run, record in state.records():
         tally = tallies[number]
         if run == tally.runs < tally.entry.runs:
+            if len(record["legs"]) > tally.entry.legs or (
+                not record["failed"] and len(record["legs"]) < tally.entry.legs
+            ):
+                raise InputError(f"{state.path}: it holds a campaign with a different route.")
             tally.add(record)
+    if not state.same_program and any(tally.runs < tally.entry.runs for tally in tallies):
+        stops = min(tally.runs * tally.entry.legs for tally in tallies)
+        raise InputError(
+            f"{state.path}: another version of the program made its runs, so it cannot be "
+            f"extended. {f'--stops {stops} shows its results. ' * bool(stops)}"
+            "For a new campaign, give --state another file."
+        )
     return sum(tally.runs for tally in tallies)
 
 

@@ -52,7 +52,7 @@ def _entry(tally: Tally) -> Json:
     return {
         "name": entry.label,
         "scenario": scenario.name,
-        "controller": scenario.controller,
+        "controller": scenario.controller_name,
         "train": scenario.train.name,
         "route": scenario.route.name,
         "first_seed": scenario.seed,

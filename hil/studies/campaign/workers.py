@@ -1,23 +1,22 @@
 """Who drives the runs: this process, one process a core, or a Dask cluster."""
 
 import logging
-import multiprocessing
 import os
-import signal
+import pickle
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import CancelledError, ProcessPoolExecutor
-from concurrent.futures.process import BrokenProcessPool
-from contextlib import contextmanager
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
 from functools import partial
+from queue import SimpleQueue
 from typing import NamedTuple
 
 from ato.errors import AtoError, InputError, LinkError
+from hil.loop.child import Child, Parent
 from hil.studies.campaign.case import Record, run_case
 from hil.studies.campaign.entry import Entry
 
-_MOST_ON_WINDOWS = 61
 _CONNECTING = 10.0
 
 
@@ -37,47 +36,52 @@ def local(jobs: int) -> Iterator[Workers]:
     if jobs <= 1:
         yield Workers(lambda entry, run: partial(run_case, entry, run), lambda: 1)
         return
-    jobs = min(jobs, _MOST_ON_WINDOWS) if sys.platform == "win32" else jobs
-    others = set(multiprocessing.active_children())
-    pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _become_worker)
+    idle: SimpleQueue[Child] = SimpleQueue()
 
-    def start(entry: Entry, run: int) -> Callable[[], Record]:
-        # A worker inherits the mask, so Ctrl-C cannot catch it while it is still loading.
-        with _ctrl_c_held():
-            return pool.submit(run_case, entry, run).result
+    def ask(entry: bytes, run: int) -> Record:
+        child = idle.get()
+        try:
+            child.send((entry, run))
+            answer: Record | AtoError = child.receive()
+        except LinkError:
+            raise LinkError("A worker process died. Run the same command to resume.") from None
+        finally:
+            idle.put(child)
+        if isinstance(answer, AtoError):
+            raise answer
+        return answer
 
-    try:
-        yield Workers(start, lambda: jobs)
-    except BrokenProcessPool:
-        raise LinkError("A worker process died. Run the same command to resume.") from None
-    finally:
-        # They hold nothing worth saving, and a user's driver may never return.
-        for child in set(multiprocessing.active_children()) - others:
-            child.kill()
-        pool.shutdown()
-
-
-@contextmanager
-def _ctrl_c_held() -> Iterator[None]:
-    if sys.platform == "win32":
-        yield
-        return
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+    with ExitStack() as stack:
+        threads = ThreadPoolExecutor(jobs)
+        # The workers are killed first: they hold nothing, and a user's driver may never return.
+        stack.callback(threads.shutdown, cancel_futures=True)
+        for _ in range(jobs):
+            child = stack.enter_context(Child("a worker", _work, heard=True))
+            child.send([os.path.abspath(folder) for folder in sys.path])  # noqa: PTH100
+            idle.put(child)
+        yield Workers(lambda e, run: threads.submit(ask, e.pickled(), run).result, lambda: jobs)
 
 
-def _become_worker() -> None:
-    def end_with_parent() -> None:
-        if parent := multiprocessing.parent_process():
-            parent.join()
-            os._exit(1)
+def _work(parent: Parent) -> None:
+    # For what a user's driver imports. At the end, it cannot stand in for a module of ours.
+    sys.path += [folder for folder in next(parent) if folder not in sys.path]
+    cases: SimpleQueue[tuple[bytes, int]] = SimpleQueue()
 
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    sys.stdout = sys.stderr  # What a user's driver prints must not spoil the JSON.
-    threading.Thread(target=end_with_parent, daemon=True).start()
+    def listen() -> None:
+        for case in parent:
+            cases.put(case)
+        os._exit(0)
+
+    threading.Thread(target=listen, daemon=True).start()
+    while True:
+        try:
+            parent.send(_run_pickled(*cases.get()))
+        except AtoError as error:
+            parent.send((LinkError if isinstance(error, LinkError) else InputError)(str(error)))
+
+
+def _run_pickled(entry: bytes, run: int) -> Record:
+    return run_case(pickle.loads(entry), run)
 
 
 @contextmanager
@@ -121,7 +125,7 @@ def cluster(address: str, tell: Callable[[str], None]) -> Iterator[Workers]:
 
     def start(entry: Entry, run: int) -> Callable[[], Record]:
         with named_errors():
-            future = client.submit(partial(run_case, entry), run, pure=False)
+            future = client.submit(_run_pickled, entry.pickled(), run, pure=False)
 
         def wait() -> Record:
             told = False

@@ -12,13 +12,12 @@ import numpy as np
 
 from ato.onboard.authority import spacing
 from ato.profile import Profile
-from ato.signals import Command, Sensors
-from hil.scenario.file import Scenario
+from hil.loop.cycle import Cycle
+from hil.scenario.model import Scenario
 from hil.scenario.signalling import Layout, Signalling
 from hil.simulation.line.passage import Passage, Series
 from hil.simulation.line.run import run_train
 from hil.simulation.line.wayside import Wayside
-from plant import Truth
 
 _SAMPLE = 0.3
 
@@ -49,8 +48,8 @@ def layout_of(scenario: Scenario, signalling: Signalling) -> Layout:
 def run_lone(scenario: Scenario, signalling: Signalling) -> LoneRun:
     brakes: list[float] = []
 
-    def note(_: Sensors, command: Command, __: Truth | None) -> None:
-        brakes.append(command.estimate.brake_strength)
+    def note(cycle: Cycle) -> None:
+        brakes.append(cycle.command.estimate.brake_strength)
 
     passage = run_train(scenario, signalling, None, 0.0, on_cycle=note)
     train, period = scenario.train, scenario.period

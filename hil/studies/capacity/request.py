@@ -1,15 +1,13 @@
 """The flags of `ato capacity`, and which of them go together."""
 
-import shlex
-import subprocess
-import sys
 from dataclasses import dataclass
-from pathlib import Path
 
 from ato.errors import InputError
-from ato.files.presets import locate
-from hil.scenario.file import DEFAULT
+from ato.files.presets import PathOrName
+from ato.route import Route
+from ato.train import Train
 from hil.scenario.signalling import System
+from hil.studies.reproduce import sim_command
 
 _TRAINS = 4
 _FREIGHT = ("brake_ratio", "automatic_braking", "curve_radius", "curve_length")
@@ -19,8 +17,8 @@ _FREIGHT = ("brake_ratio", "automatic_braking", "curve_radius", "curve_length")
 class Request:
     """Each field is a flag, in its unit. None or False is one that was not given."""
 
-    train: str | None = None
-    route: str | None = None
+    train: PathOrName | Train | None = None
+    route: PathOrName | Route | None = None
     block_length: float | None = None
     length: float | None = None
     gradient: float | None = None
@@ -66,25 +64,17 @@ class Request:
     def fleet_size(self) -> int:
         return self.trains or _TRAINS
 
-    def sources(self) -> list[Path]:
-        """The files that a report must not replace."""
-        named = {"scenarios": DEFAULT, "trains": self.train, "routes": self.route}
-        return [locate(kind, name) for kind, name in named.items() if name is not None]
-
     def sim_command(self, system: System, headway: float) -> str:
         """The same trains at that headway."""
         flags = {
-            "--train": self.train,
-            "--route": self.route,
-            "--trains": self.fleet_size,
-            "--seed": self.seed,
-            "--signalling": system,
-            "--block-length": self.block_length if system == "fixed" else None,
-            "--overlap": self.overlap,
-            "--headway": headway,
+            "nominal": self.nominal,
+            "train": self.train,
+            "route": self.route,
+            "trains": self.fleet_size,
+            "seed": self.seed,
+            "signalling": system,
+            "block_length": self.block_length if system == "fixed" else None,
+            "overlap": self.overlap,
+            "headway": headway,
         }
-        words = ["ato", "sim", *["--nominal"] * self.nominal]
-        for flag, value in flags.items():
-            if value is not None:
-                words += [flag, f"{value:.12g}" if isinstance(value, float) else str(value)]
-        return subprocess.list2cmdline(words) if sys.platform == "win32" else shlex.join(words)
+        return sim_command(None, flags)

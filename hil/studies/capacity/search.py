@@ -6,15 +6,14 @@ from itertools import pairwise
 from math import ceil, inf
 
 from ato.errors import AtoError
-from ato.signals import Command, Sensors
+from hil.loop.cycle import Cycle
 from hil.loop.result import Outcome
-from hil.scenario.file import Scenario
+from hil.scenario.model import Scenario
 from hil.scenario.signalling import Signalling
 from hil.simulation.line.passage import Passage
 from hil.simulation.line.run import nth_train, run_train
 from hil.simulation.line.wayside import Wayside
 from hil.studies.capacity.blocking import Blocking, LoneRun, blocking, layout_of, run_lone
-from plant import Truth
 
 Progress = Callable[[str], None]
 
@@ -75,10 +74,10 @@ def follow(
     period = signalling.radio_period
     sent = (due - signalling.radio_delay) // period * period
 
-    def watch(sensors: Sensors, command: Command, truth: Truth | None) -> None:
+    def watch(cycle: Cycle) -> None:
         # The end of the line may slow a train too, but no headway would change that.
-        end = sensors.authority
-        if command.restrained and truth and end is not None and end < line_end:
+        end, truth = cycle.sensors.authority, cycle.truth
+        if cycle.command.restrained and truth and end is not None and end < line_end:
             raise _CheckedError(Check(truth.t, truth.position, truth.speed, end))
 
     # A train that may not enter would wait unseen, and start its run late.

@@ -10,7 +10,8 @@ from scipy.optimize import approx_fprime, isotonic_regression
 from ato.profile import Profile
 from ato.train import Train
 from ato.units import KMH
-from hil.recording.model import Cycle, Header
+from hil.loop.cycle import Cycle
+from hil.recording.model import Header
 from hil.studies.identify import model as parameters
 from hil.studies.identify.kernels import Array, Flags
 from hil.studies.identify.model import Model, Values

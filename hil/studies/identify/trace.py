@@ -9,7 +9,8 @@ import numpy as np
 
 from ato.errors import InputError
 from ato.signals import notch_label
-from hil.recording.model import Cycle, Header
+from hil.loop.cycle import Cycle
+from hil.recording.model import Header
 from hil.studies.identify.kernels import Array, Indices
 
 # More adds time and memory, and next to no accuracy.

@@ -6,8 +6,8 @@ import textwrap
 from ato.files.checks import tidy_name
 from ato.train import Brake
 from ato.units import KMH, KN, KW, TONNE, G
-from hil.display.terminal.identify import error_sentence, plus_minus
 from hil.studies.identify.fit import Finding, Fit
+from hil.studies.identify.summary import error_sentence, plus_minus, summarise
 
 _COMMENT_COLUMN = 36
 
@@ -27,7 +27,7 @@ def train_text(fit: Fit, recording: str) -> str:
 
     name = train.name.removesuffix(" (identified)") + " (identified)"
     lines = [
-        *_comment(f"Fitted by `ato identify` to {recording}. {error_sentence(fit)}"),
+        *_comment(f"Fitted by `ato identify` to {recording}. {error_sentence(summarise(fit))}"),
         *_comment("Each +/- is two standard deviations. A key with no comment was not fitted."),
         *(line for warning in fit.warnings for line in _comment(f"Warning: {warning}")),
         "format = 1",
@@ -121,4 +121,4 @@ def _line(setting: str, finding: Finding, named: bool = False) -> str:
 def _uncertainty(finding: Finding) -> str:
     if finding.kept:
         return f"not determined; kept {finding.kept}"
-    return f"+/- {plus_minus(finding)} {finding.unit}".rstrip()
+    return f"+/- {plus_minus(finding.uncertainty)} {finding.unit}".rstrip()

@@ -2,10 +2,14 @@
 
 import re
 from dataclasses import dataclass
+from typing import Any
 
 from ato.errors import InputError
+from ato.files.presets import PathOrName
 from ato.files.wording import did_you_mean, figure, quote
+from ato.planning.timetable_calls import Timetable
 from ato.route import Route, Stop
+from ato.train import Train
 
 # Closer than this to a stop, the train is at it.
 _AT_STOP = 0.5
@@ -14,9 +18,9 @@ _TIME = re.compile(r"((?:[0-9]{1,4}:){0,2})([0-9]{1,12}(?:\.[0-9]*)?(?:e[-+]?[0-
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Request:
-    train: str
-    route: str
-    timetable: str | None = None
+    train: PathOrName | Train
+    route: PathOrName | Route
+    timetable: PathOrName | Timetable | None = None
     from_stop: str | None = None
     to_stop: str | None = None
     from_position: float | None = None
@@ -32,7 +36,7 @@ class Request:
         starts = {"--from-stop": self.from_stop, "--from-position": self.from_position}
         ends = {"--to-stop": self.to_stop, "--end-speed": self.end_speed_kmh or None}
         rest = times | starts | ends | {"--start-speed": self.start_speed_kmh or None}
-        with_timetable = [{"--timetable": self.timetable, flag: rest[flag]} for flag in rest]
+        with_timetable: list[Any] = [{"--timetable": self.timetable, flag: rest[flag]} for flag in rest]
         for pair in (times, starts, *with_timetable):
             if None not in pair.values():
                 raise InputError(f"Give {' or '.join(pair)}, not both.")

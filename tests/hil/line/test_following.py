@@ -13,7 +13,10 @@ from hil.scenario.criteria import Criteria
 from hil.scenario.file import load_scenario
 from hil.scenario.incidents import Incident, Kind
 from hil.scenario.signalling import Signalling
-from hil.simulation.line.run import LineBlockedError, nth_train, run_line, run_train
+from hil.simulation.line.journey import LineBlockedError
+from hil.simulation.line.run import nth_train
+from hil.simulation.line.run import run_line
+from hil.simulation.line.run import run_train
 from hil.simulation.line.summary import judged
 
 STOPS = (Stop("A", 0.0), Stop("B", 600.0, 10.0))

@@ -7,7 +7,7 @@ import pytest
 import ato
 from ato.files.table import Calendar
 from hil.cli import main
-from hil.recording.export import as_text
+from hil.output import as_text
 from hil.recording.logs.csv_log import CsvOptions, read_csv_log
 from hil.recording.reader import open_recording
 from tests.hil.recordings import record, short_route

@@ -3,7 +3,8 @@
 from functools import cache
 
 from ato.signals import State
-from hil.recording.model import Cycle, Header
+from hil.loop.cycle import Cycle
+from hil.recording.model import Header
 from tests.ato.bench import METRO, Bench, line
 
 DUE = 100.0

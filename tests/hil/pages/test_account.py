@@ -6,7 +6,8 @@ import pytest
 
 import ato
 from ato.profile import Profile
-from hil.recording.model import Cycle, Header
+from hil.loop.cycle import Cycle
+from hil.recording.model import Header
 from hil.studies.analysis.account import account_for
 from hil.studies.analysis.halts import HaltFinder
 from plant import Stray

@@ -7,7 +7,7 @@ import pytest
 from ato.signals import Fault, TemporaryLimit
 from hil.cli import main
 from hil.display.pages.run import charts, write_report
-from hil.recording.model import CycleTiming
+from hil.loop.cycle import CycleTiming
 from hil.studies.analysis import digest
 from plant import Stray
 from tests.browser import chromium, open_page  # noqa: F401

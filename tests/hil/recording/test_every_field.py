@@ -5,7 +5,7 @@ from dataclasses import fields, replace
 import ato
 from ato.signals import Marker, Sensors, TemporaryLimit
 from hil.recording import replay as compare
-from hil.recording.model import Cycle
+from hil.loop.cycle import Cycle
 from hil.recording.reader import open_recording
 from tests.hil.recordings import write
 

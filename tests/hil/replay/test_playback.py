@@ -9,7 +9,7 @@ import pytest
 from ato import InputError
 from firmware_bridge.protocol import messages
 from hil.cli import main
-from hil.recording.model import RawFrame
+from hil.loop.cycle import RawFrame
 from hil.recording.reader import open_recording
 from hil.recording.window import Window
 from hil.rig.playback import Playback

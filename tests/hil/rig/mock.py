@@ -10,7 +10,7 @@ from hil.rig.check.sequence import RigCheck
 from hil.rig.file import load_rig
 from hil.rig.links import open_links
 from hil.rig.run import RigRun
-from hil.simulate import DirectLink
+from hil.simulation.hosting import DirectLink
 from plant import Plant, Stray
 
 STEP = 0.1 / 3

@@ -12,7 +12,7 @@ import pytest
 from hil.cli import main
 from hil.recording.reader import open_recording
 from hil.rig.guard import Guard
-from hil.rig.operator import Keyboard
+from hil.display.terminal.keyboard import Keyboard
 from hil.simulation.plant_process import PlantProcess
 from tests.hil.rig.mock import SERIAL, write_rig
 

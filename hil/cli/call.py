@@ -1,0 +1,64 @@
+"""Calls a command's function with its flags, and prints its JSON if that is asked for."""
+
+import inspect
+import json
+import sys
+from collections.abc import Iterable, Mapping
+from contextlib import redirect_stdout
+from enum import Enum
+from typing import Any
+
+import hil
+from ato.errors import InputError, LinkError
+from ato.jit import on_compile
+from hil.display.terminal.observer import BesideJson, Terminal
+from hil.display.terminal.text import Json, console, plain
+
+_STATUSES = {error.code: error.exit_status for error in (InputError, LinkError)}
+
+
+def call(name: str, flags: Mapping[str, Any], **more: Any) -> Json:
+    """`flags` are the command's own arguments. Returns the result's JSON."""
+    function = getattr(hil, name)
+    keywords = {k: v.value if isinstance(v, Enum) else v for k, v in flags.items()} | more
+    as_json = keywords.pop("as_json")
+    observer = BesideJson() if as_json else Terminal()
+    if "observer" in inspect.signature(function).parameters:
+        keywords["observer"] = observer
+    # With --json, whatever a user's driver prints goes to standard error.
+    with redirect_stdout(sys.stderr if as_json else sys.stdout), on_compile(observer.compiling):
+        found: Json = function(**keywords).to_dict()
+    if as_json:
+        print_json(found)
+    return found
+
+
+def print_json(data: Json) -> None:
+    print(json.dumps(data, indent=2), flush=True)
+
+
+def show(lines: Iterable[str], warnings: Iterable[str] = ()) -> None:
+    for warning in warnings:
+        print(plain(f"Warning: {warning}"), file=sys.stderr)
+    for line in lines:
+        print(plain(line))
+
+
+def series_status(found: Json, as_json: bool) -> int:
+    """The exit status of one run or several. Each was shown as it ended."""
+    runs = found.get("runs", [found])
+    if not as_json:
+        show([f"Report: {found['report']}"] if "report" in found else [])
+        if "evidence" in found:
+            from hil.display.terminal.evidence import print_evidence
+
+            print_evidence(console(), runs, found["evidence"])
+    return max(map(_status, runs))
+
+
+def _status(run: Json) -> int:
+    if run.get("error"):
+        return _STATUSES.get(run["error"]["code"], 1)
+    if run.get("recording") and not run["recording"]["complete"]:
+        return LinkError.exit_status
+    return 0 if run.get("passed") else 1

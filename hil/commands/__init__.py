@@ -1,0 +1,1 @@
+"""The public functions of `hil`. Each imports what is slow to load only when it needs it."""

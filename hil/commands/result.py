@@ -1,0 +1,59 @@
+"""What every command returns."""
+
+import json
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+
+class Result(Mapping[str, Any]):
+    """A command's JSON, with its keys as attributes: `run.legs[0].stop_error_m`.
+
+    It is a mapping too, for a key such as `leg["from"]`, and for `pandas.DataFrame(run.legs)`.
+    """
+
+    def __init__(self, data: Mapping[str, Any], **tables: Any) -> None:
+        """`tables` are attributes that are no part of the JSON, such as a run's cycles."""
+        self._keys = tuple(data)
+        vars(self).update({key: _wrapped(value) for key, value in data.items()}, **tables)
+
+    def to_dict(self) -> dict[str, Any]:
+        """What the command prints with --json."""
+        found: dict[str, Any] = json.loads(json.dumps(self, default=dict))
+        return found
+
+    def __getattr__(self, name: str) -> Any:
+        known = ", ".join(key for key in vars(self) if not key.startswith("_"))
+        raise AttributeError(f"this result has no {name!r}. It has: {known}")
+
+    def __getitem__(self, key: str) -> Any:
+        if key not in self._keys:
+            raise KeyError(key)
+        return vars(self)[key]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._keys)
+
+    def __len__(self) -> int:
+        return len(self._keys)
+
+    def __repr__(self) -> str:
+        return f"Result({', '.join(f'{key}={_brief(self[key])}' for key in self)})"
+
+
+def _wrapped(value: Any) -> Any:
+    if isinstance(value, Result):
+        return value
+    if isinstance(value, dict):
+        return Result(value)
+    if isinstance(value, list | tuple):
+        return [_wrapped(item) for item in value]
+    # Enums and numpy's numbers become the plain values that JSON would give.
+    return next((kind(value) for kind in (str, float) if isinstance(value, kind)), value)
+
+
+def _brief(value: Any) -> str:
+    if isinstance(value, Result):
+        return "Result(...)"
+    if isinstance(value, list) and value:
+        return f"[{len(value)} items]" if len(value) > 1 else "[1 item]"
+    return f"{value:.6g}" if isinstance(value, float) else repr(value)

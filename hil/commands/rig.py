@@ -1,0 +1,160 @@
+"""The commands that open a rig."""
+
+import json
+from contextlib import ExitStack
+from datetime import datetime
+from typing import Annotated
+
+from pydantic import Field
+
+from ato.errors import AtoError
+from ato.signals import Mode
+from hil.commands import arguments as a
+from hil.commands.result import Result
+from hil.commands.series import Job, Series, Sinks
+from hil.commands.servers import until_stopped
+from hil.display.observer import SILENT, Json, Observer
+from hil.loop.timing import keeper
+from hil.loop.timing.priority import real_time_priority
+from hil.output import check_outputs, write_text
+from hil.rig import links as rig_links
+from hil.rig.file import SetUp, load_rig
+
+_Duration = Annotated[float, Field(gt=0)]
+
+
+@a.command
+def rig_monitor(
+    rig: a.Named, *, duration: _Duration | None = 2.0, observer: Observer = SILENT
+) -> Result:
+    """Give a rig's decoded signals, and the frames that each notch would send. Sends nothing."""
+    from hil.rig.check.link_stage import why_silent
+    from hil.rig.monitor import Monitor, would_send
+
+    loaded, clock = load_rig(rig), keeper.WallClock()
+    with (
+        rig_links.open_links(loaded, clock.now, listen_only=True) as links,
+        until_stopped(duration) as wanted,
+    ):
+        frames, monitor = would_send(loaded, links), Monitor(loaded, links, clock)
+        with observer.monitoring(frames, monitor.snapshot) as show:
+            monitor.listen(wanted, show)
+        summary = {**loaded.identity, "heard": monitor.heard, **monitor.snapshot()}
+        summary |= {"cause": None if monitor.heard else why_silent(links), "would_send": frames}
+    return Result(summary)
+
+
+@a.command
+def rig_check(
+    rig: a.Named,
+    *,
+    yes: bool = False,
+    junit: a.File | None = None,
+    save: a.File | None = None,
+    duration: _Duration = 3.0,
+    observer: Observer = SILENT,
+) -> Result:
+    """Test the link, then the brake notches, then the watchdog, and only then power."""
+    from hil.display.junit import junit as as_junit
+    from hil.rig.check.sequence import RigCheck
+    from hil.rig.check.summary import summarise
+
+    loaded, clock = load_rig(rig), keeper.WallClock()
+    check_outputs([junit, save], True, [loaded.path])
+    check = RigCheck(loaded, lambda q: yes or observer.agrees(q), lambda f: observer.checked(f))
+    began, start = datetime.now().astimezone(), clock.now()
+    try:
+        with rig_links.open_links(loaded, clock.now) as links, real_time_priority():
+            check.run(links, clock, duration)
+    except BaseException as error:
+        observer = SILENT  # The error is shown, so the skipped checks go only to the files.
+        check.cut_short(str(error) if isinstance(error, AtoError) else "it was interrupted")
+        raise
+    finally:
+        summary = summarise(loaded, check, began, clock.now() - start)
+        if junit:
+            write_text(junit, as_junit(summary), overwrite=True)
+        if save:
+            write_text(save, json.dumps(summary, indent=2) + "\n", overwrite=True)
+    return Result(summary)
+
+
+@a.command
+def rig_run(
+    rig: a.Named,
+    scenario: a.Scenario = None,
+    *more: a.Scenario,
+    mode: a.Mode | None = None,
+    handle: a.File | None = None,
+    train: a.Train | None = None,
+    route: a.Route | None = None,
+    timetable: a.Timetable | None = None,
+    controller: a.Controller = None,
+    rules: a.Rules = None,
+    coasting: float | None = None,
+    seed: a.Seed | None = None,
+    nominal: bool = False,
+    yes: bool = False,
+    explain: bool = False,
+    record: a.File | None = None,
+    evidence: a.File | None = None,
+    overwrite: bool = False,
+    watch: bool = False,
+    watch_port: a.Port | None = None,
+    keep_cycles: bool = True,
+    observer: Observer = SILENT,
+) -> Result:
+    """Arm the rig and drive a line through it, in real time. Every run is recorded."""
+    series = Series(
+        names=[*a.several(scenario), *more],
+        record=record,
+        evidence=evidence,
+        overwrite=overwrite,
+        watch_port=watch_port or 0 if watch or watch_port is not None else None,
+        realtime=True,
+        explain=explain,
+        keep_cycles=keep_cycles,
+        observer=observer,
+    )
+    from hil.rig.run import connect, prepare
+    from hil.simulation.hosting import plant_process
+
+    clock = keeper.WallClock()
+
+    def confirm() -> bool:
+        return yes or observer.agrees("Arm the rig? This releases the emergency brake.")
+
+    def job(name: a.Scenario) -> Job:
+        loaded = load_rig(
+            rig,
+            name,
+            train=train,
+            route=route,
+            controller=controller,
+            rules=rules,
+            coasting=coasting,
+            seed=seed,
+            nominal=nominal,
+            mode=mode,
+            handle=handle,
+            timetable=timetable,
+        )
+        # A mistake in the last scenario must not wait for the evening to be found.
+        run, own = prepare(loaded), loaded.scenario
+
+        def drive(sinks: Sinks) -> Json:
+            with ExitStack() as stack:
+                shadow, plant = own.mode is Mode.SHADOW, None
+                opening = rig_links.open_links(loaded, clock.now, shadow, tapped=True)
+                links = stack.enter_context(opening)
+                if loaded.file.setup is SetUp.IN_THE_LOOP:
+                    set_up = own.train, own.route, own.stray.draw(own.seed), own.period
+                    plant = stack.enter_context(plant_process(*set_up, realtime=True))
+                elif series.several:
+                    observer.note(f"The train must stand at {own.route.stops[0].name}.")
+                connection = connect(loaded, links, clock, plant, confirm, observer.departs)
+                return run.drive(connection, sinks(1), warn=observer.note).summary
+
+        return Job(own, drive, loaded)
+
+    return series.run([job(name) for name in series.names])

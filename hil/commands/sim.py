@@ -1,0 +1,114 @@
+"""`hil.sim`."""
+
+from typing import Any, Literal
+
+from hil.commands import arguments as a
+from hil.commands.result import Result
+from hil.commands.series import Job, Series, Sinks
+from hil.display.observer import SILENT, Json, Observer
+from hil.output import write_text
+
+
+@a.command
+def sim(
+    scenario: a.Scenario = None,
+    *more: a.Scenario,
+    train: a.Train | None = None,
+    route: a.Route | None = None,
+    timetable: a.Timetable | None = None,
+    controller: a.Controller = None,
+    rules: a.Rules = None,
+    coasting: float | None = None,
+    seed: a.Seed | None = None,
+    nominal: bool = False,
+    no_edge_times: bool = False,
+    period: float | None = None,
+    link: Literal["zmq", "serial", "can"] | None = None,
+    fault: a.Pairs = (),
+    mode: a.Mode | None = None,
+    handle: a.File | None = None,
+    trains: int | None = None,
+    headway: float | None = None,
+    signalling: Literal["fixed", "moving"] | None = None,
+    overlap: float | None = None,
+    block_length: float | None = None,
+    realtime: bool = False,
+    explain: bool = False,
+    record: a.File | None = None,
+    report: a.File | None = None,
+    evidence: a.File | None = None,
+    overwrite: bool = False,
+    watch: bool = False,
+    watch_port: a.Port | None = None,
+    keep_cycles: bool = True,
+    observer: Observer = SILENT,
+) -> Result:
+    """Drive a simulated train along a line, and score every leg.
+
+    The result's `cycles` maps the headings of `ato export` to arrays.
+    """
+    watch = watch or watch_port is not None
+    realtime = realtime or watch  # In lockstep a line is over before a browser can open.
+    series = Series(
+        names=[*a.several(scenario), *more],
+        record=record,
+        report=report,
+        evidence=evidence,
+        overwrite=overwrite,
+        watch_port=watch_port or 0 if watch else None,
+        realtime=realtime,
+        explain=explain,
+        keep_cycles=keep_cycles,
+        observer=observer,
+    )
+    from hil.scenario.file import load_scenario
+    from hil.scenario.tables.signalling import LineFlags
+    from hil.simulation.run import connect, prepare
+
+    passages: list[Any] = []
+
+    def job(name: a.Scenario) -> Job:
+        loaded = load_scenario(
+            name,
+            train=train,
+            route=route,
+            controller=controller,
+            rules=rules,
+            coasting=coasting,
+            seed=seed,
+            period=period,
+            nominal=nominal,
+            no_edge_times=no_edge_times,
+            link=link,
+            faults=fault,
+            mode=mode,
+            handle=handle,
+            timetable=timetable,
+            line=LineFlags(trains, headway, signalling, overlap, block_length),
+        )
+        run = prepare(loaded.with_seed(loaded.seed) if series.several else loaded)
+        own_process = realtime or loaded.link == "zmq"
+
+        def drive(sinks: Sinks) -> Json:
+            if loaded.signalling:
+                from hil.simulation.line.run import run_line
+
+                line = run_line(run.scenario, sinks, realtime, own_process, observer.note)
+                passages[:] = line.passages
+                return line.summary
+            with connect(loaded, realtime, own_process) as connection:
+                return run.drive(connection, sinks(1), warn=observer.note).summary
+
+        return Job(loaded, drive)
+
+    jobs = [job(name) for name in series.names]
+    result = series.run(jobs)
+    if report and jobs[0].scenario.trains > 1:
+        from hil.display.pages.line import line_page
+
+        write_text(report, line_page(jobs[0].scenario.route, passages, result.to_dict()), overwrite)
+    elif report:
+        from hil.commands import recordings
+
+        recordings.report(series.recorded[0], out=report, overwrite=overwrite)
+    return result

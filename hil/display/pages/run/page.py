@@ -1,0 +1,52 @@
+"""One HTML page about a recording, or about two laid over each other."""
+
+from collections import Counter
+from typing import Any
+
+from hil.display.pages import style
+from hil.display.pages.run import charts, supervision
+from hil.studies.analysis import account, authority, findings
+from hil.studies.analysis.digest import Digest
+
+
+def run_page(runs: list[Digest]) -> str:
+    visits = _visits(runs)
+    drawn = {"run-chart": charts.run_chart(runs), "estimates-chart": charts.estimates_chart(runs)}
+    close_ups = [{run: columns for run, (_, columns) in visit.items()} for visit in visits]
+    errors = [max((s.at_station, abs(s.error)) for s, _ in visit.values()) for visit in visits]
+    worst = errors.index(max(errors)) if visits else 0
+    if visits:
+        drawn["stop-chart"] = charts.stop_chart(runs, close_ups[worst])
+    for i, run in enumerate(runs):
+        if run.authority.given:
+            drawn[f"authority-chart-{i}"] = supervision.authority_chart(run, i)
+    if timing := charts.timing_chart(runs):
+        drawn["timing-chart"] = timing
+    return style.render(
+        "report.html",
+        f"{runs[0].header.route.name}: run report",
+        drawn,
+        runs=runs,
+        visits=visits,
+        close_ups=close_ups,
+        worst=worst,
+        has_timing="timing-chart" in drawn,
+        same_route=runs[0].header.route == runs[-1].header.route,
+        words=findings,
+        account=account,
+        authority=authority,
+        supervision=supervision,
+        colours=style,
+    )
+
+
+def _visits(runs: list[Digest]) -> list[dict[int, Any]]:
+    """Each run's account and close-up of the same stop, side by side."""
+    visits: dict[tuple[int, str, bool, int], dict[int, Any]] = {}
+    for number, run in enumerate(runs):
+        seen: Counter[tuple[int, str, bool]] = Counter()
+        for stop, close_up in zip(run.stops, run.close_ups, strict=True):
+            key = (stop.stop, stop.name, stop.at_station)
+            visits.setdefault((*key, seen[key]), {})[number] = (stop, close_up)
+            seen[key] += 1
+    return [visits[key] for key in sorted(visits)]

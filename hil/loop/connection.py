@@ -1,0 +1,44 @@
+"""What stands between the controller and the train, simulated or real."""
+
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
+from typing import Any
+
+from firmware_bridge.authority import Issue
+from firmware_bridge.link import Link
+from hil.loop.cycle import OnCycle, RawFrame
+from hil.loop.dispatcher import Operator
+from hil.loop.timing.keeper import RateKeeper
+from plant import Truth
+
+Tick = Callable[[int], Truth]
+"""Advances the plant by a number of periods. It bypasses the link, and so does its answer."""
+
+
+@dataclass(frozen=True, slots=True)
+class Connection:
+    link: Link
+    tick: Tick | None
+    """None for a real train, which has no true state."""
+    keeper: RateKeeper | None = None
+    """None runs in lockstep, as fast as it can."""
+    name: str = "direct"
+    armed: Callable[[], AbstractContextManager[object]] = nullcontext
+    """Entered just before the first cycle, and left however the run ends."""
+    operator: Operator | None = None
+    """With one, the train leaves only when a person lets it."""
+    issue: Issue | None = None
+    """Hands the link a movement authority to carry, if it can."""
+    after_cycle: OnCycle | None = None
+    frames: Callable[[], tuple[RawFrame, ...]] = tuple
+    """Those since the last call."""
+    counts: Callable[[], Mapping[str, int]] = dict
+    summary: Callable[[], dict[str, Any]] = dict
+    """Its keys of the run's summary."""
+    rig: dict[str, Any] | None = None
+    """The rig file, for the recording."""
+
+    @property
+    def real_time(self) -> bool:
+        return self.keeper is not None and self.keeper.on_wall_clock

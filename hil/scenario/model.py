@@ -1,0 +1,117 @@
+"""A scenario with all that it names loaded: what to run, and what must hold."""
+
+import copy
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Protocol, Self
+
+import ato
+from ato.drivers.custom import DriverChoice, driver_name
+from ato.drivers.fuzzy.rule_file import RuleBase
+from ato.errors import InputError
+from ato.planning.timetable_calls import Timetable
+from ato.signals import AUTHORITY_TIMEOUT, Command, Mode, Sensors
+from hil.scenario.criteria import Criteria
+from hil.scenario.duty import NO_DUTY, Duty
+from hil.scenario.handle import HandleScript
+from hil.scenario.incidents import Incident
+from hil.scenario.signalling import Signalling
+from hil.scenario.tables.faults import RailName, SimulatedTrain, TrainFault
+from hil.scenario.tables.link_faults import FaultTable
+from hil.scenario.tables.signalling import DEFAULT_HEADWAY
+from hil.scenario.tables.stray import StrayTable
+
+if TYPE_CHECKING:
+    from ato.planning.requests import Solver
+
+_READBACK_TIMEOUT = 0.5
+
+
+class Controller(Protocol):
+    def step(self, sensors: Sensors, /) -> Command: ...
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Scenario:
+    name: str
+    train: ato.Train
+    route: ato.Route
+    controller: DriverChoice = "fuzzy"
+    rules: RuleBase | None = None
+    coasting: float = 0.0
+    seed: int = 0
+    period: float = 0.1
+    stray: StrayTable = field(default_factory=StrayTable)
+    """How the simulated train differs from its data sheet."""
+    criteria: Criteria = field(default_factory=Criteria)
+    link: str | None = None
+    """None, like "zmq", goes straight to the plant, but need not put that in its own process."""
+    link_faults: FaultTable = field(default_factory=FaultTable)
+    mode: Mode = Mode.AUTOMATIC
+    handle: HandleScript | None = None
+    timetable: Timetable | None = None
+    """`route` has its stops and dwells."""
+    duty: Duty = NO_DUTY
+    load_signal: bool = False
+    signalling: Signalling | None = None
+    """None is a clear line, with one train."""
+    trains: int = 1
+    headway: float = DEFAULT_HEADWAY
+    incidents: tuple[Incident, ...] = ()
+    rig_timeouts: tuple[float, float] | None = None
+    """For the read-back and the movement authority, as a rig file gives them."""
+
+    def __post_init__(self) -> None:
+        # The load follows the seed, also in a copy that is given another.
+        if self.load_signal:
+            load = self.stray.draw(self.seed).mass
+            object.__setattr__(self, "duty", replace(self.duty, load=load))
+
+    def with_seed(self, seed: int) -> Self:
+        """For one of several runs. A driver's instance is copied, so that they share no state."""
+        try:
+            return replace(self, seed=seed, controller=copy.deepcopy(self.controller))
+        except Exception as error:
+            raise InputError(
+                f"Each run needs its own {self.controller_name}, and this one cannot be copied "
+                f"({error}). Give the class in place of an instance."
+            ) from None
+
+    @property
+    def controller_name(self) -> str:
+        return driver_name(self.controller)
+
+    @property
+    def faults(self) -> tuple[TrainFault, ...]:
+        return self.stray.faults if isinstance(self.stray, SimulatedTrain) else ()
+
+    @property
+    def rail(self) -> RailName | None:
+        return self.stray.rail if isinstance(self.stray, SimulatedTrain) else None
+
+    @property
+    def plans(self) -> bool:
+        """Whether the controller will ask for plans."""
+        return self.timetable is not None and self.controller == "fuzzy"
+
+    @property
+    def timeouts(self) -> dict[str, float]:
+        """As options of `make_controller`."""
+        readback, authority = self.rig_timeouts or (
+            max(_READBACK_TIMEOUT, 5 * self.period),
+            self.signalling.timeout if self.signalling else AUTHORITY_TIMEOUT,
+        )
+        return {"readback_timeout": readback, "authority_timeout": authority}
+
+    def make_controller(self, solver: "Solver | None" = None) -> Controller:
+        return ato.make_controller(
+            self.controller,
+            self.train,
+            self.route,
+            period=self.period,
+            rules=self.rules,
+            coasting=self.coasting,
+            solver=solver,
+            mode=self.mode,
+            readback_timeout=self.timeouts["readback_timeout"],
+            authority_timeout=self.timeouts["authority_timeout"],
+        )

@@ -1,0 +1,62 @@
+"""Where the plant runs: in this process, or in a child that is reached over ZeroMQ."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from typing import TYPE_CHECKING, NamedTuple
+
+from ato.route import Route
+from ato.train import Train
+from firmware_bridge.link import Link
+from hil.loop.child import START_UP, Child, Parent
+from hil.loop.connection import Tick
+from hil.loop.timing.priority import real_time_priority
+from plant import Stray, Truth
+from plant.faults import FaultyPlant, make_plant
+
+if TYPE_CHECKING:
+    from plant import Plant
+
+
+class HostedPlant(NamedTuple):
+    link: Link
+    tick: Tick
+
+
+class DirectLink:
+    """A link with nothing in between."""
+
+    def __init__(self, plant: "Plant | FaultyPlant") -> None:
+        self.receive = plant.sense
+        self.send = plant.command
+
+
+def plant_here(train: Train, route: Route, stray: Stray, step: float) -> HostedPlant:
+    plant = make_plant(train, route, stray, step)
+    return HostedPlant(DirectLink(plant), plant.advance)
+
+
+@contextmanager
+def plant_process(
+    train: Train, route: Route, stray: Stray, step: float, realtime: bool = False
+) -> Iterator[HostedPlant]:
+    from firmware_bridge.zeromq.link import ZmqLink
+
+    with Child("the plant process", _serve) as child:
+        with child.within(START_UP):
+            child.send((train, route, stray, step, realtime))
+            address = child.receive()
+        with ZmqLink(address, check=child.check) as link:
+            yield HostedPlant(link, lambda periods: Truth(**link.tick(periods)))
+
+
+def _serve(parent: Parent) -> None:
+    from firmware_bridge.zeromq.server import PlantServer
+
+    *set_up, realtime = next(parent)
+    plant = make_plant(*set_up)
+    waiting = threading.Thread(target=list, args=(parent,), daemon=True)
+    waiting.start()
+    with real_time_priority() if realtime else nullcontext(), PlantServer(plant) as server:
+        parent.send(server.address)
+        server.serve(waiting.is_alive)

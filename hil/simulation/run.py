@@ -1,0 +1,89 @@
+"""Connects a run to its simulated train, over whichever link the scenario names."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+
+from ato.errors import InputError
+from ato.signals import Mode
+from hil.loop.connection import Connection
+from hil.loop.cycle import Cycle, OnCycle
+from hil.loop.timing.keeper import RateKeeper
+from hil.recording.model import Json
+from hil.run.assembly import Finished, Run
+from hil.scenario.model import Controller, Scenario
+from hil.simulation.hosting import plant_here, plant_process
+
+_WIRED = ("serial", "can")
+
+
+def prepare(scenario: Scenario, controller: Controller | None = None) -> Run:
+    """Refuses what cannot be simulated."""
+    if scenario.link not in _WIRED and scenario.link_faults.given:
+        raise InputError("Link faults need --link serial or --link can.")
+    if scenario.mode is not Mode.AUTOMATIC and scenario.handle is None:
+        raise InputError(
+            f"In {scenario.mode} mode the handle drives. Give its notches with --handle SCRIPT."
+        )
+    if scenario.signalling and scenario.mode is Mode.SHADOW:
+        raise InputError("In shadow mode nothing obeys an authority, so leave signalling out.")
+    return Run(scenario, controller)
+
+
+def simulate(scenario: Scenario, on_cycle: OnCycle | None = None) -> Finished:
+    """One train on a clear line, in lockstep and all in this process."""
+    run = prepare(scenario)
+    with connect(scenario) as connection:
+        return run.drive(connection, on_cycle=on_cycle)
+
+
+@contextmanager
+def connect(
+    scenario: Scenario, realtime: bool = False, own_process: bool = False
+) -> Iterator[Connection]:
+    """A plant gives the same run wherever it is hosted, and several times sooner in-process."""
+    step, wired = scenario.period, scenario.link in _WIRED
+    if wired:
+        from hil.simulation.emulation import emulate, unit_step
+
+        step = unit_step(step)
+    set_up = scenario.train, scenario.route, scenario.stray.draw(scenario.seed), step
+    with ExitStack() as stack:
+        plant = (
+            stack.enter_context(plant_process(*set_up, realtime))
+            if own_process
+            else plant_here(*set_up)
+        )
+        unit = stack.enter_context(emulate(scenario, plant)) if wired else None
+        if unit:
+            unit.arm(scenario)
+        link, tick = (unit.link, unit.tick) if unit else plant
+        kind = scenario.link or "zmq"
+
+        def follow_handle(cycle: Cycle) -> None:
+            # The controller only advises, so the script plays the driver and moves the train.
+            handle = cycle.sensors.handle
+            link.send(-scenario.train.normal_brake if handle is None else handle, False)
+
+        def summary() -> Json:
+            keys = {
+                "kind": kind,
+                "plant_process": own_process,
+                "faults": scenario.link_faults.given,
+                "controller": unit and dict(unit.link.counts),
+                "unit": unit and dict(unit.unit.counts),
+                "unit_state": unit and unit.unit.state.name.lower(),
+                "unit_cause": unit and unit.unit.cause.name.lower(),
+            }
+            return {"link": keys}
+
+        yield Connection(
+            link,
+            tick,
+            RateKeeper(scenario.period) if realtime else None,
+            name=kind,
+            issue=getattr(unit or link, "issue", None),
+            after_cycle=follow_handle if scenario.mode is Mode.SHADOW else None,
+            frames=unit.tap.take if unit else tuple,
+            counts=lambda: unit.link.counts if unit else {},
+            summary=summary,
+        )
