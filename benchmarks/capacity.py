@@ -16,8 +16,7 @@ from hil.scenario.duty import Duty
 from hil.scenario.file import load_scenario
 from hil.scenario.signalling import Signalling
 from hil.simulation.line.passage import Passage
-from hil.simulation.line.run import nth_train
-from hil.simulation.line.run import run_alone
+from hil.simulation.line.run import nth_train, run_train
 from hil.studies.capacity.formulas import SYSTEMS, AtoTraffic, headway
 from hil.studies.capacity.request import Request
 from hil.studies.capacity.search import Check, follow, least_step
@@ -63,14 +62,14 @@ def plain_line(limit: float, signalling: Signalling, measured: float = 2000.0) -
         )
 
     wait = Duty(delays={0: 2 * head_start / limit})
-    leader = run_alone(replace(base, route=line(head_start, far), duty=wait), signalling)
+    leader = run_train(replace(base, route=line(head_start, far), duty=wait), signalling, None, 0.0)
     follower = replace(nth_train(base, 2), route=line(0.0, end))
     places = np.linspace(first, last, 100)
 
     def passes(run: Passage) -> np.ndarray:
         return np.interp(places, run.front, run.t)
 
-    alone = passes(run_alone(follower, signalling))
+    alone = passes(run_train(follower, signalling, None, 0.0))
     lead, step = float(np.mean(passes(leader) - alone)), base.period
 
     def check_at(steps: int) -> Check | None:

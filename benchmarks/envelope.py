@@ -17,9 +17,7 @@ from ato.route import Route
 from ato.units import KMH, KWH
 from benchmarks.ideal import ideal_times
 from benchmarks.lines import random_line, with_dwell, yizhuang
-from hil.simulate import Outcome
-from hil.simulate import RunResult
-from hil.simulate import simulate
+from hil.simulate import Outcome, RunResult, simulate
 from plant import Stray, draw_stray
 
 SENSORS = ("edge times", "no times", "marker missing")

@@ -11,9 +11,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from hil.scenario.file import load_scenario
-from hil.simulate import Outcome
-from hil.simulate import RunResult
-from hil.simulate import simulate_scenario
+from hil.simulate import Outcome, RunResult, simulate_scenario
 
 PLACES = (0, 300, 700, 850, 950, 990, 998)
 MARKERS = (650, 900, 980, 997)

@@ -19,9 +19,9 @@ from ato.units import KMH
 from benchmarks.envelope import show
 from benchmarks.lines import YIZHUANG, random_line, yizhuang
 from hil.loop.result import Outcome
-from hil.scenario.model import Scenario
 from hil.scenario.file import load_scenario
 from hil.scenario.incidents import Incident, Kind
+from hil.scenario.model import Scenario
 from hil.scenario.signalling import Signalling
 from hil.simulation.line.run import (
     LineBlockedError,

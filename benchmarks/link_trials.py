@@ -21,9 +21,9 @@ from firmware_bridge.unit.emulator import EmulatedUnit
 from firmware_bridge.unit.wires import virtual_wire
 from hil.loop.arming import arm
 from hil.scenario.tables.link_faults import FaultTable
-from hil.simulation.hosting import DirectLink
 from hil.simulation.emulation import TickClock
-from hil.simulation.session import Session
+from hil.simulation.hosting import DirectLink
+from hil.simulation.run import connect, prepare
 from plant.faults import make_plant
 
 ATO = [sys.executable, "-P", "-c", "import sys; from hil.cli import main; sys.exit(main())"]
@@ -35,23 +35,23 @@ class Run:
     def __init__(self, scenario, link, seed=0, **faults):
         self.scenario = replace(scenario, link=link, seed=seed, link_faults=FaultTable(**faults))
         self.outputs, self.passed, self.received = [], [], []
-        self.session = Session(self.scenario, self._connect)
 
     def drive(self, stall_at=None):
-        def on_cycle(sensors, command, truth):
+        def on_cycle(cycle):
             nonlocal stall_at
+            sensors, truth = cycle.sensors, cycle.truth
             self.received += [marker.position for marker in sensors.markers]
             if stall_at is not None and truth.t >= stall_at:
                 stall_at, self.stalled_at = None, truth.t
-                self.session.emulation.tick(10)
+                connection.tick(10)
 
-        with self.session:
-            self.result = self.session.run(on_cycle=on_cycle)
+        with connect(self.scenario, host=self._host) as connection:
+            self.result, self.summary = prepare(self.scenario).drive(connection, on_cycle=on_cycle)
         return self
 
-    def _connect(self, step):
-        s = self.scenario
-        plant = make_plant(s.train, s.route, s.stray.draw(s.seed), step)
+    @contextmanager
+    def _host(self, train, route, stray, step, realtime):
+        plant = make_plant(train, route, stray, step)
         link, now = DirectLink(plant), 0.0
 
         def advance(periods):
@@ -70,7 +70,7 @@ class Run:
             return sensors
 
         link.send, link.receive = send, receive
-        return link, advance
+        yield link, advance
 
 
 def interrupted(scenario, link, how, at):

@@ -18,10 +18,8 @@ import numpy as np
 
 import ato
 from benchmarks.lines import random_line
-from hil.loop.cycle import Cycle
-from hil.loop.cycle import CycleTiming
-from hil.recording.model import Header
-from hil.recording.model import rules_text
+from hil.loop.cycle import Cycle, CycleTiming
+from hil.recording.model import Header, rules_text
 from hil.recording.reader import open_recording
 from hil.recording.recorder import Recorder
 from hil.simulate import simulate

@@ -18,8 +18,7 @@ from skfuzzy import control
 
 import ato
 from benchmarks.lines import YIZHUANG, yizhuang
-from hil.simulate import Outcome
-from hil.simulate import simulate
+from hil.simulate import Outcome, simulate
 from plant import draw_stray
 
 _SEED = 0

@@ -17,8 +17,7 @@ from ato.units import KWH
 from benchmarks.envelope import SENSORS, Case, set_up, show, summarise
 from benchmarks.ideal import ideal_times
 from benchmarks.lines import yizhuang
-from hil.simulate import RunResult
-from hil.simulate import simulate
+from hil.simulate import RunResult, simulate
 from plant import Stray
 
 LEVELS = (0.2, 0.4, 0.6, 0.8, 1.0)

@@ -19,9 +19,7 @@ from ato.units import KMH
 from benchmarks.envelope import SENSORS, Case, set_up, show, summarise
 from benchmarks.ideal import ideal_times
 from benchmarks.lines import YIZHUANG
-from hil.simulate import Outcome
-from hil.simulate import RunResult
-from hil.simulate import simulate
+from hil.simulate import Outcome, RunResult, simulate
 from plant import Stray
 
 FIRST_SEED = 100_000

@@ -2,8 +2,6 @@ import gc
 import json
 import os
 import sys
-from contextlib import nullcontext
-from types import SimpleNamespace
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -55,17 +53,3 @@ def ato_json(capsys):
         return status, json.loads(capsys.readouterr().out)
 
     return ato_json
-
-
-@pytest.fixture
-def plant_in_process(monkeypatch):
-    """Keeps the plant of `ato sim` in this process, for tests that are not about its own."""
-    from hil.simulation.hosting import DirectLink
-    from plant.faults import make_plant
-
-    def connect(train, route, stray, period, realtime):
-        plant = make_plant(train, route, stray, period)
-        return DirectLink(plant), plant.advance
-
-    process = nullcontext(SimpleNamespace(connect=connect))
-    monkeypatch.setattr("hil.simulation.plant_process.PlantProcess", lambda: process)

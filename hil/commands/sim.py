@@ -63,6 +63,7 @@ def sim(
     )
     from hil.scenario.file import load_scenario
     from hil.scenario.tables.signalling import LineFlags
+    from hil.simulation.hosting import in_process, plant_process
     from hil.simulation.run import connect, prepare
 
     passages: list[Any] = []
@@ -87,16 +88,16 @@ def sim(
             line=LineFlags(trains, headway, signalling, overlap, block_length),
         )
         run = prepare(loaded.with_seed(loaded.seed) if series.several else loaded)
-        own_process = realtime or loaded.link == "zmq"
+        host = plant_process if realtime or loaded.link == "zmq" else in_process
 
         def drive(sinks: Sinks) -> Json:
             if loaded.signalling:
                 from hil.simulation.line.run import run_line
 
-                line = run_line(run.scenario, sinks, realtime, own_process, observer.note)
+                line = run_line(run.scenario, sinks, realtime, host, observer.note)
                 passages[:] = line.passages
                 return line.summary
-            with connect(loaded, realtime, own_process) as connection:
+            with connect(loaded, realtime, host) as connection:
                 return run.drive(connection, sinks(1), warn=observer.note).summary
 
         return Job(loaded, drive)

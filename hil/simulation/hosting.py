@@ -1,8 +1,8 @@
 """Where the plant runs: in this process, or in a child that is reached over ZeroMQ."""
 
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import TYPE_CHECKING, NamedTuple
 
 from ato.route import Route
@@ -34,6 +34,17 @@ class DirectLink:
 def plant_here(train: Train, route: Route, stray: Stray, step: float) -> HostedPlant:
     plant = make_plant(train, route, stray, step)
     return HostedPlant(DirectLink(plant), plant.advance)
+
+
+Host = Callable[[Train, Route, Stray, float, bool], AbstractContextManager[HostedPlant]]
+"""Gives a plant that steps by so many seconds, in real time or not."""
+
+
+def in_process(
+    train: Train, route: Route, stray: Stray, step: float, realtime: bool = False
+) -> AbstractContextManager[HostedPlant]:
+    """It gives the same run as `plant_process`, several times sooner."""
+    return nullcontext(plant_here(train, route, stray, step))
 
 
 @contextmanager

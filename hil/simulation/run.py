@@ -11,7 +11,7 @@ from hil.loop.timing.keeper import RateKeeper
 from hil.recording.model import Json
 from hil.run.assembly import Finished, Run
 from hil.scenario.model import Controller, Scenario
-from hil.simulation.hosting import plant_here, plant_process
+from hil.simulation.hosting import Host, in_process, plant_process
 
 _WIRED = ("serial", "can")
 
@@ -38,9 +38,9 @@ def simulate(scenario: Scenario, on_cycle: OnCycle | None = None) -> Finished:
 
 @contextmanager
 def connect(
-    scenario: Scenario, realtime: bool = False, own_process: bool = False
+    scenario: Scenario, realtime: bool = False, host: Host = in_process
 ) -> Iterator[Connection]:
-    """A plant gives the same run wherever it is hosted, and several times sooner in-process."""
+    """Entering starts the plant, and arms the emulated unit if there is one."""
     step, wired = scenario.period, scenario.link in _WIRED
     if wired:
         from hil.simulation.emulation import emulate, unit_step
@@ -48,11 +48,7 @@ def connect(
         step = unit_step(step)
     set_up = scenario.train, scenario.route, scenario.stray.draw(scenario.seed), step
     with ExitStack() as stack:
-        plant = (
-            stack.enter_context(plant_process(*set_up, realtime))
-            if own_process
-            else plant_here(*set_up)
-        )
+        plant = stack.enter_context(host(*set_up, realtime))
         unit = stack.enter_context(emulate(scenario, plant)) if wired else None
         if unit:
             unit.arm(scenario)
@@ -67,7 +63,7 @@ def connect(
         def summary() -> Json:
             keys = {
                 "kind": kind,
-                "plant_process": own_process,
+                "plant_process": host is plant_process,
                 "faults": scenario.link_faults.given,
                 "controller": unit and dict(unit.link.counts),
                 "unit": unit and dict(unit.unit.counts),

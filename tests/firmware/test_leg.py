@@ -5,8 +5,10 @@ from firmware_bridge.channels.serial import SerialChannel
 from firmware_bridge.protocol.link import ProtocolLink
 from firmware_bridge.protocol.messages import CLOCK_WRAP, PULSE_WRAP
 from hil.loop.arming import arm
+from hil.loop.connection import Connection
 from hil.loop.drive import drive
 from hil.loop.result import Outcome
+from hil.scenario.model import Scenario
 from plant.stray import draw_stray
 from tests.firmware.wiring import WiredTrain
 
@@ -20,7 +22,13 @@ def drive_leg(chip, seed):
     controller = ato.make_controller("fuzzy", train, route)
     wired.tick()  # the chip hears nothing until it has started
     arm(link, train, wired.tick, PERIOD, reads_back=True)
-    return drive(train, route, controller, link, wired.tick), link, wired
+    return (
+        drive(
+            Scenario(name="", train=train, route=route), controller, Connection(link, wired.tick)
+        ),
+        link,
+        wired,
+    )
 
 
 def test_it_drives_a_leg_through_its_pins_and_stops_within_10_cm(chip):

@@ -6,12 +6,13 @@ import pytest
 
 import ato
 from ato.errors import LinkError
-from firmware_bridge.channels.faults import LinkFaults
 from firmware_bridge.unit import wires
 from firmware_bridge.unit.sockets import TcpEnd
 from hil.loop.arming import arm
+from hil.loop.child import Child
+from hil.scenario.model import Scenario
 from hil.simulation.emulation import emulate, unit_step
-from hil.simulation.plant_process import PlantProcess
+from hil.simulation.hosting import plant_process
 from plant import Stray
 
 TRAIN, ROUTE = ato.load_train("metro-190t"), ato.load_route("chapter")
@@ -21,22 +22,21 @@ PERIOD = 0.1
 @pytest.fixture(scope="module", params=["zmq", "serial", "serial over tcp", "can"])
 def wired(request):
     with ExitStack() as stack:
-        plant = stack.enter_context(PlantProcess())
+        children, enter = [], Child.__enter__
+        patch = stack.enter_context(pytest.MonkeyPatch.context())
+        patch.setattr(Child, "__enter__", lambda child: children.append(child) or enter(child))
         stray = Stray(clock_origin=12.345, pulse_origin=4000)
         if request.param == "zmq":
-            link, tick = plant.connect(TRAIN, ROUTE, stray, PERIOD)
+            link, tick = stack.enter_context(plant_process(TRAIN, ROUTE, stray, PERIOD))
             link.send(-5, False)
             tick(1)
         else:
             if request.param == "serial over tcp":
-                stack.enter_context(pytest.MonkeyPatch.context()).setattr(
-                    wires, "DeviceEnd", TcpEnd
-                )
-            behind = plant.connect(TRAIN, ROUTE, stray, unit_step(PERIOD))
+                patch.setattr(wires, "DeviceEnd", TcpEnd)
+            behind = stack.enter_context(plant_process(TRAIN, ROUTE, stray, unit_step(PERIOD)))
             kind = request.param.split()[0]
-            link, tick, _ = stack.enter_context(
-                emulate(kind, *behind, TRAIN, ROUTE, PERIOD, LinkFaults())
-            )
+            scenario = Scenario(name="", train=TRAIN, route=ROUTE, link=kind)
+            link, tick, *_ = stack.enter_context(emulate(scenario, behind))
             arm(link, TRAIN, lambda: tick(1), PERIOD)
 
         def cycle(notch, emergency=False):
@@ -45,7 +45,7 @@ def wired(request):
             return link.receive(), truth
 
         link.receive()
-        yield link, cycle, plant
+        yield link, cycle, children[0]
 
 
 @pytest.fixture(scope="module")

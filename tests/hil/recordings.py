@@ -5,11 +5,9 @@ from time import perf_counter
 
 import ato
 from ato.route import Limit, Route, Stop, default_markers
-from hil.loop.cycle import Cycle
-from hil.loop.cycle import CycleTiming
-from hil.recording.model import Header
-from hil.recording.model import rules_text
-from hil.recording.writer import RecordingWriter
+from hil.loop.cycle import Cycle, CycleTiming
+from hil.recording.model import Header, rules_text
+from hil.recording.writer import RecordingWriter, create
 from hil.simulate import simulate
 from plant import Stray
 
@@ -52,7 +50,7 @@ def run_cycles(
 
 
 def write(path, header, cycles, summary=None, flush_every=None):
-    with RecordingWriter(path, header) as writer:
+    with RecordingWriter(path, header, create(path, False)) as writer:
         for count, cycle in enumerate(cycles, 1):
             writer.write(cycle)
             if flush_every and count % flush_every == 0:

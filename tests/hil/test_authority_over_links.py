@@ -1,7 +1,7 @@
 """A simulated wayside's authority travels over the run's own link."""
 
 import threading
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
 from dataclasses import replace
 
 import pytest
@@ -11,13 +11,13 @@ from firmware_bridge.zeromq.link import ZmqLink
 from firmware_bridge.zeromq.server import PlantServer
 from hil.recording.reader import open_recording
 from hil.recording.replay import replay
-from hil.run.outlets import Outlets
+from hil.run.sinks import Recording
 from hil.scenario.file import load_scenario
 from hil.scenario.incidents import Incident, Kind
 from hil.scenario.signalling import Signalling
 from hil.simulation.hosting import DirectLink
 from hil.simulation.line.journey import Journey
-from hil.simulation.session import Session
+from hil.simulation.run import connect, prepare
 from plant import Plant, Stray, Truth
 from tests.hil.recordings import short_route
 
@@ -35,17 +35,21 @@ def served(stack, plant):
     return link, lambda periods: Truth(**link.tick(periods))
 
 
-def session_over(link, stack):
+def drive_over(link, stack, *sinks, on_cycle=None):
     incident = Incident(Kind.WITHDRAW, end=END, duration=45)
     scenario = replace(load_scenario(), route=short_route(), link=link, incidents=(incident,))
     journey = Journey(scenario, Signalling(overlap=100, timeout=4), None, 0.0)
 
-    def connect(period):
+    def host(train, route, stray, period, realtime):
         plant = Plant(scenario.train, scenario.route, Stray(), period)
-        return served(stack, plant) if link == "zmq" else (DirectLink(plant), plant.advance)
+        return nullcontext(
+            served(stack, plant) if link == "zmq" else (DirectLink(plant), plant.advance)
+        )
 
-    session = Session(journey.scenario, connect, journey)
-    return session, journey
+    with connect(journey.scenario, host=host) as connection:
+        journey.issue = connection.issue
+        assert journey.issue is not None
+        prepare(journey.scenario).drive(connection, sinks, on_cycle=on_cycle, lineside=journey)
 
 
 def assert_held_then_finished(seen, end):
@@ -62,16 +66,13 @@ def assert_held_then_finished(seen, end):
 def test_a_train_is_held_and_goes_on(link, end):
     seen = []
     with ExitStack() as stack:
-        session, journey = session_over(link, stack)
-        stack.enter_context(session).run(on_cycle=lambda *cycle: seen.append(cycle))
-    assert journey.issue is not None
+        drive_over(link, stack, on_cycle=lambda c: seen.append((c.sensors, c.command, c.truth)))
     assert_held_then_finished(seen, end)
 
 
 def test_so_it_is_over_can_and_the_recording_replays_exactly(tmp_path):
     with ExitStack() as stack:
-        session, _ = session_over("can", stack)
-        session.run_watched(False, Outlets(tmp_path / "a.mcap"), as_json=True)
+        drive_over("can", stack, Recording(tmp_path / "a.mcap", False, print))
     recording = open_recording(tmp_path / "a.mcap")
     cycles = list(recording.cycles())
     assert_held_then_finished([(c.sensors, c.command, c.truth) for c in cycles], 150)

@@ -15,9 +15,7 @@ from plant import draw_stray
 LEG_KEYS = "stop_error_m run_time_s energy_kwh notch_changes max_jerk_mps3 max_overspeed_kmh"
 
 
-def test_the_default_run_passes_and_its_table_fits_80_columns(
-    plant_in_process, capsys, monkeypatch
-):
+def test_the_default_run_passes_and_its_table_fits_80_columns(capsys, monkeypatch):
     monkeypatch.setenv("COLUMNS", "80")
     assert main(["sim"]) == 0
     out = capsys.readouterr().out
@@ -39,7 +37,7 @@ def test_a_seed_gives_the_same_run_over_zeromq_as_in_process(ato_json):
     assert all(change["rule"] in change["reason"] for change in run["notch_log"])
 
 
-def test_a_fault_is_shown_the_run_fails_and_names_stay_text(plant_in_process, capsys, tmp_path):
+def test_a_fault_is_shown_the_run_fails_and_names_stay_text(capsys, tmp_path):
     (tmp_path / "r.csv").write_text(
         "position_m,stop,limit_kmh\n0,A,60\n900,[red]B[/] :smile:,\n", encoding="utf-8"
     )
@@ -47,7 +45,7 @@ def test_a_fault_is_shown_the_run_fails_and_names_stay_text(plant_in_process, ca
     assert main(["sim", str(tmp_path / "s.toml"), "--explain"]) == 1
     out = " ".join(capsys.readouterr().out.split())
     assert "Fault tachometer_dead at 20." in out and "km/h EB" in out
-    assert "FAILED: emergency_brakes is 1" in out
+    assert "Failed: emergency brakes: 1" in out
     assert "[red]B[/] :smile:" in out
 
 

@@ -29,7 +29,7 @@ def test_the_peaks_cross_zeromq_and_a_wire_and_are_recorded(ato_json):
     assert leg["tension_coupler"] == 1
 
 
-def test_the_table_and_the_campaign_give_the_same_peak(plant_in_process, capsys):
+def test_the_table_and_the_campaign_give_the_same_peak(capsys):
     main(["campaign", *LOCO, "--stops", "1", "--jobs", "1", "--json"])
     figures = json.loads(capsys.readouterr().out)["entries"][0]["figures"]
     main(["sim", *LOCO])
@@ -37,6 +37,6 @@ def test_the_table_and_the_campaign_give_the_same_peak(plant_in_process, capsys)
     assert all(f" {figures[key]['max']:.1f} " in table for key in KEYS[::2])
 
 
-def test_a_rigid_train_has_none(plant_in_process, ato_json):
+def test_a_rigid_train_has_none(ato_json):
     _, run = ato_json("sim", "--route", "line.toml")
     assert [run["legs"][0][key] for key in KEYS] == [None] * 4

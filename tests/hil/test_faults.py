@@ -10,14 +10,12 @@ import pytest
 import ato
 from ato.signals import Fault
 from hil.cli import main
-from hil.scenario.criteria import Criteria
 from hil.loop.scoring.verdict import judge
+from hil.scenario.criteria import Criteria
 from hil.scenario.file import load_scenario
-from hil.simulation.hosting import DirectLink
-from hil.simulate import Outcome
-from hil.simulate import simulate_scenario
-from hil.simulation.plant_process import PlantProcess
-from hil.simulation.session import Session
+from hil.simulate import Outcome, simulate_scenario
+from hil.simulation.hosting import plant_process
+from hil.simulation.run import connect, prepare, simulate
 from plant import Plant, Stray
 from plant.faults import Failure, Onset, make_plant, with_faults
 
@@ -93,21 +91,14 @@ def test_a_fault_waits_for_its_time_and_its_place_and_ends_when_due():
 
 def test_a_noisy_run_is_the_same_in_the_plants_process():
     scenario = load_scenario("noisy-tachometer", seed=3)
-    real = scenario.train, scenario.route, scenario.stray.draw(3)
-    with PlantProcess() as child, Session(scenario, lambda p: child.connect(*real, p)) as session:
-        assert session.run().legs == simulate_scenario(scenario).legs
+    with connect(scenario, host=plant_process) as connection:
+        assert prepare(scenario).drive(connection).result.legs == simulate_scenario(scenario).legs
 
 
 @pytest.mark.parametrize("link", ["serial", "can"])
 def test_a_fault_strikes_through_the_notch_unit(write, link):
     scenario = load_scenario(write('[[faults]]\nkind = "dead_tachometer"\nat_m = 30'), link=link)
-
-    def connect(period):
-        plant = make_plant(TRAIN, ROUTE, scenario.stray.draw(0), period)
-        return DirectLink(plant), plant.advance
-
-    with Session(scenario, connect) as session:
-        first = session.run().faults[0]
+    first = simulate(scenario).result.faults[0]
     assert first.fault is Fault.TACHOMETER_DEAD
     assert 30 < first.position < 35
 

@@ -5,6 +5,7 @@ import socket
 import sys
 import time
 from contextlib import closing
+from dataclasses import replace
 
 import pytest
 
@@ -13,14 +14,13 @@ from ato.errors import LinkError
 from ato.files import presets
 from benchmarks.link_trials import Run, interrupted, plant_killed, serving
 from firmware_bridge.channels.can import CanChannel
-from firmware_bridge.channels.faults import LinkFaults
 from firmware_bridge.channels.serial import SerialChannel, SerialPort
 from firmware_bridge.protocol.link import ProtocolLink
 from firmware_bridge.zeromq.link import ZmqLink
 from hil.loop.arming import arm
 from hil.scenario.file import load_scenario
-from hil.simulate import plant_here
 from hil.simulation.emulation import emulate, unit_step
+from hil.simulation.hosting import plant_here
 
 CHAPTER = load_scenario("chapter")
 WIRES = ["serial", "can"]
@@ -43,7 +43,7 @@ def test_a_poor_link_costs_neither_the_stop_nor_a_marker(link, faults, counted):
     run = Run(CHAPTER, link, **faults).drive()
     assert run.result.outcome == "finished" and abs(run.result.legs[0].stop_error) < 0.3
     assert run.passed and run.received == run.passed
-    counts = run.session.link_json()
+    counts = run.summary["link"]
     assert counts["controller"][counted] and counts["unit"][counted]
 
 
@@ -55,13 +55,13 @@ def test_an_interruption_brakes_the_train_for_good(link, how, at):
 
 
 def test_a_tick_reports_the_worst_jerk_of_its_steps():
-    plant, advance = plant_here(CHAPTER, unit_step(0.1))
+    plant, advance = plant_here(CHAPTER.train, CHAPTER.route, CHAPTER.stray.draw(0), unit_step(0.1))
     jerks = iter([0.2, 0.9, 0.1])
 
     def jolted(periods):
         return advance(periods)._replace(jerk=next(jerks))
 
-    with emulate("can", plant, jolted, CHAPTER.train, CHAPTER.route, 0.1, LinkFaults()) as unit:
+    with emulate(replace(CHAPTER, link="can"), (plant, jolted)) as unit:
         assert unit.tick(1).jerk == 0.9
 
 
@@ -75,7 +75,7 @@ def test_a_scenario_with_faults_runs_the_same_in_any_process(ato_json, tmp_path)
     path.write_text('route = "chapter"\nlink = "serial"\n[link_faults]\nloss_percent = 5\n')
     status, run = ato_json("sim", path, "--fault", "noise=2%")
     again = Run(load_scenario(str(path)), "serial", loss_percent=5, noise_percent=2).drive()
-    assert status == 0 and run["link"] == again.session.link_json()
+    assert status == 0 and run["link"] == again.summary["link"]
     assert run["legs"][0]["stop_error_m"] == again.result.legs[0].stop_error
 
 

@@ -18,7 +18,7 @@ from tests.hil.rig.mock import MockRig, write_rig
 
 
 @pytest.fixture
-def ato(tmp_path, monkeypatch, plant_in_process, ato_json):
+def ato(tmp_path, monkeypatch, ato_json):
     """Runs a command in a folder with a short line."""
     monkeypatch.chdir(tmp_path)
     write_rig(tmp_path, max_power_notch=5)
@@ -83,9 +83,9 @@ def test_a_watched_run_is_in_real_time_and_a_signal_closes_its_recording(ato, mo
     number, feed = getattr(signal, name), Feed.__call__
     before = signal.signal(number, signal.default_int_handler)  # The suite may be under nohup.
 
-    def stop_soon(self, sensors, command, truth):
-        feed(self, sensors, command, truth)
-        if truth.t > 0.3:
+    def stop_soon(self, cycle):
+        feed(self, cycle)
+        if cycle.t > 0.3:
             signal.raise_signal(number)
 
     monkeypatch.setattr(Feed, "__call__", stop_soon)

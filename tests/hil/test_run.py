@@ -8,15 +8,16 @@ import pytest
 import ato
 from ato.route import Gradient, Limit, Route, Stop
 from ato.signals import Command, Estimate, Fault, Reason, State
+from hil.loop.connection import Connection
 from hil.loop.drive import drive
 from hil.loop.scoring.limits import LimitsInForce
 from hil.loop.scoring.scorer import Scorer
+from hil.loop.scoring.verdict import judge
 from hil.loop.timing.keeper import RateKeeper
 from hil.scenario.criteria import Criteria
-from hil.loop.scoring.verdict import judge
+from hil.scenario.model import Scenario
+from hil.simulate import Outcome, simulate
 from hil.simulation.hosting import DirectLink
-from hil.simulate import Outcome
-from hil.simulate import simulate
 from plant import Plant, Stray
 
 TRAIN = ato.load_train("metro-190t")
@@ -166,13 +167,14 @@ class Clock:
 def test_against_a_clock_the_plant_keeps_time_even_through_a_stall(stall, missed):
     clock, plant = Clock(), Plant(TRAIN, ONE_LEG, Stray())
 
-    def watch(sensors, command, truth):
-        assert truth.t == pytest.approx(clock.t)
-        clock.t += stall if sensors.t == 5.0 else 0.01
+    def watch(cycle):
+        assert cycle.truth.t == pytest.approx(clock.t)
+        clock.t += stall if cycle.sensors.t == 5.0 else 0.01
 
     keeper = RateKeeper(0.1, clock)
     script = Script(*leg(), END)
-    result = drive(TRAIN, ONE_LEG, script, DirectLink(plant), plant.advance, keeper, watch)
+    scenario = Scenario(name="", train=TRAIN, route=ONE_LEG)
+    result = drive(scenario, script, Connection(DirectLink(plant), plant.advance, keeper), [watch])
     assert result.timing.missed_deadlines == missed
     assert (result.legs == run(*leg(), END)[0].legs) == (missed == 0)
 

@@ -20,7 +20,7 @@ SOLVE = InlineSolver.result
 
 
 @pytest.fixture
-def sim(tmp_path, monkeypatch, plant_in_process, ato_json):
+def sim(tmp_path, monkeypatch, ato_json):
     monkeypatch.chdir(tmp_path)
     write_rig(tmp_path, legs=2)
     Path("times.csv").write_text(TIMES)
@@ -90,7 +90,8 @@ def test_the_worker_gives_the_inline_plans_and_a_late_answer_replays_exactly(sim
     class Keeper:
         """Waits for the worker in place of the wall clock, and ends it on the second leg."""
 
-        on_wall_clock, missed, lateness = False, 0, SimpleNamespace(percentile=lambda _: 0.0)
+        on_wall_clock, missed, elapsed, last_lateness = True, 0, 0.0, 0.0
+        lateness = SimpleNamespace(percentile=lambda _: 0.0)
 
         def start(self):
             self.cycles, self.solver = 0, solvers[0]
@@ -98,13 +99,13 @@ def test_the_worker_gives_the_inline_plans_and_a_late_answer_replays_exactly(sim
         def wait(self):
             self.cycles += 1
             if self.cycles == 590:
-                os.kill(self.solver.pid, signal.SIGTERM)
+                os.kill(self.solver.child.pid, signal.SIGTERM)
             while self.cycles < 590 and late(self.solver):
                 time.sleep(0.001)
             return 1
 
     with monkeypatch.context() as patch:
-        patch.setattr("hil.simulation.session.RateKeeper", lambda period: Keeper())
+        patch.setattr("hil.simulation.run.RateKeeper", lambda period: Keeper())
         _, run = sim("", "--realtime", "--record=r.mcap")
     monkeypatch.setattr(InlineSolver, "result", SOLVE)
     assert run["legs"][0] == inline["legs"][0]

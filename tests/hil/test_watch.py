@@ -14,7 +14,8 @@ import pytest
 from ato.signals import Fault, Sensors, State, notch_label
 from hil.cli import main
 from hil.display.cab.page import LivePage
-from hil.loop.drive import Lap
+from hil.loop.connection import Connection
+from hil.run.assembly import describe
 from hil.scenario.file import load_scenario
 from tests.browser import chromium, open_page  # noqa: F401
 from tests.hil.pages.signalled import DUE, signalled_run
@@ -30,14 +31,8 @@ def run():
 
 
 def feeder(page, scenario, counts=dict):
-    lap = Lap()
-    watcher = page.begin(scenario, "serial", counts, lap)
-
-    def feed(cycle):
-        lap.index, lap.t = cycle.index, cycle.t
-        watcher(cycle.sensors, cycle.command, cycle.truth)
-
-    return feed
+    connection = Connection(None, None, name="serial", counts=counts)
+    return page.begin(describe(scenario, connection), connection)
 
 
 def follow_an_authority(live, page, scenario):
@@ -134,7 +129,7 @@ def test_a_frozen_or_dead_server_does_not_hold_the_loop(run, capsys):
     with LivePage() as live:
         feed = feeder(live, scenario)
         for start, number in ((0, signal.SIGSTOP), (2000, signal.SIGKILL)):
-            os.kill(live.pid, number)
+            os.kill(live.child.pid, number)
             for i in range(start, start + 2000):  # Far more than the system will queue.
                 feed(replace(cycles[100], index=i, t=i))
         live._child.wait()

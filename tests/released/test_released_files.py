@@ -49,7 +49,7 @@ def test_a_golden_run_replays_exactly(name, ato_json):
 
 
 @pytest.mark.parametrize("name", GOLDEN)
-def test_a_golden_scenario_runs_as_it_did(name, ato_json, plant_in_process):
+def test_a_golden_scenario_runs_as_it_did(name, ato_json):
     old = open_recording(f"golden/{name}.mcap").summary
     _, new = ato_json("sim", f"golden/{name}.toml")
     assert has_keys(new, old)
@@ -72,12 +72,12 @@ def test_a_train_or_route_reads_as_it_did(name):
         "--route route.toml --controller simple_driver.py:SimpleDriver",
     ],
 )
-def test_a_file_still_drives(arguments, ato_json, plant_in_process):
+def test_a_file_still_drives(arguments, ato_json):
     status, run = ato_json("sim", *arguments.split())
     assert (status, run["outcome"]) == (0, "finished")
 
 
-def test_a_handle_script_still_drives(ato_json, plant_in_process):
+def test_a_handle_script_still_drives(ato_json):
     arguments = "--route route.toml --mode stop-only --handle handle.csv --explain"
     _, run = ato_json("sim", *arguments.split())
     assert {4, 0, -4} <= {change["notch"] for change in run["notch_log"]}

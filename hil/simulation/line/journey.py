@@ -161,17 +161,8 @@ class Journey:
         return f"train {ahead.number} stands for good at {ahead.front[-1]:.0f} m"
 
     def finish(self, result: RunResult, checks: list[Check]) -> list[Check]:
-        passage = self.passage = self._passage(result)
-        return [
-            *(
-                check._replace(measured=max((check.measured or 0) - passage.alarms, 0))
-                if check.name == "emergency_brakes"
-                else check
-                for check in checks
-            ),
-            Check("authority_ends_passed", passage.ends_passed, 0),
-            Check("train_overlaps", passage.collisions, 0),
-        ]
+        self.passage = self._passage(result)
+        return line_checks(self.passage, checks)
 
     def _passage(self, result: RunResult) -> Passage:
         t, front, speed, reported, uncertainty, end, notch, held, leg = np.array(self._rows).T
@@ -208,6 +199,20 @@ class Journey:
             alarms=self._alarm.count,
             blocked=self._blocked,
         )
+
+
+def line_checks(passage: Passage, checks: list[Check]) -> list[Check]:
+    """A clear line's, less the hard brakes that the scenario asked for, and with two more."""
+    return [
+        *(
+            check._replace(measured=max((check.measured or 0) - passage.alarms, 0))
+            if check.name == "emergency_brakes"
+            else check
+            for check in checks
+        ),
+        Check("authority_ends_passed", passage.ends_passed, 0),
+        Check("train_overlaps", passage.collisions, 0),
+    ]
 
 
 def _duty(scenario: Scenario, incidents: list[Incident], entered: float, late: float) -> Duty:

@@ -9,6 +9,7 @@ from hil.run.sinks import Sink
 from hil.run.summary import Json
 from hil.scenario.model import Controller, Scenario
 from hil.scenario.signalling import Signalling
+from hil.simulation.hosting import Host, in_process
 from hil.simulation.line.journey import Journey, LineBlockedError
 from hil.simulation.line.passage import Passage
 from hil.simulation.line.summary import TrainRun, summarise_line
@@ -50,10 +51,10 @@ def run_line(
     scenario: Scenario,
     sinks: Callable[[int], Sequence[Sink]] = lambda _: (),
     realtime: bool = False,
-    own_process: bool = False,
+    host: Host = in_process,
     warn: Callable[[str], None] = lambda _: None,
 ) -> Line:
-    """`sinks` is given each train's number. `realtime` and `own_process` are for the last."""
+    """`sinks` is given each train's number. `realtime` and `host` are for the last."""
     signalling, shut_out = scenario.signalling, None
     assert signalling
     perfect = replace(signalling, loss=0.0, radio_jitter=0.0)
@@ -72,7 +73,9 @@ def run_line(
         differs = runs or own.incidents or perfect != signalling or (realtime and last)
         alone = run_train(replace(own, incidents=()), perfect, None, due) if differs else None
         run = prepare(journey.scenario)
-        with connect(journey.scenario, realtime and last, own_process and last) as connection:
+        with connect(
+            journey.scenario, realtime and last, host if last else in_process
+        ) as connection:
             journey.issue = connection.issue
             summary = run.drive(connection, sinks(number), lineside=journey, warn=warn).summary
         runs.append(TrainRun(journey.passage, alone or journey.passage, summary))

@@ -36,8 +36,8 @@ class Request:
         starts = {"--from-stop": self.from_stop, "--from-position": self.from_position}
         ends = {"--to-stop": self.to_stop, "--end-speed": self.end_speed_kmh or None}
         rest = times | starts | ends | {"--start-speed": self.start_speed_kmh or None}
-        with_timetable: list[Any] = [{"--timetable": self.timetable, flag: rest[flag]} for flag in rest]
-        for pair in (times, starts, *with_timetable):
+        timed: list[Any] = [{"--timetable": self.timetable, flag: rest[flag]} for flag in rest]
+        for pair in (times, starts, *timed):
             if None not in pair.values():
                 raise InputError(f"Give {' or '.join(pair)}, not both.")
 

@@ -6,8 +6,7 @@ import ato
 from benchmarks import tune_pid
 from benchmarks.envelope import SENSORS, Case, run, summarise
 from benchmarks.lines import random_line
-from hil.simulate import Outcome
-from hil.simulate import simulate
+from hil.simulate import Outcome, simulate
 from plant import Stray
 
 

@@ -48,7 +48,7 @@ def campaign(tmp_path, monkeypatch, capsys):
     return campaign
 
 
-def test_the_worst_case_reruns_exactly_with_its_faults(campaign, plant_in_process, capsys):
+def test_the_worst_case_reruns_exactly_with_its_faults(campaign, capsys):
     Path("my run.toml").write_text(
         'route = "line.toml"\nrail = "wet"\n'
         '[[faults]]\nkind = "brake_lost"\npercent = 10\nat_s = 5\n'

@@ -139,7 +139,7 @@ def test_the_headway_is_free_and_the_one_below_is_not(found, fleet, system):
         assert f"the line as far as {neck['to_m']:.0f} m" in neck["explanation"]
 
 
-def test_the_printed_command_runs_those_trains(found, ato_json, plant_in_process):
+def test_the_printed_command_runs_those_trains(found, ato_json):
     status, run = ato_json(*shlex.split(found["simulated"]["fixed"]["command"])[1:])
     assert status == 0
     assert [train["first_hindered"] for train in run["trains"]] == [None, None]

@@ -9,15 +9,13 @@ import pytest
 from ato.route import Limit, Route, Stop, default_markers
 from ato.signals import Fault
 from hil.loop.result import Outcome
+from hil.loop.scoring.verdict import judge
 from hil.scenario.criteria import Criteria
 from hil.scenario.file import load_scenario
 from hil.scenario.incidents import Incident, Kind
 from hil.scenario.signalling import Signalling
-from hil.simulation.line.journey import LineBlockedError
-from hil.simulation.line.run import nth_train
-from hil.simulation.line.run import run_line
-from hil.simulation.line.run import run_train
-from hil.simulation.line.summary import judged
+from hil.simulation.line.journey import LineBlockedError, line_checks
+from hil.simulation.line.run import nth_train, run_line, run_train
 
 STOPS = (Stop("A", 0.0), Stop("B", 600.0, 10.0))
 ROUTE = Route(name="short", stops=STOPS, limits=(Limit(0, 17.0),), markers=default_markers(STOPS))
@@ -30,7 +28,11 @@ def having(*incidents):
 
 
 def failed(passage):
-    return {check["name"] for check in judged(BASE, passage)["checks"] if not check["passed"]}
+    return {
+        check.name
+        for check in line_checks(passage, judge(BASE.criteria, ROUTE, passage.result))
+        if not check.passed
+    }
 
 
 @pytest.fixture(scope="module")
@@ -42,7 +44,7 @@ def stranded():
 def test_a_long_hold_is_no_time_out_and_no_bad_stop(system):
     scenario = having(Incident(Kind.HOLD, 1, stop=1, duration=500 if system == "fixed" else 60))
     poor = replace(MOVING, system=system, radio_jitter=2, loss=0.3)
-    leader, follower = run_line(scenario, poor, 2, 5.0)
+    leader, follower = run_line(replace(scenario, signalling=poor, trains=2, headway=5.0)).passages
     assert (leader.seed, follower.seed, leader.hindered) == (0, 1, None)
     assert leader.leaves == pytest.approx(leader.arrivals[1] + 10 + scenario.incidents[0].duration)
     assert follower.hindered == (5.0, 0.0, None)
@@ -92,7 +94,11 @@ def test_a_slow_train_brakes_hard_and_goes_on():
 def test_the_age_is_true_through_a_cut_and_the_train_goes_on_after_it():
     ages, cut = [], Incident(Kind.RADIO_CUT, time=5, duration=40)
     train = run_train(
-        having(cut), MOVING, None, 0.0, on_cycle=lambda s, *_: ages.append(s.authority_age)
+        having(cut),
+        MOVING,
+        None,
+        0.0,
+        on_cycle=lambda cycle: ages.append(cycle.sensors.authority_age),
     )
     # The last to come before the cut was sent at 4 s, and the first after it at 45 s.
     assert (min(ages), max(ages)) == (pytest.approx(0.5), pytest.approx(45.4 - 4))

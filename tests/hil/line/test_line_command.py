@@ -4,12 +4,10 @@ import re
 
 import pytest
 
-from ato.errors import InputError
 from hil.cli import main
 from hil.display.terminal.line import set_up
 from hil.scenario.file import load_scenario
 from hil.scenario.tables.signalling import LineFlags
-from hil.simulation.fleet import Fleet
 from tests.browser import chromium, open_page  # noqa: F401
 
 NAME = "</script><b>B"
@@ -37,16 +35,8 @@ def scenario(tmp_path):
     return write
 
 
-@pytest.fixture
-def fleets(monkeypatch):
-    """Those that have run. They give a report with no recorder to start."""
-    seen, run_fleet = [], Fleet.run
-    monkeypatch.setattr(Fleet, "run", lambda self, to: seen.append(self) or run_fleet(self, to))
-    return seen
-
-
-def test_a_delay_spreads(plant_in_process, scenario, ato_json, tmp_path, fleets, open_page):  # noqa: F811
-    status, run = ato_json("sim", scenario(HELD))
+def test_a_delay_spreads(scenario, ato_json, tmp_path, open_page):  # noqa: F811
+    status, run = ato_json("sim", scenario(HELD), "--report", tmp_path / "line.html")
     assert (status, run["emergency_brakes"], run["signalling"]["system"]) == (0, 0, "moving")
     assert [leg["train_number"] for leg in run["legs"]] == [1, 2]
     assert run["timing"]["cycles"] == pytest.approx(run["simulated_s"] / 0.2, abs=3)
@@ -57,12 +47,9 @@ def test_a_delay_spreads(plant_in_process, scenario, ato_json, tmp_path, fleets,
     assert run["least_gap_m"] == second["least_gap_m"] > 0
     assert {"authority_ends_passed", "train_overlaps"} <= {c["name"] for c in run["checks"]}
 
-    fleets[0].write_report(tmp_path / "line.html", False)
     page = (tmp_path / "line.html").read_text(encoding="utf-8")
     assert "Train 1 is held at A for 30 s." in page
     assert NAME not in page and "&lt;/script&gt;&lt;b&gt;B" in page
-    with pytest.raises(InputError, match="exists"):
-        fleets[0].write_report(tmp_path / "line.html", False)
 
     visit = open_page(tmp_path / "line.html", 380, 3000)
     for chart in ("diagram", "delays"):
@@ -72,7 +59,7 @@ def test_a_delay_spreads(plant_in_process, scenario, ato_json, tmp_path, fleets,
     assert (visit.errors, visit.requests) == ([], [])
 
 
-def test_moving_block_says_where_its_overlaps_are(plant_in_process, ato_json, tmp_path):
+def test_moving_block_says_where_its_overlaps_are(ato_json, tmp_path):
     (tmp_path / "r.csv").write_text("position_m,stop,limit_kmh\n0,A,60\n150,B,\n300,C,\n")
     _, run = ato_json("sim", "--route", tmp_path / "r.csv", "--overlap", 90, "--period", 0.2)
     assert run["signalling"]["overlaps_m"] == [90, None, 90]
@@ -80,13 +67,25 @@ def test_moving_block_says_where_its_overlaps_are(plant_in_process, ato_json, tm
     assert [stop["delay_s"] for stop in run["trains"][0]["stops"]] == [0, 0, 0]
 
 
-def test_a_blocked_line_fails_with_its_cause(plant_in_process, scenario, capsys, fleets, tmp_path):
+def test_a_blocked_line_fails_with_its_cause(scenario, capsys, tmp_path):
     file = scenario('period_s = 0.2\n[[incidents]]\nkind = "brake"\ntrain = 1\nat_m = 30')
-    assert main(["sim", file, "--trains", "3", "--signalling", "fixed"]) == 1
+    assert (
+        main(
+            [
+                "sim",
+                file,
+                "--trains",
+                "3",
+                "--signalling",
+                "fixed",
+                f"--report={tmp_path}/line.html",
+            ]
+        )
+        == 1
+    )
     out = " ".join(capsys.readouterr().out.split())
     assert "blocked for good. Train 2 cannot enter the line: train 1 stands for good" in out
-    assert "FAILED: unfinished_legs is 3;" in out
-    fleets[0].write_report(tmp_path / "line.html", False)
+    assert "Failed: unfinished legs: 3," in out
     page = (tmp_path / "line.html").read_text(encoding="utf-8")
     assert ">Line blocked<" in page and "unknown, against a limit of 0.3 m." in page
 
@@ -123,12 +122,12 @@ def test_the_presets_load(name):
         ('[[incidents]]\nkind = "radio_cut"\nat_m = 500', "", "outside the run"),
     ],
 )
-def test_bad_input_is_named(plant_in_process, scenario, ato_json, text, flags, message):
+def test_bad_input_is_named(scenario, ato_json, text, flags, message):
     status, out = ato_json("sim", scenario(text), *flags.split())
     assert status == 2 and re.search(message, out["error"]["message"])
 
 
-def test_no_trains_recording_is_overwritten(plant_in_process, scenario, ato_json, tmp_path):
+def test_no_trains_recording_is_overwritten(scenario, ato_json, tmp_path):
     (tmp_path / "run-2.mcap").write_text("kept")
     status, out = ato_json("sim", scenario(HELD), "--record", tmp_path / "run.mcap")
     assert status == 2 and "run-2.mcap exists" in out["error"]["message"]

@@ -4,9 +4,10 @@ from itertools import pairwise
 
 import pytest
 
+import hil
 from ato.signals import Fault, TemporaryLimit
 from hil.cli import main
-from hil.display.pages.run import charts, write_report
+from hil.display.pages.run import charts
 from hil.loop.cycle import CycleTiming
 from hil.studies.analysis import digest
 from plant import Stray
@@ -90,7 +91,7 @@ def test_an_overlay_in_the_browser(run, tmp_path, open_page):  # noqa: F811
         for c in cycles[: len(cycles) * 3 // 4]
     ]
     paths = [write(tmp_path / "a.mcap", header, cycles), write(tmp_path / "b.mcap", header, cut)]
-    write_report(paths, tmp_path / "page.html")
+    hil.report(*paths, out=tmp_path / "page.html")
     visit = open_page(tmp_path / "page.html")
     page = visit.page
     assert page.title() == f"{NASTY}: run report"
@@ -115,7 +116,7 @@ def test_an_overlay_in_the_browser(run, tmp_path, open_page):  # noqa: F811
 
 
 def test_an_authority_in_the_browser(tmp_path, open_page):  # noqa: F811
-    write_report([write(tmp_path / "a.mcap", *signalled_run())], tmp_path / "page.html")
+    hil.report(write(tmp_path / "a.mcap", *signalled_run()), out=tmp_path / "page.html")
     visit = open_page(tmp_path / "page.html", 380, 2000)
     visit.page.wait_for_selector("#authority-chart-0.drawn")
     assert "held it at a stand" in visit.page.text_content("#authority table")

@@ -4,8 +4,8 @@ from dataclasses import fields, replace
 
 import ato
 from ato.signals import Marker, Sensors, TemporaryLimit
-from hil.recording import replay as compare
 from hil.loop.cycle import Cycle
+from hil.recording import replay as compare
 from hil.recording.reader import open_recording
 from tests.hil.recordings import write
 

@@ -13,9 +13,8 @@ from hypothesis import strategies as st
 from mcap.reader import make_reader
 
 from ato import Fault, InputError, Marker, Sensors, State
+from hil.loop.cycle import CycleTiming, RawFrame
 from hil.recording.codec import from_json, to_json
-from hil.loop.cycle import CycleTiming
-from hil.loop.cycle import RawFrame
 from hil.recording.odd import Opaque
 from hil.recording.reader import open_recording
 from hil.recording.writer import RecordingWriter

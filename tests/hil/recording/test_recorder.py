@@ -52,10 +52,10 @@ def test_real_time_drops_cycles_rather_than_wait_and_says_so(run, tmp_path, monk
     header, cycles = run
     said = []
     with Recorder(tmp_path / "a.mcap", header, realtime=True, on_problem=said.append) as recorder:
-        os.kill(recorder.pid, signal.SIGSTOP)
+        os.kill(recorder.child.pid, signal.SIGSTOP)
         for cycle in cycles:
             recorder.write(cycle)
-        os.kill(recorder.pid, signal.SIGCONT)
+        os.kill(recorder.child.pid, signal.SIGCONT)
     kept = len(list(open_recording(recorder.path).cycles()))
     assert 50 <= kept == len(cycles) - recorder.dropped < len(cycles)
     assert len(said) == 1 and f"{recorder.dropped} cycles were not recorded" in said[0]
@@ -68,7 +68,7 @@ def test_a_killed_recorder_loses_at_most_the_last_second(run, tmp_path):
         for cycle in cycles[:100]:
             recorder.write(cycle)
         time.sleep(1)
-        os.kill(recorder.pid, signal.SIGKILL)
+        os.kill(recorder.child.pid, signal.SIGKILL)
         until(lambda: recorder.problems)
         for cycle in cycles[100:]:
             recorder.write(cycle)
@@ -105,7 +105,7 @@ def test_a_disk_that_fills_is_reported_once_and_the_loop_goes_on(run, tmp_path):
 
     header, cycles = run
     with Recorder(tmp_path / "a.mcap", header, realtime=False, on_problem=print) as recorder:
-        resource.prlimit(recorder.pid, resource.RLIMIT_FSIZE, (60_000, 60_000))
+        resource.prlimit(recorder.child.pid, resource.RLIMIT_FSIZE, (60_000, 60_000))
         for cycle in cycles * 2:
             recorder.write(cycle)
     (problem,) = recorder.problems

@@ -1,7 +1,6 @@
 """A rig on an injected clock: the emulated unit behind a wire in memory, with faults to order."""
 
 from collections import deque
-from contextlib import ExitStack
 
 from firmware_bridge.protocol import messages
 from firmware_bridge.protocol.messages import Demand, Status
@@ -9,7 +8,7 @@ from firmware_bridge.unit.emulator import EmulatedUnit
 from hil.rig.check.sequence import RigCheck
 from hil.rig.file import load_rig
 from hil.rig.links import open_links
-from hil.rig.run import RigRun
+from hil.rig.run import connect, prepare
 from hil.simulation.hosting import DirectLink
 from plant import Plant, Stray
 
@@ -126,20 +125,24 @@ class MockRig:
             self.checker.run(links, self)
         return {(f.stage, f.name): f for f in self.checker.findings}
 
-    def run(self, confirm=lambda: True, operator=lambda waiting: waiting, watch=None, wrap=None):
-        ready = RigRun(self.rig)
+    def run(
+        self,
+        confirm=lambda: True,
+        operator=lambda waiting: waiting,
+        watch=None,
+        wrap=None,
+        sinks=(),
+    ):
+        run = prepare(self.rig)
         if wrap:
-            ready.controller = wrap(ready.controller)
+            run.controller = wrap(run.controller)
         plant = None if self._real else (DirectLink(self.plant), self.plant.advance)
-        watchers = [lambda *cycle: self.cycles.append(cycle), watch]
-        with ExitStack() as stack:
-            links = stack.enter_context(self.links())
-            return ready.run(
-                links,
-                self,
-                plant,
-                confirm=confirm,
-                operator=operator,
-                watchers=watchers,
-                as_json=True,
-            )
+
+        def on_cycle(cycle):
+            self.cycles.append((cycle.sensors, cycle.command, cycle.truth))
+            if watch:
+                watch(*self.cycles[-1])
+
+        with self.links() as links:
+            connection = connect(self.rig, links, self, plant, confirm, operator)
+            return run.drive(connection, sinks, on_cycle=on_cycle).summary

@@ -6,8 +6,9 @@ from xml.etree import ElementTree
 
 import pytest
 
-from hil.display.terminal import rig_check
+from hil.display.junit import junit
 from hil.rig.check.diagnosis import diagnose
+from hil.rig.check.summary import summarise
 from tests.hil.rig.mock import MockRig, write_rig
 
 
@@ -156,8 +157,8 @@ def test_movement_aborts_with_the_brake_on(isolated):
 def test_the_junit_file_has_every_check_and_says_what_was_checked(isolated):
     mock = MockRig(isolated, wiring=lambda p, b: (p, b & ~8))
     found = mock.check()
-    summary = rig_check.summarise(mock.rig, mock.checker, datetime(2025, 1, 2, tzinfo=UTC), 1.0)
-    (suite,) = ElementTree.fromstring(rig_check.junit(summary))
+    summary = summarise(mock.rig, mock.checker, datetime(2025, 1, 2, tzinfo=UTC), 1.0)
+    (suite,) = ElementTree.fromstring(junit(summary))
     assert len(suite.findall("testcase")) == int(suite.get("tests")) == len(found)
     assert len(suite.findall("*/failure")) == int(suite.get("failures")) == 3
     assert suite.get("timestamp").startswith("2025-01-02")

@@ -10,10 +10,10 @@ from pathlib import Path
 import pytest
 
 from hil.cli import main
+from hil.display.terminal.keyboard import Keyboard
+from hil.loop.child import Child
 from hil.recording.reader import open_recording
 from hil.rig.guard import Guard
-from hil.display.terminal.keyboard import Keyboard
-from hil.simulation.plant_process import PlantProcess
 from tests.hil.rig.mock import SERIAL, write_rig
 
 
@@ -28,11 +28,11 @@ def test_a_run_that_is_ended_brakes_and_leaves_no_child(
     emulated_rig, capsys, monkeypatch, victim, status
 ):
     children, killed_at, sent = [], [], []
-    connect, send = PlantProcess.connect, Guard.send
+    enter, send = Child.__enter__, Guard.send
 
-    def note_the_child(process, *arguments):
-        children.append(process.pid)
-        return connect(process, *arguments)
+    def note_the_child(child):
+        children.append(enter(child).pid)
+        return child
 
     def kill_under_power(guard, notch, emergency):
         send(guard, notch, emergency)
@@ -42,7 +42,7 @@ def test_a_run_that_is_ended_brakes_and_leaves_no_child(
             killed_at.append(time.monotonic())
             os.kill(os.getpid() if victim == "controller" else children[0], signal.SIGTERM)
 
-    monkeypatch.setattr(PlantProcess, "connect", note_the_child)
+    monkeypatch.setattr(Child, "__enter__", note_the_child)
     monkeypatch.setattr(Guard, "send", kill_under_power)
     assert main(["rig", "run", str(emulated_rig), "--yes"]) == status
     assert time.monotonic() - killed_at[0] < 5
@@ -102,12 +102,12 @@ def keys(monkeypatch):
 def test_only_a_yes_agrees_and_the_end_of_input_does_not(keys):
     keys.write(b"Yes\r\n\nno\n")
     keys.close()
-    keyboard = Keyboard(yes=False)
+    keyboard = Keyboard()
     assert [keyboard.agrees("?") for _ in range(4)] == [True, False, False, False]
 
 
-def test_a_departure_needs_a_key_after_the_prompt_even_with_yes(keys):
-    keyboard = Keyboard(yes=True)
+def test_a_departure_needs_a_key_after_the_prompt(keys):
+    keyboard = Keyboard()
     keys.write(b"\n")
     assert not keyboard.departs(False)
     time.sleep(0.3)

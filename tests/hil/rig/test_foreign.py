@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from hil.rig.check.sequence import RigCheck
-from hil.rig.run import RigRun
+from hil.rig.run import connect, prepare
 from tests.hil.mapping.mocks import Bench
 
 
@@ -55,6 +55,6 @@ def test_a_stuck_train_line_wire_is_named(force, check, cause):
 def test_two_merged_links_drive_a_line_and_leave_the_relays_braking():
     bench = Clocked("relay-board")
     rig = replace(bench.rig, file=bench.rig.file.model_copy(update={"traction_isolated": True}))
-    summary = RigRun(rig).run(bench.link, bench, confirm=lambda: True, operator=bool, as_json=True)
+    summary = prepare(rig).drive(connect(rig, bench.link, bench, None, lambda: True, bool)).summary
     assert summary["passed"] and bench.device.outputs() == (-9, True)
     assert bench.truth.position == pytest.approx(bench.route.stops[-1].position, abs=0.3)

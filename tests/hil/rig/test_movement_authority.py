@@ -12,8 +12,7 @@ from hil.recording.replay import replay
 from hil.rig.merge import Member, MergedLink
 from hil.rig.monitor import Monitor
 from hil.rig.own_link import OwnLink
-from hil.rig.run import RigRun
-from hil.run.outlets import Outlets
+from hil.run.sinks import Recording
 from tests.hil.rig.mock import MockRig, write_rig
 
 RADIO = """
@@ -86,16 +85,10 @@ def test_a_train_waits_for_its_first_authority_and_stops_when_the_radio_dies(tmp
     )
     mock.every_step = lambda: (5 < mock.t < 9 or mock.t > 25) and mock.unit.issue(None, 0.0)
     seen, path = [], tmp_path / "run.mcap"
-    with mock.links() as links:
-        summary = RigRun(mock.rig).run(
-            links,
-            mock,
-            confirm=lambda: True,
-            operator=bool,
-            watchers=[lambda _, command, __: seen.append((mock.t, mock.truth, command))],
-            outlets=Outlets(path),
-            as_json=True,
-        )
+    summary = mock.run(
+        watch=lambda _, command, __: seen.append((mock.t, mock.truth, command)),
+        sinks=[Recording(path, False, print)],
+    )
     assert {truth.position for t, truth, _ in seen if t < 5} == {0}
     assert 10.7 < min(t for t, _, c in seen if t > 6 and "authority_expired" in c.faults) < 11.2
     _, truth, command = [cycle for cycle in seen if cycle[0] < 25][-1]
