@@ -79,7 +79,7 @@ Mode = Annotated[Literal["automatic", "manual", "stop-only", "shadow"], BeforeVa
 
 def command(function: Callable[P, R]) -> Callable[P, R]:
     """Checks and converts the arguments by their annotations."""
-    config = ConfigDict(arbitrary_types_allowed=True, allow_inf_nan=False)
+    config = ConfigDict(arbitrary_types_allowed=True)
 
     @wraps(function)
     def checked(*arguments: P.args, **keywords: P.kwargs) -> R:

@@ -1,5 +1,6 @@
 """`hil.campaign`."""
 
+import math
 import time
 from contextlib import closing, suppress
 from typing import Annotated
@@ -43,8 +44,9 @@ def campaign(
     began, tolerances = time.perf_counter(), a.several(tolerance)
     if jobs and scheduler is not None:
         raise InputError("--jobs is for this computer's cores. Leave it out with --scheduler.")
-    if min(tolerances, default=1) <= 0:
-        raise InputError(f"--tolerance must be a distance above 0 m, not {min(tolerances):g}.")
+    for metres in tolerances:
+        if not 0 < metres < math.inf:
+            raise InputError(f"--tolerance must be a distance above 0 m, not {metres:g}.")
     check_outputs([report], overwrite, [state])
     if report and state and report.resolve() == state.resolve():
         raise InputError(f"{report}: the report and the state file each need a name.")

@@ -1,9 +1,6 @@
 """The commands that read a recording."""
 
 import math
-from typing import Annotated
-
-from pydantic import AllowInfNan
 
 from ato.errors import InputError
 from hil.commands import arguments as a
@@ -104,7 +101,7 @@ def replay(
     rules: a.Rules = None,
     coasting: float | None = None,
     from_: float | None = None,
-    to: Annotated[float, AllowInfNan()] | None = None,
+    to: float | None = None,
     rig: a.Named | None = None,
     raw: bool = False,
     yes: bool = False,

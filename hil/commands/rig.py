@@ -20,7 +20,7 @@ from hil.output import check_outputs, write_text
 from hil.rig import links as rig_links
 from hil.rig.file import SetUp, load_rig
 
-_Duration = Annotated[float, Field(gt=0)]
+_Duration = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 
 
 @a.command

@@ -2,14 +2,14 @@
 
 from typing import Annotated
 
-from pydantic import Field
+from pydantic import Field, FiniteFloat
 
 from hil.commands import arguments as a
 from hil.commands.result import Result
 from hil.display.observer import SILENT, Observer
 from hil.output import as_csv, check_outputs, write_text
 
-_NotNegative = Annotated[float, Field(ge=0)]
+_NotNegative = Annotated[FiniteFloat, Field(ge=0)]
 
 
 @a.command
@@ -60,7 +60,7 @@ def plan(
     route: a.Route = "riverside",
     from_stop: a.TextOrNumber | None = None,
     to_stop: a.TextOrNumber | None = None,
-    from_position: float | None = None,
+    from_position: FiniteFloat | None = None,
     time: a.TextOrNumber | None = None,
     supplement: _NotNegative | None = None,
     timetable: a.Timetable | None = None,

@@ -28,11 +28,8 @@ CRITERIA = {
 def failure(run: dict[str, Any], check: dict[str, Any]) -> str:
     """Why a check failed."""
     name, measured = check["name"], check["measured"]
-    if (
-        name == "unfinished_legs"
-        and run["outcome"] != "finished"
-        and len(run.get("trains", ())) < 2
-    ):
+    one_train = run.get("signalling", {}).get("trains", 1) == 1
+    if name == "unfinished_legs" and run["outcome"] != "finished" and one_train:
         known = run["true_state"]
         short = run["ended_short_m" if known else "estimated_ended_short_m"]
         did = "did not finish its stop at" if short < 0.5 else "did not reach"

@@ -100,7 +100,7 @@ def test_nothing_is_fresh_twice(wired, journey):
 
 def test_a_dead_plant_is_a_link_error(wired, journey):
     _, cycle, plant = wired
-    plant._child.kill()
-    plant._child.wait()
+    plant.kill()
+    plant.wait()
     with pytest.raises(LinkError, match="plant process"):
         cycle(-5)

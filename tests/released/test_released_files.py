@@ -114,3 +114,17 @@ def test_an_imported_log_opens_whole():
     recording = open_recording("imported.mcap")
     assert sum(1 for _ in recording.cycles()) == recording.summary["cycles"] == 58
     assert recording.warnings == []
+
+
+def test_a_campaigns_state_gives_its_results(ato_json):
+    old, kept = json.loads(Path("campaign.json").read_text()), Path("campaign-state.jsonl")
+    before = kept.read_bytes()
+    flags = ["campaign", "--train=train.toml", "--route=route.toml", "--state", kept]
+    status, new = ato_json(*flags, "--stops=4")
+    assert (status, new["resumed_runs"], has_keys(new, old)) == (0, 4, True)
+    for key in ("stops", "stop_error_sd_m", "stop_error_max_m", "simulated_s"):
+        assert holds(new[key], old[key]), key
+    assert holds(new["entries"][0]["worst"], old["entries"][0]["worst"])
+    for more in ("--stops=5", "--seed=1", "--controller=pid", "--route=route.csv"):
+        assert ato_json(*flags, "--stops=4", more)[0] == 2
+    assert kept.read_bytes() == before

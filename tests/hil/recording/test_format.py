@@ -17,7 +17,7 @@ from hil.loop.cycle import CycleTiming, RawFrame
 from hil.recording.codec import from_json, to_json
 from hil.recording.odd import Opaque
 from hil.recording.reader import open_recording
-from hil.recording.writer import RecordingWriter
+from hil.recording.writer import RecordingWriter, create
 from tests.hil.recordings import write
 
 
@@ -156,7 +156,7 @@ def test_the_notch_that_acted_is_the_read_back_in_shadow_mode(run, tmp_path):
 def test_a_file_is_overwritten_only_when_asked(run, tmp_path):
     (path := tmp_path / "a.mcap").write_text("precious")
     with pytest.raises(InputError, match="exists"):
-        RecordingWriter(path, run[0])
+        create(path, overwrite=False)
     assert path.read_text() == "precious"
-    RecordingWriter(path, run[0], overwrite=True).close()
+    RecordingWriter(path, run[0], create(path, overwrite=True)).close()
     assert open_recording(path).summary is None

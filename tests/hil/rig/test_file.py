@@ -12,7 +12,7 @@ from hil.rig.check.wires import wire_codes
 from hil.rig.file import load_rig
 from hil.rig.links import open_links
 from hil.rig.merge import Member, MergedLink
-from hil.scenario.handle import load_script
+from hil.scenario.handle import Script, load_script
 from tests.hil.rig.mock import SERIAL, End, write_rig
 
 ONE = SERIAL % "mock"
@@ -123,7 +123,7 @@ def test_a_users_class_needs_two_methods_and_its_errors_name_their_line(tmp_path
 
 def script(tmp_path, text):
     (path := tmp_path / "hand.csv").write_text(text, encoding="utf-8")
-    return load_script(path, ato.load_train("metro-190t"))
+    return Script(load_script(path, ato.load_train("metro-190t")).steps)
 
 
 def test_a_script_takes_its_rows_in_order_by_time_or_place(tmp_path):

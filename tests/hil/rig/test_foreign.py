@@ -6,7 +6,7 @@ import pytest
 
 from hil.rig.check.sequence import RigCheck
 from hil.rig.run import connect, prepare
-from tests.hil.mapping.mocks import Bench
+from tests.hil.rig.mapping.mocks import Bench
 
 
 class Clocked(Bench):

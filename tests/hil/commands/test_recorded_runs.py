@@ -55,7 +55,7 @@ def test_a_lockstep_run_replays_and_gets_its_report(ato):
 
 
 def test_a_report_that_cannot_be_written_is_refused_before_the_run(ato, monkeypatch):
-    old = (Path(__file__).parent / "recording" / "version1.mcap").read_bytes()
+    old = (Path(__file__).parents[1] / "recording" / "version1.mcap").read_bytes()
     Path("old.mcap").write_bytes(old)
     monkeypatch.setattr("os.access", lambda path, mode: Path(path).name != "locked")
     Path("locked").mkdir()
@@ -95,7 +95,7 @@ def test_a_watched_run_is_in_real_time_and_a_signal_closes_its_recording(ato, mo
         signal.signal(number, before)
     assert status == 128 + number
     cycles = replayed(ato, "r.mcap")
-    assert cycles[-1].t > 0.3
+    assert cycles[-1].t >= 0.3
     assert all(cycle.timing.lateness is not None for cycle in cycles[1:])
     recording = open_recording("r.mcap")
     assert (recording.summary, recording.warnings) == (None, [])
@@ -105,13 +105,13 @@ def test_a_watched_run_is_in_real_time_and_a_signal_closes_its_recording(ato, mo
     ("arguments", "cause"),
     [
         ("sim --record kept.mcap", "--overwrite"),
-        ("sim --report kept.html", "kept.mcap exists"),
+        ("sim --report kept.html", "kept.mcap: cannot write: the file exists"),
         ("rig run rig.toml --record kept.mcap", "--overwrite"),
-        ("sim --record x --report x", "each need a name"),
-        ("sim --record nowhere/x", "a folder that exists"),
+        ("sim --record x --report x", "two outputs have this name"),
+        ("sim --record nowhere/x", "its folder does not exist"),
         ("sim good.toml good.toml --record x", "--evidence"),
         ("sim good.toml --evidence kept.mcap", "needs a folder"),
-        ("sim good.toml good.toml --evidence .", "summary.json exists"),
+        ("sim good.toml good.toml --evidence .", "summary.json: cannot write: the file exists"),
         ("sim good.toml absent.toml", "absent.toml"),
         ("rig run rig.toml good.toml deaf.toml", "deaf.toml: a rig's link is real"),
     ],
@@ -161,7 +161,7 @@ def test_a_day_on_a_rig_rearms_replays_and_ends_at_an_emergency_brake(ato, monke
 
 
 def test_a_port_s_bytes_are_tapped():
-    tap, written = Tap(), []
+    tap, written = Tap(lambda: 0.0), []
     port = tap.on(SimpleNamespace(write=written.append, read=lambda timeout: b"OK"), "relays")
     port.write(b"R1")
     assert (written, port.read()) == ([b"R1"], b"OK")

@@ -7,7 +7,7 @@ from firmware_bridge.authority import UNKNOWN_AGE
 from firmware_bridge.protocol.authority import to_message
 from firmware_bridge.protocol.messages import pack
 from hil.rig.mapping.links import DbcMapping, TemplateMapping
-from tests.hil.mapping.test_mapping import ROUTE, Rigged
+from tests.hil.rig.mapping.test_mapping import ROUTE, Rigged
 
 RADIO = """encoding = "text"
 replies = ["MA {end:+d} {aspect} {ok}\\n", "AGE {age}\\n"]

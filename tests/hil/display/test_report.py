@@ -12,8 +12,8 @@ from hil.loop.cycle import CycleTiming
 from hil.studies.analysis import digest
 from plant import Stray
 from tests.browser import chromium, open_page  # noqa: F401
-from tests.hil.pages.long_run import repeated
-from tests.hil.pages.signalled import signalled_run
+from tests.hil.display.long_run import repeated
+from tests.hil.display.signalled import signalled_run
 from tests.hil.recordings import run_cycles, short_route, write
 
 NASTY = "</script><script>alert(1)</script><img src=x>$$a$$@x"

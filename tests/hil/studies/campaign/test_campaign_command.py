@@ -99,8 +99,26 @@ def test_a_state_file_extends_but_refuses_another_set_up(campaign):
     Path("line.toml").write_text(ROUTE.replace("250", "260"))
     assert "different route" in refusal()
     assert Path("kept").read_bytes() == kept
-    Path("kept").write_bytes(kept.replace(b'"format":1', b'"format":2'))
-    assert "format 2" in refusal()
+    Path("kept").write_bytes(kept.replace(b'"format":2', b'"format":3'))
+    assert "format 3" in refusal()
+
+
+def test_after_a_change_of_code_the_results_open_but_cannot_be_extended(campaign, monkeypatch):
+    flags = ("--jobs", 1, "--state", "kept")
+    _, before = campaign("--stops", 4, *flags)
+    header, *runs = Path("kept").read_text().splitlines(keepends=True)
+    older = json.loads(header) | {"program": "0" * 16}
+    del older["set_up"][0]["train"]["curve_resistance"]  # As if that key had come since.
+    Path("kept").write_text(kept := "".join([json.dumps(older) + "\n", *runs]))
+    monkeypatch.setattr(workers, "run_case", None)
+
+    status, after = campaign("--stops", 4, *flags)
+    assert (status, after["entries"]) == (0, before["entries"])
+    assert "Another version" in after["warnings"][0]
+    assert "--stops 4 shows its results" in campaign("--stops", 6, *flags)[1]["error"]["message"]
+    other = campaign("--stops", 4, "--train", "metro-dc", *flags)[1]
+    assert "different train" in other["error"]["message"]
+    assert Path("kept").read_text() == kept
 
 
 def test_stops_not_made_are_misses(campaign):

@@ -7,7 +7,7 @@ import pytest
 
 from hil.cli import main
 
-DATA = Path(__file__).parents[4] / "shared" / "data"
+DATA = Path(__file__).parents[5] / "shared" / "data"
 NAME = "=1+1 [red]</script><b>"
 ROUTE = f"""
 stops = [
@@ -131,7 +131,7 @@ def test_more_time_than_a_crawl_takes_is_said(plan):
         ("--time 200 --supplement 5", "not both"),
         ("--timetable riverside --time 200", "not both"),
         ("--time 2:75", "not a time"),
-        ("--supplement inf", "not a finite number"),
+        ("--supplement inf", "must be a finite number"),
         ("--start-speed -1", "--start-speed"),
         ("--start-speed 90", "It can from 50.0 km/h"),
         ("--to-stop 3", "to 2 (Quay)"),
@@ -165,6 +165,6 @@ def test_a_refused_output_leaves_everything_as_it_was(plan, route, tmp_path):
     new = tmp_path / "new.csv"
     for flags in (("--html", route), ("--curve-csv", new)):
         plan("--overwrite", "--csv", new, *flags, status=2)
-    assert "name with --html" in plan("--html", route, status=2)["error"]["message"]
+    assert "is the file being read" in plan("--html", route, status=2)["error"]["message"]
     assert route.read_text() == ROUTE
     assert not new.exists()

@@ -19,7 +19,7 @@ from hil.simulation.run import connect, prepare, simulate
 from plant import Plant, Stray
 from plant.faults import Failure, Onset, make_plant, with_faults
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[3]
 PRESETS = [
     *("brake-lost", "traction-lost", "stuck-notch", "dead-tachometer", "noisy-tachometer"),
     *("missing-marker", "misplaced-marker", "slippery"),

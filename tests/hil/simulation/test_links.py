@@ -100,7 +100,7 @@ def test_the_handle_drives(tmp_path, monkeypatch, mode, link, script, stop):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ("sim --fault loss=5%", "Add --link serial"),
+        ("sim --fault loss=5%", "need --link serial"),
         ("sim --link can --fault loss=0.05", "loss_percent=5 or loss=5%"),
         ("sim --link can --fault loss_percent=101", "100"),
         ("sim --link can --fault delay_ms=nan", "delay_ms"),

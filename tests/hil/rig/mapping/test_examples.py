@@ -6,7 +6,7 @@ import pytest
 
 from ato.signals import Fault, State
 from hil.loop.arming import NotArmedError
-from tests.hil.mapping.mocks import DEVICES, Bench, WiredBench
+from tests.hil.rig.mapping.mocks import DEVICES, Bench, WiredBench
 
 each_rig = pytest.mark.parametrize("name", DEVICES)
 

@@ -93,7 +93,7 @@ def test_a_train_brings_its_drivers_braking(ato_json):
 @pytest.mark.parametrize(
     ("flags", "cause"),
     [
-        ("--brake-ratio nan", "nan is not from"),
+        ("--brake-ratio nan", "not nan"),
         ("--block-length 0", "--block-length"),
         ("--train metro-190t --brake-ratio 0.5", "is for the freight train"),
         ("--seed 0", "--seed needs --route"),

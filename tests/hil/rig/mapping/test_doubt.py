@@ -5,7 +5,7 @@ from contextlib import suppress
 import pytest
 
 from ato.errors import LinkError
-from tests.hil.mapping.mocks import DEVICES, Bench
+from tests.hil.rig.mapping.mocks import DEVICES, Bench
 
 each_rig = pytest.mark.parametrize("name", DEVICES)
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import pytest
 
+import ato
 from hil.scenario.file import load_scenario
 from hil.studies.comparison import entrants, with_controllers
 
@@ -17,6 +18,10 @@ from hil.studies.comparison import entrants, with_controllers
     ],
 )
 def test_a_rule_file_and_a_driver_of_ones_own_run_side_by_side(names, coasting, own):
-    base = replace(load_scenario("chapter"), rules="mine.toml", coasting=coasting)
+    base = replace(
+        load_scenario("chapter"),
+        rules=replace(ato.load_rules(), source="mine.toml"),
+        coasting=coasting,
+    )
     labels = [entrant.label for entrant in entrants(with_controllers(base, names))]
     assert labels == ["fuzzy", "yasunobu", "pid", *own]

@@ -12,7 +12,7 @@ from hil.recording.logs.csv_log import CsvOptions, read_csv_log
 from hil.recording.reader import open_recording
 from tests.hil.recordings import record, short_route
 
-EXAMPLE = Path(__file__).parents[3] / "examples" / "event_recorder.csv"
+EXAMPLE = Path(__file__).parents[4] / "examples" / "event_recorder.csv"
 HEAD = "time (s),speed (km/h),notch\n"
 
 

@@ -13,7 +13,7 @@ from firmware_bridge.mapping.checksums import CHECKSUMS
 from firmware_bridge.mapping.layout import field_of, parse_dbc
 from hil.rig.file import load_rig
 from hil.rig.mapping.links import DbcMapping, TemplateMapping
-from tests.hil.mapping.mocks import CONFIGS, Bench, Wire, dbc, j1850
+from tests.hil.rig.mapping.mocks import CONFIGS, Bench, Wire, dbc, j1850
 
 TRAIN, ROUTE = ato.load_train("metro-190t"), ato.load_route("chapter")
 quick = settings(derandomize=True, deadline=None, max_examples=60, database=None)

@@ -10,7 +10,7 @@ from hil.display.pages.run import charts, supervision
 from hil.studies.analysis import digest
 from hil.studies.analysis.summary import summarise
 from tests.ato.bench import Bench, line, tripped
-from tests.hil.pages.signalled import DUE, as_recorded, signalled_run
+from tests.hil.display.signalled import DUE, as_recorded, signalled_run
 from tests.hil.recordings import write
 
 

@@ -110,7 +110,7 @@ def test_the_worker_gives_the_inline_plans_and_a_late_answer_replays_exactly(sim
     monkeypatch.setattr(InlineSolver, "result", SOLVE)
     assert run["legs"][0] == inline["legs"][0]
     assert {(fault["fault"], fault["leg"]) for fault in run["faults"]} == {("plan_late", 1)}
-    assert (run["outcome"], "ended" in run["planner_problem"]) == ("finished", True)
+    assert (run["outcome"], "killed" in run["planner_problem"]) == ("finished", True)
     assert open_recording("r.mcap").header.config["timetable"] == run["timetable"]
     status, replay = sim("", command=("replay", "r.mcap"))
     assert (status, replay["mismatches"], replay["cycles"]) == (0, 0, run["timing"]["cycles"])

@@ -18,7 +18,7 @@ from hil.loop.connection import Connection
 from hil.run.assembly import describe
 from hil.scenario.file import load_scenario
 from tests.browser import chromium, open_page  # noqa: F401
-from tests.hil.pages.signalled import DUE, signalled_run
+from tests.hil.display.signalled import DUE, signalled_run
 from tests.hil.recordings import run_cycles, short_route
 
 NASTY = "<script>alert(1)</script><img src=x>"
@@ -102,7 +102,7 @@ def test_the_page_follows_a_run_and_names_stay_text(run, open_page):  # noqa: F8
         assert page.is_hidden("#faults")
         follow_an_authority(live, page, scenario)
         assert visit.errors == []
-        live.end("Ended: passed", True)
+        live.end({"checks": []})
     page.wait_for_selector("#status:text-is('Ended: passed')")
     assert all(address.startswith(live.url) for address in visit.requests)
 
@@ -126,15 +126,15 @@ def test_the_server_only_reads_and_only_under_its_own_name():
 @pytest.mark.skipif(sys.platform == "win32", reason="it freezes the server with SIGSTOP")
 def test_a_frozen_or_dead_server_does_not_hold_the_loop(run, capsys):
     scenario, cycles = run
-    with LivePage() as live:
+    with LivePage(warn=print) as live:
         feed = feeder(live, scenario)
         for start, number in ((0, signal.SIGSTOP), (2000, signal.SIGKILL)):
             os.kill(live.child.pid, number)
             for i in range(start, start + 2000):  # Far more than the system will queue.
                 feed(replace(cycles[100], index=i, t=i))
-        live._child.wait()
-        live.end("Ended: passed", True)
-    assert "The live page stopped early" in capsys.readouterr().err
+        live.child.wait()
+        live.end({"checks": []})
+    assert "The live page stopped early" in capsys.readouterr().out
 
 
 def test_a_port_that_is_taken_is_one_message(capsys):

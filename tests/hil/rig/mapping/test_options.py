@@ -5,7 +5,7 @@ import pytest
 from ato.errors import InputError
 from firmware_bridge.channels.base import Frame
 from hil.rig.mapping.links import DbcMapping, TemplateMapping
-from tests.hil.mapping.test_mapping import TRAIN, Rigged
+from tests.hil.rig.mapping.test_mapping import TRAIN, Rigged
 
 PERCENTS = """send = "10 {p} {b}"
 replies = ["20 {ap} {ab}"]

@@ -130,7 +130,7 @@ def test_bad_input_is_named(scenario, ato_json, text, flags, message):
 def test_no_trains_recording_is_overwritten(scenario, ato_json, tmp_path):
     (tmp_path / "run-2.mcap").write_text("kept")
     status, out = ato_json("sim", scenario(HELD), "--record", tmp_path / "run.mcap")
-    assert status == 2 and "run-2.mcap exists" in out["error"]["message"]
+    assert status == 2 and "run-2.mcap: cannot write: the file exists" in out["error"]["message"]
     assert not (tmp_path / "run-1.mcap").exists()
 
 
