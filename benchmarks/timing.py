@@ -25,6 +25,8 @@ from typing import NamedTuple
 from urllib.parse import urlsplit
 
 import numpy as np
+from hil.run.outlets import Outlets
+from hil.simulation.plant_process import PlantProcess
 
 from hil.display.cab.page import LivePage
 from hil.loop.timing.keeper import WallClock
@@ -32,8 +34,6 @@ from hil.recording.reader import open_recording
 from hil.rig.file import load_rig
 from hil.rig.links import open_links, open_wire
 from hil.rig.run import RigRun
-from hil.run.outlets import Outlets
-from hil.simulation.plant_process import PlantProcess
 
 _RIG = """
 setup = "hardware-in-the-loop"

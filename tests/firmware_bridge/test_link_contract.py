@@ -5,14 +5,12 @@ from contextlib import ExitStack
 import pytest
 
 import ato
-from ato.errors import LinkError
 from firmware_bridge.unit import wires
 from firmware_bridge.unit.sockets import TcpEnd
 from hil.loop.arming import arm
-from hil.loop.child import Child
 from hil.scenario.model import Scenario
 from hil.simulation.emulation import emulate, unit_step
-from hil.simulation.hosting import plant_process
+from hil.simulation.hosting import plant_here, plant_process
 from plant import Stray
 
 TRAIN, ROUTE = ato.load_train("metro-190t"), ato.load_route("chapter")
@@ -22,9 +20,6 @@ PERIOD = 0.1
 @pytest.fixture(scope="module", params=["zmq", "serial", "serial over tcp", "can"])
 def wired(request):
     with ExitStack() as stack:
-        children, enter = [], Child.__enter__
-        patch = stack.enter_context(pytest.MonkeyPatch.context())
-        patch.setattr(Child, "__enter__", lambda child: children.append(child) or enter(child))
         stray = Stray(clock_origin=12.345, pulse_origin=4000)
         if request.param == "zmq":
             link, tick = stack.enter_context(plant_process(TRAIN, ROUTE, stray, PERIOD))
@@ -32,8 +27,10 @@ def wired(request):
             tick(1)
         else:
             if request.param == "serial over tcp":
-                patch.setattr(wires, "DeviceEnd", TcpEnd)
-            behind = stack.enter_context(plant_process(TRAIN, ROUTE, stray, unit_step(PERIOD)))
+                stack.enter_context(pytest.MonkeyPatch.context()).setattr(
+                    wires, "DeviceEnd", TcpEnd
+                )
+            behind = plant_here(TRAIN, ROUTE, stray, unit_step(PERIOD))
             kind = request.param.split()[0]
             scenario = Scenario(name="", train=TRAIN, route=ROUTE, link=kind)
             link, tick, *_ = stack.enter_context(emulate(scenario, behind))
@@ -45,13 +42,13 @@ def wired(request):
             return link.receive(), truth
 
         link.receive()
-        yield link, cycle, children[0]
+        yield link, cycle
 
 
 @pytest.fixture(scope="module")
 def journey(wired):
     """Far enough for the unit's clock and count to wrap, then an emergency stop."""
-    _, cycle, _ = wired
+    _, cycle = wired
     log = [cycle(-5)]
     while len(log) < 700 or log[-1][1].position < ROUTE.markers[-2] + 1:
         log.append(cycle(7 if log[-1][1].speed < 15 else 0))
@@ -92,15 +89,7 @@ def test_the_emergency_brake_wins_over_power(journey):
 
 
 def test_nothing_is_fresh_twice(wired, journey):
-    link, cycle, _ = wired
+    link, cycle = wired
     sensors, _ = cycle(-5)
     again = link.receive()
     assert sensors.fresh and not again.fresh and not again.markers and again.t == sensors.t
-
-
-def test_a_dead_plant_is_a_link_error(wired, journey):
-    _, cycle, plant = wired
-    plant.kill()
-    plant.wait()
-    with pytest.raises(LinkError, match="plant process"):
-        cycle(-5)

@@ -1,6 +1,5 @@
 """Output files are whole or untouched, and never shared."""
 
-import os
 import sys
 from pathlib import Path
 
@@ -36,7 +35,7 @@ def test_a_full_disk_leaves_the_old_file(run, tmp_path, name):
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
     assert out.read_bytes() == old
-    assert sorted(os.listdir(tmp_path)) == ["a.mcap", "old"]
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["a.mcap", "old"]
 
 
 def test_a_second_run_may_not_record_into_the_same_file(run, tmp_path):

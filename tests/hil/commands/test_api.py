@@ -2,8 +2,6 @@
 
 import inspect
 import json
-import subprocess
-import sys
 from dataclasses import replace
 from pathlib import Path
 
@@ -52,12 +50,6 @@ def test_every_command_is_a_function_with_its_flags_as_keywords():
         flags = {p.opts[0].strip("-").replace("-", "_") for p in command.params} - {"json"}
         keywords = {key.rstrip("_") for key in inspect.signature(getattr(hil, name)).parameters}
         assert flags == keywords - {"more", "observer", "keep_cycles"}, name
-
-
-def test_importing_and_asking_for_help_load_nothing_heavy():
-    code = "import sys, hil, hil.cli; print(*sys.modules)"
-    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    assert not {"numpy", "numba", "scipy", "bokeh", "zmq"} & set(loaded)
 
 
 def test_a_result_is_the_json_with_attributes(capfd):

@@ -25,7 +25,8 @@ def test_the_default_run_passes_and_its_table_fits_80_columns(capsys, monkeypatc
 
 
 def test_a_seed_gives_the_same_run_over_zeromq_as_in_process(ato_json):
-    status, run = ato_json("sim", "--route", "chapter", "--seed", 4, "--explain")
+    status, run = ato_json("sim", "--route", "chapter", "--seed", 4, "--explain", "--link=zmq")
+    assert run["link"]["plant_process"]
     train, route = ato.load_train("metro-190t"), ato.load_route("chapter")
     direct = simulate(train, route, ato.make_controller("fuzzy", train, route), draw_stray(4))
     (leg,), (expected,) = run["legs"], direct.legs

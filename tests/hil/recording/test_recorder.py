@@ -62,6 +62,7 @@ def test_real_time_drops_cycles_rather_than_wait_and_says_so(run, tmp_path, monk
 
 
 @linux
+@pytest.mark.wall_clock
 def test_a_killed_recorder_loses_at_most_the_last_second(run, tmp_path):
     header, cycles = run
     with Recorder(tmp_path / "a.mcap", header, realtime=True, on_problem=print) as recorder:

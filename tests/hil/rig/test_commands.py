@@ -24,6 +24,7 @@ def _recordings_go_elsewhere(tmp_path, monkeypatch):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="it asks after the child with signal 0")
 @pytest.mark.parametrize(("victim", "status"), [("controller", 143), ("plant", 3)])
+@pytest.mark.wall_clock
 def test_a_run_that_is_ended_brakes_and_leaves_no_child(
     emulated_rig, capsys, monkeypatch, victim, status
 ):

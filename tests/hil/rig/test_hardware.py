@@ -12,6 +12,8 @@ from hil.loop.timing.keeper import RateKeeper, WallClock
 from hil.rig.file import load_rig
 from hil.rig.links import open_links
 
+pytestmark = pytest.mark.wall_clock
+
 
 @pytest.fixture(scope="module")
 def rig(users_rig, request):

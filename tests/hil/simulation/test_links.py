@@ -70,7 +70,7 @@ def test_a_link_too_slow_to_arm_says_so():
         Run(CHAPTER, "can", delay_ms=200).drive()
 
 
-def test_a_scenario_with_faults_runs_the_same_in_any_process(ato_json, tmp_path):
+def test_a_flag_adds_a_link_fault_to_the_scenario_s(ato_json, tmp_path):
     path = tmp_path / "poor.toml"
     path.write_text('route = "chapter"\nlink = "serial"\n[link_faults]\nloss_percent = 5\n')
     status, run = ato_json("sim", path, "--fault", "noise=2%")
@@ -133,6 +133,7 @@ def test_the_bench_unit_ends_with_one_object(ato_json):
 
 
 @pytest.mark.parametrize("kind", WIRES)
+@pytest.mark.wall_clock
 def test_another_process_drives_the_train_until_it_falls_silent(kind, tmp_path):
     # This runs on the wall clock, so the brake lets go and the motors pull without much ado.
     sheet = presets.locate("trains", "metro-190t").read_text()

@@ -3,11 +3,11 @@
 import csv
 
 import pytest
-from tests.hil.logs.test_can_logs import message, write
 
 from firmware_bridge.protocol.authority import to_message
 from firmware_bridge.protocol.messages import Status, Tachometer, pack
 from hil.recording.reader import open_recording
+from tests.hil.recording.logs.test_can_logs import message, write
 
 
 def told(summary):
