@@ -37,6 +37,11 @@ _COLUMNS = (
     Column("dwell", ("dwell time", "stop time"), TIMES, clock=True),
     Column("passing", ("pass", "passes")),
 )
+"""The columns mean what the TOML keys do. Give `stop` or `position`.
+
+`passing` is `yes` or `x`. Among clock times, `pass` in place of an arrival or a departure also
+marks a passing point. Run times and dwells may be written `1:25` or `0:01:25`.
+"""
 _YES = ("x", "yes", "y", "true", "1", "1.0", "pass", "✓", "✔")
 _PASS = ("pass", "pass.", "passes", "passing")
 _NO = ("", "no", "n", "false", "0", "0.0")
@@ -45,19 +50,35 @@ _DURATION = re.compile(r"(?:([0-9]{1,2}):)?([0-9]{1,3}):([0-5][0-9](?:[.,][0-9]{
 
 class _Stop(Strict):
     stop: str | int | None = None
+    """A stop's name, in any case, or its number from 0. A name that is a number is tried as a name
+    first."""
     position_m: float | None = None
+    """A place, which need not be one of the route's stops. `stop` then names it."""
     arrival: str | None = None
+    """A clock time, in which `8:05` is hours and minutes. Times may pass midnight, as `00:01` or
+    `24:01`, or carry dates."""
     departure: str | None = None
+    """A clock time, as for `arrival`. With clock times, the first stop needs it."""
     arrival_s: float | None = None
+    """Seconds from any origin. Use clock times or seconds, not both."""
     departure_s: float | None = None
+    """Seconds from the same origin."""
     run_time_s: float | None = None
+    """From the permission at the stop before, to standstill here."""
     dwell_s: float | None = None
+    """The least time at the platform. By default the route's, or what the two times leave if that
+    is less."""
     passing: bool = False
+    """The train runs through, at the row's time if it has one."""
 
 
 class _File(Versioned):
     name: str = ""
+    """By default the file's name."""
     stops: tuple[_Stop, ...] = Field(min_length=1, max_length=_MOST_ROWS)
+    """At least two, in the route's order. A stop between them that is not listed is served at no
+    fixed time. Every time is optional, but something must fix the last arrival: its time, or run
+    times back to a fixed time."""
 
 
 def load_timetable(name_or_path: PathOrName | Timetable, route: Route) -> Timetable:

@@ -31,6 +31,7 @@ class Versioned(Strict):
 
     newest_format: ClassVar[int] = 1
     format: int = Field(default=1, ge=1)
+    """The version of the file's format. One newer than this program's is refused."""
 
 
 M = TypeVar("M", bound=BaseModel)

@@ -41,7 +41,12 @@ def replay(
     ] = None,
     coasting: options.Coasting = None,
     from_: Annotated[
-        float | None, Option("--from", metavar="SECONDS", help="Begin so long after the start.")
+        float | None,
+        Option(
+            "--from",
+            metavar="SECONDS",
+            help="Begin so long after the start. The controller still runs from the first cycle.",
+        ),
     ] = None,
     to: Annotated[
         float | None, Option("--to", metavar="SECONDS", help="End so long after the start.")
@@ -54,14 +59,22 @@ def replay(
         ),
     ] = None,
     raw: Annotated[
-        bool, Option("--raw", help="With --rig, send the recorded bytes, not fresh frames.")
+        bool,
+        Option(
+            "--raw",
+            help="With --rig, send the recorded bytes, not fresh frames. Use it only with the "
+            "mapping that they were recorded with.",
+        ),
     ] = False,
     yes: Annotated[
         bool, Option("--yes", "-y", help="With --rig, do not ask before energising outputs.")
     ] = False,
     as_json: options.AsJson = False,
 ) -> int:
-    """Feed a recording's sensors to a controller and compare commands, or play it onto a rig."""
+    """Feed a recording's sensors to a controller and compare commands, or play it onto a rig.
+
+    The recorded rules and coasting level carry over to a controller that has them.
+    """
     found = call("replay", locals())
     if not as_json:
         from hil.display.terminal.replay import describe, describe_playback
@@ -77,7 +90,12 @@ def report(
     ] = None,
     out: Annotated[
         Path | None,
-        Option("--out", "-o", metavar="FILE", help="The page; normally FILE, ending in .html."),
+        Option(
+            "--out",
+            "-o",
+            metavar="FILE",
+            help="The page; normally FILE.html, or FILE-vs-OTHER.html. Never a recording.",
+        ),
     ] = None,
     overwrite: options.Overwrite = False,
     as_json: options.AsJson = False,
@@ -101,7 +119,8 @@ def identify(
             "--out",
             "-o",
             metavar="FILE",
-            help="The train file to write; normally the recording's name with -train.toml.",
+            help="The train file to write; normally the recording's name with -train.toml. The "
+            "recording is never replaced.",
         ),
     ] = None,
     overwrite: options.Overwrite = False,
@@ -135,16 +154,22 @@ def import_log(
     route: options.Route = None,
     stop: Annotated[
         str | None,
-        Option(metavar="NAME", help="Where the train first stands: a name, or a number from 0."),
+        Option(
+            metavar="NAME",
+            help="Where the train first stands: a name, or a number from 0. Normally the stop "
+            "that the position column shows, or else the first.",
+        ),
     ] = None,
     at: Annotated[
         str | None, Option(metavar="TIME", help="When it stood at --stop, if that was later.")
     ] = None,
     from_: Annotated[
         str | None,
-        Option("--from", metavar="TIME", help="Begin here: seconds into the log, or a clock time."),
+        Option("--from", metavar="TIME", help="Import only from this time."),
     ] = None,
-    to: Annotated[str | None, Option("--to", metavar="TIME", help="End here.")] = None,
+    to: Annotated[
+        str | None, Option("--to", metavar="TIME", help="Import only up to this time.")
+    ] = None,
     column: Annotated[
         list[str] | None,
         _many(
@@ -165,7 +190,10 @@ def import_log(
     ] = False,
     time_zone: Annotated[
         str | None,
-        Option(metavar="ZONE", help="Of the log's clock, as Europe/London or +08:00. Else UTC."),
+        Option(
+            metavar="ZONE",
+            help="Of times that state none, as Europe/London or +08:00; normally UTC.",
+        ),
     ] = None,
     date_order: Annotated[
         str | None, Option(metavar="ORDER", help="dmy, mdy or ymd, for dates like 03/04/2026.")
@@ -175,7 +203,11 @@ def import_log(
     ] = None,
     period: Annotated[
         float | None,
-        Option(metavar="SECONDS", help="The cycle; else the rig's or the log's."),
+        Option(
+            metavar="SECONDS",
+            help="The cycle; normally the rig's, or one from 0.02 to 0.5 that suits the CSV's "
+            "sampling.",
+        ),
     ] = None,
     controller: Annotated[
         str, Option(metavar="NAME", help="The shadow: fuzzy, yasunobu, pid or file.py:Class.")
@@ -184,7 +216,11 @@ def import_log(
     overwrite: options.Overwrite = False,
     as_json: options.AsJson = False,
 ) -> int:
-    """Turn another tool's log into a recording, with the controller in shadow mode."""
+    """Turn another tool's log into a recording, with the controller in shadow mode.
+
+    A TIME is seconds into the log, a clock time, or a date and time. The train and the route are
+    normally the rig file's, or else metro-190t and riverside.
+    """
     found = call("import_log", locals())
     if not as_json:
         from hil.display.terminal.recordings import describe_import

@@ -21,7 +21,7 @@ ScenarioNames = Annotated[
     Argument(
         metavar="[SCENARIO]...",
         help="Scenario files, or presets such as riverside and chapter. Flags override what they "
-        "say. Several are run in turn, with one summary.",
+        "say. Several are run in turn, with one summary. Normally riverside, or the rig's own.",
         show_default=False,
     ),
 ]
@@ -38,15 +38,32 @@ Handle = Annotated[
 ]
 Timetable = Annotated[
     str | None,
-    Option(metavar="FILE", help="A timetable in TOML, CSV or TTOBench JSON, or a preset's name."),
+    Option(
+        metavar="FILE",
+        help="Keep this timetable on the least energy: TOML, CSV or TTOBench JSON, or a "
+        "preset's name. Not with --coasting.",
+    ),
 ]
-Explain = Annotated[bool, Option("--explain", help="List every notch change with its reason.")]
+Explain = Annotated[
+    bool,
+    Option("--explain", help="List every notch change with its time, place, speed and reason."),
+]
 Record = Annotated[Path | None, Option(metavar="FILE", help="Record the run in this MCAP file.")]
 Evidence = Annotated[
     Path | None,
-    Option(metavar="FOLDER", help="Keep every run's recording here, with one summary of them all."),
+    Option(
+        metavar="FOLDER",
+        help="Keep every run's recording here, with one summary of them all. Several "
+        "scenarios normally get recordings/evidence-DATE-TIME.",
+    ),
 ]
-Overwrite = Annotated[bool, Option("--overwrite", help="Replace files that exist.")]
+Overwrite = Annotated[
+    bool,
+    Option(
+        "--overwrite",
+        help="Replace files that exist. Without it, one is refused before anything starts.",
+    ),
+]
 Watch = Annotated[
     bool, Option("--watch", help="Serve a live cab display on this computer. Runs in real time.")
 ]
@@ -67,10 +84,16 @@ Coasting = Annotated[
     Option(metavar="LEVEL", help="From 0 to 1; a higher level trades time for energy."),
 ]
 Seed = Annotated[
-    int | None, Option(metavar="N", help="Draws the simulated train from the envelope.")
+    int | None,
+    Option(
+        metavar="N",
+        help="Draws the simulated train from the envelope. In lockstep, the same seed gives "
+        "the same run.",
+    ),
 ]
 Period = Annotated[
-    float | None, Option(metavar="SECONDS", help="The controller's cycle; normally 0.1.")
+    float | None,
+    Option(metavar="SECONDS", help="The controller's cycle, from 0.005 to 0.5; normally 0.1."),
 ]
 Nominal = Annotated[
     bool, Option("--nominal", help="Use the data sheet's train instead of drawing one.")
@@ -84,7 +107,8 @@ Faults = Annotated[
     Option(
         "--fault",
         metavar="KEY=VALUE",
-        help="Inject a link fault; may be repeated. The keys: loss_percent, delay_ms, "
+        help="Inject a link fault, as loss_percent=5 or loss=5%; may be repeated. "
+        "The keys: loss_percent, delay_ms, "
         "repetition_percent, reordering_percent, flipped_bits_percent, noise_percent, "
         "other_traffic_percent, unplug_at_s, unplug_for_s.",
     ),

@@ -86,7 +86,12 @@ def run(
     watch_port: options.WatchPort = None,
     as_json: options.AsJson = False,
 ) -> int:
-    """Arm the rig and drive a line through it, in real time. Every run is recorded."""
+    """Arm the rig and drive a line through it, in real time.
+
+    Every run is recorded, normally as recordings/SCENARIO-DATE-TIME.mcap. A scenario given here
+    replaces the rig file's. --handle needs --mode manual or stop-only. --yes does not give a real
+    train its permission to depart.
+    """
     return series_status(call("rig_run", locals(), keep_cycles=False), as_json)
 
 
@@ -102,7 +107,8 @@ def plant(
         str,
         Option(
             metavar="ADDRESS",
-            help="A port on the loopback interface (0 for any), or a ZeroMQ address.",
+            help="A port on the loopback interface (0 for any), or a ZeroMQ address. Anyone who "
+            "can reach it can drive the train.",
         ),
     ] = "5555",
     duration: options.Duration = None,
@@ -134,7 +140,8 @@ def unit(
             metavar="PORT",
             min=0,
             max=65535,
-            help="Make the virtual port socket://127.0.0.1:PORT (0 for any).",
+            help="Make the virtual port socket://127.0.0.1:PORT (0 for any), whose URL stays the "
+            "same.",
         ),
     ] = None,
     interface: Annotated[
@@ -150,19 +157,30 @@ def unit(
         Option(
             metavar="ADDRESS",
             help="Drive the train of the `ato plant` at this port or address, from its first "
-            "stop. Without it the unit is on a bench, and nothing moves.",
+            "stop. The plant supplies the notches and markers, and if it falls silent the exit "
+            "status is 3. Without it the unit is on a bench, and nothing moves.",
         ),
     ] = None,
     period: options.Period = None,
     timeout_ms: Annotated[
-        int | None, Option(metavar="MS", help="The watchdog; normally 300.")
+        int | None,
+        Option(
+            metavar="MS",
+            help="The watchdog, longer than the period; normally 300 or three periods, whichever "
+            "is longer.",
+        ),
     ] = None,
     fault: options.Faults = None,
     seed: Annotated[int | None, Option(metavar="N", help="Draws the link faults.")] = None,
     duration: options.Duration = None,
     as_json: options.AsJson = False,
 ) -> int:
-    """Play a notch unit in real time, for `ato rig` or a controller of your own."""
+    """Play a notch unit in real time, for `ato rig` or a controller of your own.
+
+    With no --listen, --port or --interface it makes a pseudo-terminal (on Windows, a socket). Open
+    that with pyserial, or for CAN with python-can's slcan. With no --plant, --train and --route
+    give the unit its notches and markers.
+    """
     found = call("unit", locals())
     if not as_json:
         show([f"Frames: {frame_counts(found['link']['unit'])}."])

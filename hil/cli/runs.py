@@ -38,31 +38,42 @@ def sim(
         LinkKind | None,
         Option(
             case_sensitive=False,
-            help="To a plant in its own process (zmq), or through an emulated notch unit.",
+            help="To a plant in its own process (zmq), or through an emulated notch unit. "
+            "Normally the plant is driven directly, with the same results as over zmq.",
         ),
     ] = None,
     fault: options.Faults = None,
     mode: options.DrivingMode = None,
     handle: options.Handle = None,
     trains: Annotated[
-        int | None, Option(metavar="N", help="Run so many trains, one behind another.")
+        int | None,
+        Option(metavar="N", help="Run so many trains, one behind another; from 1 to 200."),
     ] = None,
     headway: Annotated[
-        float | None, Option(metavar="SECONDS", help="The time between trains; normally 120.")
+        float | None,
+        Option(
+            metavar="SECONDS",
+            help="The time between trains, up to 86,400; normally 120. It needs --trains.",
+        ),
     ] = None,
     signalling: Annotated[
         System | None,
-        Option(case_sensitive=False, help="Fixed or moving block; several trains get moving."),
+        Option(
+            case_sensitive=False,
+            help="Fixed or moving block; normally moving, or fixed if blocks are given.",
+        ),
     ] = None,
     overlap: Annotated[
         float | None,
         Option(
             metavar="METRES",
-            help="Clear track beyond each mark. Moving block has it only at the line's ends.",
+            help="Clear track beyond each mark, from 20 to 10,000; normally the least that does "
+            "not slow a stop. Moving block has it only at the line's ends.",
         ),
     ] = None,
     block_length: Annotated[
-        float | None, Option(metavar="METRES", help="The longest fixed block; normally 400.")
+        float | None,
+        Option(metavar="METRES", help="The longest fixed block, from 20 to 100,000; normally 400."),
     ] = None,
     realtime: Annotated[
         bool, Option("--realtime", help="Keep to the wall clock instead of running flat out.")
@@ -71,7 +82,11 @@ def sim(
     record: options.Record = None,
     report: Annotated[
         Path | None,
-        Option(metavar="FILE", help="Record the run, and write its report to this HTML file."),
+        Option(
+            metavar="FILE",
+            help="Record the run, and write its report to this HTML file. The recording goes "
+            "beside it as .mcap, unless --record or --evidence gives it a place.",
+        ),
     ] = None,
     evidence: options.Evidence = None,
     overwrite: options.Overwrite = False,
@@ -79,13 +94,18 @@ def sim(
     watch_port: options.WatchPort = None,
     as_json: options.AsJson = False,
 ) -> int:
-    """Drive a simulated train along a line, and score every leg."""
+    """Drive a simulated train along a line, and score every leg.
+
+    Any of --trains, --headway, --signalling, --overlap and --block-length turns signalling on.
+    """
     return series_status(call("sim", locals(), keep_cycles=False), as_json)
 
 
 def compare(
     scenario: options.ScenarioName = None,
-    seeds: Annotated[int, Option(metavar="N", help="How many trains each controller drives.")] = 10,
+    seeds: Annotated[
+        int, Option(metavar="N", help="How many trains each controller drives, from --seed up.")
+    ] = 10,
     train: options.Train = None,
     route: options.Route = None,
     controller: Annotated[
@@ -97,7 +117,9 @@ def compare(
     against: Annotated[
         str, Option(metavar="NAME", help="The controller that differences are taken from.")
     ] = "fuzzy",
-    seed: Annotated[int | None, Option(metavar="N", help="The first seed.")] = None,
+    seed: Annotated[
+        int | None, Option(metavar="N", help="The first seed; normally the scenario's.")
+    ] = None,
     nominal: options.Nominal = False,
     no_edge_times: options.NoEdgeTimes = False,
     period: options.Period = None,
@@ -126,24 +148,47 @@ def campaign(
             show_default=False,
         ),
     ] = None,
-    stops: Annotated[int, Option(metavar="N", help="For each scenario and controller.")] = 300,
+    stops: Annotated[
+        int,
+        Option(
+            metavar="N",
+            help="For each scenario and controller. The last run is driven and judged whole, but "
+            "only the stops still wanted enter the statistics.",
+        ),
+    ] = 300,
     train: options.Train = None,
     route: options.Route = None,
     timetable: options.Timetable = None,
     controller: Annotated[
         list[str] | None,
-        Option(metavar="NAME", help="fuzzy, yasunobu, pid, or file.py:Class. May be repeated."),
+        Option(
+            metavar="NAME",
+            help="fuzzy, yasunobu, pid, or file.py:Class; normally the scenario's. May be "
+            "repeated.",
+        ),
     ] = None,
     rules: options.Rules = None,
     coasting: options.Coasting = None,
-    seed: Annotated[int | None, Option(metavar="N", help="The first seed.")] = None,
+    seed: Annotated[
+        int | None, Option(metavar="N", help="The first seed; normally the scenario's.")
+    ] = None,
     no_edge_times: options.NoEdgeTimes = False,
     period: options.Period = None,
     tolerance: Annotated[
         list[float] | None,
-        Option(metavar="METRES", help="Count the stops within this, either way. May be repeated."),
+        Option(
+            metavar="METRES",
+            help="Count the stops within this, either way; normally 0.05, 0.1, 0.3, 0.5 and 1. "
+            "The scenario's max_stop_error_m is always added. May be repeated.",
+        ),
     ] = None,
-    worst: Annotated[int, Option(metavar="N", help="How many of the worst runs to list.")] = 5,
+    worst: Annotated[
+        int,
+        Option(
+            metavar="N",
+            help="How many of the worst runs to list: failed runs, then the largest errors.",
+        ),
+    ] = 5,
     jobs: Annotated[
         int | None, Option(metavar="N", help="Processes; by default one a core.")
     ] = None,

@@ -33,14 +33,23 @@ def plan(
     ] = None,
     time: Annotated[
         str | None,
-        Option(metavar="SECONDS", help="The run time of all legs, without dwells; or M:SS."),
+        Option(
+            metavar="SECONDS",
+            help="The run time of all legs together, without dwells; or M:SS or H:MM:SS. The "
+            "legs share the slack for least energy.",
+        ),
     ] = None,
     supplement: Annotated[
         float | None,
         Option(metavar="PERCENT", help="The run time, as so much over the least possible."),
     ] = None,
     timetable: Annotated[
-        str | None, Option(metavar="FILE", help="Keep this timetable, or a preset's.")
+        str | None,
+        Option(
+            metavar="FILE",
+            help="Keep this timetable, or a preset's. It sets the stops, speeds and times, so it "
+            "goes with none of their flags.",
+        ),
     ] = None,
     start_speed: Annotated[float, Option(metavar="KMH", help="The speed at the start.")] = 0.0,
     end_speed: Annotated[float, Option(metavar="KMH", help="The speed at the end.")] = 0.0,
@@ -55,15 +64,31 @@ def plan(
             "the full brake of other trains.",
         ),
     ] = None,
-    curve: Annotated[bool, Option("--curve", help="Also give energy against run time.")] = False,
+    curve: Annotated[
+        bool,
+        Option(
+            "--curve",
+            help="Also give the least energy at supplements from 0 to 50%, and further if the "
+            "plan has more. The legs share each time freely, even with a timetable.",
+        ),
+    ] = False,
     html: Annotated[
-        Path | None, Option(metavar="FILE", help="Write the driver's chart as an offline page.")
+        Path | None,
+        Option(
+            metavar="FILE",
+            help="Write an offline page: the driver's chart, the advice, and energy against time.",
+        ),
     ] = None,
     csv: Annotated[
         Path | None, Option(metavar="FILE", help="Write the driving advice as CSV.")
     ] = None,
     profile_csv: Annotated[
-        Path | None, Option(metavar="FILE", help="Write every step of the plan as CSV.")
+        Path | None,
+        Option(
+            metavar="FILE",
+            help="Write every step of the plan as CSV: position, time with dwells, speed, limit, "
+            "effort, force and energy.",
+        ),
     ] = None,
     curve_csv: Annotated[
         Path | None, Option(metavar="FILE", help="Write energy against run time as CSV.")
@@ -87,7 +112,11 @@ def plan(
 def capacity(
     train: Annotated[
         str | None,
-        Option(metavar="FILE", help="A train file or preset, in place of the freight train."),
+        Option(
+            metavar="FILE",
+            help="A train file or preset, in place of the freight train. With --route it is "
+            "normally metro-190t.",
+        ),
     ] = None,
     route: Annotated[
         str | None,
@@ -95,13 +124,25 @@ def capacity(
     ] = None,
     block_length: Annotated[
         float | None,
-        Option(metavar="METRES", help="Of a fixed block: 2,250 for the freight train, else 400."),
+        Option(
+            metavar="METRES",
+            help="Of a fixed block, or on a route the longest; normally 2,250 for the freight "
+            "train, else 400.",
+        ),
     ] = None,
-    length: Annotated[float | None, Option(metavar="METRES", help="The train's length.")] = None,
-    gradient: Annotated[float | None, Option(metavar="PERMIL", help="Uphill is positive.")] = None,
+    length: Annotated[
+        float | None, Option(metavar="METRES", help="The train's length. Not with --route.")
+    ] = None,
+    gradient: Annotated[
+        float | None,
+        Option(metavar="PERMIL", help="The line's gradient, positive uphill. Not with --route."),
+    ] = None,
     packet: Annotated[
         int | None,
-        Option(metavar="N", help="Trains cross a single line this many at once."),
+        Option(
+            metavar="N",
+            help="Trains cross a single line this many at once. Only the formulas use it.",
+        ),
     ] = None,
     line_length: Annotated[
         float | None, Option(metavar="METRES", help="Of that single line; normally the route's.")
@@ -116,7 +157,8 @@ def capacity(
         float | None, Option(metavar="METRES", help="Freight: the train brakes in this curve.")
     ] = None,
     curve_length: Annotated[
-        float | None, Option(metavar="METRES", help="Of that curve, if shorter than the train.")
+        float | None,
+        Option(metavar="METRES", help="Of that curve; normally the whole train is in it."),
     ] = None,
     trains: Annotated[
         int | None,
@@ -127,12 +169,19 @@ def capacity(
         Option(metavar="N", help="Draws the first train. Each other has the next seed."),
     ] = None,
     nominal: Annotated[
-        bool, Option("--nominal", help="Run the data sheet's trains instead of drawing them.")
+        bool,
+        Option(
+            "--nominal",
+            help="Run the data sheet's trains instead of drawing them. Only their sensor noise "
+            "differs.",
+        ),
     ] = False,
     overlap: Annotated[
         float | None,
         Option(
-            metavar="METRES", help="Beyond each mark; under moving block, only at the line's ends."
+            metavar="METRES",
+            help="Clear track beyond each mark; normally the least that does not slow a stop. "
+            "Moving block has it only at the line's ends.",
         ),
     ] = None,
     report: Annotated[

@@ -46,20 +46,31 @@ class LinkTable(Strict):
     """One [[link]]. With no mapping and no class, it speaks the project's protocol."""
 
     type: Literal["serial", "can", "custom"]
+    """`serial` needs `port`, `can` needs `interface` and `channel`, and `custom` needs `class`."""
     name: str | None = None
+    """For messages."""
     motion: bool = True
     """False leaves this link's tachometer unused, where another link has the real one."""
     port: str | None = Field(default=None, min_length=1)
+    """Serial: a device, or a pyserial URL."""
     baud: int = Field(default=115_200, ge=50, le=20_000_000)
+    """Serial: the port's speed."""
     interface: str | None = None
+    """CAN: the interface, as python-can names it."""
     channel: str | int | None = None
+    """CAN: the channel, as python-can names it."""
     bitrate: int | None = Field(default=None, ge=1000, le=10_000_000)
+    """CAN: bits a second."""
     acknowledge: bool = False
-    """Acknowledge CAN frames even while only listening, for a bus with no third node."""
+    """CAN: acknowledge frames even while only listening, for a bus with no third node."""
     class_: str | None = Field(default=None, alias="class")
+    """Custom: your own link, as `file.py:Class`."""
     options: dict[str, Any] = Field(default_factory=dict)
+    """CAN or custom: further keywords for python-can, or for your class."""
     dbc: DbcMapping | None = None
+    """Serial or CAN: a [mapping](#mapping) of frames that a DBC file describes."""
     template: TemplateMapping | None = None
+    """Serial: a [mapping](#mapping) by templates, in place of `dbc`."""
 
     @model_validator(mode="after")
     def _keys_suit_the_type(self) -> Self:
@@ -95,29 +106,56 @@ class Limits(Strict):
     """The [check] table: what `ato rig check` passes."""
 
     max_jitter_ms: float | None = Field(default=None, gt=0)
+    """The p99 of the loop's lateness; by default a fifth of the period."""
     max_round_trip_ms: float | None = Field(default=None, gt=0)
+    """The worst round trip, where the unit answers commands; by default half of
+    `watchdog_timeout_s`."""
     max_loss_percent: float = Field(default=1.0, ge=0, le=100)
+    """Frames lost or damaged on the way in."""
 
 
 class RigFile(Versioned):
-    """Whatever is left out is taken at its least trusting."""
+    """Paths start from the file's folder. Whatever is left out is taken at its least trusting."""
 
     setup: SetUp
+    """With hardware in the loop, the notch that the unit reads back drives the plant, which gives
+    the motion and the markers. On a real train the links give them."""
     train: str | None = None
+    """A file or a preset; by default the scenario's, or `metro-190t`."""
     route: str | None = None
+    """A file or a preset; by default the scenario's, or `riverside`."""
     period_s: float | None = Field(default=None, ge=SHORTEST_PERIOD, le=LONGEST_PERIOD)
+    """The controller's cycle; by default the scenario's, or 0.1."""
     scenario: str | None = None
+    """A scenario, for the controller, the mode, `[stray]` and `[must_hold]`. It may have no
+    `[link_faults]`."""
     readback: Readback = Readback.ABSENT
+    """The notch is `sensed` from the output wires, or `echoed` by the unit's software. Only
+    `sensed` proves the wiring. Hardware in the loop needs one of the two."""
     readback_timeout_s: float = Field(default=0.5, ge=0.01, le=3)
+    """How long read-back may differ from the command; at least two periods."""
     watchdog: bool = False
+    """The hardware cuts traction and brakes by itself when commands stop. Without it a run is
+    refused, unless traction is isolated or the mode is `shadow`."""
     watchdog_timeout_s: float = Field(default=0.3, ge=0.01, le=10)
+    """The time-out that the hardware is set to; at least two periods. This key does not set it."""
     authority_required: bool = False
+    """The train is held until a link gives a movement authority. Set it on a signalled line."""
     authority_timeout_s: float = Field(default=AUTHORITY_TIMEOUT, ge=0.5, le=3600)
+    """The age at which an authority expires; at least two periods."""
     traction_isolated: bool = False
+    """The notches can move nothing. Hardware in the loop needs it, since only the simulated train
+    is watched."""
     max_power_notch: int | None = Field(default=None, ge=1)
+    """A cap, which binds the handle too. The controller plans and protects as if the train had no
+    more."""
     max_speed_kmh: float | None = Field(default=None, ge=5)
+    """A cap on the speed, in the same way."""
     link: tuple[LinkTable, ...] = Field(min_length=1, max_length=16)
+    """Several links act as one. With no mapping, a serial or CAN link speaks the project's
+    protocol."""
     check: Limits = Limits()
+    """The limits of `ato rig check`."""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -15,6 +15,11 @@ _COLUMNS = (
     Column("position", ("place", "distance", "chainage", "pos"), LENGTHS),
     Column("notch", ("handle",), required=True),
 )
+"""Each row needs a time or a position, and neither may go backwards.
+
+The handle starts in neutral. The rows are taken in order, each once its time and its estimated
+position have come. A notch is `P4`, `N`, `B4` or a signed number.
+"""
 _NOTCH = re.compile(r"([pb+\-−–]?) ?([0-9]{1,3})(?:[.,]0+)?")
 _NEUTRAL = ("n", "neutral", "coast")
 

@@ -20,20 +20,38 @@ _MOST_RULES = 200
 
 class Settings(Strict):
     target_margin_kmh: float = Field(default=2.2, ge=0, le=30)
+    """The target speed lies this far under the limit. Below 80 km/h it shrinks with the limit, to
+    half at 40 km/h."""
     max_jerk_mps3: float = Field(default=0.62, ge=0.1, le=5)
+    """Notches that are predicted to jolt harder are not tried."""
     stop_gap_zoom: float = Field(default=40.0, ge=1, le=1000)
+    """The magnification of `stop_gap` at the mark."""
     ease_speed_kmh: float = Field(default=4.3, ge=0, le=20)
+    """The brake is eased at this speed."""
     ease_rate_mps2: float = Field(default=0.36, ge=0.05, le=3)
+    """It is eased to the lightest notch that slows the train this much."""
 
 
 class _RuleFile(Versioned):
+    """Each of the four zones is a table of rules: `NAME = "ACTION if INDEX is SET and ..."`."""
+
     enhancements: tuple[str, ...] = ()
+    """The names of the rules that `yasunobu` leaves out."""
     cruising: dict[str, str] = Field(min_length=1, max_length=_MOST_RULES)
+    """The rules in force from the start."""
     approach: dict[str, str] = Field(min_length=1, max_length=_MOST_RULES)
+    """The rules from 1 s before the braking point until the normal brake is on."""
     stopping: dict[str, str] = Field(min_length=1, max_length=_MOST_RULES)
+    """The rules to standstill. The zone is latched, unless a marker or a new authority moves the
+    mark well ahead."""
     timekeeping: dict[str, str] = Field(default={}, max_length=_MOST_RULES)
+    """In place of `[cruising]`, wherever a timetable's plan coasts. Only a timetable needs it."""
     sets: dict[str, dict[str, dict[str, tuple[float, ...]]]]
+    """A table `[sets.INDEX]` for each index, with entries such as
+    `good = { pimf = [-4, -2, 2, 4] }`. The shape is `trimf`, `trapmf`, `smf`, `zmf`, `pimf`,
+    `gaussmf`, `gbellmf` or `sigmf`, with its parameters in scikit-fuzzy's order."""
     settings: Settings = Settings()
+    """The fuzzy driver's constants."""
 
 
 @dataclass(frozen=True, slots=True)

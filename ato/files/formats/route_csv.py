@@ -44,6 +44,11 @@ _COLUMNS = (
     Column("end radius", ("radius at end", "radius end"), LENGTHS, words=_STRAIGHT),
     Column("marker", ("markers", "balise", "beacon", "transponder")),
 )
+"""One row for each place at which something happens. A blank cell, `-` or `n/a` means no change.
+
+`stop` is a name, or `x` or `yes` throughout for unnamed stops. `marker` is `x` or `yes` where there
+is one. A position of `12+345` is 12,345 m. There may be 200,000 rows and 1,000 columns.
+"""
 _KEYS = {"stops": "stop", "limits": "limit", "gradients": "gradient", "curves": "radius"}
 _YES = frozenset(("x", "yes", "y", "true", "1", "1.0", "✓", "✔"))
 _NO = frozenset(("", "no", "n", "false", "0", "0.0"))

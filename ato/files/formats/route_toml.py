@@ -10,33 +10,58 @@ from ato.units import KMH, PERMIL
 
 class StopEntry(Strict):
     name: str = ""
+    """By default `Stop 0`, `Stop 1` and so on."""
     position_m: float
+    """Where the front must stop; at least 10 m beyond the stop before."""
     dwell_s: float = DEFAULT_DWELL
+    """The time at the platform, from 0 to 3,600 s."""
 
 
 class LimitEntry(Strict):
     position_m: float
+    """Where the limit begins."""
     speed_kmh: float
+    """From 5 to 600. It may exceed the train's top speed."""
 
 
 class GradientEntry(Strict):
     position_m: float
+    """Where the gradient begins."""
     slope_permil: float
+    """From -200 to 200; uphill is positive."""
 
 
 class CurveEntry(Strict):
     position_m: float
+    """Where the section begins."""
     radius_m: float
+    """At least 10, or 0 for straight track. The sign gives the side."""
     end_radius_m: float | None = None
+    """The radius at the section's end, which makes it a transition curve."""
 
 
 class RouteFile(Versioned):
+    """Positions are those of the train's front, and rise in the direction of travel.
+
+    They lie within ±20,000 km, on a route of at most 10,000 km. There may be 5,000 stops, and
+    50,000 each of limits, gradients, curves and markers.
+    """
+
     name: str = ""
+    """By default the file's name."""
     stops: tuple[StopEntry, ...]
+    """At least two. The train starts at the first."""
     limits: tuple[LimitEntry, ...]
+    """Each holds until the next, and a lower one until the rear has cleared it. One must be given
+    at or before the first stop."""
     gradients: tuple[GradientEntry, ...] = ()
+    """Each holds until the next. If there are any, one must be given at or before the first stop.
+    With none the line is level."""
     curves: tuple[CurveEntry, ...] = ()
+    """Each holds until the next. Track is straight until the first."""
     markers_m: tuple[float, ...] | None = None
+    """The position markers. By default they lie 350, 100, 20 and 3 m before each stop, leaving out
+    any at or behind the previous stop. A list replaces all of these."""
 
 
 def parse_route(text: str, path: Path) -> Route:

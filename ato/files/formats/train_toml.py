@@ -39,26 +39,43 @@ def _even_steps(notches: int, full: float) -> tuple[float, ...]:
 
 class ResistanceTable(Strict):
     a_kgf_per_t: float = Field(ge=0, le=50)
+    """The constant term, a."""
     b_kgf_per_t_kmh: float = Field(ge=0, le=1)
+    """The linear term, b."""
     c_kgf_per_t_kmh2: float = Field(ge=0, le=0.05)
+    """The quadratic term, c."""
     curve_kgf_m_per_t: float = Field(default=750, ge=0, le=3000)
+    """A curve of radius r m adds this / r kgf per tonne."""
 
 
 class SeriesMotorTable(Strict):
     base_speed_kmh: float = Field(ge=1, le=600)
+    """The top notch gives the full force up to here."""
     stall_share: float = Field(ge=0.01, le=0.99)
+    """The share that gives the full force at rest."""
 
 
 class TractionTable(Strict):
     notches: Notches | None = None
+    """Power notches, in even steps. Give this or `shares`."""
     shares: Annotated[tuple[Share, ...], _PER_NOTCH, AfterValidator(_rising)] | None = None
+    """One share for each notch, rising, and ending in 1."""
     max_force_kn: Force
+    """The top notch's greatest tractive force."""
     max_power_kw: Power
+    """The top notch's greatest power."""
     dead_time_s: DeadTime
+    """The delay before the force begins to change."""
     lag_s: Lag
+    """The time constant of the change."""
     ramps: bool = False
+    """The force changes at a steady rate instead, and takes twice `lag_s` from none to full. The
+    planner ignores it."""
     efficiency: Efficiency = 0.85
+    """From the supply to the wheel."""
     series_motor: SeriesMotorTable | None = None
+    """A notch's share is one of the voltage, so its force falls with the square of the speed. The
+    planner ignores it."""
 
     @property
     def steps(self) -> tuple[float, ...]:
@@ -77,13 +94,22 @@ class TractionTable(Strict):
 
 class BrakeTable(Strict):
     notches: Notches | None = None
+    """Even steps up to `service_rate_kmh_per_s`. Give those two, or `rates_kmh_per_s`."""
     service_rate_kmh_per_s: Annotated[Rate, Field(ge=0.4)] | None = None
+    """The deceleration at full service."""
     rates_kmh_per_s: Annotated[tuple[Rate, ...], _PER_NOTCH, AfterValidator(_rising)] | None = None
+    """One rate for each notch, rising. The last is full service, and at least 0.36."""
     emergency_rate_kmh_per_s: Rate | None = None
+    """At least full service; by default 1.1 times it."""
     dead_time_s: DeadTime
+    """The delay before the force begins to change."""
     lag_s: Lag
+    """The time constant of the change."""
     release_lag_s: Lag | None = None
+    """The time constant when releasing, for a brake that lets go more slowly; by default
+    `lag_s`."""
     ramps: bool = False
+    """As for traction, between none and the emergency rate: an automatic air brake."""
 
     @property
     def steps(self) -> tuple[float, ...]:
@@ -115,8 +141,11 @@ class BrakeTable(Strict):
 
 class BlendingTable(Strict):
     full_above_kmh: float = Field(ge=0, le=100)
+    """The motors' braking fades evenly from this speed to `gone_below_kmh`."""
     gone_below_kmh: float = Field(ge=0, le=100)
+    """Below this, friction does it all. It must be below `full_above_kmh`."""
     lag_s: Lag
+    """The motors' time constant. `[brake]` has friction's."""
 
     @model_validator(mode="after")
     def _fades(self) -> Self:
@@ -127,28 +156,45 @@ class BlendingTable(Strict):
 
 class RegenerationTable(Strict):
     max_force_kn: Force
+    """The greatest regenerative force at the wheel."""
     max_power_kw: Power
+    """The greatest regenerative power at the wheel."""
     efficiency: Efficiency
+    """From the wheel to the supply."""
     blending: BlendingTable | None = None
+    """The motors brake first, up to the limits of `[regeneration]`, and friction does the rest. The
+    planner ignores it."""
 
 
 class TachometerTable(Strict):
     metres_per_pulse: float = Field(default=0.1, ge=0.0001, le=1)
+    """The distance between pulses. Each leg must span 50."""
 
 
 class TrainFile(Versioned):
     name: str = ""
+    """By default the file's name."""
     mass_t: float = Field(ge=1, le=50_000)
+    """The nominal mass."""
     rotating_mass_t: float = Field(ge=0, le=10_000)
+    """The equivalent mass of the rotating parts; at most `mass_t`."""
     length_m: float = Field(ge=1, le=5000)
+    """From front to rear."""
     max_speed_kmh: float = Field(ge=5, le=600)
+    """The train's top speed."""
     resistance: ResistanceTable
+    """Running resistance is a + b·v + c·v² kgf per tonne, with v in km/h. 1 kgf per tonne is 1
+    N/kN."""
     traction: TractionTable
+    """A notch gives its share of min(force, power / v) at the wheel."""
     brake: BrakeTable
+    """A notch gives its deceleration whatever the load. 1 m/s² is 3.6 km/h/s."""
     regeneration: RegenerationTable | None = None
+    """The part of the braking that returns energy."""
     tachometer: TachometerTable = TachometerTable()
+    """The wheel's pulse counter."""
     plant: Any = None
-    """The simulator reads and checks this table. Nothing of it goes into the data sheet."""
+    """The simulator's [plant models](#plant-models). The controller never sees them."""
 
 
 def parse_train(text: str, path: Path) -> Train:

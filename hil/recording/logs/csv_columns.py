@@ -38,6 +38,16 @@ _COLUMNS = (
     Column("marker_position", units=LENGTHS),
     Column("marker_time", units=TIMES),
 )
+"""A log needs a time, a notch, and a speed or a position. It may have 200 MB and 2,000,000 rows.
+
+- `time` may also be seconds or milliseconds since 1970. `date` is for a date apart from it.
+- `position` may rise or fall.
+- `notch` is `P3`, `Power 3`, `B5`, `N`, `Coast`, `EB`, or a signed number. `power` and `brake`
+  stand in its place, and the brake wins.
+- `emergency` is 1 or 0.
+- `authority` is a position on the route. Without `authority_age` it never expires.
+- The columns from `fresh` on are those that `ato export` writes.
+"""
 
 
 class Columns:

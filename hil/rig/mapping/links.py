@@ -39,7 +39,10 @@ _SHIPPED = presets.CONFIGS / "dbc"
 
 class DbcMapping(SignalTables):
     file: str = Field(min_length=1)
+    """A path from the rig file's folder, or the name of a DBC that ships. Identifier length, byte
+    order, scaling, ranges and multiplexing come from it."""
     messages: dict[str, MessageTable] = Field(default_factory=dict)
+    """What a DBC does not say of a message."""
 
     def build(
         self, wire: Channel, clock: Clock, train: Train, route: Route, folder: Path
@@ -104,16 +107,30 @@ class DbcMapping(SignalTables):
 
 class TemplateMapping(SignalTables):
     encoding: Literal["hex", "text"] = "hex"
+    r"""As in `"A0 {relay} 01 {sum}"`, or in text `"N{notch:+d}\r\n"`."""
     relays: tuple[str, ...] = Field(default=(), max_length=64)
+    """The relays' names, in order."""
     first_relay: int = Field(default=1, ge=0)
+    """The first one's number."""
     inputs: tuple[str, ...] = Field(default=(), max_length=64)
+    """Names for the bits of `{inputs}` in a reply. `{relays}` there reads the relays back."""
     on: str | None = None
+    """Switches on the one relay numbered `{relay}`. It goes with `off` and `relays`."""
     off: str | None = None
+    """Switches that relay off."""
     send: str | None = None
+    """Sets everything at once. `{relays}` has a bit for each relay, the first lowest. Any other
+    field is a signal for `command` to name."""
     poll: str | None = None
+    """Sent every cycle, to ask for a reply. Monitoring and shadow mode send nothing, so they hear
+    nothing from such a device."""
     replies: tuple[str, ...] = ()
+    """Their fields are signals to map. A hex reply starts with a fixed byte, and a text reply ends
+    with fixed text."""
     constants: dict[str, float] = Field(default_factory=dict)
+    """Values for relays and fields that `command` does not set."""
     period_ms: float | None = Field(default=None, ge=1, le=10_000)
+    """How often the whole state is sent again; by default every cycle."""
 
     @model_validator(mode="after")
     def _complete(self) -> Self:

@@ -18,15 +18,27 @@ Byte = Annotated[int, Field(ge=0, le=255)]
 
 class ChecksumTable(Strict):
     signal: str
+    """The signal that holds it. A sum or XOR in a narrower signal keeps its low bits."""
     algorithm: str
+    """`xor`, `sum`, `sum-inverted`, `sum-negated`, `crc8-smbus`, `crc8-sae-j1850`,
+    `crc8-sae-j1850-zero`, `crc8-autosar`, `crc8-maxim`, `crc16-ccitt-false` or `crc16-modbus`; or
+    `crc8`, for any other CRC-8."""
     polynomial: Byte | None = None
+    """`crc8` only, which needs it."""
     initial: Byte = 0
+    """`crc8` only: the register's first value."""
     final_xor: Byte = 0
+    """`crc8` only: the result is XORed with this."""
     reflected: bool = False
+    """`crc8` only: bits are taken lowest first."""
     bytes: tuple[Annotated[int, Field(ge=0, le=63)], ...] | None = Field(None, min_length=1)
+    """The data bytes that it covers, from 0; by default all but its own."""
     identifier: Literal["little-endian", "big-endian"] | None = None
+    """It also covers the identifier, in this byte order: 2 bytes, or 4 for 29 bits."""
     prefix: tuple[Byte, ...] = ()
+    """Bytes that it covers first."""
     suffix: tuple[Byte, ...] = ()
+    """Bytes that it covers last."""
 
     @model_validator(mode="after")
     def _known(self) -> Self:
@@ -48,12 +60,22 @@ class ChecksumTable(Strict):
 
 class MessageTable(Strict):
     period_ms: float | None = Field(default=None, ge=1, le=10_000)
+    """Sent: by default the DBC's cycle time, or else every cycle. A change is sent at once. Only
+    the loop sends, so a period shorter than the rig's `period_s` is refused."""
     timeout_ms: float | None = Field(default=None, ge=10, le=10_000)
+    """Received: in place of the link's."""
     counter: str | None = None
+    """A signal that is a rolling counter, sent or received."""
     counter_wrap: int | None = Field(default=None, ge=2)
+    """Where the counter wraps; by default at its width."""
     checksum: ChecksumTable | None = None
+    """Sent or received. It covers `prefix`, the identifier, `bytes` and `suffix`, in that order.
+    Its own bits count as 0."""
     constants: dict[str, float | str] = Field(default_factory=dict)
+    """Sent: a value for every signal that is not mapped. A message that is listed with nothing
+    mapped is sent for these alone."""
     unused_bits: Literal[0, 1] = 0
+    """Sent: the value of bits that belong to no signal."""
 
 
 class Catalogue:

@@ -12,17 +12,32 @@ Wrap = int | None
 
 class NotchTable(Strict):
     signed: str | None = None
+    """One number: positive powers, and negative brakes."""
     power: str | None = None
+    """The power notch. Of this and `brake`, at least one is 0."""
     brake: str | None = None
+    """The brake notch."""
     percent: str | None = None
+    """The notch's share of full power, or minus its share of the full service brake. It is read as
+    the nearest notch."""
     power_percent: str | None = None
+    """The share of full power."""
     brake_percent: str | None = None
+    """The share of the full service brake."""
     wires: tuple[str, ...] | None = Field(default=None, min_length=1, max_length=32)
+    """One-bit signals, which `table` gives a meaning."""
     table: dict[str, str] | None = None
+    """A row such as `B3 = "01 0010"` for each of the train's notches, and `EB` for the emergency
+    brake. `readback` and `handle` use the command's if they have none."""
     brake_positive: bool = False
+    """Reverses the sign of `signed` or `percent`."""
     neutral_value: int = 0
+    """It is added to `signed`."""
     emergency: str | None = None
+    """A true-or-false signal for the emergency brake."""
     emergency_value: float | None = None
+    """The value of the number (of the brake number, if there are two) that means the emergency
+    brake. Not with `wires` or `emergency`."""
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
@@ -50,9 +65,18 @@ class NotchTable(Strict):
 
 class CommandTable(NotchTable):
     enable: str | None = None
+    """Sent true while the rig is armed."""
     emergency_is_full_brake: bool = False
+    """For a unit with no emergency brake. Protection plans with the train file's emergency rate, so
+    set that to the service rate."""
     switching_order: str | tuple[str, ...] | None = None
+    """`together`, `break-before-make`, `make-before-break`, or a list of all the wires. Except with
+    the first, wires change one to a message, back to back. The default is `together`, or
+    `break-before-make` for relays with `on` and `off`. Make-before-break can pass through a higher
+    notch, even one above a cap, for the length of a message."""
     dead_time_ms: float = Field(default=0, ge=0, le=2000)
+    """Neutral is held this long between power and brake, rounded up to whole cycles. The emergency
+    brake never waits."""
 
     @model_validator(mode="after")
     def _order_needs_wires(self) -> Self:
@@ -63,6 +87,8 @@ class CommandTable(NotchTable):
 
 class ReadTable(NotchTable):
     settling_ms: float = Field(default=0, ge=0, le=2000)
+    """A code counts once it has lasted this long, or at once if it was just commanded. An unlisted
+    code that lasts this long is a fault, and so is a second more with no code that counts."""
 
 
 TimeUnit = Literal["s", "ms", "us"]
@@ -71,14 +97,24 @@ LengthUnit = Literal["m", "cm", "mm", "km"]
 
 class MotionTable(Strict):
     pulses: str | None = None
+    """The tachometer's count. Give this or `speed`."""
     pulses_wrap: Wrap = Field(default=None, ge=4)
+    """Where the count wraps; by default at the signal's width."""
     speed: str | None = None
+    """The speed, in place of `pulses`."""
     speed_unit: Literal["km/h", "m/s", "mph"] | None = None
+    """By default the DBC's."""
     clock: str | None = None
+    """The sender's clock. With none, a frame is timed when the loop reads it, so its age is an
+    error in position: 2.2 cm for each millisecond at 80 km/h."""
     clock_wrap: Wrap = Field(default=None, ge=4)
+    """Where the clock wraps, in raw steps; by default at the signal's width."""
     edge_time: str | None = None
+    """When the latest pulse came, as a reading of the clock. It needs `pulses` and `clock`."""
     edge_age: str | None = None
+    """The time since the latest pulse, in place of `edge_time`."""
     time_unit: TimeUnit | None = None
+    """Of the clock and the edge; by default the DBC's."""
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
@@ -93,15 +129,27 @@ class MotionTable(Strict):
 
 class MarkerTable(Strict):
     count: str | None = None
+    """Changes at each marker. It survives a lost frame, so prefer it."""
     detector: str | None = None
+    """True while a marker is under the train."""
     every_frame: bool = False
+    """The message is sent once for each marker."""
     number: str | None = None
+    """Which marker it is: its place in the route's markers. A number beyond the route is a
+    fault."""
     first_number: int = Field(default=1, ge=0)
+    """The first marker's number. Unless this is 0, a number of 0 means that the marker does not
+    say."""
     position: str | None = None
+    """The marker's position on the route, in place of `number`."""
     position_unit: LengthUnit | None = None
+    """By default the DBC's."""
     time: str | None = None
+    """When it was passed, on the clock of `motion`."""
     age: str | None = None
+    """How long before this frame it was passed, in place of `time`. It needs `motion`."""
     time_unit: TimeUnit | None = None
+    """Of `time` or `age`; by default the DBC's."""
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
@@ -115,30 +163,65 @@ class MarkerTable(Strict):
 
 class AuthorityTable(Strict):
     end: str
+    """The position on the route that the front must not pass."""
     end_unit: LengthUnit | None = None
+    """By default the DBC's."""
     clear: str | None = None
+    """True for a clear line, whatever `end` says."""
     valid: str | None = None
+    """A frame in which this is false gives no authority. Map it if the device has a value for "not
+    available"."""
     age: str | None = None
+    """Since the wayside issued it. The top of its range means "or older". Without it, every frame
+    is a new issue, so the device must fall silent when its radio does."""
     time_unit: TimeUnit | None = None
+    """Of `age`; by default the DBC's."""
 
 
 class CabTable(Strict):
     ready: str | None = None
+    """False or stale is a unit fault."""
     enabled: str | None = None
+    """The unit's answer to `enable`, which the command must have."""
     depart: str | None = None
+    """The cab's departure button. Stale reads as false."""
     reset: str | None = None
+    """The cab's reset button. Stale reads as false."""
 
 
 class SignalTables(Strict):
+    """The keys that `[link.dbc]` and `[link.template]` share. `*` stands for either.
+
+    Text names a signal: `"Signal"`, or `"Message.Signal"` if several messages have that name. A
+    true-or-false signal is written `"Doors"` (true at 1), `"not SafetyLoop"` (true at 0), or
+    `"Mode = 5"` or `"Mode = Remote"` (true at that value). Any other value reads as false. False is
+    sent as 0, or as 1 where 0 is true.
+    """
+
     timeout_ms: float = Field(default=300, ge=10, le=10_000)
+    """The age at which a signal is stale."""
     command: CommandTable | None = None
+    """The notch that is sent. Give it in one way: `signed`; `power` and `brake`; `percent`;
+    `power_percent` and `brake_percent`; or `wires` and `table`. It also needs one of `emergency`,
+    `emergency_value`, a row `EB`, and `emergency_is_full_brake`."""
     readback: ReadTable | None = None
+    """The notch that the unit reads back, in one of the command's ways. Stale is a unit fault."""
     handle: ReadTable | None = None
+    """The driver's handle, in one of the command's ways. Stale, or at emergency, is a fault."""
     motion: MotionTable | None = None
+    """These signals must be in one message, which must come at least once a cycle. While they are
+    stale there is no valid sensor frame."""
     markers: MarkerTable | None = None
+    """These signals must be in one message, and stale is a unit fault. Give at most one of `count`,
+    `detector` and `every_frame`. With none, a change of `number` or `position` is a marker."""
     authority: AuthorityTable | None = None
+    """These signals must be in one message, which may come seldom: `timeout_ms` does not apply.
+    Between valid frames the last end stays and its age grows. Before the first, the train is
+    held."""
     interlocks: dict[str, str] = Field(default_factory=dict)
+    """Any names, each with a true-or-false signal. False or stale is open."""
     status: CabTable = CabTable()
+    """True-or-false signals of the unit and the cab."""
 
     @model_validator(mode="after")
     def _useful(self) -> Self:

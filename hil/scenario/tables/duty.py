@@ -24,7 +24,9 @@ MOST_LIMITS = 64
 
 class LateDeparture(Strict):
     stop: str | int
+    """Its name, or its number from 0. Not the last stop."""
     by_s: float = Field(ge=0, le=3600)
+    """The permission comes this much later than it would have."""
 
     def stop_on(self, route: Route) -> int:
         number = find_stop(route.stops, self.stop)
@@ -35,10 +37,15 @@ class LateDeparture(Strict):
 
 class LimitTable(Strict):
     start_m: float
+    """Where the limit begins."""
     end_m: float
+    """Where it ends, beyond `start_m`."""
     speed_kmh: float = Field(ge=5, le=600)
+    """The limit."""
     at_s: float = Field(default=0.0, ge=0)
+    """It is announced this long into the run."""
     at_m: float | None = None
+    """It is announced here, by the controller's estimate of its position."""
 
     @model_validator(mode="after")
     def _forwards(self) -> Self:

@@ -59,16 +59,43 @@ class TrainFault(Strict):
         "misplaced_marker",
         "slippery",
     ]
+    """What fails. It decides the other keys.
+
+    - `brake_lost` and `traction_lost` need `percent`. Two losses multiply.
+    - `stuck_notch` may have `notch`. The train obeys only the emergency brake, and the unit's
+      read-back does not show it.
+    - `dead_tachometer`: no pulse is counted.
+    - `noisy_tachometer` needs `percent`.
+    - `missing_marker` needs `marker_m`. That marker is never detected.
+    - `misplaced_marker` needs `marker_m` and `by_m`.
+    - `slippery` needs `start_m` and `end_m`, and may have `rail`.
+
+    The first five take `at_s`, `at_m` and `for_s`, and with none act from the start. They begin and
+    end on a step of the plant: a period, or a third of one behind a notch unit.
+    """
     percent: float | None = Field(default=None, gt=0, le=100)
+    """The share of the force that is gone, the emergency brake's too. Or the share of the pulses
+    that is miscounted: half are lost and half doubled, as the seed draws them."""
     notch: int | None = None
+    """The notch that sticks, negative for a brake; by default the one acting."""
     marker_m: float | None = None
+    """The marker's listed place."""
     by_m: float | None = Field(default=None, ge=-1000, le=1000)
+    """It lies this far beyond its listed place."""
     start_m: float | None = None
+    """Where the slippery stretch begins."""
     end_m: float | None = None
+    """Where it ends, beyond `start_m`."""
     rail: RailName | None = None
+    """The stretch's condition; by default `leaves`."""
     at_s: float | None = Field(default=None, ge=0)
+    """It begins at this time of the plant, which behind a notch unit includes the arming. A time
+    after the run's end never comes."""
     at_m: float | None = None
+    """It begins when the front is truly here; with `at_s`, once both have come. A place beyond the
+    last stop is refused."""
     for_s: float | None = Field(default=None, gt=0)
+    """How long it lasts; by default to the end of the run."""
 
     @property
     def given(self) -> dict[str, Any]:

@@ -17,14 +17,24 @@ _UNITS = {"percent": "%", "ms": "ms", "s": "s"}
 
 class FaultTable(Strict):
     loss_percent: Percent = 0.0
+    """The frame vanishes."""
     delay_ms: float = Field(default=0.0, ge=0, le=10_000)
+    """Every frame is this late, each way, rounded up to a third of a period."""
     repetition_percent: Percent = 0.0
+    """The frame comes twice."""
     reordering_percent: Percent = 0.0
+    """The frame comes after the next with its identifier."""
     flipped_bits_percent: Percent = 0.0
+    """One to three of the frame's data bits are inverted."""
     noise_percent: Percent = 0.0
+    """Serial: 1 to 12 random bytes fall into this share of the bursts of frames. CAN: random bytes
+    follow the frame under its identifier."""
     other_traffic_percent: Percent = 0.0
+    """Another device's frame follows the frame."""
     unplug_at_s: float | None = Field(default=None, ge=0)
+    """Nothing passes from this time after the unit starts."""
     unplug_for_s: float | None = Field(default=None, gt=0)
+    """How long that lasts; by default for ever. It needs `unplug_at_s`."""
 
     @property
     def given(self) -> dict[str, float]:

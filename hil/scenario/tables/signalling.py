@@ -44,19 +44,36 @@ class LineFlags(NamedTuple):
 
 class SignallingTable(Strict):
     system: System | None = None
+    """Fixed or moving block; by default `moving`, or `fixed` if blocks are given."""
     trains: int = Field(default=1, ge=1, le=200)
+    """Train 1 has the scenario's seed, train 2 the next, and so on."""
     headway_s: float = Field(default=DEFAULT_HEADWAY, ge=0, le=86_400)
+    """How long after the train ahead each is due at the first stop."""
     block_length_m: float | None = Field(default=None, ge=20, le=100_000)
+    """The longest fixed block between stations; by default 400."""
     block_boundaries_m: tuple[float, ...] = ()
+    """Every boundary, rising, in place of `block_length_m`."""
     # A train stands 15 m and its uncertainty short of the end, so less would keep it off its mark.
     overlap_m: float | None = Field(default=None, ge=20, le=10_000)
+    """The clear track that a train needs beyond a mark. By default the least that does not slow a
+    stop, for the train and each platform's gradient. Moving block has it only at the line's
+    ends."""
     margin_m: float = Field(default=_USUAL.margin, ge=0, le=1000)
+    """Moving block's allowance for the train ahead rolling back."""
     radio_period_s: float = Field(default=_USUAL.radio_period, ge=0.05, le=60)
+    """Between messages, each way."""
     radio_delay_s: Seconds = _USUAL.radio_delay
+    """Of every message, each way."""
     radio_jitter_s: Seconds = 0.0
+    """Each message takes up to this much longer, so they can come out of order."""
     radio_loss_percent: float = Field(default=0.0, ge=0, le=90)
+    """The share of messages lost. The seed draws them."""
     radio_burst_s: Seconds = 0.0
+    """The mean length of a run of losses; at 0 they are independent. It needs
+    `radio_loss_percent`."""
     authority_timeout_s: float = Field(default=_USUAL.timeout, ge=1, le=3600)
+    """At this age an authority expires, and the train stops until a fresh one comes. It must exceed
+    the radio's period plus its delay."""
 
     @field_validator("block_boundaries_m")
     @classmethod
@@ -127,13 +144,33 @@ _KEYS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
 
 class IncidentTable(Strict):
     kind: Literal["hold", "slow", "brake", "withdraw", "radio_cut"]
+    """What happens. It decides the other keys.
+
+    - `hold` needs `stop` and `for_s`. The train leaves that stop so much later.
+    - `slow` needs `speed_kmh`.
+    - `brake` needs `at_m` or `at_s`. A passenger alarm opens an interlock, which applies the
+      emergency brake. After standing for `for_s` the train is reset, and goes on.
+    - `withdraw` needs `to_m`.
+    - `radio_cut`: no message passes, either way.
+
+    The last three take `at_s`, `at_m` and `for_s`. With neither `at_s` nor `at_m`, the last two act
+    from the start.
+    """
     train: int | None = Field(default=None, ge=1)
+    """The train's number, from 1; by default every train."""
     stop: str | int | None = None
+    """Where it is held: a name, or a number from 0."""
     speed_kmh: float | None = Field(default=None, ge=5, le=600)
+    """A temporary limit over the whole line."""
     to_m: float | None = None
+    """The wayside ends the authority here, beyond `at_m`. If that is too near to stop for, the run
+    fails."""
     at_s: float | None = Field(default=None, ge=0, le=86_400)
+    """It begins at this time."""
     at_m: float | None = None
+    """It begins when the front is truly here; with `at_s`, once both have come."""
     for_s: float | None = Field(default=None, gt=0, le=3600)
+    """How long it lasts; by default for good."""
 
     @model_validator(mode="after")
     def _has_its_keys(self) -> Self:
