@@ -182,7 +182,7 @@ def test_compare_says_why_a_driver_failed(write, tmp_path, capsys):
 
 
 def test_every_test_in_the_table_of_hazards_exists():
-    named = re.findall(r"`(test_\w+)", (ROOT / "docs" / "hazards.md").read_text("utf-8"))
+    named = re.findall(r"`(test_\w+)", (ROOT / "docs" / "protection.md").read_text("utf-8"))
     source = "".join(path.read_text("utf-8") for path in (ROOT / "tests").rglob("test_*.py"))
     assert named
     assert [name for name in named if f"def {name}(" not in source] == []
