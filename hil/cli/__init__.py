@@ -1,5 +1,7 @@
 """The `ato` command: flags in, one call of a function of `hil`, and its result printed."""
 
+import atexit
+import gc
 import io
 import signal
 import sys
@@ -61,6 +63,10 @@ class _Interrupted(BaseException):
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and turn whatever stops it into one message and an exit status."""
     arguments = list(sys.argv[1:] if argv is None else argv)
+    if argv is None:
+        # The libraries make many objects that last. Visiting them took a fifth of `ato sim`.
+        gc.set_threshold(50_000)
+        atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")

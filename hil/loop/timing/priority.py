@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
 _PRIORITY = 10
+_BRIEF_COLLECTIONS = 700
 
 
 @contextmanager
@@ -17,6 +18,8 @@ def real_time_priority() -> Iterator[bool]:
         gc.collect()
         gc.freeze()
         undo.callback(gc.unfreeze)
+        undo.callback(gc.set_threshold, *gc.get_threshold())
+        gc.set_threshold(_BRIEF_COLLECTIONS)
         granted = False
         if sys.platform == "linux":
             before = os.sched_getscheduler(0), os.sched_getparam(0)
