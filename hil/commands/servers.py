@@ -116,13 +116,13 @@ def unit(
     from firmware_bridge.zeromq.link import ZmqLink
     from hil.loop.timing.keeper import RateKeeper
     from hil.scenario.file import load_scenario
-    from hil.simulation import emulation, lone_unit
+    from hil.simulation import emulation, standalone_unit
 
     loaded = load_scenario(
         scenario, train=train, route=route, seed=seed, period=period, faults=fault
     )
     kind = link or ("can" if interface or loaded.link == "can" else "serial")
-    wire = lone_unit.Wire(kind, port, baud, listen, interface, channel or "", bitrate)
+    wire = standalone_unit.Wire(kind, port, baud, listen, interface, channel or "", bitrate)
     step = emulation.unit_step(loaded.period)
     timeout = timeout_ms / 1000 if timeout_ms else emulation.timeout_for(loaded.period)
     if timeout <= loaded.period:
@@ -140,14 +140,16 @@ def unit(
         driven = stack.enter_context(ZmqLink(_zmq_address(plant))) if plant else None
         own = loaded.train.power_notches, loaded.train.brake_notches, loaded.route.markers
         unit_setup = driven.restart(step) if driven else own
-        end, where = lone_unit.open_wire(wire, loaded.link_faults.faults(), clock, loaded.seed)
+        end, where = standalone_unit.open_wire(
+            wire, loaded.link_faults.faults(), clock, loaded.seed
+        )
         stack.enter_context(closing(end))
         emulated = EmulatedUnit(end, clock, *unit_setup, timeout)
         wanted = stack.enter_context(until_stopped(duration))
         place = ", ".join(f"{key} {value}" for key, value in where.items())
         doing = "driving the plant" if driven else "with no train"
         observer.announce(f"The unit is on {kind} {place} {doing}. Ctrl-C stops it.")
-        lone_unit.serve(emulated, clock, keeper, driven, wanted, on_change)
+        standalone_unit.serve(emulated, clock, keeper, driven, wanted, on_change)
     keys = {"kind": kind, **where, "faults": loaded.link_faults.given, "unit": {**emulated.counts}}
     return Result({"link": keys, "events": events, "missed_deadlines": keeper.missed})
 

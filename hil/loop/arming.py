@@ -12,7 +12,7 @@ from firmware_bridge.link import UnitLink
 Wait = Callable[[], object]
 """Lets one period pass."""
 
-PATIENCE = 4.0
+ARMING_TIMEOUT = 4.0
 """Seconds. It covers an Arduino, which restarts when its port is opened."""
 STILL_SPEED = 0.05
 _STANDSTILL = 0.5
@@ -50,7 +50,7 @@ def arm(
     # The operator may have taken minutes, so what was true before proves nothing.
     _await_ready(link, hold, wait, period, reads_back)
     link.arm(True)
-    for _ in range(math.ceil(PATIENCE / period)):
+    for _ in range(math.ceil(ARMING_TIMEOUT / period)):
         link.send(hold, False)
         wait()
         sensors = link.receive()
@@ -69,7 +69,7 @@ def arm(
 
 def await_sensors(link: UnitLink, wait: Wait, period: float, reads_back: bool) -> None:
     """For a run that only listens: returns once the rig is heard, and sends nothing."""
-    for _ in range(math.ceil(PATIENCE / period)):
+    for _ in range(math.ceil(ARMING_TIMEOUT / period)):
         wait()
         sensors = link.receive()
         driven = sensors.readback is not None or sensors.readback_emergency
@@ -84,7 +84,7 @@ def _await_ready(link: UnitLink, hold: int, wait: Wait, period: float, reads_bac
     last: Sensors | None = None
     reasons: list[str] = []
     silent = 0
-    for _ in range(math.ceil(PATIENCE / period)):
+    for _ in range(math.ceil(ARMING_TIMEOUT / period)):
         link.send(hold, True)
         wait()
         sensors = link.receive()

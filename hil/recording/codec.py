@@ -13,7 +13,7 @@ from functools import cache
 from types import NoneType, UnionType
 from typing import Any, Literal, NamedTuple, Union, get_args, get_origin, get_type_hints
 
-from hil.recording import odd
+from hil.recording import irregular
 from hil.recording.model import Json
 
 _ODD = "odd"
@@ -37,14 +37,14 @@ class UnknownName(str):
         return str(self)
 
 
-class _MisfitError(Exception):
+class _IrregularError(Exception):
     pass
 
 
 def _integer(value: Any) -> Any:
     if type(value) is int and -_EXACT <= value <= _EXACT:
         return value
-    raise _MisfitError
+    raise _IrregularError
 
 
 def _number(value: Any) -> Any:
@@ -56,7 +56,7 @@ def _number(value: Any) -> Any:
 def _instance(kind: type, convert: Callable[[Any], Any] | None = None) -> Callable[[Any], Any]:
     def encode(value: Any) -> Any:
         if not isinstance(value, kind):
-            raise _MisfitError
+            raise _IrregularError
         return convert(value) if convert else value
 
     return encode
@@ -105,7 +105,7 @@ def _sequence(item: Codec) -> Codec:
 
     def encode(values: Any) -> list[Any]:
         if not isinstance(values, tuple | list):
-            raise _MisfitError
+            raise _IrregularError
         return [encode_item(value) for value in values]
 
     decode = (lambda values: tuple(map(decode_item, values))) if decode_item else tuple
@@ -141,18 +141,18 @@ def _record(kind: type) -> Codec:
 
     def encode(record: Any) -> Json:
         if not isinstance(record, kind):
-            raise _MisfitError
-        data, misfits = {}, {}
+            raise _IrregularError
+        data, unfit = {}, {}
         for name, encode_field, optional in encoders:
             value = getattr(record, name)
             if value is None and optional:
                 continue
             try:
                 data[name] = encode_field(value)
-            except _MisfitError:
-                misfits[name] = odd.pack(value)
-        if misfits:
-            data[_ODD] = json.dumps(misfits)
+            except _IrregularError:
+                unfit[name] = irregular.pack(value)
+        if unfit:
+            data[_ODD] = json.dumps(unfit)
         return data
 
     def decode(data: Json) -> Any:
@@ -162,8 +162,8 @@ def _record(kind: type) -> Codec:
         for name in needed:
             data.setdefault(name, None)
         if not known.issuperset(data):
-            misfits = json.loads(data.get(_ODD, "{}"))
-            data.update((name, odd.unpack(value)) for name, value in misfits.items())
+            unfit = json.loads(data.get(_ODD, "{}"))
+            data.update((name, irregular.unpack(value)) for name, value in unfit.items())
             data = {name: value for name, value in data.items() if name in known}
         return kind(**data)
 

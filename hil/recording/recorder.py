@@ -20,7 +20,7 @@ from hil.recording.recorder_process import record
 
 BACKLOG = 600
 """Cycles that may wait for a slow disk in real time: a minute, at the usual period."""
-_PATIENCE = 15.0
+_TIMEOUT = 15.0
 _OURS = frozenset(("ato", "hil", "plant", "builtins", "enum"))
 
 
@@ -91,13 +91,13 @@ class Recorder:
             return
         self._closed = True
         with self._stack:
-            with self.child.within(_PATIENCE):
+            with self.child.within(_TIMEOUT):
                 began = time.monotonic()
                 if self.summary is not None:
                     self._hand_over(pickle.dumps(plain_json(self.summary)))
                 self._waiting.put(None)
-                self._listener.join(_PATIENCE + 1)
-            if time.monotonic() - began >= _PATIENCE:
+                self._listener.join(_TIMEOUT + 1)
+            if time.monotonic() - began >= _TIMEOUT:
                 self._report(f"{self.path}: the disk does not answer, so the recording has no end.")
         if self.dropped:
             self._report(

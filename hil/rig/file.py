@@ -246,7 +246,7 @@ def load_rig(
     file = parse_toml(text, RigFile, str(path))
 
     @contextmanager
-    def blame(*keys: str | int) -> Iterator[None]:
+    def located(*keys: str | int) -> Iterator[None]:
         try:
             yield
         except MappingError as error:
@@ -256,7 +256,7 @@ def load_rig(
             raise InputError(f"{place(text, str(path), keys)}: {error}") from None
 
     def find(key: str) -> str | None:
-        with blame(key):
+        with located(key):
             name = getattr(file, key)
             return None if name is None else str(presets.locate(f"{key}s", name, path.parent))
 
@@ -274,16 +274,16 @@ def load_rig(
         raise InputError(
             f"{where}: a rig's link is real, so the scenario may have no [link_faults]."
         )
-    with blame("max_power_notch"):
+    with located("max_power_notch"):
         if (file.max_power_notch or 0) > (most := scenario.train.power_notches):
             raise InputError(f"the train has only {most} power notches.")
     timed = {"watchdog": file.watchdog, "readback": file.readback != "absent", "authority": True}
     for key, used in timed.items():
-        with blame(f"{key}_timeout_s"):
+        with located(f"{key}_timeout_s"):
             if used and getattr(file, f"{key}_timeout_s") < 2 * scenario.period - 1e-9:
                 raise InputError(f"it must be at least two periods, {2 * scenario.period:g} s.")
     for i, link in enumerate(file.link):
-        with blame("link", i):
+        with located("link", i):
             if link.mapping:
                 link.mapping.check(scenario.train, scenario.route, path.parent, scenario.period)
     digest = hashlib.sha256(path.read_bytes()).hexdigest()

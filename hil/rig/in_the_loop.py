@@ -8,7 +8,7 @@ from ato.signals import Sensors
 from firmware_bridge.link import Link, UnitLink
 from hil.loop.connection import Tick
 from hil.rig.file import Rig
-from hil.rig.merge import Silence
+from hil.rig.merge import StaleLinkCheck
 from plant import Truth
 
 
@@ -19,10 +19,10 @@ class InTheLoop:
         self._unit, self._plant, self._tick = unit, plant, tick
         train = rig.scenario.train
         self._notches = range(-train.brake_notches, train.power_notches + 1)
-        self._patience = math.floor(rig.file.readback_timeout_s / rig.period)
-        self._unknown_for = self._patience
+        self._timeout = math.floor(rig.file.readback_timeout_s / rig.period)
+        self._unknown_for = self._timeout
         self._read: Sensors | None = None
-        self._silence = Silence()
+        self._silence = StaleLinkCheck()
 
     @property
     def counts(self) -> Mapping[str, int]:
@@ -47,7 +47,7 @@ class InTheLoop:
             else:
                 # Relays may be between two codes. If that lasts, the unit is dead, and so brakes.
                 self._unknown_for += periods
-                if self._unknown_for > self._patience:
+                if self._unknown_for > self._timeout:
                     self._plant.send(0, True)
         return self._tick(periods)
 

@@ -16,7 +16,7 @@ from hil.recording.tap import Tap
 _STALE_CYCLES = 3
 
 
-class Silence:
+class StaleLinkCheck:
     """Where a link does not give the motion, the controller would never see that it is stale."""
 
     def __init__(self) -> None:
@@ -52,7 +52,7 @@ class MergedLink:
         self._timekeeper = next((i for i, m in enumerate(members) if m.senses_motion), 0)
         self._commanded: int | None = None
         self._markers: list[Marker] = []
-        self._silences = [Silence() for _ in members]
+        self._silences = [StaleLinkCheck() for _ in members]
 
     @property
     def counts(self) -> Mapping[str, int]:

@@ -28,7 +28,7 @@ class OwnLink:
         kind = load_class(f"{self._path}:{self._name}", "receive")
         if not callable(getattr(kind, "send", None)):
             raise InputError(f"{file}: the class {self._name} has no method send.")
-        with self._blamed():
+        with self._as_link_error():
             self._link = kind(clock, **options)
         self.commands = bool(self._read("commands", True))
         self.senses_motion = bool(self._read("senses_motion", True))
@@ -75,16 +75,16 @@ class OwnLink:
         self._call("close")
 
     def _read(self, name: str, default: Any) -> Any:
-        with self._blamed():
+        with self._as_link_error():
             return getattr(self._link, name, default)
 
     def _call(self, name: str, *arguments: object) -> Any:
-        with self._blamed():
+        with self._as_link_error():
             method = getattr(self._link, name, None)
             return None if method is None else method(*arguments)
 
     @contextmanager
-    def _blamed(self) -> Iterator[None]:
+    def _as_link_error(self) -> Iterator[None]:
         try:
             yield
         except (Exception, SystemExit) as error:

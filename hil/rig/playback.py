@@ -37,8 +37,8 @@ class _StopError(Exception):
     pass
 
 
-class _Lookout(Bench):
-    def look(self, patience: float, faults_stop: bool) -> None:
+class _SupervisedBench(Bench):
+    def look(self, timeout: float, faults_stop: bool) -> None:
         self._look()
         sensors = self.sensors
         if sensors.open_interlocks:
@@ -47,7 +47,7 @@ class _Lookout(Bench):
             raise _StopError(f"the handle is at {notch_label(sensors.handle)}")
         if sensors.unit_fault and faults_stop:
             raise _StopError(f"the unit reports a fault ({sensors.unit_fault})")
-        if self.heard_at is not None and self.clock.now() - self.heard_at > patience:
+        if self.heard_at is not None and self.clock.now() - self.heard_at > timeout:
             raise _StopError("the rig is no longer heard, so movement would not be seen")
 
 
@@ -60,7 +60,7 @@ class Playback:
 
     def __init__(self, recording: Recording, rig: Rig, window: Window, raw: bool = False) -> None:
         self._recording, self._rig, self._window, self._raw = recording, rig, window, raw
-        self._patience = max(rig.file.watchdog_timeout_s, 3 * rig.period)
+        self._timeout = max(rig.file.watchdog_timeout_s, 3 * rig.period)
         self._tables: dict[str, LinkTable] = {}
         if not rig.file.traction_isolated:
             raise InputError(
@@ -107,7 +107,7 @@ class Playback:
     def _play(self, links: MergedLink, wires: dict[int, Any], clock: Clock, played: Played) -> None:
         rig, raw = self._rig, self._raw
         link = links if raw else Guard(links, rig, clock.now)
-        lookout = _Lookout(link, clock, rig.period)
+        bench = _SupervisedBench(link, clock, rig.period)
         origin: float | None = None
 
         def reach(t: float) -> None:
@@ -115,26 +115,26 @@ class Playback:
             origin = clock.now() - t if origin is None else origin
             while (due := origin + t) - clock.now() > 1.5 * rig.period:
                 clock.sleep_until(clock.now() + rig.period)
-                lookout.look(self._patience, not raw)
+                bench.look(self._timeout, not raw)
             clock.sleep_until(due)
             late = clock.now() - due
-            if late > self._patience:
+            if late > self._timeout:
                 raise _StopError(f"the computer stalled for {late:.2f} s")
             played.worst_lateness = max(played.worst_lateness, late)
-            lookout.look(self._patience, not raw)
+            bench.look(self._timeout, not raw)
 
         cycles = self._cycles()
         # Reading up to the window may take long, and must not come between two commands.
         cycle: Cycle | None = next(cycles)
-        lookout.resume()
-        with left_braked(links, rig.scenario.train, lookout.keeper.wait):
+        bench.resume()
+        with left_braked(links, rig.scenario.train, bench.keeper.wait):
             if raw:
-                lookout.hold((-rig.scenario.train.brake_notches, True), self._patience)
+                bench.hold((-rig.scenario.train.brake_notches, True), self._timeout)
             else:
-                wait = lookout.keeper.wait
+                wait = bench.keeper.wait
                 arm(link, rig.scenario.train, wait, rig.period, reads_back=rig.reads_back)
             if any(member.senses_motion for member in links.members):
-                lookout.heard_at = lookout.heard_at or clock.now()
+                bench.heard_at = bench.heard_at or clock.now()
             while cycle:
                 if raw:
                     for frame in self._frames(cycle):

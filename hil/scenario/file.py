@@ -142,7 +142,7 @@ def load_scenario(
         raise InputError(f"{path}: the scenario is empty. Give at least one key, such as route.")
 
     @contextmanager
-    def blame(*key: str | int) -> Iterator[None]:
+    def located(*key: str | int) -> Iterator[None]:
         try:
             yield
         except InputError as error:
@@ -151,12 +151,12 @@ def load_scenario(
     def find(kind: str, key: str, flag: T | None) -> T | Path:
         if flag is not None:
             return flag
-        with blame(key):
+        with located(key):
             return presets.locate(kind, getattr(file, key), path.parent)
 
     signalled = "signalling" in file.model_fields_set or bool(file.incidents)
     if signalled and line is None:
-        with blame("signalling" if "signalling" in file.model_fields_set else "incidents"):
+        with located("signalling" if "signalling" in file.model_fields_set else "incidents"):
             raise InputError(
                 "this command runs one train on a clear line. Use ato sim, or a scenario with "
                 "no [signalling] and no [[incidents]]."
@@ -183,31 +183,31 @@ def load_scenario(
         bookings = tuple(book(the_train, the_route, times))
         the_route = times.served(the_route)
     for key in TIMED:
-        with blame("must_hold", key):
+        with located("must_hold", key):
             if times is None and getattr(file.must_hold, key) is not None:
                 raise InputError("this needs a timetable.")
     delays, notices = {}, []
     for i, late in enumerate(file.late_departures):
-        with blame("late_departures", i):
+        with located("late_departures", i):
             if (stop := late.stop_on(the_route)) in delays:
                 raise InputError(f"{the_route.stops[stop].name} is given twice.")
             delays[stop] = late.by_s
     for i, limit in enumerate(file.temporary_limits):
-        with blame("temporary_limits", i):
+        with located("temporary_limits", i):
             notices.append(limit.notice(the_route))
-    with blame("stray", "missing_markers_m"):
+    with located("stray", "missing_markers_m"):
         missing = tuple(marker_at(the_route, at) for at in file.stray.missing_markers_m)
     placed = []
     for i, fault in enumerate(file.faults):
-        with blame("faults", i):
+        with located("faults", i):
             placed.append(fault.placed(the_train, the_route))
     table, signalling, incidents = file.signalling, None, []
     if line is not None and (signalled or line.given):
         table = table.overridden(line)
-        with blame("signalling", "block_boundaries_m"):
+        with located("signalling", "block_boundaries_m"):
             signalling = table.signalling(the_route)
     for i, incident in enumerate(file.incidents):
-        with blame("incidents", i):
+        with located("incidents", i):
             incidents.append(incident.placed(the_route, table.trains))
     stray = SimulatedTrain(
         **dict(file.stray.model_copy(update={"missing_markers_m": missing})),

@@ -31,8 +31,8 @@ class Incident:
     """Where a withdrawn authority ends."""
 
 
-class Spell:
-    """One train's experience of an incident, on the line's clock."""
+class ActiveIncident:
+    """When an incident is in force for one train, on the line's clock."""
 
     def __init__(self, incident: Incident) -> None:
         self.incident = incident

@@ -42,7 +42,7 @@ class Difference(NamedTuple):
 
 
 @dataclass(frozen=True, slots=True)
-class Entrant:
+class Candidate:
     label: str
     scenario: Scenario
     runs: dict[int, RunResult]
@@ -68,25 +68,25 @@ def compare(
     against: str,
     progress: Callable[[int, int], None],
 ) -> Json:
-    field = entrants(with_controllers(base, controllers) if controllers else [base])
-    reference = next((entrant for entrant in field if entrant.label == against), None)
+    compared = candidates(with_controllers(base, controllers) if controllers else [base])
+    reference = next((candidate for candidate in compared if candidate.label == against), None)
     if reference is None:
-        known = ", ".join(repr(entrant.label) for entrant in field)
+        known = ", ".join(repr(candidate.label) for candidate in compared)
         raise InputError(f"--against must be one of {known}, not {against!r}.")
-    for entrant in field:
-        prepare(entrant.scenario.with_seed(base.seed))  # Refuse a bad one before the wait.
+    for candidate in compared:
+        prepare(candidate.scenario.with_seed(base.seed))  # Refuse a bad one before the wait.
     noisy = any(fault.kind == "noisy_tachometer" for fault in base.faults)
     drawn = noisy or base.stray.draw(base.seed).notch_spread or base.stray.marker_sd_m
     if base.stray.nominal and not drawn:
         seeds = 1  # Repeats of one run would pass for certainty.
-    cases = list(product(range(base.seed, base.seed + seeds), field))
-    for done, (seed, entrant) in enumerate(cases):
+    cases = list(product(range(base.seed, base.seed + seeds), compared))
+    for done, (seed, candidate) in enumerate(cases):
         progress(done, len(cases))
-        entrant.runs[seed] = simulate(entrant.scenario.with_seed(seed)).result
-    return summarise(field, reference)
+        candidate.runs[seed] = simulate(candidate.scenario.with_seed(seed)).result
+    return summarise(compared, reference)
 
 
-def entrants(scenarios: Sequence[Scenario]) -> list[Entrant]:
+def candidates(scenarios: Sequence[Scenario]) -> list[Candidate]:
     """The built-in controllers as they ship, then each scenario's own if it differs from them.
 
     All drive automatically, straight to the plant.
@@ -96,7 +96,7 @@ def entrants(scenarios: Sequence[Scenario]) -> list[Entrant]:
         replace(each, mode=Mode.AUTOMATIC, handle=None, link=None, link_faults=FaultTable())
         for each in (*plain, *scenarios)
     ]
-    return [Entrant(label, each, {}) for label, each in labelled(direct, _label).items()]
+    return [Candidate(label, each, {}) for label, each in labelled(direct, _label).items()]
 
 
 def with_controllers(base: Scenario, names: Sequence[DriverChoice]) -> list[Scenario]:
@@ -138,27 +138,27 @@ def _label(scenario: Scenario) -> str:
     return ", ".join(parts)
 
 
-def summarise(entrants: Sequence[Entrant], reference: Entrant) -> Json:
+def summarise(candidates: Sequence[Candidate], reference: Candidate) -> Json:
     return {
         **set_up(reference.scenario),
         "seeds": list(reference.runs),
         "against": reference.label,
-        "controllers": [_entrant(entrant) for entrant in entrants],
+        "controllers": [_candidate(candidate) for candidate in candidates],
         "differences": [
-            {"name": entrant.label, **{f: _difference(f, entrant, reference) for f in FIGURES}}
-            for entrant in entrants
-            if entrant is not reference
+            {"name": candidate.label, **{f: _difference(f, candidate, reference) for f in FIGURES}}
+            for candidate in candidates
+            if candidate is not reference
         ],
     }
 
 
-def _entrant(entrant: Entrant) -> Json:
-    scenario, runs, finished = entrant.scenario, entrant.runs, entrant.finished
+def _candidate(candidate: Candidate) -> Json:
+    scenario, runs, finished = candidate.scenario, candidate.runs, candidate.finished
     errors = [leg.stop_error or 0.0 for run in finished.values() for leg in run.legs]
     return {
-        "name": entrant.label,
+        "name": candidate.label,
         **driver(scenario),
-        **{name: fmean(entrant.figure(name).values()) if finished else None for name in FIGURES},
+        **{name: fmean(candidate.figure(name).values()) if finished else None for name in FIGURES},
         "stop_error_sd_m": stdev(errors) if len(errors) > 1 else None,
         "stop_error_max_m": max(map(abs, errors), default=None),
         "max_overspeed_kmh": max(leg.max_overspeed for r in runs.values() for leg in r.legs) / KMH,
@@ -178,8 +178,8 @@ def _entrant(entrant: Entrant) -> Json:
     }
 
 
-def _difference(figure: str, entrant: Entrant, reference: Entrant) -> Json | None:
-    found = paired(entrant.figure(figure), reference.figure(figure), _LEAST_BASE.get(figure, 0.0))
+def _difference(figure: str, candidate: Candidate, reference: Candidate) -> Json | None:
+    found = paired(candidate.figure(figure), reference.figure(figure), _LEAST_BASE.get(figure, 0.0))
     if found is None:
         return None
     mean, margin = found.mean, found.margin

@@ -47,8 +47,8 @@ def test_yizhuang_is_run_briskly_with_fewer_notch_changes_than_the_pid():
 
 
 def test_each_enhancement_trades_a_little_time_for_more_energy():
-    entrants = [("yasunobu", 0.0), ("fuzzy", 0.0), ("fuzzy", 0.2), ("fuzzy", 0.4)]
-    times, energies = zip(*(measure(e, 0, [Stray()]) for e in entrants), strict=True)
+    candidates = [("yasunobu", 0.0), ("fuzzy", 0.0), ("fuzzy", 0.2), ("fuzzy", 0.4)]
+    times, energies = zip(*(measure(e, 0, [Stray()]) for e in candidates), strict=True)
     assert times[1] < 1.02 * times[0]
     assert times[1] < times[2] < times[3]
     assert energies[3] < energies[2] < energies[1] < 0.95 * energies[0]

@@ -18,7 +18,7 @@ from socketserver import ThreadingTCPServer
 from typing import Any
 from urllib.parse import parse_qs, urlsplit
 
-from hil.display.cab.desk import Arrivals, Desk
+from hil.display.cab.curves import Arrivals, CabCurves
 from hil.loop.child import Parent
 
 LOOPBACK = "127.0.0.1"
@@ -34,7 +34,7 @@ _FILES = {
 _POLICY = "default-src 'self'; img-src data:; frame-ancestors 'none'"
 
 
-class Board:
+class PageState:
     """What there is to show. Browsers read it from their own threads."""
 
     def __init__(self) -> None:
@@ -42,7 +42,7 @@ class Board:
         self._set_up: dict[str, Any] = {"run": ""}
         self._samples: deque[dict[str, Any]] = deque(maxlen=_KEPT)
         self._ending: dict[str, Any] | None = None
-        self._desk: Desk | None = None
+        self._curves: CabCurves | None = None
         self._arrivals = Arrivals()
         self._heard_at = time.monotonic()
         self.read_at = float("-inf")
@@ -51,7 +51,7 @@ class Board:
         with self._lock:
             self._set_up, self._ending = news.get("set_up", self._set_up), news.get("ending")
             if "line" in news:
-                self._desk = Desk(*news["line"])
+                self._curves = CabCurves(*news["line"])
 
     def add(self, sample: dict[str, Any]) -> None:
         with self._lock:
@@ -71,10 +71,10 @@ class Board:
                     new.append(sample)
             ahead = None
             # Worked out only on demand, so that a page which nobody watches costs nothing.
-            if self._desk and new:
+            if self._curves and new:
                 for sample in reversed(new):
-                    self._desk.mark(sample)
-                ahead = self._desk.ahead(new[0])
+                    self._curves.mark(sample)
+                ahead = self._curves.ahead(new[0])
             return {
                 "set_up": None if run == current else self._set_up,
                 "samples": new[::-1],
@@ -91,7 +91,7 @@ class _Server(ThreadingTCPServer):
     daemon_threads = True
     # On Windows this would let two programs share the port.
     allow_reuse_address = sys.platform != "win32"
-    board: Board
+    page: PageState
 
     def handle_error(self, *_: object) -> None:
         if not isinstance(sys.exception(), OSError):  # A browser may leave at any moment.
@@ -119,7 +119,7 @@ class _Handler(BaseHTTPRequestHandler):
             except ValueError:
                 self.send_error(HTTPStatus.BAD_REQUEST)
                 return
-            state = self.server.board.read(query.get("run", ""), after)
+            state = self.server.page.read(query.get("run", ""), after)
             self._answer(json.dumps(state).encode(), "application/json")
         else:
             self.send_error(HTTPStatus.NOT_FOUND)
@@ -137,10 +137,10 @@ class _Handler(BaseHTTPRequestHandler):
         pass
 
 
-def _listen(feed: socket.socket, board: Board) -> None:
+def _listen(feed: socket.socket, page: PageState) -> None:
     while True:
         # Browsers take no NaN in JSON.
-        board.add(json.loads(feed.recv(65_535), parse_constant=lambda _: None))
+        page.add(json.loads(feed.recv(65_535), parse_constant=lambda _: None))
 
 
 def serve(parent: Parent) -> None:
@@ -154,14 +154,14 @@ def serve(parent: Parent) -> None:
     except OSError as error:
         parent.send(error.strerror or str(error))
         return
-    board = server.board = Board()
+    page = server.page = PageState()
     feed = socket.socket(type=socket.SOCK_DGRAM)
     feed.bind((LOOPBACK, 0))
     feed.connect((LOOPBACK, parents_port))  # So that it hears no one else.
-    threading.Thread(target=_listen, args=(feed, board), daemon=True).start()
+    threading.Thread(target=_listen, args=(feed, page), daemon=True).start()
     threading.Thread(target=server.serve_forever, daemon=True).start()
     parent.send((server.server_address[1], feed.getsockname()[1]))
     for news in parent:
-        board.announce(news)
-    if time.monotonic() - board.read_at < 2:
+        page.announce(news)
+    if time.monotonic() - page.read_at < 2:
         time.sleep(_LINGER)  # An open page has yet to hear how the run ended.

@@ -18,7 +18,7 @@ _SETTLING = 3.0
 """How long a train must stand under the emergency brake before the run is over."""
 _CRAWL = 5.0
 _GRACE = 300.0
-_DETAINED = 2.0
+_HELD = 2.0
 """A halt this soon after the train was last held back is not its own choice."""
 _SHORT = 0.3
 
@@ -41,7 +41,7 @@ class Scorer:
         self._moved_at = truth.t
         self._stood_at: float | None = None
         self._deadline = 0.0
-        self._detained_at, self._excused = -inf, False
+        self._held_at, self._excused = -inf, False
         self._begin(0, truth)
 
     def impose(self, limits: Sequence[TemporaryLimit]) -> None:
@@ -52,12 +52,12 @@ class Scorer:
         """The first permission was held back until now."""
         self._departure = truth
 
-    def detain(self) -> None:
+    def hold(self) -> None:
         """The train was held back in the latest cycle, which so counts towards no time-out."""
         t = self._last.t
-        if t - self._detained_at < _DETAINED:
-            self._deadline += t - self._detained_at
-        self._detained_at = t
+        if t - self._held_at < _HELD:
+            self._deadline += t - self._held_at
+        self._held_at = t
 
     def give_up(self) -> None:
         """The leg will not be finished, so a halt that was forced on the train is no stop."""
@@ -75,7 +75,7 @@ class Scorer:
             if jerk > leg.max_jerk:
                 leg.max_jerk = jerk
             if tension is not None:
-                self._strain(truth)
+                self._coupler_forces(truth)
             excess = self._limits.excess(last.position, last.speed, position, speed)
             if excess > leg.max_overspeed:
                 leg.max_overspeed = excess
@@ -138,7 +138,7 @@ class Scorer:
         delays = sum(self._duty.delays.get(stop, 0.0) for stop in (number, number + 1))
         self._deadline = max([truth.t + allowed, *booked]) + delays + _GRACE
 
-    def _strain(self, truth: Truth) -> None:
+    def _coupler_forces(self, truth: Truth) -> None:
         leg = self._leg
         if leg.max_tension is None or (truth.tension or 0.0) > leg.max_tension:
             leg.max_tension, leg.tension_coupler = truth.tension, truth.tension_coupler
@@ -155,7 +155,7 @@ class Scorer:
             leg.run_time = truth.halt_t - self._departure.t
             leg.lateness = self._duty.lateness(self._number, truth.halt_t - self._zero)
             # The next halt takes the place of one that was forced on the train.
-            self._excused = truth.t - self._detained_at < _DETAINED and leg.stop_error < -_SHORT
+            self._excused = truth.t - self._held_at < _HELD and leg.stop_error < -_SHORT
         self._furthest = max(self._furthest, truth.halt_position)
         if self._stood_at is None:
             self._stood_at = truth.halt_position

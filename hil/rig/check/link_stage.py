@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 
-from hil.loop.arming import PATIENCE
+from hil.loop.arming import ARMING_TIMEOUT
 from hil.rig.check.bench import Bench
 from hil.rig.check.finding import Finding, Status, at_most
 from hil.rig.file import Rig
@@ -43,8 +43,8 @@ def _heard(rig: Rig, links: MergedLink, bench: Bench, command: tuple[int, bool] 
         answered = bench.sensors.readback is not None or links.counts.get("accepted", 0) > 0
         return bench.heard_at is not None if moves else answered or command is None
 
-    took = bench.hold(command, PATIENCE, all_heard)
-    return at_most(STAGE, NAMES[0], took, PATIENCE, "s", why_silent(links))
+    took = bench.hold(command, ARMING_TIMEOUT, all_heard)
+    return at_most(STAGE, NAMES[0], took, ARMING_TIMEOUT, "s", why_silent(links))
 
 
 def why_silent(links: MergedLink) -> str:

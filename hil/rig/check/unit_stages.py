@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from ato.signals import Sensors, notch_label
-from hil.loop.arming import PATIENCE, objections, read_back
+from hil.loop.arming import ARMING_TIMEOUT, objections, read_back
 from hil.rig.check.bench import Bench
 from hil.rig.check.diagnosis import diagnose
 from hil.rig.check.finding import Finding, Status, at_most
@@ -110,11 +110,14 @@ class UnitStages:
         """What prevented it, if anything. No service notch is needed, as any may read wrong."""
         bench, reads_back = self._bench, self._rig.reads_back
         self.disarm()
-        if bench.hold(self.emergency, PATIENCE, lambda s: not objections(s, reads_back)) is None:
+        if (
+            bench.hold(self.emergency, ARMING_TIMEOUT, lambda s: not objections(s, reads_back))
+            is None
+        ):
             stuck = stuck_at_rest(self._rig, bench.link.signals)
             return "; ".join(filter(None, (stuck, *objections(bench.sensors, reads_back))))
         bench.link.arm(True)
-        if bench.hold(self.emergency, PATIENCE, lambda s: s.unit_fault is None) is None:
+        if bench.hold(self.emergency, ARMING_TIMEOUT, lambda s: s.unit_fault is None) is None:
             return f"the unit does not arm: {bench.sensors.unit_fault}"
         return ""
 

@@ -13,16 +13,16 @@ from hil.loop.result import Outcome, RunResult
 from hil.loop.scoring.scorer import Scorer
 from hil.loop.scoring.verdict import Check
 from hil.scenario.duty import Booking, Duty, Notice
-from hil.scenario.incidents import Incident, Kind, Spell
+from hil.scenario.incidents import ActiveIncident, Incident, Kind
 from hil.scenario.model import Scenario
 from hil.scenario.signalling import Layout, Signalling
-from hil.simulation.line.alarm import Alarm
 from hil.simulation.line.passage import Hindrance, Passage, Series
+from hil.simulation.line.passenger_alarm import PassengerAlarm
 from hil.simulation.line.radio import Radio
 from hil.simulation.line.wayside import Wayside
 from plant import Truth
 
-_PATIENCE = 30.0
+_TIMEOUT = 30.0
 """A train that is held this long after the last thing that could free it is held for good."""
 _LONGEST_SILENCE = 3600.0
 _AT_PLATFORM = 0.35
@@ -48,11 +48,11 @@ class Journey:
         self._layout = Layout(scenario.train, scenario.route, scenario.period, signalling)
         incidents = [each for each in scenario.incidents if each.train in (None, self.number)]
         self._cuts, self._withdrawals, brakes = (
-            [Spell(each) for each in incidents if each.kind is kind]
+            [ActiveIncident(each) for each in incidents if each.kind is kind]
             for kind in (Kind.RADIO_CUT, Kind.WITHDRAW, Kind.BRAKE)
         )
-        self._spells = [*self._cuts, *self._withdrawals, *brakes]
-        self._alarm = Alarm(brakes)
+        self._incidents = [*self._cuts, *self._withdrawals, *brakes]
+        self._alarm = PassengerAlarm(brakes)
 
         earliest = max(due, ahead.entered) if ahead else due
         # A train that waits to enter is already listening.
@@ -110,10 +110,10 @@ class Journey:
             )
         )
         if command.restrained or alarm.active:
-            scorer.detain()
-        if self._spells:
-            for spell in self._spells:
-                spell.reach(now, truth.position)
+            scorer.hold()
+        if self._incidents:
+            for active in self._incidents:
+                active.reach(now, truth.position)
             was_active = alarm.active
             alarm.observe(command, truth, now)
             dispatcher.paused = was_active or alarm.active
@@ -138,20 +138,22 @@ class Journey:
 
     def _held_for_good(self, now: float) -> str | None:
         """Why, if nothing that is still to come can extend the authority."""
-        if now - self._free_at < _PATIENCE:
+        if now - self._free_at < _TIMEOUT:
             return None
         ahead, sent_at = self._ahead, self._radio.sent_at
-        for spells, why in (
+        for incidents, why in (
             (self._cuts, "its radio is cut for good"),
             (self._withdrawals, "its authority is withdrawn for good"),
         ):
-            lasting = [spell for spell in spells if spell.end == inf and spell.covers(now)]
-            if any(s.incident.end <= self._radio.value or spells is self._cuts for s in lasting):
+            lasting = [active for active in incidents if active.end == inf and active.covers(now)]
+            if any(s.incident.end <= self._radio.value or incidents is self._cuts for s in lasting):
                 return why
-        changes = [spell.end for spell in self._spells if spell.end < inf and spell.start <= now]
+        changes = [
+            active.end for active in self._incidents if active.end < inf and active.start <= now
+        ]
         if ahead:
             changes.append(ahead.leaves if ahead.leaves < inf else float(ahead.t[-1]))
-        settled = max([self._free_at, *changes]) + _PATIENCE
+        settled = max([self._free_at, *changes]) + _TIMEOUT
         if now > settled + _LONGEST_SILENCE:
             return "its radio loses nearly every message"
         if sent_at < settled:

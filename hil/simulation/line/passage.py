@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hil.loop.result import RunResult
-from hil.scenario.incidents import Spell
+from hil.scenario.incidents import ActiveIncident
 
 Series = NDArray[np.float64]
 
@@ -50,7 +50,7 @@ class Passage:
     """When it began to move. None at the last stop."""
     hindered: Hindrance | None
     """The first time."""
-    radio_cuts: tuple[Spell, ...]
+    radio_cuts: tuple[ActiveIncident, ...]
     alarms: int
     """How many of its emergency brakes the scenario asked for."""
     blocked: str | None

@@ -5,7 +5,7 @@ from heapq import heappop, heappush
 from math import ceil, inf
 from random import Random
 
-from hil.scenario.incidents import Spell
+from hil.scenario.incidents import ActiveIncident
 from hil.scenario.signalling import Signalling
 
 _ROUNDING = 1e-6
@@ -20,7 +20,7 @@ class Radio:
         source: Callable[[float], float],
         start: float,
         seed: str,
-        cuts: Sequence[Spell] = (),
+        cuts: Sequence[ActiveIncident] = (),
     ) -> None:
         self.value = self.sent_at = -inf
         self._signalling, self._source, self._cuts = signalling, source, cuts
@@ -45,7 +45,7 @@ class Radio:
                 heappush(in_flight, (arrives, sent, value))
         while in_flight and in_flight[0][0] <= now + _ROUNDING:
             arrives, sent, value = heappop(in_flight)
-            cut = any(spell.covers(sent) or spell.covers(arrives) for spell in self._cuts)
+            cut = any(active.covers(sent) or active.covers(arrives) for active in self._cuts)
             if sent > self.sent_at and not cut:
                 self.value, self.sent_at = value, sent
         return self.sent_at != before

@@ -4,7 +4,7 @@ from bisect import bisect_right
 from collections.abc import Sequence
 from math import inf
 
-from hil.scenario.incidents import Spell
+from hil.scenario.incidents import ActiveIncident
 from hil.scenario.signalling import Layout, Signalling
 from hil.simulation.line.passage import Passage
 from hil.simulation.line.radio import Radio
@@ -19,7 +19,7 @@ class Wayside:
         layout: Layout,
         ahead: Passage | None,
         start: float,
-        withdrawals: Sequence[Spell] = (),
+        withdrawals: Sequence[ActiveIncident] = (),
     ) -> None:
         self._layout, self._withdrawals = layout, withdrawals
         self._furthest = -inf
@@ -38,9 +38,9 @@ class Wayside:
     def end(self, now: float) -> float:
         # What was once clear stays clear, whatever a later report's uncertainty says.
         end = self._furthest = max(self._furthest, self._layout.end_behind(self._obstacle(now)))
-        for spell in self._withdrawals:
-            if spell.covers(now):
-                end = min(end, spell.incident.end)
+        for active in self._withdrawals:
+            if active.covers(now):
+                end = min(end, active.incident.end)
         return end
 
     def _obstacle(self, now: float) -> float:

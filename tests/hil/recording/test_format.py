@@ -15,7 +15,7 @@ from mcap.reader import make_reader
 from ato import Fault, InputError, Marker, Sensors, State
 from hil.loop.cycle import CycleTiming, RawFrame
 from hil.recording.codec import from_json, to_json
-from hil.recording.odd import Opaque
+from hil.recording.irregular import Opaque
 from hil.recording.reader import open_recording
 from hil.recording.writer import RecordingWriter, create
 from tests.hil.recordings import write

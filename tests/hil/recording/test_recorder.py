@@ -12,7 +12,7 @@ import pytest
 
 from ato import InputError
 from hil.recording import recorder as module
-from hil.recording.odd import Opaque
+from hil.recording.irregular import Opaque
 from hil.recording.reader import open_recording
 from hil.recording.recorder import Recorder
 from hil.recording.replay import replay

@@ -6,7 +6,7 @@ import pytest
 
 import ato
 from hil.scenario.file import load_scenario
-from hil.studies.comparison import entrants, with_controllers
+from hil.studies.comparison import candidates, with_controllers
 
 
 @pytest.mark.parametrize(
@@ -23,5 +23,5 @@ def test_a_rule_file_and_a_driver_of_ones_own_run_side_by_side(names, coasting, 
         rules=replace(ato.load_rules(), source="mine.toml"),
         coasting=coasting,
     )
-    labels = [entrant.label for entrant in entrants(with_controllers(base, names))]
+    labels = [candidate.label for candidate in candidates(with_controllers(base, names))]
     assert labels == ["fuzzy", "yasunobu", "pid", *own]

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import ato
 from ato.onboard.authority import least_overlap
-from hil.scenario.incidents import Incident, Kind, Spell
+from hil.scenario.incidents import ActiveIncident, Incident, Kind
 from hil.scenario.signalling import Layout, Signalling
 from hil.simulation.line.radio import Radio
 from hil.simulation.line.wayside import Wayside
@@ -114,5 +114,5 @@ def test_losses_have_their_share_and_their_length(burst, length):
 
 
 def test_a_cut_takes_what_is_sent_or_arrives_during_it():
-    cut = Spell(Incident(Kind.RADIO_CUT, time=2, duration=3))
+    cut = ActiveIncident(Incident(Kind.RADIO_CUT, time=2, duration=3))
     assert [sent for _, sent in heard(MOVING, 7, [cut])] == [0, 0.5, 1, 5, 5.5, 6]

@@ -5,22 +5,22 @@ from dataclasses import replace
 from math import inf
 
 from ato.signals import Command, Sensors
-from hil.scenario.incidents import Spell
+from hil.scenario.incidents import ActiveIncident
 from plant import Truth
 
 INTERLOCK = "passenger alarm"
 _RESET_TIME = 10.0
 
 
-class Alarm:
+class PassengerAlarm:
     """It opens an interlock. After the wait it closes that again, and resets the brake."""
 
-    def __init__(self, spells: Sequence[Spell]) -> None:
+    def __init__(self, incidents: Sequence[ActiveIncident]) -> None:
         self.count = 0
         self.active = False
         self.wait = inf
         """How long the train is to stand."""
-        self._waiting = list(spells)
+        self._waiting = list(incidents)
         self._moved_at = 0.0
         self._resetting = False
 
@@ -37,11 +37,11 @@ class Alarm:
                 self._moved_at = now
             self._resetting = now - self._moved_at >= self.wait
         elif not command.emergency:
-            for spell in self._waiting:
-                if spell.start <= now:
-                    self._waiting.remove(spell)
+            for active in self._waiting:
+                if active.start <= now:
+                    self._waiting.remove(active)
                     self.count += 1
-                    self.active, self.wait, self._moved_at = True, spell.incident.duration, now
+                    self.active, self.wait, self._moved_at = True, active.incident.duration, now
                     break
 
     def recovering(self, now: float) -> bool:

@@ -15,7 +15,7 @@ _SECONDS_AHEAD = 40.0
 _AT_REST_KMH = 0.07
 
 
-class Desk:
+class CabCurves:
     """Protection's curves, in km/h."""
 
     def __init__(self, train: Train, route: Route, period: float) -> None:
