@@ -1,4 +1,4 @@
-"""A train file's [plant] table: what the real train is made of. No controller sees it."""
+"""A train file's [plant] table: what the simulated train is made of. No controller sees it."""
 
 import math
 from typing import Literal, Self

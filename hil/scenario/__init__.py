@@ -1,1 +1,1 @@
-"""Scenarios: what to run, how the real train strays, and what must hold."""
+"""Scenarios: what to run, how the simulated train differs from its data sheet, and what must hold."""
