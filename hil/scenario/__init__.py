@@ -1,1 +1,1 @@
-"""Scenarios: what to run, how the simulated train differs from its data sheet, and what must hold."""
+"""Scenarios: what to run, on which simulated train, and what must hold."""
