@@ -124,6 +124,11 @@ class Fault(StrEnum):
     AUTHORITY_EXPIRED = "authority_expired"
     AUTHORITY_WITHDRAWN = "authority_withdrawn"
     AUTHORITY_PASSED = "authority_passed"
+    MARKER_MISPLACED = "marker_misplaced"
+    WHEEL_SIZE = "wheel_size"
+    POSITION_UNCERTAIN = "position_uncertain"
+    SPEED_MISMATCH = "speed_mismatch"
+    CLOCK_DRIFT = "clock_drift"
 
 
 @dataclass(frozen=True, slots=True)
