@@ -1,0 +1,79 @@
+"""Matches each marker's report to the wheel's travel, and hands it to the odometry."""
+
+from collections import deque
+from math import sqrt
+
+from ato.estimation.motion_filter import MotionFilter
+from ato.estimation.odometry import Odometry
+from ato.estimation.slip_slide import SlipSlideCompensator
+from ato.estimation.tachometer import EDGE_TIME_SD, Tachometer
+from ato.signals import Fault, Marker, Sensors
+
+# How far back a marker's time can be matched to the wheel's travel.
+RECENT_TIME = 2.0
+
+
+class MarkerReader:
+    def __init__(
+        self,
+        pitch: float,
+        motion: MotionFilter,
+        odometry: Odometry,
+        tachometer: Tachometer,
+        slip_slide: SlipSlideCompensator,
+        recent_motion: deque[tuple[float, float, float, float]],
+    ) -> None:
+        self._pitch, self._motion, self._odometry = pitch, motion, odometry
+        self._tachometer, self._slip_slide = tachometer, slip_slide
+        self._recent_motion = recent_motion
+        self._last: Marker | None = None
+
+    def read(
+        self, sensors: Sensors, origin: float, sampled_before: float, drag: float
+    ) -> list[Fault | None]:
+        """`origin` is the sender's clock reading at the controller's time 0."""
+        found = []
+        for marker in dict.fromkeys(sensors.markers):
+            if marker.t is None or marker != self._last:
+                found.append(
+                    self._observe(marker, sensors.t - origin, sampled_before, origin, drag)
+                )
+            self._last = marker
+        return found
+
+    def _observe(
+        self, marker: Marker, sampled: float, sampled_before: float, origin: float, drag: float
+    ) -> Fault | None:
+        motion, odometry = self._motion, self._odometry
+        speed = motion.speed
+        if marker.t is None:
+            window = min(sampled - sampled_before, RECENT_TIME)
+            passed, timing_sd, stretch = sampled - window / 2, 0.0, speed * window
+        else:
+            stretch = 0.0
+            passed, timing_sd = marker.t - origin, speed * EDGE_TIME_SD
+        if not self._tachometer.has_edges:
+            timing_sd = sqrt(timing_sd * timing_sd + 0.03 * self._pitch * self._pitch)
+        then = self._recent_motion[-1]
+        travel_now = then[1]
+        for entry in reversed(self._recent_motion):
+            if entry[0] < passed:
+                break
+            then = entry
+        time, travel, speed, acceleration = then
+        age = time - passed
+        since = travel_now - travel + age * (speed - age * acceleration / 2)
+        scale, creep = odometry.scale, odometry.creep(motion.adhesion_demand)
+        before = odometry.braking_creep[0]
+        fault = odometry.fix(marker.position, since, timing_sd, stretch)
+        if fault is not Fault.MARKER_UNEXPECTED:
+            self._slip_slide.fixed_at = passed
+        after, variance = odometry.braking_creep
+        motion.recalibrate(
+            after - before,
+            variance,
+            1 + creep - odometry.creep(motion.adhesion_demand),
+            # What was learnt as a share of gravity holds for the old scale only.
+            drag * (1 / scale - 1 / odometry.scale),
+        )
+        return fault

@@ -1,0 +1,140 @@
+"""Turns the tachometer's count or speed into measurements, and notices when it fails."""
+
+from ato.estimation.adhesion import AdhesionMonitor
+from ato.estimation.motion_filter import MotionFilter
+from ato.estimation.odometry import Odometry
+from ato.estimation.quantised_speed import QuantisedSpeed
+from ato.estimation.slip_slide import SlipSlideCompensator
+from ato.signals import Sensors
+
+# No train slows faster than this, so a wheel that seems to has lost its tachometer.
+_HARDEST_STOP = 3.0
+_LEAST_TRAVEL_SHARE = 0.7
+EDGE_TIME_SD = 0.0004
+_TOOTH_SD = 0.001
+AT_REST = 0.02
+
+
+class Tachometer:
+    def __init__(
+        self,
+        pitch: float,
+        motion: MotionFilter,
+        odometry: Odometry,
+        adhesion: AdhesionMonitor,
+        slip_slide: SlipSlideCompensator,
+    ) -> None:
+        self._pitch, self._motion, self._odometry = pitch, motion, odometry
+        self._adhesion, self._slip_slide = adhesion, slip_slide
+        self.counted = 0.0
+        """Tachometer metres so far, whichever way the train went."""
+        self.dead = False
+        self.has_edges = False
+        self.moved_at = self.measured_at = -1e9
+        """When it last showed movement, and when it was last sampled."""
+        self.speed_then = 0.0
+        """The speed when it last showed movement."""
+        self._first_pulse: int | None = None
+        self._pulses = 0
+        self._speed_signal = QuantisedSpeed()
+        self._now = self._rebase = self._unexplained = 0.0
+
+    def allow_for_creep(self, metres: float) -> None:
+        """The wheel has outrun the train by this much."""
+        self._rebase -= metres
+
+    def read(self, now: float, sensors: Sensors, origin: float) -> None:
+        """`origin` is the sender's clock reading at which `now` was 0."""
+        self._now, age = now, now - (sensors.t - origin)
+        if sensors.pulses is not None:
+            edge = None if sensors.pulse_t is None else now - (sensors.pulse_t - origin)
+            self._count(sensors.pulses, age, edge)
+        elif sensors.speed is not None:
+            self._observe_speed(abs(sensors.speed), age)
+        if self.moved_at == now:
+            self.speed_then = self._motion.speed
+        self.measured_at = sensors.t - origin
+
+    def resynchronise(self) -> None:
+        """The sender began afresh, so its next count says nothing of the travel since its last."""
+        self._first_pulse = None
+
+    def _count(self, pulses: int, age: float, edge_age: float | None) -> None:
+        pitch, speed = self._pitch, self._motion.speed
+        if self._first_pulse is None or (self.dead and pulses - self._first_pulse != self._pulses):
+            # The count starts afresh from the dead-reckoned travel.
+            self._pulses, self._rebase = round(self._motion.travel / pitch), 0.0
+            self._slip_slide.restart()
+            self._first_pulse = pulses - self._pulses
+            if self.dead or speed > 0:
+                self.dead, self.moved_at = False, self._now
+            return
+        count = pulses - self._first_pulse
+        # The train starts halfway between two edges, for all that is known.
+        edge = (count - 0.5) * pitch + self._rebase
+        if count == self._pulses:
+            self._no_pulse(edge + pitch, age)
+            return
+        gained, interval = (count - self._pulses) * pitch, self._now - age - self.measured_at
+        self.counted += abs(gained)
+        self._pulses = count
+        if gained + 2 * pitch < _LEAST_TRAVEL_SHARE * speed * interval and not self._adhesion.lost:
+            # It has failed within the cycle, or is losing pulses. That is not the train slowing.
+            self.dead = True
+            return
+        self.moved_at = self._now
+        self._break_away(speed, gained)
+        self.has_edges = edge_age is not None and age - 0.002 <= edge_age <= age + interval + 0.002
+        since = edge_age if edge_age is not None and self.has_edges else age
+        if self._slip_slide.update(self._now, count, since, self.has_edges, self._motion.effort):
+            # The count goes on from the travel that the model has made.
+            self._rebase += self._motion.travel - since * self._motion.speed - edge
+            return
+        if self._adhesion.lost:
+            return
+        if edge_age is not None and self.has_edges:
+            late = speed * EDGE_TIME_SD
+            self._motion.observe_travel(edge, edge_age, late * late + _TOOTH_SD * _TOOTH_SD)
+        else:
+            beyond = min(pitch, speed * interval + 0.1 * pitch)
+            self._motion.observe_travel(edge + beyond / 2, age, beyond * beyond / 12)
+
+    def _no_pulse(self, next_edge: float, age: float) -> None:
+        silence = self._now - age - self.moved_at
+        silence = min(silence, self.speed_then / _HARDEST_STOP)
+        least = silence * (self.speed_then - _HARDEST_STOP * silence / 2)
+        if least > 2 * self._pitch:
+            self.dead = True
+        certain = self.speed_then * self.speed_then / (2 * _HARDEST_STOP) > 2 * self._pitch
+        overdue = self._motion.travel - self._motion.speed * age - next_edge
+        # At speed, silence is about to be called a fault, and must not be read as slowing down.
+        if overdue > 0 and not certain and not self._adhesion.lost:
+            self._motion.observe_travel(next_edge, age, 0.01 * self._pitch * self._pitch)
+
+    def _observe_speed(self, speed: float, age: float) -> None:
+        silence = self._now - self.moved_at
+        if speed < AT_REST:
+            if self.speed_then - _HARDEST_STOP * silence > 0.5 + self._speed_signal.step:
+                self.dead = True
+            if self.dead:
+                return
+        else:
+            self.dead = False
+            self.counted += speed * min(self._now - age - self.measured_at, 1.0)
+            self.moved_at = self._now
+        acceleration, interval = self._motion.acceleration, self._now - age - self.measured_at
+        expected = self._motion.speed - age * acceleration
+        found = self._speed_signal.read(speed, expected, acceleration * min(interval, 1.0))
+        if found is not None:
+            error = found[0] * (1 - self._odometry.creep(self._motion.adhesion_demand)) - expected
+            self._motion.observe_speed(error, found[1])
+        if self._speed_signal.coarse and speed > 0:
+            self._odometry.widen(self._speed_signal.step / 2 * min(interval, 1.0))
+
+    def _break_away(self, speed: float, gained: float) -> None:
+        held = speed == 0 and self._motion.departing
+        self._unexplained = self._unexplained + gained if held else 0.0
+        if self._unexplained:
+            self._odometry.widen(gained)
+        if self._unexplained > 2.5 * self._pitch:
+            self._motion.broke_away()
