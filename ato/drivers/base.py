@@ -1,14 +1,50 @@
 """What a driver is given, and what it must answer."""
 
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from ato.route import Route
 from ato.signals import Estimate, Reason
 from ato.train import Train
 
 if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
+
     from ato.drivers.predictor import Predictor  # It loads numba.
+
+
+class Outcomes(NamedTuple):
+    """What each notch would come to, if it were taken now.
+
+    Notch n is at index `n + train.brake_notches` of each array. Only the notches from `lowest` to
+    `highest` are filled in. An excess is a speed less the ceiling where it is reached.
+    """
+
+    lowest: int
+    highest: int
+    time_to_limit: "NDArray[np.float64]"
+    """Seconds left in which a change of notch can keep the train under the ceiling; at most 10."""
+    near_speed: "NDArray[np.float64]"
+    """In 2 s."""
+    near_excess: "NDArray[np.float64]"
+    far_speed: "NDArray[np.float64]"
+    """In 14 s, or in 6 s on a braking curve. Not with `to_rest`."""
+    far_excess: "NDArray[np.float64]"
+    stop: "NDArray[np.float64]"
+    """Where the train comes to rest. Only with `to_rest`."""
+    jerk: "NDArray[np.float64]"
+    """The largest change of acceleration over a second."""
+
+
+class Coasting(NamedTuple):
+    """Coasting from now to where the train must brake, beside a flat-out run."""
+
+    speed_ratio: float
+    """The lowest ratio of the two speeds; 0 if coasting does not get there."""
+    time_lost: float
+    time_in_band: float
+    """How long the ratio stays within the band; infinite if it does all the way."""
 
 
 class View:
@@ -43,6 +79,65 @@ class View:
         """Metres to go to the target."""
         return self.target - self.position
 
+    @property
+    def brake_known(self) -> float:
+        """0 until a whole stop has been seen, and 1 once the brake has been seen down to rest."""
+        return self._predictor.estimator.brake_known
+
+    @property
+    def brake_uncertainty(self) -> float:
+        """The standard deviation of `estimate.brake_strength`."""
+        return self._predictor.estimator.brake_uncertainty
+
+    @property
+    def traction_uncertainty(self) -> float:
+        """The standard deviation of `estimate.traction_strength`."""
+        return self._predictor.estimator.traction_uncertainty
+
+    @property
+    def has_edge_times(self) -> bool:
+        """Whether the tachometer times its pulses. Without, markers are placed only to a cycle."""
+        return self._predictor.estimator.has_edges
+
+    @property
+    def poor_adhesion(self) -> bool:
+        """Whether the wheels have slipped or slid, or the wayside reports a slippery rail."""
+        return self._predictor.estimator.adhesion.poor
+
+    @property
+    def adhesion_limits(self) -> tuple[int, int]:
+        """The lowest and the highest notch that the rail allows."""
+        return self._predictor.lowest, self._predictor.highest
+
+    @property
+    def planned_brake(self) -> int:
+        """The notch to plan a stop for: the normal brake, or less where the rail needs that."""
+        return self._predictor.planned_brake()
+
+    @property
+    def planned_rate(self) -> float:
+        """The deceleration to plan with: the normal brake's, or what the rail takes."""
+        return self._predictor.planned_rate
+
+    @property
+    def braking_reach(self) -> float:
+        """Nothing further ahead than this can call for the brake."""
+        return self._predictor.profile.reach
+
+    @property
+    def top_speed(self) -> float:
+        """The highest speed that the train may reach on this route."""
+        return self._predictor.profile.top_speed
+
+    @property
+    def authority_speed(self) -> float:
+        """How fast the end of authority is moving on, or 0 if it cannot be counted on to."""
+        return self._predictor.authority_speed
+
+    def downhill_before(self, position: float) -> float:
+        """The greatest acceleration from gravity within braking distance before that place."""
+        return self._predictor.profile.downhill_before(position)
+
     def ceiling(self, position: float) -> float:
         """The highest speed at that place that keeps every limit and leaves protection idle."""
         return self._predictor.ceiling(float(position))
@@ -51,13 +146,43 @@ class View:
         """Position and speed that long after changing to the notch now."""
         return self._predictor.ahead(self._checked(notch), float(seconds))
 
-    def predict_stop(self, notch: int) -> float:
-        """Where the train stops after changing to the notch now; far past the target if never."""
-        return self._predictor.stopping_place(self._checked(notch), self.target)
+    def predict_stop(self, notch: int, *, after: float = 0.0, weaker: float = 0.0) -> float:
+        """Where the train stops after changing to the notch; far past the target if never.
 
-    def acceleration(self, notch: int) -> float:
-        """The acceleration that the notch settles to, here and at this speed."""
-        return self._predictor.steady_acceleration(self._checked(notch), self.position, self.speed)
+        The notch in force is kept for `after` seconds first. `weaker` is a share by which to take
+        the new notch's brake as weaker than estimated.
+        """
+        return self._predictor.stopping_place(self._checked(notch), self.target, weaker, after)
+
+    def acceleration(
+        self, notch: int, position: float | None = None, speed: float | None = None
+    ) -> float:
+        """The acceleration that the notch settles to; by default here and at this speed."""
+        return self._predictor.steady_acceleration(
+            self._checked(notch),
+            self.position if position is None else position,
+            self.speed if speed is None else speed,
+        )
+
+    def outcomes(
+        self, *, to_rest: bool = False, max_jerk: float = 1e3, may_step: bool = True
+    ) -> Outcomes:
+        """Predict each notch outwards from the one in force, as far as `max_jerk` allows.
+
+        That limit is tightened while the train's strengths are unsure. With `may_step`, the two
+        neighbouring notches are always in reach. The next call overwrites the arrays.
+        """
+        return self._predictor.outcomes(self.target if to_rest else None, max_jerk, may_step)
+
+    def coast(
+        self, *, margin: float = 0.0, band: float = 0.0, max_time_lost: float = 1e3
+    ) -> Coasting:
+        """Look ahead to the next station's mark, for a train that runs `margin` under the ceiling.
+
+        `band` is a share of the flat-out speed. The look-ahead gives up once the train is outside
+        it and has lost more than `max_time_lost` seconds.
+        """
+        return self._predictor.coast(self.mark, margin, band, max_time_lost)
 
     def _checked(self, notch: int) -> int:
         if not 0 <= notch + self._predictor.coast_row < len(self._predictor.demands):

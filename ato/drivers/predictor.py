@@ -1,12 +1,14 @@
 """Keeps the predictor's tables in step with the estimator."""
 
-from math import inf
+from math import inf, nan
 from typing import NamedTuple
 
 import numpy as np
 
 from ato.drivers import ceiling as c
+from ato.drivers import outcomes as o
 from ato.drivers import prediction as p
+from ato.drivers.base import Coasting, Outcomes
 from ato.estimation import motion as m
 from ato.estimation.estimator import Estimator
 from ato.profile import Profile
@@ -34,7 +36,13 @@ class Predictor:
         self, train: Train, profile: Profile, estimator: Estimator, curve_delay: float
     ) -> None:
         self.estimator, self.profile = estimator, profile
-        self.trusts_brake_estimate = True
+        self._normal = -train.normal_brake
+        self.planned_rate, self.authority_speed = train.normal_rate, 0.0
+        self._outcomes = np.zeros((train.brake_notches + 1 + train.power_notches, o.OUTCOMES))
+        self._columns = tuple(self._outcomes.T)
+        self._past = np.zeros(p.STEPS_A_SECOND)
+        steps = range(p.STEPS_A_SECOND)
+        self._past_cycles = [round(i * p.STEP / estimator.period) for i in steps][::-1]
         self.coast_row = train.brake_notches
         self.demands = np.array(
             [(rate, 0.0) for rate in reversed(train.brake.rates)]
@@ -76,11 +84,8 @@ class Predictor:
         scale = odometry.scale
         traction, resistance = state[m.TRACTION] * scale, state[m.RESISTANCE] * scale
         brake_now, power_now = self._demands[notch + self.coast_row]
-        brake, friction, bow, error = 1.0, 0.0, 0.0, 0.0
-        if self.trusts_brake_estimate:
-            brake, friction, bow = state[m.BRAKE] * scale, state[m.FRICTION], state[m.FRICTION_BOW]
-            if abs(state[m.ACTING_BRAKE] - brake_now) < 1e-6:
-                error = state[m.NOTCH_ERROR]
+        brake, friction, bow = state[m.BRAKE] * scale, state[m.FRICTION], state[m.FRICTION_BOW]
+        error = state[m.NOTCH_ERROR] if abs(state[m.ACTING_BRAKE] - brake_now) < 1e-6 else 0.0
         self.brake_strength = brake
         if estimator.adhesion.poor or self._usable_braking < inf:
             self._limit_to_adhesion(brake, traction, state[m.SPEED])
@@ -90,6 +95,7 @@ class Predictor:
         self.demands[notch + self.coast_row, 0] = brake_now = brake_now * (1 + error)
         self._notch = notch
         normal = rate = min(self._normal_rate * brake, self._usable_braking)
+        self.planned_rate, self.authority_speed = normal, authority.end_speed
         if authority.curve_end < inf:
             # An end beyond the station will not be braked for, so only protection's curve counts.
             assured = self.profile.assured_deceleration(downhill_acceleration)
@@ -161,9 +167,9 @@ class Predictor:
         self.highest = max(sum(pull <= pulling for pull in pulls), 1)
         self._usable_braking = _USABLE_ADHESION * braking
 
-    def planned_brake(self, normal: int) -> int:
+    def planned_brake(self) -> int:
         """The notch to plan a stop for: the normal one, or less where the rail leaves no margin."""
-        usable = self._usable_braking / self.brake_strength
+        normal, usable = self._normal, self._usable_braking / self.brake_strength
         while normal < -1 and self._demands[normal + self.coast_row][0] > usable:
             normal += 1
         return normal
@@ -177,12 +183,40 @@ class Predictor:
             self.belief,
             self.pipeline,
             self.track,
-            self.demands.item(row, 0) * (1 - brake_uncertainty),
+            self.demands.item(row, 0) * (1 - float(brake_uncertainty)),
             self.demands.item(row, 1),
-            wait,
+            float(wait),
             target,
             self.trace,
         )
+
+    def outcomes(self, target: float | None, max_jerk: float, may_step: bool) -> Outcomes:
+        estimator = self.estimator
+        recent, scale = estimator.recent_motion, estimator.odometry.scale
+        newest = len(recent) - 1
+        self._past[:] = [recent[max(newest - back, 0)][3] * scale for back in self._past_cycles]
+        low, high = o.predict_outcomes(
+            self.belief,
+            self.pipeline,
+            self.track,
+            self.restrictions,
+            self.demands,
+            self._past,
+            self._notch + self.coast_row,
+            max_jerk / (1 + 1.4 * estimator.brake_uncertainty),
+            max_jerk / (1 + estimator.traction_uncertainty),
+            may_step,
+            nan if target is None else target,
+            self._outcomes,
+        )
+        return Outcomes(low - self.coast_row, high - self.coast_row, *self._columns)
+
+    def coast(self, mark: float, margin: float, band: float, max_time_lost: float) -> Coasting:
+        b = self.belief.item
+        speed = max(b(p.V) + b(p.ACCELERATION) * self.power_delay, 0.0)
+        rate = max(self._normal_rate * self.brake_strength + self.profile.drag(mark)[0], 0.1)
+        tables = self.belief, self.track, self.restrictions
+        return Coasting(*o.coast_ahead(*tables, speed, margin, mark, rate, band, max_time_lost))
 
     def ahead(self, notch: int, seconds: float) -> tuple[float, float]:
         """Position and speed after that long under the notch."""

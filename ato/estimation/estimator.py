@@ -32,7 +32,8 @@ _UNSEEN_ACCELERATION = 1.0
 class Estimator:
     def __init__(self, train: Train, route: Route, profile: Profile, period: float) -> None:
         self._train, self._profile, self._period = train, profile, period
-        self._pitch = train.metres_per_pulse
+        self._pitch, self.period = train.metres_per_pulse, period
+        self.brake_known = 0.0
         self.odometry = Odometry(route)
         self.sheet = priors.data_sheet(train)
         self._motion = motion = MotionFilter(train, self.odometry.braking_creep[1])
@@ -174,6 +175,14 @@ class Estimator:
             scale,
         )
 
+    @property
+    def brake_uncertainty(self) -> float:
+        return self.std_dev(m.BRAKE)
+
+    @property
+    def traction_uncertainty(self) -> float:
+        return self.std_dev(m.TRACTION)
+
     def std_dev(self, index: int) -> float:
         """The standard deviation of one part of the state."""
         return sqrt(max(self._cov.item(index, index), 0.0))
@@ -225,4 +234,6 @@ class Estimator:
         if still and not self.standstill:
             self.odometry.stopped(2 * self._pitch if self.drag > 0 else 0.0)
             self.adhesion.stopped()
+            if self.brake_uncertainty < 0.04 and self.std_dev(m.FRICTION) < 0.04:
+                self.brake_known = 1.0
         self.standstill = still

@@ -83,9 +83,7 @@ def make_controller(
             timekeeper = Timekeeper(train, predictor, solves, period, margin, notices)
         elif times:
             raise InputError(f"{base.source}: run times need a [timekeeping] table of rules.")
-        return FuzzyDriver(
-            train, route, period, predictor, base, coasting, name == "fuzzy", timekeeper
-        )
+        return FuzzyDriver(train, route, period, base, coasting, name == "fuzzy", timekeeper)
 
     return Controller(
         train, route, period, driver, Mode(mode), readback_timeout, times, authority_timeout

@@ -5,16 +5,12 @@ from math import inf, nan, sqrt
 import numpy as np
 
 from ato.drivers import ceiling as c
-from ato.drivers import outcomes as o
-from ato.drivers import prediction as p
-from ato.drivers.base import Driver, View
+from ato.drivers.base import Driver, Outcomes, View
 from ato.drivers.fuzzy import vocabulary as w
 from ato.drivers.fuzzy.inference import Inference
 from ato.drivers.fuzzy.rule_file import RuleBase
 from ato.drivers.fuzzy.switching import Switching
-from ato.drivers.predictor import Predictor
 from ato.drivers.timekeeping import Timekeeper
-from ato.estimation import motion as m
 from ato.route import Route
 from ato.signals import Reason
 from ato.train import Train
@@ -40,17 +36,15 @@ class FuzzyDriver(Driver):
         train: Train,
         route: Route,
         period: float,
-        predictor: Predictor,
         rules: RuleBase,
         coasting: float,
         enhanced: bool,
         timekeeper: Timekeeper | None,
     ) -> None:
         super().__init__(train, route, period)
-        self._predictor, self._settings = predictor, rules.settings
+        self._settings = rules.settings
         self._timekeeper = timekeeper
-        predictor.trusts_brake_estimate = enhanced
-        self._coast = predictor.coast_row
+        self._coast = train.brake_notches
         self._normal = self._coast - train.normal_brake
         self._normal_rate = train.normal_rate
         self._zones = [
@@ -64,17 +58,14 @@ class FuzzyDriver(Driver):
         self._looks_ahead = bool(
             self._zones[w.CRUISING].indices & {"arrival", "lateness", "energy"}
         )
-        self._switching = Switching(train, predictor, rules.settings, period)
+        self._switching = Switching(train, rules.settings, period)
         self._band = coasting * _WIDEST_BAND
-        rows = len(predictor.demands)
-        self._outcomes = np.zeros((rows, o.OUTCOMES))
+        rows = train.brake_notches + 1 + train.power_notches
         self._values = np.full((len(w.INDICES), rows), nan)
         notches = np.arange(rows) - self._coast
         self._values[w.NOTCH] = notches / np.where(
             notches < 0, train.brake_notches, train.power_notches
         )
-        self._past = np.zeros(p.STEPS_A_SECOND)
-        self._past_cycles = [round(i * p.STEP / period) for i in range(len(self._past))][::-1]
         self.start()
 
     def start(self) -> None:
@@ -89,39 +80,39 @@ class FuzzyDriver(Driver):
     def choose(self, view: View) -> tuple[int, Reason]:
         present = view.notch + self._coast
         self._update_zone(view)
-        zone, values, outcomes = self._zone, self._values, self._outcomes
-        low, high = self._predict_outcomes(
-            view, present, view.target if zone == w.STOPPING else nan
+        zone, values = self._zone, self._values
+        outcomes = view.outcomes(
+            to_rest=zone == w.STOPPING,
+            max_jerk=self._settings.max_jerk_mps3,
+            may_step=view.notch_age > 1.5,
         )
-        predictor = self._predictor
-        if predictor.estimator.adhesion.poor:
-            least, most = predictor.lowest + self._coast, predictor.highest + self._coast
+        low, high = outcomes.lowest + self._coast, outcomes.highest + self._coast
+        if view.poor_adhesion:
+            least, most = (notch + self._coast for notch in view.adhesion_limits)
             if zone == w.APPROACH:
-                least = max(
-                    least, predictor.planned_brake(self._normal - self._coast) + self._coast
-                )
+                least = max(least, view.planned_brake + self._coast)
             low, high = min(max(low, least), present), max(min(high, most), present)
 
-        values[w.SAFETY] = outcomes[:, o.SAFETY]
-        ceiling = outcomes.item(present, o.NEAR_SPEED) - outcomes.item(present, o.NEAR_EXCESS)
+        values[w.SAFETY] = outcomes.time_to_limit
+        ceiling = outcomes.near_speed.item(present) - outcomes.near_excess.item(present)
         unit = c.band_unit(max(view.speed, ceiling))
-        if zone == w.CRUISING and predictor.belief.item(p.AUTHORITY_SPEED):
+        if zone == w.CRUISING and view.authority_speed:
             # Behind another train, a burst of power would only have to be braked away.
             needed = max((ceiling - view.speed) / _CATCH_UP_TIME, 0.0)
             while high > present and view.acceleration(high - 1 - self._coast) > needed:
                 high -= 1
         margin = self._settings.target_margin_kmh
-        values[w.TRACING] = outcomes[:, o.NEAR_EXCESS] / unit + margin
+        values[w.TRACING] = outcomes.near_excess / unit + margin
         aim = ceiling - margin * unit
         values[w.SPEED] = view.speed / max(aim, 0.1)
         values[w.COMFORT] = (view.notch_age - _SETTLE_TIME) / (self._last_step(view) / 2)
         values[w.COMFORT, present] = 1.0
         if zone == w.STOPPING:
-            self._stopping_indices(view, present, low, high)
+            self._stopping_indices(view, outcomes, present, low, high)
         else:
-            values[w.TREND] = outcomes[:, o.FAR_EXCESS] / unit + margin
+            values[w.TREND] = outcomes.far_excess / unit + margin
         if self._timekeeper and view.due is not None:
-            zone = self._follow_plan(view, view.due, self._timekeeper, unit)
+            zone = self._follow_plan(view, outcomes, view.due, self._timekeeper, unit)
         elif zone == w.CRUISING and self._looks_ahead:
             self._coasting_indices(view, margin * unit)
 
@@ -129,22 +120,24 @@ class FuzzyDriver(Driver):
         if rule is None:
             # The rules leave this case open. When in doubt, brake.
             rule, row = "no rule applies", max(low, present - 1)
-        stop = outcomes.item(row, o.STOP) if zone == w.STOPPING else None
-        return row - self._coast, Reason(rule, weights, outcomes.item(row, o.NEAR_SPEED), stop)
+        stop = outcomes.stop.item(row) if zone == w.STOPPING else None
+        return row - self._coast, Reason(rule, weights, outcomes.near_speed.item(row), stop)
 
-    def _follow_plan(self, view: View, due: float, timekeeper: Timekeeper, unit: float) -> int:
+    def _follow_plan(
+        self, view: View, outcomes: Outcomes, due: float, timekeeper: Timekeeper, unit: float
+    ) -> int:
         """The plan sets the target speed and says when to coast. Returns the zone."""
         if self._zone != w.CRUISING:
             return self._zone
         timekeeper.update(view, due, self.route.stops[view.leg + 1].position)
-        values, outcomes = self._values, self._outcomes
+        values = self._values
         values[w.ARRIVAL : w.ENERGY + 1] = nan
         if timekeeper.coasting:
-            values[w.DELAY] = timekeeper.delay(outcomes[:, o.NEAR_SPEED])
+            values[w.DELAY] = timekeeper.delay(outcomes.near_speed)
             return w.TIMEKEEPING
         if (held := timekeeper.hold_speed) < inf:
-            for index, speed in ((w.TRACING, o.NEAR_SPEED), (w.TREND, o.FAR_SPEED)):
-                values[index] = np.maximum(values[index], (outcomes[:, speed] - held) / unit)
+            for index, speed in ((w.TRACING, outcomes.near_speed), (w.TREND, outcomes.far_speed)):
+                values[index] = np.maximum(values[index], (speed - held) / unit)
             values[w.SPEED] = max(values.item(w.SPEED, 0), view.speed / max(held, 0.1))
         return w.CRUISING
 
@@ -182,102 +175,64 @@ class FuzzyDriver(Driver):
             self._zone, self.stopping = w.CRUISING, False
         self._values[w.BRAKING_TIME] = braking_time
         # A train that is already braking, for a limit or a hill, needs no lead-in.
-        braking = view.notch <= self._predictor.planned_brake(self._normal - self._coast) or (
+        braking = view.notch <= view.planned_brake or (
             view.notch < 0 and self._braking_point is None and view.estimate.acceleration < -0.3
         )
         if self._zone == w.APPROACH and (braking or braking_time < _APPROACH_ENDS):
             self._zone = w.STOPPING
 
     def _prepare(self, view: View) -> None:
-        self._switching.prepare(view.target)
+        self._switching.prepare(view)
         self._prepared_at, self._downhill_acceleration = (
             view.t,
-            self._predictor.profile.downhill_before(view.target),
+            view.downhill_before(view.target),
         )
 
     def _braking_time(self, view: View) -> float:
-        predictor, speed = self._predictor, view.speed
+        speed = view.speed
         # Far from the stop, even the weakest brake on the steepest downhill needs no prediction.
-        if view.distance > predictor.profile.reach and not predictor.estimator.adhesion.poor:
+        if view.distance > view.braking_reach and not view.poor_adhesion:
             return 1e3
         if view.t - self._prepared_at >= 5:
             self._prepare(view)
         # Nor does it with twice the room that the normal brake needs, and time to spare.
-        net = predictor.belief.item(p.NORMAL_RATE) - self._downhill_acceleration
+        net = view.planned_rate - self._downhill_acceleration
         if net > 0.3 and view.distance > speed * (speed / net + 10) + 20:
             return 1e3
         notch, brake_uncertainty = (
-            predictor.planned_brake(self._normal - self._coast),
-            self._brake_uncertainty(),
+            view.planned_brake,
+            max(0.0, 0.6 * (view.brake_uncertainty - 0.04)),
         )
         # On a downhill that the normal notch barely holds, plan for a stronger one.
         rates = self.train.brake.rates
-        least = (0.05 if predictor.estimator.adhesion.poor else 0.15) * rates[-1]
+        least = (0.05 if view.poor_adhesion else 0.15) * rates[-1]
         while notch > -len(rates) + 1 and view.acceleration(notch) > -least:
             notch -= 1
-        stop = predictor.stopping_place(notch, view.target, brake_uncertainty)
+        stop = view.predict_stop(notch, weaker=brake_uncertainty)
         slack = view.target - stop - self._switching.reserve(self._normal)
         # Gathering speed uses up the slack twice: in distance run, and in distance needed.
         gaining = 1 + max(view.estimate.acceleration, 0.0) / (rates[-notch - 1] * 0.7)
         return slack / (max(speed, 0.1) * gaining) - _BRAKE_SEQUENCE
 
-    def _brake_uncertainty(self) -> float:
-        """The share by which an untried brake is taken to be weaker than estimated."""
-        if not self._predictor.trusts_brake_estimate:
-            return 0.0
-        return max(0.0, 0.6 * (self._predictor.estimator.std_dev(m.BRAKE) - 0.04))
-
-    def _predict_outcomes(self, view: View, present: int, target: float) -> tuple[int, int]:
-        predictor = self._predictor
-        estimator = predictor.estimator
-        recent_motion, scale = estimator.recent_motion, view.estimate.wheel_scale
-        newest = len(recent_motion) - 1
-        self._past[:] = [
-            recent_motion[max(newest - back, 0)][3] * scale for back in self._past_cycles
-        ]
-        jerk = self._settings.max_jerk_mps3
-        brake_sd = estimator.std_dev(m.BRAKE) if predictor.trusts_brake_estimate else 0.18
-        return o.predict_outcomes(
-            predictor.belief,
-            predictor.pipeline,
-            predictor.track,
-            predictor.restrictions,
-            predictor.demands,
-            self._past,
-            present,
-            jerk / (1 + 1.4 * brake_sd),
-            jerk / (1 + estimator.std_dev(m.TRACTION)),
-            view.notch_age > 1.5,
-            target,
-            self._outcomes,
-        )
-
     def _coasting_indices(self, view: View, margin: float) -> None:
-        predictor, stops = self._predictor, self.route.stops
-        top = predictor.profile.top_speed
+        stops = self.route.stops
+        top = view.top_speed
         length = stops[view.leg + 1].position - stops[view.leg].position
         normal = self._normal_rate
         # The leg's time, roughly, at an even rate of gaining and losing speed.
         peak = min(top, sqrt(length * normal))
         leg_time = length / peak + peak / normal
-        speed = view.speed + view.estimate.acceleration * predictor.power_delay
-        arrival, lost, in_band = o.coast_ahead(
-            predictor.belief,
-            predictor.track,
-            predictor.restrictions,
-            max(speed, 0.0),
-            margin,
-            view.mark,
-            max(normal * predictor.brake_strength + predictor.profile.drag(view.mark)[0], 0.1),
-            self._band,
-            0.04 * leg_time,
+        arrival, lost, in_band = view.coast(
+            margin=margin, band=self._band, max_time_lost=0.04 * leg_time
         )
         values = self._values
         values[w.ARRIVAL], values[w.LATENESS] = arrival, 100 * lost / leg_time
         values[w.ENERGY] = in_band
 
-    def _stopping_indices(self, view: View, present: int, low: int, high: int) -> None:
-        stops = self._outcomes[:, o.STOP]
+    def _stopping_indices(
+        self, view: View, outcomes: Outcomes, present: int, low: int, high: int
+    ) -> None:
+        stops = outcomes.stop
         nearness = max(0.0, min(1.0, view.distance / _GAP_ZOOM_DISTANCE))
         zoom = self._settings.stop_gap_zoom
         self._values[w.STOP_GAP] = (stops - view.target) * (

@@ -9,7 +9,6 @@ from math import inf, nan
 
 from ato.drivers.base import View
 from ato.drivers.fuzzy.rule_file import Settings
-from ato.drivers.predictor import Predictor
 from ato.train import Train
 from ato.units import KMH
 
@@ -36,10 +35,8 @@ _UNTIMED_RATE = 0.7
 
 
 class Switching:
-    def __init__(
-        self, train: Train, predictor: Predictor, settings: Settings, period: float
-    ) -> None:
-        self._train, self._predictor, self._period = train, predictor, period
+    def __init__(self, train: Train, settings: Settings, period: float) -> None:
+        self._train, self._period = train, period
         self._ease_speed = settings.ease_speed_kmh * KMH
         self._ease_rate = settings.ease_rate_mps2
         self._widest_step = settings.max_jerk_mps3
@@ -49,18 +46,18 @@ class Switching:
         self.early = False
         """Whether the present notch, held, would arrive before the train is due."""
 
-    def prepare(self, target: float) -> None:
+    def prepare(self, view: View) -> None:
         """Work out each notch's deceleration at the mark, and the notch to ease to."""
-        predictor, train = self._predictor, self._train
+        train = self._train
         self._decelerations = [
-            max(-predictor.steady_acceleration(notch, target, 1.0), _SLOWEST)
+            max(-view.acceleration(notch, view.target, 1.0), _SLOWEST)
             for notch in range(-train.brake_notches, train.power_notches + 1)
         ]
-        coast = predictor.coast_row
+        coast = train.brake_notches
         self._normal = coast - train.normal_brake
         self._eased = coast - 1
         # Without edge times the last marker is placed only to a cycle, so pass it more slowly.
-        timed = predictor.estimator.has_edges
+        timed = view.has_edge_times
         self._speed = self._ease_speed * (1.0 if timed else _UNTIMED_SPEED)
         least = self._ease_rate * (1.0 if timed else _UNTIMED_RATE)
         least = max(least, self._decelerations[self._normal] - self._widest_step)
@@ -118,8 +115,8 @@ class Switching:
             drift = max(speed, 0.3) * max(abs(now - rates[row]), _SLOWEST) / rates[row]
             cycles = left / (drift * self._period)
             if 0 < cycles < 3:
-                notch = row - self._predictor.coast_row
-                later = self._predictor.stopping_place(notch, target, wait=self._period)
+                notch = row - self._train.brake_notches
+                later = view.predict_stop(notch, after=self._period)
                 cycles = left / max(abs(later - stops[row - low]), 1e-6)
             times[row - low] = cycles
             least = min(least, cycles)
