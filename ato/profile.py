@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from ato.route import Route
 from ato.signals import TemporaryLimit
-from ato.train import ADHESION_DECAY, SLOWEST_DEAD_TIME, SLOWEST_LAG, WEAKEST_BRAKE, Train
+from ato.train import ADHESION_DECAY, Train
 from ato.units import G
 
 _FAR = 1e9
@@ -19,7 +19,7 @@ _SLIDING_BRAKE = 0.7
 
 def weakest_brake(train: Train) -> float:
     """The full service rate of the envelope's weakest brake."""
-    return WEAKEST_BRAKE * train.brake.rates[-1]
+    return train.tolerances.weakest_brake * train.brake.rates[-1]
 
 
 def net_deceleration(rate: float, downhill_acceleration: float) -> float:
@@ -27,7 +27,10 @@ def net_deceleration(rate: float, downhill_acceleration: float) -> float:
 
 
 def slowest_response(train: Train) -> float:
-    return SLOWEST_DEAD_TIME * train.brake.dead_time + SLOWEST_LAG * train.brake.lag
+    return (
+        train.tolerances.slowest_dead_time * train.brake.dead_time
+        + train.tolerances.slowest_lag * train.brake.lag
+    )
 
 
 class Restriction(NamedTuple):

@@ -3,18 +3,53 @@
 from dataclasses import dataclass, field
 from functools import lru_cache
 
-# How far a real train may differ from its data sheet in the directions that matter for safety.
-WEAKEST_BRAKE = 0.7 * 0.96
-STRONGEST_BRAKE = 1.3 * 1.04
-SLOWEST_DEAD_TIME = 4 / 3
-SLOWEST_LAG = 1.25
-HEAVIEST_LOAD = 1.25
-HIGHEST_RESISTANCE = 1.3
-WHEEL_TOLERANCE = 0.02
-BRAKE_FADE = 0.1
-"""The share of its force that a brake may lose towards standstill."""
 ADHESION_DECAY = 0.04
 """In s/m: adhesion falls with speed as 1 / (1 + this · v)."""
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Tolerances:
+    """How far a real train may differ from its data sheet. A pair is the least and most factor."""
+
+    wheel: float = 0.02
+    """The share by which the distance between pulses may be out, either way."""
+    brake: tuple[float, float] = (0.7, 1.3)
+    notch: float = 0.04
+    """Each brake notch's own error, either way, on top of `brake`."""
+    brake_fade: float = 0.1
+    """The share of its force that a brake may lose towards standstill."""
+    load: tuple[float, float] = (0.9, 1.25)
+    resistance: tuple[float, float] = (0.8, 1.3)
+    dead_time: tuple[float, float] = (2 / 3, 4 / 3)
+    """The brake's, as is `lag`."""
+    lag: tuple[float, float] = (0.75, 1.25)
+
+    @property
+    def weakest_brake(self) -> float:
+        return self.brake[0] * (1 - self.notch)
+
+    @property
+    def strongest_brake(self) -> float:
+        return self.brake[1] * (1 + self.notch)
+
+    @property
+    def heaviest_load(self) -> float:
+        return self.load[1]
+
+    @property
+    def highest_resistance(self) -> float:
+        return self.resistance[1]
+
+    @property
+    def slowest_dead_time(self) -> float:
+        return self.dead_time[1]
+
+    @property
+    def slowest_lag(self) -> float:
+        return self.lag[1]
+
+
+DEFAULT_TOLERANCES = Tolerances()
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -89,6 +124,7 @@ class Train:
     traction: Traction
     brake: Brake
     metres_per_pulse: float
+    tolerances: Tolerances = DEFAULT_TOLERANCES
     source: str = field(default="", compare=False)
     """The file that it was read from, for messages."""
 

@@ -1,7 +1,7 @@
 """A train on a route: takes notches, and gives sensors and, separately, its true state."""
 
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -11,19 +11,41 @@ from ato.signals import Marker, Sensors
 from ato.train import Train
 from ato.units import G
 from plant import physics
-from plant.stray import Fade, Stray
-from plant.track import Array, mean_track
+from plant.stray import NOT_RIGID, Fade, Stray
+from plant.track import mean_track
 from plant.truth import Coupler, Truth
 
 if TYPE_CHECKING:
     from plant.consist.train import Consist
 
 LONGEST_SUB_STEP = 0.01
+PLATFORM = 20.0
+"""In m: the load changes when the train first stands no further than this short of a stop."""
 _FADES = {
     Fade.LINEAR: physics.LINEAR,
     Fade.SMOOTH: physics.SMOOTH,
     Fade.EXPONENTIAL: physics.EXPONENTIAL,
 }
+
+
+class _Now(NamedTuple):
+    """The start of `physics.STATE`, as Python's own numbers."""
+
+    time: float
+    position: float
+    speed: float
+    acceleration: float
+    jerk: float
+    energy: float
+    halts: float
+    halt_time: float
+    halt_position: float
+    pulses: float
+    edge_time: float
+    markers_passed: float
+
+
+_SHOWN = len(_Now._fields)
 
 
 class Plant:
@@ -32,46 +54,60 @@ class Plant:
     def __init__(self, train: Train, route: Route, stray: Stray, period: float = 0.1) -> None:
         if not 0 < period < math.inf:
             raise InputError(f"the period must be above 0 s, not {period}")
-        self._stray = stray
-        self._parameters = _parameters(train, route, stray, period)
+        train = stray.data_sheet(train)
+        self._train, self._stray = train, stray
+        self._parameters, self._p = physics.blank(physics.PARAMETERS)
+        _set_parameters(self._p, train, route, stray, period)
+        _set_load(self._p, train, stray, stray.mass)
         self._track = mean_track(route, train.length)
+        self._loads: list[tuple[float, float]] = []
+        if stray.load_change:
+            loads = stray.loads(train.tolerances, len(route.stops))
+            places = (stop.position - PLATFORM for stop in route.stops)
+            self._loads = list(zip(places, loads, strict=True))[1:]
 
+        rates = stray.brake_rates(train)
         self._demands = {0: (0.0, 0.0)}
-        for notch, share in enumerate(train.traction.shares, 1):
-            self._demands[notch] = (share, 0.0)
-        for i, error in enumerate(stray.notch_errors(train.brake_notches)):
-            self._demands[-1 - i] = (0.0, train.brake.rates[i] * stray.brake_force * (1 + error))
-        self._emergency = (0.0, train.brake.emergency_rate * stray.brake_force)
+        self._demands |= {n: (share, 0.0) for n, share in enumerate(stray.power_shares(train), 1)}
+        self._demands |= {-n: (0.0, rate) for n, rate in enumerate(rates, 1)}
+        emergency = train.brake.emergency_rate * stray.brake_force
+        if stray.uneven_notches or stray.brake_notch_factors:
+            emergency = train.brake.emergency_rate * rates[-1] / train.brake.rates[-1]
+        self._emergency = (0.0, emergency)
         self._demand = self._demands[-train.normal_brake]
 
         start = route.stops[0].position
         errors = stray.marker_errors(len(route.markers))
-        laid = sorted(
+        laid = [
             (listed + error, listed)
             for listed, error in zip(route.markers, errors, strict=True)
             if listed > start and listed not in stray.missing_markers
-        )
+        ]
+        laid += [(x + by, at) for x, at in laid for one, by in stray.repeated_markers if one == at]
+        laid.sort()
         self._listed = [listed for _, listed in laid]
         self._markers = np.array([(place, 0.0) for place, _ in laid]).reshape(-1, 2)
         self._reported = 0
 
-        self._state = np.zeros(physics.STATES)
-        self._state[[physics.POSITION, physics.HALT_POSITION]] = start
-        self._state[[physics.VALVE, physics.BRAKE]] = self._demand[1]
-        self._now: list[float] = self._state.tolist()
-        memory = self._parameters[[physics.POWER_DELAY, physics.BRAKE_DELAY, physics.JERK_WINDOW]]
-        self._history = np.zeros((physics.HISTORIES, int(memory.max()) + 2))
+        self._state, s = physics.blank(physics.STATE)
+        p = self._p
+        s["position"] = s["halt_position"] = start
+        s["valve"] = s["brake"] = s["cylinder"] = s["air"] = s["last_brake"] = self._demand[1]
+        s["below_for"], s["power_from"] = p["air_delay"], p["changeover_wait"]
+        self._now = _Now(*self._state[:_SHOWN].tolist())
+        memory = max(p["power_delay"], p["brake_delay"], p["jerk_window"])
+        self._history = np.zeros((physics.HISTORIES, int(memory) + 2))
         self._history[physics.BRAKE_DEMANDS] = self._demand[1]
 
         self._brake_left = self._traction_left = 1.0
         self._consist: Consist | None = None
-        traction, brake = train.traction, train.brake
-        described = traction.ramps or traction.series or brake.ramps or brake.blending
-        if described or stray.equipment or stray.rail or stray.slippery:
+        if not stray.rigid(train):
+            if stray.needs_rigid:
+                raise InputError(NOT_RIGID)
             # A train that is only its data sheet need not wait for these models to load.
             from plant.consist import train as detailed
 
-            step, held = float(self._parameters[physics.STEP]), self._demand[1] / self._emergency[1]
+            step, held = float(p["step"]), self._demand[1] / self._emergency[1]
             self._consist = detailed.Consist(train, route, stray, step, held)
 
     @property
@@ -103,7 +139,7 @@ class Plant:
         state = self._state
         power, brake = self._demand
         if self._consist:
-            steps = periods * int(self._parameters[physics.SUB_STEPS])
+            steps = periods * int(self._p["sub_steps"])
             share, emergency = brake / self._emergency[1], self._demand is self._emergency
             self._consist.advance(state, self._markers, power, share, emergency, steps)
         else:
@@ -115,19 +151,33 @@ class Plant:
                 self._markers,
                 power * self._traction_left,
                 brake * self._brake_left,
+                self._demand is self._emergency,
                 periods,
             )
-        s = self._now = state.tolist()
+        s = self._now = _Now._make(state[:_SHOWN].tolist())
+        if self._loads and not s.speed and s.position >= self._loads[0][0]:
+            _set_load(self._p, self._train, self._stray, self._loads.pop(0)[1])
         peaks = self._consist.peaks if self._consist else ()
-        return Truth(s[0], s[1], s[2], s[3], s[4], s[5], int(s[6]), s[7], s[8], *peaks)
+        return Truth(
+            s.time,
+            s.position,
+            s.speed,
+            s.acceleration,
+            s.jerk,
+            s.energy,
+            int(s.halts),
+            s.halt_time,
+            s.halt_position,
+            *peaks,
+        )
 
     def sense(self) -> Sensors:
         """Read the sensors. Each marker is reported once."""
         stray, now = self._stray, self._now
-        t = round((stray.clock_origin + now[physics.TIME]) * 1e6) / 1e6
-        pulses = int(now[physics.PULSES])
+        t = round((stray.clock_origin + now.time) * 1e6) / 1e6
+        pulses = int(now.pulses)
         markers: tuple[Marker, ...] = ()
-        passed = int(now[physics.MARKERS_PASSED])
+        passed = int(now.markers_passed)
         if passed > self._reported:
             markers = tuple(
                 Marker(
@@ -140,7 +190,7 @@ class Plant:
         return Sensors(
             t=t,
             pulses=stray.pulse_origin + pulses,
-            pulse_t=self._stamp(now[physics.EDGE_TIME], t) if pulses and stray.edge_times else None,
+            pulse_t=self._stamp(now.edge_time, t) if pulses and stray.edge_times else None,
             markers=markers,
         )
 
@@ -157,42 +207,54 @@ def _checked(factor: float) -> float:
     return factor
 
 
-def _parameters(train: Train, route: Route, stray: Stray, period: float) -> Array:
+def _set_parameters(p: Any, train: Train, route: Route, stray: Stray, period: float) -> None:
     sub_steps = max(1, math.ceil(period / LONGEST_SUB_STEP - 1e-9))
     step = period / sub_steps
-    # Passengers add weight and resistance, but nothing that rotates.
-    mass = train.mass * stray.mass
-    inertia = mass + train.rotating_mass
     traction, brake = train.traction, train.brake
     lag = brake.lag * stray.brake_lag
+    release = stray.brake_release * max(brake.release_lag / (brake.lag or 1.0), 1.0)
     pulse = train.metres_per_pulse * stray.wheel
     dies = stray.tachometer_dies_at
+    full = brake.rates[-1] * stray.brake_force
 
-    p = np.zeros(physics.PARAMETERS)
-    p[physics.STEP] = step
-    p[physics.SUB_STEPS] = sub_steps
-    p[physics.MAX_PULL] = traction.max_force / inertia
-    p[physics.MAX_POWER] = traction.max_power / inertia
-    p[physics.POWER_DELAY] = traction.dead_time / step
-    p[physics.POWER_LAG] = traction.lag
-    p[physics.BRAKE_DELAY] = brake.dead_time * stray.brake_dead_time / step
-    p[physics.FIRST_LAG] = lag * (1 - stray.lag_split)
-    p[physics.SECOND_LAG] = lag * stray.lag_split
-    p[physics.RELEASE] = stray.brake_release * max(brake.release_lag / (brake.lag or 1.0), 1.0)
-    p[physics.FRICTION] = stray.low_speed_friction
-    p[physics.FADE_SPEED] = stray.fade_speed
-    p[physics.FADE] = _FADES[stray.fade]
-    p[[physics.DRAG_0, physics.DRAG_1, physics.DRAG_2]] = (
-        np.array(train.resistance) * stray.resistance * stray.mass / inertia
+    p["step"] = step
+    p["sub_steps"] = sub_steps
+    p["jerk_window"] = round(1 / step)
+    p["power_delay"] = traction.dead_time * stray.traction_delay / step
+    p["power_lag"] = traction.lag * stray.traction_delay
+    p["changeover_wait"] = round(stray.changeover_wait / step)
+    p["brake_delay"] = brake.dead_time * stray.brake_dead_time / step
+    p["first_lag"] = lag * (1 - stray.lag_split)
+    p["second_lag"] = lag * stray.lag_split
+    p["release"] = release
+    p["fill_rate"] = full / stray.fill_time if stray.fill_time else math.inf
+    p["friction"] = stray.low_speed_friction
+    p["fade_speed"] = stray.fade_speed
+    p["fade"] = _FADES[stray.fade]
+    p["cut_out_speed"] = stray.cut_out_speed
+    p["air_delay"] = stray.air_dead_time / step
+    p["air_lag"] = lag + stray.air_lag
+    p["air_release_lag"] = lag * release + stray.air_release_lag
+    p["pulse_length"] = pulse
+    p["pulse_zero"] = route.stops[0].position - stray.pulse_phase * pulse
+    p["tachometer_dies"] = math.inf if dies is None else dies
+
+
+def _set_load(p: Any, train: Train, stray: Stray, load: float) -> None:
+    # Passengers add weight and resistance, but nothing that rotates.
+    mass = train.mass * load
+    inertia = mass + train.rotating_mass
+    traction, brake = train.traction, train.brake
+    at_first = train.mass * stray.mass + train.rotating_mass
+    p["brake_gain"] = 1.0 if stray.load_weighing else at_first / inertia
+    p["max_pull"] = traction.max_force / inertia
+    p["max_power"] = traction.max_power / inertia
+    p["drag_0"], p["drag_1"], p["drag_2"] = (
+        r * stray.resistance * load / inertia for r in train.resistance
     )
-    p[physics.GRAVITY] = mass * G / inertia
-    p[physics.CURVE_DRAG] = mass * G * train.curve_resistance / inertia
-    p[physics.DRAWN_PER_WORK] = inertia / traction.efficiency
-    p[physics.REGEN_PULL] = brake.regen_force / inertia
-    p[physics.REGEN_POWER] = brake.regen_power / inertia
-    p[physics.RETURNED_PER_WORK] = inertia * brake.regen_efficiency
-    p[physics.PULSE_LENGTH] = pulse
-    p[physics.PULSE_ZERO] = route.stops[0].position - stray.pulse_phase * pulse
-    p[physics.TACHOMETER_DIES] = math.inf if dies is None else dies
-    p[physics.JERK_WINDOW] = round(1 / step)
-    return p
+    p["gravity"] = mass * G / inertia
+    p["curve_drag"] = mass * G * train.curve_resistance / inertia
+    p["drawn_per_work"] = inertia / traction.efficiency
+    p["regen_pull"] = brake.regen_force / inertia
+    p["regen_power"] = brake.regen_power / inertia
+    p["returned_per_work"] = inertia * brake.regen_efficiency

@@ -1,66 +1,47 @@
 """The compiled equations of motion, for one rigid train. Forces are per unit of inertia."""
 
 import math
+from typing import Any
+
+import numpy as np
 
 from ato.jit import kernel
 from plant.track import Array
 
-# Columns of the parameter vector.
-(
-    STEP,
-    SUB_STEPS,
-    MAX_PULL,
-    MAX_POWER,
-    POWER_DELAY,
-    POWER_LAG,
-    BRAKE_DELAY,
-    FIRST_LAG,
-    SECOND_LAG,
-    RELEASE,
-    FRICTION,
-    FADE_SPEED,
-    FADE,
-    DRAG_0,
-    DRAG_1,
-    DRAG_2,
-    GRAVITY,
-    CURVE_DRAG,
-    DRAWN_PER_WORK,
-    REGEN_PULL,
-    REGEN_POWER,
-    RETURNED_PER_WORK,
-    PULSE_LENGTH,
-    PULSE_ZERO,
-    TACHOMETER_DIES,
-    JERK_WINDOW,
-) = range(PARAMETERS := 26)
 
-# Columns of the state vector. The first nine are those of `Truth`.
-(
-    TIME,
-    POSITION,
-    SPEED,
-    ACCELERATION,
-    JERK,
-    ENERGY,
-    HALTS,
-    HALT_TIME,
-    HALT_POSITION,
-    PULSES,
-    EDGE_TIME,
-    MARKERS_PASSED,
-    COUNT,
-    MOVING_FOR,
-    TRACK_ROW,
-    POWER,
-    VALVE,
-    BRAKE,
-) = range(STATES := 18)
+def _record(names: str) -> np.dtype[np.void]:
+    return np.dtype([(name, np.float64) for name in names.split()])
+
+
+# Delays, waits and the jerk's window are counted in sub-steps.
+PARAMETERS = _record("""
+    step sub_steps jerk_window
+    max_pull max_power power_delay power_lag changeover_wait
+    brake_delay first_lag second_lag release fill_rate brake_gain friction fade_speed fade
+    cut_out_speed air_delay air_lag air_release_lag
+    drag_0 drag_1 drag_2 gravity curve_drag
+    drawn_per_work regen_pull regen_power returned_per_work
+    pulse_length pulse_zero tachometer_dies
+""")
+# The first nine are those of `Truth`.
+STATE = _record("""
+    time position speed acceleration jerk energy halts halt_time halt_position
+    pulses edge_time markers_passed count moving_for track_row
+    power valve brake cylinder air electric_share below_for power_from brake_from last_brake
+""")
 
 # Rows of the history, a ring with one column per sub-step.
 POWER_DEMANDS, BRAKE_DEMANDS, ACCELERATIONS = range(HISTORIES := 3)
 
 LINEAR, SMOOTH, EXPONENTIAL = range(3)
+CUT_OUT_LAG = 0.08
+"""In s: the motors' braking is gone within about 0.2 s."""
+
+
+def blank(record: np.dtype[np.void]) -> tuple[Array, Any]:
+    """One record, as the plain numbers that a kernel takes fastest, and by its fields' names."""
+    numbers = np.zeros(record.itemsize // 8)
+    return numbers, numbers.view(record)[0]
 
 
 @kernel("f8(f8[:, ::1], i8, i8, f8)")
@@ -99,41 +80,75 @@ def _time_to_cover(distance: float, speed: float, acceleration: float) -> float:
     return distance / mean if mean > 0.0 and distance > 0.0 else 0.0
 
 
-@kernel("void(f8[::1], f8[::1], f8[:, ::1], f8[:, ::1], f8[:, ::1], f8, f8, i8)")
+@kernel("f8(f8, f8, f8, f8)")
+def _rate_limited(value: float, demand: float, rise: float, release: float) -> float:
+    return min(max(demand, value - rise / release), value + rise)
+
+
+@kernel("void(f8[::1], f8[::1], f8[:, ::1], f8[:, ::1], f8[:, ::1], f8, f8, b1, i8)")
 def advance(
-    s: Array,
-    p: Array,
+    state: Array,
+    parameters: Array,
     history: Array,
     track: Array,
     markers: Array,
     power_demand: float,
     brake_demand: float,
+    emergency: bool,
     periods: int,
 ) -> None:
-    """Advance state `s` by whole periods. `markers` has rows of true place and time passed."""
-    step = p[STEP]
+    """Advance the state by whole periods. `markers` has rows of true place and time passed."""
+    s: Any = state.view(STATE)[0]
+    p: Any = parameters.view(PARAMETERS)[0]
+    step = p.step
     size = history.shape[1]
-    row = int(s[TRACK_ROW])
+    row = int(s.track_row)
     halted = False
-    s[JERK] = 0.0
-    for _ in range(periods * int(p[SUB_STEPS])):
-        count = int(s[COUNT])
+    s.jerk = 0.0
+    for _ in range(periods * int(p.sub_steps)):
+        count = int(s.count)
         now = count * step
-        x, v = s[POSITION], s[SPEED]
+        x, v = s.position, s.speed
 
-        history[POWER_DEMANDS, count % size] = power_demand
-        history[BRAKE_DEMANDS, count % size] = brake_demand
-        demand = _delayed(history, POWER_DEMANDS, count, p[POWER_DELAY])
-        s[POWER], power = _lagged(s[POWER], demand, p[POWER_LAG], step)
-        demand = _delayed(history, BRAKE_DEMANDS, count, p[BRAKE_DELAY])
-        slower = p[RELEASE] if demand < s[VALVE] else 1.0
-        s[VALVE], demand = _lagged(s[VALVE], demand, p[FIRST_LAG] * slower, step)
-        slower = p[RELEASE] if demand < s[BRAKE] else 1.0
-        s[BRAKE], brake = _lagged(s[BRAKE], demand, p[SECOND_LAG] * slower, step)
+        power, brake = power_demand, brake_demand
+        if power > 0.0 and count < s.power_from:
+            # At rest the brake holds through the wait, or no driver could start uphill.
+            power, brake = 0.0, s.last_brake if v == 0.0 else 0.0
+        elif power > 0.0:
+            s.brake_from = count + 1 + p.changeover_wait
+        elif brake > 0.0 and count < s.brake_from and not emergency:
+            brake = 0.0
+        elif brake > 0.0:
+            s.power_from = count + 1 + p.changeover_wait
+        s.last_brake = brake
+
+        history[POWER_DEMANDS, count % size] = power
+        history[BRAKE_DEMANDS, count % size] = brake
+        demand = _delayed(history, POWER_DEMANDS, count, p.power_delay)
+        s.power, power = _lagged(s.power, demand, p.power_lag, step)
+        demand = _delayed(history, BRAKE_DEMANDS, count, p.brake_delay)
+        slower = p.release if demand < s.valve else 1.0
+        s.valve, demand = _lagged(s.valve, demand, p.first_lag * slower, step)
+        slower = p.release if demand < s.brake else 1.0
+        s.brake, brake = _lagged(s.brake, demand, p.second_lag * slower, step)
+
+        electric = 0.0
+        if p.cut_out_speed > 0.0:
+            below = abs(v) < p.cut_out_speed
+            s.below_for = s.below_for + 1.0 if below or emergency else 0.0
+            s.electric_share, share = _lagged(s.electric_share, 1.0 - below, CUT_OUT_LAG, step)
+            demand = _delayed(history, BRAKE_DEMANDS, count, p.brake_delay)
+            demand = demand if s.below_for > p.air_delay else 0.0
+            lag = p.air_release_lag if demand < s.air else p.air_lag
+            s.air, air = _lagged(s.air, demand, lag, step)
+            s.cylinder = _rate_limited(s.cylinder, air, p.fill_rate * step, p.release)
+            electric = max(0.0, min(share * brake, brake - s.cylinder))
+        else:
+            s.cylinder = _rate_limited(s.cylinder, brake, p.fill_rate * step, p.release)
 
         # Forces are taken at the middle of the sub-step.
         middle = x + v * step / 2.0
-        mid_speed = abs(v + s[ACCELERATION] * step / 2.0)
+        mid_speed = abs(v + s.acceleration * step / 2.0)
         while row < len(track) - 2 and middle >= track[row + 1, 0]:
             row += 1
         while row > 0 and middle < track[row, 0]:
@@ -141,17 +156,18 @@ def advance(
         along = (middle - track[row, 0]) / (track[row + 1, 0] - track[row, 0])
         slope = track[row, 1] + along * (track[row + 1, 1] - track[row, 1])
         curvature = track[row, 2] + along * (track[row + 1, 2] - track[row, 2])
-        pull = power * min(p[MAX_PULL], p[MAX_POWER] / max(mid_speed, 1e-9))
-        brake *= 1.0 + p[FRICTION] * _fade(mid_speed / p[FADE_SPEED], p[FADE])
-        drive = pull - p[GRAVITY] * slope
+        pull = power * min(p.max_pull, p.max_power / max(mid_speed, 1e-9))
+        grip = 1.0 + p.friction * _fade(mid_speed / p.fade_speed, p.fade)
+        brake = (electric + s.cylinder * grip) * p.brake_gain
+        drive = pull - p.gravity * slope
         hold = (
             brake
-            + p[DRAG_0]
-            + mid_speed * (p[DRAG_1] + mid_speed * p[DRAG_2])
-            + p[CURVE_DRAG] * curvature
+            + p.drag_0
+            + mid_speed * (p.drag_1 + mid_speed * p.drag_2)
+            + p.curve_drag * curvature
         )
 
-        s[COUNT] += 1.0
+        s.count += 1.0
         if v == 0.0 and abs(drive) <= hold:
             continue
 
@@ -162,36 +178,36 @@ def advance(
         stops = speed + gain * step <= 0.0
         lasts = -speed / gain if stops else step
         moved = lasts * (speed + gain * lasts / 2.0)
-        s[POSITION] = x + way * moved
+        s.position = x + way * moved
         if stops:
-            s[SPEED] = s[ACCELERATION] = s[MOVING_FOR] = 0.0
+            s.speed = s.acceleration = s.moving_for = 0.0
             if way > 0.0 and not halted:
                 halted = True
-                s[HALTS] += 1.0
-                s[HALT_TIME] = now + lasts
-                s[HALT_POSITION] = s[POSITION]
+                s.halts += 1.0
+                s.halt_time = now + lasts
+                s.halt_position = s.position
         else:
-            s[SPEED] = way * (speed + gain * step)
-            s[ACCELERATION] = history[ACCELERATIONS, count % size] = way * gain
-            s[MOVING_FOR] += 1.0
-            if s[MOVING_FOR] > p[JERK_WINDOW]:
-                before = history[ACCELERATIONS, (count - int(p[JERK_WINDOW])) % size]
-                s[JERK] = max(s[JERK], abs(way * gain - before))
+            s.speed = way * (speed + gain * step)
+            s.acceleration = history[ACCELERATIONS, count % size] = way * gain
+            s.moving_for += 1.0
+            if s.moving_for > p.jerk_window:
+                before = history[ACCELERATIONS, (count - int(p.jerk_window)) % size]
+                s.jerk = max(s.jerk, abs(way * gain - before))
 
         if way > 0.0:
-            regen = min(brake, p[REGEN_PULL], p[REGEN_POWER] / max(mid_speed, 1e-9))
-            s[ENERGY] += moved * (pull * p[DRAWN_PER_WORK] - regen * p[RETURNED_PER_WORK])
-            passed = int(s[MARKERS_PASSED])
-            while passed < len(markers) and markers[passed, 0] <= s[POSITION]:
+            regen = min(brake, p.regen_pull, p.regen_power / max(mid_speed, 1e-9))
+            s.energy += moved * (pull * p.drawn_per_work - regen * p.returned_per_work)
+            passed = int(s.markers_passed)
+            while passed < len(markers) and markers[passed, 0] <= s.position:
                 markers[passed, 1] = now + _time_to_cover(markers[passed, 0] - x, speed, gain)
                 passed += 1
-            s[MARKERS_PASSED] = passed
+            s.markers_passed = passed
 
-        tooth = math.floor((s[POSITION] - p[PULSE_ZERO]) / p[PULSE_LENGTH])
-        edges = abs(tooth - math.floor((x - p[PULSE_ZERO]) / p[PULSE_LENGTH]))
-        if edges > 0 and now < p[TACHOMETER_DIES]:
-            edge = p[PULSE_ZERO] + (tooth if way > 0.0 else tooth + 1) * p[PULSE_LENGTH]
-            s[PULSES] += edges
-            s[EDGE_TIME] = now + _time_to_cover(abs(edge - x), speed, gain)
-    s[TRACK_ROW] = row
-    s[TIME] = s[COUNT] * step
+        tooth = math.floor((s.position - p.pulse_zero) / p.pulse_length)
+        edges = abs(tooth - math.floor((x - p.pulse_zero) / p.pulse_length))
+        if edges > 0 and now < p.tachometer_dies:
+            edge = p.pulse_zero + (tooth if way > 0.0 else tooth + 1) * p.pulse_length
+            s.pulses += edges
+            s.edge_time = now + _time_to_cover(abs(edge - x), speed, gain)
+    s.track_row = row
+    s.time = s.count * step

@@ -12,7 +12,7 @@ from ato.drivers.base import Coasting, Outcomes
 from ato.estimation import motion as m
 from ato.estimation.estimator import Estimator
 from ato.profile import Profile
-from ato.train import BRAKE_FADE, Train
+from ato.train import Train
 
 # Speed estimates are never perfect, and a limit is broken by any excess at all.
 _SPEED_ALLOWANCE = 0.003
@@ -37,6 +37,7 @@ class Predictor:
     ) -> None:
         self.estimator, self.profile = estimator, profile
         self._normal = -train.normal_brake
+        self._fade = train.tolerances.brake_fade
         self.planned_rate, self.authority_speed = train.normal_rate, 0.0
         self._outcomes = np.zeros((train.brake_notches + 1 + train.power_notches, o.OUTCOMES))
         self._columns = tuple(self._outcomes.T)
@@ -102,7 +103,13 @@ class Predictor:
             rate = c.curve_rate(inf if covers_stop else normal, downhill_acceleration, assured)
             if self.profile.low_adhesion:
                 # With so little left over the gradient, the brake's fade counts for much more.
-                rate = max(min(rate, assured - BRAKE_FADE * self.profile.weakest_brake), rate / 2)
+                rate = max(
+                    min(
+                        rate,
+                        assured - self._fade * self.profile.weakest_brake,
+                    ),
+                    rate / 2,
+                )
         self.belief[: p.TRACTION_RAMP] = (
             odometry.position,
             state[m.SPEED] * scale,

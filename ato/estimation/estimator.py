@@ -34,7 +34,7 @@ class Estimator:
         self._train, self._profile, self._period = train, profile, period
         self._pitch, self.period = train.metres_per_pulse, period
         self.brake_known = 0.0
-        self.odometry = Odometry(route)
+        self.odometry = Odometry(route, train.tolerances.wheel)
         self.sheet = priors.data_sheet(train)
         self._motion = motion = MotionFilter(train, self.odometry.braking_creep[1])
         self._x, self._cov, self._bounds = motion.x, motion.cov, motion.bounds

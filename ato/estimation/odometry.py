@@ -10,7 +10,7 @@ from math import sqrt
 
 from ato.route import Route
 from ato.signals import Fault
-from ato.train import WHEEL_TOLERANCE
+from ato.train import DEFAULT_TOLERANCES
 
 _MARKER_SD = 0.02
 _START_SD = 0.3
@@ -19,7 +19,7 @@ _STOP_SD = 0.02
 _DRIFT = 5e-7
 _SCALE_DRIFT = 1e-13
 _SIGMAS = 5.0
-_WHEEL_BOUND = 1.05 * WHEEL_TOLERANCE
+_WHEEL_MARGIN = 1.05
 # A marker this much beyond the stated uncertainty is not where the route says it is.
 _GATE = 2.0
 _SAME_MARKER = 0.5
@@ -60,7 +60,8 @@ def _within_stretch(error: float, variance: float, stretch: float) -> tuple[floa
 
 
 class Odometry:
-    def __init__(self, route: Route) -> None:
+    def __init__(self, route: Route, wheel_tolerance: float = DEFAULT_TOLERANCES.wheel) -> None:
+        self._wheel_bound = _WHEEL_MARGIN * wheel_tolerance
         self._markers = sorted(route.markers)
         self.position = route.stops[0].position
         self.scale = 1.0
@@ -68,10 +69,10 @@ class Odometry:
         self._creep = [0.0, 0.0, 0.0]
         # The covariance: of the position, of that with the wheel's three figures, and of those.
         self._xx, self._xw = _START_SD * _START_SD, [0.0, 0.0, 0.0]
-        self._ww = [[_WHEEL_BOUND * _WHEEL_BOUND / 3, 0.0, 0.0], [0.0] * 3, [0.0] * 3]
+        self._ww = [[self._wheel_bound * self._wheel_bound / 3, 0.0, 0.0], [0.0] * 3, [0.0] * 3]
         self.widen_creep()
         self._worst = self.uncertainty = _SIGMAS * _START_SD
-        self.scale_uncertainty = _WHEEL_BOUND
+        self.scale_uncertainty = self._wheel_bound
         self._missed = 0
         self.unseen_slide = 0.0
         """What a slide too shallow to notice may have added since the last marker."""
@@ -113,7 +114,7 @@ class Odometry:
         confirmed = self._creep[kind] * self._creep[kind] > 16 * creep[kind] + _LEAST_CREEP
         self._xx += (_CONFIRMED_CREEP_NOISE if confirmed else _CREEP_NOISE) * crept
         # A wheel's error is bounded, not normal, so five sigma overstate it until calibration.
-        self._worst += _WHEEL_BOUND * run + min(
+        self._worst += self._wheel_bound * run + min(
             _MOST_CREEP * run, 3 * _PULLING_SD * abs(creep_distance)
         )
         self.uncertainty = min(_SIGMAS * sqrt(self._xx), self._worst)
@@ -213,7 +214,7 @@ class Odometry:
                 # Less than any rail gives: the tachometer is on an axle that runs free.
                 self._learn(self._xw[kind], self._ww[kind][:], -creep / variance, 1 / variance)
         self._worst = self.uncertainty = _SIGMAS * sqrt(self._xx)
-        self.scale_uncertainty = min(_SIGMAS * sqrt(self._ww[_SCALE][_SCALE]), _WHEEL_BOUND)
+        self.scale_uncertainty = min(_SIGMAS * sqrt(self._ww[_SCALE][_SCALE]), self._wheel_bound)
         return jumped
 
     def _learn(self, position: float, wheel: list[float], error: float, weight: float) -> None:

@@ -5,7 +5,7 @@ from math import sqrt
 import numpy as np
 
 from ato.estimation import motion as m
-from ato.train import Train
+from ato.train import DEFAULT_TOLERANCES, Train
 
 _SHORTEST_LAG = 0.02
 
@@ -35,24 +35,40 @@ def data_sheet(train: Train) -> m.Array:
     )
 
 
+def _wider(stated: tuple[float, float], usual: tuple[float, float]) -> float:
+    """A stated tolerance's reach from the data sheet, over the default's. Never below a third."""
+    return max(max(1 - stated[0], stated[1] - 1) / max(1 - usual[0], usual[1] - 1), 1 / 3)
+
+
 def at_rest(train: Train, creep_variance: float) -> tuple[m.Array, m.Array, m.Array]:
     """The state, its covariance and its bounds, for a train held by the normal brake."""
     dead, lag = train.brake.dead_time, max(train.brake.lag, _SHORTEST_LAG)
     slower = max(train.brake.release_lag / lag, 1.0)
+    stated, usual = train.tolerances, DEFAULT_TOLERANCES
     priors = {  # start, standard deviation, least, most
         m.TRAVEL: (0.0, train.metres_per_pulse / sqrt(12), -1e12, 1e12),
         m.SPEED: (0.0, 1e-3, 0.0, 1e3),
         m.BRAKING: (train.normal_rate, 1e-3, 0.0, 1e2),
         m.ELECTRIC: (0.0, 0.0, 0.0, 1e2),
-        m.BRAKE: (1.0, 0.18, 0.2, 2.5),
+        m.BRAKE: (1.0, 0.18 * _wider(stated.brake, usual.brake), 0.2, 2.5),
         m.NOTCH_ERROR: (0.0, m.NOTCH_ERROR_SD, -0.3, 0.3),
         m.FRICTION: (0.02, 0.08, -0.5, 1.0),
         m.FRICTION_BOW: (0.0, 0.02, -0.3, 0.3),
-        m.TRACTION: (0.95, 0.1, 0.1, 2.5),
-        m.RESISTANCE: (1.05, 0.15, 0.3, 3.0),
+        m.TRACTION: (0.95, 0.1 * _wider(stated.load, usual.load), 0.1, 2.5),
+        m.RESISTANCE: (1.05, 0.15 * _wider(stated.resistance, usual.resistance), 0.3, 3.0),
         m.DISTURBANCE: (0.0, 0.003, -1.0, 1.0),
-        m.DEAD_TIME: (1.15 * dead, 0.03 + 0.25 * dead, 0.0, 2 * dead + 0.4),
-        m.LAG: (0.9 * lag, 0.2 * lag, 0.3 * lag, 2.5 * lag),
+        m.DEAD_TIME: (
+            1.15 * dead,
+            0.03 + 0.25 * dead * _wider(stated.dead_time, usual.dead_time),
+            0.0,
+            1.5 * stated.slowest_dead_time * dead + 0.4,
+        ),
+        m.LAG: (
+            0.9 * lag,
+            0.2 * lag * _wider(stated.lag, usual.lag),
+            0.3 * lag,
+            2 * stated.slowest_lag * lag,
+        ),
         m.RELEASE: (1.15 * slower, 0.12 * slower, 0.7, 2.5 * slower),
         m.CREEP: (0.0, sqrt(creep_variance), -0.02, 0.02),
     }

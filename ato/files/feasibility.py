@@ -7,7 +7,7 @@ from ato.errors import InputError
 from ato.files.checks import check_route, check_train, origin
 from ato.files.wording import quote
 from ato.route import Route
-from ato.train import HEAVIEST_LOAD, HIGHEST_RESISTANCE, WEAKEST_BRAKE, Train
+from ato.train import Train
 from ato.units import KMH, KN, PERMIL, G
 
 STARTING_MARGIN = 0.02
@@ -55,11 +55,13 @@ def check_run(train: Train, route: Route) -> None:
     )
 
     # Gravity takes the largest share of the inertia when the train is heaviest.
-    mass = HEAVIEST_LOAD * train.mass
+    mass = train.tolerances.heaviest_load * train.mass
     inertia = mass + train.rotating_mass
     traction = train.traction
     force = traction.shares[-1] * min(traction.max_force, traction.max_power / _WALKING_PACE)
-    drag = HIGHEST_RESISTANCE * HEAVIEST_LOAD * train.resistance[0]
+    drag = (
+        train.tolerances.highest_resistance * train.tolerances.heaviest_load * train.resistance[0]
+    )
     steepest_rise = (force - drag - STARTING_MARGIN * inertia) / (mass * G)
     if steepest_rise <= 0:
         raise InputError(
@@ -67,7 +69,9 @@ def check_run(train: Train, route: Route) -> None:
             f"{force / KN:g} kN of traction at walking pace is too little for {mass / 1e3:g} t."
         )
     steepest_downhill = (
-        (WEAKEST_BRAKE * train.brake.rates[-1] - BRAKING_MARGIN) * inertia / (mass * G)
+        (train.tolerances.weakest_brake * train.brake.rates[-1] - BRAKING_MARGIN)
+        * inertia
+        / (mass * G)
     )
     if steepest_downhill <= 0:
         raise InputError(

@@ -10,7 +10,7 @@ from ato.drivers.predictor import AuthorityLimit
 from ato.onboard.protection import warning_delay
 from ato.profile import Profile, net_deceleration, weakest_brake
 from ato.signals import Estimate, Fault
-from ato.train import HIGHEST_RESISTANCE, STRONGEST_BRAKE, Train
+from ato.train import Train
 
 STANDOFF = 15.0
 """The train aims to stop this far short of the end, besides its uncertainty."""
@@ -69,10 +69,18 @@ def least_overlap(train: Train, period: float, downhill_acceleration: float = 0.
     """
     speed, brake = train.max_speed, train.brake
     r0, r1, r2 = train.resistance
-    drag = HIGHEST_RESISTANCE * (r0 + speed * (r1 * 2 / 3 + speed * r2 / 2)) / train.inertia
-    rate = max(STRONGEST_BRAKE * train.normal_rate + drag - downhill_acceleration, 0.1)
+    drag = (
+        train.tolerances.highest_resistance
+        * (r0 + speed * (r1 * 2 / 3 + speed * r2 / 2))
+        / train.inertia
+    )
+    rate = max(
+        train.tolerances.strongest_brake * train.normal_rate + drag - downhill_acceleration, 0.1
+    )
     stop = speed * (speed / (2 * rate) + brake.dead_time + brake.lag + _BRAKE_SEQUENCE)
-    room = spacing(train, period, speed, downhill_acceleration, STRONGEST_BRAKE).room(speed)
+    room = spacing(
+        train, period, speed, downhill_acceleration, train.tolerances.strongest_brake
+    ).room(speed)
     return max(room - stop, STANDOFF) + _ROUGH_POSITION
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from ato.profile import Profile, net_deceleration, slowest_response, weakest_brake
 from ato.signals import Fault
-from ato.train import BRAKE_FADE, Train
+from ato.train import Train
 from ato.units import KMH
 
 # For a warning, the service brake and the emergency brake: the excess over a limit, and the
@@ -36,6 +36,7 @@ class Verdict(NamedTuple):
 class Protection:
     def __init__(self, train: Train, profile: Profile, period: float) -> None:
         self._profile = profile
+        self._fade = train.tolerances.brake_fade
         self._full_brake = -train.brake_notches
         # A ramp can still be at full force behind a brake that is slow to release.
         lags = 2 if train.traction.ramps else 1
@@ -151,7 +152,7 @@ class Protection:
     def _fade_distance(self, speed: float, downhill_acceleration: float) -> float:
         """The extra way to a stand, for a brake whose friction fades at low speed."""
         slow, profile = min(speed, _FADE_SPEED), self._profile
-        lost = BRAKE_FADE * profile.weakest_brake * (1 - slow / _FADE_SPEED / 2)
+        lost = self._fade * profile.weakest_brake * (1 - slow / _FADE_SPEED / 2)
         faded, full = (
             profile.assured_deceleration(downhill_acceleration + lost),
             profile.assured_deceleration(downhill_acceleration),

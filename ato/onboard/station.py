@@ -3,7 +3,7 @@
 from ato.drivers.base import View
 from ato.profile import Profile
 from ato.response import tractive
-from ato.train import HEAVIEST_LOAD, HIGHEST_RESISTANCE, WEAKEST_BRAKE, Train
+from ato.train import Train
 
 # The most acceleration that a start may jump to, and the least that it must give.
 _START_JERK = 0.62
@@ -23,7 +23,7 @@ class StationNotches:
         """The normal brake, or a stronger one where the weakest brake would need it."""
         train, slope = self._train, abs(self._profile.drag(position)[0])
         for notch in range(train.normal_brake, train.brake_notches):
-            if 0.8 * WEAKEST_BRAKE * train.brake.rates[notch - 1] > slope:
+            if 0.8 * train.tolerances.weakest_brake * train.brake.rates[notch - 1] > slope:
                 return -notch
         return -train.brake_notches
 
@@ -57,8 +57,8 @@ class StationNotches:
         """The lowest notch that moves the envelope's heaviest train forwards."""
         train = self._train
         against = self._profile.drag(position)[0] + _LEAST_START
-        against += HIGHEST_RESISTANCE * train.resistance[0] / train.inertia
+        against += train.tolerances.highest_resistance * train.resistance[0] / train.inertia
         for notch, pull in enumerate(self._pulls, 1):
-            if pull / HEAVIEST_LOAD > against:
+            if pull / train.tolerances.heaviest_load > against:
                 return notch
         return train.power_notches

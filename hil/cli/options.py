@@ -1,11 +1,18 @@
 """The arguments and flags that several commands share."""
 
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
 from ato.signals import Mode
+
+
+class EnvelopeName(StrEnum):
+    STANDARD = "standard"
+    WIDE = "wide"
+
 
 ScenarioName = Annotated[
     str | None,
@@ -89,6 +96,14 @@ Seed = Annotated[
         metavar="N",
         help="Draws the simulated train from the envelope. In lockstep, the same seed gives "
         "the same run.",
+    ),
+]
+Envelope = Annotated[
+    EnvelopeName | None,
+    Option(
+        case_sensitive=False,
+        help="What trains are drawn from; normally standard. Wide ones differ in kind from "
+        "their data sheet.",
     ),
 ]
 Period = Annotated[

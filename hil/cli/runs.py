@@ -32,6 +32,7 @@ def sim(
     coasting: options.Coasting = None,
     seed: options.Seed = None,
     nominal: options.Nominal = False,
+    envelope: options.Envelope = None,
     no_edge_times: options.NoEdgeTimes = False,
     period: options.Period = None,
     link: Annotated[
@@ -121,6 +122,7 @@ def compare(
         int | None, Option(metavar="N", help="The first seed; normally the scenario's.")
     ] = None,
     nominal: options.Nominal = False,
+    envelope: options.Envelope = None,
     no_edge_times: options.NoEdgeTimes = False,
     period: options.Period = None,
     as_json: options.AsJson = False,
@@ -172,6 +174,7 @@ def campaign(
     seed: Annotated[
         int | None, Option(metavar="N", help="The first seed; normally the scenario's.")
     ] = None,
+    envelope: options.Envelope = None,
     no_edge_times: options.NoEdgeTimes = False,
     period: options.Period = None,
     tolerance: Annotated[

@@ -74,6 +74,7 @@ else:
 Seed = Annotated[int, Field(ge=0)]
 Port = Annotated[int, Field(ge=0, le=65535)]
 Seconds = Annotated[float, Field(ge=0)]
+Envelope = Annotated[Literal["standard", "wide"], BeforeValidator(_lower)]
 Mode = Annotated[Literal["automatic", "manual", "stop-only", "shadow"], BeforeValidator(_lower)]
 
 

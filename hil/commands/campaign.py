@@ -26,6 +26,7 @@ def campaign(
     rules: a.Rules = None,
     coasting: float | None = None,
     seed: a.Seed | None = None,
+    envelope: a.Envelope | None = None,
     no_edge_times: bool = False,
     period: float | None = None,
     tolerance: Annotated[list[float] | float | None, BeforeValidator(a.several)] = None,
@@ -67,6 +68,7 @@ def campaign(
         rules=rules,
         coasting=coasting,
         seed=seed,
+        envelope=envelope,
         period=period,
         no_edge_times=no_edge_times,
     )

@@ -31,7 +31,8 @@ from hil.scenario.tables.signalling import (
     LineFlags,
     SignallingTable,
 )
-from hil.scenario.tables.stray import StrayTable
+from hil.scenario.tables.stray import Envelope, StrayTable
+from plant.stray import NOT_RIGID
 
 T = TypeVar("T")
 DEFAULT = "riverside"
@@ -53,6 +54,9 @@ class _File(Versioned):
     """A higher level trades time for energy. Not with a timetable."""
     seed: int = Field(default=0, ge=0)
     """Draws the simulated train. In lockstep, the same seed gives the same run."""
+    envelope: Envelope = "standard"
+    """What it is drawn from. A `wide` train has 3 to 10 notches, and one or more of the traits that
+    `[stray]` marks as wide."""
     period_s: float = Field(default=0.1, ge=SHORTEST_PERIOD, le=LONGEST_PERIOD)
     """The controller's cycle."""
     link: Literal["zmq", "serial", "can"] | None = None
@@ -107,6 +111,7 @@ def load_scenario(
     coasting: float | None = None,
     seed: int | None = None,
     period: float | None = None,
+    envelope: Envelope | None = None,
     nominal: bool = False,
     no_edge_times: bool = False,
     link: str | None = None,
@@ -121,7 +126,7 @@ def load_scenario(
     A caller that gives no `line` cannot run a signalled line, so a file with one is refused.
     """
     if isinstance(name_or_path, Scenario):
-        flags = train, route, rules, coasting, period, link, mode, handle, timetable
+        flags = train, route, rules, coasting, period, link, mode, handle, timetable, envelope
         if (
             any(flag is not None for flag in flags)
             or nominal
@@ -214,6 +219,8 @@ def load_scenario(
         rail=file.rail,
         faults=tuple(placed),
         markers=tuple(the_route.markers),
+        envelope=envelope or file.envelope,
+        tolerances=the_train.tolerances,
     )
     if nominal:
         stray = stray.model_copy(update={"nominal": True})
@@ -221,6 +228,9 @@ def load_scenario(
         stray = stray.model_copy(update={"edge_times": False, "marker_times": False})
     if handle is None and file.handle is not None:
         handle = path.parent / file.handle
+    stray = equipped(stray, the_train)
+    with located("stray" if "stray" in file.model_fields_set else "envelope"):
+        stray = _fitted(stray, the_train, handle is not None, file.load_signal)
     return Scenario(
         name=path.stem,
         train=the_train,
@@ -230,7 +240,7 @@ def load_scenario(
         coasting=coasting,
         seed=file.seed if seed is None else seed,
         period=file.period_s if period is None else period,
-        stray=equipped(stray, the_train),
+        stray=stray,
         criteria=file.must_hold,
         link=link or file.link,
         link_faults=file.link_faults.overridden(faults),
@@ -244,6 +254,33 @@ def load_scenario(
         headway=table.headway_s,
         incidents=tuple(incidents),
     )
+
+
+def _fitted(
+    stray: SimulatedTrain, train: ato.Train, scripted: bool, load_signal: bool
+) -> SimulatedTrain:
+    """Without the traits that the rest of the scenario rules out. One that is given is refused."""
+    fixed: dict[str, tuple[float, str]] = {}
+    named = scripted or any(fault.notch is not None for fault in stray.faults)
+    why = "a handle script, a stuck notch or a list of factors needs the train's own notches"
+    if named or stray.brake_notch_factors:
+        fixed["brake_notches"] = train.brake_notches, why
+    if named or stray.power_notch_factors:
+        fixed["power_notches"] = train.power_notches, why
+    if load_signal:
+        fixed["load_change_percent"] = 0.0, "load_signal tells of one load for the whole run"
+    for key, (value, reason) in fixed.items():
+        if getattr(stray, key) not in (None, value):
+            raise InputError(f"leave {key} out: {reason}.")
+    wide = stray.envelope == "wide" and not stray.nominal
+    if wide:
+        stray = stray.model_copy(update={key: value for key, (value, _) in fixed.items()})
+    drawn = stray.draw(0)
+    if (wide or drawn.needs_rigid) and not drawn.rigid(train):
+        raise InputError(NOT_RIGID)
+    drawn.brake_rates(train)  # Each refuses a list of the wrong length.
+    drawn.power_shares(train)
+    return stray
 
 
 def keys_given(name_or_path: PathOrName) -> set[str]:

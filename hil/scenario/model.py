@@ -18,7 +18,7 @@ from hil.scenario.signalling import Signalling
 from hil.scenario.tables.faults import RailName, SimulatedTrain, TrainFault
 from hil.scenario.tables.link_faults import FaultTable
 from hil.scenario.tables.signalling import DEFAULT_HEADWAY
-from hil.scenario.tables.stray import StrayTable
+from hil.scenario.tables.stray import Envelope, StrayTable
 
 if TYPE_CHECKING:
     from ato.planning.requests import Solver
@@ -59,12 +59,19 @@ class Scenario:
     incidents: tuple[Incident, ...] = ()
     rig_timeouts: tuple[float, float] | None = None
     """For the read-back and the movement authority, as a rig file gives them."""
+    redrawn: tuple[ato.Train, ato.Train] | None = field(default=None, repr=False)
+    """The train as it was given and as `train` now has it, where the seed draws its notches."""
 
     def __post_init__(self) -> None:
-        # The load follows the seed, also in a copy that is given another.
+        # The load and the notches follow the seed, also in a copy that is given another.
+        stray, given = self.stray.draw(self.seed), self.train
         if self.load_signal:
-            load = self.stray.draw(self.seed).mass
-            object.__setattr__(self, "duty", replace(self.duty, load=load))
+            object.__setattr__(self, "duty", replace(self.duty, load=stray.mass))
+        if self.redrawn and self.redrawn[1] == given:
+            given = self.redrawn[0]
+        train = stray.data_sheet(given)
+        object.__setattr__(self, "train", train)
+        object.__setattr__(self, "redrawn", None if train is given else (given, train))
 
     def with_seed(self, seed: int) -> Self:
         """For one of several runs. A driver's instance is copied, so that they share no state."""
@@ -87,6 +94,10 @@ class Scenario:
     @property
     def rail(self) -> RailName | None:
         return self.stray.rail if isinstance(self.stray, SimulatedTrain) else None
+
+    @property
+    def envelope(self) -> Envelope:
+        return self.stray.envelope if isinstance(self.stray, SimulatedTrain) else "standard"
 
     @property
     def plans(self) -> bool:

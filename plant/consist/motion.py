@@ -5,9 +5,10 @@ front when the couplers are unloaded, so two neighbours differ by their coupler'
 """
 
 import math
+from typing import Any
 
 from ato.jit import kernel
-from plant.physics import EDGE_TIME, HALT_POSITION, HALT_TIME, HALTS, MARKERS_PASSED, PULSES
+from plant.physics import STATE
 from plant.track import Array
 
 # Columns of the vehicles. COUPLER and the peaks are those of the coupler behind.
@@ -183,19 +184,27 @@ def _wheel_forces(
 
 @kernel("void(f8[::1], f8[::1], f8[:, ::1], f8, f8, f8, f8, f8[::1])")
 def _sense(
-    s: Array, out: Array, markers: Array, x: float, moved: float, rim: float, now: float, p: Array
+    state: Array,
+    out: Array,
+    markers: Array,
+    x: float,
+    moved: float,
+    rim: float,
+    now: float,
+    p: Array,
 ) -> None:
-    passed = int(s[MARKERS_PASSED])
+    s: Any = state.view(STATE)[0]
+    passed = int(s.markers_passed)
     while moved > 0.0 and passed < len(markers) and markers[passed, 0] <= x + moved:
         markers[passed, 1] = now + p[STEP] * max(0.0, markers[passed, 0] - x) / moved
         passed += 1
-    s[MARKERS_PASSED] = passed
+    s.markers_passed = passed
     before, turned = out[TEETH], rim / p[PULSE_LENGTH]
     out[TEETH] += turned
     tooth = math.floor(out[TEETH])
     if tooth != math.floor(before) and now < p[TACHOMETER_DIES]:
-        s[PULSES] += abs(tooth - math.floor(before))
-        s[EDGE_TIME] = now + p[STEP] * (tooth + (turned < 0.0) - before) / turned
+        s.pulses += abs(tooth - math.floor(before))
+        s.edge_time = now + p[STEP] * (tooth + (turned < 0.0) - before) / turned
 
 
 @kernel(
@@ -209,7 +218,7 @@ def roll(
     track: Array,
     slippery: Array,
     markers: Array,
-    s: Array,
+    state: Array,
     out: Array,
     pull: float,
     electric: float,
@@ -247,8 +256,9 @@ def roll(
                 car[POSITION] += v * lasts / 2.0
                 if j == 0 and v > 0.0 and not out[HALTED]:
                     out[HALTED] = 1.0
-                    s[HALTS] += 1.0
-                    s[HALT_TIME], s[HALT_POSITION] = now + lasts, car[POSITION]
+                    s: Any = state.view(STATE)[0]
+                    s.halts += 1.0
+                    s.halt_time, s.halt_position = now + lasts, car[POSITION]
             # The wheels' next step needs the acceleration. Weighted so, it settles at once.
             weight = car[MASS] / (car[MASS] + car[ROTATING])
             car[TREND] += weight * ((car[SPEED] - v) / step - car[TREND])
@@ -264,4 +274,4 @@ def roll(
             load = car[DRIVEN] * car[MASS] * _G
             out[MOTOR_ADHESION] += rail * adhesion(v, p[ADHESION], True, False) * load
         out[FRONT], out[MEAN_SPEED] = cars[0, POSITION], momentum / mass
-        _sense(s, out, markers, x, out[FRONT] - x, rim * step, now, p)
+        _sense(state, out, markers, x, out[FRONT] - x, rim * step, now, p)

@@ -171,10 +171,12 @@ class Consist:
                 if speed:
                     np.maximum(self._earlier_peaks, self._peaks, out=self._earlier_peaks)
                     self._peaks.fill(0.0)
+        named = s.view(physics.STATE)[0]
         if steps:
-            s[: physics.ACCELERATION + 1] = self._count * step, front, speed, acceleration
-        s[physics.JERK] = jerk
-        s[physics.ENERGY] += energy
+            named["time"], named["position"] = self._count * step, front
+            named["speed"], named["acceleration"] = speed, acceleration
+        named["jerk"] = jerk
+        named["energy"] += energy
 
     def _apply_brakes(
         self, demand: float, emergency: bool, speed: float, rim: float, adhesion_limit: float

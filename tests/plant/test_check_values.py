@@ -67,11 +67,11 @@ def coaches(vehicles, kmh=140, drag=True, rail=None, adhesion=None, electric_bra
 
 def emergency_stop(consist):
     """The state at every step, until any vehicle stands."""
-    state, states = np.zeros(physics.STATES), []
+    state, states = physics.blank(physics.STATE)[0], []
     while min(consist.speeds) > 0:
         consist.advance(state, NO_MARKERS, 0.0, 1.0, True, 1)
         states.append(state.copy())
-    return np.array(states)
+    return np.concatenate(states).view(physics.STATE)
 
 
 def steady(drive, share, speed):
@@ -98,10 +98,10 @@ def test_adhesion_governs_the_locomotives_start():
     weight = fitted.vehicles[0].mass_t * 1e3 * 9.81
     assert LOCO.traction.max_force / weight == close(0.355)
     consist = Consist(LOCO, ato.load_route("chapter"), Stray(equipment=fitted), STEP, 0.0)
-    state, pulls = np.zeros(physics.STATES), []
+    state, pulls = physics.blank(physics.STATE)[0], []
     for _ in range(100):
         consist.advance(state, NO_MARKERS, 1.0, 0.0, False, 10)
-        pulls.append(state[physics.ACCELERATION] * LOCO.inertia)
+        pulls.append(state.view(physics.STATE)[0]["acceleration"] * LOCO.inertia)
     assert 0.25 * weight < max(pulls) < 0.33 * weight
 
 
@@ -149,9 +149,9 @@ def test_dc_motor_is_capped_by_its_resistors_then_follows_its_natural_curve():
     ],
 )
 def test_resistance_of_a_coach(kmh, profile, newtons):
-    state = np.zeros(physics.STATES)
+    state = physics.blank(physics.STATE)[0]
     coaches([COACHES["D"]], kmh, **profile).advance(state, NO_MARKERS, 0.0, 0.0, False, 1)
-    assert -state[physics.ACCELERATION] * 52e3 == close(newtons)
+    assert -state.view(physics.STATE)[0]["acceleration"] * 52e3 == close(newtons)
 
 
 def test_curve_speed():
@@ -173,12 +173,12 @@ def test_adhesion_and_creep():
 def test_stop_by_rail_condition(rail, protected, metres, locks):
     consist = coaches([COACHES["D"]], rail=rail, adhesion=Adhesion(slide_protection=protected))
     states = emergency_stop(consist)
-    assert states[-1, physics.POSITION] == approx(metres, rel=0.005 if rail == "dry" else 0.02)
+    assert states[-1]["position"] == approx(metres, rel=0.005 if rail == "dry" else 0.02)
     # At 5 km/h a turning wheel gives a pulse every 0.07 s.
-    fast = states[states[:, physics.SPEED] > 5 * KMH]
-    assert ((fast[:, physics.TIME] - fast[:, physics.EDGE_TIME]).max() > 0.2) == locks
+    fast = states[states["speed"] > 5 * KMH]
+    assert ((fast["time"] - fast["edge_time"]).max() > 0.2) == locks
     if rail == "dry":
-        assert states[-1, physics.PULSES] * 0.1 / metres > 0.99
+        assert states[-1]["pulses"] * 0.1 / metres > 0.99
 
 
 def test_cast_iron_friction():
@@ -199,11 +199,11 @@ def test_track_brakes_act_on_any_rail_but_only_in_an_emergency_above_50_kmh(
     kmh, emergency, rail, newtons
 ):
     coach = Vehicle(brake_force_kn=0, track_brake_kn=28, **BODY)
-    state, consist = np.zeros(physics.STATES), coaches([coach], kmh, drag=False, rail=rail)
+    state, consist = physics.blank(physics.STATE)[0], coaches([coach], kmh, drag=False, rail=rail)
     consist.advance(state, NO_MARKERS, 0.0, 1.0, emergency, 100)
-    assert -state[physics.ACCELERATION] * 52e3 == close(newtons)
+    assert -state.view(physics.STATE)[0]["acceleration"] * 52e3 == close(newtons)
     consist.advance(state, NO_MARKERS, 0.0, 1.0, emergency, 200)
-    assert (state[physics.ACCELERATION] < -0.01) == (kmh == 140)
+    assert (state.view(physics.STATE)[0]["acceleration"] < -0.01) == (kmh == 140)
 
 
 def test_air_brake_timing():
@@ -231,19 +231,19 @@ def test_electric_brake_fades_and_blends():
 
 def test_regeneration_returns_85_percent_of_the_work():
     coach = coaches([COACHES["D"]], drag=False, electric_brake=ElectricBrake(lag_s=0))
-    state = np.zeros(physics.STATES)
+    state = physics.blank(physics.STATE)[0]
     coach.advance(state, NO_MARKERS, 0.0, 0.5, False, 1000)
-    lost = 52e3 / 2 * ((140 * KMH) ** 2 - state[physics.SPEED] ** 2)
-    assert -state[physics.ENERGY] == close(0.85 * lost) and lost > 1e6
+    lost = 52e3 / 2 * ((140 * KMH) ** 2 - state.view(physics.STATE)[0]["speed"] ** 2)
+    assert -state.view(physics.STATE)[0]["energy"] == close(0.85 * lost) and lost > 1e6
 
 
 def test_a_halt_in_the_first_instant_of_a_step_still_moves_the_train():
     # Scoring looks for a halt only in a step in which the train has moved.
     end = emergency_stop(coaches([COACHES["D"]], kmh=1e-5 / KMH))[-1]
     slowing = 830.9 / 52e3
-    assert end[physics.HALTS] == 1
-    assert end[physics.HALT_TIME] == close(1e-5 / slowing)
-    assert end[physics.POSITION] == end[physics.HALT_POSITION] == close(1e-10 / 2 / slowing)
+    assert end["halts"] == 1
+    assert end["halt_time"] == close(1e-5 / slowing)
+    assert end["position"] == end["halt_position"] == close(1e-10 / 2 / slowing)
 
 
 @pytest.mark.parametrize(
@@ -251,13 +251,13 @@ def test_a_halt_in_the_first_instant_of_a_step_still_moves_the_train():
 )
 def test_reference_emergency_stop(kind, metres, seconds):
     end = emergency_stop(coaches([COACHES[kind]]))[-1]
-    assert end[physics.HALT_POSITION] == approx(948, rel=0.01)
-    assert (end[physics.HALT_POSITION], end[physics.HALT_TIME]) == close((metres, seconds))
+    assert end["halt_position"] == approx(948, rel=0.01)
+    assert (end["halt_position"], end["halt_time"]) == close((metres, seconds))
 
 
 def test_the_reference_stop_needs_its_resistance_and_its_gradual_changeover(monkeypatch):
     def metres(kind, drag):
-        return emergency_stop(coaches([COACHES[kind]], drag=drag))[-1, physics.HALT_POSITION]
+        return emergency_stop(coaches([COACHES[kind]], drag=drag))[-1]["halt_position"]
 
     assert metres("D", drag=False) == approx(1000, rel=0.01)
     monkeypatch.setattr(brakes, "_CHANGEOVER_TIME", 1e-6)
@@ -266,7 +266,7 @@ def test_the_reference_stop_needs_its_resistance_and_its_gradual_changeover(monk
 
 def peak(vehicles, sense):
     consist = coaches(vehicles, drag=False)
-    state = np.zeros(physics.STATES)
+    state = physics.blank(physics.STATE)[0]
     while (slowest := min(consist.speeds)) > 0:
         consist.advance(state, NO_MARKERS, 0.0, 1.0, True, 20 if slowest > 1 else 1)
     return [getattr(coupler, f"peak_{sense}") / 1e3 for coupler in consist.couplers]

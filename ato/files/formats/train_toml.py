@@ -9,7 +9,7 @@ from pydantic import AfterValidator, Field, model_validator
 from ato.files.checks import MAX_NOTCHES, check_train, tidy_name
 from ato.files.text import Source
 from ato.files.toml import Strict, Versioned, parse_toml
-from ato.train import Blending, Brake, SeriesMotor, Traction, Train
+from ato.train import DEFAULT_TOLERANCES, Blending, Brake, SeriesMotor, Tolerances, Traction, Train
 from ato.units import KMH, KN, KW, TONNE, G
 
 EMERGENCY_FACTOR = 1.1
@@ -171,6 +171,49 @@ class TachometerTable(Strict):
     """The distance between pulses. Each leg must span 50."""
 
 
+def _around_one(pair: tuple[float, ...]) -> tuple[float, ...]:
+    if len(pair) != 2 or not pair[0] <= 1 <= pair[1]:
+        raise ValueError("give the least and the most factor, with 1 between them, as [0.8, 1.2]")
+    return pair
+
+
+Span = Annotated[tuple[Annotated[float, Field(ge=0.1, le=5)], ...], AfterValidator(_around_one)]
+
+
+class TolerancesTable(Strict):
+    wheel_percent: float = Field(default=100 * DEFAULT_TOLERANCES.wheel, ge=0.1, le=15)
+    """The wheel's diameter, either way."""
+    brake_force_factors: Span = DEFAULT_TOLERANCES.brake
+    """The weakest and the strongest brake."""
+    brake_notch_percent: float = Field(default=100 * DEFAULT_TOLERANCES.notch, ge=0, le=50)
+    """Each notch's own error, either way, on top of that."""
+    brake_fade_percent: float = Field(default=100 * DEFAULT_TOLERANCES.brake_fade, ge=0, le=50)
+    """The force that the brake may lose towards standstill."""
+    mass_factors: Span = DEFAULT_TOLERANCES.load
+    """The lightest and the heaviest load, over `mass_t`."""
+    resistance_factors: Span = DEFAULT_TOLERANCES.resistance
+    """The least and the most running resistance."""
+    brake_dead_time_factors: Span = DEFAULT_TOLERANCES.dead_time
+    """The brake's shortest and longest dead time."""
+    brake_lag_factors: Span = DEFAULT_TOLERANCES.lag
+    """The brake's shortest and longest lag."""
+
+    def in_si(self) -> Tolerances:
+        def pair(span: tuple[float, ...]) -> tuple[float, float]:
+            return span[0], span[1]
+
+        return Tolerances(
+            wheel=self.wheel_percent / 100,
+            brake=pair(self.brake_force_factors),
+            notch=self.brake_notch_percent / 100,
+            brake_fade=self.brake_fade_percent / 100,
+            load=pair(self.mass_factors),
+            resistance=pair(self.resistance_factors),
+            dead_time=pair(self.brake_dead_time_factors),
+            lag=pair(self.brake_lag_factors),
+        )
+
+
 class TrainFile(Versioned):
     name: str = ""
     """By default the file's name."""
@@ -193,6 +236,9 @@ class TrainFile(Versioned):
     """The part of the braking that returns energy."""
     tachometer: TachometerTable = TachometerTable()
     """The wheel's pulse counter."""
+    tolerances: TolerancesTable = TolerancesTable()
+    """How far the real train may differ from this sheet. Protection assumes the worst of each, and
+    simulated trains are drawn from between them."""
     plant: Any = None
     """The simulator's [plant models](#plant-models). The controller never sees them."""
 
@@ -248,6 +294,7 @@ def parse_train(text: str, path: Path) -> Train:
             else None,
         ),
         metres_per_pulse=sheet.tachometer.metres_per_pulse,
+        tolerances=sheet.tolerances.in_si(),
         source=source,
     )
     check_train(train)

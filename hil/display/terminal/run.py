@@ -253,6 +253,16 @@ def _differences(scenario: Scenario, stray: Stray) -> list[str]:
         parts.append(f"release time {stray.brake_release - 1:+.0%}")
     if stray.notch_spread:
         parts.append(f"each brake notch off by up to {stray.notch_spread:.0%}")
+    traits = {
+        f"notches up to {stray.uneven_notches:.0%} uneven": stray.uneven_notches,
+        "notches of other strengths": stray.brake_notch_factors or stray.power_notch_factors,
+        f"electric brake cut out at {stray.cut_out_speed / KMH:.0f} km/h": stray.cut_out_speed,
+        f"cylinders that take {stray.fill_time:.1f} s to fill": stray.fill_time,
+        f"traction's delays {stray.traction_delay - 1:+.0%}": stray.traction_delay != 1,
+        f"{stray.changeover_wait:.1f} s between power and brake": stray.changeover_wait,
+        f"load changing by {stray.load_change:.0%} at each stop": stray.load_change,
+    }
+    parts += [text for text, present in traits.items() if present]
     if stray.marker_sd:
         parts.append(f"markers off by {stray.marker_sd * 100:g} cm (s.d.)")
     return parts

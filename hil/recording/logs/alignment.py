@@ -6,7 +6,7 @@ from typing import NamedTuple
 from ato.errors import InputError
 from ato.files.wording import did_you_mean, quote
 from ato.route import Route, Stop
-from ato.train import WHEEL_TOLERANCE
+from ato.train import DEFAULT_TOLERANCES
 from hil.recording.logs.model import Log
 
 _AT_REST = 0.05
@@ -143,7 +143,7 @@ def _guess(log: Log, found: Survey, route: Route) -> tuple[float, str]:
 
 
 def _tolerance(travel: float) -> float:
-    return _PLATFORM + WHEEL_TOLERANCE * abs(travel)
+    return _PLATFORM + DEFAULT_TOLERANCES.wheel * abs(travel)
 
 
 def _nearest(route: Route, position: float) -> Stop:

@@ -9,10 +9,11 @@ from pydantic import Field, model_validator
 from ato.errors import InputError
 from ato.files.toml import Strict
 from ato.route import Route
-from ato.train import Train
-from hil.scenario.tables.stray import StrayTable
-from plant import Stray
+from ato.train import DEFAULT_TOLERANCES, Tolerances, Train
+from hil.scenario.tables.stray import Envelope, StrayTable
+from plant import Stray, draw_stray
 from plant.faults import Failure, Onset, with_faults
+from plant.wide import draw_wide
 
 MOST_FAULTS = 64
 RailName = Literal["dry", "wet", "leaves"]
@@ -28,6 +29,7 @@ _KEYS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
     "noisy_tachometer": (("percent",), WHEN),
     "missing_marker": (("marker_m",), ()),
     "misplaced_marker": (("marker_m", "by_m"), ()),
+    "repeated_marker": (("marker_m", "by_m"), ()),
     "slippery": (("start_m", "end_m"), ("rail",)),
 }
 
@@ -57,6 +59,7 @@ class TrainFault(Strict):
         "noisy_tachometer",
         "missing_marker",
         "misplaced_marker",
+        "repeated_marker",
         "slippery",
     ]
     """What fails. It decides the other keys.
@@ -68,6 +71,7 @@ class TrainFault(Strict):
     - `noisy_tachometer` needs `percent`.
     - `missing_marker` needs `marker_m`. That marker is never detected.
     - `misplaced_marker` needs `marker_m` and `by_m`.
+    - `repeated_marker` needs the same. That marker is detected at its place, and a second time.
     - `slippery` needs `start_m` and `end_m`, and may have `rail`.
 
     The first five take `at_s`, `at_m` and `for_s`, and with none act from the start. They begin and
@@ -81,7 +85,7 @@ class TrainFault(Strict):
     marker_m: float | None = None
     """The marker's listed place."""
     by_m: float | None = Field(default=None, ge=-1000, le=1000)
-    """It lies this far beyond its listed place."""
+    """It lies, or is repeated, this far beyond its listed place."""
     start_m: float | None = None
     """Where the slippery stretch begins."""
     end_m: float | None = None
@@ -129,6 +133,11 @@ class SimulatedTrain(StrayTable):
     faults: tuple[TrainFault, ...] = ()
     markers: tuple[float, ...] = ()
     """The route's."""
+    envelope: Envelope = "standard"
+    tolerances: Tolerances = DEFAULT_TOLERANCES
+
+    def _from_envelope(self, seed: int) -> Stray:
+        return (draw_wide if self.envelope == "wide" else draw_stray)(seed, self.tolerances)
 
     def draw(self, seed: int) -> Stray:
         stray = super().draw(seed)
@@ -141,6 +150,9 @@ class SimulatedTrain(StrayTable):
                 stray = replace(stray, missing_markers=(*stray.missing_markers, keys["marker_m"]))
             elif fault.kind == "misplaced_marker":
                 shifts.append((self.markers.index(keys["marker_m"]), keys["by_m"]))
+            elif fault.kind == "repeated_marker":
+                again = keys["marker_m"], keys["by_m"]
+                stray = replace(stray, repeated_markers=(*stray.repeated_markers, again))
             elif fault.kind == "slippery":
                 stretch = keys["start_m"], keys["end_m"], fault.rail or "leaves"
                 stray = replace(stray, slippery=(*stray.slippery, stretch))

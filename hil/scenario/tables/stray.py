@@ -1,15 +1,19 @@
 """A scenario's [stray] table. Its ranges are wider than the envelope, to explore beyond it."""
 
 from dataclasses import replace
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
+from ato.files.checks import MAX_NOTCHES
 from ato.files.toml import Strict
 from ato.units import KMH
 from plant import Fade, Stray, draw_stray
 
 Factor = Annotated[float, Field(ge=0.1, le=5)]
+Seconds = Annotated[float, Field(ge=0, le=10)]
+Notches = Annotated[int, Field(ge=1, le=MAX_NOTCHES)]
+Envelope = Literal["standard", "wide"]
 
 # Each key's field of Stray, and its unit where it has one.
 _FIELDS: dict[str, tuple[str, float | None]] = {
@@ -26,6 +30,20 @@ _FIELDS: dict[str, tuple[str, float | None]] = {
     "resistance_factor": ("resistance", None),
     "wheel_diameter_factor": ("wheel", None),
     "marker_sd_m": ("marker_sd", None),
+    "brake_notches": ("brake_notches", None),
+    "power_notches": ("power_notches", None),
+    "uneven_notches_percent": ("uneven_notches", 0.01),
+    "brake_notch_factors": ("brake_notch_factors", None),
+    "power_notch_factors": ("power_notch_factors", None),
+    "electric_cut_out_kmh": ("cut_out_speed", KMH),
+    "air_dead_time_s": ("air_dead_time", None),
+    "air_lag_s": ("air_lag", None),
+    "air_release_lag_s": ("air_release_lag", None),
+    "cylinder_fill_s": ("fill_time", None),
+    "traction_delay_factor": ("traction_delay", None),
+    "changeover_wait_s": ("changeover_wait", None),
+    "load_change_percent": ("load_change", 0.01),
+    "load_weighing": ("load_weighing", None),
     "truncate_times": ("truncate_times", None),
     "edge_times": ("edge_times", None),
     "marker_times": ("marker_times", None),
@@ -41,17 +59,19 @@ class StrayTable(Strict):
     brake_force_factor: Factor | None = None
     """Scales the brake's force. Envelope: 0.7 to 1.3."""
     low_speed_friction_percent: float | None = Field(default=None, ge=-90, le=100)
-    """Extra brake force at standstill. Envelope: -10 to 15."""
+    """Extra brake force at standstill. Envelope: -10 to 15. Wide: 60, for iron blocks."""
     friction_fade: Fade | None = None
     """How that fades with speed; `exponential` leaves 5% at `friction_fade_kmh`. Envelope: any."""
     friction_fade_kmh: float | None = Field(default=None, ge=1, le=200)
-    """The speed by which it has faded out. Envelope: 20 to 30."""
+    """The speed by which it has faded out. Envelope: 20 to 30. Wide: 15 to 45."""
     notch_spread_percent: float | None = Field(default=None, ge=0, le=50)
     """Each brake notch has its own error, within this either way. Envelope: 4."""
     brake_dead_time_factor: Factor | None = None
-    """Scales the brake's dead time. Envelope: 2/3 to 4/3, or 0.2 to 0.4 s on `metro-190t`."""
+    """Scales the brake's dead time. Envelope: 2/3 to 4/3, or 0.2 to 0.4 s on `metro-190t`.
+    Wide: 2."""
     brake_lag_factor: Factor | None = None
-    """Scales the brake's lag. Envelope: 0.75 to 1.25, or 0.45 to 0.75 s on `metro-190t`."""
+    """Scales the brake's lag. Envelope: 0.75 to 1.25, or 0.45 to 0.75 s on `metro-190t`.
+    Wide: 2."""
     second_stage_lag_percent: float | None = Field(default=None, ge=0, le=100)
     """The share of that lag in a second stage; 0 is first order. Envelope: 0 for half of the
     trains, else 10 to 50."""
@@ -65,6 +85,36 @@ class StrayTable(Strict):
     """Scales the true distance between pulses. Envelope: 0.98 to 1.02."""
     marker_sd_m: float | None = Field(default=None, ge=0, le=10)
     """The standard deviation of each marker's true place. Envelope: 0.02."""
+    brake_notches: Notches | None = None
+    """Even steps in place of the data sheet's. The controller is told this. Wide: 3 to 10."""
+    power_notches: Notches | None = None
+    """The same for power. Wide: 3 to 10."""
+    uneven_notches_percent: float | None = Field(default=None, ge=0, le=50)
+    """Each notch but full power is off by up to this, and they still rise. Wide: 15 to 30."""
+    brake_notch_factors: tuple[Factor, ...] = ()
+    """Scales each brake notch, from the first."""
+    power_notch_factors: tuple[Factor, ...] = ()
+    """Scales each power notch, from the first."""
+    electric_cut_out_kmh: float | None = Field(default=None, ge=0, le=100)
+    """The brake is electric down to this speed, where an air brake starts from nothing. 0 is one
+    brake throughout. Wide: 6 to 16."""
+    air_dead_time_s: Seconds | None = None
+    """From the cut-out until the air brake begins. Wide: 0 to 0.3."""
+    air_lag_s: Seconds | None = None
+    """The air brake's lag is this much longer than the electric one's. Wide: 0.2 to 0.8."""
+    air_release_lag_s: Seconds | None = None
+    """The same when releasing. Wide: 0 to `air_lag_s`."""
+    cylinder_fill_s: Seconds | None = None
+    """The cylinders' rate is limited: they take this long to full service. Wide: 2 to 4."""
+    traction_delay_factor: Factor | None = None
+    """Scales traction's dead time and lag. Wide: 2."""
+    changeover_wait_s: Seconds | None = None
+    """Neither power nor the service brake is obeyed until the other has been off for this long. At
+    rest the brake holds meanwhile. Wide: 0.5 to 1.5."""
+    load_change_percent: float | None = Field(default=None, ge=0, le=50)
+    """The mass rises or falls by this at each stop, within the train's tolerances. Wide: 15."""
+    load_weighing: bool | None = None
+    """If false, the brake's force does not follow those changes. Wide: false for 3 in 4."""
     truncate_times: bool | None = None
     """Edge and marker times are cut to 1 ms, rather than rounded. Envelope: either."""
     edge_times: bool | None = None
@@ -84,7 +134,10 @@ class StrayTable(Strict):
             for key, (field, unit) in _FIELDS.items()
             if (value := getattr(self, key)) is not None
         }
-        return replace(Stray(seed=seed) if self.nominal else draw_stray(seed), **given)
+        return replace(Stray(seed=seed) if self.nominal else self._from_envelope(seed), **given)
+
+    def _from_envelope(self, seed: int) -> Stray:
+        return draw_stray(seed)
 
 
 def stray_keys(stray: Stray) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from itertools import takewhile
 from typing import Protocol
 
 from ato.onboard.authority import Spacing, spacing
-from ato.train import WEAKEST_BRAKE, Train
+from ato.train import Train
 from ato.units import KMH, G
 from hil.scenario.signalling import Signalling, System
 from hil.studies.capacity.freight import BLOCK_LENGTH, Freight
@@ -82,7 +82,10 @@ class AtoTraffic:
         return spacing(self.train, self.period, speed, self.downhill_acceleration)
 
     def stopping_distance(self, speed: float) -> float:
-        if self.downhill_acceleration >= WEAKEST_BRAKE * self.train.brake.rates[-1]:
+        if (
+            self.downhill_acceleration
+            >= self.train.tolerances.weakest_brake * self.train.brake.rates[-1]
+        ):
             return math.inf
         return self.braking(speed).room(speed)
 

@@ -11,7 +11,6 @@ from ato.onboard.authority import least_overlap, spacing
 from ato.onboard.protection import EXCESS, Protection
 from ato.profile import Profile
 from ato.route import Gradient
-from ato.train import WEAKEST_BRAKE
 from ato.units import KMH, PERMIL
 from benchmarks.lines import random_line
 from plant import Stray
@@ -156,7 +155,7 @@ def test_a_rogue_driver_stops_in_time_whatever_the_gradients_before_the_end(tmp_
     slopes += [Gradient(float(x), draw.choice([-45, 45]) * PERMIL) for x in range(150, 800, 130)]
     route = replace(line(3000, limits=((0, 80),), markers=(200.0, 400.0)), gradients=tuple(slopes))
     train = replace(METRO, brake=replace(METRO.brake, emergency_rate=METRO.brake.rates[-1]))
-    stray = replace(WEAKEST, brake_force=WEAKEST_BRAKE, notch_spread=0)
+    stray = replace(WEAKEST, brake_force=METRO.tolerances.weakest_brake, notch_spread=0)
     bench = Bench(route, stray, driver(tmp_path, "return 7"), train)
     bench.inputs["authority"] = end = draw.uniform(550, 750)
     bench.leave().until(lambda b: b.truth.speed <= 0)
@@ -186,7 +185,9 @@ def test_on_leaves_the_low_adhesion_command_keeps_a_rogue_driver_short_of_the_en
 @pytest.mark.parametrize(("kmh", "metres"), [(88.0, 500), (140, 1197)])
 def test_the_emergency_curve_of_a_main_line_train(kmh, metres):
     """An assured 0.7 m/s² after 3 s."""
-    brake = replace(METRO.brake, rates=(0.7 / WEAKEST_BRAKE,), dead_time=0.3, lag=2.0)
+    brake = replace(
+        METRO.brake, rates=(0.7 / METRO.tolerances.weakest_brake,), dead_time=0.3, lag=2.0
+    )
     train = replace(METRO, brake=brake)
     protection = Protection(train, Profile(train, PLAIN), 0.1)
     to_a_stand = protection.distances(kmh * KMH, 0.0, -EXCESS[-1], 0.0)

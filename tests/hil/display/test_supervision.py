@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from ato.signals import Fault, Sensors, State, TemporaryLimit
-from ato.train import WHEEL_TOLERANCE
+from ato.train import DEFAULT_TOLERANCES
 from hil.display.pages.run import charts, supervision
 from hil.studies.analysis import digest
 from hil.studies.analysis.summary import summarise
@@ -42,7 +42,7 @@ def test_a_runaway_meets_the_drawn_curves_as_the_controller_names_them(given, tm
         at = next(i for i, c in enumerate(cycles) if any(name in f for f in c.command.faults))
         speeds = [point.estimate.speed for point in found.points]
         assert speeds[at - 1] <= found.curves[at - 1][level]
-        assert speeds[at] * (1 + 1.5 * WHEEL_TOLERANCE) >= found.curves[at][level]
+        assert speeds[at] * (1 + 1.5 * DEFAULT_TOLERANCES.wheel) >= found.curves[at][level]
 
 
 def test_the_account_says_what_the_authority_cost(run):
