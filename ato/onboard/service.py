@@ -1,6 +1,8 @@
 """Serves the stops in turn: waits for permission, starts, hands over to the driver, and holds."""
 
 from collections.abc import Sequence
+from enum import Enum, auto
+from math import inf
 from numbers import Integral
 from typing import Any, cast
 
@@ -9,23 +11,43 @@ from ato.drivers.custom import describe
 from ato.estimation.estimator import Estimator
 from ato.onboard.authority import STANDOFF, Authority
 from ato.onboard.cab import Cab
+from ato.onboard.phases import TRANSITIONS, Event, Permission, Phase
 from ato.onboard.station import StationNotches
 from ato.profile import Profile
 from ato.route import Route
 from ato.signals import Fault, Mode, Reason, State
 from ato.train import Train
 
-# A stop that may be outside the doors' 0.3 m is reported. One that surely is short is inched up.
+# In m. A stop that may be outside the doors' 0.3 m is reported. One surely short is inched up.
 _REPORTED, _DOOR_TOLERANCE = 0.26, 0.35
+# In m. From further away, the driver makes the stop afresh.
 _LONGEST_INCH = 10.0
 _MOST_INCHES = 3
-# A train that is held goes on once it has this much room.
+# In m. A train that is held goes on once it has this much room.
 _WORTH_MOVING = 20.0
-# An authority that is extended this soon before a standstill did not prevent it.
+# In s. An authority that is extended this soon before a standstill did not prevent it.
 _TOO_LATE_TO_GO_ON = 5.0
+# In m/s. Above this the start is over.
 _UNDER_WAY = 0.15
-# A driver who is this far past a mark is not going to stop there.
+# In m. A driver who is this far past a mark is not going to stop there.
 _RUN_THROUGH = 50.0
+# The holding brake is asked for this share of its dead time before standstill, so it acts after.
+_HOLD_EARLY = 0.4
+
+_STANDING = (Phase.AT_STOP, Phase.BETWEEN_STOPS)
+_AT_REST = (*_STANDING, Phase.FINISHED)
+_YET_TO_MOVE = (Phase.LEAVING, Phase.RESUMING)
+_WAITING = (*_YET_TO_MOVE, Phase.HELD)
+_INCHING = (Phase.STARTING_TO_INCH, Phase.INCHING)
+_STOPS_BY_ITSELF = (Mode.AUTOMATIC, Mode.STOP_ONLY)
+# What is reported on entering a phase. Under way, whoever drives decides that.
+_STATES = {
+    **dict.fromkeys(_STANDING, State.STANDING),
+    **dict.fromkeys(_WAITING, State.HELD),
+    Phase.STARTING: State.CRUISING,
+    Phase.STARTING_TO_INCH: State.INCHING,
+    Phase.FINISHED: State.FINISHED,
+}
 
 _HOLD = Reason("hold")
 _START = Reason("start")
@@ -36,6 +58,13 @@ _AWAIT_AUTHORITY = Reason("hold", detail="waiting for a movement authority")
 
 class DriverError(Exception):
     """The driver raised, or answered with something that is not a notch."""
+
+
+class _Aim(Enum):
+    MARK = auto()
+    END_OF_AUTHORITY = auto()
+    MOVING_END = auto()
+    """No place to stop at. The ceiling keeps the train from it."""
 
 
 class Service:
@@ -54,6 +83,7 @@ class Service:
         self._cab, self._authority, self._run_times = cab, authority, run_times
         self.due: float | None = None
         self._release_time = train.brake.release_time(train.normal_brake)
+        self._hold_early = _HOLD_EARLY * train.brake.dead_time
         self._train, self._stops = train, route.stops
         self._estimator, self._driver = estimator, driver
         self._notches = StationNotches(train, profile)
@@ -61,95 +91,138 @@ class Service:
         self.stop = 0
         self.permitted_at = 0.0
         self.notices = notices
-        self._at_stop = True
-        self._may_ask = True
-        self._permitted = self._starting = self._halting = self._mark_is_stop = False
-        self._asked = self._unused = self._was_at_stop = self._stops_short = False
-        self._cut_short_at = -1e9
+        self._phase, self._permission, self._aim = Phase.AT_STOP, Permission.NONE, _Aim.MARK
+        self._cut_short_at = -inf
         self._inches = 0
         self._hold = self._notches.holding(route.stops[0].position)
 
     @property
     def at_rest(self) -> bool:
-        return self.state in (State.STANDING, State.FINISHED)
+        return self._phase in _AT_REST
 
     @property
     def stopping_for_authority(self) -> bool:
-        if self.state is State.HELD:
-            return not self._mark_is_stop
-        return self._stops_short and self.state is State.STOPPING
+        if self._phase in _WAITING:
+            return self._aim is not _Aim.MARK
+        return self._aim is _Aim.END_OF_AUTHORITY and self.state is State.STOPPING
 
     @property
     def wants_predictions(self) -> bool:
-        return self._permitted or not self.at_rest or self._cab.mode is Mode.SHADOW
+        return (
+            self._phase not in _AT_REST or self._permission.valid or self._cab.mode is Mode.SHADOW
+        )
 
     def permission(self, depart: bool) -> None:
-        """A permission counts once, and is kept if it comes while the train is still settling."""
-        self._asked = depart
-        if not depart:
-            self._may_ask = True
-            if self._unused and self.state is State.HELD:
-                # Withdrawn before there was authority to move: the doors may be open again.
-                self.state, self._at_stop = State.STANDING, self._was_at_stop
-                self.stop -= self._at_stop
-        elif self._may_ask and (self.state is State.STANDING or self._halting):
-            self._permitted, self._may_ask = True, False
-            if self._at_stop or self._halting:
+        phase, before = self._phase, self._permission
+        if not depart and phase in _YET_TO_MOVE:
+            # Withdrawn before there was authority to move: the doors may be open again.
+            self.stop -= phase is Phase.LEAVING
+            self._on(Event.WITHDRAWN)
+        if depart or before is not Permission.NONE:
+            self._permission = now = before.read(depart, phase in (*_STANDING, Phase.HALTING))
+            if now is Permission.GIVEN and now is not before and phase is not Phase.BETWEEN_STOPS:
                 self.permitted_at = self._estimator.now
 
     def interrupt(self, position: float) -> None:
         """The emergency brake is on. Whatever follows needs a permission given after it."""
-        self._permitted = self._starting = self._halting = False
-        self._may_ask = not self._asked
+        self._permission = self._permission.spend()
         self._hold = self._notches.holding(position)
-        if not self._at_stop and position > self._stops[self.stop].position - _DOOR_TOLERANCE:
-            if self._estimator.standstill:
-                self._arrive(position)
-        elif self.state is not State.FINISHED:
-            self.state = State.STANDING
+        if self._phase in (Phase.AT_STOP, Phase.FINISHED):
+            return
+        reached = position > self._stops[self.stop].position - _DOOR_TOLERANCE
+        if reached and self._estimator.standstill:
+            self._arrive(position)
+        else:
+            self._on(Event.INTERRUPTED_AT_MARK if reached else Event.INTERRUPTED)
 
     def drive(self, view: View) -> tuple[int, Reason]:
         mode, handle = self._cab.mode, self._cab.notch
         notch, reason = self._serve(view, mode, handle)
-        if mode in (Mode.MANUAL, Mode.STOP_ONLY) and handle < min(notch, 0):
+        if handle < 0 and handle < notch and mode in (Mode.MANUAL, Mode.STOP_ONLY):
             return handle, _HANDLE
         return notch, reason
 
+    def _on(self, event: Event) -> None:
+        self._phase = TRANSITIONS[self._phase][event]
+        self.state = _STATES.get(self._phase, self.state)
+
     def _serve(self, view: View, mode: Mode, handle: int) -> tuple[int, Reason]:
-        if self.state is State.FINISHED:
-            return self._hold, _HOLD
-        by_hand = mode is not Mode.AUTOMATIC
         # Whoever drives a shadowed train does not ask us, and may just let it roll.
-        going = handle > 0 or (mode is Mode.SHADOW and view.speed > _UNDER_WAY)
-        if self.state is State.STANDING:
-            if not (going if mode is Mode.SHADOW else self._permitted):
+        going = handle > 0 or (view.speed > _UNDER_WAY and mode is Mode.SHADOW)
+        if self._phase in _AT_REST:
+            permitted = going if mode is Mode.SHADOW else self._permission.valid
+            if not permitted or self._phase is Phase.FINISHED:
                 return self._hold, _HOLD
-            self._permitted, self._unused, self._was_at_stop = False, True, self._at_stop
-            self.stop += self._at_stop
-            self._at_stop, self._inches, self.state = False, 0, State.HELD
-            self._authority.met = self._authority.met and not self._was_at_stop
-        room = self._aim(view)
-        if self.state is State.HELD:
-            if room < _WORTH_MOVING and not self._mark_is_stop:
+            self._depart()
+        room = self._take_aim(view)
+        if self._phase in _WAITING:
+            if room < _WORTH_MOVING and self._aim is not _Aim.MARK:
                 return self._hold, _AWAIT_AUTHORITY
-            if by_hand and not going:
+            if mode is not Mode.AUTOMATIC and not going:
                 return self._hold, _HOLD
             self._set_off(view)
-        if self._halting or self._about_to_stand(view):
+        if view.speed <= -view.estimate.acceleration * self._hold_early:
+            self._about_to_stand(view)
+        if self._phase is Phase.RUNNING:
+            return self._run(view, mode, handle)
+        if self._phase is Phase.HALTING:
             return self._halt(view)
-        if self.state is State.INCHING and mode in (Mode.AUTOMATIC, Mode.STOP_ONLY):
-            self._starting = self._starting and view.speed == 0 and not (by_hand and handle < 0)
-            return self._notches.inching(view), _INCH
-        if self._starting:
-            # More power while a slow brake is still releasing would add the two jolts together.
-            releasing = view.notch_age < self._release_time and not by_hand
-            self._starting = (view.speed < _UNDER_WAY or releasing) and (handle > 0 or not by_hand)
-            if self._starting and mode in (Mode.AUTOMATIC, Mode.SHADOW):
-                return view.notch if view.notch > 0 else self._notches.starting(view), _START
+        if self._phase in _INCHING:
+            return self._inch(view, mode, handle)
+        return self._start(view, mode, handle)
+
+    def _depart(self) -> None:
+        if self._phase is Phase.AT_STOP:
+            self.stop += 1
+            self._authority.met = False
+        self._permission, self._inches = self._permission.spend(), 0
+        self._on(Event.PERMITTED)
+
+    def _take_aim(self, view: View) -> float:
+        """Set the view's target. Returns the room to run before the authority stops the train."""
+        odometry, authority = self._estimator.odometry, self._authority
+        mark = self._stops[self.stop].position
+        view.leg, view.due = self.stop - 1, self.due
+        if self.due is None and self._run_times:
+            view.due = self.permitted_at + self._run_times[view.leg]
+        view.target = view.mark = mark - (odometry.cautious_position(mark) - odometry.position)
+        end = authority.end
+        short_of_end = mark if end is None else end - STANDOFF - odometry.uncertainty
+        authority.covers_stop = short_of_end >= mark
+        if authority.covers_stop:
+            self._aim = _Aim.MARK
+        elif authority.limit.end_speed:
+            self._aim, self._cut_short_at = _Aim.MOVING_END, view.t
+        else:
+            self._aim, self._cut_short_at = _Aim.END_OF_AUTHORITY, view.t
+            view.target = min(view.target, short_of_end)
+        return short_of_end - view.position
+
+    def _set_off(self, view: View) -> None:
+        near = self._stops[self.stop].position - view.position < _LONGEST_INCH
+        self._on(Event.INCH if near and self._cab.mode in _STOPS_BY_ITSELF else Event.SET_OFF)
+        try:
+            getattr(self._driver, "start", lambda: None)()
+        except (Exception, SystemExit) as error:
+            raise DriverError(describe(error)) from error
+
+    def _start(self, view: View, mode: Mode, handle: int) -> tuple[int, Reason]:
+        by_hand = mode is not Mode.AUTOMATIC
+        # More power while a slow brake is still releasing would add the two jolts together.
+        releasing = view.notch_age < self._release_time and not by_hand
+        if (view.speed >= _UNDER_WAY and not releasing) or (by_hand and handle <= 0):
+            self._on(Event.UNDER_WAY)
+            return self._run(view, mode, handle)
+        if mode in (Mode.AUTOMATIC, Mode.SHADOW):
+            return view.notch if view.notch > 0 else self._notches.starting(view), _START
+        self.state = State.MANUAL
+        return handle, _HANDLE
+
+    def _run(self, view: View, mode: Mode, handle: int) -> tuple[int, Reason]:
         beyond = view.position - view.estimate.uncertainty - self._stops[self.stop].position
         if beyond > _DOOR_TOLERANCE:
             self.notices.append(Fault.OVERRUN)
-        if mode is not Mode.MANUAL and not self._starting:
+        if mode is not Mode.MANUAL:
             answer = self._ask_driver(view)
             if mode is Mode.AUTOMATIC or (mode is Mode.STOP_ONLY and self.state is State.STOPPING):
                 return answer
@@ -161,70 +234,44 @@ class Service:
         self.state = State.MANUAL
         return handle, _HANDLE
 
-    def _aim(self, view: View) -> float:
-        """Set the view's target. Returns the room to run before the authority stops the train."""
-        odometry = self._estimator.odometry
-        mark = self._stops[self.stop].position
-        view.leg, view.due = self.stop - 1, self.due
-        if self.due is None and self._run_times:
-            view.due = self.permitted_at + self._run_times[view.leg]
-        view.target = view.mark = mark - (odometry.cautious_position(mark) - odometry.position)
-        end = self._authority.end
-        short_of_end = mark if end is None else end - STANDOFF - odometry.uncertainty
-        self._mark_is_stop = short_of_end >= mark
-        self._authority.covers_stop = self._mark_is_stop
-        if not self._mark_is_stop:
-            self._cut_short_at = view.t
-        # An end that is moving on is no place to stop at. The ceiling keeps the train from it.
-        self._stops_short = not self._mark_is_stop and not self._authority.limit.end_speed
-        if self._stops_short:
-            view.target = min(view.target, short_of_end)
-        return short_of_end - view.position
+    def _inch(self, view: View, mode: Mode, handle: int) -> tuple[int, Reason]:
+        if mode not in _STOPS_BY_ITSELF:
+            self._on(Event.TAKEN_OVER)
+            return self._serve(view, mode, handle)
+        braked = mode is Mode.STOP_ONLY and handle < 0
+        if self._phase is Phase.STARTING_TO_INCH and (view.speed > 0 or braked):
+            self._on(Event.UNDER_WAY)
+        return self._notches.inching(view), _INCH
 
-    def _set_off(self, view: View) -> None:
-        short = self._stops[self.stop].position - view.position
-        self.state = State.INCHING if short < _LONGEST_INCH else State.CRUISING
-        self._starting, self._halting, self._unused = True, False, False
-        try:
-            getattr(self._driver, "start", lambda: None)()
-        except (Exception, SystemExit) as error:
-            raise DriverError(describe(error)) from error
-
-    def _about_to_stand(self, view: View) -> bool:
-        """Whether the holding brake, asked for now, would act only once the train is at rest."""
-        early = 0.4 * self._train.brake.dead_time
-        return not self._starting and view.speed <= -view.estimate.acceleration * early
+    def _about_to_stand(self, view: View) -> None:
+        if self._phase in (Phase.RUNNING, Phase.INCHING):
+            self._on(Event.ABOUT_TO_STAND)
+            self._hold = min(self._notches.holding(view.position), view.notch)
 
     def _halt(self, view: View) -> tuple[int, Reason]:
-        if not self._halting:
-            self._halting = True
-            self._hold = min(self._notches.holding(view.position), view.notch)
         if self._estimator.standstill:
-            self._halting = False
             short = self._stops[self.stop].position - view.position
             mode = self._cab.mode
             by_choice = short > _LONGEST_INCH and mode is not Mode.AUTOMATIC
-            may_inch = mode in (Mode.AUTOMATIC, Mode.STOP_ONLY) and self._inches < _MOST_INCHES
+            may_inch = mode in _STOPS_BY_ITSELF and self._inches < _MOST_INCHES
             cut_short = view.t - self._cut_short_at < _TOO_LATE_TO_GO_ON
             if by_choice or (short > _DOOR_TOLERANCE and cut_short):
-                self.state = State.HELD
+                self._on(Event.STOOD_SHORT)
             elif short > _DOOR_TOLERANCE and may_inch:
                 self.notices.append(Fault.STOPPED_SHORT)
                 self._inches += short < _LONGEST_INCH
                 self._set_off(view)
             else:
                 self._arrive(view.position)
-            if self._permitted and not self._at_stop:
-                # It was meant for the stop, and counts there if it is still held.
-                self._permitted, self._may_ask = False, True
+            if self._permission.valid and not self.at_rest:
+                self._permission = self._permission.defer()
         return self._hold, _HOLD
 
     def _arrive(self, position: float) -> None:
         error = position - self._stops[self.stop].position
         if abs(error) > _REPORTED:
             self.notices.append(Fault.OVERRUN if error > 0 else Fault.STOPPED_SHORT)
-        self._at_stop = True
-        self.state = State.FINISHED if self.stop == len(self._stops) - 1 else State.STANDING
+        self._on(Event.ARRIVED_AT_LAST if self.stop == len(self._stops) - 1 else Event.ARRIVED)
 
     def _ask_driver(self, view: View) -> tuple[int, Reason]:
         low, high = -self._train.brake_notches, self._train.power_notches
