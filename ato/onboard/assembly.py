@@ -8,7 +8,8 @@ from numbers import Real
 from ato.drivers.base import Driver
 from ato.drivers.custom import BUILT_IN, WITH_RULES, DriverChoice, driver_name, make_driver
 from ato.drivers.fuzzy.driver import FuzzyDriver
-from ato.drivers.fuzzy.rule_file import DEFAULT_RULES, RuleBase, load_rules
+from ato.drivers.fuzzy.format1 import Format1Driver
+from ato.drivers.fuzzy.rule_file import RuleBase, rules_of
 from ato.drivers.fuzzy.vocabulary import TIMEKEEPING
 from ato.drivers.pid import PidDriver
 from ato.drivers.predictor import Predictor
@@ -67,12 +68,13 @@ def make_controller(
         raise InputError(f"Run times cannot be kept with {what}. Use fuzzy, which plans for them.")
     times = () if run_times is None else _run_times(run_times, train, route)
 
+    base = rules_of(name, rules)
+
     def driver(predictor: Predictor, notices: list[Fault]) -> Driver:
         if name not in BUILT_IN:
             return make_driver(name, train, route, period)
         if name == "pid":
             return PidDriver(train, route, period)
-        base = load_rules(rules or DEFAULT_RULES)
         timekeeper = None
         if name == "fuzzy" and base.zones[TIMEKEEPING]:
             margin = base.settings.target_margin_kmh
@@ -83,7 +85,8 @@ def make_controller(
             timekeeper = Timekeeper(train, predictor, solves, period, margin, notices)
         elif times:
             raise InputError(f"{base.source}: run times need a [timekeeping] table of rules.")
-        return FuzzyDriver(train, route, period, base, coasting, name == "fuzzy", timekeeper)
+        kind = Format1Driver if base.format == 1 else FuzzyDriver
+        return kind(train, route, period, base, coasting, timekeeper)
 
     return Controller(
         train, route, period, driver, Mode(mode), readback_timeout, times, authority_timeout

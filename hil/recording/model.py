@@ -27,9 +27,9 @@ def program_version() -> str:
 def rules_text(controller: object, rules: "PathOrName | RuleBase | None" = None) -> str | None:
     """The text of the rule file that a controller runs with, or None if it has no rules."""
     from ato.drivers.custom import WITH_RULES
-    from ato.drivers.fuzzy.rule_file import DEFAULT_RULES, load_rules
+    from ato.drivers.fuzzy.rule_file import rules_of
 
-    return load_rules(rules or DEFAULT_RULES).text if controller in WITH_RULES else None
+    return rules_of(controller, rules).text if controller in WITH_RULES else None
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

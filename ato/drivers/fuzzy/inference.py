@@ -14,9 +14,8 @@ from ato.jit import kernel
 Array = NDArray[np.float64]
 Integers = NDArray[np.int64]
 
-_KEEP, _CHANGE, _LESS, _MORE, _COAST, _FULL_POWER, _FULL_BRAKE, _LIGHT, _NORMAL = range(
-    len(ACTIONS)
-)
+_KEEP, _CHANGE, _LESS, _MORE, _MUCH_LESS, _MUCH_MORE = range(6)
+_COAST, _FULL_POWER, _FULL_BRAKE, _LIGHT, _NORMAL = range(6, len(ACTIONS))
 _sample = lru_cache(maxsize=256)(sample)
 
 
@@ -37,9 +36,9 @@ def _candidates(
     """The rows that an action may try. One that is out of reach is approached instead."""
     if action == _CHANGE:
         return low, high
-    if action == _LESS:
+    if action in (_LESS, _MUCH_LESS):
         return low, present - 1
-    if action == _MORE:
+    if action in (_MORE, _MUCH_MORE):
         return present + 1, high
     row = present
     if action == _COAST:
@@ -93,8 +92,10 @@ def _infer(
                 weight, product = min(weight, grade), product * grade
                 if weight <= 0:
                     break
-            # min hides the other grades, so they break ties; then the smaller step does.
+            # min hides the other grades, so they break ties; then the size of the step does.
             nearer = abs(row - present) < abs(best_row - present)
+            if rules[r, 0] in (_MUCH_LESS, _MUCH_MORE):
+                nearer = not nearer
             if weight > best or (
                 weight == best and (product > best_product or (product == best_product and nearer))
             ):

@@ -2,14 +2,23 @@
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from functools import lru_cache
+from typing import ClassVar
 
 from pydantic import Field
 
 from ato.drivers.fuzzy.sets import SHAPES, check_shape
-from ato.drivers.fuzzy.vocabulary import ACTIONS, INDICES, INDICES_OF_ZONE, ZONES
+from ato.drivers.fuzzy.vocabulary import (
+    ACTIONS,
+    EVERYWHERE,
+    INDICES,
+    INDICES_OF_ZONE,
+    STOP_GAPS,
+    STOPPING,
+    ZONES,
+)
 from ato.errors import InputError
 from ato.files.presets import PathOrName, locate
 from ato.files.toml import Strict, Versioned, parse_toml, place, read_text
@@ -23,24 +32,31 @@ class Settings(Strict):
     """The target speed lies this far under the limit. Below 80 km/h it shrinks with the limit, to
     half at 40 km/h."""
     max_jerk_mps3: float = Field(default=0.62, ge=0.1, le=5)
-    """Notches that are predicted to jolt harder are not tried."""
-    stop_gap_zoom: float = Field(default=40.0, ge=1, le=1000)
-    """The magnification of `stop_gap` at the mark."""
+    """Notches that are predicted to jolt harder are not tried, by the rules or at the start."""
+    approach_time_s: float = Field(default=1.75, ge=0.5, le=10)
+    """The approach begins this long before the normal brake is needed."""
     ease_speed_kmh: float = Field(default=4.3, ge=0, le=20)
-    """The brake is eased at this speed."""
+    """`eased stop_gap` eases the brake at this speed."""
+    gentle_speed_kmh: float = Field(default=16.0, ge=0, le=60)
+    """`gentle stop_gap` eases it at this speed."""
     ease_rate_mps2: float = Field(default=0.36, ge=0.05, le=3)
-    """It is eased to the lightest notch that slows the train this much."""
+    """Both ease it to the lightest notch that slows the train this much."""
+    stop_gap_zoom: float = Field(default=40.0, ge=1, le=1000)
+    """Only in format 1: the magnification of `stop_gap` at the mark."""
 
 
 class _RuleFile(Versioned):
     """Each of the four zones is a table of rules: `NAME = "ACTION if INDEX is SET and ..."`."""
 
+    newest_format: ClassVar[int] = 2
     enhancements: tuple[str, ...] = ()
-    """The names of the rules that `yasunobu` leaves out."""
+    """The names of the rules that the controller `yasunobu` leaves out, if given this file."""
+    always: dict[str, str] = Field(default={}, max_length=_MOST_RULES)
+    """Rules that stand first in every zone."""
     cruising: dict[str, str] = Field(min_length=1, max_length=_MOST_RULES)
     """The rules in force from the start."""
     approach: dict[str, str] = Field(min_length=1, max_length=_MOST_RULES)
-    """The rules from 1 s before the braking point until the normal brake is on."""
+    """The rules from `approach_time_s` before the normal brake is needed until it is on."""
     stopping: dict[str, str] = Field(min_length=1, max_length=_MOST_RULES)
     """The rules to standstill. The zone is latched, unless a marker or a new authority moves the
     mark well ahead."""
@@ -76,6 +92,7 @@ class Rule:
 class RuleBase:
     zones: tuple[tuple[Rule, ...], ...]
     settings: Settings
+    format: int
     text: str = field(compare=False)
     """The file's, which a recording keeps."""
     source: str = field(compare=False)
@@ -93,6 +110,15 @@ def load_rules(name_or_path: PathOrName | RuleBase = DEFAULT_RULES) -> RuleBase:
     return parse_rules(read_text(path), str(path))
 
 
+def rules_of(controller: object, given: PathOrName | RuleBase | None = None) -> RuleBase:
+    """The rules that `fuzzy` or `yasunobu` runs with."""
+    if controller != "yasunobu":
+        return load_rules(given or DEFAULT_RULES)
+    base = load_rules(given or "yasunobu")
+    zones = tuple(tuple(rule for rule in zone if not rule.enhancement) for zone in base.zones)
+    return replace(base, zones=zones)
+
+
 @lru_cache(maxsize=8)
 def parse_rules(text: str, source: str) -> RuleBase:
     file = parse_toml(text, _RuleFile, source)
@@ -100,7 +126,7 @@ def parse_rules(text: str, source: str) -> RuleBase:
     try:
         for index, sets in file.sets.items():
             path = ("sets", index)
-            _known(index, INDICES, "an index")
+            _known(index, (i for i in INDICES if i not in STOP_GAPS[1:]), "an index with sets")
             for name, definition in sets.items():
                 path = ("sets", index, name)
                 if next(key for key in sets if key.lower() == name.lower()) != name:
@@ -110,19 +136,30 @@ def parse_rules(text: str, source: str) -> RuleBase:
                 ((shape, parameters),) = definition.items()
                 _known(shape, SHAPES, "a shape")
                 check_shape(shape, parameters)
-        zones = []
-        for zone, indices in zip(ZONES, INDICES_OF_ZONE, strict=True):
-            rules = []
+        tables: dict[str, list[Rule]] = {}
+        for zone, indices in zip(("always", *ZONES), (EVERYWHERE, *INDICES_OF_ZONE), strict=True):
+            if file.format == 1 and zone == ZONES[STOPPING]:
+                indices += ("switch",)
+            tables[zone] = []
             for name, sentence in getattr(file, zone).items():
                 path = (zone, name)
-                rules.append(_rule(name, sentence, file, zone, indices))
-            zones.append(tuple(rules))
+                if zone != "always" and name in file.always:
+                    raise ValueError("a rule under [always] has this name")
+                tables[zone].append(_rule(name, sentence, file, zone, indices))
+        path = ("settings", "stop_gap_zoom")
+        if file.format > 1 and path[1] in file.settings.model_fields_set:
+            raise ValueError("only format 1 magnifies stop_gap; pair its sets with the distance's")
         path = ("enhancements",)
         for name in file.enhancements:
-            _known(name, {**file.cruising, **file.approach, **file.stopping}, "a rule's name")
+            _known(
+                name,
+                {**file.always, **file.cruising, **file.approach, **file.stopping},
+                "a rule's name",
+            )
     except ValueError as error:
         raise InputError(f"{place(text, source, path)}: {error}.") from None
-    return RuleBase(tuple(zones), file.settings, text, source)
+    zones = tuple((*tables["always"], *tables[zone]) if tables[zone] else () for zone in ZONES)
+    return RuleBase(zones, file.settings, file.format, text, source)
 
 
 def _rule(name: str, sentence: str, file: _RuleFile, zone: str, indices: tuple[str, ...]) -> Rule:
@@ -137,8 +174,9 @@ def _rule(name: str, sentence: str, file: _RuleFile, zone: str, indices: tuple[s
             raise ValueError(f'"{part}" should read "INDEX is SET"; join conditions with "and"')
         index = clause["index"].replace(" ", "_")
         _known(index, indices, f"an index of the {zone} zone")
-        sets = {key.lower(): value for key, value in file.sets.get(index, {}).items()}
-        _known(clause["set"], sets, f"a set under [sets.{index}]")
+        table = STOP_GAPS[0] if index in STOP_GAPS else index
+        sets = {key.lower(): value for key, value in file.sets.get(table, {}).items()}
+        _known(clause["set"], sets, f"a set under [sets.{table}]")
         ((shape, parameters),) = sets[clause["set"]].items()
         clauses.append(
             Clause(index, shape, parameters, bool(clause["present"]), bool(clause["not"]))

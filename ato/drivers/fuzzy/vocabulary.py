@@ -1,4 +1,6 @@
-"""The words of a rule file. Their order is the order of the inference tables."""
+"""The words of a rule file."""
+
+from enum import IntEnum
 
 ZONES = ("cruising", "approach", "stopping", "timekeeping")
 CRUISING, APPROACH, STOPPING, TIMEKEEPING = range(4)
@@ -8,6 +10,8 @@ ACTIONS = (
     "change",
     "less",
     "more",
+    "much less",
+    "much more",
     "coast",
     "full power",
     "full brake",
@@ -15,30 +19,43 @@ ACTIONS = (
     "normal brake",
 )
 
-INDICES = (
-    "safety",
-    "comfort",
-    "tracing",
-    "speed",
-    "notch",
-    "trend",
-    "arrival",
-    "lateness",
-    "energy",
-    "braking_time",
-    "stop_gap",
-    "switch",
-    "distance",
-    "delay",
-)
-SAFETY, COMFORT, TRACING, SPEED, NOTCH, TREND = range(6)
-ARRIVAL, LATENESS, ENERGY, BRAKING_TIME, STOP_GAP, SWITCH, DISTANCE, DELAY = range(6, 14)
 
-# Which indices each zone predicts.
-_EVERYWHERE = ("safety", "comfort", "tracing", "speed", "notch")
+class Index(IntEnum):
+    """What the rules can grade. Each is a row of the table of values, which has a column a notch."""
+
+    SAFETY = 0
+    COMFORT = 1
+    TRACING = 2
+    SPEED = 3
+    NOTCH = 4
+    JERK = 5
+    BRAKE = 6
+    TREND = 7
+    ARRIVAL = 8
+    LATENESS = 9
+    ENERGY = 10
+    BRAKING_TIME = 11
+    STOP_GAP = 12
+    EASED_STOP_GAP = 13
+    GENTLE_STOP_GAP = 14
+    BRIEF_STOP_GAP = 15
+    EFFECT = 16
+    DECELERATION = 17
+    DISTANCE = 18
+    DELAY = 19
+    SWITCH = 20
+    """Format 1 alone has it."""
+
+
+INDICES = tuple(index.name.lower() for index in Index)
+
+# These are graded by the sets of stop_gap, so that the aim point is stated once.
+STOP_GAPS = ("stop_gap", "eased_stop_gap", "gentle_stop_gap", "brief_stop_gap")
+
+EVERYWHERE = ("safety", "comfort", "tracing", "speed", "notch", "jerk", "brake")
 INDICES_OF_ZONE = (
-    (*_EVERYWHERE, "trend", "arrival", "lateness", "energy"),
-    (*_EVERYWHERE, "trend", "braking_time"),
-    (*_EVERYWHERE, "stop_gap", "switch", "distance"),
-    (*_EVERYWHERE, "trend", "delay"),
+    (*EVERYWHERE, "trend", "arrival", "lateness", "energy"),
+    (*EVERYWHERE, "trend", "braking_time"),
+    (*EVERYWHERE, *STOP_GAPS, "effect", "deceleration", "distance", "delay"),
+    (*EVERYWHERE, "trend", "delay"),
 )

@@ -1,0 +1,124 @@
+"""Where each notch would stop the train: held, eased before rest, or taken only briefly.
+
+These are predictions alone. Which of them matter, and how much, is for the rules to say.
+"""
+
+from math import nan, sqrt
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ato.drivers.base import View
+from ato.drivers.fuzzy.rule_file import Settings
+from ato.drivers.fuzzy.vocabulary import Index
+from ato.jit import kernel
+from ato.train import Train
+from ato.units import KMH
+
+Array = NDArray[np.float64]
+
+CM = 100.0
+# m/s². A notch that would not slow the train counts as this, so that distances stay finite.
+SLOWEST = 0.02
+# s. How long `brief stop_gap` takes a notch for: about the least that a brake responds to.
+_BRIEFLY = 0.3
+# Without edge times the last marker is placed only to a cycle, so it is passed more slowly: the
+# brake is eased at this multiple of the speed, to this share of the rate.
+_UNTIMED_SPEED, _UNTIMED_RATE = 1.5, 0.7
+
+
+@kernel("f8(f8, f8, f8)")
+def easing_distance(speed: float, rate: float, eased_rate: float) -> float:
+    """How much further a train runs if its deceleration is eased at that speed."""
+    return speed * speed / 2 * max(1 / eased_rate - 1 / rate, 0.0)
+
+
+@kernel("void(f8[:, ::1], f8[:], f8[::1], i8, i8, i8, f8, f8, f8, f8, f8, f8, f8, f8, f8)")
+def _fill(
+    values: Array,
+    stops: Array,
+    rates: Array,
+    present: int,
+    low: int,
+    high: int,
+    period: float,
+    distance: float,
+    target: float,
+    braking_from: float,
+    speed: float,
+    ease_speed: float,
+    gentle_speed: float,
+    eased_rate: float,
+    time_left: float,
+) -> None:
+    """`braking_from`, `speed` and `time_left` are as they will be when a new notch takes effect."""
+    held = stops[present] - target
+    for row in range(low, high + 1):
+        gap, rate = stops[row] - target, rates[row]
+        # Half a cycle on, so that a set's edge picks the cycle nearest to it, not the one after.
+        gap += speed * period / 2 * (1 - rates[present] / rate)
+        eased = easing_distance(min(speed, ease_speed), rate, eased_rate)
+        gentle = easing_distance(min(speed, gentle_speed), rate, eased_rate)
+        brief = held + speed * _BRIEFLY * (1 - rate / rates[present])
+        steps = max(abs(row - present), 1)
+        values[Index.STOP_GAP.value, row] = CM * gap
+        values[Index.EASED_STOP_GAP.value, row] = CM * (gap + eased)
+        values[Index.GENTLE_STOP_GAP.value, row] = CM * (gap + gentle)
+        values[Index.BRIEF_STOP_GAP.value, row] = CM * brief if steps == 1 else nan
+        values[Index.EFFECT.value, row] = CM * abs(stops[row] - stops[present]) / steps
+        values[Index.DECELERATION.value, row] = rate
+        values[Index.DISTANCE.value, row] = distance
+        braking = 2 * max(stops[row] - braking_from, 0.0) / max(speed, 0.01)
+        easing = 2 * sqrt(easing_distance(1.0, rate, eased_rate) * max(-gap, 0.0))
+        values[Index.DELAY.value, row] = braking + easing - time_left
+
+
+class StopGaps:
+    def __init__(self, train: Train, settings: Settings, period: float) -> None:
+        self._train, self._settings, self._period = train, settings, period
+        self._coast = train.brake_notches
+        self.rates = np.ones(train.brake_notches + 1 + train.power_notches)
+        """Each notch's deceleration at the mark, from full brake to full power."""
+        self._ease_speed, self._eased_rate = 0.0, 1.0
+        self._gentle_speed = settings.gentle_speed_kmh * KMH
+
+    def prepare(self, view: View) -> None:
+        """Work out each notch's deceleration at the mark, and the one to ease to."""
+        train, settings = self._train, self._settings
+        rates = [
+            max(-view.acceleration(notch, view.target, 1.0), SLOWEST)
+            for notch in range(-train.brake_notches, train.power_notches + 1)
+        ]
+        self.rates[:] = rates
+        timed = view.has_edge_times
+        self._ease_speed = settings.ease_speed_kmh * KMH * (1.0 if timed else _UNTIMED_SPEED)
+        normal = train.brake_notches - train.normal_brake
+        least = settings.ease_rate_mps2 * (1.0 if timed else _UNTIMED_RATE)
+        least = max(least, rates[normal] - settings.max_jerk_mps3)
+        lighter = rates[normal : train.brake_notches]
+        self._eased_rate = min((rate for rate in lighter if rate >= least), default=rates[normal])
+
+    def easing(self, row: int) -> float:
+        """How much further a notch would run for being eased."""
+        return easing_distance(self._ease_speed, self.rates.item(row), self._eased_rate)
+
+    def fill(self, values: Array, view: View, stops: Array, low: int, high: int) -> None:
+        delay = view.estimate.brake_delay
+        speed = max(view.speed + view.estimate.acceleration * delay, 0.0)
+        _fill(
+            values,
+            stops,
+            self.rates,
+            view.notch + self._coast,
+            low,
+            high,
+            self._period,
+            view.target - view.position,
+            view.target,
+            view.position + (view.speed + speed) / 2 * delay,
+            speed,
+            self._ease_speed,
+            self._gentle_speed,
+            self._eased_rate,
+            nan if view.due is None else view.due - view.t - delay,
+        )
