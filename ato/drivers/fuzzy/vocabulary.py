@@ -21,7 +21,7 @@ ACTIONS = (
 
 
 class Index(IntEnum):
-    """What the rules can grade. Each is a row of the table of values, which has a column a notch."""
+    """What the rules can grade. Each is a row of a table that has a column for each notch."""
 
     SAFETY = 0
     COMFORT = 1
