@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
+from ato.model.braking_curve import braking_distance
 from ato.route import Route
 from ato.signals import TemporaryLimit
 from ato.train import ADHESION_DECAY, Train
@@ -84,7 +85,7 @@ class Profile:
         # The work of the drag up to each corner, from the first that is on the line.
         runs = zip(pairwise(self.corners[1:]), pairwise(self.drags[1:]), strict=True)
         self._work = [0.0, 0.0, *accumulate((b - a) * (p + q) / 2 for (a, b), (p, q) in runs)]
-        self._train = train
+        self._train, self._falls = train, min(self.drags) < 0
 
         self.top_speed = min(train.max_speed, max(limit.speed for limit in route.limits))
         self.slowest_response = slowest_response(train)
@@ -125,11 +126,13 @@ class Profile:
         A stop is a balance of energy, so the mean is enough. Unlike the steepest slope, it lets
         no extension of the authority lower the curve.
         """
+        if not self._falls:
+            return 0.0
         end = min(max(end, front + 1), front + 10 * self.reach)
         later = min(front + lead, end - 1)
         work = self._work_to(end)
-        means = ((self._work_to(x) - work) / (end - x) for x in (front, later))
-        return max(0.0, *means)
+        whole = (self._work_to(front) - work) / (end - front)
+        return max(0.0, whole, (self._work_to(later) - work) / (end - later))
 
     def _work_to(self, x: float) -> float:
         i = min(max(bisect_right(self.corners, x) - 1, 1), len(self.corners) - 2)
@@ -145,7 +148,7 @@ class Profile:
     def _braking_distance(self, downhill_acceleration: float) -> float:
         speed = 1.1 * self.top_speed
         rate = max(self.assured_deceleration(downhill_acceleration) / 2, _LEAST_DECELERATION)
-        return speed * speed / (2 * rate) + speed * (self.slowest_response + 1)
+        return braking_distance(speed, 0.0, rate, self.slowest_response + 1)
 
     def impose(self, temporary: Sequence[TemporaryLimit]) -> None:
         """Lay these temporary limits, and no others, over the route's."""

@@ -173,6 +173,17 @@ class Estimate:
     brake_delay: float
     """Dead time plus lag."""
     wheel_scale: float
+    behind: float | None = None
+    """How far behind `position` the safe interval begins; None in a recording from before 0.3."""
+    ahead: float | None = None
+    """How far ahead it ends. It holds the true position with any one marker wrong."""
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """The least and the greatest position that the train's front may have."""
+        behind = self.uncertainty if self.behind is None else self.behind
+        ahead = self.uncertainty if self.ahead is None else self.ahead
+        return self.position - behind, self.position + ahead
 
 
 @dataclass(frozen=True, slots=True)

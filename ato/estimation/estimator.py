@@ -165,7 +165,7 @@ class Estimator:
         scale = odometry.scale
         return Estimate(
             odometry.position,
-            odometry.uncertainty + odometry.unseen_slide,
+            odometry.uncertainty,
             state[m.SPEED] * scale,
             state[m.ACCELERATION] * scale,
             state[m.BRAKE] * scale,
@@ -173,6 +173,8 @@ class Estimator:
             state[m.DISTURBANCE] * scale + (state[m.RESISTANCE] * scale - 1) * self._resistance(),
             state[m.DEAD_TIME] + state[m.LAG],
             scale,
+            odometry.behind,
+            odometry.ahead,
         )
 
     @property
@@ -203,7 +205,7 @@ class Estimator:
             ahead = self.state[m.SPEED] * dt * (i + 0.5)
             self.drag, change = self._profile.drag(odometry.position + ahead)
             # An uncertain position on a changing gradient is an uncertain force.
-            drag_sd = abs(change) * (odometry.uncertainty / 2 + 2)
+            drag_sd = abs(change) * (odometry.likely_error / 2 + 2)
             m.advance(
                 self._x,
                 self._cov,

@@ -1,141 +1,141 @@
-"""Position along the route, from the wheel's travel and the markers.
+"""Position along the route: a best estimate to stop by, and a safe interval to protect by.
 
-Position is linear in the wheel's scale (true metres per tachometer metre), and in how much it
-creeps under power and under the brake, so a plain Kalman filter is exact. Estimating the scale's
-inverse instead would bias every stop.
+Any marker may be wrong, so a small bank of hypotheses is kept: that all were right, that one of
+the last few was not, or that the wheel is the wrong size. The likeliest gives the estimate. A cycle
+only adds up the wheel's travel, and widens the interval by the most that any of them could have
+moved. They are brought up to date at a marker, and when that allowance has grown.
 """
 
 from bisect import bisect_left, bisect_right
-from math import sqrt
+from math import inf
 
+from ato.estimation.hypotheses import Hypothesis, Kind
+from ato.estimation.position_filter import (
+    BRAKING,
+    GATE,
+    PULLING,
+    Growth,
+    PositionFilter,
+    Run,
+    Sighting,
+)
+from ato.estimation.safe_interval import SafeInterval, Span, possible
 from ato.route import Route
 from ato.signals import Fault
 from ato.train import DEFAULT_TOLERANCES
 
-_MARKER_SD = 0.02
-_START_SD = 0.3
-_STOP_SD = 0.02
-# Per metre run: creep and wear that no calibration catches.
-_DRIFT = 5e-7
-_SCALE_DRIFT = 1e-13
-_SIGMAS = 5.0
-_WHEEL_MARGIN = 1.05
-# A marker this much beyond the stated uncertainty is not where the route says it is.
-_GATE = 2.0
+# The wheel's bound is its tolerance and a little more. One of the wrong size is sought this far.
+_WHEEL_MARGIN, _WIDEST_WHEEL = 1.05, 0.2
+# In m. A marker's name may differ this much from its place in the route.
 _SAME_MARKER = 0.5
-_SLICES = 16
-# Creep is a share of the travel for each m/s² of adhesion demand. Dry rail gives about one of these
-# standard deviations and a wet one three, under power and under the brake alike.
-_PULLING_SD, _BRAKING_SD, _ALIKE = 0.005, 0.0035, 0.7
-# It changes with the rail, for good and in patches. These are variances, in shares of itself.
-_CREEP_DRIFT, _CREEP_NOISE = 1.2e-3, 3.0
-# More is allowed for once the creep is sure: four standard deviations, and this squared, from none.
-_CONFIRMED_CREEP_NOISE, _LEAST_CREEP = 8.0, 1e-6
-# A wheel that creeps more than this is slipping.
-_MOST_CREEP = 0.025
-_UNSEEN_SLIDE, _MOST_UNSEEN = 0.015, 0.2
-_KNOWN = 1e-12
-_SCALE, _PULLING, _BRAKING = range(3)
-
-
-def _within_stretch(error: float, variance: float, stretch: float) -> tuple[float, float]:
-    """Mean and variance of a normal error that is known to lie in a stretch around `error`.
-
-    The stretch's sharp ends say more than a normal curve of the same variance would.
-    """
-    far = 6 * sqrt(variance)
-    low, high = max(error - stretch / 2, -far), min(error + stretch / 2, far)
-    if low >= high:
-        return error, 0.0
-    total = first = second = 0.0
-    for i in range(_SLICES):
-        x = low + (high - low) * (i + 0.5) / _SLICES
-        # exp(−x² / 2σ²) by repeated squaring, which every processor rounds alike.
-        weight = 1 - x * x / (128 * variance)
-        for _ in range(6):
-            weight *= weight
-        total, first, second = total + weight, first + weight * x, second + weight * x * x
-    mean = first / total
-    return mean, max(second / total - mean * mean, 0.0)
+# A marker's report may come this many cycles late.
+_LATE_CYCLES = 5
+# The allowance between updates may reach so many metres, or this share of the uncertainty.
+_SLACK, _SLACK_SHARE = 0.2, 0.05
+# In m: how often to look for a marker that is nearly overdue.
+_LOOK_AGAIN = 0.5
+# A marker is doubted until so many later ones have agreed. With two, a fault is settled.
+_DOUBTED_FOR, _SETTLED_AFTER = 4, 2
+_MOST_HYPOTHESES = 10
+# A hypothesis this much less likely than the best neither moves a stop nor delays a finding.
+_UNLIKELY = 3e-3
+# In m. Beyond this the position is rough, and a stop is braked for early by that share of the rest.
+_ROUGH, _CAUTION = 1.0, 0.7
+# In m. An arrival is in doubt with a wider uncertainty, or with likely hypotheses further apart.
+_AT_PLATFORM, _AT_DOORS = 3.0, 0.3
 
 
 class Odometry:
     def __init__(self, route: Route, wheel_tolerance: float = DEFAULT_TOLERANCES.wheel) -> None:
-        self._wheel_bound = _WHEEL_MARGIN * wheel_tolerance
-        self._markers = sorted(route.markers)
-        self.position = route.stops[0].position
-        self.scale = 1.0
-        self._next = bisect_right(self._markers, self.position)
-        self._creep = [0.0, 0.0, 0.0]
-        # The covariance: of the position, of that with the wheel's three figures, and of those.
-        self._xx, self._xw = _START_SD * _START_SD, [0.0, 0.0, 0.0]
-        self._ww = [[self._wheel_bound * self._wheel_bound / 3, 0.0, 0.0], [0.0] * 3, [0.0] * 3]
-        self.widen_creep()
-        self._worst = self.uncertainty = _SIGMAS * _START_SD
-        self.scale_uncertainty = self._wheel_bound
-        self._missed = 0
-        self.unseen_slide = 0.0
-        """What a slide too shallow to notice may have added since the last marker."""
+        self._markers = markers = sorted(route.markers)
+        self._tolerance, bound = wheel_tolerance, _WHEEL_MARGIN * wheel_tolerance
+        start = route.stops[0].position
+        first = bisect_right(markers, start)
+        self._best = Hypothesis(markers, PositionFilter(start, bound, bound), first)
+        wide = PositionFilter(start, max(_WIDEST_WHEEL, 2 * bound), bound)
+        self._bank = [self._best, Hypothesis.wrong_wheel(markers, wide, first, max(bound, 0.02))]
+        self.position, self.scale = start, 1.0
+        self.behind = self.ahead = 0.0
+        """The safe interval reaches this far from `position`."""
+        self.uncertainty = 0.0
+        """The greater of the two."""
+        self.scale_uncertainty = bound
+        """The share by which the train may be faster than `scale` says."""
+        self.findings: list[tuple[Fault, str]] = []
+        """Causes that have been settled, for whoever reports them to take away."""
+        self._named: set[int | None] = set()
+        self._travel = self._distance = self._pulled = self._braked = self._widened = 0.0
+        self._odometer = self._unreported = self._grown = 0.0
+        self._survey()
 
     def creep(self, adhesion_demand: float) -> float:
         """The share by which the wheel outruns the train. The demand is negative in braking."""
-        return adhesion_demand * self._creep[_PULLING if adhesion_demand > 0 else _BRAKING]
+        return adhesion_demand * self._creep[PULLING if adhesion_demand > 0 else BRAKING]
 
     @property
     def braking_creep(self) -> tuple[float, float]:
         """Its estimate and variance."""
-        return self._creep[_BRAKING], self._ww[_BRAKING][_BRAKING]
+        return self._creep[BRAKING], self._best.filter.braking_variance
 
-    def widen_creep(self) -> None:
-        """The rail may have changed."""
-        _, pulling, braking = self._ww
-        pulling[_PULLING] += _PULLING_SD * _PULLING_SD
-        braking[_BRAKING] += _BRAKING_SD * _BRAKING_SD
-        pulling[_BRAKING] = braking[_PULLING] = (
-            braking[_PULLING] + _ALIKE * _PULLING_SD * _BRAKING_SD
-        )
+    @property
+    def likely_error(self) -> float:
+        """The most by which `position` is out if the likeliest hypothesis is true."""
+        return self._best.filter.error + self._grown * self._own_share
+
+    @property
+    def in_doubt(self) -> bool:
+        """Whether the train may be away from a platform at which the estimate has it."""
+        apart = (abs(h.filter.position - self._best.filter.position) for h in self._rivals())
+        return self.uncertainty > _AT_PLATFORM or max(apart, default=0.0) > _AT_DOORS
 
     def advance(self, travel: float, adhesion_demand: float) -> Fault | None:
         """Move on by the wheel's travel less its creep, and notice a marker that is overdue."""
-        run, creep_distance = abs(travel), -adhesion_demand * travel
+        if not travel:
+            return None
+        distance, growth = abs(travel), self._growth
         self.position += self.scale * travel
-        kind = _PULLING if adhesion_demand > 0 else _BRAKING
-        xw, scale, creep = self._xw, self._ww[_SCALE], self._ww[kind]
-        before = travel * xw[_SCALE] + creep_distance * xw[kind]
-        xw[0] += travel * scale[0] + creep_distance * creep[0]
-        xw[1] += travel * scale[1] + creep_distance * creep[1]
-        xw[2] += travel * scale[2] + creep_distance * creep[2]
-        self._xx += before + travel * xw[_SCALE] + creep_distance * xw[kind] + _DRIFT * run
-        scale[_SCALE] += _SCALE_DRIFT * run
-        if creep_distance > 0 and self.unseen_slide < _MOST_UNSEEN:
-            self.unseen_slide += _UNSEEN_SLIDE * creep_distance
-        crept = self._creep[kind] * self._creep[kind] * abs(creep_distance)
-        creep[kind] += _CREEP_DRIFT * crept
-        confirmed = self._creep[kind] * self._creep[kind] > 16 * creep[kind] + _LEAST_CREEP
-        self._xx += (_CONFIRMED_CREEP_NOISE if confirmed else _CREEP_NOISE) * crept
-        # A wheel's error is bounded, not normal, so five sigma overstate it until calibration.
-        self._worst += self._wheel_bound * run + min(
-            _MOST_CREEP * run, 3 * _PULLING_SD * abs(creep_distance)
-        )
-        self.uncertainty = min(_SIGMAS * sqrt(self._xx), self._worst)
-        # The allowance covers a marker whose report is a few cycles late.
-        passed = self.position - self.uncertainty - _GATE - 5 * run
-        if self._next < len(self._markers) and passed > self._markers[self._next]:
-            self._next += 1
-            self._missed += 1
-            return Fault.MARKER_MISSED
-        return None
+        self._travel += travel
+        self._distance += distance
+        self._unreported = GATE + _LATE_CYCLES * distance
+        if adhesion_demand > 0:
+            self._pulled -= adhesion_demand * travel
+            self._grown += distance * (growth.distance + growth.pulled * adhesion_demand)
+        else:
+            self._braked -= adhesion_demand * travel
+            self._grown += distance * (growth.distance - growth.braked * adhesion_demand)
+        if self._grown < self._slack and self._distance + self._grown < self._clear_for:
+            self._bound()
+            return None
+        self._catch_up()
+        best, missed = self._best, False
+        for h in self._bank:
+            overdue = h.pass_to(h.filter.position - h.filter.error - self._unreported)
+            missed |= overdue and h is best
+        self._survey()
+        return Fault.MARKER_MISSED if missed else None
 
     def widen(self, metres: float) -> None:
         """The train may be this much further from the estimate than was thought."""
-        bound = self.uncertainty + metres
-        self._xx = max(self._xx, bound * bound / 9)
-        self._worst = self.uncertainty = bound
+        if not metres:
+            return
+        if not self._widened:
+            self._catch_up()
+            self._survey(widening=True)
+        self._widened += metres
+        self._grown += metres
+        self._bound()
 
     def stopped(self, rollback: float) -> None:
-        """One channel counts a rollback, and the way back, as travel forwards."""
-        self._xx += _STOP_SD * _STOP_SD + rollback * rollback / 16
-        self._worst += rollback
+        """The train has come to a stand, and may roll back this far unseen as it starts."""
+        self._catch_up()
+        for h in self._bank:
+            h.filter.stopped(rollback)
+            if h.due - GATE > h.filter.position - h.filter.error:
+                # This pairs an early report with its place. Only `advance` finds one missing.
+                h.pass_to(h.filter.position - h.filter.error - GATE)
+        self._survey()
+        if not self._rivals():
+            self._name_markers()
 
     def fix(
         self, named: float | None, since: float, timing_sd: float, stretch: float
@@ -144,39 +144,46 @@ class Odometry:
 
         One with no time may have been passed anywhere in a `stretch` centred there.
         """
-        here = self.position - self.scale * since
-        gate = self.uncertainty + _GATE + 2 * timing_sd + stretch
-        index = self._anonymous(here, gate) if named is None else self._named(named)
-        if index is None:
+        index = None if named is None else self._index(named)
+        if not self._markers or (index is None and named is not None):
             return Fault.MARKER_UNEXPECTED
-        error = self._markers[index] - here
-        if abs(error) > gate:
-            if index >= self._next - self._missed:
-                # The wheel or the marker is wrong. Cover both until the next marker decides.
-                self.widen(abs(error))
-            return Fault.MARKER_UNEXPECTED
-        if index < self._next - self._missed:
+        self._catch_up()
+        seen, before = Sighting(since, timing_sd, stretch), self._best
+        if index is not None and self._is_echo(index, seen):
+            self._survey()
             return None
-        skipped = index > self._next
-        self._next, self._missed = index + 1, 0
-        self.unseen_slide = 0.0
-        noise = _MARKER_SD * _MARKER_SD + timing_sd * timing_sd
-        jumped = self._correct(error, since, noise, stretch)
-        return Fault.MARKER_MISSED if skipped else Fault.POSITION_JUMP if jumped else None
+        self._bank = [
+            child
+            for h in self._bank
+            for child in h.explanations(
+                index, seen, self._odometer - since, h.faults <= before.faults
+            )
+        ]
+        self._survey()
+        best = self._best
+        notice = best.notice or (Fault.MARKER_UNEXPECTED if best.faults > before.faults else None)
+        self._settle()
+        return notice
 
     def cautious_position(self, stop: float) -> float:
-        """The position to brake by for a stop: ahead of the estimate while that is rough.
+        """The position to brake by for a stop, since one that falls short can be made good.
 
+        It is that of the foremost likely hypothesis, and ahead of the estimate while that is rough.
         It is held back at the next marker but one. The train cannot be past that with a single
         marker missing, so it keeps rolling until it finds one.
         """
-        second = self._next + 1
-        if self.uncertainty < 1 or second >= len(self._markers) or self._markers[second] > stop:
-            return self.position
-        floor = self.position if self._missed else self.position - self.uncertainty
-        return min(self.position + 0.7 * (self.uncertainty - 1), max(self._markers[second], floor))
+        position = cautious = self.position
+        for offset, due in self._foremost:
+            cautious = max(cautious, min(position + offset, due))
+        error, best = self.likely_error, self._best
+        second = best.next + 1
+        if error < _ROUGH or second >= len(self._markers) or self._markers[second] > stop:
+            return cautious
+        floor = position if best.silent else position - error
+        rough = min(position + _CAUTION * (error - _ROUGH), max(self._markers[second], floor))
+        return max(rough, cautious) if cautious > position else rough
 
-    def _named(self, position: float) -> int | None:
+    def _index(self, position: float) -> int | None:
         i = bisect_left(self._markers, position)
         near = [j for j in (i - 1, i) if 0 <= j < len(self._markers)]
         best = min(near, key=lambda j: abs(self._markers[j] - position), default=None)
@@ -184,46 +191,105 @@ class Odometry:
             return None
         return best
 
-    def _anonymous(self, here: float, gate: float) -> int | None:
-        """The first marker not yet seen that fits, since a missing one is the rarer case."""
-        i = max(bisect_left(self._markers, here - gate), self._next - self._missed)
-        if i < len(self._markers) and self._markers[i] <= here + gate:
-            return i
-        return None
+    def _is_echo(self, index: int, seen: Sighting) -> bool:
+        """Whether the marker that was just taken is being reported again."""
+        best = self._best
+        taken = index < best.next - best.silent and all(c.marker != index for c in best.causes)
+        return taken and best.filter.within_gate(self._markers[index], seen)
 
-    def _correct(self, error: float, since: float, noise: float, stretch: float) -> bool:
-        """Returns whether the marker lay outside the stated uncertainty."""
-        with_position = self._xx - since * self._xw[_SCALE]
-        with_wheel = [xw - since * ww for xw, ww in zip(self._xw, self._ww[_SCALE], strict=True)]
-        total = with_position - since * with_wheel[_SCALE] + noise
-        outside = max(abs(error) - stretch / 2, 0.0)
-        jumped = outside * outside > _SIGMAS * _SIGMAS * total
-        if jumped:
-            # The wheel has slipped. Move to the marker, and keep the calibration out of it.
-            self._xx += error * error
-            with_position += error * error
-            total += error * error
-        error, posterior_variance = _within_stretch(error, total, stretch)
-        learnt = (1 - min(posterior_variance / total, 1.0)) / total
-        self._learn(with_position, with_wheel, error / total, learnt)
-        if jumped:
-            self.widen_creep()
-        for kind, usual in ((_BRAKING, _BRAKING_SD), (_PULLING, _PULLING_SD)):
-            variance, creep = self._ww[kind][kind], self._creep[kind]
-            if variance > _KNOWN and creep + 3 * sqrt(variance) < usual / 2:
-                # Less than any rail gives: the tachometer is on an axle that runs free.
-                self._learn(self._xw[kind], self._ww[kind][:], -creep / variance, 1 / variance)
-        self._worst = self.uncertainty = _SIGMAS * sqrt(self._xx)
-        self.scale_uncertainty = min(_SIGMAS * sqrt(self._ww[_SCALE][_SCALE]), self._wheel_bound)
-        return jumped
+    def _catch_up(self) -> None:
+        run = Run(
+            self._travel, self._distance, self._pulled, self._braked, self._creep, self._widened
+        )
+        for h in self._bank:
+            h.filter.advance(run)
+        self._odometer += self._travel
+        self._travel = self._distance = self._pulled = self._braked = self._widened = 0.0
 
-    def _learn(self, position: float, wheel: list[float], error: float, weight: float) -> None:
-        """A Kalman update, from a measurement's covariances and its weighted error."""
-        self.position += position * error
-        self.scale += wheel[_SCALE] * error
-        self._xx = max(self._xx - position * position * weight, 1e-8)
-        for i, row in enumerate(self._ww):
-            self._creep[i] += wheel[i] * error
-            self._xw[i] -= position * wheel[i] * weight
-            row[:] = [ww - wheel[i] * w * weight for ww, w in zip(row, wheel, strict=True)]
-            row[i] = max(row[i], 1e-14)
+    def _survey(self, widening: bool = False) -> None:
+        """Choose the best hypothesis, drop the hopeless, and draw the interval round the rest."""
+        ranked = sorted(self._bank, key=lambda h: (h.faults, -h.weight))
+        self._best = best = next(h for h in ranked if h.supported)
+        own, fewest, weight = best.filter, best.faults, best.weight
+        # Those with a fault too many wait outside the interval, in case later markers agree.
+        self._bank = [
+            h
+            for h in ranked
+            if h.faults <= fewest or (h.faults == fewest + 1 and h.agreed < _DOUBTED_FOR)
+        ][:_MOST_HYPOTHESES]
+        self.position, self.scale, self._creep = own.position, own.scale, own.creep[:]
+        spans, growths, fastest, clear_for = [], [], 0.0, inf
+        for h in self._bank:
+            its, due = h.filter, h.due
+            h.weight /= weight
+            # The widest wheel bounds how much faster than the travel any rear can move on.
+            room = (due + GATE + its.error - its.position) / (its.scale + _WIDEST_WHEEL)
+            clear_for = min(clear_for, room)
+            # A wrong wheel is supposed only once the markers have given cause.
+            if h.supported and (h.wheel_bound == inf or h.faults <= fewest):
+                bounded = h.faults and not h.silent and h is not best
+                error = its.error + its.unseen_slide
+                spans.append(Span(h.faults, its.position, error, due if bounded else inf))
+                if possible(h.faults, fewest):
+                    growths.append(its.growth(own, widening))
+                    fastest = max(fastest, its.scale + its.scale_error)
+        self._interval = SafeInterval(own.position, spans)
+        self._growth = Growth(*map(max, zip(*growths, strict=True)))
+        self._own_share = growths[0].distance / self._growth.distance
+        self.scale_uncertainty = fastest / own.scale - 1
+        self._clear_for, self._grown = max(clear_for, _LOOK_AGAIN), 0.0
+        self._foremost = [
+            (offset, h.due)
+            for h in self._rivals()
+            if (offset := h.filter.position - own.position) > _ROUGH and not (h.jumped or h.silent)
+        ]
+        self._bound()
+        self._slack = max(_SLACK, _SLACK_SHARE * self.uncertainty)
+
+    def _bound(self) -> None:
+        behind, ahead = self._interval.around(self.position, self._grown, self._unreported)
+        self.behind, self.ahead = behind, ahead
+        self.uncertainty = behind if behind > ahead else ahead
+
+    def _rivals(self) -> list[Hypothesis]:
+        """The others that explain the markers about as well as the best."""
+        best = self._best
+        return [
+            h
+            for h in self._bank
+            if h.faults <= best.faults and h.weight > _UNLIKELY and h is not best and h.supported
+        ]
+
+    def _settle(self) -> None:
+        """Name a fault that later markers have confirmed, and be ready for another."""
+        best = self._best
+        equals = [h for h in self._bank if h.faults <= best.faults and h.supported]
+        if best.agreed < (1 if len(equals) == 1 else _SETTLED_AFTER):
+            return
+        self._name_markers()
+        if best.faults:
+            for h in equals:
+                h.faults, h.wheel_bound = int(h is not best), inf
+            self._bank = equals
+            self._survey()
+        elif best.agreed >= _DOUBTED_FOR:
+            best.causes = ()
+        wheels = [h.filter for h in self._bank if h.supported]
+        if all(abs(wheel.scale - 1) - wheel.scale_error > self._tolerance for wheel in wheels):
+            size = f"{abs(self.scale - 1):.1%} {'larger' if self.scale > 1 else 'smaller'}"
+            self._find(None, Fault.WHEEL_SIZE, f"the wheel is {size} than the train file says")
+
+    def _name_markers(self) -> None:
+        for kind, index, odometer in self._best.causes:
+            if kind is Kind.MISPLACED and index is not None:
+                listed = self._markers[index]
+                shift = self.position - self.scale * (self._odometer - odometer) - listed
+                place = f"{abs(shift):.1f} m {'beyond' if shift > 0 else 'before'} its place"
+                detail = f"the marker listed at {listed:.10g} m lies {place}"
+                self._find(index, Fault.MARKER_MISPLACED, detail)
+
+    def _find(self, marker: int | None, fault: Fault, detail: str) -> None:
+        """Each marker is named once, and so is the wheel, as None."""
+        if marker not in self._named:
+            self._named.add(marker)
+            self.findings.append((fault, detail))

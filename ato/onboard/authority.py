@@ -7,6 +7,7 @@ from typing import NamedTuple
 from ato.drivers import ceiling as c
 from ato.drivers import prediction as p
 from ato.drivers.predictor import AuthorityLimit
+from ato.model.braking_curve import braking_distance
 from ato.onboard.protection import warning_delay
 from ato.profile import Profile, net_deceleration, weakest_brake
 from ato.signals import Estimate, Fault
@@ -42,7 +43,7 @@ class Spacing(NamedTuple):
 
     def room(self, speed: float) -> float:
         """How far ahead the authority must end, besides the uncertainty, not to slow the train."""
-        return self.margin + speed * (self.reaction_time + speed / (2 * self.rate))
+        return self.margin + braking_distance(speed, 0.0, self.rate, self.reaction_time)
 
 
 def spacing(
@@ -77,7 +78,7 @@ def least_overlap(train: Train, period: float, downhill_acceleration: float = 0.
     rate = max(
         train.tolerances.strongest_brake * train.normal_rate + drag - downhill_acceleration, 0.1
     )
-    stop = speed * (speed / (2 * rate) + brake.dead_time + brake.lag + _BRAKE_SEQUENCE)
+    stop = braking_distance(speed, 0.0, rate, brake.dead_time + brake.lag + _BRAKE_SEQUENCE)
     room = spacing(
         train, period, speed, downhill_acceleration, train.tolerances.strongest_brake
     ).room(speed)
@@ -126,7 +127,7 @@ class Authority:
 
     def _nearest_end(self, estimate: Estimate) -> float:
         speed = estimate.speed + 2 * max(estimate.acceleration, 0.0)
-        front = estimate.position + estimate.uncertainty
+        _, front = estimate.interval
         downhill_acceleration = self._profile.steepest_downhill(front, front + self._profile.reach)
         assumed = spacing(
             self._train, self._period, speed, downhill_acceleration, estimate.brake_strength

@@ -20,6 +20,7 @@ from ato.train import Train
 
 # A passing fault stays in the command this long, so that a display cannot miss it.
 _NOTICE_TIME = 2.0
+_BAD_STOP = (Fault.OVERRUN, Fault.STOPPED_SHORT, Fault.POSITION_UNCERTAIN)
 # Under manual driving, protection ends the line this far past its last stop.
 LAST_OVERLAP = 100.0
 
@@ -63,7 +64,6 @@ class Controller:
         # A user's driver may write to its view, so nothing is ever read back from it.
         self._view = View(self._predictor)
         self._notch = self._previous_notch = -train.normal_brake
-        self._protection.limit = min(train.max_speed, route.limits[0].speed)
         self._emergency = self._was_restrained = False
         self._changed_at = -1e3
         self._notices: dict[Fault, float] = {}
@@ -71,7 +71,7 @@ class Controller:
 
     def step(self, sensors: Sensors) -> Command:
         """Call once a period. It never raises on a sensor's value: it brakes and names a fault."""
-        protection, service = self._protection, self._service
+        protection, service, odometry = self._protection, self._service, self._estimator.odometry
         estimate = self._sense(sensors)
         end = self._authority.end
         downhill_acceleration = 0.0 if end is None else self._supervise_end(end, estimate)
@@ -81,8 +81,8 @@ class Controller:
         verdict = protection.supervise(
             notch,
             estimate.position,
-            estimate.uncertainty,
-            estimate.speed * (1 + self._estimator.odometry.scale_uncertainty),
+            (estimate.position - odometry.behind, estimate.position + odometry.ahead),
+            estimate.speed * (1 + odometry.scale_uncertainty),
             estimate.acceleration,
             end,
             downhill_acceleration,
@@ -92,6 +92,8 @@ class Controller:
             reason = Reason("emergency brake", detail=self._cause or verdict.faults[0])
         elif verdict.notch != notch:
             reason = replace(reason, rule="service brake", detail=verdict.faults[0])
+        if odometry.findings:
+            reason = self._with_finding(reason)
         faults = verdict.faults
         if self._cab.mode is not Mode.SHADOW:
             self._apply(verdict.notch, verdict.emergency)
@@ -113,10 +115,11 @@ class Controller:
 
     def _supervise_end(self, end: float, estimate: Estimate) -> float:
         """Trip if the end of authority has been passed. Returns the mean downhill acceleration."""
-        if estimate.speed > 0 and estimate.position - estimate.uncertainty > end:
+        rear, front = estimate.interval
+        if estimate.speed > 0 and rear > end:
             self._trip(Fault.AUTHORITY_PASSED, "")
         lead = estimate.speed * self._protection.warning_delay
-        return self._profile.mean_downhill(end, estimate.position + estimate.uncertainty, lead)
+        return self._profile.mean_downhill(end, front, lead)
 
     def _restrained(self) -> bool:
         service = self._service
@@ -229,6 +232,12 @@ class Controller:
             self._estimator.applied(notch, emergency)
             self._unit.commanded(notch, emergency, self._changed_at)
 
+    def _with_finding(self, reason: Reason) -> Reason:
+        """Name what the odometry has found. Its words go with the cycle that first shows it."""
+        fault, words = self._estimator.odometry.findings.pop(0)
+        self._service.notices.append(fault)
+        return replace(reason, detail="; ".join(filter(None, (reason.detail, f"{fault}: {words}"))))
+
     def _with_notices(self, faults: tuple[Fault, ...]) -> tuple[Fault, ...]:
         service, notices, now = self._service, self._notices, self._checks.now
         if not (service.notices or notices):
@@ -236,6 +245,6 @@ class Controller:
         notices.update((fault, now + _NOTICE_TIME) for fault in service.notices)
         service.notices.clear()
         # A bad stop stays on show for as long as the train stands there.
-        kept = (Fault.OVERRUN, Fault.STOPPED_SHORT) if service.at_rest else ()
+        kept = _BAD_STOP if service.at_rest else ()
         self._notices = {f: end for f, end in notices.items() if end > now or f in kept}
         return (*faults, *self._notices)

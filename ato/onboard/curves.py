@@ -5,19 +5,13 @@ raised by the uncertainty of the wheel's size.
 """
 
 from bisect import bisect_left
-from collections.abc import Callable
-from math import inf
 from typing import NamedTuple
 
-from ato.onboard.protection import EXCESS, Protection
+from ato.onboard.protection import EXCESS, Protection, Target
 from ato.profile import Profile
 from ato.route import Route
 from ato.signals import TemporaryLimit
 from ato.train import Train
-
-_CLOSE_ENOUGH = 1e-4
-"""In metres of braking distance."""
-_MOST_TRIES = 60
 
 
 class Situation(NamedTuple):
@@ -31,6 +25,12 @@ class Situation(NamedTuple):
     authority: float | None = None
     temporary_limits: tuple[TemporaryLimit, ...] = ()
     low_adhesion: bool = False
+    behind: float | None = None
+    """If the safe interval is not even. `uncertainty` is then how far it reaches ahead."""
+
+    @property
+    def margin_behind(self) -> float:
+        return self.uncertainty if self.behind is None else self.behind
 
 
 class Speeds(NamedTuple):
@@ -52,21 +52,21 @@ class Curves:
             profile.impose(now.temporary_limits)
         if now.low_adhesion != profile.low_adhesion:
             profile.allow_for_rail(now.low_adhesion)
-        front, rear = now.position + now.uncertainty, now.position - now.uncertainty
-        gaining, speeds = max(now.acceleration, 0.0), [inf] * len(EXCESS)
-        for i in range(bisect_left(profile.restriction_ends, rear), len(profile.restrictions)):
-            start, _, limit, downhill_acceleration = profile.restrictions[i]
-            if start <= front:
-                speeds = [min(v, limit + excess) for v, excess in zip(speeds, EXCESS, strict=True)]
-            elif start - front <= profile.reach:
-                self._lower(speeds, gaining, limit, start - front, downhill_acceleration)
-            else:
-                break
+            self._protection.settle()
+        front, rear = now.position + now.uncertainty, now.position - now.margin_behind
+        uncleared = profile.restrictions[bisect_left(profile.restriction_ends, rear) :]
+        targets = [
+            Target(start - front, limit, downhill_acceleration)
+            for start, _, limit, downhill_acceleration in uncleared
+            if start - front <= profile.reach
+        ]
         if now.authority is not None:
             lead = now.speed * self._protection.warning_delay
             downhill_acceleration = profile.mean_downhill(now.authority, front, lead)
-            self._lower(speeds, gaining, None, now.authority - front, downhill_acceleration)
-        return Speeds(*speeds)
+            targets.append(Target(now.authority - front, None, downhill_acceleration))
+        curve = self._protection.curve
+        lowest = (min(curve(i, t, now.acceleration) for t in targets) for i in range(len(EXCESS)))
+        return Speeds(*(max(speed, 0.0) for speed in lowest))
 
     def ahead(self, now: Situation, reach: float, count: int = 60) -> list[tuple[float, Speeds]]:
         """The curves by position, for `reach` metres, if nothing but the position changed."""
@@ -75,49 +75,10 @@ class Curves:
         places = {first + reach * i / count for i in range(count + 1)}
         # Evenly spaced places would cut the corners, and the steep foot of a stop's curve.
         for start, end, *_ in self._profile.restrictions:
-            cleared = end + now.uncertainty
+            cleared = end + now.margin_behind
             places |= {start - now.uncertainty, cleared - 0.01, cleared + 0.01}
         if now.authority is not None:
             foot = now.authority - now.uncertainty
             places |= {foot - reach / count * (i / 3) ** 2 for i in range(6)}
         shown = sorted(x for x in places if first <= x <= last)
         return [(x, self.here(now._replace(position=x))) for x in shown]
-
-    def _lower(
-        self,
-        speeds: list[float],
-        gaining: float,
-        limit: float | None,
-        room: float,
-        downhill_acceleration: float,
-    ) -> None:
-        """Bring `speeds` down to the curves for a limit, or with None a stop, `room` ahead."""
-        distances = self._protection.distances
-        if max(distances(max(speeds), gaining, limit, downhill_acceleration)) < room:
-            return
-        for level, excess in enumerate(EXCESS):
-
-            def shortfall(speed: float, level: int = level) -> float:
-                return distances(speed, gaining, limit, downhill_acceleration)[level] - room
-
-            tolerated = 0.0 if limit is None else limit + excess
-            if tolerated < speeds[level]:
-                speeds[level] = _crossing(shortfall, tolerated, speeds[level])
-
-
-def _crossing(rising: Callable[[float], float], low: float, high: float) -> float:
-    """Where a rising function passes zero, or the nearer bound, by the Illinois method."""
-    above, below = rising(high), rising(low)
-    if above < 0 or below >= 0:
-        return high if above < 0 else low
-    kept, x = 0, low
-    for _ in range(_MOST_TRIES):
-        x = (low * above - high * below) / (above - below)
-        value = rising(x)
-        if abs(value) < _CLOSE_ENOUGH:
-            break
-        if value < 0:
-            low, below, above, kept = x, value, above / 2 if kept > 0 else above, 1
-        else:
-            high, above, below, kept = x, value, below / 2 if kept < 0 else below, -1
-    return x

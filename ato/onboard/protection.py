@@ -4,8 +4,10 @@ It assumes the envelope's weakest and slowest brake, and uses no estimate of the
 """
 
 from bisect import bisect_left
+from math import inf
 from typing import NamedTuple
 
+from ato.model.braking_curve import braking_distance, permitted_speed
 from ato.profile import Profile, net_deceleration, slowest_response, weakest_brake
 from ato.signals import Fault
 from ato.train import Train
@@ -19,7 +21,7 @@ _LEAD = (0.5, 0.25, 0.0)
 _FADE_SPEED = 30 * KMH
 _OVERSPEED = (Fault.OVERSPEED_WARNING, Fault.OVERSPEED_SERVICE, Fault.OVERSPEED_EMERGENCY)
 _AUTHORITY = (Fault.AUTHORITY_WARNING, Fault.AUTHORITY_SERVICE, Fault.AUTHORITY_EMERGENCY)
-_CLEAR, _WARNING, _SERVICE, _EMERGENCY = -1, 0, 1, 2
+_WARNING, _SERVICE, _EMERGENCY = range(3)
 
 
 def warning_delay(train: Train, period: float) -> float:
@@ -33,6 +35,15 @@ class Verdict(NamedTuple):
     faults: tuple[Fault, ...]
 
 
+class Target(NamedTuple):
+    """A place that the train must have slowed for."""
+
+    distance: float
+    limit: float | None
+    """None for a stop."""
+    downhill_acceleration: float
+
+
 class Protection:
     def __init__(self, train: Train, profile: Profile, period: float) -> None:
         self._profile = profile
@@ -41,13 +52,13 @@ class Protection:
         # A ramp can still be at full force behind a brake that is slow to release.
         lags = 2 if train.traction.ramps else 1
         self._power_delay = train.traction.dead_time + lags * train.traction.lag
-        self._good_rail = weakest_brake(train)
-        self._low_adhesion = self._new_curves = False
         self._delay = profile.slowest_response + period
+        self._rolling = max(self._delay - self._power_delay, 0.0)
         self.warning_delay = warning_delay(train, period)
+        self._settled_brake = weakest_brake(train)
         self.latched: tuple[Fault, ...] = ()
         """Why the emergency brake is on; empty while it is off."""
-        self.limit = 0.0
+        self.limit = min(train.max_speed, profile.restrictions[0].speed)
         self._service: Fault | None = None
 
     def trip(self, fault: Fault) -> None:
@@ -58,43 +69,43 @@ class Protection:
         if standstill:
             self.latched, self._service = (), None
 
+    def settle(self) -> None:
+        """The train is under the curves for the rail as it now is."""
+        self._settled_brake = self._profile.weakest_brake
+
     def supervise(
         self,
         notch: int,
         position: float,
-        uncertainty: float,
+        interval: tuple[float, float],
         speed: float,
         acceleration: float,
         authority: float | None,
         authority_downhill: float,
     ) -> Verdict:
-        """`speed` is the highest that the train may be doing."""
-        profile = self._profile
-        front, rear = position + uncertainty, position - uncertainty
-        gaining = max(acceleration, 0.0)
-        if profile.low_adhesion != self._low_adhesion:
-            self._low_adhesion = self._new_curves = profile.low_adhesion
-        level, limit, lowest = _CLEAR, 1e3, 1e3
+        """The front lies within `interval`, and `speed` is the highest that the train may have."""
+        profile, (rear, front) = self._profile, interval
+        levels, limit, lowest = [], inf, inf
         for i in range(bisect_left(profile.restriction_ends, rear), len(profile.restrictions)):
             start, end, allowed, downhill_acceleration = profile.restrictions[i]
             if start - front > profile.reach:
                 break
-            if start <= position <= end:
-                limit = min(limit, allowed)
-            if start <= front:
-                lowest = min(lowest, allowed)
-            if speed > allowed:
-                level = max(
-                    level,
-                    self._level(speed, gaining, allowed, start - front, downhill_acceleration),
-                )
+            if start <= position <= end and allowed < limit:
+                limit = allowed
+            if start <= front and allowed < lowest:
+                lowest = allowed
+            if speed > allowed + EXCESS[_WARNING]:
+                target = Target(start - front, allowed, downhill_acceleration)
+                levels += self._exceeded(target, speed, acceleration)
         self.limit = limit
-        faults = [_OVERSPEED[level]] if level > _CLEAR else []
+        faults: tuple[Fault, ...] = (_OVERSPEED[max(levels)],) if levels else ()
         if authority is not None and (speed > 0 or notch >= 0):
-            ahead = self._level(speed, gaining, None, authority - front, authority_downhill)
-            faults += [_AUTHORITY[ahead]] if ahead > _CLEAR else []
+            target = Target(authority - front, None, authority_downhill)
+            if levels := self._exceeded(target, speed, acceleration):
+                faults += (_AUTHORITY[max(levels)],)
         if not faults and speed <= lowest:
-            self._service, self._new_curves = None, False
+            self._service = None
+            self.settle()
         for fault in faults:
             if fault in (_OVERSPEED[_EMERGENCY], _AUTHORITY[_EMERGENCY]):
                 self.trip(fault)
@@ -104,57 +115,41 @@ class Protection:
             return Verdict(self._full_brake, True, self.latched)
         if self._service is not None:
             return Verdict(self._full_brake, False, (self._service,))
-        return Verdict(notch, False, tuple(faults))
+        return Verdict(notch, False, faults)
 
-    def _level(
-        self,
-        speed: float,
-        gaining: float,
-        limit: float | None,
-        distance: float,
-        downhill_acceleration: float,
-    ) -> int:
-        """The most severe curve that is exceeded on the way to a limit, or with None to a stop."""
-        needed = self.distances(speed, gaining, limit, downhill_acceleration)
-        for level in (_EMERGENCY, _SERVICE, _WARNING):
-            if needed[level] >= distance and (limit is None or speed > limit + EXCESS[level]):
-                if level == _EMERGENCY and self._new_curves:
-                    # The curve has moved over the train, so only the old one calls for more.
-                    old = self.distances(
-                        speed, gaining, limit, downhill_acceleration, self._good_rail
-                    )
-                    return _EMERGENCY if old[level] >= distance and speed > 0 else _SERVICE
-                # A train at rest has broken nothing, but must not be released.
-                return level if speed > 0 else min(level, _SERVICE)
-        return _CLEAR
-
-    def distances(
-        self,
-        speed: float,
-        gaining: float,
-        limit: float | None,
-        downhill_acceleration: float,
-        brake: float = 0.0,
-    ) -> list[float]:
-        """How far short of a limit, or with None of a stop, each level acts at this speed."""
-        rate = net_deceleration(brake or self._profile.weakest_brake, downhill_acceleration)
+    def curve(self, level: int, target: Target, acceleration: float) -> float:
+        """The speed above which that level acts. Below 0, even a train at rest may not move."""
+        distance, limit, downhill_acceleration = target
+        # A curve that has moved over the train calls for no more than the service brake.
+        brake = self._profile.weakest_brake
+        if level == _EMERGENCY:
+            brake = max(brake, self._settled_brake)
+        rate = net_deceleration(brake, downhill_acceleration)
+        delay = self._delay + _LEAD[level]
         # Traction pulls for a moment after it is cut, and a hill until the brake acts.
-        rising = speed + gaining * self._power_delay
-        rising += min(gaining, downhill_acceleration) * max(self._delay - self._power_delay, 0.0)
-        faded = self._fade_distance(rising, downhill_acceleration) if limit is None else 0.0
-        needed = []
-        for level in (_WARNING, _SERVICE, _EMERGENCY):
-            allowed = 0.0 if limit is None else limit + EXCESS[level]
-            braking = (rising * rising - allowed * allowed) / (2 * rate)
-            needed.append(faded + rising * (self._delay + _LEAD[level]) + braking)
-        return needed
+        gaining = max(acceleration, 0.0)
+        gain = gaining * self._power_delay + min(gaining, downhill_acceleration) * self._rolling
+        if limit is not None:
+            tolerated = limit + EXCESS[level]
+            return max(permitted_speed(distance, tolerated, rate, delay) - gain, tolerated)
+        if distance <= 0:
+            return -inf
+        # A brake may fade towards standstill. Two curves each allow for that: one with all of the
+        # fade all the way, and one with the extra way that a stop from speed takes.
+        faded = net_deceleration(brake * (1 - self._fade), downhill_acceleration)
+        fading = net_deceleration(brake * (1 - self._fade / 2), downhill_acceleration)
+        extra = braking_distance(_FADE_SPEED, 0.0, fading, 0.0)
+        extra -= braking_distance(_FADE_SPEED, 0.0, rate, 0.0)
+        slow = permitted_speed(distance, 0.0, faded, delay)
+        return max(slow, permitted_speed(distance - extra, 0.0, rate, delay)) - gain
 
-    def _fade_distance(self, speed: float, downhill_acceleration: float) -> float:
-        """The extra way to a stand, for a brake whose friction fades at low speed."""
-        slow, profile = min(speed, _FADE_SPEED), self._profile
-        lost = self._fade * profile.weakest_brake * (1 - slow / _FADE_SPEED / 2)
-        faded, full = (
-            profile.assured_deceleration(downhill_acceleration + lost),
-            profile.assured_deceleration(downhill_acceleration),
-        )
-        return slow * slow / 2 * (1 / faded - 1 / full)
+    def _exceeded(self, target: Target, speed: float, acceleration: float) -> list[int]:
+        levels = []
+        for level in (_WARNING, _SERVICE, _EMERGENCY):
+            # A train at rest has broken nothing, but must not be released.
+            if speed <= self.curve(level, target, acceleration) or (
+                level == _EMERGENCY and speed == 0
+            ):
+                break
+            levels.append(level)
+        return levels

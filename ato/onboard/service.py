@@ -187,7 +187,7 @@ class Service:
             view.due = self.permitted_at + self._run_times[view.leg]
         view.target = view.mark = mark - (odometry.cautious_position(mark) - odometry.position)
         end = authority.end
-        short_of_end = mark if end is None else end - STANDOFF - odometry.uncertainty
+        short_of_end = mark if end is None else end - STANDOFF - odometry.ahead
         authority.covers_stop = short_of_end >= mark
         if authority.covers_stop:
             self._aim = _Aim.MARK
@@ -219,7 +219,7 @@ class Service:
         return handle, _HANDLE
 
     def _run(self, view: View, mode: Mode, handle: int) -> tuple[int, Reason]:
-        beyond = view.position - view.estimate.uncertainty - self._stops[self.stop].position
+        beyond = view.position - self._estimator.odometry.behind - self._stops[self.stop].position
         if beyond > _DOOR_TOLERANCE:
             self.notices.append(Fault.OVERRUN)
         if mode is not Mode.MANUAL:
@@ -271,6 +271,8 @@ class Service:
         error = position - self._stops[self.stop].position
         if abs(error) > _REPORTED:
             self.notices.append(Fault.OVERRUN if error > 0 else Fault.STOPPED_SHORT)
+        if self._estimator.odometry.in_doubt:
+            self.notices.append(Fault.POSITION_UNCERTAIN)
         self._on(Event.ARRIVED_AT_LAST if self.stop == len(self._stops) - 1 else Event.ARRIVED)
 
     def _ask_driver(self, view: View) -> tuple[int, Reason]:

@@ -73,6 +73,8 @@ def columns(header: Header) -> list[Column]:
         ("true_energy_kwh", lambda c: c.truth and c.truth.energy, KWH),
         ("step_ms", lambda c: c.timing and c.timing.step, 1e-3),
         ("lateness_ms", lambda c: c.timing and c.timing.lateness, 1e-3),
+        ("least_position_m", lambda c: c.command.estimate.interval[0], 1),
+        ("greatest_position_m", lambda c: c.command.estimate.interval[1], 1),
     ]
 
 

@@ -131,7 +131,7 @@ class Feed:
         if self._unread:
             in_force.read(*self._unread)
             self._unread = None
-        *numbers, limits, slippery = in_force.situation(command)
+        *numbers, limits, slippery, behind = in_force.situation(command)
         sample = {
             "run": self._run,
             "cycle": cycle.index,
@@ -140,7 +140,7 @@ class Feed:
             "limit_kmh": command.limit / KMH,
             "position_m": estimate.position,
             "true_position_m": truth.position if truth else None,
-            "situation": [*numbers, [(t.start, t.end, t.speed) for t in limits], slippery],
+            "situation": [*numbers, [(t.start, t.end, t.speed) for t in limits], slippery, behind],
             "authority_m": in_force.authority,
             "authority_age_s": in_force.age(cycle.t),
             "restrained": bool(command.restrained),

@@ -37,7 +37,7 @@ class Logbook:
         leg.notch_changes += command.notch != self._notch
         self._notch = command.notch
         self.faults += [
-            FaultEvent(fault, t, None, leg_number, estimate.position, cause(command))
+            FaultEvent(fault, t, None, leg_number, estimate.position, cause(command, fault))
             for fault in command.faults
             if fault not in self._active
         ]
@@ -62,6 +62,9 @@ class Logbook:
         return Outcome.FINISHED if command.state is State.FINISHED else None
 
 
-def cause(command: Command) -> str:
-    """The controller's own words for an emergency brake."""
+def cause(command: Command, fault: Fault) -> str:
+    """The controller's own words for an emergency brake, or for what it has found."""
+    _, found, words = command.reason.detail.rpartition(f"; {fault}: ")
+    if found or (not command.emergency and words.startswith(f"{fault}: ")):
+        return words.removeprefix(f"{fault}: ")
     return command.reason.detail if command.emergency else ""

@@ -95,7 +95,8 @@ class Scorer:
         elif command.notch > 0 or command.state is State.INCHING:
             self._stood_at = None  # Driven on, which is not creep.
         leg, estimate = self._leg, command.estimate
-        outside = abs(position - estimate.position) - estimate.uncertainty
+        rear, front = estimate.interval
+        outside = max(rear - position, position - front)
         if outside > leg.outside_uncertainty:
             leg.outside_uncertainty = outside
         # What is still shown at the platform belongs to the leg that has ended.
@@ -107,7 +108,7 @@ class Scorer:
         if command.faults != self._active:
             believed = command.estimate.position
             self.faults += [
-                FaultEvent(fault, t, position, self._number, believed, cause(command))
+                FaultEvent(fault, t, position, self._number, believed, cause(command, fault))
                 for fault in command.faults
                 if fault not in self._active
             ]

@@ -61,10 +61,11 @@ class InForce:
             self._expiry = None
         return Situation(
             belief.position,
-            belief.uncertainty,
+            belief.uncertainty if belief.ahead is None else belief.ahead,
             belief.speed,
             belief.acceleration,
             end,
             self._limits,
             self._low_adhesion,
+            belief.behind,
         )

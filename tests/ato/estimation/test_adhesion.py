@@ -61,13 +61,18 @@ def test_a_brake_that_weakens_between_stops_is_named_and_learnt():
     assert bench.command.estimate.brake_strength == pytest.approx(0.75, abs=0.04)
 
 
-def test_a_marker_outside_the_uncertainty_is_believed_but_named():
-    bench = Bench(ROUTE)
+@pytest.mark.parametrize(
+    ("rail", "faults"),
+    [("dry", ["position_jump"]), (None, ["marker_unexpected", "marker_misplaced"])],
+)
+def test_a_marker_just_outside_the_uncertainty_is_believed_if_the_wheel_can_slide(rail, faults):
+    bench = Bench(line(600, 1200), Stray(rail=rail))
     bench.wire = lambda s: replace(
-        s, markers=[replace(m, t=m.t - 0.1) if m.position == 580 else m for m in s.markers]
+        s, markers=[replace(m, t=m.t - 0.25) if m.position == 1180 else m for m in s.markers]
     )
     bench.leg()
-    assert bench.faults == ["position_jump"]
+    bench.wait(1).leg()
+    assert bench.faults[: len(faults)] == faults
 
 
 def test_a_brake_that_never_comes_on_trips_the_emergency_brake():

@@ -36,10 +36,11 @@ def test_with_every_marker_missing_the_train_stops_by_its_wheel_and_says_so():
     assert honest(bench)
 
 
-def test_a_route_may_list_no_markers():
+def test_a_route_may_list_no_markers_but_its_arrivals_are_in_doubt():
     bench = Bench(line(700, markers=()))
     assert abs(bench.leg()) < 0.3
-    assert not bench.faults
+    assert bench.faults == bench.wait(5).faults == ["position_uncertain"]
+    assert [c.state for _, c, _ in bench.log if c.faults] == ["finished"] * 51
 
 
 @pytest.mark.parametrize("nameless", [False, True])

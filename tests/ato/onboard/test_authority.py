@@ -8,7 +8,7 @@ import pytest
 
 import ato
 from ato.onboard.authority import least_overlap, spacing
-from ato.onboard.protection import EXCESS, Protection
+from ato.onboard.protection import EXCESS, Protection, Target
 from ato.profile import Profile
 from ato.route import Gradient
 from ato.units import KMH, PERMIL
@@ -190,8 +190,8 @@ def test_the_emergency_curve_of_a_main_line_train(kmh, metres):
     )
     train = replace(METRO, brake=brake)
     protection = Protection(train, Profile(train, PLAIN), 0.1)
-    to_a_stand = protection.distances(kmh * KMH, 0.0, -EXCESS[-1], 0.0)
-    assert to_a_stand[-1] == pytest.approx(metres, rel=0.005)
+    to_a_stand = Target(metres, -EXCESS[-1], 0.0)
+    assert protection.curve(2, to_a_stand, 0.0) == pytest.approx(kmh * KMH, rel=0.0025)
 
 
 @pytest.mark.parametrize("age", [float("nan"), -5.0, "old"])

@@ -24,8 +24,9 @@ def level(train, profile, period, now, speed):
     if now.authority is not None:
         lead = now.speed * protection.warning_delay
         fall = profile.mean_downhill(now.authority, now.position + now.uncertainty, lead)
+    interval = now.position - now.margin_behind, now.position + now.uncertainty
     verdict = protection.supervise(
-        0, now.position, now.uncertainty, speed, now.acceleration, now.authority, fall
+        0, now.position, interval, speed, now.acceleration, now.authority, fall
     )
     return 3 if verdict.emergency else 2 if verdict.notch < 0 else len(verdict.faults) > 0
 
@@ -49,6 +50,7 @@ def test_protection_acts_just_above_each_curve_and_not_below(name):
                 draw.uniform(-1, 1),
                 draw.choice([None, x + draw.uniform(-5, 40), x + draw.uniform(0, 1200)]),
                 draw.choice([(), (TemporaryLimit(start, start + 150, draw.uniform(2, 15)),)]),
+                behind=draw.choice([None, draw.uniform(0, 60)]),
             )
             profile.impose(now.temporary_limits)
             speeds = curves.here(now)

@@ -25,11 +25,16 @@ CYCLES = st.tuples(
 )
 
 
+def supervise(protection, notch, position, uncertainty, *rest):
+    interval = position - uncertainty, position + uncertainty
+    return protection.supervise(notch, position, interval, *rest, 0.2)
+
+
 @given(st.lists(CYCLES, min_size=1, max_size=8))
 def test_protection_only_restricts_says_why_and_stays_latched(cycles):
     protection, latched = Protection(METRO, PROFILE, 0.1), False
     for cycle in cycles:
-        verdict = protection.supervise(*cycle, 0.2)
+        verdict = supervise(protection, *cycle)
         assert -9 <= verdict.notch <= cycle[0]
         assert verdict.faults or (verdict.notch == cycle[0] and not verdict.emergency)
         assert verdict.emergency >= latched
@@ -40,9 +45,9 @@ def test_protection_only_restricts_says_why_and_stays_latched(cycles):
 @given(CYCLES, st.floats(0, 5), st.floats(0, 30))
 def test_more_speed_or_more_doubt_never_relaxes_protection(cycle, faster, doubt):
     notch, position, uncertainty, speed, *rest = cycle
-    mild = Protection(METRO, PROFILE, 0.1).supervise(*cycle, 0.2)
-    grave = Protection(METRO, PROFILE, 0.1).supervise(
-        notch, position, uncertainty + doubt, speed + faster, *rest, 0.2
+    mild = supervise(Protection(METRO, PROFILE, 0.1), *cycle)
+    grave = supervise(
+        Protection(METRO, PROFILE, 0.1), notch, position, uncertainty + doubt, speed + faster, *rest
     )
     assert grave.notch <= mild.notch and grave.emergency >= mild.emergency
 
