@@ -13,7 +13,6 @@ import numpy as np
 
 import ato
 from ato.drivers.pid import Gains, PidDriver
-from ato.onboard.controller import Controller
 from ato.route import Route
 from ato.units import KMH
 from benchmarks.envelope import SENSORS, Case, set_up, show, summarise
@@ -99,7 +98,7 @@ def _train() -> ato.Train:
 def run(gains: Gains, seed: int) -> Run:
     train, (route, stray, ideals) = _train(), _trial(seed)
     driver = PidDriver(train, route, _PERIOD, gains)
-    controller = Controller(train, route, _PERIOD, lambda *_: driver)
+    controller = ato.make_controller(driver, train, route, period=_PERIOD)
     return simulate(train, route, controller, stray), ideals
 
 

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 DriverChoice: TypeAlias = "str | type[Driver] | Driver"
 BUILT_IN = ("fuzzy", "yasunobu", "pid")
 WITH_RULES = ("fuzzy", "yasunobu")
+WITH_COASTING = ("fuzzy", "pid")
 _OURS = Path(__file__).parents[1]
 
 

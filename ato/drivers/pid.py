@@ -2,6 +2,7 @@
 
 One loop follows the limits and another the stopping curve, and the lower demand wins. Both read
 their curve where a new notch would take effect, which compensates for the brake's delay.
+The jerk limit, and when to coast, come from the default rule file.
 """
 
 from dataclasses import dataclass
@@ -9,6 +10,8 @@ from math import inf, sqrt
 from typing import NamedTuple
 
 from ato.drivers.base import Driver, View
+from ato.drivers.fuzzy.coasting import CoastingAdvice
+from ato.drivers.fuzzy.rule_file import load_rules
 from ato.route import Route
 from ato.signals import Reason
 from ato.train import Train
@@ -56,7 +59,6 @@ class _Demand(NamedTuple):
     hold: float
 
 
-_MAX_JERK = 0.62
 _JERK_WINDOW = 1.1
 # A step between neighbouring notches that is wider than the jerk limit is taken after this long.
 _WIDE_STEP_WAIT = 1.5
@@ -68,10 +70,17 @@ _CLOSE = 0.5 * KMH
 
 class PidDriver(Driver):
     def __init__(
-        self, train: Train, route: Route, period: float, gains: Gains | None = None
+        self,
+        train: Train,
+        route: Route,
+        period: float,
+        gains: Gains | None = None,
+        coasting: float = 0.0,
     ) -> None:
         super().__init__(train, route, period)
-        self._gains = gains or Gains()
+        self._gains, rules = gains or Gains(), load_rules()
+        self._max_jerk = rules.settings.max_jerk_mps3
+        self._coasting = CoastingAdvice(train, route, rules, coasting)
         self.start()
 
     def start(self) -> None:
@@ -81,9 +90,15 @@ class PidDriver(Driver):
 
     def choose(self, view: View) -> tuple[int, Reason]:
         place, speed = view.predict(view.notch, self._gains.preview * view.estimate.brake_delay)
-        cruise, stop = self._cruise(view, place, speed), self._stop(view, place, speed)
+        # A higher limit counts only once the train is there.
+        ceiling = min(view.ceiling(view.position), view.ceiling(place))
+        cruise, stop = self._cruise(view, place, speed, ceiling), self._stop(view, place, speed)
         demand = min(cruise, stop)
         self.stopping |= demand is stop and stop.acceleration < 0
+        rule = None if self.stopping or view.notch < 0 else self._coasting.rule(view, ceiling)
+        if rule and demand.acceleration > (coasting := view.acceleration(0)):
+            notch = self._quantise(view, _Demand(coasting, 0.0, 0.0, _JERK_WINDOW))
+            return notch, Reason("pid", predicted_speed=speed, detail=rule)
         notch = self._quantise(view, demand)
         # Anti-windup: integrate only near the curve, where the notch is not at its end.
         if demand is cruise and abs(cruise.error) < self._gains.margin:
@@ -93,10 +108,8 @@ class PidDriver(Driver):
         detail = f"{error:+.1f} km/h to the curve, demand {wanted:+.2f} m/s²"
         return notch, Reason("pid", predicted_speed=speed, detail=detail)
 
-    def _cruise(self, view: View, place: float, speed: float) -> _Demand:
+    def _cruise(self, view: View, place: float, speed: float, ceiling: float) -> _Demand:
         gains = self._gains
-        # A higher limit counts only once the train is there.
-        ceiling = min(view.ceiling(view.position), view.ceiling(place))
         slope = min(view.ceiling(place + speed * gains.lead) - ceiling, 0.0) / gains.lead
         error = max(ceiling - gains.margin, ceiling / 2) - speed
         within = max(-gains.gap, min(error, gains.gap))
@@ -114,7 +127,10 @@ class PidDriver(Driver):
 
     def _stop(self, view: View, place: float, speed: float) -> _Demand:
         gains = self._gains
-        normal = max(-view.acceleration(-self.train.normal_brake), _LEAST_RATE)
+        # A climb that ends before the platform is no help there.
+        brake = -self.train.normal_brake
+        weakest = max(view.acceleration(brake), view.acceleration(brake, view.target))
+        normal = max(-weakest, _LEAST_RATE)
         eased = normal * gains.ease_share
         left = max(view.target - place, 0.0)
         knee = gains.ease_speed * gains.ease_speed / (2 * eased)
@@ -134,7 +150,7 @@ class PidDriver(Driver):
         notch, now = view.notch, view.acceleration(view.notch)
         wanted = demand.acceleration
         # The hold never delays a large step towards the brake by more than the jerk limit does.
-        hold = min(demand.hold, _JERK_WINDOW) if wanted < now - _MAX_JERK else demand.hold
+        hold = min(demand.hold, _JERK_WINDOW) if wanted < now - self._max_jerk else demand.hold
         if view.notch_age < hold or abs(wanted - now) <= demand.hysteresis:
             return notch
         self._recent = [(t, old) for t, old in self._recent if view.t - t < _JERK_WINDOW]
@@ -142,14 +158,14 @@ class PidDriver(Driver):
         if view.previous_notch < 0 < notch and view.speed < 2 and view.notch_age < 2:
             held.append(0.0)  # Just started.
         direction = 1 if wanted > now else -1
-        widest = inf if view.notch_age > _WIDE_STEP_WAIT else _MAX_JERK
+        widest = inf if view.notch_age > _WIDE_STEP_WAIT else self._max_jerk
         while -self.train.brake_notches <= notch + direction <= self.train.power_notches:
             then = view.acceleration(notch + direction)
             if abs(then - wanted) >= abs(now - wanted):
                 break
             if max(abs(then - old) for old in held) > widest:
                 break
-            notch, now, widest = notch + direction, then, _MAX_JERK
+            notch, now, widest = notch + direction, then, self._max_jerk
         if notch != view.notch:
             self._recent.append((view.t, view.notch))
         return notch

@@ -6,7 +6,14 @@ from itertools import pairwise
 from numbers import Real
 
 from ato.drivers.base import Driver
-from ato.drivers.custom import BUILT_IN, WITH_RULES, DriverChoice, driver_name, make_driver
+from ato.drivers.custom import (
+    BUILT_IN,
+    WITH_COASTING,
+    WITH_RULES,
+    DriverChoice,
+    driver_name,
+    make_driver,
+)
 from ato.drivers.fuzzy.driver import FuzzyDriver
 from ato.drivers.fuzzy.format1 import Format1Driver
 from ato.drivers.fuzzy.rule_file import RuleBase, rules_of
@@ -58,8 +65,10 @@ def make_controller(
     label = driver_name(name)
     if rules is not None and name not in WITH_RULES:
         raise InputError(f"The controller {label} has no rules. Use a rule file with fuzzy.")
-    if coasting and name != "fuzzy":
-        raise InputError(f"The controller {label} has no coasting level. Use one with fuzzy.")
+    if coasting and name not in WITH_COASTING:
+        raise InputError(
+            f"The controller {label} has no coasting level. Use one with fuzzy or pid."
+        )
     if not isinstance(train, Train) or not isinstance(route, Route):
         raise InputError("Give a train from ato.load_train, then a route from ato.load_route.")
     check_run(train, route)
@@ -74,7 +83,7 @@ def make_controller(
         if name not in BUILT_IN:
             return make_driver(name, train, route, period)
         if name == "pid":
-            return PidDriver(train, route, period)
+            return PidDriver(train, route, period, coasting=coasting)
         timekeeper = None
         if name == "fuzzy" and base.zones[TIMEKEEPING]:
             margin = base.settings.target_margin_kmh
@@ -89,7 +98,15 @@ def make_controller(
         return kind(train, route, period, base, coasting, timekeeper)
 
     return Controller(
-        train, route, period, driver, Mode(mode), readback_timeout, times, authority_timeout
+        train,
+        route,
+        period,
+        driver,
+        base.settings.max_jerk_mps3,
+        Mode(mode),
+        readback_timeout,
+        times,
+        authority_timeout,
     )
 
 

@@ -34,6 +34,7 @@ class Controller:
         route: Route,
         period: float,
         driver: Callable[[Predictor, list[Fault]], Driver],
+        max_jerk: float,
         mode: Mode = Mode.AUTOMATIC,
         readback_timeout: float = 0.5,
         run_times: Sequence[float] = (),
@@ -59,6 +60,7 @@ class Controller:
             self._authority,
             run_times,
             notices,
+            max_jerk,
         )
         self._end_of_line = route.stops[-1].position + LAST_OVERLAP
         # A user's driver may write to its view, so nothing is ever read back from it.

@@ -79,6 +79,7 @@ class Service:
         authority: Authority,
         run_times: Sequence[float],
         notices: list[Fault],
+        max_jerk: float,
     ) -> None:
         self._cab, self._authority, self._run_times = cab, authority, run_times
         self.due: float | None = None
@@ -86,7 +87,7 @@ class Service:
         self._hold_early = _HOLD_EARLY * train.brake.dead_time
         self._train, self._stops = train, route.stops
         self._estimator, self._driver = estimator, driver
-        self._notches = StationNotches(train, profile)
+        self._notches = StationNotches(train, profile, max_jerk)
         self.state = State.STANDING
         self.stop = 0
         self.permitted_at = 0.0

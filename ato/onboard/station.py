@@ -5,15 +5,14 @@ from ato.profile import Profile
 from ato.response import tractive
 from ato.train import Train
 
-# The most acceleration that a start may jump to, and the least that it must give.
-_START_JERK = 0.62
+# The least acceleration that a start must give.
 _LEAST_START = 0.03
 _INCHING_SPEED = 0.6
 
 
 class StationNotches:
-    def __init__(self, train: Train, profile: Profile) -> None:
-        self._train, self._profile = train, profile
+    def __init__(self, train: Train, profile: Profile, max_jerk: float) -> None:
+        self._train, self._profile, self._max_jerk = train, profile, max_jerk
         traction, motor = train.traction, train.traction.series
         base, stall = (motor.base_speed, motor.stall_share) if motor else (0.0, 0.0)
         force, power = traction.max_force / train.inertia, traction.max_power / train.inertia
@@ -32,7 +31,7 @@ class StationNotches:
         notch = self._least_power(view.position)
         strength = min(view.estimate.traction_strength + 0.1, 1.12)
         drag = self._profile.drag(view.position)[0]
-        while notch < len(self._pulls) and strength * self._pulls[notch] - drag <= _START_JERK:
+        while notch < len(self._pulls) and strength * self._pulls[notch] - drag <= self._max_jerk:
             notch += 1
         return notch
 

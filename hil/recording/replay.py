@@ -4,7 +4,7 @@ import inspect
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from ato.drivers.custom import BUILT_IN, WITH_RULES, DriverChoice, driver_name
+from ato.drivers.custom import BUILT_IN, WITH_COASTING, DriverChoice, driver_name
 from ato.drivers.fuzzy.rule_file import RuleBase, load_rules, parse_rules
 from ato.errors import InputError
 from ato.files.presets import PathOrName
@@ -142,7 +142,7 @@ def _rebuild(
         )
     label = driver_name(name)
     changes = [] if label == header.controller else [f"controller {label}"]
-    if name != "fuzzy":
+    if name not in WITH_COASTING:
         options.pop("coasting", None)
     if name in ("pid", "yasunobu") or coasting:
         options.pop("run_times", None)
@@ -156,7 +156,8 @@ def _rebuild(
             changes.append(f"rules {rules.source}")
         options["rules"] = rules
     try:
-        if rules is None and header.rules is not None and name in WITH_RULES:
+        # Each of the controllers with rules has a file of its own.
+        if rules is None and header.rules is not None and name == header.controller:
             options["rules"] = parse_rules(header.rules, f"the rules in {path}")
         stack = make_controller(name, header.train, header.route, period=header.period, **options)
     except InputError:

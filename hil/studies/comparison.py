@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from scipy.special import stdtrit
 
-from ato.drivers.custom import BUILT_IN, WITH_RULES, DriverChoice
+from ato.drivers.custom import BUILT_IN, WITH_COASTING, WITH_RULES, DriverChoice
 from ato.errors import InputError
 from ato.signals import Mode
 from ato.units import KMH, KWH
@@ -68,6 +68,8 @@ def compare(
     against: str,
     progress: Callable[[int, int], None],
 ) -> Json:
+    if not controllers and base.coasting and base.controller in WITH_COASTING:
+        controllers = WITH_COASTING
     compared = candidates(with_controllers(base, controllers) if controllers else [base])
     reference = next((candidate for candidate in compared if candidate.label == against), None)
     if reference is None:
@@ -106,7 +108,7 @@ def with_controllers(base: Scenario, names: Sequence[DriverChoice]) -> list[Scen
             base,
             controller=name,
             rules=base.rules if name in WITH_RULES else None,
-            coasting=base.coasting if name == "fuzzy" else 0.0,
+            coasting=base.coasting if name in WITH_COASTING else 0.0,
         )
         for name in names
     ]

@@ -6,12 +6,12 @@ import numpy as np
 
 from ato.drivers.base import Driver, Outcomes, View
 from ato.drivers.ceiling import band_unit
+from ato.drivers.fuzzy.coasting import CoastingLookahead, coasting_rules
 from ato.drivers.fuzzy.inference import Inference
 from ato.drivers.fuzzy.rule_file import RuleBase
 from ato.drivers.fuzzy.stop_gaps import Array, StopGaps
 from ato.drivers.fuzzy.vocabulary import APPROACH, CRUISING, STOPPING, TIMEKEEPING, Index
 from ato.drivers.fuzzy.zones import Zones
-from ato.drivers.lookahead import CoastingLookahead
 from ato.drivers.timekeeping import Timekeeper
 from ato.jit import kernel
 from ato.route import Route
@@ -73,11 +73,8 @@ class FuzzyDriver(Driver):
         self._rules = [Inference(zone, coast, coast - train.normal_brake) for zone in rules.zones]
         self._gaps = StopGaps(train, rules.settings, period)
         self._zones = Zones(train, self._gaps, rules.settings.approach_time_s)
-        clauses = [clause for rule in rules.zones[CRUISING] for clause in rule.clauses]
-        self._lookahead = None
-        if any(clause.index in ("arrival", "lateness", "energy") for clause in clauses):
-            graded = [x for c in clauses if c.index == "lateness" for x in c.parameters]
-            self._lookahead = CoastingLookahead(train, route, coasting, max(graded, default=0.0))
+        looks_ahead = bool(coasting_rules(rules))
+        self._lookahead = CoastingLookahead(train, route, rules, coasting) if looks_ahead else None
         notches = np.arange(-coast, train.power_notches + 1)
         self._values = np.full((len(Index), len(notches)), nan)
         self._values[Index.NOTCH] = notches / np.where(notches < 0, coast, train.power_notches)

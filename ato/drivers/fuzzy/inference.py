@@ -129,7 +129,6 @@ class Inference:
         self._tables = np.array([grades for _, grades in sets], ndmin=2)
         self._factors = np.array([rule.weight for rule in rules])
         self._weights = np.zeros(len(rules))
-        self.indices = frozenset(clause.index for clause in clauses)
 
     def decide(
         self, values: Array, present: int, low: int, high: int

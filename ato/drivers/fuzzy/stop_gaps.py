@@ -22,6 +22,8 @@ CM = 100.0
 SLOWEST = 0.02
 # s. How long `brief stop_gap` takes a notch for: about the least that a brake responds to.
 _BRIEFLY = 0.3
+# The stop of a notch that is lighter than by this ratio is ruled by the lag, not by the ratio.
+_WIDEST_RATIO = 2.5
 # Without edge times the last marker is placed only to a cycle, so it is passed more slowly: the
 # brake is eased at this multiple of the speed, to this share of the rate.
 _UNTIMED_SPEED, _UNTIMED_RATE = 1.5, 0.7
@@ -56,7 +58,7 @@ def _fill(
     for row in range(low, high + 1):
         gap, rate = stops[row] - target, rates[row]
         # Half a cycle on, so that a set's edge picks the cycle nearest to it, not the one after.
-        gap += speed * period / 2 * (1 - rates[present] / rate)
+        gap += speed * period / 2 * (1 - min(rates[present] / rate, _WIDEST_RATIO))
         eased = easing_distance(min(speed, ease_speed), rate, eased_rate)
         gentle = easing_distance(min(speed, gentle_speed), rate, eased_rate)
         brief = held + speed * _BRIEFLY * (1 - rate / rates[present])

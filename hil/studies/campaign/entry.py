@@ -13,7 +13,7 @@ from typing import Any
 import cloudpickle
 
 import ato
-from ato.drivers.custom import BUILT_IN, WITH_RULES, DriverChoice
+from ato.drivers.custom import BUILT_IN, WITH_COASTING, WITH_RULES, DriverChoice
 from ato.errors import InputError
 from hil.recording.codec import plain_json, to_json
 from hil.run import summary
@@ -35,7 +35,7 @@ _PROGRAM = (
     "hil/studies/campaign/case.py",
     "configs/rules/*.toml",
 )
-_TAKEN_BY = {"rules": WITH_RULES, "coasting": ("fuzzy",)}
+_TAKEN_BY = {"rules": WITH_RULES, "coasting": WITH_COASTING}
 
 
 @dataclass(frozen=True, slots=True)
@@ -173,7 +173,7 @@ def _load(
         if controller not in takers and any(other in takers for other in every):
             own[key] = None
     scenario = load_scenario(name, **own)
-    if scenario.coasting and controller not in (None, "fuzzy") and not own.get("coasting"):
-        own["coasting"] = 0.0  # The file's level is for fuzzy alone.
+    if scenario.coasting and controller not in (None, *WITH_COASTING) and not own.get("coasting"):
+        own["coasting"] = 0.0  # The file's level is for those that take one.
         scenario = load_scenario(name, **own)
     return scenario, {key: value for key, value in own.items() if key != "seed"}
