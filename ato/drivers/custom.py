@@ -37,6 +37,17 @@ def make_driver(choice: DriverChoice, train: Train, route: Route, period: float)
     """An instance is used as it is."""
     kind = load_class(choice, "choose") if isinstance(choice, str) else choice
     if not isinstance(kind, type):
+        places = [stop.position for stop in route.stops]
+        for name, same in (
+            ("train", getattr(kind, "train", train) == train),
+            ("route", [stop.position for stop in getattr(kind, "route", route).stops] == places),
+            ("period", getattr(kind, "period", period) == period),
+        ):
+            if not same:
+                raise InputError(
+                    f"This {driver_name(kind)} was made for another {name}. Make it with the "
+                    "run's own, or give its class."
+                )
         return kind
     try:
         driver: Driver = kind(train, route, period)

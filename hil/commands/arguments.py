@@ -32,6 +32,8 @@ def _path(value: object) -> object:
     if isinstance(value, Mapping):
         recording = value.get("recording") or value.get("file")
         value = recording.get("file") if isinstance(recording, Mapping) else recording
+        if value is None:
+            raise ValueError("This result has no recording. Make the run with record=FILE.")
     return os.path.expanduser(value) if isinstance(value, str | os.PathLike) else value  # noqa: PTH111
 
 
@@ -98,6 +100,8 @@ def _explain(error: ValidationError, function: Callable[..., object]) -> str:
     place = first["loc"][0]
     name = names[min(place, len(names) - 1)] if isinstance(place, int) else place
     call = f"hil.{function.__name__}"
+    if first["type"] == "value_error":
+        return str(first["ctx"]["error"])
     if first["type"] == "unexpected_keyword_argument":
         return f"{call} has no keyword {name!r}.{did_you_mean(name, names)}"
     if first["type"] == "unexpected_positional_argument":

@@ -1,40 +1,28 @@
 """What every command returns."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 
-class Result(Mapping[str, Any]):
-    """A command's JSON, with its keys as attributes: `run.legs[0].stop_error_m`.
-
-    It is a mapping too, for a key such as `leg["from"]`, and for `pandas.DataFrame(run.legs)`.
-    """
+class Result(dict[str, Any]):
+    """A command's JSON, with its keys as attributes too: `run.legs[0].stop_error_m`."""
 
     def __init__(self, data: Mapping[str, Any], **tables: Any) -> None:
         """`tables` are attributes that are no part of the JSON, such as a run's cycles."""
-        self._keys = tuple(data)
-        vars(self).update({key: _wrapped(value) for key, value in data.items()}, **tables)
+        super().__init__({key: _wrapped(value) for key, value in data.items()})
+        vars(self).update(self, **tables)
 
     def to_dict(self) -> dict[str, Any]:
-        """What the command prints with --json."""
-        found: dict[str, Any] = json.loads(json.dumps(self, default=dict))
+        """What the command prints with --json, as plain dicts and lists."""
+        found: dict[str, Any] = json.loads(json.dumps(self))
         return found
 
     def __getattr__(self, name: str) -> Any:
-        known = ", ".join(key for key in vars(self) if not key.startswith("_"))
-        raise AttributeError(f"this result has no {name!r}. It has: {known}")
+        raise AttributeError(f"this result has no {name!r}. It has: {', '.join(vars(self))}")
 
-    def __getitem__(self, key: str) -> Any:
-        if key not in self._keys:
-            raise KeyError(key)
+    def __missing__(self, key: str) -> Any:
         return vars(self)[key]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._keys)
-
-    def __len__(self) -> int:
-        return len(self._keys)
 
     def __repr__(self) -> str:
         return f"Result({', '.join(f'{key}={_brief(self[key])}' for key in self)})"

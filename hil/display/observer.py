@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
+from ato.errors import InputError
+
 if TYPE_CHECKING:
     from hil.rig.check.finding import Finding
     from hil.rig.file import Rig
@@ -16,7 +18,7 @@ Progress = Callable[[str, int, int | None], None]
 
 
 class Observer:
-    """This one is for Python: it shows nothing and agrees to nothing."""
+    """This one is for Python: it shows nothing, and has nobody to ask."""
 
     def note(self, text: str) -> None:
         """Something beside the result, such as a warning or an address."""
@@ -52,7 +54,7 @@ class Observer:
         yield lambda: None
 
     def agrees(self, question: str) -> bool:
-        return False
+        raise InputError(f"Nobody can be asked from Python. To agree, give yes=True: {question}")
 
     def departs(self, waiting: bool) -> bool:
         return False

@@ -136,6 +136,8 @@ def load_scenario(
         changes: dict[str, Any] = {"seed": seed, "controller": controller}
         return replace(name_or_path, **{k: v for k, v in changes.items() if v is not None})
     path = presets.locate("scenarios", DEFAULT if name_or_path is None else name_or_path)
+    if path.suffix.lower() in (".csv", ".json", ".yaml", ".yml"):
+        raise InputError(f"{path}: a scenario is a TOML file. Give a line with --route.")
     text = read_text(path)
     file = parse_toml(text, _File, str(path))
     if not file.model_fields_set:

@@ -118,7 +118,9 @@ def _print_entry(out: Console, entry: Json) -> None:
 
     for kind, key in (("Failed", "failed_checks"), ("Fault", "faults")):
         for each in entry[key]:
-            case(f"{kind} {each['name']} in {count(each['runs'], 'run')}, first:", each["command"])
+            why = each["detail"].removeprefix(each["name"]).lstrip(": ")
+            runs = count(each["runs"], "run")
+            case(f"{kind} {each['name']} in {runs}, first{why and f' ({why})'}:", each["command"])
     out.print("The worst runs", style="bold")
     for w in entry["worst"]:
         error = w["stop_error_m"]

@@ -46,7 +46,8 @@ def run_case(entry: Entry, run: int) -> Record:
             # These faults, on this seed, kept the unit from arming. That is a result too.
             return _record(["link_failed"], [], 0, 0, [], 0.0, 0.0)
     legs = [[leg[key] for key in FIGURES] for leg in summary["legs"]]
-    return _record(
+    details = {e["fault"]: e["detail"] for e in reversed(summary["faults"]) if e["detail"]}
+    return {"details": details} | _record(
         [check["name"] for check in summary["checks"] if not check["passed"]],
         legs,
         len(legs) - (result.outcome is not Outcome.FINISHED),

@@ -156,7 +156,11 @@ def load_entries(
                 file, _, kind = scenario.controller.rpartition(":")
                 path = Path(file).expanduser().absolute()
                 scenario, code = replace(scenario, controller=f"{path}:{kind}"), path.read_bytes()
-            label = f"{name.name if isinstance(name, Scenario) else name}, {label}"
+            title = name.name if isinstance(name, Scenario) else name
+            # The default scenario is named after a line that the user's own has replaced.
+            label = (
+                f"{title if scenarios or not flags.get('route') else scenario.route.name}, {label}"
+            )
             entries.append(Entry(label, scenario, stops, (name, own), code, program_digest()))
     return entries
 

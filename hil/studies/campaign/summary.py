@@ -45,7 +45,12 @@ def _entry(tally: Tally) -> Json:
 
     def named(counts: Counter[str]) -> list[Json]:
         return [
-            {"name": name, "runs": runs, "command": entry.command(tally.first_seeds[name])}
+            {
+                "name": name,
+                "runs": runs,
+                "detail": tally.details.get(name, ""),
+                "command": entry.command(tally.first_seeds[name]),
+            }
             for name, runs in counts.most_common()
         ]
 

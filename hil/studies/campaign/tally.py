@@ -32,6 +32,8 @@ class Tally:
         self.failed_checks: Counter[str] = Counter()
         self.faults: Counter[str] = Counter()
         self.first_seeds: dict[str, int] = {}
+        self.details: dict[str, str] = {}
+        """The controller's words for each fault, the first time."""
         self.bias, self.size = array("d"), array("d")
         """For each run that made a stop: its mean error, and its mean absolute error."""
         self.parameters: defaultdict[str, array[float]] = defaultdict(lambda: array("d"))
@@ -59,6 +61,7 @@ class Tally:
         self.varied |= record != self._first
         self.failed_checks.update(record["failed"])
         self.faults.update(record["faults"])
+        self.details = record.get("details", {}) | self.details
         for name in (*record["failed"], *record["faults"]):
             self.first_seeds.setdefault(name, seed)
 

@@ -2,6 +2,7 @@
 
 import inspect
 import json
+import pickle
 from dataclasses import replace
 from pathlib import Path
 
@@ -66,6 +67,8 @@ def test_a_result_is_the_json_with_attributes(capfd):
     printed, ours = json.loads(capfd.readouterr().out), run.to_dict()
     assert printed.pop("timing").keys() == ours.pop("timing").keys()
     assert printed == ours
+    assert json.loads(json.dumps(run)) == run.to_dict() and run["cycles"] is run.cycles
+    assert pickle.loads(pickle.dumps(run)).legs[0].to == "B"
 
 
 def test_cycles_are_the_export_s_columns_from_a_run_and_from_its_recording():
@@ -149,9 +152,25 @@ def test_a_failure_is_a_result_and_says_where_the_train_stood():
         ("sim", {"record": 3}, "must be a file's path"),
         ("campaign", {"stops": 0}, "stops must be"),
         ("replay", {}, "needs file"),
+        ("report", {"file": hil.Result({"recording": None})}, "no recording"),
+        ("sim", {"scenario": "line.csv"}, "with --route"),
+        (
+            "sim",
+            {"controller": Steady(ato.load_train("metro-dc"), ato.load_route("riverside"), 0.1)},
+            "another train",
+        ),
         ("read_recording", {"file": "line.csv"}, "not a recording"),
     ],
 )
 def test_bad_input_raises_input_error(name, keywords, words):
     with pytest.raises(ato.InputError, match=words):
         getattr(hil, name)(**keywords)
+
+
+def test_a_campaign_says_what_a_driver_raised(line):
+    class Broken(Driver):
+        def choose(self, view):
+            return 1 // 0
+
+    (fault,) = hil.campaign(route=line, controller=Broken, stops=1, jobs=1).entries[0].faults
+    assert fault.name == "driver_failed" and "ZeroDivisionError" in fault.detail
