@@ -1,89 +1,94 @@
-"""Tries each fault at several places and seeds, and lists the bad stops with no fault named.
+"""Injected faults: does the train stop well, and if not, is the fault named?"""
 
-python benchmarks/faults.py [--seeds N] [--keep FOLDER] [KIND ...]
-"""
-
-import argparse
-import tempfile
-from collections import Counter, defaultdict
-from collections.abc import Iterator
+import random
+from collections import Counter
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
-from hil.scenario.file import load_scenario
-from hil.simulate import Outcome, RunResult, simulate_scenario
+import ato
+import hil
+from ato.units import KMH
+from benchmarks import Size, main, show
+from benchmarks.lines import random_line
+from plant import Plant, draw_stray
 
-PLACES = (0, 300, 700, 850, 950, 990, 998)
-MARKERS = (650, 900, 980, 997)
-TOLERANCE = 0.3
-
-
-def cases() -> Iterator[tuple[str, dict[str, object]]]:
-    for at in PLACES:
-        for percent in (15, 25, 50):
-            yield "brake_lost", {"percent": percent, "at_m": at}
-        for percent in (50, 100):
-            yield "traction_lost", {"percent": percent, "at_m": at}
-        for notch in ({}, {"notch": 7}, {"notch": 0}, {"notch": -5}):
-            yield "stuck_notch", {**notch, "at_m": at}
-        for lasts in ({}, {"for_s": 0.3}):
-            yield "dead_tachometer", {**lasts, "at_m": at}
-        for percent in (1, 10):
-            yield "noisy_tachometer", {"percent": percent, "at_m": at}
-    for marker in MARKERS:
-        yield "missing_marker", {"marker_m": marker}
-        for by in (-5, -1, -0.4, 0.4, 1, 5):
-            yield "misplaced_marker", {"marker_m": marker, "by_m": by}
-    for start, end in ((0, 100), (450, 550), (800, 900), (900, 1100), (980, 1100)):
-        for rail in ("wet", "leaves"):
-            yield "slippery", {"rail": rail, "start_m": start, "end_m": end}
+PLACES = [f"at_m = {x}" for x in (0, 300, 700, 850, 950, 990, 998)]
+MARKERS = [f"marker_m = {x}" for x in (650, 900, 980, 997)]
+STRETCHES = (0, 100), (450, 550), (800, 900), (900, 1100), (980, 1100)
+# Each kind's [[faults]] tables: every place with every size.
+FAULTS = {
+    "brake_lost": (PLACES, [f"percent = {x}" for x in (15, 25, 50)]),
+    "traction_lost": (PLACES, ["percent = 50", "percent = 100"]),
+    "stuck_notch": (PLACES, ["", "notch = 7", "notch = 0", "notch = -5"]),
+    "dead_tachometer": (PLACES, ["", "for_s = 0.3"]),
+    "noisy_tachometer": (PLACES, ["percent = 1", "percent = 10"]),
+    "missing_marker": (MARKERS, [""]),
+    "misplaced_marker": (MARKERS, [f"by_m = {x}" for x in (-5, -1, -0.4, 0.4, 1, 5)]),
+    "slippery": (
+        [f"start_m = {start}, end_m = {end}" for start, end in STRETCHES],
+        ['rail = "wet"', 'rail = "leaves"'],
+    ),
+}
 
 
-def verdict(run: RunResult) -> str:
-    (leg,) = run.legs
-    stood = run.outcome is Outcome.FINISHED and leg.stop_error is not None
-    if stood and abs(leg.stop_error or 0.0) <= TOLERANCE and not leg.max_overspeed:
+def verdict(run: hil.Result) -> str:
+    if run.passed:
         return "good"
-    if not leg.faults:
+    if not run.faults:
         return "SILENT"
-    return "named, beyond" if leg.overrun > TOLERANCE else "named, not beyond"
+    return "named, beyond" if run.legs[0].overrun_m > 0.3 else "named, not beyond"
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("kinds", nargs="*")
-    parser.add_argument("--seeds", type=int, default=5)
-    parser.add_argument("--keep", type=Path, help="a folder for the scenario files")
-    options = parser.parse_args()
-    counts: dict[str, Counter[str]] = defaultdict(Counter)
-    worst: dict[str, float] = defaultdict(float)
-    with tempfile.TemporaryDirectory() as scratch:
-        folder = options.keep or Path(scratch)
-        folder.mkdir(parents=True, exist_ok=True)
-        for kind, keys in cases():
-            if options.kinds and kind not in options.kinds:
-                continue
-            path = folder / f"{'_'.join(map(str, (kind, *keys.values())))}.toml"
-            lines = "".join(f"{key} = {value!r}\n" for key, value in keys.items())
-            path.write_text(f'route = "chapter"\n[[faults]]\nkind = "{kind}"\n{lines}', "utf-8")
-            scenario = load_scenario(str(path))
-            for seed in range(options.seeds):
-                run = simulate_scenario(replace(scenario, seed=seed))
-                (leg,), found = run.legs, verdict(run)
-                counts[kind][found] += 1
-                counts[kind]["outside uncertainty, no fault"] += bool(
-                    leg.outside_uncertainty and not leg.faults
-                )
-                worst[kind] = max(worst[kind], leg.overrun)
-                if found == "SILENT" or run.outcome is Outcome.TIMED_OUT:
-                    error = "none" if leg.stop_error is None else f"{leg.stop_error:+.2f} m"
-                    print(
-                        f"ato sim {path} --seed {seed}  # {run.outcome}, stop {error}, over by "
-                        f"{leg.max_overspeed * 3.6:.1f} km/h, {' '.join(leg.faults) or 'no fault'}"
-                    )
-    for kind, found in counts.items():
-        print(f"{kind}: {dict(found)}; furthest beyond the mark {worst[kind]:.2f} m")
+def injected(seeds: Size = 5, kind: str = "") -> None:
+    """Each fault whose name has KIND in it, at several places and sizes on the chapter route."""
+    with TemporaryDirectory() as folder:
+        path = Path(folder, "fault.toml")
+        for name in (name for name in FAULTS if kind in name):
+            counts, furthest = Counter(), 0.0
+            for *keys, seed in product(*FAULTS[name], range(seeds)):
+                table = ", ".join(filter(None, [f'kind = "{name}"', *keys]))
+                path.write_text(text := f'route = "chapter"\nfaults = [{{ {table} }}]\n', "utf-8")
+                run = hil.sim(path, seed=seed, keep_cycles=False)
+                counts[verdict(run)] += 1
+                outside = run.legs[0].outside_uncertainty_m > 0
+                counts["outside uncertainty unnamed"] += outside and not run.faults
+                furthest = max(furthest, run.legs[0].overrun_m)
+                if verdict(run) == "SILENT" or run.outcome == "timed_out":
+                    print(f"# A scenario that ends badly: {run.outcome}\nseed = {seed}\n{text}")
+            show(name, {**counts, "furthest beyond m": furthest})
+
+
+def _kill_tachometer(seed: int) -> tuple[float, str, bool] | None:
+    """Seconds until the emergency brake, its fault, and whether the train stayed stopped."""
+    train, route = ato.load_train("metro-190t"), random_line(seed, legs=1)
+    dies_at = random.Random(f"dies {seed}").uniform(5, 60)
+    stray = replace(draw_stray(seed), tachometer_dies_at=dies_at, edge_times=seed % 2 == 0)
+    plant, controller = Plant(train, route, stray), ato.make_controller("fuzzy", train, route)
+    truth = plant.advance(0)
+    while not (command := controller.step(replace(plant.sense(), depart=True))).emergency:
+        if truth.t >= dies_at and truth.speed < 10 * KMH:
+            return None
+        plant.command(command.notch)
+        truth = plant.advance()
+    delay, fault, released = truth.t - dies_at, command.faults[0], False
+    for cycle in range(900):
+        plant.command(command.notch, command.emergency)
+        truth = plant.advance()
+        pressed = cycle % 20 < 10
+        command = controller.step(replace(plant.sense(), depart=pressed, reset=pressed))
+        released = released or not command.emergency
+    return delay, str(fault), truth.speed == 0 and not released
+
+
+def tachometer(trials: Size = 200) -> None:
+    """It dies at a random moment. Reset and depart are then pressed over and over for 90 s."""
+    rows = list(filter(None, map(_kill_tachometer, range(trials))))
+    figures = {"trials": len(rows), "braked within s": max((r[0] for r in rows), default=None)}
+    figures |= {**Counter(r[1] for r in rows), "stayed stopped": sum(r[2] for r in rows)}
+    show("Dead above 10 km/h", figures)
 
 
 if __name__ == "__main__":
-    main()
+    main(__doc__, injected, tachometer)

@@ -1,58 +1,41 @@
-"""Trains behind one another: safety, smoothness behind a slower train, and the time it takes."""
+"""Trains behind one another: safety, smoothness, and the headway on plain line."""
 
-import argparse
 import random
-import subprocess
-import sys
-import time
-from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
-from functools import cache
-from math import inf
-from pathlib import Path
+from functools import partial
+from itertools import product
+from math import ceil, inf
+from types import SimpleNamespace
+from typing import NamedTuple
 
 import numpy as np
 
 from ato.route import Limit, Route, Stop, default_markers
 from ato.units import KMH
-from benchmarks.envelope import show
-from benchmarks.lines import YIZHUANG, random_line, yizhuang
-from hil.loop.result import Outcome
+from benchmarks import Size, main, show
+from benchmarks.driving import Run, summarise
+from benchmarks.lines import random_line
+from hil.scenario.duty import Duty
 from hil.scenario.file import load_scenario
 from hil.scenario.incidents import Incident, Kind
-from hil.scenario.model import Scenario
 from hil.scenario.signalling import Signalling
-from hil.simulation.line.run import (
-    LineBlockedError,
-    Passage,
-    nth_train,
-    run_alone,
-    run_line,
-    run_train,
-)
+from hil.simulation.line.journey import LineBlockedError
+from hil.simulation.line.passage import Passage
+from hil.simulation.line.run import nth_train, run_train
+from hil.studies.capacity.formulas import AtoTraffic, headway
+from hil.studies.capacity.search import Check, follow, least_step
 
 SYSTEMS = ("fixed", "moving")
-FALSIFIED_BY = 500.0
+TARGET = 0.05
+"""How far a simulated headway may be from the formula's."""
 
 
-@cache
-def _base() -> Scenario:
-    return load_scenario()
+def hard_brake(seed: int, extra: float = 0.0) -> dict[str, float] | None:
+    """A follower close behind a leader that brakes hard, over a poor radio.
 
-
-class Deceived:
-    """The control: a controller that is told of more authority than was issued."""
-
-    def __init__(self, scenario: Scenario, extra: float) -> None:
-        self._controller, self._extra = scenario.make_controller(), extra
-
-    def step(self, sensors):
-        return self._controller.step(replace(sensors, authority=sensors.authority + self._extra))
-
-
-def hard_brake(seed: int, extra: float = 0.0) -> dict[str, object]:
-    """A follower close behind a leader that brakes hard, over a poor radio."""
+    It is told of `extra` metres more authority than was issued. None if it could not enter.
+    """
     draw = random.Random(f"following {seed}")
     route = random_line(seed, legs=2)
     length = route.stops[-1].position
@@ -76,149 +59,134 @@ def hard_brake(seed: int, extra: float = 0.0) -> dict[str, object]:
     if draw.random() < 0.5:
         at, lasts = draw.uniform(0, place), draw.uniform(2, 60)
         incidents.append(Incident(Kind.RADIO_CUT, draw.choice([1, 2]), position=at, duration=lasts))
-    scenario = replace(
-        _base(), route=route, seed=2 * seed, signalling=signalling, incidents=tuple(incidents)
-    )
+    scenario = replace(load_scenario(route=route, seed=2 * seed), incidents=tuple(incidents))
     leader = run_train(scenario, signalling, None, 0.0)
     second = nth_train(scenario, 2)
-    controller = Deceived(second, extra) if extra else None
+    step = replace(second, signalling=signalling).make_controller().step
+    told = SimpleNamespace(step=lambda s: step(replace(s, authority=s.authority + extra)))
     try:
-        follower = run_train(second, signalling, leader, draw.uniform(0, 60), controller=controller)
+        due = draw.uniform(0, 60)
+        follower = run_train(second, signalling, leader, due, controller=told if extra else None)
     except LineBlockedError:
-        return {"seed": seed, "entered": False}
+        return None
     both = leader, follower
     return {
-        "seed": seed,
-        "entered": True,
-        "hindered": bool(follower.restrained.any()),
-        "passed": sum(train.ends_passed for train in both),
+        "entered": 1,
+        "hindered": follower.restrained.any(),
+        "ends passed": sum(train.ends_passed for train in both),
         "overlaps": follower.collisions,
-        "margin": min(train.least_margin for train in both),
-        "gap": follower.least_gap,
-        "emergency": sum(train.result.emergency_brakes - train.alarms for train in both),
-        "stranded": stands < inf and follower.result.outcome is not Outcome.FINISHED,
-        "faults": {event.fault.value for event in follower.result.faults},
+        "unasked emergency brakes": sum(t.result.emergency_brakes - t.alarms for t in both),
+        "stranded": stands < inf and follower.result.outcome != "finished",
+        "least to an end m": min(train.least_margin for train in both),
+        "least gap m": follower.least_gap,
     }
 
 
-def safety(cases: list[dict]) -> dict[str, object]:
-    ran = [case for case in cases if case["entered"]]
-    odd = ("passed", "overlaps", "emergency", "stranded")
-    return {
-        "cases": len(cases),
-        "follower entered": len(ran),
-        "follower hindered": sum(case["hindered"] for case in ran),
-        "ends of authority passed": sum(case["passed"] for case in ran),
-        "overlaps of trains": sum(case["overlaps"] for case in ran),
-        "least to an end m": min(case["margin"] for case in ran),
-        "least gap m": min(case["gap"] for case in ran),
-        "unasked emergency brakes": sum(case["emergency"] for case in ran),
-        "stranded on a line that cleared": sum(case["stranded"] for case in ran),
-        "followers' faults": dict(Counter(fault for case in ran for fault in case["faults"])),
-        "first seeds to look at": [case["seed"] for case in ran if any(map(case.get, odd))][:10],
-    }
+def safety(cases: Size = 1000) -> None:
+    """The leader brakes hard. The control, with a false authority, must fail."""
+    rows = [(f"{system} block", range(i, cases, 2), 0.0) for i, system in enumerate(SYSTEMS)]
+    with ProcessPoolExecutor() as pool:
+        for title, seeds, extra in (*rows, ("control", range(max(cases // 25, 4)), 500.0)):
+            ran = list(filter(None, pool.map(partial(hard_brake, extra=extra), seeds)))
+            columns = {key: [case[key] for case in ran] for case in ran[:1] for key in case}
+            figures = {k: min(v) if k.startswith("least") else sum(v) for k, v in columns.items()}
+            show(f"{title}, {len(seeds)} cases", figures)
 
 
-def plain_line() -> Route:
-    stops = (Stop("A", 0.0), Stop("B", 5000.0))
-    limits = (Limit(0.0, 80 * KMH),)
-    return Route(name="plain", stops=stops, limits=limits, markers=default_markers(stops))
+def behind_slower(line: str, system: str, seed: int) -> tuple[Passage, Passage]:
+    """The follower, and the same train alone."""
+    draw, signalling = random.Random(f"slower {seed}"), Signalling(system)
+    stops, limits = (Stop("A", 0.0), Stop("B", 5000.0)), (Limit(0.0, 80 * KMH),)
+    plain = Route(name="plain", stops=stops, limits=limits, markers=default_markers(stops))
+    route = plain if line == "plain line" else random_line(seed, legs=3)
+    slow = Incident(Kind.SLOW, 1, speed=draw.uniform(20, 60) * KMH)
+    scenario = replace(load_scenario(route=route, seed=2 * seed), incidents=(slow,))
+    leader, second = run_train(scenario, signalling, None, 0.0), nth_train(scenario, 2)
+    follower = run_train(second, signalling, leader, draw.uniform(30, 70))
+    return follower, run_train(replace(second, incidents=()), signalling, None, 0.0)
 
 
-def reversals(passage: Passage) -> int:
+def reversals_a_km(passage: Passage) -> float:
     """Changes from power to brake or back while moving, with or without coasting between."""
     signs = np.sign(passage.notch[passage.speed > 0])
-    return int(np.count_nonzero(np.diff(signs[signs != 0])))
+    return 1000 * np.count_nonzero(np.diff(signs[signs != 0])) / np.ptp(passage.front[[0, -1]])
 
 
-def slower_train(line: str, system: str, seed: int) -> tuple[Passage, Passage]:
-    """The follower, and the same train alone."""
-    draw = random.Random(f"slower {seed}")
-    route = plain_line() if line == "plain line" else random_line(seed, legs=3)
-    slow = Incident(Kind.SLOW, 1, speed=draw.uniform(20, 60) * KMH)
-    scenario = replace(_base(), route=route, seed=2 * seed, incidents=(slow,))
-    signalling = Signalling(system)
-    _, follower = run_line(scenario, signalling, 2, draw.uniform(30, 70))
-    return follower, run_alone(nth_train(scenario, 2), signalling)
-
-
-def smoothness(pairs: list[tuple[Passage, Passage]]) -> dict[str, object]:
-    def figures(passages: tuple[Passage, ...], name: str) -> dict[str, object]:
-        legs = [leg for passage in passages for leg in passage.result.legs]
-        errors = np.array([leg.stop_error for leg in legs if leg.stop_error is not None]) * 100
-        rates = [1000 * reversals(p) / (p.front[-1] - p.front[0]) for p in passages]
-        return {
-            f"reversals a km {name}": np.mean(rates),
-            f"most {name}": max(rates),
-            f"stop σ cm {name}": errors.std(),
-            f"worst stop cm {name}": np.abs(errors).max(),
-            f"jerk m/s³ {name}": max(leg.max_jerk for leg in legs),
-        }
-
-    followers, alone = zip(*pairs, strict=True)
-    return {
-        "runs": len(pairs),
-        "time hindered %": 100 * np.mean([p.restrained.mean() for p in followers]),
-        "emergency brakes": sum(p.result.emergency_brakes for p in followers),
-        "unfinished": sum(p.result.outcome is not Outcome.FINISHED for p in followers),
-        **figures(followers, "following"),
-        **figures(alone, "alone"),
-        "faults": dict(Counter(e.fault.value for p in followers for e in p.result.faults)),
-    }
-
-
-def scaling(counts: list[int], headway: float) -> None:
-    route = yizhuang()
-    if route is None:
-        print("Skipping Yizhuang: the TTOBench data is absent.")
-        return
-    scenario = replace(_base(), route=route)
-    run_alone(_base(), Signalling())  # Loads what is compiled.
-    for trains in counts:
-        began = time.perf_counter()
-        run_line(scenario, Signalling(), trains, headway)
-        library = time.perf_counter() - began
-        flags = ["--route", YIZHUANG, "--trains", str(trains), "--headway", str(headway)]
-        began = time.perf_counter()
-        done = subprocess.run(
-            [Path(sys.executable).with_name("ato"), "sim", *flags], capture_output=True, check=False
-        )
-        command = time.perf_counter() - began
-        figures = {"run_line s": library, "s a train": library / trains, "ato sim s": command}
-        figures |= {"ato sim s a train": command / trains, "exit status": done.returncode}
-        show(f"Yizhuang, {trains} trains {headway:g} s apart", figures)
-
-
-def main() -> None:
-    parts = ("safety", "slower", "time")
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=parts, nargs="+", default=parts)
-    parser.add_argument("--cases", type=int, default=1000, help="of the leader braking hard")
-    parser.add_argument("--runs", type=int, default=25, help="behind a slower train, for each row")
-    parser.add_argument("--trains", type=int, nargs="+", default=[1, 2, 5, 10])
-    parser.add_argument("--headway", type=float, default=120.0)
-    parser.add_argument("--seed", type=int, default=0, help="the first seed")
-    options = parser.parse_args()
+def slower(runs: Size = 25) -> None:
+    """A healthy train behind one that is capped at 20 to 60 km/h."""
     with ProcessPoolExecutor() as pool:
-        if "safety" in options.only:
-            seeds = range(options.seed, options.seed + options.cases)
-            cases = list(pool.map(hard_brake, seeds))
-            for i, system in enumerate(SYSTEMS):
-                own = [case for case in cases if case["seed"] % 2 == i]
-                show(f"The leader brakes hard, {system} block", safety(own))
-            few = seeds[: max(options.cases // 25, 4)]
-            control = list(pool.map(hard_brake, few, [FALSIFIED_BY] * len(few)))
-            show(f"Control: the authority falsified by {FALSIFIED_BY:g} m", safety(control))
-        if "slower" in options.only:
-            seeds = range(options.seed, options.seed + options.runs)
-            for line in ("plain line", "random lines"):
-                for system in SYSTEMS:
-                    jobs = [pool.submit(slower_train, line, system, seed) for seed in seeds]
-                    pairs = [job.result() for job in jobs]
-                    show(f"Behind a slower train, {line}, {system} block", smoothness(pairs))
-    if "time" in options.only:
-        scaling(options.trains, options.headway)
+        for line, system in product(("plain line", "random lines"), SYSTEMS):
+            pairs = list(pool.map(partial(behind_slower, line, system), range(runs)))
+            behind, alone = np.mean([[*map(reversals_a_km, pair)] for pair in pairs], axis=0)
+            stops = summarise(Run(follower.result, [], set()) for follower, _ in pairs)
+            show(f"{line}, {system} block", {"reversals a km": behind, "alone": alone, **stops})
+
+
+class PlainLine(NamedTuple):
+    speed: float
+    """What the trains really held, a little under the limit."""
+    simulated: float
+    formula: float
+
+
+def plain_line(limit: float, signalling: Signalling, measured: float = 2000.0) -> PlainLine:
+    """Two data-sheet trains, whose headway is timed over `measured` metres at a steady speed.
+
+    The leader starts far up the line, just as the follower comes up behind at full speed, and it
+    stops beyond the follower's last stop. So neither a start nor a stop sets the headway.
+    """
+    base = load_scenario(nominal=True)
+    traffic = AtoTraffic(base.train, base.period, signalling)
+    # The formula sizes the line and gives the search its first guess. Only runs give the answer.
+    apart = limit * headway(traffic, signalling.system, limit)
+    run_up = 100 + 2 * limit**2
+    head_start = run_up + apart
+    first = head_start + run_up
+    last = first + measured
+    end = last + apart + 100
+    far = end + run_up
+    blocks = np.arange(-signalling.block_length, far + 2000, signalling.block_length)
+    signalling = replace(signalling, boundaries=tuple(blocks.tolist()))
+
+    def line(start: float, stop: float) -> Route:
+        return Route(
+            name="Plain line",
+            stops=(Stop("Start", start), Stop("End", stop)),
+            limits=(Limit(0.0, limit),),
+            markers=tuple(map(float, range(ceil(start) + 50, int(stop), 100))),
+        )
+
+    wait = Duty(delays={0: 2 * head_start / limit})
+    leader = run_train(replace(base, route=line(head_start, far), duty=wait), signalling, None, 0.0)
+    follower = replace(nth_train(base, 2), route=line(0.0, end))
+    places = np.linspace(first, last, 100)
+
+    def passes(run: Passage) -> np.ndarray:
+        return np.interp(places, run.front, run.t)
+
+    alone = passes(run_train(follower, signalling, None, 0.0))
+    lead, step = float(np.mean(passes(leader) - alone)), base.period
+
+    def check_at(steps: int) -> Check | None:
+        run = follow(follower, signalling, leader, steps * step)
+        return run if isinstance(run, Check) and run.position < last else None
+
+    steps, check = least_step(check_at, ceil((lead + apart / limit) / step))
+    speed = measured / float(alone[-1] - alone[0])
+    ahead = float(np.interp(steps * step + check.t, leader.t, leader.speed))
+    if min(check.speed, ahead) < 0.93 * speed:
+        raise RuntimeError(f"a train was not at speed where the headway was set: {check}")
+    return PlainLine(speed, steps * step - lead, headway(traffic, signalling.system, speed))
+
+
+def capacity(metres: Size = 2000, kmh: list[int] = (30, 45, 60, 80)) -> None:
+    """The simulated headway on plain line, timed over so many metres, against the formula."""
+    for system, limit in product(SYSTEMS, kmh):
+        speed, simulated, formula = plain_line(limit * KMH, Signalling(system), metres)
+        figures = {"held km/h": speed / KMH, "formula s": formula, "simulated s": simulated}
+        figures |= {"difference %": 100 * (simulated / formula - 1), "target %": 100 * TARGET}
+        show(f"{system} block, {limit} km/h", figures)
 
 
 if __name__ == "__main__":
-    main()
+    main(__doc__, safety, slower, capacity)

@@ -1,6 +1,5 @@
 """How well one Yizhuang run identifies a train from the envelope, beside its data sheet."""
 
-import argparse
 import random
 import time
 from dataclasses import replace
@@ -10,8 +9,8 @@ import numpy as np
 import ato
 from ato.signals import Mode, Sensors
 from ato.units import KMH, TONNE, G
-from benchmarks.envelope import Case, set_up, show
-from benchmarks.lines import yizhuang
+from benchmarks import Size, main, show
+from benchmarks.driving import Case, set_up
 from hil.loop.cycle import Cycle
 from hil.recording.model import Header
 from hil.simulate import simulate
@@ -102,38 +101,25 @@ def summarise(fits: list[tuple[Fit, dict[str, float], float]]) -> dict[str, obje
             (f.seconds for f, _ in used if f.kept and f.key.startswith("brake_b")), default=0.0
         ),
         "data sheet's worst %": worst(used, "brake_b", "sheet"),
-        "brake delays determined": count(known, "brake_delay"),
         "worst brake delay ms": worst(used, "brake_delay"),
         "data sheet's ms": worst(used, "brake_delay", "sheet"),
         "worst power notch %": worst(used, "traction_p"),
         "worst traction delay ms": worst(used, "traction_delay"),
         "worst resistance %": worst(used, "resistance"),
-        "worst wheel %": worst(used, "wheel"),
         "truth within ± %": 100 * np.mean([abs(f.value - t) <= f.uncertainty for f, t in known]),
         "speed error km/h": np.mean([fit.error.rms for fit, _, _ in fits]) / KMH,
         "CPU s a fit": np.mean([took for _, _, took in fits]),
     }
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--trains", type=int, default=6)
-    parser.add_argument("--seed", type=int, default=0, help="the first seed")
-    options = parser.parse_args()
-    if yizhuang() is None:
-        print("Skipping: the TTOBench data is absent.")
-        return
-    train = ato.load_train("metro-190t")
+def accuracy(trains: Size = 6) -> None:
+    """Fit each train from one run, with each kind of sensors."""
     fits: dict[str, list] = {sensors: [] for sensors in SENSORS}
-    for seed in range(options.seed, options.seed + options.trains):
-        route, stray = set_up(Case("Yizhuang", SENSORS[0], seed))
+    for seed in range(trains):
+        train, route, stray = set_up(Case("Yizhuang", seed=seed))
         timed = drive(train, route, stray)
-        runs = (
-            timed,
-            drive(train, *set_up(Case("Yizhuang", SENSORS[1], seed))),
-            event_log(*timed, stray),
-            event_log(*timed, stray, position=True),
-        )
+        untimed = drive(*set_up(Case("Yizhuang", "no times", seed)))
+        runs = timed, untimed, event_log(*timed, stray), event_log(*timed, stray, position=True)
         for sensors, run in zip(SENSORS, runs, strict=True):
             began = time.process_time()
             fit = identify(sensors, *run)
@@ -143,4 +129,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    main(__doc__, accuracy)

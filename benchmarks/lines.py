@@ -2,6 +2,7 @@
 
 import random
 from dataclasses import replace
+from functools import cache
 from itertools import pairwise
 from pathlib import Path
 
@@ -13,9 +14,13 @@ DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 YIZHUANG = DATA / "ttobench" / "tracks" / "CN_Songjiazhuang_Yizhuang.json"
 
 
-def yizhuang() -> Route | None:
-    """Beijing's Yizhuang line, from TTOBench, where that data is at hand."""
-    return ato.load_route(YIZHUANG) if YIZHUANG.is_file() else None
+@cache
+def yizhuang(dwell: float = 20.0) -> Route:
+    """Beijing's Yizhuang line, from TTOBench."""
+    if not YIZHUANG.is_file():
+        print(f"There is no {YIZHUANG}, so riverside stands in, and the figures will differ.")
+    route = ato.load_route(YIZHUANG if YIZHUANG.is_file() else "riverside")
+    return replace(route, stops=tuple(stop._replace(dwell=dwell) for stop in route.stops))
 
 
 def random_line(seed: int, legs: int = 5) -> Route:
@@ -56,5 +61,19 @@ def random_line(seed: int, legs: int = 5) -> Route:
     )
 
 
-def with_dwell(route: Route, dwell: float) -> Route:
-    return replace(route, stops=tuple(stop._replace(dwell=dwell) for stop in route.stops))
+def repeated(route: Route, times: int) -> Route:
+    """The route laid end to end, so that the longer one asks for the same driving."""
+    first, last = route.stops[0].position, route.stops[-1].position
+    shifts = [i * (last - first) for i in range(times)]
+
+    def tile(rows: tuple) -> tuple:
+        lap = [row._replace(position=first) for row in rows if row.position <= first][-1:]
+        lap += [row for row in rows if first < row.position < last]
+        return tuple(row._replace(position=row.position + d) for d in shifts for row in lap)
+
+    return replace(
+        route,
+        stops=(*tile(route.stops), route.stops[-1]._replace(position=last + shifts[-1])),
+        markers=tuple(x + shift for shift in shifts for x in route.markers if first < x < last),
+        **{key: tile(getattr(route, key)) for key in ("limits", "gradients", "curves")},
+    )

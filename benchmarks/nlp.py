@@ -23,7 +23,6 @@ _CRAWL = 1.0
 class Solution(NamedTuple):
     energy: float
     solve_s: float
-    iterations: int
 
 
 class Baseline:
@@ -35,7 +34,6 @@ class Baseline:
     def __init__(self, vehicle, route, places, speeds):
         if vehicle.tractive_effort:
             raise ValueError("The baseline takes force and power limits, not a table of effort.")
-        began = process_time()
         self._vehicle, self._flat_out = vehicle, speeds
         self._lengths = lengths = np.diff(places)
         track, n = Track(vehicle, route), len(lengths)
@@ -51,7 +49,6 @@ class Baseline:
         self._problem = problem
         self._solvers = {"adaptive": self._build("adaptive")}
         self._gaps = {"lbg": np.tile(below, n), "ubg": np.tile(above, n)}
-        self.build_s = process_time() - began
 
     def _build(self, strategy: str):
         settings = {"mu_strategy": strategy, "tol": 1e-4, "max_iter": 150}
@@ -123,5 +120,5 @@ class Baseline:
             result = self._solvers[strategy](**arguments, **self._gaps)
             solve_s, stats = process_time() - began, self._solvers[strategy].stats()
             if stats["success"]:
-                return Solution(float(result["f"]) * train.inertia, solve_s, stats["iter_count"])
+                return Solution(float(result["f"]) * train.inertia, solve_s)
         raise RuntimeError(f"IPOPT gave up: {stats['return_status']}")

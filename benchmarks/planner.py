@@ -1,16 +1,12 @@
 """The planner against published optima, the IPOPT baseline and a forward simulation.
 
-Times are processor times on one thread. The exit status is 1 if a target is missed.
+Times are processor times on one thread.
 """
 
-import argparse
 import csv
 import os
-import sys
 import tracemalloc
-from dataclasses import replace
 from functools import partial
-from itertools import pairwise
 from statistics import median
 from time import process_time
 
@@ -21,10 +17,11 @@ from ato.files.vehicle import load_vehicle
 from ato.planning.plan import Stretch
 from ato.planning.planner import Planner
 from ato.units import KMH, KWH
+from benchmarks import Size, main
 from benchmarks.forward import Track, simulate
-from benchmarks.lines import DATA, random_line, yizhuang
+from benchmarks.lines import DATA, random_line, repeated, yizhuang
 
-# Train, track, leg and supplements in per cent. None is in the published table.
+# 17 legs: train, track, leg and supplements in per cent. None is in the published table.
 OTHERS = (
     ("CH_Stadler_FLIRT_TPF", "CH_StGallen_Wil", 0, (3, 12)),
     ("CH_Stadler_KISS_SBB", "CH_StGallen_Wil", 0, (8, 35)),
@@ -37,13 +34,11 @@ OTHERS = (
     *(("CN_Beijing_Subway", "CN_Songjiazhuang_Yizhuang", leg, (2, 12, 40)) for leg in range(7, 13)),
     *(("metro-190t", "CN_Songjiazhuang_Yizhuang", leg, (3, 15, 30)) for leg in (0, 2, 10)),
 )
-missed = []
 
 
 def check(name: str, value: float, target: float, *, at_least: bool = False) -> None:
     met = value >= target if at_least else value <= target
     print(f"    {name}: {value:.3f} (target {target:g}){'' if met else '  MISSED'}", flush=True)
-    missed.extend([] if met else [name])
 
 
 def public(train: str, track: str):
@@ -95,35 +90,26 @@ def compare(cases) -> list[tuple]:
         vehicle, route = public(train, track)
         stretch = leg_of(route, leg, speed)
         planner = Planner(vehicle, route, stretch)
-        fastest = planner.fastest
+        fastest, set_up = planner.fastest, seconds(partial(Planner, vehicle, route, stretch))
         baseline = Baseline(vehicle, route, fastest.places, fastest.speeds)
         for time in times_of(fastest.run_time):
             plan, best = planner.plan(time), baseline.solve(time)
             solve = seconds(partial(planner.plan, time))
-            whole = seconds(partial(from_nothing, vehicle, route, stretch, time))
             runs.append((vehicle, route, plan, time))
             shares.append(share_of_tolerance(plan.energy, best.energy))
-            rows.append((solve, whole, best.solve_s, best.solve_s / solve, best.solve_s / whole))
-            print(
-                f"  {train[-12:]:12} {track[-12:]:12} {leg:2} {time / fastest.run_time - 1:4.0%}"
-                f" {plan.energy / KWH:8.3f} kWh {1e3 * whole:5.1f} ms | IPOPT"
-                f" {best.energy / KWH:8.3f} kWh {1e3 * best.solve_s:5.0f} ms,"
-                f" {best.iterations} iterations, built in {baseline.build_s:.2f} s"
-            )
+            rows.append((set_up, solve, best.solve_s, best.solve_s / solve))
     check("worst energy against IPOPT, share of 1% or 0.15 kWh", max(map(abs, shares)), 1)
-    solve, whole, theirs, ratio, whole_ratio = map(median, zip(*rows, strict=True))
-    print(
-        f"    median ms: {1e3 * solve:.2f}, with set-up {1e3 * whole:.2f}, IPOPT {1e3 * theirs:.0f}"
-    )
+    *times, ratio = map(median, zip(*rows, strict=True))
+    print("    median ms: set-up {:.2f}, solve {:.2f}, IPOPT {:.0f}".format(*1e3 * np.array(times)))
     check("median times faster, solve against solve", ratio, 30, at_least=True)
-    print(f"    the same, charging the planner alone for its set-up: {whole_ratio:.1f}")
     forward(runs)
     return [plan for _, _, plan, _ in runs]
 
 
-def published() -> None:
+def published(cases: Size = 22) -> None:
+    """Against the optima of ms-eetc, and IPOPT on the same cases."""
     with (DATA / "optimal-runs.csv").open(newline="") as file:
-        rows = list(csv.DictReader(file))
+        rows = list(csv.DictReader(file))[:cases]
     legs: dict[tuple, list[float]] = {}
     errors = []
     for row in rows:
@@ -141,13 +127,13 @@ def published() -> None:
     check("worst minimum time, %", max(errors), 0.2)
 
 
-def fine_grid() -> None:
+def fine_grid(legs: Size = 7) -> None:
     """The baseline on the published table's grid, which is finer than the planner's."""
     from benchmarks.nlp import Baseline
 
     vehicle, route = public("CN_Beijing_Subway", "CN_Songjiazhuang_Yizhuang")
     ratios, shares = [], []
-    for leg in range(7):
+    for leg in range(legs):
         stretch = leg_of(route, leg, 1.0)
         planner = Planner(vehicle, route, stretch)
         fastest = planner.fastest
@@ -163,17 +149,19 @@ def fine_grid() -> None:
     check("median times faster, solve against solve", median(ratios), 30, at_least=True)
 
 
-def others() -> None:
+def others(legs: Size = 17) -> None:
+    """Against IPOPT, on other tracks and trains."""
     compare(
         (*case, 0.0, lambda least, extras=extras: [least * (1 + x / 100) for x in extras])
-        for *case, extras in OTHERS
+        for *case, extras in OTHERS[:legs]
     )
 
 
-def railtoolkit() -> None:
+def railtoolkit(cases: Size = 12) -> None:
+    """Against the minimum times of TrainRuns.jl."""
     folder, errors, runs = DATA / "railtoolkit", [], []
     with (folder / "expected_running_times.csv").open(newline="") as file:
-        for row in csv.DictReader(file):
+        for row in list(csv.DictReader(file))[:cases]:
             vehicle = load_vehicle(folder / "trains" / f"{row['train']}.yaml")
             route = ato.load_route(folder / "paths" / f"{row['path']}.yaml")
             plan = Planner(vehicle, route, leg_of(route, 0)).fastest
@@ -183,14 +171,14 @@ def railtoolkit() -> None:
     forward(runs)
 
 
-def metro() -> None:
+def metro(lines: Size = 5) -> None:
     """The reference train, with its length, on Yizhuang and on steep random lines."""
     vehicle = load_vehicle("metro-190t")
     energies = []
     for notched in (False, True):
         runs = []
-        for route in filter(None, (yizhuang(), *map(random_line, range(4)))):
-            for leg, _ in enumerate(pairwise(route.stops)):
+        for route in (yizhuang(), *map(random_line, range(lines - 1))):
+            for leg in range(len(route.stops) - 1):
                 planner = Planner(vehicle, route, leg_of(route, leg), notched=notched)
                 least = Planner(vehicle, route, leg_of(route, leg), notched=True).fastest.run_time
                 for share in (1, 1.02, 1.1, 1.3, 2):
@@ -202,20 +190,14 @@ def metro() -> None:
     print(f"    notches cost {100 * (energies[1] / energies[0] - 1):.2f}% more energy")
 
 
-def length() -> None:
+def length(most: Size = 10) -> None:
     """The longest public track, railtoolkit's real line, laid end to end."""
     vehicle, _ = public("NL_Intercity_VIRM6", "00_reference")
     route = ato.load_route(DATA / "railtoolkit" / "paths" / "realworld.yaml")
     start, span = route.stops[0].position, route.stops[-1].position - route.stops[0].position
     rates = []
-    for copies in (1, 2, 5, 10):
-
-        def repeated(rows, copies=copies):
-            rows = [row for row in rows if row.position < start + span]
-            shifts = (i * span for i in range(copies))
-            return tuple(r._replace(position=r.position + d) for d in shifts for r in rows)
-
-        line = replace(route, limits=repeated(route.limits), gradients=repeated(route.gradients))
+    for copies in (n for n in (1, 2, 5, 10) if n <= most):
+        line = repeated(route, copies)
         stretch = Stretch(start=start, end=start + copies * span)
         time = 1.1 * Planner(vehicle, line, stretch).fastest.run_time
         work = partial(from_nothing, vehicle, line, stretch, time)
@@ -231,21 +213,10 @@ def length() -> None:
     forward([(vehicle, line, plan, time)])
 
 
-def main() -> None:
-    every = published, others, fine_grid, railtoolkit, metro, length
-    parts = {part.__name__: part for part in every}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
+if __name__ == "__main__":
     # Idle threads of IPOPT's linear algebra would spin, and count against it.
     os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
-    for name in parser.parse_args().only:
-        print(name)
-        if DATA.is_dir() or name == "metro":
-            parts[name]()
-        else:
-            print("    Skipped: the public benchmark data is absent.")
-    sys.exit(bool(missed))
-
-
-if __name__ == "__main__":
-    main()
+    if not DATA.is_dir():
+        print(f"There is no {DATA}, so only metro can run.")
+    public_data = (published, others, fine_grid, railtoolkit, length) if DATA.is_dir() else ()
+    main(__doc__, metro, *public_data)

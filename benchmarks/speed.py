@@ -1,15 +1,14 @@
-"""The time of one controller step, its growth with the route, and the speed of `ato sim`."""
+"""The time and memory of a controller's step, and of the commands on a long recording."""
 
-import argparse
 import gc
 import json
-import platform
 import subprocess
 import sys
 import tracemalloc
 from collections.abc import Callable, Sequence
-from dataclasses import replace
-from statistics import median
+from contextlib import suppress
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from time import perf_counter
 
 import numpy as np
@@ -17,30 +16,22 @@ import skfuzzy
 from skfuzzy import control
 
 import ato
-from benchmarks.lines import YIZHUANG, yizhuang
-from hil.simulate import Outcome, simulate
-from plant import draw_stray
+from benchmarks import Size, main, show
+from benchmarks.lines import random_line, repeated, yizhuang
+from hil.loop.cycle import Cycle, CycleTiming
+from hil.recording.model import Header, rules_text
+from hil.recording.recorder import Recorder
+from hil.scenario.file import load_scenario
+from hil.simulation.run import simulate
 
-_SEED = 0
-_TIMES_LONGER = 10
-
-
-def record(name: str, train: ato.Train, route: ato.Route) -> list[ato.Sensors]:
-    """A run's sensors. A new controller that is fed them repeats the run exactly."""
-    log: list[ato.Sensors] = []
-    controller = ato.make_controller(name, train, route)
-    result = simulate(
-        train, route, controller, draw_stray(_SEED), on_cycle=lambda s, _c, _t: log.append(s)
-    )
-    if result.outcome is not Outcome.FINISHED:
-        raise SystemExit(f"{name} did not finish {route.name}: {result.outcome}.")
-    return log
-
-
-def stepper(name: str, train: ato.Train, route: ato.Route) -> Callable[[ato.Sensors], str]:
-    """A step, with its reason put into words."""
-    step = ato.make_controller(name, train, route).step
-    return lambda sensors: str(step(sensors).reason)
+# getrusage would count the parent's memory too, which a child inherits.
+_MEASURED = """
+import sys, time, hil.cli
+status = hil.cli.main()
+peak = open("/proc/self/status").read().split("VmHWM:")[1].split()[0]
+print(time.process_time(), peak, file=sys.stderr)
+sys.exit(status)
+"""
 
 
 def timed(call: Callable, inputs: Sequence) -> np.ndarray:
@@ -54,40 +45,8 @@ def timed(call: Callable, inputs: Sequence) -> np.ndarray:
     return times * 1e6
 
 
-def memory(call: Callable, inputs: Sequence) -> tuple[float, float]:
-    """The KiB that the calls leave allocated, and the most at any time, on Python's heap."""
-    gc.collect()
-    tracemalloc.start()
-    for value in inputs:
-        call(value)
-    gc.collect()
-    kept, peak = tracemalloc.get_traced_memory()
-    tracemalloc.stop()
-    return kept / 1024, peak / 1024
-
-
-def repeated(route: ato.Route, times: int) -> ato.Route:
-    """The route laid end to end, so that the longer one asks for the same driving."""
-    first, last = route.stops[0].position, route.stops[-1].position
-    shifts = [i * (last - first) for i in range(times)]
-
-    def tile(rows: Sequence) -> tuple:
-        inside = [row for row in rows if first < row.position < last]
-        at_first = [row._replace(position=first) for row in rows if row.position <= first][-1:]
-        return tuple(
-            row._replace(position=row.position + shift)
-            for shift in shifts
-            for row in at_first + inside
-        )
-
-    return replace(
-        route,
-        stops=(*tile(route.stops), route.stops[-1]._replace(position=last + shifts[-1])),
-        limits=tile(route.limits),
-        gradients=tile(route.gradients),
-        curves=tile(route.curves),
-        markers=tuple(x + shift for shift in shifts for x in route.markers if first < x < last),
-    )
+def spread(times: np.ndarray) -> dict[str, object]:
+    return {"mean µs": times.mean(), "p99 µs": np.percentile(times, 99)}
 
 
 def skfuzzy_evaluation() -> Callable[[Sequence[float]], float]:
@@ -113,69 +72,83 @@ def skfuzzy_evaluation() -> Callable[[Sequence[float]], float]:
     return evaluate
 
 
-def sim_speed(route: str) -> tuple[float, float]:
-    """Simulated seconds, and wall seconds from before Python starts until it has exited."""
-    program = "import sys; from hil.cli import main; sys.exit(main())"
-    command = [sys.executable, "-c", program, "sim", "--route", route, f"--seed={_SEED}", "--json"]
+def one_step(name: str, route: ato.Route) -> None:
+    """A new controller that is fed a run's sensors repeats the run exactly."""
+    scenario, cycles = load_scenario(route=route, controller=name), []
+    if not simulate(scenario, cycles.append).summary["passed"]:
+        raise SystemExit(f"{name} failed on {route.name}.")
+    log, step = [cycle.sensors for cycle in cycles], scenario.make_controller().step
+    # Standing at a platform costs little, and would flatter the mean.
+    moving = [cycle.command.estimate.speed > 0 for cycle in cycles]
+    cycles.clear()
+    times = timed(lambda sensors: str(step(sensors).reason), log)
+    step = scenario.make_controller().step
+    tracemalloc.start()
+    for sensors in log:
+        str(step(sensors).reason)
+    gc.collect()
+    kept = tracemalloc.get_traced_memory()[0] / 1024
+    tracemalloc.stop()
+    show(f"{name}, {len(route.stops) - 1} legs", spread(times) | {"all steps keep KiB": kept})
+    show("  while moving", spread(times[moving]))
+
+
+def step(laps: Size = 10) -> None:
+    """A step with its reason put into words, on Yizhuang and on so many laps of it."""
+    for name, times in (("fuzzy", 1), ("pid", 1), ("fuzzy", laps)):
+        one_step(name, repeated(yizhuang(), times))
+    inputs = np.random.default_rng(0).uniform(-1, 1, (300, 2)).tolist()
+    show("skfuzzy.control, nine rules", spread(timed(skfuzzy_evaluation(), inputs)))
+
+
+def loop(runs: Size = 10) -> None:
+    """The bare loop on riverside, with no campaign around the runs."""
+    scenarios = [load_scenario(seed=seed) for seed in range(runs)]
+    simulate(scenarios[0])
     began = perf_counter()
-    done = subprocess.run(command, capture_output=True, text=True, check=False)
-    wall = perf_counter() - began
-    if done.returncode:
-        raise SystemExit(f"ato sim exited with {done.returncode}: {done.stderr or done.stdout}")
-    return json.loads(done.stdout)["simulated_s"], wall
+    simulated = sum(simulate(scenario).result.duration for scenario in scenarios)
+    show("Bare loop", {"simulated s a second": simulated / (perf_counter() - began)})
 
 
-def show(title: str, times: np.ndarray) -> None:
-    print(
-        f"  {title:<30} {len(times):>7} calls, mean {times.mean():7.1f} µs,"
-        f" p99 {np.percentile(times, 99):7.1f} µs, worst {times.max():8.1f} µs",
-        flush=True,
-    )
+class _EnoughError(Exception):
+    pass
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--repeats", type=int, default=3, help="of each timing on the one line")
-    repeats = parser.parse_args().repeats
-    if repeats < 1:
-        parser.error("--repeats must be at least 1")
-    train, route, source = ato.load_train("metro-190t"), yizhuang(), str(YIZHUANG)
-    if route is None:
-        print("The TTOBench data is absent, so riverside stands in for Yizhuang.")
-        route, source = ato.load_route("riverside"), "riverside"
-    print(f"{route.name}; Python {platform.python_version()}, {platform.platform()}")
+def record(path: Path, cycles: int) -> None:
+    """One unbroken run along a random line that is long enough. No leg takes under 45 s."""
+    own = load_scenario(route=random_line(0, legs=-(-cycles // 450)))
+    driver = {"controller": "fuzzy", "rules": rules_text("fuzzy")}
+    header = Header(source="sim", train=own.train, route=own.route, period=0.1, seed=0, **driver)
+    with Recorder(path, header, realtime=False) as recorder, suppress(_EnoughError):
 
-    print("One step, reason included, on recorded sensors")
-    logs = {name: record(name, train, route) for name in ("fuzzy", "pid")}
-    for name, log in logs.items():
-        times = np.array([timed(stepper(name, train, route), log) for _ in range(repeats)])
-        show(name, times.ravel())
-        # Standing at a platform costs little, and would flatter the mean.
-        step = ato.make_controller(name, train, route).step
-        moving = [step(sensors).estimate.speed > 0 for sensors in log]
-        show(f"{name}, while moving", times[:, moving].ravel())
-    inputs = np.random.default_rng(_SEED).uniform(-1, 1, (300 * repeats, 2)).tolist()
-    show("skfuzzy.control, nine rules", timed(skfuzzy_evaluation(), inputs))
+        def keep(c: Cycle) -> None:
+            recorder.write(Cycle(c.index, c.truth.t, c.sensors, c.command, c.truth, CycleTiming()))
+            if c.index + 1 == cycles:
+                recorder.summary = {"cycles": cycles}
+                raise _EnoughError
 
-    print(f"Growth: fuzzy on the line, and on the line {_TIMES_LONGER} times over")
-    longer = repeated(route, _TIMES_LONGER)
-    runs = {"1×": (route, logs["fuzzy"])}
-    runs[f"{_TIMES_LONGER}×"] = longer, record("fuzzy", train, longer)
-    for title, (line, log) in runs.items():
-        times = timed(stepper("fuzzy", train, line), log)
-        show(title, times)
-        if line is longer:
-            show(f"{title}, first lap", times[: len(times) // _TIMES_LONGER])
-            show(f"{title}, last lap", times[-len(times) // _TIMES_LONGER :])
-    for title, (line, log) in runs.items():
-        kept, peak = memory(stepper("fuzzy", train, line), log)
-        print(f"  {title:<30} all steps together keep {kept:.1f} KiB, peak {peak:.1f} KiB")
+        raise SystemExit(f"The run ended early: {simulate(own, keep).result.outcome}.")
 
-    print("ato sim over ZeroMQ, start-up included, compiled kernels cached")
-    results = [sim_speed(source) for _ in range(repeats)]
-    simulated, wall = results[0][0], median(wall for _, wall in results)
-    print(f"  {simulated:.0f} s in {wall:.2f} s (median): {simulated / wall:.0f} times real time")
+
+def recording(minutes: Size = 600) -> None:
+    """A long recording's size, and the time and memory to replay it and to report. Linux only."""
+    with TemporaryDirectory() as folder:
+        record(path := Path(folder, "long.mcap"), 600 * minutes)
+        for name, *flags in (["replay", f"--to={6 * minutes}"], ["replay"], ["report"]):
+            command = [sys.executable, "-P", "-c", _MEASURED, name, path, "--json", *flags]
+            began = perf_counter()
+            done = subprocess.run(command, capture_output=True, text=True, check=False)
+            took, found = perf_counter() - began, json.loads(done.stdout)
+            if done.returncode:
+                raise SystemExit(f"ato {name} failed: {done.stdout}")
+            cpu, peak = map(float, done.stderr.split()[-2:])
+            figures = {"s": took, "CPU s": cpu, "peak MB": peak / 1024}
+            if name == "replay":
+                figures |= {key: found[key] for key in ("cycles", "mismatches")}
+                figures["times real time"] = 0.1 * found["cycles"] / took
+            show(" ".join([name, *flags]), figures)
+        show("MB", {file.suffix: file.stat().st_size / 1e6 for file in Path(folder).iterdir()})
 
 
 if __name__ == "__main__":
-    main()
+    main(__doc__, step, loop, recording)

@@ -17,7 +17,7 @@ from ato.units import KMH
 
 @dataclass(frozen=True, slots=True)
 class Gains:
-    """In SI units. The defaults come from benchmarks/tune_pid.py."""
+    """In SI units. docs/performance.md says how the defaults were found."""
 
     proportional: float = 0.738
     integral: float = 0.0127

@@ -1,4 +1,4 @@
-"""A small seeded sample of benchmarks/harder.py, held to the same targets."""
+"""A small seeded sample of the harder trains of benchmarks/driving.py, held to the same targets."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import ato
-from benchmarks.harder import Row, run, summarise
+from benchmarks.driving import Case, run, summarise
 from hil.scenario.file import load_scenario
 from tests.ato.bench import WEAKEST, Bench, line
 
@@ -16,7 +16,7 @@ from tests.ato.bench import WEAKEST, Bench, line
     [("metro-dc", 10, 30), ("metro-blended", 10, 30), ("loco-coaches", 8, 100)],
 )
 def test_a_preset_stops_well_from_its_data_sheet(train, seed, worst):
-    figures = summarise([run(Row(train), "random lines", seed)])
+    figures = summarise([run(Case(train=train, seed=seed))])
     assert figures["worst cm"] <= worst and figures["σ cm"] <= 5
     assert figures["jerk m/s³"] <= 0.75
     assert figures["overspeed km/h"] == figures["outside uncertainty unnamed"] == 0
@@ -24,8 +24,8 @@ def test_a_preset_stops_well_from_its_data_sheet(train, seed, worst):
 
 
 def test_a_slide_in_the_final_braking_on_wet_rail_costs_little():
-    row = Row("metro-190t", "wet", patch=True)
-    figures = summarise([run(row, "random lines", seed) for seed in (*range(6), 227, 366)])
+    seeds = *range(6), 227, 366
+    figures = summarise(run(Case(rail="wet", patch=True, seed=seed)) for seed in seeds)
     assert figures["with slide"] >= 2 and figures["faults"]["wheel_slide"] >= 2
     assert figures["within 50 cm"] == figures["stops"]
     assert figures["outside uncertainty unnamed"] == 0

@@ -1,4 +1,4 @@
-"""A small seeded sample of benchmarks/envelope.py, held to the same targets."""
+"""A small seeded sample of benchmarks/driving.py, held to the same targets."""
 
 from dataclasses import replace
 from functools import cache
@@ -6,8 +6,7 @@ from functools import cache
 import pytest
 
 import ato
-from benchmarks.chapter import measure
-from benchmarks.envelope import Case, run, summarise
+from benchmarks.driving import Case, on_chapter, run, summarise
 from benchmarks.ideal import ideal_times
 from benchmarks.lines import YIZHUANG
 from plant import Stray
@@ -46,9 +45,10 @@ def test_yizhuang_is_run_briskly_with_fewer_notch_changes_than_the_pid():
     assert fuzzy["notch changes"] < pid["notch changes"]
 
 
-def test_each_enhancement_trades_a_little_time_for_more_energy():
+def test_each_enhancement_trades_a_little_time_for_more_energy(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     candidates = [("yasunobu", 0.0), ("fuzzy", 0.0), ("fuzzy", 0.2), ("fuzzy", 0.4)]
-    times, energies = zip(*(measure(e, 0, [Stray()]) for e in candidates), strict=True)
+    times, energies = zip(*(on_chapter(e, 0, 0) for e in candidates), strict=True)
     assert times[1] < 1.02 * times[0]
     assert times[1] < times[2] < times[3]
     assert energies[3] < energies[2] < energies[1] < 0.95 * energies[0]

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ato.signals import Marker, Sensors
-from benchmarks.link_trials import bombard
+from benchmarks.links import bombard
 from firmware_bridge.channels.base import Frame
 from firmware_bridge.channels.faults import FaultyChannel, LinkFaults
 from firmware_bridge.protocol.link import INTERLOCKS, ProtocolLink

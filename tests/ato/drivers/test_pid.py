@@ -3,15 +3,14 @@ from dataclasses import replace
 import pytest
 
 import ato
-from benchmarks import tune_pid
-from benchmarks.envelope import SENSORS, Case, run, summarise
+from benchmarks.driving import Case, run, summarise
 from benchmarks.lines import random_line
 from hil.simulate import Outcome, simulate
 from plant import Stray
 
 
 def test_the_baseline_is_a_strong_one():
-    summary = summarise(run(Case("random", SENSORS[0], seed, "pid")) for seed in range(4))
+    summary = summarise(run(Case(seed=seed, controller="pid")) for seed in range(4))
     assert summary["stops"] == 20
     assert summary["faults"] == {}
     assert summary["overspeed km/h"] == 0
@@ -38,25 +37,8 @@ def test_it_drives_any_number_of_notches(power, brake):
     assert max(leg.max_overspeed for leg in result.legs) == 0
 
 
-@pytest.mark.parametrize(
-    "worse",
-    [
-        {"stop_error": -0.09},
-        {"max_overspeed": 0.01},
-        {"max_jerk": 0.8},
-        {"rollback": 0.06},
-        {"notch_changes": 100},
-        {"run_time": 1000.0},
-    ],
-)
-def test_the_search_weighs_every_figure(worse):
-    result, ideals = tune_pid.run(tune_pid.START, tune_pid.FIRST_SEED + 2)
-    spoilt = replace(result, legs=tuple(replace(leg, **worse) for leg in result.legs))
-    assert tune_pid.cost((spoilt, ideals)) > tune_pid.cost((result, ideals)) + 1
-
-
 def test_the_integral_does_not_carry_the_train_over_a_limit():
     # On this line it winds up under a limit of 40 km/h, on a climb that then eases.
-    result, _ = run(Case("random", SENSORS[0], 100_000, "pid"))
+    result = run(Case(seed=100_000, controller="pid")).result
     assert result.outcome is Outcome.FINISHED
     assert max(leg.max_overspeed for leg in result.legs) == 0

@@ -5,9 +5,8 @@ import pytest
 import ato
 from ato.planning.requests import InlineSolver
 from ato.units import KMH
-from benchmarks.envelope import Case
+from benchmarks.driving import Case, punctuality, run_to_time
 from benchmarks.lines import YIZHUANG
-from benchmarks.timetable import punctuality, run
 from plant import draw_stray
 from tests.ato.bench import METRO, Bench, at_rest, line
 
@@ -30,8 +29,8 @@ def arrival(bench, since, **fields):
 
 @pytest.mark.skipif(not YIZHUANG.is_file(), reason="the TTOBench data is absent")
 def test_yizhuang_is_run_to_time_on_nearly_the_least_energy():
-    timed = run(Case("Yizhuang", "edge times", 0))
-    figures = punctuality([timed])
+    timed, legs = run_to_time(Case("Yizhuang"))
+    figures = punctuality([legs])
     assert figures["worst s"] <= 1
     assert 0 < figures["over the optimum %"] <= 8
     assert not timed.result.faults

@@ -12,7 +12,7 @@ import pytest
 import ato
 from ato.errors import LinkError
 from ato.files import presets
-from benchmarks.link_trials import Run, interrupted, plant_killed, serving
+from benchmarks.links import Run, interrupted, plant_killed, serving
 from firmware_bridge.channels.can import CanChannel
 from firmware_bridge.channels.serial import SerialChannel, SerialPort
 from firmware_bridge.protocol.link import ProtocolLink

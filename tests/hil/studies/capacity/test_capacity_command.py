@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import ato
 from ato.onboard.authority import spacing
 from ato.units import KMH
-from benchmarks.capacity import TARGET, plain_line
+from benchmarks.following import TARGET, plain_line
 from hil.cli import main
 from hil.display.terminal.capacity import print_capacity
 from hil.display.terminal.text import console
