@@ -25,6 +25,7 @@ KERNELS = (
 def pytest_configure(config):
     # The libraries make many objects that last, and the collector need not keep visiting them.
     gc.set_threshold(50_000)
+    os.environ.setdefault("OMP_NUM_THREADS", "1")  # The workers already fill the cores.
     # Many containers turn bytecode off. Every child process would then spend seconds compiling
     # the same libraries, so it is kept in pytest's own cache, away from the sources.
     if sys.dont_write_bytecode:

@@ -3,6 +3,7 @@
 import atexit
 import gc
 import io
+import os
 import signal
 import sys
 from collections.abc import Iterator, Sequence
@@ -67,6 +68,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         # The libraries make many objects that last. Visiting them took a fifth of `ato sim`.
         gc.set_threshold(50_000)
         atexit.register(gc.freeze)
+        # Our matrices are small, and on a busy machine BLAS threads spend their time waiting.
+        os.environ.setdefault("OMP_NUM_THREADS", "1")
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")
