@@ -34,6 +34,12 @@ class MotionFilter:
         """The speed is measured to be `error` more than the filter has it."""
         m.observe(self.x, self.cov, self.bounds, 0.0, 1.0, error, variance)
 
+    def held_back(self, travel: float, variance: float) -> None:
+        """A train that is late to start tells nothing of its traction."""
+        self.x[m.TRAVEL], self.x[m.SPEED] = travel, 0.0
+        m.reset_covariance(self.cov, m.TRAVEL, variance)
+        m.reset_covariance(self.cov, m.SPEED, 0.1 * 0.1)
+
     def broke_away(self) -> None:
         """A train that moves while the model still holds it has a brake that released sooner."""
         x = self.x

@@ -13,6 +13,8 @@ _LEAST_TRAVEL_SHARE = 0.7
 EDGE_TIME_SD = 0.0004
 _TOOTH_SD = 0.001
 AT_REST = 0.02
+_STOOD = 3.0
+"""In s. After so long a silence the train has stood, and the next pulse is that of a start."""
 
 
 class Tachometer:
@@ -32,6 +34,8 @@ class Tachometer:
         self.has_edges = False
         self.moved_at = self.measured_at = -1e9
         """When it last showed movement, and when it was last sampled."""
+        self.edge_at = 0.0
+        """When `counted` was reached."""
         self.speed_then = 0.0
         """The speed when it last showed movement."""
         self._first_pulse: int | None = None
@@ -86,6 +90,7 @@ class Tachometer:
         self._break_away(speed, gained)
         self.has_edges = edge_age is not None and age - 0.002 <= edge_age <= age + interval + 0.002
         since = edge_age if edge_age is not None and self.has_edges else age
+        self.edge_at = self._now - since
         if self._slip_slide.update(self._now, count, since, self.has_edges, self._motion.effort):
             # The count goes on from the travel that the model has made.
             self._rebase += self._motion.travel - since * self._motion.speed - edge
@@ -108,7 +113,9 @@ class Tachometer:
         certain = self.speed_then * self.speed_then / (2 * _HARDEST_STOP) > 2 * self._pitch
         overdue = self._motion.travel - self._motion.speed * age - next_edge
         # At speed, silence is about to be called a fault, and must not be read as slowing down.
-        if overdue > 0 and not certain and not self._adhesion.lost:
+        if overdue > 0 and not self.dead and self._now - self.moved_at > _STOOD:
+            self._motion.held_back(next_edge - self._pitch / 4, self._pitch * self._pitch / 12)
+        elif overdue > 0 and not certain and not self._adhesion.lost:
             self._motion.observe_travel(next_edge, age, 0.01 * self._pitch * self._pitch)
 
     def _observe_speed(self, speed: float, age: float) -> None:
@@ -121,7 +128,7 @@ class Tachometer:
         else:
             self.dead = False
             self.counted += speed * min(self._now - age - self.measured_at, 1.0)
-            self.moved_at = self._now
+            self.moved_at, self.edge_at = self._now, self._now - age
         acceleration, interval = self._motion.acceleration, self._now - age - self.measured_at
         expected = self._motion.speed - age * acceleration
         found = self._speed_signal.read(speed, expected, acceleration * min(interval, 1.0))

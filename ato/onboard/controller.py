@@ -212,6 +212,8 @@ class Controller:
         except DriverError as error:
             self._trip(Fault.DRIVER_FAILED, str(error))
             return self._notch, None
+        if notch > (most := self._movement.most_power):
+            notch, reason = most, Reason("await movement", detail="a tachometer pulse is overdue")
         if (
             self._estimator.adhesion.poor
             and self._cab.mode is Mode.AUTOMATIC

@@ -211,13 +211,20 @@ class Service:
         by_hand = mode is not Mode.AUTOMATIC
         # More power while a slow brake is still releasing would add the two jolts together.
         releasing = view.notch_age < self._release_time and not by_hand
-        if (view.speed >= _UNDER_WAY and not releasing) or (by_hand and handle <= 0):
+        moving = view.speed >= _UNDER_WAY and self._seen_to_move(view)
+        if (moving and not releasing) or (by_hand and handle <= 0):
             self._on(Event.UNDER_WAY)
             return self._run(view, mode, handle)
         if mode in (Mode.AUTOMATIC, Mode.SHADOW):
-            return view.notch if view.notch > 0 else self._notches.starting(view), _START
+            # A notch that was cut back while a pulse was overdue is not kept.
+            kept = view.notch > max(view.previous_notch, 0)
+            return view.notch if kept else self._notches.starting(view), _START
         self.state = State.MANUAL
         return handle, _HANDLE
+
+    def _seen_to_move(self, view: View) -> bool:
+        """The model sets off on time, even where the train is slow to."""
+        return self._estimator.silent_for < view.notch_age
 
     def _run(self, view: View, mode: Mode, handle: int) -> tuple[int, Reason]:
         beyond = view.position - self._estimator.odometry.behind - self._stops[self.stop].position
@@ -240,7 +247,9 @@ class Service:
             self._on(Event.TAKEN_OVER)
             return self._serve(view, mode, handle)
         braked = mode is Mode.STOP_ONLY and handle < 0
-        if self._phase is Phase.STARTING_TO_INCH and (view.speed > 0 or braked):
+        if self._phase is Phase.STARTING_TO_INCH and (
+            braked or (view.speed > 0 and self._seen_to_move(view))
+        ):
             self._on(Event.UNDER_WAY)
         return self._notches.inching(view), _INCH
 
