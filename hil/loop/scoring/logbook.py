@@ -64,7 +64,7 @@ class Logbook:
 
 def cause(command: Command, fault: Fault) -> str:
     """The controller's own words for an emergency brake, or for what it has found."""
-    _, found, words = command.reason.detail.rpartition(f"; {fault}: ")
-    if found or (not command.emergency and words.startswith(f"{fault}: ")):
-        return words.removeprefix(f"{fault}: ")
+    _, named, words = command.reason.detail.partition(f"{fault}: ")
+    if named and not command.emergency:
+        return named + words
     return command.reason.detail if command.emergency else ""
