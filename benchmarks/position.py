@@ -1,11 +1,8 @@
 """Runs with one position fault each, on short lines whose limits and authorities follow the fault.
 
-python -m benchmarks.position [--runs N] [--first SEED] [--jobs N] [--list]
-
 Before its first marker nothing can show a wheel's size, so that stretch is counted apart.
 """
 
-import argparse
 import random
 from collections import Counter, defaultdict
 from concurrent.futures import ProcessPoolExecutor
@@ -17,6 +14,7 @@ import ato
 from ato.route import Gradient, Limit, Route, Stop, default_markers
 from ato.signals import Fault, State
 from ato.units import KMH, PERMIL
+from benchmarks import Size, main, show
 from plant import Plant, Stray, draw_stray
 from plant.faults import with_faults
 
@@ -113,26 +111,19 @@ def run(seed: int) -> tuple[Case, set[str], list[Fault], float]:
     return case, found, faults, truth.position - route.stops[-1].position
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=5000)
-    parser.add_argument("--first", type=int, default=0, help="the first seed")
-    parser.add_argument("--jobs", type=int, default=1)
-    parser.add_argument("--list", action="store_true", help="show each run that went wrong")
-    options = parser.parse_args()
-    seeds = range(options.first, options.first + options.runs)
+def faults(runs: Size = 5000, first: int = 0, jobs: Size = 1, each: bool = False) -> None:
+    """From the seed FIRST on. With --each, every run that is not spotless is listed."""
+    seeds = range(first, first + runs)
     counts: dict[str, Counter[str]] = defaultdict(Counter)
-    with ProcessPoolExecutor(options.jobs) as pool:
-        for seed, (case, found, faults, error) in zip(seeds, pool.map(run, seeds), strict=True):
+    with ProcessPoolExecutor(jobs) as pool:
+        for seed, (case, found, named, error) in zip(seeds, pool.map(run, seeds), strict=True):
             counts[case.kind].update(["runs", *found])
-            if found.intersection(MUST_BE_NONE) or (options.list and found):
-                print(
-                    f"{seed}: {case.kind} {case.words}: {sorted(found)}, {error:+.2f} m,", *faults
-                )
+            if found.intersection(MUST_BE_NONE) or (each and found):
+                print(f"{seed}: {case.kind} {case.words}: {sorted(found)}, {error:+.2f} m,", *named)
     for kind, count in counts.items():
-        print(f"{kind}: {dict.fromkeys(('runs', *MUST_BE_NONE), 0) | dict(count)}")
+        show(kind, dict.fromkeys(("runs", *MUST_BE_NONE), 0) | dict(count))
     raise SystemExit(any(count[name] for count in counts.values() for name in MUST_BE_NONE))
 
 
 if __name__ == "__main__":
-    main()
+    main(__doc__, faults)

@@ -154,7 +154,7 @@ class PositionFilter:
 
     def growth(self, best: "PositionFilter", widening: bool) -> Growth:
         """How fast its bounds can move away from the position of `best`."""
-        if widening or self.error == self._worst:
+        if widening or self._worst < _SIGMAS * sqrt(self._xx):
             distance, pulled, braked = self._wheel_bound, _WET_CREEP, _WET_CREEP
         else:
             # Standard deviations add at most, and a square root lies under its tangent.

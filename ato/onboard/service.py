@@ -31,8 +31,6 @@ _TOO_LATE_TO_GO_ON = 5.0
 _UNDER_WAY = 0.15
 # In m. A driver who is this far past a mark is not going to stop there.
 _RUN_THROUGH = 50.0
-# The holding brake is asked for this share of its dead time before standstill, so it acts after.
-_HOLD_EARLY = 0.4
 
 _STANDING = (Phase.AT_STOP, Phase.BETWEEN_STOPS)
 _AT_REST = (*_STANDING, Phase.FINISHED)
@@ -84,7 +82,6 @@ class Service:
         self._cab, self._authority, self._run_times = cab, authority, run_times
         self.due: float | None = None
         self._release_time = train.brake.release_time(train.normal_brake)
-        self._hold_early = _HOLD_EARLY * train.brake.dead_time
         self._train, self._stops = train, route.stops
         self._estimator, self._driver = estimator, driver
         self._notches = StationNotches(train, profile, max_jerk)
@@ -162,12 +159,15 @@ class Service:
             if mode is not Mode.AUTOMATIC and not going:
                 return self._hold, _HOLD
             self._set_off(view)
-        if view.speed <= -view.estimate.acceleration * self._hold_early:
-            self._about_to_stand(view)
+        if self._notches.about_to_stand(view) and self._phase in (Phase.RUNNING, Phase.INCHING):
+            self._on(Event.ABOUT_TO_STAND)
+            self._hold = min(self._notches.holding(view.position), view.notch)
         if self._phase is Phase.RUNNING:
             return self._run(view, mode, handle)
         if self._phase is Phase.HALTING:
             return self._halt(view)
+        if mode is Mode.AUTOMATIC and self._notches.too_soon_to_start(view):
+            return self._hold, _HOLD
         if self._phase in _INCHING:
             return self._inch(view, mode, handle)
         return self._start(view, mode, handle)
@@ -252,11 +252,6 @@ class Service:
         ):
             self._on(Event.UNDER_WAY)
         return self._notches.inching(view), _INCH
-
-    def _about_to_stand(self, view: View) -> None:
-        if self._phase in (Phase.RUNNING, Phase.INCHING):
-            self._on(Event.ABOUT_TO_STAND)
-            self._hold = min(self._notches.holding(view.position), view.notch)
 
     def _halt(self, view: View) -> tuple[int, Reason]:
         if self._estimator.standstill:

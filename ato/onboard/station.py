@@ -5,9 +5,24 @@ from ato.profile import Profile
 from ato.response import tractive
 from ato.train import Train
 
-# The least acceleration that a start must give.
+# In m/s²: the least acceleration that a start must give.
 _LEAST_START = 0.03
-_INCHING_SPEED = 0.6
+# A start allows for traction this much stronger than its estimate, up to the lightest train's.
+_TRACTION_MARGIN, _STRONGEST_TRACTION = 0.1, 1.12
+# This share of the weakest brake must hold the train on the hill.
+_HOLDING_SHARE = 0.8
+# The holding brake is asked for this share of its dead time before standstill, so it acts after.
+_HOLD_EARLY = 0.4
+# On a rise it must already be acting, so it is asked for this share of its whole delay before.
+_HOLD_EARLY_UPHILL = 0.7
+# In m/s²: a rise that can roll the train back, and one that needs all of that lead.
+_RISE, _STEEP_RISE = 0.05, 0.25
+# On a rise, a start waits this many of the brake's delays for the holding brake to build up.
+_BUILD_UP = 2.0
+# Inching: its speed in m/s, its brake in m/s², and an acceleration too small to act on.
+_INCHING_SPEED, _LIGHT_BRAKE, _STEADY = 0.6, 0.25, 0.05
+# In s. Inching brakes a cycle before it must.
+_INCHING_LEAD = 0.1
 
 
 class StationNotches:
@@ -22,14 +37,32 @@ class StationNotches:
         """The normal brake, or a stronger one where the weakest brake would need it."""
         train, slope = self._train, abs(self._profile.drag(position)[0])
         for notch in range(train.normal_brake, train.brake_notches):
-            if 0.8 * train.tolerances.weakest_brake * train.brake.rates[notch - 1] > slope:
+            if (
+                _HOLDING_SHARE * train.tolerances.weakest_brake * train.brake.rates[notch - 1]
+                > slope
+            ):
                 return -notch
         return -train.brake_notches
+
+    def about_to_stand(self, view: View) -> bool:
+        """Whether to ask for the holding brake: too soon jolts, and too late rolls back."""
+        estimate, early = view.estimate, _HOLD_EARLY * self._train.brake.dead_time
+        if view.speed > -estimate.acceleration * max(estimate.brake_delay, early):
+            return False
+        braking = self._train.brake.rates[-view.notch - 1] if view.notch < 0 else 0.0
+        unheld = self._profile.drag(view.position)[0] - braking * estimate.brake_strength
+        uphill = _HOLD_EARLY_UPHILL * estimate.brake_delay * min(unheld / _STEEP_RISE, 1.0)
+        return view.speed <= -estimate.acceleration * max(early, uphill)
+
+    def too_soon_to_start(self, view: View) -> bool:
+        """On a rise the brake's release holds the train until the motors do, so it must be on."""
+        building = view.notch < 0 and view.notch_age < _BUILD_UP * view.estimate.brake_delay
+        return building and view.speed == 0 and self._profile.drag(view.position)[0] > _RISE
 
     def starting(self, view: View) -> int:
         """Straight from the brake to a middle notch: one step at a time would roll back."""
         notch = self._least_power(view.position)
-        strength = min(view.estimate.traction_strength + 0.1, 1.12)
+        strength = min(view.estimate.traction_strength + _TRACTION_MARGIN, _STRONGEST_TRACTION)
         drag = self._profile.drag(view.position)[0]
         while notch < len(self._pulls) and strength * self._pulls[notch] - drag <= self._max_jerk:
             notch += 1
@@ -40,15 +73,15 @@ class StationNotches:
         light = self._light_brake(view)
         if view.speed > 0 or view.notch >= 0:
             braking = view.notch < 0
-            if braking or view.predict_stop(light) + view.speed * 0.1 >= view.target:
+            if braking or view.predict_stop(light) + view.speed * _INCHING_LEAD >= view.target:
                 return light
-        if view.speed > _INCHING_SPEED and view.acceleration(0) > -0.05:
-            return 0 if view.acceleration(0) < 0.05 else light
+        if view.speed > _INCHING_SPEED and view.acceleration(0) > -_STEADY:
+            return 0 if view.acceleration(0) < _STEADY else light
         return self._least_power(view.position)
 
     def _light_brake(self, view: View) -> int:
         notch = -1
-        while notch > -self._train.brake_notches and view.acceleration(notch) > -0.25:
+        while notch > -self._train.brake_notches and view.acceleration(notch) > -_LIGHT_BRAKE:
             notch -= 1
         return notch
 

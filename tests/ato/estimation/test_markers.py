@@ -1,12 +1,16 @@
 """Position from the wheel and the markers, when the markers are not as listed."""
 
+import random
+import re
 from dataclasses import replace
 
 import pytest
 
 import ato
-from plant import Stray, draw_stray
-from tests.ato.bench import Bench, at_rest, line
+from ato.estimation.odometry import Odometry
+from plant import Plant, Stray, draw_stray
+from plant.faults import with_faults
+from tests.ato.bench import METRO, Bench, at_rest, line
 
 ROUTE = line(700)
 
@@ -93,3 +97,104 @@ def test_the_wheel_and_the_strengths_are_learnt_and_carried_on():
     assert estimate.brake_strength == pytest.approx(0.75, abs=0.04)
     assert estimate.traction_strength == pytest.approx(205.2 / 243.2, abs=0.04)
     assert bench.wait(10).command.estimate.uncertainty > estimate.uncertainty
+
+
+LONG_LEG = line(3000, limits=((0, 80),))
+
+
+def shifted(number, by, **stray):
+    return with_faults(Stray(**stray), (), ((number, by),))
+
+
+def finding(bench, fault):
+    return next(c.reason.detail for _, c, _ in bench.log if fault in c.faults).split(": ")[-1]
+
+
+def inside(bench):
+    return all(
+        c.estimate.interval[0] < t.position < c.estimate.interval[1] for _, c, t in bench.log
+    )
+
+
+@pytest.mark.parametrize("nameless", [False, True])
+def test_a_late_first_marker_does_not_carry_the_train_past_its_authority(nameless):
+    bench = Bench(LONG_LEG, shifted(0, 50, anonymous_markers=nameless))
+    bench.inputs["authority"] = 2850.0
+    bench.leg()
+    assert bench.command.state == "held" and 2750 < bench.truth.position < 2850
+    assert inside(bench)
+
+
+def test_a_late_first_marker_does_not_carry_the_train_over_a_limit():
+    bench = Bench(line(3000, limits=((0, 80), (2780, 25))), shifted(0, 50))
+    assert abs(bench.leg()) < 0.1 and inside(bench)
+    assert max(t.speed for _, _, t in bench.log if t.position > 2780) < 25 / 3.6
+
+
+@pytest.mark.parametrize("nameless", [False, True])
+def test_later_markers_outvote_the_first_and_it_is_named(nameless):
+    bench = Bench(LONG_LEG, shifted(0, -50, anonymous_markers=nameless))
+    assert abs(bench.leg()) < 0.1 and bench.truth.halts == 1 and inside(bench)
+    words = r"the marker listed at 2650 m lies (49\.9|50\.[01]) m before its place"
+    assert re.fullmatch(words, finding(bench, "marker_misplaced"))
+    assert bench.command.estimate.wheel_scale == pytest.approx(1, abs=2e-4)
+
+
+@pytest.mark.parametrize(("wheel", "words"), [(0.96, "4.0% smaller"), (1.025, "2.5% larger")])
+def test_a_wheel_outside_its_tolerance_is_measured_and_named(wheel, words):
+    bench = Bench(LONG_LEG, Stray(wheel=wheel))
+    assert abs(bench.leg()) < 0.1 and "marker_misplaced" not in bench.faults
+    assert finding(bench, "wheel_size") == f"the wheel is {words} than the train file says"
+
+
+def test_a_train_that_starts_from_the_wrong_place_is_set_right_by_its_markers():
+    bench = Bench(ROUTE)
+    bench.plant = Plant(METRO, replace(ROUTE, stops=line(36, 700).stops[1:]), Stray(), 0.1)
+    assert abs(bench.leg()) < 0.3
+    assert "marker_unexpected" in bench.faults and "wheel_size" not in bench.faults
+
+
+def roll(odometry, reports, end, wheel):
+    """Run the odometry alone past (place, name) reports. Returns the faults that it found."""
+    x, reports, faults = 0.0, sorted(reports, key=lambda report: report[0]), []
+    while x < end:
+        x += 1.0
+        faults.append(odometry.advance(1.0 / wheel, 0.0))
+        while reports and reports[0][0] <= x:
+            place, name = reports.pop(0)
+            faults.append(odometry.fix(name, (x - place) / wheel, 0.0, 0.0))
+        assert odometry.position - odometry.behind < x < odometry.position + odometry.ahead
+    return [fault for fault in faults if fault] + [fault for fault, _ in odometry.findings]
+
+
+@pytest.mark.parametrize("nameless", [False, True])
+@pytest.mark.parametrize("how", ["misplaced", "repeated", "missing"])
+def test_the_interval_holds_the_truth_with_any_one_marker_wrong(how, nameless):
+    route, draw = line(700, 1200, 1700), random.Random(how)
+    for _ in range(25):
+        bad = draw.choice(route.markers[:8])
+        # The second and third amounts put it where another marker is listed.
+        by = draw.choice([10 ** draw.uniform(-1, 2.5)] * 4 + [17, 80]) * draw.choice([-1, 1])
+        places = [(x, x) for x in route.markers if x != bad or how == "repeated"]
+        places += [] if how == "missing" else [(bad + by, bad)]
+        odometry, wheel = Odometry(route), draw.uniform(0.98, 1.02)
+        faults = roll(odometry, [(x, None if nameless else n) for x, n in places], 1700, wheel)
+        assert odometry.position == pytest.approx(1700, abs=0.02), (bad, by)
+        assert odometry.scale == pytest.approx(wheel, abs=3e-4) and not odometry.in_doubt
+        assert "wheel_size" not in faults and (faults or abs(by) < 4)
+
+
+def test_once_a_fault_is_settled_the_next_is_survived_too():
+    route = line(700, 1200, 1700)
+    shifts = {350: 5, 1100: -30, 1600: 8}
+    reports = [(x + shifts.get(x, 0), x) for x in route.markers]
+    assert roll(Odometry(route), reports, 1700, 1.0).count("marker_misplaced") == 3
+
+
+def test_the_interval_narrows_only_when_a_second_marker_agrees():
+    odometry = Odometry(LONG_LEG)
+    roll(odometry, [(2650, 2650)], 2700, 1.0)
+    assert odometry.likely_error < 1 and odometry.behind > 54 < odometry.ahead
+    odometry = Odometry(LONG_LEG)
+    roll(odometry, [(2650, 2650), (2900, 2900)], 2901, 1.0)
+    assert odometry.uncertainty < 1

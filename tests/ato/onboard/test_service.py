@@ -1,8 +1,12 @@
 """Departures, resets, short stops and overruns."""
 
+from dataclasses import replace
+from itertools import accumulate
+
 import pytest
 
 import ato
+from ato.onboard.phases import TRANSITIONS, Phase
 from plant import Stray, draw_stray
 from tests.ato.bench import METRO, Bench, at_rest, driver, line, moving
 
@@ -145,3 +149,23 @@ def test_an_overrun_is_shown_for_as_long_as_the_train_stands_there(tmp_path):
 def test_running_through_a_station_is_an_overrun(tmp_path):
     bench = Bench(line(300, 900), name=driver(tmp_path, "return 4 if view.speed < 10 else 0"))
     assert bench.leave().until(lambda b: b.truth.position > 305).command.faults == ("overrun",)
+
+
+def test_a_leg_of_30_m_with_a_weak_brake():
+    bench = Bench(line(30, limits=((0, 80),)), draw_stray(16))
+    assert abs(bench.leg()) < 0.1 and not bench.faults
+
+
+@pytest.mark.parametrize(("slope", "seed"), [(30, 5), (30, 10), (35, 10)])
+def test_a_weak_and_heavy_train_that_leaves_a_rise_at_once_does_not_roll_back(slope, seed):
+    stray = replace(draw_stray(seed), brake_force=0.7, mass=1.25)
+    bench = Bench(line(150, 400, slope=slope), stray).leave().wait(1)
+    bench.until(lambda b: b.command.stop == 2 and b.truth.speed > 1, depart=True)
+    places = [truth.position for _, _, truth in bench.log]
+    assert max(top - x for top, x in zip(accumulate(places, max), places, strict=True)) < 0.03
+    assert not bench.faults
+
+
+def test_every_phase_but_the_last_can_be_left_and_every_one_reached():
+    assert set(TRANSITIONS) == set(Phase) == {p for to in TRANSITIONS.values() for p in to.values()}
+    assert [phase for phase, to in TRANSITIONS.items() if not to] == [Phase.FINISHED]

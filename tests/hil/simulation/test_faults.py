@@ -117,7 +117,7 @@ def test_only_a_listed_fault_excuses_a_leg():
 
 
 def test_a_named_stop_beyond_the_mark_is_safe_only_within_the_overlap(write):
-    scenario = load_scenario(write('[[faults]]\nkind = "stuck_notch"\nnotch = 0\nat_m = 950'))
+    scenario = load_scenario(write('[[faults]]\nkind = "stuck_notch"\nnotch = 0\nat_m = 980'))
     run = simulate_scenario(scenario)
     named = {"safe_stop_faults": run.legs[0].faults}
     assert failed(scenario, run, **named) == ["max_overrun_m"]
