@@ -18,7 +18,13 @@ TESTS = {
     "ato.estimation.safe_interval": "tests/ato/estimation/test_safe_interval.py",
 }
 # Mutants that no input can tell from the original, each with the reason.
-EQUIVALENT: dict[str, str] = {}
+EQUIVALENT = {
+    "continue": "restrictions are in order and the curves nested, so what follows fails as well",
+    "if start <= position <= end and allowed <= limit:": "it stores an equal value",
+    "if start <= front and allowed <= lowest:": "it stores an equal value",
+    "if speed >= allowed + EXCESS[_WARNING]:": "it only saves work: no curve lies below that speed",
+    "if speed > allowed - EXCESS[_WARNING]:": "it only saves work: no curve lies below that speed",
+}
 OPERATORS = {
     ast.Add: [ast.Sub],
     ast.Sub: [ast.Add],

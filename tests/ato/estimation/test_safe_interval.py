@@ -1,4 +1,4 @@
-"""The hull of the hypotheses. benchmarks.mutation mutates the module and runs these, unaided."""
+"""The hull of the hypotheses. benchmarks.mutation runs these on mutants, without pytest."""
 
 from ato.estimation.safe_interval import SafeInterval, Span, possible
 

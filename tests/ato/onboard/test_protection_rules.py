@@ -1,4 +1,4 @@
-"""Protection's rules, one by one. benchmarks.mutation mutates the module and runs these, unaided."""
+"""Protection's rules, one by one. benchmarks.mutation runs these on mutants, without pytest."""
 
 from dataclasses import replace
 from math import inf
@@ -104,9 +104,10 @@ def test_the_limit_that_is_shown_is_the_lowest_at_the_estimate():
 
 
 def test_a_limit_beyond_the_reach_of_the_brake_is_not_looked_at():
-    reach = make()[1].reach
-    wild = {"speed": 20.0, "gain": 100.0}
-    assert verdict(2000 - reach - 1, **wild) == CLEAR != verdict(2000 - reach + 1, **wild)
+    protection, profile = make()
+    profile.reach = 100.0
+    assert verdict(1880, 20, on=protection, ahead=19.9) == CLEAR
+    assert verdict(1880, 20, on=protection, ahead=20).emergency
 
 
 def test_both_kinds_of_fault_are_named():
@@ -117,6 +118,7 @@ def test_the_service_brake_stays_on_until_under_the_limit_and_every_curve():
     protection, _ = make()
     braked = verdict(2050, 11.1, on=protection)
     assert verdict(2050, 10.1, on=protection) == braked
+    assert verdict(2150, 10.1, on=protection) == braked
     assert verdict(1990, 10.1, on=protection, ahead=10) == braked
     assert verdict(2050, 10, 2137.0, on=protection) == braked
     assert verdict(2050, 10, on=protection) == CLEAR
