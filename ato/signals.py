@@ -34,6 +34,8 @@ class Sensors:
     pulses: int | None = None
     pulse_t: float | None = None
     speed: float | None = None
+    """Beside a count, it may be a drive's sensorless estimate: None, or any finite number, while
+    the motors are off or the train is under 10 km/h."""
     markers: Sequence[Marker] = ()
     depart: bool = False
     reset: bool = False
@@ -60,6 +62,8 @@ class Sensors:
     """The train's mass over the data sheet's, if it is weighed."""
     low_adhesion: bool = False
     """The rail is known to be slippery."""
+    direction: int | None = None
+    """1 if the latest movement was forwards, -1 if backwards, and 0 or None if it is not known."""
 
 
 class Mode(StrEnum):

@@ -11,6 +11,7 @@ from ato.signals import Marker, Sensors
 from ato.train import Train
 from ato.units import G
 from plant import physics
+from plant.reporting import Reporter
 from plant.stray import NOT_RIGID, Fade, Stray
 from plant.track import mean_track
 from plant.truth import Coupler, Truth
@@ -99,6 +100,8 @@ class Plant:
         self._history = np.zeros((physics.HISTORIES, int(memory) + 2))
         self._history[physics.BRAKE_DEMANDS] = self._demand[1]
 
+        wheel = float(p["pulse_length"]), float(p["pulse_zero"])
+        self._reporter = Reporter(stray, *wheel) if stray.other_sensors else None
         self._brake_left = self._traction_left = 1.0
         self._consist: Consist | None = None
         if not stray.rigid(train):
@@ -177,7 +180,7 @@ class Plant:
         t = round((stray.clock_origin + now.time) * 1e6) / 1e6
         pulses = int(now.pulses)
         markers: tuple[Marker, ...] = ()
-        passed = int(now.markers_passed)
+        first, passed = self._reported, int(now.markers_passed)
         if passed > self._reported:
             markers = tuple(
                 Marker(
@@ -187,11 +190,20 @@ class Plant:
                 for i in range(self._reported, passed)
             )
             self._reported = passed
-        return Sensors(
+        sensors = Sensors(
             t=t,
             pulses=stray.pulse_origin + pulses,
             pulse_t=self._stamp(now.edge_time, t) if pulses and stray.edge_times else None,
             markers=markers,
+        )
+        if not self._reporter:
+            return sensors
+        motion = now.time, now.position, now.speed, now.acceleration
+        power = self._demand[0] * self._traction_left
+        if not self._consist:
+            power = min(power, self._state.view(physics.STATE)[0]["power"])
+        return self._reporter.report(
+            sensors, self._markers[first:passed, 1].tolist(), motion, power
         )
 
     def _stamp(self, moment: float, latest: float) -> float:

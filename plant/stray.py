@@ -35,6 +35,15 @@ class Fade(StrEnum):
     EXPONENTIAL = "exponential"
 
 
+class SpeedSignal(StrEnum):
+    NONE = "none"
+    PLAIN = "plain"
+    SENSORLESS = "sensorless"
+    """A drive's estimate. There is none unless the motors pull."""
+    SENSORLESS_HELD = "sensorless-held"
+    """The same, but the last one goes on being sent."""
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Stray:
     """The defaults are the data sheet. A field that defaults to 1 is a factor on its value."""
@@ -99,6 +108,15 @@ class Stray:
     tachometer_dies_at: float | None = None
     """Seconds into the run after which no pulse comes."""
 
+    speed_signal: SpeedSignal = SpeedSignal.NONE
+    speed_scale: float = 1.0
+    sensorless_speed: float = 5 * KMH
+    direction_signal: bool = False
+    frame_period: float = 0.0
+    """If above 0, the sender has no clock, and samples this often."""
+    frame_jitter: float = 0.001
+    clock_rate: float = 1.0
+
     equipment: "Equipment | None" = None
     """The train file's [plant] table."""
     rail: str | None = None
@@ -116,6 +134,12 @@ class Stray:
     def needs_rigid(self) -> bool:
         waits = self.fill_time or self.changeover_wait or self.traction_delay != 1
         return bool(waits or self.cut_out_speed or self.load_change)
+
+    @property
+    def other_sensors(self) -> bool:
+        """Whether it reports anything but a count on a true clock."""
+        added = self.speed_signal is not SpeedSignal.NONE or self.direction_signal
+        return bool(added or self.frame_period or self.clock_rate != 1)
 
     def notch_errors(self, count: int) -> list[float]:
         draw = random.Random(f"notches {self.seed}")

@@ -113,7 +113,7 @@ class Estimator:
         tachometer.allow_for_creep(
             odometry.creep(motion.adhesion_demand) * (expected_travel - before)
         )
-        sampled_before = tachometer.measured_at
+        sampled_before, backwards = tachometer.measured_at, tachometer.backwards
         trusted = self.adhesion.lost is None
         if sensors is not None:
             self.adhesion.commanded_low = sensors.low_adhesion
@@ -129,7 +129,9 @@ class Estimator:
             now, travel - expected_travel, speed - expected_speed, effort, state
         )
         found = [
-            odometry.advance(travel - before, motion.adhesion_demand),
+            odometry.advance(
+                travel - before + backwards - tachometer.backwards, motion.adhesion_demand
+            ),
             self.adhesion.lost,
             self._load_and_brake.check_brake(state),
         ]
@@ -142,7 +144,9 @@ class Estimator:
         if self.tachometer_dead:
             odometry.widen(0.5 * abs(travel - before))
         if sensors is not None and sensors.markers:
-            found += self._markers.read(sensors, origin, sampled_before, self.drag)
+            found += self._markers.read(
+                sensors, origin + tachometer.frame_age, sampled_before, self.drag
+            )
             state[m.SPEED :] = x[m.SPEED :].tolist()
         self._creeps = self._creeps or Fault.POSITION_JUMP in found
         self._detect_standstill(speed)

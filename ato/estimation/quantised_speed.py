@@ -3,6 +3,8 @@
 from ato.units import KMH
 
 _SPEED_SD = 0.02
+_HELD_AFTER = 0.5
+"""In s."""
 
 
 class QuantisedSpeed:
@@ -12,11 +14,18 @@ class QuantisedSpeed:
         self.step = 1 * KMH
         """The smallest change seen, once there has been one."""
         self._changed = False
-        self._last = 0.0
+        self._last = self._changed_at = 0.0
 
     @property
     def coarse(self) -> bool:
         return self.step > 3 * _SPEED_SD
+
+    def live(self, speed: float, now: float) -> bool:
+        """Whether the reading has changed lately, as a held one does not. It learns the step."""
+        if change := abs(speed - self._last):
+            self.step = min(self.step, change)
+            self._last, self._changed_at = speed, now
+        return now - self._changed_at < _HELD_AFTER
 
     def read(self, speed: float, expected: float, gain: float) -> tuple[float, float] | None:
         """The speed that a reading proves and its variance, or None if it tells nothing new.

@@ -62,8 +62,10 @@ class SlipSlideCompensator:
             _Snapshot(now, self._travel_correction, self._speed_correction, effort, state)
         )
 
-    def update(self, now: float, count: int, age: float, timed: bool, effort: float) -> bool:
-        """Take in a count that is `age` old. Returns True as adhesion returns."""
+    def update(
+        self, now: float, count: int, age: float, timed: bool, effort: float, blur: float
+    ) -> bool:
+        """Take in a count that is `age` old, and up to `blur` m out. True as adhesion returns."""
         x, adhesion, last, then = self._x, self._adhesion, self._edge, now - age
         if last is not None and then - last[1] < (_TIMED_SPAN if timed else _UNTIMED_SPAN):
             return False
@@ -72,7 +74,7 @@ class SlipSlideCompensator:
             return False
         span, was_lost = then - last[1], adhesion.lost
         wheel = (count - last[0]) * self._pitch / span
-        noise = (wheel * _EDGE_TIME_ERROR if timed else self._pitch) / span
+        noise = (wheel * _EDGE_TIME_ERROR if timed else self._pitch + blur) / span
         speed = x.item(m.SPEED) - x.item(m.ACCELERATION) * (age + span / 2)
         if was_lost is None:
             past = self._past[0]

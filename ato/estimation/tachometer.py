@@ -1,6 +1,7 @@
 """Turns the tachometer's count or speed into measurements, and notices when it fails."""
 
 from ato.estimation.adhesion import AdhesionMonitor
+from ato.estimation.frame_jitter import OLDEST_FRAME, FrameJitter
 from ato.estimation.motion_filter import MotionFilter
 from ato.estimation.odometry import Odometry
 from ato.estimation.quantised_speed import QuantisedSpeed
@@ -13,6 +14,14 @@ _LEAST_TRAVEL_SHARE = 0.7
 EDGE_TIME_SD = 0.0004
 _TOOTH_SD = 0.001
 AT_REST = 0.02
+FASTEST_REVERSAL = 1.5
+"""In m/s. A train that runs forwards faster than this cannot be rolling back."""
+_JITTER_WEIGHT = 0.5
+"""A count's variance, over the square of what a frame's age may add. One age lasts many cycles."""
+_SIGNAL_GATE, _SIGNAL_NOISE = 0.3, 0.02
+"""In m/s. Beside a count, a speed is taken in only this near to the estimate."""
+_CALIBRATION = 15.0
+"""In m: that speed is scaled to the count once both have run this far together."""
 _STOOD = 3.0
 """In s. After so long a silence the train has stood, and the next pulse is that of a start."""
 
@@ -38,6 +47,20 @@ class Tachometer:
         """When `counted` was reached."""
         self.speed_then = 0.0
         """The speed when it last showed movement."""
+        self.has_both = False
+        """Whether a speed has ever come beside the count."""
+        self.speed_signal: float | None = None
+        """That speed, in the latest frame."""
+        self.direction: int | None = None
+        self.rolled_back = self.backwards = 0.0
+        """Tachometer metres behind the furthest place reached, and backwards in all."""
+        self.frame_age = 0.0
+        """How much older than usual the latest frame seems to be, from a sender with no clock."""
+        self._jitter = FrameJitter(pitch)
+        self._raw_count: int | None = None
+        self._forwards = 0
+        self._by_count = self._by_signal = self._counted_before = 0.0
+        self._shortfall = self._speed_before = 0.0
         self._first_pulse: int | None = None
         self._pulses = 0
         self._speed_signal = QuantisedSpeed()
@@ -50,18 +73,68 @@ class Tachometer:
     def read(self, now: float, sensors: Sensors, origin: float) -> None:
         """`origin` is the sender's clock reading at which `now` was 0."""
         self._now, age = now, now - (sensors.t - origin)
+        self.direction, self.frame_age = sensors.direction, 0.0
+        back = sensors.direction == -1 and self._motion.speed <= FASTEST_REVERSAL
         if sensors.pulses is not None:
             edge = None if sensors.pulse_t is None else now - (sensors.pulse_t - origin)
-            self._count(sensors.pulses, age, edge)
+            self._count(self._forward_count(sensors.pulses, back), age, edge)
+            if sensors.speed is not None or self.has_both:
+                self._take_both(sensors.speed, age)
         elif sensors.speed is not None:
-            self._observe_speed(abs(sensors.speed), age)
+            speed, interval = abs(sensors.speed), min(now - age - self.measured_at, 1.0)
+            if speed >= AT_REST and (back or self.rolled_back):
+                self._turn(speed * interval, back)
+            self._observe_speed(0.0 if back else speed, age)
         if self.moved_at == now:
             self.speed_then = self._motion.speed
         self.measured_at = sensors.t - origin
 
     def resynchronise(self) -> None:
         """The sender began afresh, so its next count says nothing of the travel since its last."""
-        self._first_pulse = None
+        self._first_pulse = self._raw_count = None
+
+    def _forward_count(self, pulses: int, back: bool) -> int:
+        """The filter knows only forward motion, so pulses backwards are kept from it."""
+        new = 0 if self._raw_count is None else abs(pulses - self._raw_count)
+        self._raw_count = pulses
+        if new and (back or self.rolled_back):
+            self._turn(new * self._pitch, back)
+        if not back:
+            self._forwards += new
+        return self._forwards
+
+    def _turn(self, metres: float, back: bool) -> None:
+        self.rolled_back = max(self.rolled_back + (metres if back else -metres), 0.0)
+        if back:
+            self.backwards += metres
+            self.counted += metres
+            self.moved_at = self._now
+
+    def _take_both(self, signal: float | None, age: float) -> None:
+        """Where the count has no edge times, a speed that agrees with it fills in between."""
+        self.has_both, last = True, self.speed_signal
+        self.speed_signal = signal = None if signal is None else abs(signal)
+        gained, self._counted_before = self.counted - self._counted_before, self.counted
+        if self.has_edges or not signal or not last or self.dead or self._adhesion.lost:
+            return
+        motion = self._motion
+        expected = motion.speed - age * motion.acceleration
+        calibrated = self._by_signal > _CALIBRATION
+        scale = self._by_count / self._by_signal if calibrated else 1.0
+        if (
+            abs(signal * scale - expected)
+            > _SIGNAL_GATE + (0.01 if calibrated else 0.05) * expected
+        ):
+            return
+        fresh = self._speed_signal.live(signal, self._now)
+        if fresh:
+            self._by_count += gained
+            self._by_signal += (signal + last) / 2 * (self._now - age - self.measured_at)
+        if calibrated and fresh and signal != last:
+            unscaled = signal * (self._pitch + signal * self._jitter.span) / self._by_signal
+            late, step = motion.acceleration * self._jitter.span, self._speed_signal.step
+            noise = _SIGNAL_NOISE * _SIGNAL_NOISE + step * step + unscaled * unscaled + late * late
+            motion.observe_speed(signal * scale - expected, noise)
 
     def _count(self, pulses: int, age: float, edge_age: float | None) -> None:
         pitch, speed = self._pitch, self._motion.speed
@@ -69,6 +142,7 @@ class Tachometer:
             # The count starts afresh from the dead-reckoned travel.
             self._pulses, self._rebase = round(self._motion.travel / pitch), 0.0
             self._slip_slide.restart()
+            self._shortfall = 0.0
             self._first_pulse = pulses - self._pulses
             if self.dead or speed > 0:
                 self.dead, self.moved_at = False, self._now
@@ -80,9 +154,9 @@ class Tachometer:
             self._no_pulse(edge + pitch, age)
             return
         gained, interval = (count - self._pulses) * pitch, self._now - age - self.measured_at
-        self.counted += abs(gained)
+        self.counted += gained
         self._pulses = count
-        if gained + 2 * pitch < _LEAST_TRAVEL_SHARE * speed * interval and not self._adhesion.lost:
+        if self._loses_pulses(gained, speed, interval, edge_age is None):
             # It has failed within the cycle, or is losing pulses. That is not the train slowing.
             self.dead = True
             return
@@ -91,7 +165,13 @@ class Tachometer:
         self.has_edges = edge_age is not None and age - 0.002 <= edge_age <= age + interval + 0.002
         since = edge_age if edge_age is not None and self.has_edges else age
         self.edge_at = self._now - since
-        if self._slip_slide.update(self._now, count, since, self.has_edges, self._motion.effort):
+        blur = 0.0
+        if edge_age is None and not self._adhesion.lost:
+            self._jitter.note(edge + pitch / 2 - self._travel(age), speed)
+        if edge_age is None:
+            blur = self._jitter.unseen(speed)
+        effort = self._motion.effort
+        if self._slip_slide.update(self._now, count, since, self.has_edges, effort, blur):
             # The count goes on from the travel that the model has made.
             self._rebase += self._motion.travel - since * self._motion.speed - edge
             return
@@ -102,16 +182,41 @@ class Tachometer:
             self._motion.observe_travel(edge, edge_age, late * late + _TOOTH_SD * _TOOTH_SD)
         else:
             beyond = min(pitch, speed * interval + 0.1 * pitch)
-            self._motion.observe_travel(edge + beyond / 2, age, beyond * beyond / 12)
+            blur, rounding = speed * self._jitter.span, beyond * beyond / 12
+            self._motion.observe_travel(
+                edge + beyond / 2, age, rounding + _JITTER_WEIGHT * blur * blur
+            )
+            error = edge + pitch / 2 - self._travel(age)
+            self._jitter.settle(error)
+            spread = blur * blur / 12
+            self.frame_age = -error / speed * spread / (spread + rounding) if blur else 0.0
+
+    def _travel(self, age: float) -> float:
+        return self._motion.travel - age * self._motion.speed
+
+    def _loses_pulses(self, gained: float, speed: float, interval: float, untimed: bool) -> bool:
+        if self._adhesion.lost and not self._shortfall:
+            return False
+        if not untimed:
+            return gained + 2 * self._pitch < _LEAST_TRAVEL_SHARE * speed * interval
+        # An old frame falls short once, and the next makes up for it.
+        if not self._shortfall:
+            self._speed_before = speed
+        self._speed_before -= _HARDEST_STOP / 2 * interval
+        least = _LEAST_TRAVEL_SHARE * max(self._speed_before, 0.0)
+        self._shortfall = max(self._shortfall + least * interval - gained, 0.0)
+        return self._shortfall > 2 * self._pitch + least * OLDEST_FRAME
 
     def _no_pulse(self, next_edge: float, age: float) -> None:
         silence = self._now - age - self.moved_at
+        if not self.has_edges:
+            silence = max(silence - OLDEST_FRAME, 0.0)
         silence = min(silence, self.speed_then / _HARDEST_STOP)
         least = silence * (self.speed_then - _HARDEST_STOP * silence / 2)
         if least > 2 * self._pitch:
             self.dead = True
         certain = self.speed_then * self.speed_then / (2 * _HARDEST_STOP) > 2 * self._pitch
-        overdue = self._motion.travel - self._motion.speed * age - next_edge
+        overdue = self._travel(age + self._jitter.span / 2) - next_edge
         # At speed, silence is about to be called a fault, and must not be read as slowing down.
         if overdue > 0 and not self.dead and self._now - self.moved_at > _STOOD:
             self._motion.held_back(next_edge - self._pitch / 4, self._pitch * self._pitch / 12)

@@ -71,6 +71,10 @@ class Controller:
         self._notices: dict[Fault, float] = {}
         self._cause = ""
 
+    def driver_calls(self) -> int:
+        """Odd while the driver is at work. Another thread may ask."""
+        return self._service.driver_calls
+
     def step(self, sensors: Sensors) -> Command:
         """Call once a period. It never raises on a sensor's value: it brakes and names a fault."""
         protection, service, odometry = self._protection, self._service, self._estimator.odometry

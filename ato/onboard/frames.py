@@ -27,7 +27,7 @@ def plain(sensors: Sensors, fastest: float) -> Sensors:
     speed = _optional("the speed", sensors.speed)
     if sensors.pulses is None and speed is None:
         raise MalformedError("there is neither a pulse count nor a speed")
-    if speed is not None and abs(speed) > fastest:
+    if sensors.pulses is None and speed is not None and abs(speed) > fastest:
         raise MalformedError("the speed is more than the train can do")
     if not isinstance(sensors.markers, tuple | list):
         raise MalformedError("the markers are not a tuple or a list")
@@ -51,6 +51,7 @@ def plain(sensors: Sensors, fastest: float) -> Sensors:
         plan_late=flag("plan_late", sensors.plan_late),
         load=_load(sensors.load),
         low_adhesion=flag("low_adhesion", sensors.low_adhesion),
+        direction=_direction(sensors.direction),
     )
 
 
@@ -64,7 +65,9 @@ def _ordinary(s: Sensors) -> bool:
         and (s.pulse_t is None or (type(s.pulse_t) is float and -_LARGEST < s.pulse_t < _LARGEST))
         and (s.depart is False or s.depart is True)
         and s.reset is s.readback_emergency is s.plan_late is s.low_adhesion is False
-        and s.speed is s.authority is s.authority_age is s.due is s.load is None
+        and (s.speed is None or (type(s.speed) is float and -_LARGEST < s.speed < _LARGEST))
+        and (s.direction is None or (type(s.direction) is int and -1 <= s.direction <= 1))
+        and s.authority is s.authority_age is s.due is s.load is None
         and s.readback is s.handle is None
         and s.unit_fault is None
         and s.markers is _NONE
@@ -111,6 +114,14 @@ def _notch(name: str, value: object) -> int | None:
     if not number.is_integer():
         raise MalformedError(f"{name} is not a whole number")
     return int(number)
+
+
+def _direction(value: object) -> int | None:
+    direction = _notch("the direction", value)
+    # False could mean either way, so it must not read as "not known".
+    if isinstance(value, bool | np.bool_) or direction not in (None, -1, 0, 1):
+        raise MalformedError("the direction is not 1, -1 or 0")
+    return direction
 
 
 def _names(value: object) -> tuple[str, ...]:

@@ -1,6 +1,6 @@
 """Checks that the train moves when it should, and only then, and only forwards.
 
-The tachometer has one channel, so direction is inferred from the forces on the train.
+Where the tachometer has one channel, direction is inferred from the forces on the train.
 """
 
 from bisect import bisect_left
@@ -8,6 +8,7 @@ from collections import deque
 
 from ato.estimation import motion as m
 from ato.estimation.estimator import Estimator
+from ato.onboard.speed_check import SpeedCheck
 from ato.response import tractive
 from ato.signals import Fault
 from ato.train import Train
@@ -51,6 +52,7 @@ class MovementMonitor:
         traction, series = train.traction, train.traction.series
         motor = (series.base_speed, series.stall_share) if series else (0.0, 0.0)
         self._tolerance = max(_TOLERANCE, 2.5 * train.metres_per_pulse)
+        self._speed_check = SpeedCheck(train, period)
         self._rested_at: float | None = 0.0
         self._released, self._traction_at_rest = False, 1.0
         self._set_out = False
@@ -59,6 +61,8 @@ class MovementMonitor:
         """The train seemed not to move under power, and the tachometer has been silent since."""
         self._peak = self._braked_for = self._slowest_expected = 0.0
         self._overdue_for, self._failed_checks = 0.0, 0
+        self._reset_at = 0.0
+        """How far the train had rolled back when the brake was last reset."""
         self._lateness: float | None = None
         self._pulls = [
             tractive(share, 0.0, traction.max_force, traction.max_power, *motor) / train.inertia
@@ -77,10 +81,28 @@ class MovementMonitor:
         moved, self._counted = estimator.counted != self._counted, estimator.counted
         missing = self._no_movement(notch, moved) or self._stalled(notch)
         self.unproven = missing is not None or (self.unproven and not moved)
-        return self._unintended_movement(notch) or missing or self._brake_failure()
+        tachometer = estimator.tachometer
+        found = self._unintended_movement(notch) or missing or self._brake_failure()
+        if tachometer.rolled_back - self._reset_at >= self._tolerance:
+            found = found or Fault.ROLLBACK
+        elif not tachometer.rolled_back:
+            self._reset_at = 0.0
+        if tachometer.has_both and self._speeds_differ(notch):
+            found = found or Fault.SPEED_MISMATCH
+        return found
+
+    def _speeds_differ(self, notch: int) -> bool:
+        estimator, check = self._estimator, self._speed_check
+        # A wheel that slips or slides has been named already.
+        signal = None if estimator.adhesion.lost else estimator.tachometer.speed_signal
+        failed = check.failed(estimator.now, notch, signal, estimator.state[m.SPEED])
+        if check.excess:
+            estimator.odometry.widen(check.excess * self._period)
+        return failed
 
     def rearm(self) -> None:
         self._rested_at, self._released = self._estimator.counted, False
+        self._reset_at = self._estimator.tachometer.rolled_back
         self._stop_waiting()
 
     def _unintended_movement(self, notch: int) -> Fault | None:
@@ -110,6 +132,9 @@ class MovementMonitor:
             return None
         if not self._released:
             return Fault.ROLLAWAY
+        if estimator.tachometer.direction:
+            self._rested_at = None
+            return None
         if travel > 3 * self._tolerance and speed * speed > 4 * estimator.drag * travel > 0:
             # No hill could have given this speed, however the wheels may be slipping.
             self._rested_at = None

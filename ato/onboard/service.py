@@ -87,6 +87,8 @@ class Service:
         self._notches = StationNotches(train, profile, max_jerk)
         self.state = State.STANDING
         self.stop = 0
+        self.driver_calls = 0
+        """Counts each call of the driver and each return, for a watchdog."""
         self.permitted_at = 0.0
         self.notices = notices
         self._phase, self._permission, self._aim = Phase.AT_STOP, Permission.NONE, _Aim.MARK
@@ -203,7 +205,11 @@ class Service:
         near = self._stops[self.stop].position - view.position < _LONGEST_INCH
         self._on(Event.INCH if near and self._cab.mode in _STOPS_BY_ITSELF else Event.SET_OFF)
         try:
-            getattr(self._driver, "start", lambda: None)()
+            try:
+                self.driver_calls += 1
+                getattr(self._driver, "start", lambda: None)()
+            finally:
+                self.driver_calls += 1
         except (Exception, SystemExit) as error:
             raise DriverError(describe(error)) from error
 
@@ -284,7 +290,11 @@ class Service:
         low, high = -self._train.brake_notches, self._train.power_notches
         # Even showing the answer runs the user's code.
         try:
-            answer = self._driver.choose(view)
+            try:
+                self.driver_calls += 1
+                answer = self._driver.choose(view)
+            finally:
+                self.driver_calls += 1
             stopping = getattr(self._driver, "stopping", False)
             self.state = State.STOPPING if stopping else State.CRUISING
             paired = isinstance(answer, tuple) and len(answer) == 2

@@ -81,6 +81,8 @@ def encode_reply(reply: Reply) -> bytes:
         "pulse_t": sensors.pulse_t,
         "markers": [{"position": marker.position, "t": marker.t} for marker in sensors.markers],
     }
+    added = {"speed": sensors.speed, "direction": sensors.direction}
+    reading |= {key: value for key, value in added.items() if value is not None}
     setup = {"fitting": reply.setup._asdict()} if reply.setup else {}
     optional = setup | _with_authority(reply.authority)
     return _encode({"seq": reply.seq, "sensors": reading, "truth": reply.truth, **optional})
@@ -99,6 +101,8 @@ def decode_reply(data: bytes) -> Reply:
         t=_field(reading, "t", float, int),
         pulses=_field(reading, "pulses", int),
         pulse_t=_field(reading, "pulse_t", *_OPTIONAL_NUMBER),
+        speed=_field(reading, "speed", *_OPTIONAL_NUMBER),
+        direction=_field(reading, "direction", int, type(None)),
         markers=tuple(
             Marker(_field(m, "position", *_OPTIONAL_NUMBER), _field(m, "t", *_OPTIONAL_NUMBER))
             for m in _field(reading, "markers", list)

@@ -61,6 +61,7 @@ class InTheLoop:
             pulses=motion.pulses,
             pulse_t=motion.pulse_t,
             speed=motion.speed,
+            direction=motion.direction,
             markers=motion.markers,
         )
 

@@ -3,9 +3,12 @@
 import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
+from functools import partial
 from typing import NamedTuple
 
+from ato.drivers.custom import BUILT_IN
 from ato.planning.requests import load_planner
+from ato.signals import Mode
 from hil.loop.connection import Connection
 from hil.loop.cycle import OnCycle
 from hil.loop.drive import Lineside, drive
@@ -13,6 +16,7 @@ from hil.loop.result import RunResult
 from hil.loop.scoring.verdict import judge
 from hil.loop.solver import WorkerSolver
 from hil.loop.timing.priority import real_time_priority
+from hil.loop.watchdog import driver_watched
 from hil.recording.model import Header, Json, rules_text
 from hil.run import summary
 from hil.run.sinks import Sink
@@ -92,12 +96,20 @@ class Run:
                     load_planner()  # A user's own link may say when the train is due.
                 if not (priority := stack.enter_context(real_time_priority())):
                     warn(_NO_PRIORITY)
+            calls = getattr(self.controller, "driver_calls", None)
+            if calls and self.scenario.controller not in BUILT_IN:
+                brake = partial(self._brake, connection)
+                stack.enter_context(driver_watched(calls, connection.real_time, brake, warn))
             # Nothing slow may come between arming and the first cycle.
             stack.enter_context(connection.armed())
             result = drive(
                 self.scenario, self.controller, connection, watchers, lineside, solver.late
             )
         return result, priority
+
+    def _brake(self, connection: Connection) -> None:
+        if self.scenario.mode is not Mode.SHADOW:
+            connection.link.send(-self.scenario.train.brake_notches, True)
 
 
 def describe(scenario: Scenario, connection: Connection) -> Header:

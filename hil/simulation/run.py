@@ -20,6 +20,11 @@ def prepare(scenario: Scenario, controller: Controller | None = None) -> Run:
     """Refuses what cannot be simulated."""
     if scenario.link not in _WIRED and scenario.link_faults.given:
         raise InputError("Link faults need --link serial or --link can.")
+    if scenario.link in _WIRED and scenario.stray.draw(scenario.seed).other_sensors:
+        raise InputError(
+            "The notch unit has its own clock, and sends no speed or direction. Use --link zmq, "
+            "or leave those keys out of [stray]."
+        )
     if scenario.mode is not Mode.AUTOMATIC and scenario.handle is None:
         raise InputError(
             f"In {scenario.mode} mode the handle drives. Give its notches with --handle SCRIPT."

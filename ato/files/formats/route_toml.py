@@ -61,7 +61,7 @@ class RouteFile(Versioned):
     """Each holds until the next. Track is straight until the first."""
     markers_m: tuple[float, ...] | None = None
     """The position markers. By default they lie 350, 100, 20 and 3 m before each stop, leaving out
-    any at or behind the previous stop. A list replaces all of these."""
+    any at or behind the previous stop. A list replaces all of these, even an empty one."""
 
 
 def parse_route(text: str, path: Path) -> Route:
@@ -79,5 +79,5 @@ def parse_route(text: str, path: Path) -> Route:
         limits=[Limit(limit.position_m, limit.speed_kmh * KMH) for limit in file.limits],
         gradients=[Gradient(g.position_m, g.slope_permil * PERMIL) for g in file.gradients],
         curves=[curve_from_radii(c.position_m, c.radius_m, c.end_radius_m) for c in file.curves],
-        markers=file.markers_m or None,
+        markers=file.markers_m,
     )

@@ -274,6 +274,14 @@ def _sensor_faults(stray: Stray) -> list[str]:
         parts.append("no pulse edge times")
     if not stray.marker_times:
         parts.append("no marker times")
+    if stray.speed_signal != "none":
+        parts.append(f"a {stray.speed_signal} speed signal")
+    if stray.direction_signal:
+        parts.append("a direction signal")
+    if stray.frame_period:
+        parts.append(f"frames every {stray.frame_period * 1000:g} ms, with no clock")
+    if stray.clock_rate != 1:
+        parts.append(f"the clock runs at {stray.clock_rate:.0%}")
     if stray.anonymous_markers:
         parts.append("markers do not say which they are")
     if stray.tachometer_dies_at is not None:

@@ -1,14 +1,15 @@
 """A scenario's [stray] table. Its ranges are wider than the envelope, to explore beyond it."""
 
 from dataclasses import replace
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from ato.files.checks import MAX_NOTCHES
 from ato.files.toml import Strict
 from ato.units import KMH
 from plant import Fade, Stray, draw_stray
+from plant.stray import SpeedSignal
 
 Factor = Annotated[float, Field(ge=0.1, le=5)]
 Seconds = Annotated[float, Field(ge=0, le=10)]
@@ -50,6 +51,13 @@ _FIELDS: dict[str, tuple[str, float | None]] = {
     "anonymous_markers": ("anonymous_markers", None),
     "missing_markers_m": ("missing_markers", None),
     "tachometer_dies_at_s": ("tachometer_dies_at", None),
+    "speed_signal": ("speed_signal", None),
+    "speed_signal_factor": ("speed_scale", None),
+    "sensorless_above_kmh": ("sensorless_speed", KMH),
+    "direction_signal": ("direction_signal", None),
+    "frame_period_ms": ("frame_period", 0.001),
+    "frame_jitter_ms": ("frame_jitter", 0.001),
+    "clock_rate_factor": ("clock_rate", None),
 }
 
 
@@ -127,6 +135,29 @@ class StrayTable(Strict):
     """The markers at these positions are never detected."""
     tachometer_dies_at_s: float | None = Field(default=None, ge=0)
     """No pulse comes after this time."""
+    speed_signal: SpeedSignal | None = None
+    """A speed beside the count. A `sensorless` one is a drive's estimate, given only while the
+    motors pull; `sensorless-held` goes on sending its last value. This key and those below it do
+    not pass through a notch unit."""
+    speed_signal_factor: Factor | None = None
+    """Scales that speed."""
+    sensorless_above_kmh: float | None = Field(default=None, ge=0, le=100)
+    """A sensorless estimate needs this speed; by default 5."""
+    direction_signal: bool | None = None
+    """If true, the tachometer tells which way it turns."""
+    frame_period_ms: float | None = Field(default=None, ge=0, le=1000)
+    """The sender has no clock, and samples this often. Its newest frame is given the cycle's time,
+    with no edge time. 0 is a sender with a clock."""
+    frame_jitter_ms: float | None = Field(default=None, ge=0, le=1000)
+    """Each frame is up to this early or late; by default 1."""
+    clock_rate_factor: Factor | None = None
+    """How fast the sender's clock runs."""
+
+    @model_validator(mode="after")
+    def _frames_can_be_sent(self) -> Self:
+        if self.frame_period_ms and self.frame_period_ms < 1:
+            raise ValueError("frame_period_ms must be 0, or at least 1")
+        return self
 
     def draw(self, seed: int) -> Stray:
         given = {

@@ -129,3 +129,12 @@ def test_a_damaged_file_is_read_whole_or_refused_in_one_line(tmp_path_factory, s
         assert str(error).isprintable()
     else:
         assert not re.search(r"[=( ]-?(nan|inf)[,)]", repr(result))
+
+
+def test_an_empty_list_of_markers_means_none(tmp_path):
+    path = tmp_path / "bare.toml"
+    line = "stops=[{position_m=0},{position_m=900}]\nlimits=[{position_m=0,speed_kmh=80}]\n"
+    path.write_text(line + "markers_m=[]")
+    assert load_route(path).markers == ()
+    path.write_text(line)
+    assert len(load_route(path).markers) == 4

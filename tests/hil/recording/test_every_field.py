@@ -30,6 +30,7 @@ EVERYTHING = Sensors(
     plan_late=True,
     load=1.17,
     low_adhesion=True,
+    direction=-1,
 )
 
 
