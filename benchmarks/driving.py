@@ -26,6 +26,7 @@ from hil.scenario.file import load_scenario
 from hil.simulate import Outcome, RunResult, simulate
 from plant import Stray
 from plant.equipment import Adhesion, Equipment
+from plant.stray import SpeedSignal
 
 LEGS = {"Yizhuang": 13, "random lines": 5}
 _PATCH = 10.0  # Metres of leaves, somewhere in the final braking.
@@ -44,10 +45,13 @@ class Case(NamedTuple):
     coefficient: float | None = None
     patch: bool = False
     low_adhesion: bool = False
+    wide: bool = False
+    frame_ms: float = 0.0
+    speed: str | None = None
 
     @property
     def harder(self) -> bool:
-        return self.train != "metro-190t" or self.rail is not None
+        return self.train != "metro-190t" or self.rail is not None or self.wide
 
     def __str__(self) -> str:
         return ", ".join(f"{k} {v}" for k, v in self._asdict().items() if v and k != "line")
@@ -71,7 +75,8 @@ class Run(NamedTuple):
 
 
 def set_up(case: Case) -> tuple[ato.Train, ato.Route, Stray]:
-    base, seed = load_scenario(train=case.train), case.seed
+    seed, drawn_from = case.seed, "wide" if case.wide else None
+    base = load_scenario(train=case.train, envelope=drawn_from, seed=seed)
     route = yizhuang(8.0) if case.line == "Yizhuang" else random_line(seed, 1 if case.patch else 5)
     keys = {"rail": case.rail, "anonymous_markers": seed % 2 == 1 and not case.harder}
     if case.sensors == "no times":
@@ -80,6 +85,10 @@ def set_up(case: Case) -> tuple[ato.Train, ato.Route, Stray]:
         draw, legs = random.Random(f"missing {seed}"), pairwise(s.position for s in route.stops)
         choices = ([x for x in route.markers if start < x < end] for start, end in legs)
         keys["missing_markers"] = tuple(map(draw.choice, choices))
+    keys |= {
+        "frame_period": case.frame_ms / 1000,
+        "speed_signal": SpeedSignal(case.speed or "none"),
+    }
     if case.coefficient:
         keys["equipment"] = Equipment(adhesion=Adhesion(coefficient=case.coefficient))
     if case.patch:
@@ -124,6 +133,8 @@ def summarise(runs: Iterable[Run]) -> dict[str, object]:
         "σ cm": errors.std(),
         "worst cm": np.abs(errors).max(),
         "worst first cm": max(abs(result.legs[0].stop_error or 0) * 100 for result in results),
+        "within 10 cm": np.sum(np.abs(errors) <= 10),
+        "within 30 cm": np.sum(np.abs(errors) <= 30),
         "within 50 cm": np.sum(np.abs(errors) <= 50),
         "with slide": sum(slid),
         "of those within 50 cm": np.sum(np.abs(errors[slid]) <= 50),
@@ -159,6 +170,18 @@ def harder(stops: Size = 300) -> None:
     """The trains with physical models, and wet rail. Half the stops are on each line."""
     for case in HARDER:
         _sample(case, stops / 2, LEGS)
+
+
+def wide(stops: Size = 3000) -> None:
+    """Trains that differ in kind from their data sheet, each from cold."""
+    _sample(Case(wide=True), stops, {"random lines": 5})
+
+
+def sensors(stops: Size = 200) -> None:
+    """A count with no clock, with and without a speed; and a drive's sensorless speed."""
+    for frame_ms, speed in product((20.02, 32, 50.5, 100.5), (None, "plain")):
+        _sample(Case(frame_ms=frame_ms, speed=speed), stops, {"random lines": 5})
+    _sample(Case(speed="sensorless-held"), stops, {"random lines": 5})
 
 
 def slide(stops: Size = 600) -> None:
@@ -233,4 +256,4 @@ def timetable(trains: Size = 20) -> None:
 
 
 if __name__ == "__main__":
-    main(__doc__, envelope, harder, slide, chapter, timetable)
+    main(__doc__, envelope, harder, wide, sensors, slide, chapter, timetable)

@@ -78,7 +78,9 @@ def compare(
     for candidate in compared:
         prepare(candidate.scenario.with_seed(base.seed))  # Refuse a bad one before the wait.
     noisy = any(fault.kind == "noisy_tachometer" for fault in base.faults)
-    drawn = noisy or base.stray.draw(base.seed).notch_spread or base.stray.marker_sd_m
+    stray = base.stray.draw(base.seed)
+    drawn = noisy or stray.notch_spread or stray.marker_sd or stray.uneven_notches
+    drawn = drawn or stray.load_change or stray.other_sensors
     if base.stray.nominal and not drawn:
         seeds = 1  # Repeats of one run would pass for certainty.
     cases = list(product(range(base.seed, base.seed + seeds), compared))
