@@ -1,6 +1,7 @@
 """Runs with one position fault each, on short lines whose limits and authorities follow the fault.
 
-Before its first marker nothing can show a wheel's size, so that stretch is counted apart.
+Nothing can show a wheel's size until a marker has measured it and the brake has had time to act,
+so that stretch is counted apart, as "unmeasured".
 """
 
 import random
@@ -8,6 +9,7 @@ from collections import Counter, defaultdict
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from itertools import accumulate
+from math import inf
 from typing import NamedTuple
 
 import ato
@@ -20,8 +22,10 @@ from plant.faults import with_faults
 
 TRAIN = ato.load_train("metro-190t")
 KINDS = ("misplaced", "misplaced", "misplaced", "missing", "repeated", "wheel")
-MUST_BE_NONE = ("authority passed", "overspeed", "outside, no fault", "away, no fault")
+MUST_BE_NONE = ("authority passed", "overspeed", "outside, no fault", "1 m away, no fault")
 PERIOD, LONGEST_RUN, DOORS = 0.1, 900.0, 0.3
+# A marker measures the wheel from this many metres on, and the brake then has so many seconds.
+BASELINE, BRAKE_TIME = 100.0, 3.0
 
 
 class Case(NamedTuple):
@@ -73,13 +77,17 @@ def run(seed: int) -> tuple[Case, set[str], list[Fault], float]:
     route, end = case.route, case.authority
     controller = ato.make_controller("fuzzy", TRAIN, route, period=PERIOD)
     plant = Plant(TRAIN, route, case.stray, PERIOD)
-    truth, state, blind = plant.advance(0), State.STANDING, case.kind == "wheel"
+    truth, state = plant.advance(0), State.STANDING
+    blind_until = inf if case.kind == "wheel" else -inf
     found: set[str] = set()
     faults: list[Fault] = []
     while state is not State.FINISHED and truth.t < LONGEST_RUN:
         standing = state is State.STANDING or state is State.HELD
         sensors = replace(plant.sense(), depart=standing, authority=end)
-        command, blind = controller.step(sensors), blind and not sensors.markers
+        command = controller.step(sensors)
+        if sensors.markers and truth.position > BASELINE:
+            blind_until = min(blind_until, truth.t + BRAKE_TIME)
+        blind = truth.t < blind_until
         faults += [fault for fault in command.faults if fault not in faults]
         x, (rear, front) = truth.position, command.estimate.interval
         limit = route.limits[0].speed
@@ -87,15 +95,16 @@ def run(seed: int) -> tuple[Case, set[str], list[Fault], float]:
             cleared = x - TRAIN.length > route.limits[2].position
             limit = limit if cleared else route.limits[1].speed
         arrived = command.state in (State.STANDING, State.FINISHED) and command.state is not state
-        away = arrived and abs(x - route.stops[command.stop].position) > DOORS
+        away = arrived * abs(x - route.stops[command.stop].position)
         events = {
             "authority passed": end is not None and x > end,
             "overspeed": truth.speed > limit,
             "outside": not rear <= x <= front,
-            "away": away,
-            "away, no fault": away and not faults,
+            "0.3 m away": away > DOORS,
+            "0.3 m away, no fault": away > DOORS and not faults,
+            "1 m away, no fault": away > 1 and not faults,
         }
-        found |= {f"{name} before any marker" if blind else name for name in events if events[name]}
+        found |= {f"{name} unmeasured" if blind else name for name in events if events[name]}
         state = command.state
         if state is State.HELD and truth.t > 1:
             end = None

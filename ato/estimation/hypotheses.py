@@ -15,7 +15,7 @@ from ato.signals import Fault
 # How likely each thing is, against a sound marker. They only rank hypotheses with as many faults.
 _MISSING, _MISSING_AGAIN, _WRONG_WHEEL = 1e-2, 1e-3, 1e-3
 # The same per metre, for an error of none. Every order of magnitude is about as likely.
-_MISPLACED, _SLIP, _JUMP = 2e-4, 2e-1, 2e-7
+_MISPLACED, _SLIP, _JUMP = 2e-4, 2e-2, 2e-7
 # A wheel that is out by more than this share is as unlikely as two faults.
 _WORN_WHEEL = 0.08
 # So many causes are remembered, so that a marker's absence and its stray report can be paired.
@@ -103,7 +103,8 @@ class Hypothesis:
         yield self._reject(named, odometer, _MISPLACED / error)
         if may_jump and not fits and index >= first:
             near = own.within_gate(markers[index], seen)
-            likelihood = (_SLIP if near and own.may_have_slipped else _JUMP) / error
+            slipped = near and own.may_have_slipped(markers[index], seen)
+            likelihood = (_SLIP if slipped else _JUMP) / error
             child = self._accept(index, seen, likelihood, named is not None, jumped=True)
             # Only a later marker can make a long jump credible.
             child.faults += 1 if near else 2

@@ -26,6 +26,8 @@ from ato.train import DEFAULT_TOLERANCES
 
 # The wheel's bound is its tolerance and a little more. One of the wrong size is sought this far.
 _WHEEL_MARGIN, _WIDEST_WHEEL = 1.05, 0.2
+# Such a wheel counts as measured once it is known to this share.
+_MEASURED_WHEEL = 0.04
 # In m. A marker's name may differ this much from its place in the route.
 _SAME_MARKER = 0.5
 # A marker's report may come this many cycles late.
@@ -53,7 +55,10 @@ class Odometry:
         first = bisect_right(markers, start)
         self._best = Hypothesis(markers, PositionFilter(start, bound, bound), first)
         wide = PositionFilter(start, max(_WIDEST_WHEEL, 2 * bound), bound)
-        self._bank = [self._best, Hypothesis.wrong_wheel(markers, wide, first, max(bound, 0.02))]
+        self._bank = [
+            self._best,
+            Hypothesis.wrong_wheel(markers, wide, first, max(bound, _MEASURED_WHEEL)),
+        ]
         self.position, self.scale = start, 1.0
         self.behind = self.ahead = 0.0
         """The safe interval reaches this far from `position`."""
@@ -63,6 +68,7 @@ class Odometry:
         """The share by which the train may be faster than `scale` says."""
         self.findings: list[tuple[Fault, str]] = []
         """Causes that have been settled, for whoever reports them to take away."""
+        self._last_report: tuple[int | None, float] = None, 0.0
         self._named: set[int | None] = set()
         self._travel = self._distance = self._pulled = self._braked = self._widened = 0.0
         self._odometer = self._unreported = self._grown = 0.0
@@ -149,7 +155,9 @@ class Odometry:
             return Fault.MARKER_UNEXPECTED
         self._catch_up()
         seen, before = Sighting(since, timing_sd, stretch), self._best
-        if index is not None and self._is_echo(index, seen):
+        echo = index is not None and self._is_echo(index, seen)
+        self._last_report = index, self._odometer
+        if echo:
             self._survey()
             return None
         self._bank = [
@@ -193,9 +201,12 @@ class Odometry:
 
     def _is_echo(self, index: int, seen: Sighting) -> bool:
         """Whether the marker that was just taken is being reported again."""
+        last, odometer = self._last_report
+        if index == last and self._odometer - odometer < 2 * seen.stretch:
+            return True  # With no time of its own, one report may last several cycles.
         best = self._best
         taken = index < best.next - best.silent and all(c.marker != index for c in best.causes)
-        return taken and best.filter.within_gate(self._markers[index], seen)
+        return taken and best.filter.likelihood(self._markers[index], seen) > 0
 
     def _catch_up(self) -> None:
         run = Run(

@@ -106,7 +106,7 @@ class PositionFilter:
         self.scale_error = wheel_bound
         self.unseen_slide = 0.0
         """What a slide too shallow to notice may have added since the last marker."""
-        self._widened = 0.0
+        self._slid = self._widened = 0.0
 
     def copy(self) -> "PositionFilter":
         twin = object.__new__(PositionFilter)
@@ -117,11 +117,6 @@ class PositionFilter:
     @property
     def braking_variance(self) -> float:
         return self._ww[BRAKING][BRAKING]
-
-    @property
-    def may_have_slipped(self) -> bool:
-        """False for a tachometer that has shown itself to be on an axle that runs free."""
-        return self._widened > 0 or self.braking_variance > _KNOWN
 
     def advance(self, run: Run) -> None:
         travel, distance, pulled, braked, allowed, widened = run
@@ -141,6 +136,7 @@ class PositionFilter:
                 self._xx += self._creep_noise(kind) * crept
                 self._ww[kind][kind] += _CREEP_DRIFT * creep[kind] * creep[kind] * crept
         self.unseen_slide = min(self.unseen_slide + _UNSEEN_SLIDE * abs(braked), _MOST_UNSEEN)
+        self._slid += _MOST_CREEP * (abs(pulled) + abs(braked))
         # A wheel's error is bounded, not normal, so five sigma overstate it until calibration.
         gained = self._wheel_bound * distance
         gained += min(_MOST_CREEP * distance, _WET_CREEP * (abs(pulled) + abs(braked)))
@@ -184,6 +180,12 @@ class PositionFilter:
         gate = self.error + GATE + 2 * seen.timing_sd + seen.stretch
         return abs(self.innovation(marker, seen)) <= gate
 
+    def may_have_slipped(self, marker: float, seen: Sighting) -> bool:
+        """Whether the wheel could have gone so far wrong since the last marker."""
+        runs_free = self.braking_variance <= _KNOWN
+        most = self.error + seen.stretch + (0.0 if runs_free else self._slid)
+        return self._widened > 0 or abs(self.innovation(marker, seen)) < most
+
     def likelihood(self, marker: float, seen: Sighting) -> float:
         """In proportion to the density of that sighting, per metre, or 0 outside the bounds."""
         variance = self._innovation_variance(seen)
@@ -214,7 +216,7 @@ class PositionFilter:
         self._worst = self.error = _SIGMAS * sqrt(self._xx)
         self.scale_error = min(_SIGMAS * sqrt(ww[_SCALE][_SCALE]), self._wheel_bound)
         self._wheel_bound = max(self.scale_error, self._usual_bound)
-        self.unseen_slide = self._widened = 0.0
+        self.unseen_slide = self._slid = self._widened = 0.0
 
     def _innovation_variance(self, seen: Sighting) -> float:
         since = seen.since
