@@ -33,7 +33,7 @@ _SAME_MARKER = 0.5
 # A marker's report may come this many cycles late.
 _LATE_CYCLES = 5
 # The allowance between updates may reach so many metres, or this share of the uncertainty.
-_SLACK, _SLACK_SHARE = 0.2, 0.05
+_SLACK, _SLACK_SHARE = 0.5, 0.1
 # In m: how often to look for a marker that is nearly overdue.
 _LOOK_AGAIN = 0.5
 # A marker is doubted until so many later ones have agreed. With two, a fault is settled.
@@ -183,8 +183,8 @@ class Odometry:
         position = cautious = self.position
         for offset, due in self._foremost:
             cautious = max(cautious, min(position + offset, due))
-        error, best = self.likely_error, self._best
-        second = best.next + 1
+        best = self._best
+        error, second = best.filter.error + self._grown * self._own_share, best.next + 1
         if error < _ROUGH or second >= len(self._markers) or self._markers[second] > stop:
             return cautious
         floor = position if best.silent else position - error
@@ -278,6 +278,8 @@ class Odometry:
         if best.agreed < (1 if len(equals) == 1 else _SETTLED_AFTER):
             return
         self._name_markers()
+        if best.agreed >= _SETTLED_AFTER and best.filter.scale_error < self._tolerance:
+            self._bank = [h for h in self._bank if h.wheel_bound == inf or h.faults <= best.faults]
         if best.faults:
             for h in equals:
                 h.faults, h.wheel_bound = int(h is not best), inf

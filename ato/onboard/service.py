@@ -252,16 +252,18 @@ class Service:
         if mode not in _STOPS_BY_ITSELF:
             self._on(Event.TAKEN_OVER)
             return self._serve(view, mode, handle)
-        braked = mode is Mode.STOP_ONLY and handle < 0
+        notch = self._notches.inching(view)
+        braked = notch < 0 or (mode is Mode.STOP_ONLY and handle < 0)
         if self._phase is Phase.STARTING_TO_INCH and (
             braked or (view.speed > 0 and self._seen_to_move(view))
         ):
             self._on(Event.UNDER_WAY)
-        return self._notches.inching(view), _INCH
+        return notch, _INCH
 
     def _halt(self, view: View) -> tuple[int, Reason]:
         if self._estimator.standstill:
-            short = self._stops[self.stop].position - view.position
+            # Where the markers leave a doubt, the foremost place counts: nothing sets back.
+            short = view.mark - view.position
             mode = self._cab.mode
             by_choice = short > _LONGEST_INCH and mode is not Mode.AUTOMATIC
             may_inch = mode in _STOPS_BY_ITSELF and self._inches < _MOST_INCHES
