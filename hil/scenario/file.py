@@ -224,8 +224,13 @@ def load_scenario(
         envelope=envelope or file.envelope,
         tolerances=the_train.tolerances,
     )
-    if nominal:
-        stray = stray.model_copy(update={"nominal": True})
+    if nominal and envelope:
+        raise InputError("--nominal draws no train, so leave --envelope out.")
+    if file.stray.nominal and file.envelope == "wide":
+        with located("envelope"):
+            raise InputError("[stray] has nominal = true, which draws no train. Leave one out.")
+    if nominal or envelope:
+        stray = stray.model_copy(update={"nominal": nominal})
     if no_edge_times:
         stray = stray.model_copy(update={"edge_times": False, "marker_times": False})
     if handle is None and file.handle is not None:

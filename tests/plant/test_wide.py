@@ -138,6 +138,12 @@ def test_stated_tolerances_reach_the_envelope_and_the_checks(tmp_path):
         ato.load_train(path)
 
 
+def test_the_flag_outranks_a_scenario_s_nominal_train():
+    assert load_scenario("chapter", envelope="wide").stray.draw(4) == WIDE[4]
+    with pytest.raises(ato.InputError, match="leave --envelope out"):
+        load_scenario(envelope="wide", nominal=True)
+
+
 def test_a_detailed_train_is_refused_the_wide_envelope():
     with pytest.raises(ato.InputError, match="plain data sheet"):
         load_scenario(train="metro-blended", envelope="wide")
