@@ -6,9 +6,11 @@ from functools import cache
 import pytest
 
 import ato
+import hil
 from benchmarks.driving import Case, on_chapter, run, summarise
 from benchmarks.ideal import ideal_times
 from benchmarks.lines import YIZHUANG
+from benchmarks.rules import never_coasting
 from plant import Stray
 
 needs_yizhuang = pytest.mark.skipif(not YIZHUANG.is_file(), reason="the TTOBench data is absent")
@@ -49,7 +51,9 @@ def test_each_enhancement_trades_a_little_time_for_more_energy(tmp_path, monkeyp
     monkeypatch.chdir(tmp_path)
     candidates = [("yasunobu", 0.0), ("fuzzy", 0.0), ("fuzzy", 0.2), ("fuzzy", 0.4)]
     times, energies = zip(*(on_chapter(e, 0, 0) for e in candidates), strict=True)
-    assert times[1] < 1.02 * times[0]
+    # The published rules neither ease the brake nor approach gently, so time is held against ours.
+    flat_out = hil.sim("chapter", rules=never_coasting(ato.load_rules()), nominal=True)
+    assert times[1] < 1.02 * flat_out.legs[0].run_time_s
     assert times[1] < times[2] < times[3]
     assert energies[3] < energies[2] < energies[1] < 0.95 * energies[0]
 

@@ -125,7 +125,7 @@ class Inference:
             [(INDICES.index(c.index), c.of_present, c.negated) for c in clauses], dtype=np.int64
         ).reshape(-1, 3)
         sets = [_sample(clause.shape, clause.parameters) for clause in clauses]
-        self._scales = np.array([scale for scale, _ in sets])
+        self._scales = np.array([scale for scale, _ in sets], dtype=float)
         self._tables = np.array([grades for _, grades in sets], ndmin=2)
         self._factors = np.array([rule.weight for rule in rules])
         self._weights = np.zeros(len(rules))
