@@ -16,7 +16,8 @@ from ato.train import Train
 
 # A coasting level of 1 lets the speed fall by this share.
 _WIDEST_BAND = 0.5
-# s. The look-ahead is the dearest prediction, and changes little in this time.
+# s. The look-ahead is the dearest prediction, and is made this often, unless the train is drawing
+# power that it may soon do without.
 _INTERVAL = 0.29
 # % of the leg's time. The look-ahead goes on until it has lost this much more than is of interest.
 _LATENESS_IN_HAND = 2.0
@@ -51,7 +52,8 @@ class CoastingLookahead:
 
     def update(self, view: View, margin: float) -> bool:
         """For a train that runs `margin` under the ceiling. Returns whether it looked again."""
-        if view.t - self._updated_at < _INTERVAL:
+        pressing = view.notch > 0 and self.lateness < self._most
+        if view.t - self._updated_at < _INTERVAL and not pressing:
             return False
         self._updated_at = view.t
         # The leg's time, roughly, at an even rate of gaining and losing speed.

@@ -32,7 +32,7 @@ _WIDE_STEP_WAIT = 1.5
 _CATCH_UP_TIME = 10.0
 
 
-@kernel("void(f8[:, ::1], f8[:], f8[:], f8[:], f8[:], i8, f8, f8, f8, f8, f8)")
+@kernel("void(f8[:, ::1], f8[:], f8[:], f8[:], f8[:], i8, f8, f8, f8, f8, f8, f8)")
 def _fill(
     values: Array,
     time_to_limit: Array,
@@ -44,6 +44,7 @@ def _fill(
     margin: float,
     speed_share: float,
     comfort: float,
+    notch_age: float,
     brake_known: float,
 ) -> None:
     """The indices that every zone has."""
@@ -54,6 +55,7 @@ def _fill(
         values[Index.JERK.value, row] = jerk[row]
         values[Index.SPEED.value, row] = speed_share
         values[Index.COMFORT.value, row] = 1.0 if row == present else comfort
+        values[Index.NOTCH_AGE.value, row] = notch_age
         values[Index.BRAKE.value, row] = brake_known
 
 
@@ -112,6 +114,7 @@ class FuzzyDriver(Driver):
             margin,
             view.speed / max(ceiling - margin * unit, 0.1),
             (view.notch_age - _SETTLE_TIME) / (self._last_step(view) / 2),
+            view.notch_age,
             view.brake_known,
         )
         if zone == STOPPING:

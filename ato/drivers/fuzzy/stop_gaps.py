@@ -20,8 +20,8 @@ Array = NDArray[np.float64]
 CM = 100.0
 # m/s². A notch that would not slow the train counts as this, so that distances stay finite.
 SLOWEST = 0.02
-# s. How long `brief stop_gap` takes a notch for: about the least that a brake responds to.
-_BRIEFLY = 0.3
+# s. How long `brief stop_gap` takes a notch for: about as long as a brake needs to respond.
+_BRIEFLY = 0.8
 # The stop of a notch that is lighter than by this ratio is ruled by the lag, not by the ratio.
 _WIDEST_RATIO = 2.5
 # Without edge times the last marker is placed only to a cycle, so it is passed more slowly: the
@@ -35,7 +35,7 @@ def easing_distance(speed: float, rate: float, eased_rate: float) -> float:
     return speed * speed / 2 * max(1 / eased_rate - 1 / rate, 0.0)
 
 
-@kernel("void(f8[:, ::1], f8[:], f8[::1], i8, i8, i8, f8, f8, f8, f8, f8, f8, f8, f8, f8)")
+@kernel("void(f8[:, ::1], f8[:], f8[::1], i8, i8, i8, f8, f8, f8, f8, f8, f8, f8, f8, f8, f8)")
 def _fill(
     values: Array,
     stops: Array,
@@ -49,8 +49,9 @@ def _fill(
     braking_from: float,
     speed: float,
     ease_speed: float,
-    gentle_speed: float,
     eased_rate: float,
+    gentle_speed: float,
+    gentle_rate: float,
     time_left: float,
 ) -> None:
     """`braking_from`, `speed` and `time_left` are as they will be when a new notch takes effect."""
@@ -60,7 +61,8 @@ def _fill(
         # Half a cycle on, so that a set's edge picks the cycle nearest to it, not the one after.
         gap += speed * period / 2 * (1 - min(rates[present] / rate, _WIDEST_RATIO))
         eased = easing_distance(min(speed, ease_speed), rate, eased_rate)
-        gentle = easing_distance(min(speed, gentle_speed), rate, eased_rate)
+        gentle = easing_distance(min(speed, gentle_speed), rate, gentle_rate)
+        gentle += easing_distance(min(speed, ease_speed), min(rate, gentle_rate), eased_rate)
         brief = held + speed * _BRIEFLY * (1 - rate / rates[present])
         steps = max(abs(row - present), 1)
         values[Index.STOP_GAP.value, row] = CM * gap
@@ -83,6 +85,7 @@ class StopGaps:
         """Each notch's deceleration at the mark, from full brake to full power."""
         self._ease_speed, self._eased_rate = 0.0, 1.0
         self._gentle_speed = settings.gentle_speed_kmh * KMH
+        self._gentle_loss = settings.gentle_loss_kmh * KMH
 
     def prepare(self, view: View) -> None:
         """Work out each notch's deceleration at the mark, and the one to ease to."""
@@ -120,7 +123,8 @@ class StopGaps:
             view.position + (view.speed + speed) / 2 * delay,
             speed,
             self._ease_speed,
-            self._gentle_speed,
             self._eased_rate,
+            self._gentle_speed,
+            self._gentle_loss / max(delay, self._period),
             nan if view.due is None else view.due - view.t - delay,
         )

@@ -43,7 +43,8 @@ class Index(IntEnum):
     DECELERATION = 17
     DISTANCE = 18
     DELAY = 19
-    SWITCH = 20
+    NOTCH_AGE = 20
+    SWITCH = 21
     """Format 1 alone has it."""
 
 
@@ -52,7 +53,7 @@ INDICES = tuple(index.name.lower() for index in Index)
 # These are graded by the sets of stop_gap, so that the aim point is stated once.
 STOP_GAPS = ("stop_gap", "eased_stop_gap", "gentle_stop_gap", "brief_stop_gap")
 
-EVERYWHERE = ("safety", "comfort", "tracing", "speed", "notch", "jerk", "brake")
+EVERYWHERE = ("safety", "comfort", "tracing", "speed", "notch", "notch_age", "jerk", "brake")
 INDICES_OF_ZONE = (
     (*EVERYWHERE, "trend", "arrival", "lateness", "energy"),
     (*EVERYWHERE, "trend", "braking_time"),
