@@ -39,11 +39,11 @@ class Settings(Strict):
     """`eased stop_gap` eases the brake at this speed."""
     ease_rate_mps2: float = Field(default=0.36, ge=0.05, le=3)
     """It eases it to the lightest notch that slows the train this much."""
-    gentle_speed_kmh: float = Field(default=16.0, ge=0, le=60)
-    """`gentle stop_gap` also eases the brake at this speed."""
-    gentle_loss_kmh: float = Field(default=1.8, ge=0.1, le=20)
-    """It eases it until the train loses only this much speed within the brake's delay, so that a
-    slower brake is left more time to mend a surprise."""
+    gentle_time_s: float = Field(default=5.5, ge=0, le=30)
+    """`gentle stop_gap` tapers the brake so that rest always lies this far ahead, which leaves time
+    to mend a surprise."""
+    gentle_rate_mps2: float = Field(default=0.3, ge=0.05, le=3)
+    """It tapers it down to this deceleration."""
     stop_gap_zoom: float = Field(default=40.0, ge=1, le=1000)
     """Only in format 1: the magnification of `stop_gap` at the mark."""
 

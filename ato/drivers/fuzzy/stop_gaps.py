@@ -35,6 +35,15 @@ def easing_distance(speed: float, rate: float, eased_rate: float) -> float:
     return speed * speed / 2 * max(1 / eased_rate - 1 / rate, 0.0)
 
 
+@kernel("f8(f8, f8, f8, f8)")
+def _tapering_distance(speed: float, rate: float, time: float, least_rate: float) -> float:
+    """How much further it runs if the deceleration is kept under speed / time, down to a least."""
+    start = min(speed, rate * time)
+    end = min(start, least_rate * time)
+    tapering = (start - end) * (time - (start + end) / (2 * rate))
+    return tapering + easing_distance(end, rate, least_rate)
+
+
 @kernel("void(f8[:, ::1], f8[:], f8[::1], i8, i8, i8, f8, f8, f8, f8, f8, f8, f8, f8, f8, f8)")
 def _fill(
     values: Array,
@@ -50,7 +59,7 @@ def _fill(
     speed: float,
     ease_speed: float,
     eased_rate: float,
-    gentle_speed: float,
+    gentle_time: float,
     gentle_rate: float,
     time_left: float,
 ) -> None:
@@ -61,8 +70,7 @@ def _fill(
         # Half a cycle on, so that a set's edge picks the cycle nearest to it, not the one after.
         gap += speed * period / 2 * (1 - min(rates[present] / rate, _WIDEST_RATIO))
         eased = easing_distance(min(speed, ease_speed), rate, eased_rate)
-        gentle = easing_distance(min(speed, gentle_speed), rate, gentle_rate)
-        gentle += easing_distance(min(speed, ease_speed), min(rate, gentle_rate), eased_rate)
+        gentle = max(_tapering_distance(speed, rate, gentle_time, gentle_rate), eased)
         brief = held + speed * _BRIEFLY * (1 - rate / rates[present])
         steps = max(abs(row - present), 1)
         values[Index.STOP_GAP.value, row] = CM * gap
@@ -84,8 +92,6 @@ class StopGaps:
         self.rates = np.ones(train.brake_notches + 1 + train.power_notches)
         """Each notch's deceleration at the mark, from full brake to full power."""
         self._ease_speed, self._eased_rate = 0.0, 1.0
-        self._gentle_speed = settings.gentle_speed_kmh * KMH
-        self._gentle_loss = settings.gentle_loss_kmh * KMH
 
     def prepare(self, view: View) -> None:
         """Work out each notch's deceleration at the mark, and the one to ease to."""
@@ -124,7 +130,7 @@ class StopGaps:
             speed,
             self._ease_speed,
             self._eased_rate,
-            self._gentle_speed,
-            self._gentle_loss / max(delay, self._period),
+            self._settings.gentle_time_s,
+            self._settings.gentle_rate_mps2,
             nan if view.due is None else view.due - view.t - delay,
         )
