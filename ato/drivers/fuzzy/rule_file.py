@@ -44,6 +44,8 @@ class Settings(Strict):
     to mend a surprise."""
     gentle_rate_mps2: float = Field(default=0.3, ge=0.05, le=3)
     """It tapers it down to this deceleration."""
+    gentle_allowance_s: float = Field(default=0.0, ge=0, le=30)
+    """A timetable's plan leaves this much more time for a stop while the brake is untried."""
     stop_gap_zoom: float = Field(default=40.0, ge=1, le=1000)
     """Only in format 1: the magnification of `stop_gap` at the mark."""
 
