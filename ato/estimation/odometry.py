@@ -43,8 +43,9 @@ _MOST_HYPOTHESES = 10
 _UNLIKELY = 3e-3
 # In m. Beyond this the position is rough, and a stop is braked for early by that share of the rest.
 _ROUGH, _CAUTION = 1.0, 0.7
-# In m. An arrival is in doubt with a wider uncertainty, or with likely hypotheses further apart.
-_AT_PLATFORM, _AT_DOORS = 3.0, 0.3
+# In m. An arrival is in doubt if the interval reaches further than the first, if the best
+# hypothesis alone does than the second, or if likely ones lie further apart than the third.
+_AT_PLATFORM, _NEAR_DOORS, _AT_DOORS = 5.0, 2.0, 0.3
 
 
 class Odometry:
@@ -92,7 +93,8 @@ class Odometry:
     def in_doubt(self) -> bool:
         """Whether the train may be away from a platform at which the estimate has it."""
         apart = (abs(h.filter.position - self._best.filter.position) for h in self._rivals())
-        return self.uncertainty > _AT_PLATFORM or max(apart, default=0.0) > _AT_DOORS
+        wide = self.uncertainty > _AT_PLATFORM or self.likely_error > _NEAR_DOORS
+        return wide or max(apart, default=0.0) > _AT_DOORS
 
     def advance(self, travel: float, adhesion_demand: float) -> Fault | None:
         """Move on by the wheel's travel less its creep, and notice a marker that is overdue."""
