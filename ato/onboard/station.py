@@ -21,8 +21,8 @@ _RISE, _STEEP_RISE = 0.05, 0.25
 _BUILD_UP = 2.0
 # Inching: its speed in m/s, its brake in m/s², and an acceleration too small to act on.
 _INCHING_SPEED, _LIGHT_BRAKE, _STEADY = 0.6, 0.25, 0.05
-# In s. Inching brakes a cycle before it must.
-_INCHING_LEAD = 0.1
+# Inching brakes this many seconds before it must, and stays braked within so many metres.
+_INCHING_LEAD, _INCHING_NEAR = 0.1, 0.3
 
 
 class StationNotches:
@@ -72,8 +72,9 @@ class StationNotches:
         """Creep, and brake lightly as soon as that is predicted to reach the mark."""
         light = self._light_brake(view)
         if view.speed > 0 or view.notch >= 0:
-            braking = view.notch < 0
-            if braking or view.predict_stop(light) + view.speed * _INCHING_LEAD >= view.target:
+            # The brake may be on only to hold the speed down a hill, far from the mark.
+            near = _INCHING_NEAR if view.notch < 0 else view.speed * _INCHING_LEAD
+            if view.predict_stop(light) + near >= view.target:
                 return light
         if view.speed > _INCHING_SPEED and view.acceleration(0) > -_STEADY:
             return 0 if view.acceleration(0) < _STEADY else light

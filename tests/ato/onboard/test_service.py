@@ -1,7 +1,7 @@
 """Departures, resets, short stops and overruns."""
 
 from dataclasses import replace
-from itertools import accumulate
+from itertools import accumulate, product
 
 import pytest
 
@@ -124,13 +124,13 @@ def stopping_at(folder, gap):
     )
 
 
-@pytest.mark.parametrize("slope", [-15, 0, 15])
-@pytest.mark.parametrize("gap", [-1, -6])
+@pytest.mark.parametrize(("slope", "gap"), [*product((-15, 0, 15), (-1, -6)), (-25, -9)])
 def test_a_short_stop_is_reported_and_inched_up(tmp_path, gap, slope):
     bench = Bench(line(300, slope=slope), draw_stray(4), stopping_at(tmp_path, gap))
     assert abs(bench.leg()) < 0.3
     assert bench.faults == ["stopped_short"]
     assert "inching" in {command.state for _, command, _ in bench.log}
+    assert bench.truth.halts == 2
 
 
 def test_an_early_permission_outlasts_inching(tmp_path):
