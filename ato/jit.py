@@ -11,13 +11,17 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from importlib import import_module
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar, cast, overload
 from zlib import crc32
+
+from ato.record import Record
 
 F = TypeVar("F", bound=Callable[..., object])
 
 _STOP_SIGNALS = [s for s in signal.Signals if s.name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")]
 _callbacks: list[Callable[[str], object]] = []
+_entries: list[object] = []
+"""An entry point lives only as long as its kernel."""
 _stamps: dict[str, int] = {}
 """For each file of kernels, a checksum of its source and of those that it draws on."""
 
@@ -90,18 +94,49 @@ def _signals_deferred() -> Iterator[None]:
         yield
 
 
+def _typed(signature: str) -> Any:
+    """Numba's own notation, with the names of records as types."""
+    import numba
+
+    records = {
+        each.__name__: numba.from_dtype(each.dtype())
+        for each in Record.__subclasses__()
+        if each.__name__ in signature
+    }
+    return eval(signature, {}, vars(numba.types) | records)
+
+
 def kernel(signature: str) -> Callable[[F], F]:
+    """One that takes a record can be called only by other kernels, or through `entry`."""
+
     def compile_(function: F) -> F:
         function.__qualname__ += f"_{_stamp_of_imports(function):08x}"
         with _signals_deferred(), _reporting_compile(function):
             import numba
 
+            typed = _typed(signature)
             try:
-                return cast(F, numba.njit(signature, cache=True, error_model="numpy")(function))
+                return cast(F, numba.njit(typed, cache=True, error_model="numpy")(function))
             except RuntimeError as error:
                 if "cannot cache" not in str(error):
                     raise
                 # No folder is writable: compile at every start instead.
-                return cast(F, numba.njit(signature, error_model="numpy")(function))
+                return cast(F, numba.njit(typed, error_model="numpy")(function))
 
     return compile_
+
+
+@overload
+def entry(what: str) -> Callable[[F], F]: ...
+@overload
+def entry(what: F) -> F: ...
+def entry(what: Any) -> Any:
+    """A kernel, or a signature to compile one for, as a function that only Python calls.
+
+    It skips numba's dispatch, which takes 4 µs to recognise a record. So it does not check that a
+    record or an array is of the right kind: the type annotations must.
+    """
+    if isinstance(what, str):
+        return lambda function: entry(kernel(what)(function))
+    _entries.append(what)
+    return what.get_overload(what.signatures[0])

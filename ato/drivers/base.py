@@ -185,7 +185,7 @@ class View:
         return self._predictor.coast(self.mark, margin, band, max_time_lost)
 
     def _checked(self, notch: int) -> int:
-        if not 0 <= notch + self._predictor.coast_row < len(self._predictor.demands):
+        if not 0 <= notch + self._predictor.coast_row < len(self._predictor.notches):
             raise ValueError(f"this train has no notch {notch}")
         return notch
 

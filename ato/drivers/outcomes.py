@@ -1,135 +1,156 @@
-"""What each notch, or coasting, would come to: the outcomes that the fuzzy rules grade."""
+"""What each notch, or coasting, would come to: the outcomes that a driver weighs."""
 
-from math import sqrt
+from math import inf, sqrt
 
-import numpy as np
+from ato.drivers.ceiling import ceiling, line_ceiling, permitted_speed, stopping_speed
+from ato.drivers.prediction import (
+    HORIZON,
+    NEAR_STEPS,
+    STEP,
+    STEPS_A_SECOND,
+    Belief,
+    drag_at,
+    run,
+    stopping_place,
+)
+from ato.jit import entry, kernel
+from ato.model.dynamics import rated_pull, resistance
+from ato.model.state import NEVER, Commands
+from ato.record import Record, Table, record
 
-from ato.drivers import prediction as p
-from ato.drivers.ceiling import ceiling, line_ceiling, stopping_speed
-from ato.drivers.prediction import Array, pull, run, stopping_place
-from ato.jit import kernel
+TRACING_TIME = 2.0
+"""s. How far ahead the near speed lies."""
+_TRACING_STEP = round(TRACING_TIME / STEP) - 1
+# s. How far ahead the far speed lies, on the open line and on a braking curve.
+_TREND_TIME, _CURVE_TREND_TIME = 14.0, 6.0
+# A new notch is taken to need this many steps to act. The ceiling is checked every so many.
+_RESPONSE_STEPS, _CHECK_STEPS = 12, 3
+# s. The time to a limit that is not in sight.
+_NO_LIMIT = 10.0
+# Coasting is followed in steps of this many seconds, or metres if more, and no more than this many.
+_COAST_STEP_TIME, _COAST_STEP, _MOST_COAST_STEPS = 1.5, 5.0, 600
+# m/s. Coasting that falls under the first speed does not get there. No curve is below the second.
+_STALLED, _CRAWL = 1.0, 0.1
 
 
-@kernel("f8(f8[::1], f8)")
-def _run_on(belief: Array, acceleration: float) -> float:
-    """The speed still gained while power ramps off, which can outlast the horizon."""
-    if belief[p.TRACTION_RAMP] == 0 or acceleration <= 0:
-        return 0.0
-    ramp_rate: float = belief[p.FORCE] / (2 * belief[p.TRACTION_LAG])
-    return acceleration * acceleration / (2 * ramp_rate)
+@record
+class Outcome(Record):
+    """One notch's row of `base.Outcomes`."""
+
+    time_to_limit: float
+    near_speed: float
+    near_excess: float
+    far_speed: float
+    far_excess: float
+    stop: float
+    jerk: float
 
 
-@kernel("f8(f8[::1], f8[:, ::1], f8[:, ::1], b1)")
-def _time_left(belief: Array, restrictions: Array, trace: Array, faster: bool) -> float:
+@kernel("f8(Belief, i8)")
+def _peak_speed(b: Belief, i: int) -> float:
+    """At a step, with what is still gained while power ramps off, which can outlast the horizon."""
+    acceleration = b.accelerations[i]
+    if not b.sheet.traction_ramps or acceleration <= 0:
+        return b.speeds[i]
+    jerk = b.state.traction * b.sheet.force / (2 * b.state.traction_lag)
+    return b.speeds[i] + acceleration * acceleration / (2 * jerk)
+
+
+@kernel("f8(Belief, Limit[::1], b1)")
+def _time_left(b: Belief, limits: Table, faster: bool) -> float:
     """Time until the ceiling is broken, counted from when a new notch could first prevent it.
 
     Only a notch that is `faster` than the present one can cause an excess before then.
     """
     before = 0.0
-    for i in range(2 if faster else p.RESPONSE_STEPS - 1, p.NEAR_STEPS, 3):
-        x = trace[0, i]
-        allowed = min(
-            line_ceiling(belief, restrictions, x)[0],
-            stopping_speed(belief, belief[p.AUTHORITY] - x),
-        )
-        excess: float = trace[1, i] + _run_on(belief, trace[2, i]) - allowed
-        if excess > 0 and trace[1, i] > 0:
-            if i < p.RESPONSE_STEPS:
+    for i in range((_CHECK_STEPS if faster else _RESPONSE_STEPS) - 1, NEAR_STEPS, _CHECK_STEPS):
+        x = b.places[i]
+        allowed = min(line_ceiling(b, limits, x)[0], stopping_speed(b, b.authority - x))
+        excess = _peak_speed(b, i) - allowed
+        if excess > 0 and b.speeds[i] > 0:
+            if i < _RESPONSE_STEPS:
                 return 0.0
-            return (i + 1 - p.RESPONSE_STEPS - 3 * excess / (excess - before)) * p.STEP
+            return (i + 1 - _RESPONSE_STEPS - _CHECK_STEPS * excess / (excess - before)) * STEP
         before = min(excess, 0.0)
-    return 10.0
+    return _NO_LIMIT
 
 
-@kernel("f8(f8[::1], f8[:, ::1])")
-def _jerk(past: Array, trace: Array) -> float:
+@kernel("f8(Belief)")
+def _jerk(b: Belief) -> float:
     """The largest change of acceleration over a second, before the train comes to rest."""
     worst = 0.0
-    for i in range(2, p.NEAR_STEPS):
-        if trace[1, i - 2] == 0 and trace[2, i] < 0:
+    for i in range(2, NEAR_STEPS):
+        if b.speeds[i] == 0 and b.state.speed > 0:
             break
-        earlier = past[i] if i < p.STEPS_A_SECOND else trace[2, i - p.STEPS_A_SECOND]
-        worst = max(worst, abs(trace[2, i] - earlier))
+        back = i - STEPS_A_SECOND
+        earlier = b.past_accelerations[i] if back < 0 else b.accelerations[back]
+        worst = max(worst, abs(b.accelerations[i] - earlier))
     return worst
 
 
-# The outcome of each notch. An excess is a speed less the ceiling where it is reached.
-SAFETY, NEAR_SPEED, NEAR_EXCESS, FAR_SPEED, FAR_EXCESS, STOP, JERK = range(7)
-OUTCOMES = 7
-TRACING_TIME = 2.0
-_TRACING_STEP = round(TRACING_TIME / p.STEP) - 1
-_TREND_TIME = 14.0
-_CURVE_TREND_TIME = 6.0
-
-
-@kernel(
-    f"UniTuple(i8, 2)({p.TABLES}, f8[:, ::1], f8[:, ::1], f8[::1], i8, f8, f8, b1, f8, f8[:, ::1])"
+@entry(
+    "UniTuple(i8, 2)"
+    "(Belief, Commands, Corner[::1], Limit[::1], Notch[::1], i8, f8, f8, b1, f8, Outcome[::1])"
 )
 def predict_outcomes(
-    belief: Array,
-    pipeline: Array,
-    track: Array,
-    restrictions: Array,
-    demands: Array,
-    past: Array,
+    b: Belief,
+    commands: Commands,
+    track: Table,
+    limits: Table,
+    notches: Table,
     present: int,
     brake_jerk: float,
     power_jerk: float,
     may_step: bool,
     target: float,
-    outcomes: Array,
+    outcomes: Table,
 ) -> tuple[int, int]:
     """Predict each notch outwards from the present one, as far as the jerk allows.
 
-    Rows of `demands` and `outcomes` run from full brake to full power. With a `target` each
+    Rows of `notches` and `outcomes` run from full brake to full power. With a `target` each
     prediction runs to standstill; with NaN it looks some seconds ahead. Returns the first and
     last row within reach.
     """
-    trace = np.empty((3, p.NEAR_STEPS))
-    x, v = belief[p.X], belief[p.V]
-    near = x + v * p.HORIZON
-    level, curve_end = ceiling(belief, restrictions, near)
+    near = b.state.travel + b.state.speed * HORIZON
+    level, curve_end = ceiling(b, limits, near)
     on_curve = curve_end > near
-    reach = [present, present]
+    low = high = present
     for side in range(2):
         row = present + side
-        while 0 <= row < demands.shape[0]:
-            brake, power = demands[row, 0], demands[row, 1]
+        while 0 <= row < len(notches):
+            notch, outcome = notches[row], outcomes[row]
             if target == target:
-                outcomes[row, STOP] = stopping_place(
-                    belief, pipeline, track, brake, power, 0.0, target, trace
-                )
+                outcome.stop = stopping_place(b, commands, track, notch, 0.0, target)
             else:
-                time, place = (_CURVE_TREND_TIME, curve_end) if on_curve else (_TREND_TIME, 1e18)
-                far, speed = run(belief, pipeline, track, brake, power, 0.0, time, place, trace)
+                time, place = (_CURVE_TREND_TIME, curve_end) if on_curve else (_TREND_TIME, NEVER)
+                run(b, commands, track, notch, 0.0, time, place)
                 if on_curve:
-                    level = ceiling(belief, restrictions, min(far, place))[0]
+                    level = ceiling(b, limits, min(b.trial.travel, place))[0]
                 # Notches that all end at rest still rank, by how hard they brake.
-                outcomes[row, FAR_SPEED] = speed = speed if speed > 0 else -brake
-                outcomes[row, FAR_EXCESS] = speed - level
-            jerk = outcomes[row, JERK] = _jerk(past, trace)
+                outcome.far_speed = b.trial.speed if b.trial.speed > 0 else -notch.rate
+                outcome.far_excess = outcome.far_speed - level
+            outcome.jerk = _jerk(b)
             if row != present:
-                allowed = brake_jerk if brake != belief[p.BRAKE_NOW] else power_jerk
+                allowed = brake_jerk if notch.rate != notches[present].rate else power_jerk
                 # A train with few notches must be able to take a step that is too big.
                 forced = may_step and abs(row - present) == 1
-                if jerk > max(allowed, outcomes[present, JERK] + 1e-6) and not forced:
+                if outcome.jerk > max(allowed, outcomes[present].jerk + 1e-6) and not forced:
                     break
-            outcomes[row, SAFETY] = _time_left(belief, restrictions, trace, row > present)
-            place, speed = trace[0, _TRACING_STEP], trace[1, _TRACING_STEP]
-            speed += _run_on(belief, trace[2, _TRACING_STEP])
-            outcomes[row, NEAR_SPEED] = speed
-            outcomes[row, NEAR_EXCESS] = speed - ceiling(belief, restrictions, place)[0]
-            reach[side] = row
+            outcome.time_to_limit = _time_left(b, limits, row > present)
+            outcome.near_speed = _peak_speed(b, _TRACING_STEP)
+            outcome.near_excess = (
+                outcome.near_speed - ceiling(b, limits, b.places[_TRACING_STEP])[0]
+            )
+            low, high = min(low, row), max(high, row)
             row += 2 * side - 1
-    return reach[0], reach[1]
+    return low, high
 
 
-@kernel("UniTuple(f8, 3)(f8[::1], f8[:, ::1], f8[:, ::1], f8, f8, f8, f8, f8, f8)")
+@entry("UniTuple(f8, 3)(Belief, Corner[::1], Limit[::1], f8, f8, f8, f8, f8)")
 def coast_ahead(
-    belief: Array,
-    track: Array,
-    restrictions: Array,
-    speed: float,
+    b: Belief,
+    track: Table,
+    limits: Table,
     margin: float,
     target: float,
     stop_rate: float,
@@ -142,28 +163,24 @@ def coast_ahead(
     stays within `band` of 1 (infinite if it does all the way). It gives up, with a ratio of 0,
     once it is outside the band and has lost more time than `max_time_lost`.
     """
-    x, coasting, driven = belief[p.X], speed, speed
-    corner = max(np.searchsorted(track[0], x), 1)
+    s, corner, x = b.state, int(b.corner), b.state.travel
+    coasting = driven = max(s.speed + s.acceleration * (s.traction_dead_time + s.traction_lag), 0.0)
     lowest, lost, in_band, inside = 1.0, 0.0, 0.0, band > 0
-    for _ in range(600):
-        step = max(5.0, 1.5 * coasting)
-        mid = x + step / 2
-        while corner < track.shape[1] - 1 and track[0, corner] < mid:
-            corner += 1
-        drag = track[1, corner] + track[2, corner] * (mid - track[0, corner]) + belief[p.R0]
+    for _ in range(_MOST_COAST_STEPS):
+        step = max(_COAST_STEP, _COAST_STEP_TIME * coasting)
+        drag, corner = drag_at(track, corner, x + step / 2)
         x += step
-        top, curve_end = line_ceiling(belief, restrictions, x)
-        top = max(top - margin, 0.1)
-        stopping = sqrt(max(2 * stop_rate * (target - x - coasting * belief[p.CURVE_DELAY]), 0.01))
-        a = -drag - coasting * (belief[p.R1] + coasting * belief[p.R2])
+        top, curve_end = line_ceiling(b, limits, x)
+        top = max(top - margin, _CRAWL)
+        stopping = max(permitted_speed(target - x, 0.0, stop_rate, b.curve_delay), _CRAWL)
+        a = -drag - resistance(s, b.sheet, coasting)
         square = coasting * coasting + 2 * a * step
-        if square < 1:
+        if square < _STALLED * _STALLED:
             break
         slower = sqrt(square)
         if slower >= stopping or (slower >= top and (a > 0 or curve_end > x)):
-            return lowest, lost, np.inf if inside else in_band
-        a = pull(belief, 1.0, driven)
-        a -= drag + driven * (belief[p.R1] + driven * belief[p.R2])
+            return lowest, lost, inf if inside else in_band
+        a = s.traction * rated_pull(b.sheet, 1.0, driven) - drag - resistance(s, b.sheet, driven)
         faster = max(min(sqrt(max(driven * driven + 2 * a * step, 0.0)), top, stopping), slower)
         time = 2 * step / (coasting + slower)
         lost += time - 2 * step / (driven + faster)
@@ -174,4 +191,4 @@ def coast_ahead(
             in_band += time
         elif lost > max_time_lost:
             break
-    return 0.0, np.inf, in_band
+    return 0.0, inf, in_band

@@ -1,157 +1,150 @@
-"""The compiled predictor: what the train would do under a notch, as far as the controller knows.
+"""The compiled predictor: what the train would do under a notch, as far as the controller knows."""
 
-Every function takes the same tables. `belief` holds the fields named below; `pipeline` the brake
-and power still in their dead time; `track` the corners and drags of the profile.
-"""
+from typing import Annotated
 
-import numpy as np
-from numpy.typing import NDArray
-
-from ato.jit import kernel
-from ato.response import decay, electric_limit, ramp, tractive
-
-Array = NDArray[np.float64]
+from ato.jit import entry, kernel
+from ato.model.dynamics import copy_state, propose, resistance, steady_effort, step
+from ato.model.state import NEVER, Commands, Notch, Sheet, State
+from ato.record import Numbers, Record, Table, record
 
 STEP = 0.1
+"""s. A prediction begins with `NEAR_STEPS` of these, which are kept."""
 NEAR_STEPS = 24
 HORIZON = NEAR_STEPS * STEP
-RESPONSE_STEPS = 12
 STEPS_A_SECOND = 10
-
-# The belief. Efforts are accelerations, with the estimated strengths in them.
-X, V, BRAKING, PULLING, BRAKE, FRICTION, FRICTION_BOW, FRICTION_SPEED = range(8)
-FORCE, POWER, R0, R1, R2, DEAD_TIME, LAG, RELEASE_LAG = range(8, 16)
-TRACTION_DEAD_TIME, TRACTION_LAG, BRAKE_NOW, POWER_NOW = range(16, 20)
-UNCERTAINTY, SPEED_FACTOR, NORMAL_RATE, CURVE_DELAY, REACH = range(20, 25)
-AUTHORITY, SMOOTHED_END, AUTHORITY_SPEED, AUTHORITY_RATE = range(25, 29)
-# From here on, what the train does not have is 0.
-ACCELERATION, TRACTION_RAMP, BASE_SPEED, STALL_SHARE, BRAKE_RAMP = range(29, 34)
-ELECTRIC, ELECTRIC_FORCE, ELECTRIC_POWER, FULL_SPEED, GONE_SPEED, ELECTRIC_LAG = range(34, 40)
-FIELDS = 40
-
-_LONGEST_STOP = 300.0
-TABLES = "f8[::1], f8[:, ::1], f8[:, ::1]"
+# s. Later steps are long, but shorter in the last seconds of a stop, or while an effort changes.
+_LONG_STEP, _SHORT_STEP, _LAST_SECONDS, _LEAST_STEP = 1.0, 0.25, 6.0, 0.01
+# m/s². Efforts further than this from their demands are still changing.
+_CHANGING = 0.05
+# s. A stop is followed no longer than this, nor further past the target than its distance and this
+# many metres. One that has not ended by then ranks as if it went on at this deceleration, in m/s².
+_LONGEST_STOP, _FAR_PAST, _RUN_OUT = 300.0, 50.0, 0.1
 
 
-@kernel("f8(f8[::1], f8)")
-def _electric_most(b: Array, speed: float) -> float:
-    return electric_limit(speed, b[ELECTRIC_FORCE], b[ELECTRIC_POWER], b[FULL_SPEED], b[GONE_SPEED])
+@record
+class Corner(Record):
+    """The track's drag is linear up to each of these."""
+
+    position: float
+    drag: float
+    change: float
 
 
-@kernel("f8(f8[::1], f8, f8)")
-def pull(b: Array, share: float, speed: float) -> float:
-    return tractive(share, speed, b[FORCE], b[POWER], b[BASE_SPEED], b[STALL_SHARE])
+@record
+class Belief(Record):
+    """All that a prediction starts from, in the route's metres."""
+
+    state: State
+    sheet: Sheet
+    now: float
+    corner: float
+    """The first corner ahead."""
+    # For the ceiling.
+    uncertainty: float
+    speed_factor: float
+    normal_rate: float
+    curve_delay: float
+    reach: float
+    authority: float
+    smoothed_end: float
+    authority_speed: float
+    authority_rate: float
+    # The prediction last made: its end, and its first steps.
+    trial: State
+    places: Annotated[Numbers, NEAR_STEPS]
+    speeds: Annotated[Numbers, NEAR_STEPS]
+    accelerations: Annotated[Numbers, NEAR_STEPS]
+    past_accelerations: Annotated[Numbers, STEPS_A_SECOND]
+    """Over the last second, the oldest first."""
 
 
-@kernel("UniTuple(f8, 2)(f8, f8, f8, f8, f8, f8)")
-def _follow(
-    value: float, wanted: float, h: float, lag: float, left: float, span: float
-) -> tuple[float, float]:
-    """An effort's end value and mean. It lags, or ramps over `span` in twice the lag."""
-    if span > 0:
-        return ramp(value, wanted, span * h / (2 * lag))
-    return wanted + (value - wanted) * left, wanted + (value - wanted) * (1 - left) * lag / h
+@kernel("Tuple((f8, i8))(Corner[::1], i8, f8)")
+def drag_at(track: Table, corner: int, x: float) -> tuple[float, int]:
+    """The drag at x, and the corner ahead of it. The search begins at `corner`."""
+    while corner < len(track) - 1 and track[corner].position < x:
+        corner += 1
+    while corner > 1 and track[corner - 1].position >= x:
+        corner -= 1
+    return track[corner].drag + track[corner].change * (x - track[corner].position), corner
 
 
-@kernel(f"UniTuple(f8, 2)({TABLES}, f8, f8, f8, f8, f8, f8[:, ::1])")
+@entry("void(Belief, State, Corner[::1], f8, f8, f8)")
+def believe(
+    b: Belief, estimate: State, track: Table, now: float, position: float, scale: float
+) -> None:
+    """Take the filter's estimate, each of whose metres is `scale` of the route's."""
+    s = b.state
+    copy_state(estimate, s)
+    b.now, s.travel = now, position
+    b.corner = drag_at(track, max(int(b.corner), 1), position)[1]
+    s.speed *= scale
+    s.acceleration *= scale
+    s.cut_out_speed *= scale
+    s.traction *= scale
+    s.brake *= scale
+    s.resistance *= scale
+    s.disturbance *= scale
+
+
+@kernel("f8(State, Sheet, f8)")
+def _step_length(s: State, sheet: Sheet, waiting: float) -> float:
+    """`waiting` is the time until the last notch has begun to act."""
+    soon = s.speed + s.acceleration * _LONG_STEP
+    if s.braking > 0 and soon < sheet.full_speed:
+        return STEP
+    if soon < s.cut_out_speed and s.handover_clock < s.backup_wait + _LONG_STEP:
+        return STEP
+    ending = s.speed + _LAST_SECONDS * s.acceleration <= 0
+    changing = -_SHORT_STEP < waiting < _LONG_STEP or s.brake_gap > _CHANGING
+    return _SHORT_STEP if ending or changing else _LONG_STEP
+
+
+@kernel("void(Belief, Commands, Corner[::1], Notch, f8, f8, f8)")
 def run(
-    belief: Array,
-    pipeline: Array,
-    track: Array,
-    brake: float,
-    power: float,
+    b: Belief,
+    commands: Commands,
+    track: Table,
+    notch: Notch,
     wait: float,
     until_time: float,
     until_place: float,
-    trace: Array,
-) -> tuple[float, float]:
-    """Position and speed under a demand made `wait` seconds from now, at a limit or at rest.
-
-    The first steps' position, speed and acceleration go into `trace`.
-    """
-    x, v, pulling, electric = belief[X], belief[V], belief[PULLING], belief[ELECTRIC]
-    braking, blends = belief[BRAKING] - electric, belief[ELECTRIC_FORCE] > 0
-    corner = max(np.searchsorted(track[0], x), 1)
-    fine = max(NEAR_STEPS, pipeline.shape[1] + int(wait / STEP) + 1)
-    t = h = applying = releasing = pull_left = electric_left = 0.0
-    a = belief[ACCELERATION]
-    moved = v > 0
-    i = 0
-    while i < NEAR_STEPS or (t < until_time and x < until_place and (v > 0 or i < fine)):
-        step, wanted, share = STEP, brake, power
-        if i < fine:
-            old = min(max((t + STEP - belief[DEAD_TIME]) / STEP, 0.0), 1.0)
-            new = min(max((t + STEP - belief[DEAD_TIME] - wait) / STEP, 0.0), 1.0)
-            wanted = brake * new + belief[BRAKE_NOW] * (old - new)
-            old = min(max((t + STEP - belief[TRACTION_DEAD_TIME]) / STEP, 0.0), 1.0)
-            new = min(max((t + STEP - belief[TRACTION_DEAD_TIME] - wait) / STEP, 0.0), 1.0)
-            share = power * new + belief[POWER_NOW] * (old - new)
-            if i < pipeline.shape[1]:
-                wanted += pipeline[0, i]
-                share += pipeline[1, i]
-        else:
-            step = 1.0 if v + 6 * a > 0 else 0.25
-            if blends and wanted > 0 and v + a < belief[FULL_SPEED]:
-                step = STEP
-            step = min(step, max(until_time - t, 0.01), max((until_place - x) / v, 0.01))
-        if step != h:
-            h = step
-            applying = decay(h / belief[LAG])
-            releasing = decay(h / belief[RELEASE_LAG])
-            pull_left = decay(h / belief[TRACTION_LAG])
-            electric_left = decay(h / belief[ELECTRIC_LAG]) if blends else 0.0
-        mid_x, mid_v = x + v * h / 2, max(v + a * h / 2, 0.0)
-        motors = 0.0
-        if blends:
-            asked = min(wanted, _electric_most(belief, mid_v - a * belief[DEAD_TIME]))
-            electric, motors = _follow(electric, asked, h, belief[ELECTRIC_LAG], electric_left, 0.0)
-            motors = min(motors, _electric_most(belief, mid_v))
-            wanted -= asked
-        left, lag = (
-            (releasing, belief[RELEASE_LAG]) if wanted < braking else (applying, belief[LAG])
-        )
-        braking, mean_braking = _follow(braking, wanted, h, lag, left, belief[BRAKE_RAMP])
-        pulling, mean_pulling = _follow(
-            pulling, share, h, belief[TRACTION_LAG], pull_left, belief[TRACTION_RAMP]
-        )
-
-        while corner < track.shape[1] - 1 and track[0, corner] < mid_x:
-            corner += 1
-        drag = track[1, corner] + track[2, corner] * (mid_x - track[0, corner])
-        slow = max(0.0, 1 - mid_v / belief[FRICTION_SPEED])
-        friction = 1 + slow * (belief[FRICTION] + belief[FRICTION_BOW] * 4 * (1 - slow))
-        a = -belief[BRAKE] * (friction * mean_braking + motors) - drag
-        a -= belief[R0] + mid_v * (belief[R1] + mid_v * belief[R2])
-        if mean_pulling > 1e-9:
-            a += pull(belief, mean_pulling, mid_v)
-        if v + a * h > 0:
-            x += (v + a * h / 2) * h
-            v += a * h
-            moved = True
-        elif v > 0:
-            x -= v * v / (2 * a)
-            v = 0.0
-        elif not moved:
-            a = 0.0
+) -> None:
+    """Take the notch `wait` seconds from now, and run `b.trial` to a limit or to rest."""
+    s, corner = b.trial, int(b.corner)
+    copy_state(b.state, s)
+    propose(commands, notch, b.now + wait)
+    acts = wait + max(s.dead_time + s.brake_wait, s.traction_dead_time + s.power_wait)
+    t, i = 0.0, 0
+    while i < NEAR_STEPS or (t < until_time and s.travel < until_place):
+        dt = STEP
+        if i >= NEAR_STEPS and s.speed > 0:
+            limit = min(until_time - t, (until_place - s.travel) / s.speed)
+            dt = min(_step_length(s, b.sheet, acts - t), max(limit, _LEAST_STEP))
+        elif i >= NEAR_STEPS and t > acts:
+            break
+        drag, corner = drag_at(track, corner, s.travel + s.speed * dt / 2)
+        step(s, b.sheet, commands, b.now + t, dt, drag, 1.0)
         if i < NEAR_STEPS:
-            trace[0, i], trace[1, i], trace[2, i] = x, v, a
-        t += h
+            b.places[i], b.speeds[i], b.accelerations[i] = s.travel, s.speed, s.acceleration
+        t += dt
         i += 1
-    return x, v
+    commands.time[0] = NEVER
 
 
-@kernel(f"f8({TABLES}, f8, f8, f8, f8, f8[:, ::1])")
+@kernel("f8(Belief, Commands, Corner[::1], Notch, f8, f8)")
 def stopping_place(
-    belief: Array,
-    pipeline: Array,
-    track: Array,
-    brake: float,
-    power: float,
-    wait: float,
-    target: float,
-    trace: Array,
+    b: Belief, commands: Commands, track: Table, notch: Notch, wait: float, target: float
 ) -> float:
-    """Where a demand stops the train. One that never would still ranks by its speed."""
-    far = target + 50 + abs(target - belief[X])
-    x, v = run(belief, pipeline, track, brake, power, wait, _LONGEST_STOP, far, trace)
-    return x + 5 * v * v
+    """Where a notch stops the train. One that never would still ranks by its speed."""
+    far = target + _FAR_PAST + abs(target - b.state.travel)
+    run(b, commands, track, notch, wait, _LONGEST_STOP, far)
+    return b.trial.travel + b.trial.speed * b.trial.speed / (2 * _RUN_OUT)
+
+
+@entry("f8(Belief, Corner[::1], Notch, f8, f8)")
+def steady_acceleration(b: Belief, track: Table, notch: Notch, x: float, speed: float) -> float:
+    against = resistance(b.state, b.sheet, speed) + drag_at(track, int(b.corner), x)[0]
+    return steady_effort(b.state, b.sheet, notch, speed) - against
+
+
+predict, predict_stop = entry(run), entry(stopping_place)

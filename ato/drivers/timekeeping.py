@@ -10,13 +10,12 @@ from math import inf, sqrt
 
 from ato.drivers import ceiling as c
 from ato.drivers import outcomes as o
-from ato.drivers import prediction as p
 from ato.drivers.base import View
 from ato.drivers.predictor import Predictor
-from ato.estimation import motion as m
 from ato.planning.plan import Plan, Stretch
 from ato.planning.requests import Request, Solver
 from ato.planning.vehicle import vehicle_of
+from ato.record import Array
 from ato.signals import Fault
 from ato.train import Train
 
@@ -98,7 +97,7 @@ class Timekeeper:
 
     def update(self, view: View, due: float, mark: float) -> None:
         """Called in every cycle before the braking point."""
-        latest = self._predictor.estimator.state[m.DISTURBANCE]
+        latest = self._predictor.estimator.state.disturbance
         self._gust = latest - self._disturbance
         self._disturbance += self._blend * self._gust
         if self._cycles_left:
@@ -110,7 +109,7 @@ class Timekeeper:
         if not self._cycles_left and mark - view.position > _SHORTEST_PLAN:
             self._consider(view, due, mark)
 
-    def delay(self, speed: "p.Array") -> "p.Array":
+    def delay(self, speed: Array) -> Array:
         """Seconds late at the stop, for each speed that the train might have 2 s from now.
 
         Far from the stop that is a rough guess, and there is time to put it right, so it counts
@@ -168,23 +167,26 @@ class Timekeeper:
 
     def _request(self, view: View, due: float, mark: float) -> Request:
         """The train as estimated, under the speeds that the rules really keep to."""
-        nominal, b = self._vehicle, self._predictor.belief.tolist()
-        inertia = nominal.inertia
+        nominal, b = self._vehicle, self._predictor.belief
+        inertia, (r0, r1, r2) = (
+            nominal.inertia,
+            (r * b.state.resistance for r in nominal.resistance),
+        )
         vehicle = replace(
             nominal,
             max_force=nominal.max_force * view.estimate.traction_strength,
             max_power=nominal.max_power * view.estimate.traction_strength,
-            max_brake_force=b[p.NORMAL_RATE] * inertia,
-            resistance=((b[p.R0] - self._gust) * inertia, b[p.R1] * inertia, b[p.R2] * inertia),
+            max_brake_force=b.normal_rate * inertia,
+            resistance=(r0 + (b.state.disturbance - self._gust) * inertia, r1, r2),
         )
         limits = tuple(
             (
-                start - b[p.UNCERTAINTY] - speed * b[p.CURVE_DELAY],
-                end + b[p.UNCERTAINTY] + speed * b[p.CURVE_DELAY] / 2,
-                speed * b[p.SPEED_FACTOR] - self._margin * c.band_unit(speed),
+                start - b.uncertainty - speed * b.curve_delay,
+                end + b.uncertainty + speed * b.curve_delay / 2,
+                speed * b.speed_factor - self._margin * c.band_unit(speed),
             )
             for start, end, speed, _ in self._predictor.profile.restrictions
-            if end + b[p.UNCERTAINTY] > view.position and start < mark
+            if end + b.uncertainty > view.position and start < mark
         )
         stretch = Stretch(start=view.position, end=mark, start_speed=view.speed, limits=limits)
         return Request(vehicle, stretch, due - view.t - _STOP_ALLOWANCE)

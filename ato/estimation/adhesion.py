@@ -2,7 +2,7 @@
 
 from math import inf
 
-from ato.response import adhesion_demand
+from ato.model.forces import adhesion_demand
 from ato.signals import Fault
 
 # Adhesion is lost when its speed is this far from the train's: a share of it, and a margin.

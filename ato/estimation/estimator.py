@@ -3,26 +3,33 @@
 from collections import deque
 from math import sqrt
 
-import numpy as np
-
-from ato.estimation import motion as m
 from ato.estimation import priors
 from ato.estimation.adhesion import AdhesionMonitor
 from ato.estimation.load_and_brake import LoadAndBrake
 from ato.estimation.markers import RECENT_TIME, MarkerReader
+from ato.estimation.motion import LEAST_TRACTION
 from ato.estimation.motion_filter import MotionFilter
 from ato.estimation.odometry import Odometry
 from ato.estimation.slip_slide import SlipSlideCompensator
 from ato.estimation.tachometer import AT_REST, Tachometer
+from ato.model.dynamics import command
+from ato.model.forces import adhesion_demand, running_resistance
+from ato.model.state import Notch, notches
 from ato.profile import Profile
-from ato.response import adhesion_demand
 from ato.route import Route
 from ato.signals import Estimate, Fault, Sensors
 from ato.train import Train
 
-_HISTORY = 256
+# s. A longer cycle is cut into several of the filter's steps.
 _LONGEST_STEP = 0.11
+# s. The train stands once the tachometer has been silent for this long.
 _SETTLE_TIME = 0.5
+# m/s². A start is over once the brake has less effort left than this.
+_RELEASED = 0.005
+# m. Besides the position's error, how far the train's weight may lie from where it is taken to.
+_WEIGHT_PLACE_SD = 2.0
+# m/s. The speed at which the brake's strength is reported.
+_TYPICAL_SPEED = 9.0
 # On a poor rail, the most that a rolling wheel creeps: a share of its travel for each m/s².
 _CREEP = 0.025
 # How far the acceleration may be out while the wheel slips or slides.
@@ -33,17 +40,18 @@ class Estimator:
     def __init__(self, train: Train, route: Route, profile: Profile, period: float) -> None:
         self._train, self._profile, self._period = train, profile, period
         self._pitch, self.period = train.metres_per_pulse, period
-        self.brake_known = 0.0
         self.odometry = Odometry(route, train.tolerances.wheel)
-        self.sheet = priors.data_sheet(train)
         self._motion = motion = MotionFilter(train, self.odometry.braking_creep[1])
-        self._x, self._cov, self._bounds = motion.x, motion.cov, motion.bounds
-        self.longest_dead_time = max(self._bounds.item(1, m.DEAD_TIME), train.traction.dead_time)
-        self.history = np.zeros((_HISTORY, 3))
-        self.history[:, 0] = -1e9
-        self.history[:, 1] = self._x[m.BRAKING]
-        self.newest = 0
-        self.state: list[float] = self._x.tolist()
+        self.state, self.sheet, self.commands = motion.state, motion.sheet, motion.commands
+        self.notches = notches(train)
+        """From full brake to full power."""
+        self._coast = train.brake_notches
+        self._notch = self._normal = self.notches[self._coast - train.normal_brake]
+        self._emergency = Notch(rate=train.brake.emergency_rate, group=self.notches[0].group)
+        self._untried_brake_sd = priors.brake_sd(train)
+        # A ramp's delay grows with the step, and the data sheet's lag is that of the largest.
+        span = train.brake.emergency_rate if train.brake.ramps else train.normal_rate
+        self._half_step = span / 2
         self.now = 0.0
         self.drag = profile.drag(self.odometry.position)[0]
         self.standstill = True
@@ -56,10 +64,8 @@ class Estimator:
         self._rolling_at = -1e9
         self.adhesion = AdhesionMonitor()
         self._creeps = False
-        self._slip_slide = SlipSlideCompensator(
-            self._x, self._cov, self.adhesion, self._pitch, period
-        )
-        self._load_and_brake = LoadAndBrake(train, self._x, self._cov)
+        self._slip_slide = SlipSlideCompensator(motion, self.adhesion, self._pitch, period)
+        self._load_and_brake = LoadAndBrake(train, motion, period)
         self.tachometer = Tachometer(
             self._pitch, motion, self.odometry, self.adhesion, self._slip_slide
         )
@@ -86,16 +92,11 @@ class Estimator:
 
     def applied(self, notch: int, emergency: bool) -> None:
         """Note the notch that acts on the train from now on."""
-        train = self._train
-        brake = train.brake.rates[-notch - 1] if notch < 0 else 0.0
-        power = train.traction.shares[notch - 1] if notch > 0 else 0.0
-        if emergency:
-            brake, power = train.brake.emergency_rate, 0.0
-        self.newest = (self.newest + 1) % _HISTORY
-        self.history[self.newest] = (self.now, brake, power)
-        if brake > 0:
+        self._notch = self._emergency if emergency else self.notches[notch + self._coast]
+        command(self.commands, self._notch, self.now)
+        if self._notch.rate > 0:
             self._motion.departing = False
-        elif self.state[m.SPEED] < AT_REST:
+        elif self.state.speed < AT_REST:
             self._motion.departing = True
 
     def update(self, now: float, sensors: Sensors | None, origin: float) -> list[Fault]:
@@ -103,12 +104,11 @@ class Estimator:
 
         `origin` is the sender's clock reading at which `now` was 0.
         """
-        odometry, x = self.odometry, self._x
-        before = self.state[m.TRAVEL]
+        odometry, motion, state = self.odometry, self._motion, self.state
+        tachometer, before = self.tachometer, state.travel
+        effort = state.pull - state.deceleration
         self._advance(now)
-        motion, tachometer, state = self._motion, self.tachometer, self.state
-        expected_travel, expected_speed = x.item(m.TRAVEL), x.item(m.SPEED)
-        effort = state[m.FREE_ACCELERATION] + self.drag - state[m.BRAKE] * state[m.BRAKING]
+        expected_travel, expected_speed = state.travel, state.speed
         motion.effort, motion.adhesion_demand = effort, adhesion_demand(effort, expected_speed)
         tachometer.allow_for_creep(
             odometry.creep(motion.adhesion_demand) * (expected_travel - before)
@@ -120,22 +120,22 @@ class Estimator:
             if sensors.load is not None and self.standstill:
                 self._load_and_brake.apply_load(sensors.load)
             tachometer.read(now, sensors, origin)
-        self.state = state = x.tolist()
-        travel, speed = state[m.TRAVEL], state[m.SPEED]
-        self.recent_motion.append((now, travel, speed, state[m.ACCELERATION]))
+        motion.handover.update(now, trusted and not self.adhesion.poor)
+        travel, speed = state.travel, state.speed
+        self.recent_motion.append((now, travel, speed, state.acceleration))
         if not trusted or self.adhesion.lost:
             expected_travel, expected_speed = travel, speed
         self._slip_slide.record_correction(
-            now, travel - expected_travel, speed - expected_speed, effort, state
+            now, travel - expected_travel, speed - expected_speed, effort
         )
         found = [
             odometry.advance(
                 travel - before + backwards - tachometer.backwards, motion.adhesion_demand
             ),
             self.adhesion.lost,
-            self._load_and_brake.check_brake(state),
+            self._load_and_brake.check_brake(self._notch),
         ]
-        maybe_slipping = effort > 0 and state[m.TRACTION] < m.LEAST_TRACTION
+        maybe_slipping = effort > 0 and state.traction < LEAST_TRACTION
         if self.adhesion.lost:
             unseen = _UNSEEN_ACCELERATION * (now - self._slip_slide.recovered_at)
             odometry.widen((unseen + 2 * _CREEP * speed + 0.1) * self._period)
@@ -147,56 +147,53 @@ class Estimator:
             found += self._markers.read(
                 sensors, origin + tachometer.frame_age, sampled_before, self.drag
             )
-            state[m.SPEED :] = x[m.SPEED :].tolist()
         self._creeps = self._creeps or Fault.POSITION_JUMP in found
         self._detect_standstill(speed)
-        if self._motion.departing and state[m.BRAKING] < 0.005:
+        if self._motion.departing and state.braking < _RELEASED:
             self._motion.departing = False
         return [fault for fault in found if fault is not None]
 
     def resynchronise(self) -> None:
         """The sender began afresh, so its next count says nothing of the travel since its last."""
         self.tachometer.resynchronise()
-        self.odometry.widen(self.state[m.SPEED] * self._period)
+        self.odometry.widen(self.state.speed * self._period)
 
     @property
     def fastest_speed(self) -> float:
         """The most that the wheel can be doing, for judging what the tachometer says next."""
-        return self.tachometer.speed_then if self.tachometer_dead else self.state[m.SPEED]
+        return self.tachometer.speed_then if self.tachometer_dead else self.state.speed
 
     def estimate(self) -> Estimate:
         state, odometry = self.state, self.odometry
-        scale = odometry.scale
+        scale, sheet, normal = odometry.scale, self.sheet, int(self._normal.group)
+        speed, ramp = state.speed * scale, state.slowness * self._half_step
+        nominal = running_resistance(speed, sheet.r0, sheet.r1, sheet.r2)
         return Estimate(
             odometry.position,
             odometry.uncertainty,
-            state[m.SPEED] * scale,
-            state[m.ACCELERATION] * scale,
-            state[m.BRAKE] * scale,
-            state[m.TRACTION] * scale,
-            state[m.DISTURBANCE] * scale + (state[m.RESISTANCE] * scale - 1) * self._resistance(),
-            state[m.DEAD_TIME] + state[m.LAG],
+            speed,
+            state.acceleration * scale,
+            state.brake * (1 + state.notch_errors[normal]) * scale,
+            state.traction * scale,
+            state.disturbance * scale + (state.resistance * scale - 1) * nominal,
+            state.dead_time + sqrt(state.lag * state.lag + ramp * ramp),
             scale,
             odometry.behind,
             odometry.ahead,
         )
 
     @property
+    def brake_known(self) -> float:
+        return self._load_and_brake.brake_known
+
+    @property
     def brake_uncertainty(self) -> float:
-        return self.std_dev(m.BRAKE)
+        sd = self._load_and_brake.uncertainty(self._normal, _TYPICAL_SPEED)
+        return min(sd, self._untried_brake_sd)
 
     @property
     def traction_uncertainty(self) -> float:
-        return self.std_dev(m.TRACTION)
-
-    def std_dev(self, index: int) -> float:
-        """The standard deviation of one part of the state."""
-        return sqrt(max(self._cov.item(index, index), 0.0))
-
-    def _resistance(self) -> float:
-        r0, r1, r2 = self._train.resistance
-        speed = self.state[m.SPEED] * self.odometry.scale
-        return (r0 + speed * (r1 + speed * r2)) / self._train.inertia
+        return self._motion.std_dev("traction")
 
     def _advance(self, now: float) -> None:
         odometry = self.odometry
@@ -205,24 +202,13 @@ class Estimator:
             return
         steps = int(span / _LONGEST_STEP) + 1
         dt = span / steps
+        speed = self.state.speed
         for i in range(steps):
-            ahead = self.state[m.SPEED] * dt * (i + 0.5)
+            ahead = speed * dt * (i + 0.5)
             self.drag, change = self._profile.drag(odometry.position + ahead)
             # An uncertain position on a changing gradient is an uncertain force.
-            drag_sd = abs(change) * (odometry.likely_error / 2 + 2)
-            m.advance(
-                self._x,
-                self._cov,
-                self.sheet,
-                self.history,
-                self.newest,
-                now - dt * (steps - 1 - i),
-                dt,
-                odometry.scale,
-                self.drag,
-                drag_sd,
-                self._motion.departing,
-            )
+            drag_sd = abs(change) * (odometry.likely_error / 2 + _WEIGHT_PLACE_SD)
+            self._motion.advance(self.now + dt * i, dt, odometry.scale, self.drag, drag_sd)
         self.now = now
 
     def _detect_standstill(self, speed: float) -> None:
@@ -240,6 +226,6 @@ class Estimator:
         if still and not self.standstill:
             self.odometry.stopped(2 * self._pitch if self.drag > 0 else 0.0)
             self.adhesion.stopped()
-            if self.brake_uncertainty < 0.04 and self.std_dev(m.FRICTION) < 0.04:
-                self.brake_known = 1.0
+            self._motion.handover.stopped()
+            self._load_and_brake.stopped()
         self.standstill = still

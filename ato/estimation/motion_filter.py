@@ -1,13 +1,25 @@
 """The motion filter as the sensors see it. Its metres are the tachometer's."""
 
-from ato.estimation import motion as m
-from ato.estimation import priors
+from math import sqrt
+
+from ato.estimation import motion, priors
+from ato.estimation.handover import HandoverSearch
+from ato.model.state import State, data_sheet, held_by, notches
 from ato.train import Train
+
+# m/s². A train that would gain more than this without its brake is plainly not being held.
+_PLAINLY_FREE = 0.05
+# The share of that acceleration which is left to a brake that has turned out to be released.
+_BRAKE_LEFT = 1 / 3
 
 
 class MotionFilter:
     def __init__(self, train: Train, creep_variance: float) -> None:
-        self.x, self.cov, self.bounds = priors.at_rest(train, creep_variance)
+        self.sheet = data_sheet(train)
+        self.commands = held_by(notches(train)[train.brake_notches - train.normal_brake])
+        self.state, self.cov, self._work = priors.at_rest(train, creep_variance)
+        self.handover = HandoverSearch(self.state, self.cov)
+        self._rivals = self.handover.rivals
         self.departing = False
         """The brake is releasing from standstill."""
         self.effort = self.adhesion_demand = 0.0
@@ -15,24 +27,51 @@ class MotionFilter:
 
     @property
     def travel(self) -> float:
-        return self.x.item(m.TRAVEL)
+        return self.state.travel
 
     @property
     def speed(self) -> float:
-        return self.x.item(m.SPEED)
+        return self.state.speed
 
     @property
     def acceleration(self) -> float:
-        return self.x.item(m.ACCELERATION)
+        return self.state.acceleration
+
+    def std_dev(self, field: str) -> float:
+        i = State.slot(field)
+        return sqrt(max(self.cov.item(i, i), 0.0))
+
+    def brake_sd(self) -> float:
+        """Of the strength of the brake notch last commanded, at this speed."""
+        state, group = self.state, int(self.commands.group[1])
+        return sqrt(motion.strength_variance(self.cov, state, group, state.speed))
+
+    def widen(self, field: str, sd: float) -> None:
+        """That part of the state may have changed by about this much."""
+        i = State.slot(field)
+        self.cov[i, i] += sd * sd
+
+    def forget(self, field: str, sd: float) -> None:
+        """All that is now known of that part of the state is its standard deviation."""
+        motion.forget(self.cov, State.slot(field), sd * sd)
+
+    def advance(self, t: float, dt: float, scale: float, drag: float, drag_sd: float) -> None:
+        work, sheet, commands, departing = self._work, self.sheet, self.commands, self.departing
+        for state, cov in ((self.state, self.cov), *self._rivals):
+            motion.advance(
+                state, cov, work, sheet, commands, t, dt, scale, drag, drag_sd, departing
+            )
 
     def observe_travel(self, travel: float, age: float, variance: float) -> None:
         """The wheel had made this travel `age` seconds ago."""
-        then = self.travel - age * (self.speed - age * self.acceleration / 2)
-        m.observe(self.x, self.cov, self.bounds, 1.0, -age, travel - then, variance)
+        for state, cov in ((self.state, self.cov), *self._rivals):
+            motion.observe(state, cov, self._work, True, travel, age, variance)
 
     def observe_speed(self, error: float, variance: float) -> None:
         """The speed is measured to be `error` more than the filter has it."""
-        m.observe(self.x, self.cov, self.bounds, 0.0, 1.0, error, variance)
+        speed = self.state.speed + error
+        for state, cov in ((self.state, self.cov), *self._rivals):
+            motion.observe(state, cov, self._work, False, speed, 0.0, variance)
 
     def held_back(self, travel: float, variance: float) -> None:
         """A train that is late to start tells nothing of its traction."""
@@ -42,15 +81,17 @@ class MotionFilter:
 
     def broke_away(self) -> None:
         """A train that moves while the model still holds it has a brake that released sooner."""
-        x = self.x
-        free = x.item(m.FREE_ACCELERATION)
-        if free > 0.05:
-            x[m.BRAKING] = min(x.item(m.BRAKING), free / (3 * x.item(m.BRAKE)))
+        state = self.state
+        if state.free_acceleration > _PLAINLY_FREE:
+            most = _BRAKE_LEFT * state.free_acceleration / state.brake
+            state.friction_effort = min(state.friction_effort, most)
+            state.backup_effort = min(state.backup_effort, most)
 
     def recalibrate(
         self, creep_change: float, creep_variance: float, speed_factor: float, force_shift: float
     ) -> None:
         """A marker has changed the odometry's braking creep and scale, and with them the speed."""
-        m.revise_creep(self.x, self.cov, self.bounds, creep_change, creep_variance)
-        self.x[m.SPEED] *= speed_factor
-        self.cov[m.DISTURBANCE, m.DISTURBANCE] += force_shift * force_shift
+        for state, cov in ((self.state, self.cov), *self._rivals):
+            motion.revise_creep(state, cov, self._work, creep_change, creep_variance)
+            state.speed *= speed_factor
+        self.widen("disturbance", force_shift)

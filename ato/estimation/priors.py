@@ -1,38 +1,54 @@
-"""What the motion filter knows before the train moves: the data sheet, and its uncertainty."""
+"""What the motion filter takes a train to be before it has seen it move, and how unsure that is."""
 
 from math import sqrt
+from typing import NamedTuple
 
 import numpy as np
 
-from ato.estimation import motion as m
+from ato.estimation.motion import ESTIMATED, Workspace
+from ato.model.state import FRICTION_SPEEDS, NEVER, NOTCH_GROUPS, State, nominal_state
+from ato.record import Array
 from ato.train import DEFAULT_TOLERANCES, Train
 
-_SHORTEST_LAG = 0.02
+NOTCH_SD = 0.06
+"""Of each brake notch's own error, until the notches that have been tried say otherwise."""
+BRAKE_SD = 0.18
+"""Of an untried brake's strength, with the default tolerances."""
+# The filter starts wider than that, so that a first notch's strength is taken for every notch's.
+_DIFFUSE = 1.6
+# Friction that grows or fades towards rest follows (1 − v / reach)ⁿ, for one or a mixture of these
+# (reach in m/s, n, standard deviation at rest). Discs hardly change; iron blocks gain over half.
+_FRICTION_SHAPES = (
+    (7.0, 1, 0.07),
+    (7.0, 3, 0.07),
+    (4.0, 3, 0.02),
+    (12.0, 2, 0.06),
+    (30.0, 4, 0.06),
+)
+_FRICTION_MEAN, _FRICTION_ROUGHNESS = 0.02, 0.003
+# m/s. The brake's strength is stated for this speed.
+_RATED_SPEED = 11.0
 
 
-def data_sheet(train: Train) -> m.Array:
-    """In the order of `motion`'s names for it."""
-    traction, brake, inertia = train.traction, train.brake, train.inertia
-    motor, blend = traction.series, brake.blending
-    motors = [0.0] * 5
-    if blend:
-        quicker = blend.lag / max(brake.lag, _SHORTEST_LAG)
-        limits = brake.regen_force / inertia, brake.regen_power / inertia
-        motors = [*limits, blend.full_speed, blend.gone_speed, quicker]
-    return np.array(
-        [
-            traction.max_force / inertia,
-            traction.max_power / inertia,
-            *(r / inertia for r in train.resistance),
-            traction.dead_time,
-            max(traction.lag, _SHORTEST_LAG),
-            traction.ramps,
-            *((motor.base_speed, motor.stall_share) if motor else (0.0, 0.0)),
-            brake.emergency_rate * brake.ramps,
-            brake.rates[-1],
-            *motors,
-        ]
-    )
+class Prior(NamedTuple):
+    mean: float
+    sd: float
+    least: float
+    most: float
+
+
+HANDOVER = {
+    "cut_out_time": Prior(0.2, 0.08, 0.05, 2.0),
+    "cut_out_share": Prior(0.95, 0.12, 0.3, 1.0),
+    "backup_wait": Prior(0.3, 0.25, -0.3, 2.5),
+    "backup_dead_time": Prior(0.3, 0.15, 0.0, 2.0),
+    "backup_lag": Prior(0.9, 0.4, 0.1, 4.0),
+    "backup_slowness": Prior(0.4, 0.5, 0.0, 8.0),
+    "backup_release": Prior(1.05, 0.2, 0.4, 3.0),
+    "backup": Prior(1.05, 0.12, 0.4, 2.2),
+    "backup_rise": Prior(0.03, 0.08, -0.4, 0.8),
+}
+"""Once a handover is suspected. An air brake is about this slow, whatever it takes over from."""
 
 
 def _wider(stated: tuple[float, float], usual: tuple[float, float]) -> float:
@@ -40,40 +56,67 @@ def _wider(stated: tuple[float, float], usual: tuple[float, float]) -> float:
     return max(max(1 - stated[0], stated[1] - 1) / max(1 - usual[0], usual[1] - 1), 1 / 3)
 
 
-def at_rest(train: Train, creep_variance: float) -> tuple[m.Array, m.Array, m.Array]:
-    """The state, its covariance and its bounds, for a train held by the normal brake."""
-    dead, lag = train.brake.dead_time, max(train.brake.lag, _SHORTEST_LAG)
-    slower = max(train.brake.release_lag / lag, 1.0)
-    stated, usual = train.tolerances, DEFAULT_TOLERANCES
-    priors = {  # start, standard deviation, least, most
-        m.TRAVEL: (0.0, train.metres_per_pulse / sqrt(12), -1e12, 1e12),
-        m.SPEED: (0.0, 1e-3, 0.0, 1e3),
-        m.BRAKING: (train.normal_rate, 1e-3, 0.0, 1e2),
-        m.ELECTRIC: (0.0, 0.0, 0.0, 1e2),
-        m.BRAKE: (1.0, 0.18 * _wider(stated.brake, usual.brake), 0.2, 2.5),
-        m.NOTCH_ERROR: (0.0, m.NOTCH_ERROR_SD, -0.3, 0.3),
-        m.FRICTION: (0.02, 0.08, -0.5, 1.0),
-        m.FRICTION_BOW: (0.0, 0.02, -0.3, 0.3),
-        m.TRACTION: (0.95, 0.1 * _wider(stated.load, usual.load), 0.1, 2.5),
-        m.RESISTANCE: (1.05, 0.15 * _wider(stated.resistance, usual.resistance), 0.3, 3.0),
-        m.DISTURBANCE: (0.0, 0.003, -1.0, 1.0),
-        m.DEAD_TIME: (
-            1.15 * dead,
-            0.03 + 0.25 * dead * _wider(stated.dead_time, usual.dead_time),
-            0.0,
-            1.5 * stated.slowest_dead_time * dead + 0.4,
-        ),
-        m.LAG: (
-            0.9 * lag,
-            0.2 * lag * _wider(stated.lag, usual.lag),
-            0.3 * lag,
-            2 * stated.slowest_lag * lag,
-        ),
-        m.RELEASE: (1.15 * slower, 0.12 * slower, 0.7, 2.5 * slower),
-        m.CREEP: (0.0, sqrt(creep_variance), -0.02, 0.02),
+def brake_sd(train: Train) -> float:
+    return BRAKE_SD * _wider(train.tolerances.brake, DEFAULT_TOLERANCES.brake)
+
+
+def _priors(train: Train, creep_variance: float) -> dict[str, Prior]:
+    sheet, stated, usual = nominal_state(train), train.tolerances, DEFAULT_TOLERANCES
+    dead, lag, slower, slowness = sheet.dead_time, sheet.lag, sheet.release, sheet.slowness
+    pull_dead, pull_lag = sheet.traction_dead_time, sheet.traction_lag
+    dead_sd = 0.04 + 0.35 * dead * _wider(stated.dead_time, usual.dead_time)
+    lag_sd = 0.02 + 0.3 * lag * _wider(stated.lag, usual.lag)
+    return {
+        "travel": Prior(0.0, train.metres_per_pulse / sqrt(12), -1e12, 1e12),
+        "speed": Prior(0.0, 1e-3, 0.0, 1e3),
+        "pulling": Prior(0.0, 0.0, 0.0, 2.0),
+        "friction_effort": Prior(train.normal_rate, 1e-3, 0.0, 1e2),
+        "electric_effort": Prior(0.0, 0.0, 0.0, 1e2),
+        "backup_effort": Prior(0.0, 0.0, 0.0, 1e2),
+        "handover_clock": Prior(0.0, 0.0, -NEVER, NEVER),
+        "surprise": Prior(0.0, 0.0, -1.0, 1.5),
+        "traction": Prior(0.95, 0.1 * _wider(stated.load, usual.load), 0.1, 2.5),
+        "traction_dead_time": Prior(pull_dead, 0.02 + 0.3 * pull_dead, 0.0, 2.5 * pull_dead + 0.5),
+        "traction_lag": Prior(pull_lag, 0.2 * pull_lag, 0.3 * pull_lag, 2.5 * pull_lag + 0.3),
+        "power_wait": Prior(0.0, 0.4, 0.0, 4.0),
+        "resistance": Prior(1.05, 0.15 * _wider(stated.resistance, usual.resistance), 0.3, 3.0),
+        "disturbance": Prior(0.0, 0.003, -1.0, 1.0),
+        "brake": Prior(1.0, _DIFFUSE * brake_sd(train), 0.2, 2.5),
+        "dead_time": Prior(1.15 * dead, dead_sd, 0.0, 2 * stated.slowest_dead_time * dead + 0.6),
+        "lag": Prior(0.9 * lag, lag_sd, 0.3 * lag, 2.5 * stated.slowest_lag * lag + 0.5),
+        "slowness": Prior(slowness or 0.2, 0.2 * slowness or 0.5, 0.0, 2.5 * slowness + 5),
+        "release": Prior(1.15 * slower, 0.15 * slower, 0.5, 2.5 * slower),
+        "brake_wait": Prior(0.0, 0.5, 0.0, 4.0),
+        "cut_out_speed": Prior(0.0, 0.0, 0.0, 1e2),
+        **{name: prior._replace(sd=0.0) for name, prior in HANDOVER.items()},
+        "creep": Prior(0.0, sqrt(creep_variance), -0.02, 0.02),
     }
-    table = np.array([priors[i] for i in range(m.STATES)]).T
-    x = np.zeros(m.SLOTS)
-    x[: m.STATES] = table[0]
-    x[m.ACTING_BRAKE] = train.normal_rate
-    return x, np.diag(table[1] * table[1]), np.ascontiguousarray(table[2:])
+
+
+def _shape(reach: float, order: int) -> Array:
+    left = np.maximum(1 - np.array([*FRICTION_SPEEDS, _RATED_SPEED]) / reach, 0.0)
+    shape = np.ones_like(left)
+    for _ in range(order):
+        shape *= left
+    pinned: Array = (shape[:-1] - shape[-1]) / (shape[0] - shape[-1])
+    return pinned
+
+
+def at_rest(train: Train, creep_variance: float) -> tuple[State, Array, Workspace]:
+    """The state, its covariance and its bounds, for a train held by the normal brake."""
+    state, cov, work = nominal_state(train), np.zeros((ESTIMATED, ESTIMATED)), Workspace()
+    slots = {State.slot(name): prior for name, prior in _priors(train, creep_variance).items()}
+    for i in range(NOTCH_GROUPS):
+        slots[State.slot("notch_errors") + i] = Prior(0.0, NOTCH_SD, -0.6, 0.8)
+    first = State.slot("friction")
+    for i, mean in enumerate(_FRICTION_MEAN * _shape(*_FRICTION_SHAPES[0][:2])):
+        slots[first + i] = Prior(mean, _FRICTION_ROUGHNESS, -0.7, 2.0)
+    table = np.array([slots[i] for i in range(ESTIMATED)]).T
+    state.slots[:ESTIMATED], sd, work.least.slots[:ESTIMATED], work.most.slots[:ESTIMATED] = table
+    np.fill_diagonal(cov, sd * sd)
+    friction = slice(first, first + len(FRICTION_SPEEDS))
+    for reach, order, spread in _FRICTION_SHAPES:
+        shape = spread * _shape(reach, order)
+        cov[friction, friction] += np.outer(shape, shape)
+    state.braking = state.deceleration = train.normal_rate
+    return state, cov, work

@@ -9,8 +9,10 @@ from collections import deque
 from math import inf, sqrt
 from typing import NamedTuple
 
-from ato.estimation import motion as m
 from ato.estimation.adhesion import AdhesionMonitor
+from ato.estimation.motion import ESTIMATED, LEAST_TRACTION
+from ato.estimation.motion_filter import MotionFilter
+from ato.model.state import State
 from ato.signals import Fault
 
 # A slip or slide has been corrupting the filter for about this long when it is detected.
@@ -22,7 +24,11 @@ _EDGE_TIME_ERROR = 0.0015
 _TIMING_UNCERTAINTY = 0.25
 # Crossings this far apart belong to two recoveries of the wheel.
 _NEXT_RECOVERY = 0.35
-_HEALTHY_TRACTION, _PROTECTED_SHARE = 0.8, 0.7
+# Motors that slip have at least this strength, this surely. Protection leaves this share of it.
+_HEALTHY_TRACTION, _SLIPPED_TRACTION_SD, _PROTECTED_SHARE = 0.8, 0.1, 0.7
+# The standard deviations of the travel, in pulses, and of the speed, in m/s, as adhesion returns.
+_RECOVERED_PULSES, _RECOVERED_SPEED = 0.32, 0.032
+_LEARNT = slice(State.slot("surprise"), ESTIMATED)
 
 
 class _Snapshot(NamedTuple):
@@ -30,18 +36,18 @@ class _Snapshot(NamedTuple):
     travel_correction: float
     speed_correction: float
     effort: float
-    state: list[float]
+    state: State
 
 
 class SlipSlideCompensator:
     def __init__(
-        self, x: m.Array, cov: m.Array, adhesion: AdhesionMonitor, pitch: float, period: float
+        self, motion: MotionFilter, adhesion: AdhesionMonitor, pitch: float, period: float
     ) -> None:
-        self._x, self._cov, self._adhesion, self._pitch = x, cov, adhesion, pitch
+        self._motion, self._x, self._adhesion, self._pitch = motion, motion.state, adhesion, pitch
         # What the measurements have added to the model's own travel and speed, all told.
         self._travel_correction = self._speed_correction = 0.0
         self._past = deque(
-            [_Snapshot(0.0, 0.0, 0.0, 0.0, x.tolist())], round(_UNDO_TIME / period) + 1
+            [_Snapshot(0.0, 0.0, 0.0, 0.0, motion.state.copy())], round(_UNDO_TIME / period) + 1
         )
         self._edge: tuple[int, float] | None = None
         self._anchor = self.recovered_at = 0.0
@@ -52,14 +58,12 @@ class SlipSlideCompensator:
     def restart(self) -> None:
         self._edge = None
 
-    def record_correction(
-        self, now: float, travel: float, speed: float, effort: float, state: list[float]
-    ) -> None:
+    def record_correction(self, now: float, travel: float, speed: float, effort: float) -> None:
         """A cycle's measurement has added that much travel and speed."""
         self._travel_correction += travel + self._speed_correction * (now - self._past[-1].t)
         self._speed_correction += speed
         self._past.append(
-            _Snapshot(now, self._travel_correction, self._speed_correction, effort, state)
+            _Snapshot(now, self._travel_correction, self._speed_correction, effort, self._x.copy())
         )
 
     def update(
@@ -75,14 +79,14 @@ class SlipSlideCompensator:
         span, was_lost = then - last[1], adhesion.lost
         wheel = (count - last[0]) * self._pitch / span
         noise = (wheel * _EDGE_TIME_ERROR if timed else self._pitch + blur) / span
-        speed = x.item(m.SPEED) - x.item(m.ACCELERATION) * (age + span / 2)
+        speed = x.speed - x.acceleration * (age + span / 2)
         if was_lost is None:
             past = self._past[0]
-            strength = m.TRACTION if effort > 0 else m.BRAKE
-            uncertainty = 2 * sqrt(self._cov.item(strength, strength)) * _UNDO_TIME * abs(effort)
+            sd = self._motion.std_dev("traction") if effort > 0 else self._motion.brake_sd()
+            uncertainty = 2 * sd * _UNDO_TIME * abs(effort)
             uncertainty += _TIMING_UNCERTAINTY * (abs(effort - past.effort) + span * abs(effort))
             uncorrected = speed - (self._speed_correction - past.speed_correction)
-            if effort > 0 and x.item(m.TRACTION) < m.LEAST_TRACTION:
+            if effort > 0 and x.traction < LEAST_TRACTION:
                 # It may have slipped unseen since the start, so this is what protection leaves.
                 effort /= _PROTECTED_SHARE
             if adhesion.detect_loss(then, wheel, noise, uncorrected, uncertainty, effort):
@@ -92,8 +96,8 @@ class SlipSlideCompensator:
         if recovered or (wheel > speed) == (was_lost is Fault.WHEEL_SLIDE):
             self._correct_drift(now, wheel - speed)
         if recovered:
-            m.reset_covariance(self._cov, m.TRAVEL, 0.1 * self._pitch * self._pitch)
-            m.reset_covariance(self._cov, m.SPEED, 0.001 + noise * noise)
+            self._motion.forget("travel", _RECOVERED_PULSES * self._pitch)
+            self._motion.forget("speed", sqrt(_RECOVERED_SPEED * _RECOVERED_SPEED + noise * noise))
         return recovered
 
     def _undo(self, now: float, past: _Snapshot) -> None:
@@ -103,13 +107,13 @@ class SlipSlideCompensator:
             - past.travel_correction
             - past.speed_correction * (now - past.t)
         )
-        x[m.TRAVEL] -= travel
-        x[m.SPEED] = max(x.item(m.SPEED) - speed, 0.0)
-        x[m.BRAKE : m.STATES] = past.state[m.BRAKE : m.STATES]
-        if self._adhesion.lost is Fault.WHEEL_SLIP and x.item(m.TRACTION) < _HEALTHY_TRACTION:
+        x.travel -= travel
+        x.speed = max(x.speed - speed, 0.0)
+        x.slots[_LEARNT] = past.state.slots[_LEARNT]
+        if self._adhesion.lost is Fault.WHEEL_SLIP and x.traction < _HEALTHY_TRACTION:
             # Motors that make the wheel slip are not weak.
-            x[m.TRACTION] = _HEALTHY_TRACTION
-            m.reset_covariance(self._cov, m.TRACTION, 0.1 * 0.1)
+            x.traction = _HEALTHY_TRACTION
+            self._motion.forget("traction", _SLIPPED_TRACTION_SD)
         self._anchor = self.recovered_at = past.t
 
     def _correct_drift(self, now: float, error: float) -> None:
@@ -119,5 +123,5 @@ class SlipSlideCompensator:
         self.recovered_at = now
         since = now - self._anchor
         fixed = min(max(self.fixed_at - self._anchor, 0.0), since)
-        self._x[m.TRAVEL] += error * (since - fixed * fixed / since) / 2
-        self._x[m.SPEED] = max(self._x.item(m.SPEED) + error, 0.0)
+        self._x.travel += error * (since - fixed * fixed / since) / 2
+        self._x.speed = max(self._x.speed + error, 0.0)

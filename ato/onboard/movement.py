@@ -6,7 +6,6 @@ Where the tachometer has one channel, direction is inferred from the forces on t
 from bisect import bisect_left
 from collections import deque
 
-from ato.estimation import motion as m
 from ato.estimation.estimator import Estimator
 from ato.onboard.speed_check import SpeedCheck
 from ato.response import tractive
@@ -95,7 +94,7 @@ class MovementMonitor:
         estimator, check = self._estimator, self._speed_check
         # A wheel that slips or slides has been named already.
         signal = None if estimator.adhesion.lost else estimator.tachometer.speed_signal
-        failed = check.failed(estimator.now, notch, signal, estimator.state[m.SPEED])
+        failed = check.failed(estimator.now, notch, signal, estimator.state.speed)
         if check.excess:
             estimator.odometry.widen(check.excess * self._period)
         return failed
@@ -109,23 +108,23 @@ class MovementMonitor:
         estimator = self._estimator
         state = estimator.state
         if self._rested_at is None:
-            uphill_stall = state[m.SPEED] == 0 and state[m.FREE_ACCELERATION] < 0 and notch >= 0
+            uphill_stall = state.speed == 0 and state.free_acceleration < 0 and notch >= 0
             if not (estimator.standstill or uphill_stall):
                 return None
             self._rested_at, self._released, self._set_out = estimator.counted, False, False
             self._edges.clear()
         if estimator.standstill and notch < 0:
-            self._released, self._traction_at_rest = False, state[m.TRACTION]
+            self._released, self._traction_at_rest = False, state.traction
         self._released = self._released or notch >= 0
         travel = estimator.counted - self._rested_at
-        held = _SURELY_LEFT * state[m.BRAKING] > estimator.drag > 0
+        held = _SURELY_LEFT * state.braking > estimator.drag > 0
         if held and notch > 0 and travel > self._tolerance / 2:
             # A brake that is slow to release would still hold the train against the hill.
             self._rested_at = None
             return None
-        speed = state[m.SPEED]
+        speed = state.speed
         # A train that has set out uphill runs on for a while if its power is cut.
-        self._set_out = speed > 0 and (self._set_out or state[m.FREE_ACCELERATION] > 0)
+        self._set_out = speed > 0 and (self._set_out or state.free_acceleration > 0)
         if travel and (not self._edges or travel > self._edges[-1][1] + self._tolerance / 4):
             self._edges.append((estimator.tachometer.edge_at, travel))
         if travel < self._tolerance:
@@ -148,12 +147,12 @@ class MovementMonitor:
                 return None
         # Without edge times, the first few pulses say little of the traction.
         sure = estimator.has_edges or travel > 3 * self._tolerance
-        uncertainty = 0.0 if sure else 2 * estimator.std_dev(m.TRACTION)
+        uncertainty = 0.0 if sure else 2 * estimator.traction_uncertainty
         # Traction that was known to be weak before this start is no sign of rolling back.
-        failed = state[m.TRACTION] + uncertainty < min(
+        failed = state.traction + uncertainty < min(
             _FAILED_TRACTION / self._heaviest, 0.9 * self._traction_at_rest
         )
-        pulled_back = failed or (state[m.FREE_ACCELERATION] < 0 and not self._set_out)
+        pulled_back = failed or (state.free_acceleration < 0 and not self._set_out)
         if estimator.drag > 0.01 and pulled_back:
             return Fault.ROLLBACK
         if travel > 12 * self._tolerance or notch <= 0:
@@ -174,8 +173,8 @@ class MovementMonitor:
         if estimator.adhesion.slid_for > _LONGEST_SLIDE and not estimator.standstill:
             return Fault.WHEEL_SLIDE
         state = estimator.state
-        braking, speed = state[m.BRAKING], state[m.SPEED]
-        masked = state[m.PULLING] > _POWER_GONE or estimator.adhesion.lost
+        braking, speed = state.braking, state.speed
+        masked = state.pulling > _POWER_GONE or estimator.adhesion.lost
         if braking < _FIRM_BRAKE or speed < 1 or masked:
             self._braked_for, self._failed_checks = 0.0, 0
             return None
@@ -192,8 +191,8 @@ class MovementMonitor:
     def _stalled(self, notch: int) -> Fault | None:
         """Coming to a stand under ample power. What follows would be a roll back, unseen."""
         state = self._estimator.state
-        speed = state[m.SPEED]
-        ample = notch > 0 and state[m.LEAST_ACCELERATION] > 0
+        speed = state.speed
+        ample = notch > 0 and state.least_acceleration > 0
         self._peak = max(self._peak, speed) if ample else 0.0
         return Fault.NO_MOVEMENT if speed < _STALL < self._peak - speed else None
 
@@ -205,7 +204,7 @@ class MovementMonitor:
             if self._powered_for:
                 self._stop_waiting()
             return None
-        least = self._estimator.state[m.LEAST_ACCELERATION]
+        least = self._estimator.state.least_acceleration
         self._expected_speed = max(self._expected_speed + least * self._period, 0.0)
         self._expected_travel += self._expected_speed * self._period
         self._powered_for += self._period

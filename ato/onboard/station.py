@@ -1,8 +1,9 @@
 """The notches around standstill: starting, holding, and inching up to the mark."""
 
 from ato.drivers.base import View
+from ato.model.dynamics import effort_of
+from ato.model.state import Notch, data_sheet, nominal_state
 from ato.profile import Profile
-from ato.response import tractive
 from ato.train import Train
 
 # In m/s²: the least acceleration that a start must give.
@@ -28,10 +29,10 @@ _INCHING_LEAD, _INCHING_NEAR = 0.1, 0.3
 class StationNotches:
     def __init__(self, train: Train, profile: Profile, max_jerk: float) -> None:
         self._train, self._profile, self._max_jerk = train, profile, max_jerk
-        traction, motor = train.traction, train.traction.series
-        base, stall = (motor.base_speed, motor.stall_share) if motor else (0.0, 0.0)
-        force, power = traction.max_force / train.inertia, traction.max_power / train.inertia
-        self._pulls = [tractive(share, 0.0, force, power, base, stall) for share in traction.shares]
+        nominal, sheet = nominal_state(train), data_sheet(train)
+        self._pulls = [
+            effort_of(nominal, sheet, Notch(share=share), 0.0) for share in train.traction.shares
+        ]
 
     def holding(self, position: float) -> int:
         """The normal brake, or a stronger one where the weakest brake would need it."""

@@ -1,0 +1,102 @@
+"""Finds a brake handover that the data sheet does not tell of.
+
+An electric brake may cut out at a low speed, before a slower air brake has built up. Where the
+train brakes through such a speed for the first time, rival filters are started, each of which
+takes the cut-out to be happening just then. The most likely filter is the one that is believed.
+"""
+
+from typing import NamedTuple
+
+from ato.estimation import motion
+from ato.estimation.priors import HANDOVER
+from ato.model.state import State
+from ato.record import Array
+from ato.units import KMH
+
+# m/s. Where a cut-out is looked for, and the width of the bands in which that is kept track of.
+_SLOWEST, _FASTEST, _BAND = 3 * KMH, 22 * KMH, 0.25
+# m/s². A lighter brake than this would hardly be missed.
+_LEAST_BRAKING = 0.08
+# s. A rival is started this often, so the time of its cut-out is this unsure.
+_INTERVAL, _ONSET_SD = 0.19, 0.08
+# A new rival's odds against the believed filter, and those at which a rival is given up.
+_NEW_ODDS, _HOPELESS = 1e-3, 1e-6
+_MOST_RIVALS = 5
+# m/s. How far the cut-out's speed may move from one stop to the next.
+_CUT_OUT_DRIFT = 0.02
+_SPEED, _CLOCK, _CUT_OUT = map(State.slot, ("speed", "handover_clock", "cut_out_speed"))
+
+
+class Rival(NamedTuple):
+    state: State
+    cov: Array
+
+
+class HandoverSearch:
+    def __init__(self, state: State, cov: Array) -> None:
+        self._state, self._cov = state, cov
+        self.rivals: list[Rival] = []
+        self._searched: set[int] = set()
+        """The bands of speed that were braked through in earlier stops."""
+        self._braked_in: set[int] = set()
+        self._started_at, self._doubted = -1e9, False
+
+    def update(self, now: float, trusted: bool) -> None:
+        """Call once a cycle, after the measurements. A wheel that may slide is not `trusted`."""
+        state = self._state
+        if self.rivals:
+            self._rank(trusted)
+        state.likelihood = 1.0
+        if not (_SLOWEST < state.speed < _FASTEST and state.braking > _LEAST_BRAKING and trusted):
+            return
+        if state.cut_out_speed:
+            if not (self._doubted or state.handed_over):
+                # It may have been a mistake, or the motors may be out of use.
+                self._doubted = True
+                self._start_rival().state.cut_out_speed = 0.0
+                motion.forget(self.rivals[-1].cov, _CUT_OUT, 0.0)
+            return
+        band = int(state.speed / _BAND)
+        self._braked_in.add(band)
+        if band not in self._searched and now - self._started_at >= _INTERVAL:
+            self._started_at = now
+            _cut_out_now(*self._start_rival())
+
+    def stopped(self) -> None:
+        self.rivals.clear()
+        if self._state.cut_out_speed:
+            self._cov[_CUT_OUT, _CUT_OUT] += _CUT_OUT_DRIFT * _CUT_OUT_DRIFT
+        elif not self._doubted:
+            self._searched |= self._braked_in
+        self._braked_in.clear()
+        self._doubted = False
+
+    def _start_rival(self) -> Rival:
+        if len(self.rivals) == _MOST_RIVALS:
+            self.rivals.pop()
+        rival = Rival(self._state.copy(), self._cov.copy())
+        rival.state.likelihood, rival.state.handed_over = _NEW_ODDS, 0.0
+        self.rivals.append(rival)
+        return rival
+
+    def _rank(self, trusted: bool) -> None:
+        """Believe the most likely filter, and restate the others' odds against it."""
+        state, rivals = self._state, self.rivals
+        rivals.sort(key=lambda rival: -rival.state.likelihood)
+        if trusted and rivals[0].state.likelihood > state.likelihood:
+            best, rivals[0] = rivals[0], Rival(state.copy(), self._cov.copy())
+            state.slots[:], self._cov[:] = best.state.slots, best.cov
+        for rival in rivals:
+            rival.state.likelihood /= state.likelihood
+        rivals[:] = [rival for rival in rivals if trusted and rival.state.likelihood > _HOPELESS]
+
+
+def _cut_out_now(state: State, cov: Array) -> None:
+    for name, prior in HANDOVER.items():
+        setattr(state, name, prior.mean)
+        motion.forget(cov, State.slot(name), prior.sd * prior.sd)
+    state.cut_out_speed, state.handover_clock, state.handed_over = state.speed, 0.0, 1.0
+    slowing, variance = max(-state.acceleration, 0.0), _ONSET_SD * _ONSET_SD
+    motion.forget(cov, _CLOCK, variance)
+    motion.forget(cov, _CUT_OUT, slowing * slowing * variance + cov.item(_SPEED, _SPEED))
+    cov[_CLOCK, _CUT_OUT] = cov[_CUT_OUT, _CLOCK] = slowing * variance
