@@ -110,7 +110,7 @@ def kernel(signature: str) -> Callable[[F], F]:
     """One that takes a record can be called only by other kernels, or through `entry`."""
 
     def compile_(function: F) -> F:
-        function.__qualname__ += f"_{_stamp_of_imports(function):08x}"
+        function.__qualname__ = f"{function.__name__}_{_stamp_of_imports(function):08x}"
         with _signals_deferred(), _reporting_compile(function):
             import numba
 

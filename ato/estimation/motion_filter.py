@@ -11,6 +11,8 @@ from ato.train import Train
 _PLAINLY_FREE = 0.05
 # The share of that acceleration which is left to a brake that has turned out to be released.
 _BRAKE_LEFT = 1 / 3
+# m/s. The speed that a train which is late to start may have, unseen.
+_HELD_SPEED_SD = 0.1
 
 
 class MotionFilter:
@@ -75,9 +77,9 @@ class MotionFilter:
 
     def held_back(self, travel: float, variance: float) -> None:
         """A train that is late to start tells nothing of its traction."""
-        self.x[m.TRAVEL], self.x[m.SPEED] = travel, 0.0
-        m.reset_covariance(self.cov, m.TRAVEL, variance)
-        m.reset_covariance(self.cov, m.SPEED, 0.1 * 0.1)
+        self.state.travel, self.state.speed = travel, 0.0
+        self.forget("travel", sqrt(variance))
+        self.forget("speed", _HELD_SPEED_SD)
 
     def broke_away(self) -> None:
         """A train that moves while the model still holds it has a brake that released sooner."""

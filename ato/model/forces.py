@@ -32,6 +32,17 @@ def series_pull(share: float, speed: float, force: float, base: float, stall: fl
     return force * current * current
 
 
+def starting_pulls(train: Train) -> list[float]:
+    """The acceleration that each power notch gives at rest."""
+    motor, force = train.traction.series, train.traction.max_force / train.inertia
+    return [
+        series_pull(share, 0.0, force, motor.base_speed, motor.stall_share)
+        if motor
+        else share * force
+        for share in train.traction.shares
+    ]
+
+
 def adhesion_demand(effort: float, speed: float) -> float:
     """The effort at rest that would use as much of the rail's adhesion."""
     return effort * (1 + ADHESION_DECAY * speed)

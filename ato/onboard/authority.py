@@ -8,6 +8,7 @@ from ato.drivers import ceiling as c
 from ato.drivers import prediction as p
 from ato.drivers.predictor import AuthorityLimit
 from ato.model.braking_curve import braking_distance
+from ato.model.forces import stopping_resistance
 from ato.onboard.protection import warning_delay
 from ato.profile import Profile, net_deceleration, weakest_brake
 from ato.signals import Estimate, Fault
@@ -69,12 +70,7 @@ def least_overlap(train: Train, period: float, downhill_acceleration: float = 0.
     The strongest brake needs most, since it is applied latest.
     """
     speed, brake = train.max_speed, train.brake
-    r0, r1, r2 = train.resistance
-    drag = (
-        train.tolerances.highest_resistance
-        * (r0 + speed * (r1 * 2 / 3 + speed * r2 / 2))
-        / train.inertia
-    )
+    drag = train.tolerances.highest_resistance * stopping_resistance(train, speed)
     rate = max(
         train.tolerances.strongest_brake * train.normal_rate + drag - downhill_acceleration, 0.1
     )

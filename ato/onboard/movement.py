@@ -7,8 +7,8 @@ from bisect import bisect_left
 from collections import deque
 
 from ato.estimation.estimator import Estimator
+from ato.model.forces import starting_pulls
 from ato.onboard.speed_check import SpeedCheck
-from ato.response import tractive
 from ato.signals import Fault
 from ato.train import Train
 
@@ -48,8 +48,6 @@ _EDGES_KEPT, _OUTRUNS_HILL = 3, 1.1
 class MovementMonitor:
     def __init__(self, train: Train, estimator: Estimator, period: float) -> None:
         self._estimator, self._period = estimator, period
-        traction, series = train.traction, train.traction.series
-        motor = (series.base_speed, series.stall_share) if series else (0.0, 0.0)
         self._tolerance = max(_TOLERANCE, 2.5 * train.metres_per_pulse)
         self._speed_check = SpeedCheck(train, period)
         self._rested_at: float | None = 0.0
@@ -63,10 +61,7 @@ class MovementMonitor:
         self._reset_at = 0.0
         """How far the train had rolled back when the brake was last reset."""
         self._lateness: float | None = None
-        self._pulls = [
-            tractive(share, 0.0, traction.max_force, traction.max_power, *motor) / train.inertia
-            for share in traction.shares
-        ]
+        self._pulls = starting_pulls(train)
         self._heaviest = train.tolerances.heaviest_load
         self.most_power = len(self._pulls)
         """The highest notch that may be given while a pulse is overdue."""

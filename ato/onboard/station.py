@@ -1,8 +1,7 @@
 """The notches around standstill: starting, holding, and inching up to the mark."""
 
 from ato.drivers.base import View
-from ato.model.dynamics import effort_of
-from ato.model.state import Notch, data_sheet, nominal_state
+from ato.model.forces import starting_pulls
 from ato.profile import Profile
 from ato.train import Train
 
@@ -29,10 +28,7 @@ _INCHING_LEAD, _INCHING_NEAR = 0.1, 0.3
 class StationNotches:
     def __init__(self, train: Train, profile: Profile, max_jerk: float) -> None:
         self._train, self._profile, self._max_jerk = train, profile, max_jerk
-        nominal, sheet = nominal_state(train), data_sheet(train)
-        self._pulls = [
-            effort_of(nominal, sheet, Notch(share=share), 0.0) for share in train.traction.shares
-        ]
+        self._pulls = starting_pulls(train)
 
     def holding(self, position: float) -> int:
         """The normal brake, or a stronger one where the weakest brake would need it."""

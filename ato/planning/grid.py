@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ato.errors import InputError
+from ato.model.forces import motor_limit
 from ato.planning import kernels as k
 from ato.planning.kernels import Array
 from ato.planning.plan import Stretch
@@ -225,11 +226,11 @@ def _tables(vehicle: Vehicle) -> tuple[Array, Array]:
     if not all(x > 0 and isfinite(x) for x in positive):
         raise InputError(f"{vehicle.name} needs a mass, a top speed and an efficiency above 0.")
     rows_per_speed = (_FORCE_ROWS - 1) / (1.2 * vehicle.max_speed)
-    v = np.maximum(np.arange(_FORCE_ROWS) / rows_per_speed, 1e-3)
-    traction = np.minimum(vehicle.max_force, vehicle.max_power / v)
+    v = np.arange(_FORCE_ROWS, dtype=float) / rows_per_speed
+    traction = motor_limit(v, vehicle.max_force, vehicle.max_power)
     if vehicle.tractive_effort:
         traction = np.minimum(traction, np.interp(v, *np.array(vehicle.tractive_effort).T))
-    regeneration = np.minimum(vehicle.regen_force, vehicle.regen_power / v)
+    regeneration = motor_limit(v, vehicle.regen_force, vehicle.regen_power)
     braking = np.minimum(regeneration + vehicle.air_brake_force, vehicle.max_brake_force)
     forces = np.minimum(np.array([traction, braking, regeneration]) / vehicle.inertia, 1e2)
     model = [

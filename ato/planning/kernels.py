@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ato.jit import kernel
+from ato.model.forces import running_resistance
 
 Array = NDArray[np.float64]
 
@@ -21,6 +22,8 @@ MOVES = 6
 # A token cost for each metre, on changing the kind of move. It keeps near-ties from dithering.
 _SWITCHING_COST = 3e-4
 _TRAIN = "f8[:, ::1], f8[::1]"
+
+_resistance = kernel("f8(f8, f8, f8, f8)")(running_resistance)
 
 
 @kernel(f"f8({_TRAIN}, i8, f8)")
@@ -33,7 +36,7 @@ def _most(forces: Array, model: Array, kind: int, v: float) -> float:
 
 @kernel(f"f8({_TRAIN}, f8, f8, f8)")
 def _acceleration(forces: Array, model: Array, effort: float, drag: float, v: float) -> float:
-    against: float = drag + model[R0] + v * (model[R1] + v * model[R2])
+    against: float = drag + _resistance(v, model[R0], model[R1], model[R2])
     if effort > 0:
         most = min(_most(forces, model, TRACTION, v), model[MAX_ACCELERATION] + against)
     elif effort < 0:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from ato.model.forces import stopping_resistance
 from ato.profile import Profile
 from ato.signals import Fault
 from ato.units import KMH
@@ -72,8 +73,7 @@ def examine(halt: Halt, mark: float, header: Header, line: Profile) -> list[Find
     estimate = cycle.command.estimate
     v, to_go = max(estimate.speed, 0.1), mark - estimate.position
     drag = sum(line.drag(mark - to_go * (i + 0.5) / 8)[0] for i in range(8)) / 8
-    r0, r1, r2 = train.resistance
-    drag += (r0 + r1 * v * 2 / 3 + r2 * v * v / 2) / train.inertia + estimate.extra_resistance
+    drag += stopping_resistance(train, v) + estimate.extra_resistance
     brake = train.brake.rates[train.normal_brake - 1] * estimate.brake_strength
     rate = max(brake + drag, 0.1)
     slowing = v * v / (2 * rate)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ato.model.forces import motor_limit, running_resistance
 from ato.profile import Profile
 from ato.train import Train
 from ato.units import KMH
@@ -148,8 +149,8 @@ class Model:
         power = actuator_response(
             self._grid, changes, shares, values.power_dead_time, values.power_lag, 0.0, 1.0
         )
-        r0, r1, r2 = values.resistance
-        force = power * np.minimum(values.force, values.power / v) - (r0 + v * (r1 + v * r2))
+        force = power * motor_limit(v, values.force, values.power)
+        force -= running_resistance(v, *values.resistance)
         acceleration = (
             force / self.layout.train.inertia
             - brake * (1 + np.interp(v, _SPEEDS, values.friction))
@@ -165,7 +166,7 @@ class Model:
         values = self.layout.values(np.zeros(self.layout.size))
         rates, shares = self._demands(values)
         speed = np.interp(trace.changes, t, self.motion.speed)
-        tractive = np.minimum(values.force, values.power / speed)[1:] / train.inertia
+        tractive = motor_limit(speed, values.force, values.power)[1:] / train.inertia
         jumps = np.diff(shares) * tractive - np.diff(rates)
         affected = np.searchsorted(
             t, trace.changes[1:] + train.brake.dead_time + train.brake.lag / 2
