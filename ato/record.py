@@ -54,11 +54,12 @@ class Record(_Structure):
     def dtype(cls) -> np.dtype[np.void]:
         size = ctypes.sizeof(cls)  # type: ignore[arg-type]
         layout: Any = {"names": ["slots"], "formats": [("f8", (size // 8,))], "offsets": [0]}
-        for name, kind in cls._fields_:  # type: ignore[attr-defined]
+        for name, part in cls._fields_:  # type: ignore[attr-defined]
             layout["names"].append(name)
-            layout["formats"].append(kind.dtype() if issubclass(kind, Record) else np.dtype(kind))
+            layout["formats"].append(part.dtype() if issubclass(part, Record) else np.dtype(part))
             layout["offsets"].append(8 * cls.slot(name))
-        return np.dtype(layout)
+        kind: np.dtype[np.void] = np.dtype(layout)
+        return kind
 
     @classmethod
     def table(cls, rows: Iterable[Iterable[float]]) -> Table:
