@@ -46,7 +46,9 @@ class _Now(NamedTuple):
     markers_passed: float
 
 
-_SHOWN = len(_Now._fields)
+_RIGID = (None,) * len(Truth._field_defaults)
+# A named tuple's own constructor takes longer than a whole period's physics.
+_new = tuple.__new__
 
 
 class Plant:
@@ -95,7 +97,8 @@ class Plant:
         s["position"] = s["halt_position"] = start
         s["valve"] = s["brake"] = s["cylinder"] = s["air"] = s["last_brake"] = self._demand[1]
         s["below_for"], s["power_from"] = p["air_delay"], p["changeover_wait"]
-        self._now = _Now(*self._state[:_SHOWN].tolist())
+        self._shown = self._state[: len(_Now._fields)]
+        self._now = _Now(*self._shown.tolist())
         memory = max(p["power_delay"], p["brake_delay"], p["jerk_window"])
         self._history = np.zeros((physics.HISTORIES, int(memory) + 2))
         self._history[physics.BRAKE_DEMANDS] = self._demand[1]
@@ -157,22 +160,12 @@ class Plant:
                 self._demand is self._emergency,
                 periods,
             )
-        s = self._now = _Now._make(state[:_SHOWN].tolist())
+        s = self._now = _new(_Now, self._shown.tolist())
         if self._loads and not s.speed and s.position >= self._loads[0][0]:
             _set_load(self._p, self._train, self._stray, self._loads.pop(0)[1])
-        peaks = self._consist.peaks if self._consist else ()
-        return Truth(
-            s.time,
-            s.position,
-            s.speed,
-            s.acceleration,
-            s.jerk,
-            s.energy,
-            int(s.halts),
-            s.halt_time,
-            s.halt_position,
-            *peaks,
-        )
+        peaks = (self._consist and self._consist.peaks) or _RIGID
+        motion = s.time, s.position, s.speed, s.acceleration, s.jerk, s.energy
+        return _new(Truth, (*motion, int(s.halts), s.halt_time, s.halt_position, *peaks))
 
     def sense(self) -> Sensors:
         """Read the sensors. Each marker is reported once."""

@@ -27,7 +27,8 @@ PARAMETERS = _record("""
 STATE = _record("""
     time position speed acceleration jerk energy halts halt_time halt_position
     pulses edge_time markers_passed count moving_for track_row
-    power valve brake cylinder air electric_share below_for power_from brake_from last_brake
+    power valve brake cylinder air electric_share cut_out below_for
+    power_from brake_from last_brake
 """)
 
 # Rows of the history, a ring with one column per sub-step.
@@ -134,7 +135,9 @@ def advance(
 
         electric = 0.0
         if p.cut_out_speed > 0.0:
-            below = abs(v) < p.cut_out_speed
+            # It stays out while the brake is on, or downhill the two would take turns for ever.
+            below = abs(v) < p.cut_out_speed or (s.cut_out > 0.0 and s.last_brake > 0.0)
+            s.cut_out = 1.0 if below else 0.0
             s.below_for = s.below_for + 1.0 if below or emergency else 0.0
             s.electric_share, share = _lagged(s.electric_share, 1.0 - below, CUT_OUT_LAG, step)
             demand = _delayed(history, BRAKE_DEMANDS, count, p.brake_delay)

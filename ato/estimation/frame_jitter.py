@@ -33,4 +33,6 @@ class FrameJitter:
 
     def unseen(self, speed: float) -> float:
         """In m: how far a count may be from its place, counting a jump too small to notice."""
-        return max(speed * self.span, min(speed * OLDEST_FRAME / 6, self._least_jump))
+        # The age may take two jumps to cover its range.
+        widest = min(2 * self.span, OLDEST_FRAME)
+        return max(speed * widest, min(speed * OLDEST_FRAME / 6, self._least_jump))

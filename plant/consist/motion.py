@@ -8,7 +8,7 @@ import math
 from typing import Any
 
 from ato.jit import kernel
-from plant.physics import STATE
+from plant import physics
 from plant.track import Array
 
 # Columns of the vehicles. COUPLER and the peaks are those of the coupler behind.
@@ -193,7 +193,7 @@ def _sense(
     now: float,
     p: Array,
 ) -> None:
-    s: Any = state.view(STATE)[0]
+    s: Any = state.view(physics.STATE)[0]
     passed = int(s.markers_passed)
     while moved > 0.0 and passed < len(markers) and markers[passed, 0] <= x + moved:
         markers[passed, 1] = now + p[STEP] * max(0.0, markers[passed, 0] - x) / moved
@@ -256,7 +256,7 @@ def roll(
                 car[POSITION] += v * lasts / 2.0
                 if j == 0 and v > 0.0 and not out[HALTED]:
                     out[HALTED] = 1.0
-                    s: Any = state.view(STATE)[0]
+                    s: Any = state.view(physics.STATE)[0]
                     s.halts += 1.0
                     s.halt_time, s.halt_position = now + lasts, car[POSITION]
             # The wheels' next step needs the acceleration. Weighted so, it settles at once.

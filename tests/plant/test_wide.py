@@ -42,6 +42,15 @@ def test_the_brake_dips_where_the_electric_one_cuts_out():
     assert rate[speed < 12 * KMH].min() < 0.3 and rate[-1] > 0.75
 
 
+def test_the_electric_brake_stays_out_though_a_fall_speeds_the_train_up_again():
+    stray = Stray(cut_out_speed=12 * KMH, air_dead_time=0.3, air_lag=0.8)
+    plant = Plant(METRO, line(3000, slope=-30), stray)
+    plant.command(7)
+    plant.advance(60)
+    plant.command(-3)
+    assert plant.advance(400).speed == 0
+
+
 def test_iron_blocks_grip_harder_at_rest():
     rate = braking(Stray(low_speed_friction=0.6), kmh=50)[:, 1]
     assert rate[-1] == approx(1.6 * METRO.brake.rates[-1], rel=0.03)

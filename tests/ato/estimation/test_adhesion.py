@@ -86,5 +86,5 @@ def test_a_brake_that_never_comes_on_trips_the_emergency_brake():
 def test_a_data_sheet_with_a_slow_release_starts_without_a_false_fault():
     slow = replace(METRO, brake=replace(METRO.brake, release_lag=6.0))
     unaware = Bench(ROUTE, real=slow).wait(10, depart=True)
-    assert unaware.faults
+    assert not unaware.faults and unaware.truth.speed > 0
     assert not Bench(ROUTE, train=slow).wait(20, depart=True).faults
