@@ -30,6 +30,8 @@ _WIDE_STEP_WAIT = 1.5
 # s. Behind another train, only the power that reaches the ceiling in this time is tried. A burst
 # would have to be braked away.
 _CATCH_UP_TIME = 10.0
+# s. While cruising with no limit within this time, a decision to keep the notch stands this long.
+_NO_LIMIT, _DECISION_STANDS = 10.0, 0.15
 
 
 @kernel("void(f8[:, ::1], f8[:], f8[:], f8[:], f8[:], i8, f8, f8, f8, f8, f8, f8)")
@@ -85,6 +87,8 @@ class FuzzyDriver(Driver):
     def start(self) -> None:
         self.stopping = False
         self._zones.start()
+        self._kept: tuple[int, Reason] | None = None
+        self._kept_until = -inf
         if self._timekeeper:
             self._timekeeper.start()
 
@@ -92,6 +96,10 @@ class FuzzyDriver(Driver):
         coast, values, settings = self._coast, self._values, self._settings
         present = view.notch + coast
         before, zone = self._zones.zone, self._zones.update(view)
+        kept, self._kept = self._kept, None
+        if kept and zone == CRUISING and view.t < self._kept_until and view.notch == kept[0]:
+            self._kept = kept
+            return kept
         if before == STOPPING and zone != STOPPING:
             self.start()
         self.stopping = zone != CRUISING
@@ -132,7 +140,12 @@ class FuzzyDriver(Driver):
             # The rules leave this case open. When in doubt, brake.
             rule, row = "no rule applies", max(low, present - 1)
         stop = outcomes.stop.item(row) if zone == STOPPING else None
-        return row - coast, Reason(rule, weights, outcomes.near_speed.item(row), stop)
+        answer = row - coast, Reason(rule, weights, outcomes.near_speed.item(row), stop)
+        # The timekeeper counts cycles, so it must see each one.
+        untimed = zone == CRUISING and view.due is None
+        if untimed and row == present and outcomes.time_to_limit.item(row) >= _NO_LIMIT:
+            self._kept, self._kept_until = answer, view.t + _DECISION_STANDS
+        return answer
 
     def _reach(self, view: View, outcomes: Outcomes, zone: int, ceiling: float) -> tuple[int, int]:
         """The first and last row that the rules may choose."""

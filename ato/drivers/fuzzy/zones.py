@@ -18,6 +18,9 @@ _HYSTERESIS = 4.0
 _TARGET_JUMP, _FAR_FROM_MARK, _MUCH_TOO_SOON = 5.0, 40.0, 11.0
 # s. How often the decelerations at the mark are worked out again, while cruising and after.
 _CRUISING_REVIEW, _BRAKING_REVIEW = 5.0, 1.0
+# While cruising, the braking time is predicted again once this share of the time to the approach
+# has passed, or of the way there; and at least this often (s).
+_QUIET_SHARE, _LONGEST_QUIET = 0.25, 1.0
 # Nothing is predicted with twice the braking distance in hand, plus this time (s) and room (m),
 # unless the net deceleration (m/s²) is too small to count on.
 _SPARE_TIME, _SPARE_ROOM, _SURE_RATE = 10.0, 20.0, 0.3
@@ -40,10 +43,13 @@ class Zones:
         self.braking_time = _LONG
         """Seconds until the normal brake is needed."""
         self._last_distance = self._latched_target = self._downhill_acceleration = 0.0
-        self._prepared_at = -inf
+        self._prepared_at = self._quiet_until = -inf
+        self._quiet_distance = inf
 
     def update(self, view: View) -> int:
         distance = view.target - view.position
+        if distance > self._quiet_distance and view.t < self._quiet_until:
+            return CRUISING
         jumped, self._last_distance = distance > self._last_distance + _TARGET_JUMP, distance
         review = self.zone != CRUISING and view.t - self._prepared_at >= _BRAKING_REVIEW
         if review:
@@ -63,7 +69,10 @@ class Zones:
             self.zone = APPROACH
         elif time > self._approach_time + _HYSTERESIS:
             self.zone = CRUISING
-        if self.zone == APPROACH and (
+        if self.zone == CRUISING:
+            quiet = min(_QUIET_SHARE * (time - self._approach_time), _LONGEST_QUIET)
+            self._quiet_until, self._quiet_distance = view.t + quiet, distance - quiet * view.speed
+        elif (
             time < -_OVERDUE
             or view.notch <= view.planned_brake
             or (view.notch <= 0 and view.predict_stop(view.notch) < view.target)
