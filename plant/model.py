@@ -1,7 +1,7 @@
 """A train on a route: takes notches, and gives sensors and, separately, its true state."""
 
 import math
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -29,23 +29,6 @@ _FADES = {
 }
 
 
-class _Now(NamedTuple):
-    """The start of `physics.STATE`, as Python's own numbers."""
-
-    time: float
-    position: float
-    speed: float
-    acceleration: float
-    jerk: float
-    energy: float
-    halts: float
-    halt_time: float
-    halt_position: float
-    pulses: float
-    edge_time: float
-    markers_passed: float
-
-
 _RIGID = (None,) * len(Truth._field_defaults)
 # A named tuple's own constructor takes longer than a whole period's physics.
 _new = tuple.__new__
@@ -59,7 +42,7 @@ class Plant:
             raise InputError(f"the period must be above 0 s, not {period}")
         train = stray.data_sheet(train)
         self._train, self._stray = train, stray
-        self._parameters, self._p = physics.blank(physics.PARAMETERS)
+        self._p = physics.PlantParameters()
         _set_parameters(self._p, train, route, stray, period)
         _set_load(self._p, train, stray, stray.mass)
         self._track = mean_track(route, train.length)
@@ -92,18 +75,16 @@ class Plant:
         self._markers = np.array([(place, 0.0) for place, _ in laid]).reshape(-1, 2)
         self._reported = 0
 
-        self._state, s = physics.blank(physics.STATE)
+        self._state = s = physics.PlantState()
         p = self._p
-        s["position"] = s["halt_position"] = start
-        s["valve"] = s["brake"] = s["cylinder"] = s["air"] = s["last_brake"] = self._demand[1]
-        s["below_for"], s["power_from"] = p["air_delay"], p["changeover_wait"]
-        self._shown = self._state[: len(_Now._fields)]
-        self._now = _Now(*self._shown.tolist())
-        memory = max(p["power_delay"], p["brake_delay"], p["jerk_window"])
+        s.position = s.halt_position = start
+        s.valve = s.brake = s.cylinder = s.air = s.last_brake = self._demand[1]
+        s.below_for, s.power_from = p.air_delay, p.changeover_wait
+        memory = max(p.power_delay, p.brake_delay, p.jerk_window)
         self._history = np.zeros((physics.HISTORIES, int(memory) + 2))
         self._history[physics.BRAKE_DEMANDS] = self._demand[1]
 
-        wheel = float(p["pulse_length"]), float(p["pulse_zero"])
+        wheel = p.pulse_length, p.pulse_zero
         self._reporter = Reporter(stray, *wheel) if stray.other_sensors else None
         self._brake_left = self._traction_left = 1.0
         self._consist: Consist | None = None
@@ -113,7 +94,7 @@ class Plant:
             # A train that is only its data sheet need not wait for these models to load.
             from plant.consist import train as detailed
 
-            step, held = float(p["step"]), self._demand[1] / self._emergency[1]
+            step, held = p.step, self._demand[1] / self._emergency[1]
             self._consist = detailed.Consist(train, route, stray, step, held)
 
     @property
@@ -142,16 +123,16 @@ class Plant:
 
     def advance(self, periods: int = 1) -> Truth:
         """Let time pass under the latest command, and return the true state."""
-        state = self._state
+        s = self._state
         power, brake = self._demand
         if self._consist:
-            steps = periods * int(self._p["sub_steps"])
+            steps = periods * int(self._p.sub_steps)
             share, emergency = brake / self._emergency[1], self._demand is self._emergency
-            self._consist.advance(state, self._markers, power, share, emergency, steps)
+            self._consist.advance(s, self._markers, power, share, emergency, steps)
         else:
             physics.advance(
-                state,
-                self._parameters,
+                s,
+                self._p,
                 self._history,
                 self._track,
                 self._markers,
@@ -160,7 +141,6 @@ class Plant:
                 self._demand is self._emergency,
                 periods,
             )
-        s = self._now = _new(_Now, self._shown.tolist())
         if self._loads and not s.speed and s.position >= self._loads[0][0]:
             _set_load(self._p, self._train, self._stray, self._loads.pop(0)[1])
         peaks = (self._consist and self._consist.peaks) or _RIGID
@@ -169,7 +149,7 @@ class Plant:
 
     def sense(self) -> Sensors:
         """Read the sensors. Each marker is reported once."""
-        stray, now = self._stray, self._now
+        stray, now = self._stray, self._state
         t = round((stray.clock_origin + now.time) * 1e6) / 1e6
         pulses = int(now.pulses)
         markers: tuple[Marker, ...] = ()
@@ -194,7 +174,7 @@ class Plant:
         motion = now.time, now.position, now.speed, now.acceleration
         power = self._demand[0] * self._traction_left
         if not self._consist:
-            power = min(power, self._state.view(physics.STATE)[0]["power"])
+            power = min(power, now.power)
         return self._reporter.report(
             sensors, self._markers[first:passed, 1].tolist(), motion, power
         )
@@ -212,7 +192,9 @@ def _checked(factor: float) -> float:
     return factor
 
 
-def _set_parameters(p: Any, train: Train, route: Route, stray: Stray, period: float) -> None:
+def _set_parameters(
+    p: physics.PlantParameters, train: Train, route: Route, stray: Stray, period: float
+) -> None:
     sub_steps = max(1, math.ceil(period / LONGEST_SUB_STEP - 1e-9))
     step = period / sub_steps
     traction, brake = train.traction, train.brake
@@ -222,44 +204,42 @@ def _set_parameters(p: Any, train: Train, route: Route, stray: Stray, period: fl
     dies = stray.tachometer_dies_at
     full = brake.rates[-1] * stray.brake_force
 
-    p["step"] = step
-    p["sub_steps"] = sub_steps
-    p["jerk_window"] = round(1 / step)
-    p["power_delay"] = traction.dead_time * stray.traction_delay / step
-    p["power_lag"] = traction.lag * stray.traction_delay
-    p["changeover_wait"] = round(stray.changeover_wait / step)
-    p["brake_delay"] = brake.dead_time * stray.brake_dead_time / step
-    p["first_lag"] = lag * (1 - stray.lag_split)
-    p["second_lag"] = lag * stray.lag_split
-    p["release"] = release
-    p["fill_rate"] = full / stray.fill_time if stray.fill_time else math.inf
-    p["friction"] = stray.low_speed_friction
-    p["fade_speed"] = stray.fade_speed
-    p["fade"] = _FADES[stray.fade]
-    p["cut_out_speed"] = stray.cut_out_speed
-    p["air_delay"] = stray.air_dead_time / step
-    p["air_lag"] = lag + stray.air_lag
-    p["air_release_lag"] = lag * release + stray.air_release_lag
-    p["pulse_length"] = pulse
-    p["pulse_zero"] = route.stops[0].position - stray.pulse_phase * pulse
-    p["tachometer_dies"] = math.inf if dies is None else dies
+    p.step = step
+    p.sub_steps = sub_steps
+    p.jerk_window = round(1 / step)
+    p.power_delay = traction.dead_time * stray.traction_delay / step
+    p.power_lag = traction.lag * stray.traction_delay
+    p.changeover_wait = round(stray.changeover_wait / step)
+    p.brake_delay = brake.dead_time * stray.brake_dead_time / step
+    p.first_lag = lag * (1 - stray.lag_split)
+    p.second_lag = lag * stray.lag_split
+    p.release = release
+    p.fill_rate = full / stray.fill_time if stray.fill_time else math.inf
+    p.friction = stray.low_speed_friction
+    p.fade_speed = stray.fade_speed
+    p.fade = _FADES[stray.fade]
+    p.cut_out_speed = stray.cut_out_speed
+    p.air_delay = stray.air_dead_time / step
+    p.air_lag = lag + stray.air_lag
+    p.air_release_lag = lag * release + stray.air_release_lag
+    p.pulse_length = pulse
+    p.pulse_zero = route.stops[0].position - stray.pulse_phase * pulse
+    p.tachometer_dies = math.inf if dies is None else dies
 
 
-def _set_load(p: Any, train: Train, stray: Stray, load: float) -> None:
+def _set_load(p: physics.PlantParameters, train: Train, stray: Stray, load: float) -> None:
     # Passengers add weight and resistance, but nothing that rotates.
     mass = train.mass * load
     inertia = mass + train.rotating_mass
     traction, brake = train.traction, train.brake
     at_first = train.mass * stray.mass + train.rotating_mass
-    p["brake_gain"] = 1.0 if stray.load_weighing else at_first / inertia
-    p["max_pull"] = traction.max_force / inertia
-    p["max_power"] = traction.max_power / inertia
-    p["drag_0"], p["drag_1"], p["drag_2"] = (
-        r * stray.resistance * load / inertia for r in train.resistance
-    )
-    p["gravity"] = mass * G / inertia
-    p["curve_drag"] = mass * G * train.curve_resistance / inertia
-    p["drawn_per_work"] = inertia / traction.efficiency
-    p["regen_pull"] = brake.regen_force / inertia
-    p["regen_power"] = brake.regen_power / inertia
-    p["returned_per_work"] = inertia * brake.regen_efficiency
+    p.brake_gain = 1.0 if stray.load_weighing else at_first / inertia
+    p.max_pull = traction.max_force / inertia
+    p.max_power = traction.max_power / inertia
+    p.drag_0, p.drag_1, p.drag_2 = (r * stray.resistance * load / inertia for r in train.resistance)
+    p.gravity = mass * G / inertia
+    p.curve_drag = mass * G * train.curve_resistance / inertia
+    p.drawn_per_work = inertia / traction.efficiency
+    p.regen_pull = brake.regen_force / inertia
+    p.regen_power = brake.regen_power / inertia
+    p.returned_per_work = inertia * brake.regen_efficiency

@@ -1,35 +1,84 @@
 """The compiled equations of motion, for one rigid train. Forces are per unit of inertia."""
 
 import math
-from typing import Any
 
-import numpy as np
-
-from ato.jit import kernel
+from ato.jit import entry, kernel
+from ato.record import Record, record
 from plant.track import Array
 
 
-def _record(names: str) -> np.dtype[np.void]:
-    return np.dtype([(name, np.float64) for name in names.split()])
+@record
+class PlantParameters(Record):
+    """Delays, waits and the jerk's window are counted in sub-steps."""
+
+    step: float
+    sub_steps: float
+    jerk_window: float
+    max_pull: float
+    max_power: float
+    power_delay: float
+    power_lag: float
+    changeover_wait: float
+    brake_delay: float
+    first_lag: float
+    second_lag: float
+    release: float
+    fill_rate: float
+    brake_gain: float
+    friction: float
+    fade_speed: float
+    fade: float
+    cut_out_speed: float
+    air_delay: float
+    air_lag: float
+    air_release_lag: float
+    drag_0: float
+    drag_1: float
+    drag_2: float
+    gravity: float
+    curve_drag: float
+    drawn_per_work: float
+    regen_pull: float
+    regen_power: float
+    returned_per_work: float
+    pulse_length: float
+    pulse_zero: float
+    tachometer_dies: float
 
 
-# Delays, waits and the jerk's window are counted in sub-steps.
-PARAMETERS = _record("""
-    step sub_steps jerk_window
-    max_pull max_power power_delay power_lag changeover_wait
-    brake_delay first_lag second_lag release fill_rate brake_gain friction fade_speed fade
-    cut_out_speed air_delay air_lag air_release_lag
-    drag_0 drag_1 drag_2 gravity curve_drag
-    drawn_per_work regen_pull regen_power returned_per_work
-    pulse_length pulse_zero tachometer_dies
-""")
-# The first nine are those of `Truth`.
-STATE = _record("""
-    time position speed acceleration jerk energy halts halt_time halt_position
-    pulses edge_time markers_passed count moving_for track_row
-    power valve brake cylinder air electric_share cut_out below_for
-    power_from brake_from last_brake
-""")
+@record
+class PlantState(Record):
+    time: float
+    position: float
+    speed: float
+    acceleration: float
+    jerk: float
+    energy: float
+    halts: float
+    halt_time: float
+    halt_position: float
+    pulses: float
+    edge_time: float
+    markers_passed: float
+    count: float
+    moving_for: float
+    track_row: float
+    power: float
+    valve: float
+    brake: float
+    """`valve` and `brake` are the two stages of the brake's lag."""
+    air: float
+    cylinder: float
+    """Friction's part, after its rate limit."""
+    electric_share: float
+    cut_out: float
+    below_for: float
+    """Sub-steps since the air brake was called on."""
+    power_from: float
+    brake_from: float
+    """The counts from which each is obeyed."""
+    last_brake: float
+
 
 # Rows of the history, a ring with one column per sub-step.
 POWER_DEMANDS, BRAKE_DEMANDS, ACCELERATIONS = range(HISTORIES := 3)
@@ -37,12 +86,6 @@ POWER_DEMANDS, BRAKE_DEMANDS, ACCELERATIONS = range(HISTORIES := 3)
 LINEAR, SMOOTH, EXPONENTIAL = range(3)
 CUT_OUT_LAG = 0.08
 """In s: the motors' braking is gone within about 0.2 s."""
-
-
-def blank(record: np.dtype[np.void]) -> tuple[Array, Any]:
-    """One record, as the plain numbers that a kernel takes fastest, and by its fields' names."""
-    numbers = np.zeros(record.itemsize // 8)
-    return numbers, numbers.view(record)[0]
 
 
 @kernel("f8(f8[:, ::1], i8, i8, f8)")
@@ -86,10 +129,10 @@ def _rate_limited(value: float, demand: float, rise: float, release: float) -> f
     return min(max(demand, value - rise / release), value + rise)
 
 
-@kernel("void(f8[::1], f8[::1], f8[:, ::1], f8[:, ::1], f8[:, ::1], f8, f8, b1, i8)")
+@entry("void(PlantState, PlantParameters, f8[:, ::1], f8[:, ::1], f8[:, ::1], f8, f8, b1, i8)")
 def advance(
-    state: Array,
-    parameters: Array,
+    s: PlantState,
+    p: PlantParameters,
     history: Array,
     track: Array,
     markers: Array,
@@ -99,8 +142,6 @@ def advance(
     periods: int,
 ) -> None:
     """Advance the state by whole periods. `markers` has rows of true place and time passed."""
-    s: Any = state.view(STATE)[0]
-    p: Any = parameters.view(PARAMETERS)[0]
     step = p.step
     size = history.shape[1]
     row = int(s.track_row)

@@ -5,10 +5,9 @@ front when the couplers are unloaded, so two neighbours differ by their coupler'
 """
 
 import math
-from typing import Any
 
-from ato.jit import kernel
-from plant import physics
+from ato.jit import entry, kernel
+from plant.physics import PlantState
 from plant.track import Array
 
 # Columns of the vehicles. COUPLER and the peaks are those of the coupler behind.
@@ -182,9 +181,9 @@ def _wheel_forces(
     return drive, hold, inertia
 
 
-@kernel("void(f8[::1], f8[::1], f8[:, ::1], f8, f8, f8, f8, f8[::1])")
+@kernel("void(PlantState, f8[::1], f8[:, ::1], f8, f8, f8, f8, f8[::1])")
 def _sense(
-    state: Array,
+    s: PlantState,
     out: Array,
     markers: Array,
     x: float,
@@ -193,7 +192,6 @@ def _sense(
     now: float,
     p: Array,
 ) -> None:
-    s: Any = state.view(physics.STATE)[0]
     passed = int(s.markers_passed)
     while moved > 0.0 and passed < len(markers) and markers[passed, 0] <= x + moved:
         markers[passed, 1] = now + p[STEP] * max(0.0, markers[passed, 0] - x) / moved
@@ -207,8 +205,8 @@ def _sense(
         s.edge_time = now + p[STEP] * (tooth + (turned < 0.0) - before) / turned
 
 
-@kernel(
-    "void(f8[:, ::1], f8[:, :, ::1], f8[::1], f8[:, ::1], f8[:, :, ::1], f8[:, ::1], f8[::1], "
+@entry(
+    "void(f8[:, ::1], f8[:, :, ::1], f8[::1], f8[:, ::1], f8[:, :, ::1], f8[:, ::1], PlantState, "
     "f8[::1], f8, f8, f8)"
 )
 def roll(
@@ -218,7 +216,7 @@ def roll(
     track: Array,
     slippery: Array,
     markers: Array,
-    state: Array,
+    s: PlantState,
     out: Array,
     pull: float,
     electric: float,
@@ -256,7 +254,6 @@ def roll(
                 car[POSITION] += v * lasts / 2.0
                 if j == 0 and v > 0.0 and not out[HALTED]:
                     out[HALTED] = 1.0
-                    s: Any = state.view(physics.STATE)[0]
                     s.halts += 1.0
                     s.halt_time, s.halt_position = now + lasts, car[POSITION]
             # The wheels' next step needs the acceleration. Weighted so, it settles at once.
@@ -274,4 +271,4 @@ def roll(
             load = car[DRIVEN] * car[MASS] * _G
             out[MOTOR_ADHESION] += rail * adhesion(v, p[ADHESION], True, False) * load
         out[FRONT], out[MEAN_SPEED] = cars[0, POSITION], momentum / mass
-        _sense(state, out, markers, x, out[FRONT] - x, rim * step, now, p)
+        _sense(s, out, markers, x, out[FRONT] - x, rim * step, now, p)

@@ -130,9 +130,15 @@ class Consist:
         return speeds
 
     def advance(
-        self, s: Array, markers: Array, power: float, brake: float, emergency: bool, steps: int
+        self,
+        s: physics.PlantState,
+        markers: Array,
+        power: float,
+        brake: float,
+        emergency: bool,
+        steps: int,
     ) -> None:
-        """Advance `s`, a state as in `physics`. The demands are shares of the full force."""
+        """Advance `s`. The demands are shares of the full force."""
         step, cars, summary = self._step, self._cars, self._summary
         front, speed, rim, adhesion_limit, effort_share, _, _ = summary.tolist()
         jerk = energy = acceleration = 0.0
@@ -171,12 +177,11 @@ class Consist:
                 if speed:
                     np.maximum(self._earlier_peaks, self._peaks, out=self._earlier_peaks)
                     self._peaks.fill(0.0)
-        named = s.view(physics.STATE)[0]
         if steps:
-            named["time"], named["position"] = self._count * step, front
-            named["speed"], named["acceleration"] = speed, acceleration
-        named["jerk"] = jerk
-        named["energy"] += energy
+            s.time, s.position = self._count * step, front
+            s.speed, s.acceleration = speed, acceleration
+        s.jerk = jerk
+        s.energy += energy
 
     def _apply_brakes(
         self, demand: float, emergency: bool, speed: float, rim: float, adhesion_limit: float

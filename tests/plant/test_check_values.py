@@ -67,11 +67,11 @@ def coaches(vehicles, kmh=140, drag=True, rail=None, adhesion=None, electric_bra
 
 def emergency_stop(consist):
     """The state at every step, until any vehicle stands."""
-    state, states = physics.blank(physics.STATE)[0], []
+    state, states = physics.PlantState(), []
     while min(consist.speeds) > 0:
         consist.advance(state, NO_MARKERS, 0.0, 1.0, True, 1)
-        states.append(state.copy())
-    return np.concatenate(states).view(physics.STATE)
+        states.append(state.slots.copy())
+    return np.concatenate(states).view(physics.PlantState.dtype())
 
 
 def steady(drive, share, speed):
@@ -98,10 +98,10 @@ def test_adhesion_governs_the_locomotives_start():
     weight = fitted.vehicles[0].mass_t * 1e3 * 9.81
     assert LOCO.traction.max_force / weight == close(0.355)
     consist = Consist(LOCO, ato.load_route("chapter"), Stray(equipment=fitted), STEP, 0.0)
-    state, pulls = physics.blank(physics.STATE)[0], []
+    state, pulls = physics.PlantState(), []
     for _ in range(100):
         consist.advance(state, NO_MARKERS, 1.0, 0.0, False, 10)
-        pulls.append(state.view(physics.STATE)[0]["acceleration"] * LOCO.inertia)
+        pulls.append(state.acceleration * LOCO.inertia)
     assert 0.25 * weight < max(pulls) < 0.33 * weight
 
 
@@ -149,9 +149,9 @@ def test_dc_motor_is_capped_by_its_resistors_then_follows_its_natural_curve():
     ],
 )
 def test_resistance_of_a_coach(kmh, profile, newtons):
-    state = physics.blank(physics.STATE)[0]
+    state = physics.PlantState()
     coaches([COACHES["D"]], kmh, **profile).advance(state, NO_MARKERS, 0.0, 0.0, False, 1)
-    assert -state.view(physics.STATE)[0]["acceleration"] * 52e3 == close(newtons)
+    assert -state.acceleration * 52e3 == close(newtons)
 
 
 def test_curve_speed():
@@ -199,11 +199,11 @@ def test_track_brakes_act_on_any_rail_but_only_in_an_emergency_above_50_kmh(
     kmh, emergency, rail, newtons
 ):
     coach = Vehicle(brake_force_kn=0, track_brake_kn=28, **BODY)
-    state, consist = physics.blank(physics.STATE)[0], coaches([coach], kmh, drag=False, rail=rail)
+    state, consist = physics.PlantState(), coaches([coach], kmh, drag=False, rail=rail)
     consist.advance(state, NO_MARKERS, 0.0, 1.0, emergency, 100)
-    assert -state.view(physics.STATE)[0]["acceleration"] * 52e3 == close(newtons)
+    assert -state.acceleration * 52e3 == close(newtons)
     consist.advance(state, NO_MARKERS, 0.0, 1.0, emergency, 200)
-    assert (state.view(physics.STATE)[0]["acceleration"] < -0.01) == (kmh == 140)
+    assert (state.acceleration < -0.01) == (kmh == 140)
 
 
 def test_air_brake_timing():
@@ -231,10 +231,10 @@ def test_electric_brake_fades_and_blends():
 
 def test_regeneration_returns_85_percent_of_the_work():
     coach = coaches([COACHES["D"]], drag=False, electric_brake=ElectricBrake(lag_s=0))
-    state = physics.blank(physics.STATE)[0]
+    state = physics.PlantState()
     coach.advance(state, NO_MARKERS, 0.0, 0.5, False, 1000)
-    lost = 52e3 / 2 * ((140 * KMH) ** 2 - state.view(physics.STATE)[0]["speed"] ** 2)
-    assert -state.view(physics.STATE)[0]["energy"] == close(0.85 * lost) and lost > 1e6
+    lost = 52e3 / 2 * ((140 * KMH) ** 2 - state.speed**2)
+    assert -state.energy == close(0.85 * lost) and lost > 1e6
 
 
 def test_a_halt_in_the_first_instant_of_a_step_still_moves_the_train():
@@ -266,7 +266,7 @@ def test_the_reference_stop_needs_its_resistance_and_its_gradual_changeover(monk
 
 def peak(vehicles, sense):
     consist = coaches(vehicles, drag=False)
-    state = physics.blank(physics.STATE)[0]
+    state = physics.PlantState()
     while (slowest := min(consist.speeds)) > 0:
         consist.advance(state, NO_MARKERS, 0.0, 1.0, True, 20 if slowest > 1 else 1)
     return [getattr(coupler, f"peak_{sense}") / 1e3 for coupler in consist.couplers]

@@ -13,7 +13,7 @@ from ato.files.presets import locate
 from ato.train import Tolerances
 from ato.units import KMH
 from hil.scenario.file import load_scenario
-from plant import Plant, Stray, draw_stray, physics
+from plant import Plant, Stray, draw_stray
 from plant.wide import draw_wide
 from tests.ato.bench import METRO, line
 
@@ -180,7 +180,7 @@ def test_a_mimic_brakes_like_its_log(name, most):
             plant.command(int(notch))
             speeds.append(plant.advance().speed)
             if notch >= 0:
-                speeds[-1] = plant._state.view(physics.STATE)[0]["speed"] = speed
+                speeds[-1] = plant._state.speed = speed
         gap = np.array(speeds) - kmh * KMH
         braked = np.convolve(notches < 0, np.ones(5), "valid")[:-1] == 5
         return np.sqrt(np.mean(((gap[5:] - gap[:-5]) / 0.5)[braked & (kmh[:-5] > 0)] ** 2))
