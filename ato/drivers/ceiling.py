@@ -46,11 +46,11 @@ def curve_rate(normal: float, downhill_acceleration: float, assured: float) -> f
 @kernel("UniTuple(f8, 2)(Belief, Limit[::1], f8)")
 def line_ceiling(b: Belief, limits: Table, x: float) -> tuple[float, float]:
     """The ceiling of the speed limits alone."""
-    margin, delay = b.uncertainty, b.curve_delay
+    margin, delay = b.ahead, b.curve_delay
     low, high = 0, len(limits) - 1
     while low < high:
         middle = (low + high) // 2
-        if limits[middle].end + margin + _END_DELAY * b.state.speed < x:
+        if limits[middle].end + b.behind + _END_DELAY * b.state.speed < x:
             low = middle + 1
         else:
             high = middle
@@ -74,7 +74,7 @@ def line_ceiling(b: Belief, limits: Table, x: float) -> tuple[float, float]:
 @kernel("f8(Belief, f8)")
 def stopping_speed(b: Belief, room: float) -> float:
     """The speed on the curve to an end of authority that is `room` away."""
-    room -= b.uncertainty
+    room -= b.ahead
     if room > 2 * b.reach:
         return _UNLIMITED
     return permitted_speed(room, 0.0, b.authority_rate, b.curve_delay) * b.speed_factor

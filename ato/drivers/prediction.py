@@ -40,7 +40,8 @@ class Belief(Record):
     corner: float
     """The first corner ahead."""
     # For the ceiling.
-    uncertainty: float
+    behind: float
+    ahead: float
     speed_factor: float
     normal_rate: float
     curve_delay: float

@@ -89,7 +89,7 @@ class Predictor:
         normal = self.notches[self._normal + self.coast_row]
         self._normal_rate = normal.rate * state.brake * (1 + state.notch_errors[int(normal.group)])
         b.normal_rate = self.planned_rate = rate = min(self._normal_rate, self._usable_braking)
-        b.uncertainty = odometry.uncertainty
+        b.behind, b.ahead = odometry.behind, odometry.ahead
         b.speed_factor = 1 / (1 + odometry.scale_uncertainty + _SPEED_ALLOWANCE)
         if authority is not self._authority:
             b.authority, b.smoothed_end, b.authority_speed = self._authority = authority

@@ -181,12 +181,12 @@ class Timekeeper:
         )
         limits = tuple(
             (
-                start - b.uncertainty - speed * b.curve_delay,
-                end + b.uncertainty + speed * b.curve_delay / 2,
+                start - b.ahead - speed * b.curve_delay,
+                end + b.behind + speed * b.curve_delay / 2,
                 speed * b.speed_factor - self._margin * c.band_unit(speed),
             )
             for start, end, speed, _ in self._predictor.profile.restrictions
-            if end + b.uncertainty > view.position and start < mark
+            if end + b.behind > view.position and start < mark
         )
         stretch = Stretch(start=view.position, end=mark, start_speed=view.speed, limits=limits)
         return Request(vehicle, stretch, due - view.t - _STOP_ALLOWANCE)

@@ -96,13 +96,14 @@ class Journey:
         dispatcher: Dispatcher,
     ) -> Outcome | None:
         now, estimate, alarm = self._now, command.estimate, self._alarm
+        rear, front = estimate.interval
         self._rows.append(
             (
                 now,
                 truth.position,
                 truth.speed,
-                estimate.position,
-                estimate.uncertainty,
+                (rear + front) / 2,
+                (front - rear) / 2,
                 self._radio.value,
                 command.notch,
                 command.restrained,

@@ -39,6 +39,7 @@ class Passage:
     gap: Series
     """To the rear of the train ahead, or inf with none on the line."""
     reported: Series
+    """The middle of its safe interval, which reaches `uncertainty` either way."""
     uncertainty: Series
     end: Series
     """That of the authority on board."""
