@@ -14,6 +14,9 @@ HORIZON = NEAR_STEPS * STEP
 STEPS_A_SECOND = 10
 # s. Later steps are long, but shorter in the last seconds of a stop, or while an effort changes.
 _LONG_STEP, _SHORT_STEP, _LAST_SECONDS, _LEAST_STEP = 1.0, 0.25, 6.0, 0.01
+# Above this speed, in m/s, centimetres do not matter yet: the near steps are taken this many at a
+# time and filled in, and the long ones last this many seconds.
+_ROUGH_ABOVE, _STRIDE, _LONGEST_STEP = 7.0, 3, 2.0
 # m/s². Efforts further than this from their demands are still changing.
 _CHANGING = 0.05
 # s. A stop is followed no longer than this, nor further past the target than its distance and this
@@ -97,6 +100,8 @@ def _step_length(s: State, sheet: Sheet, waiting: float) -> float:
         return STEP
     ending = s.speed + _LAST_SECONDS * s.acceleration <= 0
     changing = -_SHORT_STEP < waiting < _LONG_STEP or s.brake_gap > _CHANGING
+    if s.speed + _LONGEST_STEP * s.acceleration > _ROUGH_ABOVE:
+        return _STRIDE * _SHORT_STEP if changing else _LONGEST_STEP
     return _SHORT_STEP if ending or changing else _LONG_STEP
 
 
@@ -114,10 +119,11 @@ def run(
     s, corner = b.trial, int(b.corner)
     copy_state(b.state, s)
     propose(commands, notch, b.now + wait)
-    acts = wait + max(s.dead_time + s.brake_wait, s.traction_dead_time + s.power_wait)
-    t, i = 0.0, 0
+    acts = wait + max(s.dead_time, s.traction_dead_time)
+    acts += s.power_wait if notch.share > 0 else s.brake_wait
+    t, i, stride = 0.0, 0, _STRIDE if s.speed > _ROUGH_ABOVE else 1
     while i < NEAR_STEPS or (t < until_time and s.travel < until_place):
-        dt = STEP
+        dt, place, speed, acceleration = stride * STEP, s.travel, s.speed, s.acceleration
         if i >= NEAR_STEPS and s.speed > 0:
             limit = min(until_time - t, (until_place - s.travel) / s.speed)
             dt = min(_step_length(s, b.sheet, acts - t), max(limit, _LEAST_STEP))
@@ -125,10 +131,14 @@ def run(
             break
         drag, corner = drag_at(track, corner, s.travel + s.speed * dt / 2)
         step(s, b.sheet, commands, b.now + t, dt, drag, 1.0)
-        if i < NEAR_STEPS:
-            b.places[i], b.speeds[i], b.accelerations[i] = s.travel, s.speed, s.acceleration
         t += dt
-        i += 1
+        for k in range(stride if i < NEAR_STEPS else 0):
+            along = (k + 1) / stride
+            b.speeds[i] = speed + along * (s.speed - speed)
+            bow = along * (1 - along) * (s.speed - speed) * dt / 2
+            b.places[i] = place + along * (s.travel - place) - bow
+            b.accelerations[i] = acceleration + along * (s.acceleration - acceleration)
+            i += 1
     commands.time[0] = NEVER
 
 

@@ -8,7 +8,8 @@ takes the cut-out to be happening just then. The most likely filter is the one t
 from typing import NamedTuple
 
 from ato.estimation import motion
-from ato.estimation.priors import HANDOVER
+from ato.estimation.priors import BACKUP_GRIP_CORRELATION, HANDOVER
+from ato.model.dynamics import grip_at
 from ato.model.state import State
 from ato.record import Array
 from ato.units import KMH
@@ -25,6 +26,7 @@ _MOST_RIVALS = 5
 # m/s. How far the cut-out's speed may move from one stop to the next.
 _CUT_OUT_DRIFT = 0.02
 _SPEED, _CLOCK, _CUT_OUT = map(State.slot, ("speed", "handover_clock", "cut_out_speed"))
+_BACKUP, _RISE = map(State.slot, ("backup", "backup_rise"))
 
 
 class Rival(NamedTuple):
@@ -95,6 +97,12 @@ def _cut_out_now(state: State, cov: Array) -> None:
     for name, prior in HANDOVER.items():
         setattr(state, name, prior.mean)
         motion.forget(cov, State.slot(name), prior.sd * prior.sd)
+    state.backup_dead_time += state.dead_time
+    state.backup_lag += state.lag
+    cov[_BACKUP, _RISE] = cov[_RISE, _BACKUP] = (
+        BACKUP_GRIP_CORRELATION * HANDOVER["backup"].sd * HANDOVER["backup_rise"].sd
+    )
+    state.backup *= grip_at(state, state.speed)
     state.cut_out_speed, state.handover_clock, state.handed_over = state.speed, 0.0, 1.0
     slowing, variance = max(-state.acceleration, 0.0), _ONSET_SD * _ONSET_SD
     motion.forget(cov, _CLOCK, variance)

@@ -15,11 +15,11 @@ _SAME_LOAD, _WEIGHED_SD = 0.01, 0.03
 _BOARDING_SD, _BRAKE_DRIFT_SD = 0.07, 0.02
 # The brake may or may not allow for the load, so it is taken to follow the traction half way.
 _FOLLOWS_LOAD = 0.5
-# m/s² and m/s. The brake's strength is judged only above these, clear of any handover.
+# m/s² and m/s. The brake's strength is judged above these, clear of any handover.
 _FIRM, _JUDGED_ABOVE = 0.1, 6.5
 # A brake is weak that surely has less than this share of the least that its tolerances allow, or
 # less than this share of what it had, for this many seconds.
-_BELOW_TOLERANCE, _WEAKENED, _WEAK_FOR = 0.8, 0.84, 1.0
+_BELOW_TOLERANCE, _WEAKENED, _WEAK_FOR = 0.7, 0.84, 1.0
 # A strength with a smaller standard deviation than this is known. A weakened one gets this.
 _KNOWN_SD, _RELEARN_SD = 0.04, 0.15
 # m/s. A whole stop is one with the brake on from above the first speed, and seen below the second.
@@ -90,7 +90,7 @@ class LoadAndBrake:
             self._weak_for = 0.0
             return None
         self._fastest, self._slowest = max(self._fastest, speed), speed
-        if speed < _JUDGED_ABOVE:
+        if speed < (_WHOLE_TO if self.brake_known and not state.cut_out_speed else _JUDGED_ABOVE):
             return None
         sheet, before = self._motion.sheet, self._last_stop
         has = -effort_of(state, sheet, notch, speed) * (1 + state.surprise)

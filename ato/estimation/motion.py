@@ -66,6 +66,8 @@ _WEAKEST_PULL, _STRONGEST_BRAKE, _HIGHEST_RESISTANCE = 0.7, 1.6, 1.5
 _GATE, _BIAS_CLIP, _BIAS_WEIGHT, _BIAS_LIMIT = 5.0, 3.0, 0.2, 1.3
 # The standard deviations that such a bias adds to the traction or to `surprise`, at each reading.
 _BIASED_TRACTION, _BIASED_BRAKE = 0.03, 0.03
+# And the share of the square of `surprise` that it adds to the variance of the brake.
+_LASTING = 0.5
 # 1/s². What the variance of a missed travel says of the speed's, and of a force's up to a limit.
 _MISSED_SPEED, _MISSED_FORCE, _MOST_MISSED_FORCE = 4.0, 4.0, 0.01
 # Likelihoods are those of Student's t with this many degrees of freedom, which needs no exp.
@@ -275,6 +277,8 @@ def observe(
         cov[_TRACTION, _TRACTION] += _BIASED_TRACTION * _BIASED_TRACTION
     elif abs(s.bias) > _BIAS_LIMIT and braking:
         cov[_SURPRISE, _SURPRISE] += _BIASED_BRAKE * _BIASED_BRAKE
+        # A surprise that grows has come to stay.
+        cov[_BRAKE, _BRAKE] += _LASTING * s.surprise * s.surprise
 
 
 @entry("void(State, f8[:, ::1], Workspace, f8, f8)")

@@ -40,15 +40,17 @@ class Prior(NamedTuple):
 HANDOVER = {
     "cut_out_time": Prior(0.2, 0.08, 0.05, 2.0),
     "cut_out_share": Prior(0.95, 0.12, 0.3, 1.0),
-    "backup_wait": Prior(0.3, 0.25, -0.3, 2.5),
-    "backup_dead_time": Prior(0.3, 0.15, 0.0, 2.0),
-    "backup_lag": Prior(0.9, 0.4, 0.1, 4.0),
-    "backup_slowness": Prior(0.4, 0.5, 0.0, 8.0),
-    "backup_release": Prior(1.05, 0.2, 0.4, 3.0),
-    "backup": Prior(1.05, 0.12, 0.4, 2.2),
-    "backup_rise": Prior(0.03, 0.08, -0.4, 0.8),
+    "backup_wait": Prior(0.2, 0.2, -0.3, 2.5),
+    "backup_dead_time": Prior(0.05, 0.12, 0.0, 2.0),
+    "backup_lag": Prior(0.5, 0.3, 0.1, 4.0),
+    "backup_slowness": Prior(0.4, 0.7, 0.0, 8.0),
+    "backup_release": Prior(1.0, 0.2, 0.4, 3.0),
+    "backup": Prior(1.05, 0.13, 0.4, 2.2),
+    "backup_rise": Prior(0.04, 0.1, -0.4, 0.8),
 }
-"""Once a handover is suspected. An air brake is about this slow, whatever it takes over from."""
+"""Once a handover is suspected. The dead time and the lag are on top of the first brake's."""
+BACKUP_GRIP_CORRELATION = 0.7
+"""Blocks that grip harder at the cut-out go on gaining down to rest."""
 
 
 def _wider(stated: tuple[float, float], usual: tuple[float, float]) -> float:

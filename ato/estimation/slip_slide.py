@@ -12,6 +12,7 @@ from typing import NamedTuple
 from ato.estimation.adhesion import AdhesionMonitor
 from ato.estimation.motion import ESTIMATED, LEAST_TRACTION
 from ato.estimation.motion_filter import MotionFilter
+from ato.estimation.priors import BRAKE_SD
 from ato.model.state import State
 from ato.signals import Fault
 
@@ -83,7 +84,7 @@ class SlipSlideCompensator:
         if was_lost is None:
             past = self._past[0]
             sd = self._motion.std_dev("traction") if effort > 0 else self._motion.brake_sd()
-            uncertainty = 2 * sd * _UNDO_TIME * abs(effort)
+            uncertainty = 2 * min(sd, BRAKE_SD) * _UNDO_TIME * abs(effort)
             uncertainty += _TIMING_UNCERTAINTY * (abs(effort - past.effort) + span * abs(effort))
             uncorrected = speed - (self._speed_correction - past.speed_correction)
             if effort > 0 and x.traction < LEAST_TRACTION:

@@ -131,7 +131,7 @@ def _demands(s: State, commands: Commands, start: float, dt: float) -> tuple[flo
             if since <= start:
                 break
             end = since
-    return rate / dt, share / dt
+    return rate * (1 / dt), share * (1 / dt)
 
 
 @kernel("f8(f8, f8, f8)")
@@ -251,5 +251,5 @@ def command(commands: Commands, notch: Notch, time: float) -> None:
     commands.powered_until = NEVER if notch.share > 0 else min(commands.powered_until, time)
 
 
-effort_of = entry(steady_effort)
-"""`steady_effort`, for calling from Python."""
+# For calling from Python.
+effort_of, grip_at = entry(steady_effort), entry(grip)
