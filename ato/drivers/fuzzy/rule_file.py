@@ -39,11 +39,11 @@ class Settings(Strict):
     """`eased stop_gap` eases the brake at this speed."""
     ease_rate_mps2: float = Field(default=0.36, ge=0.05, le=3)
     """It eases it to the lightest notch that slows the train this much."""
-    gentle_time_s: float = Field(default=5.5, ge=0, le=30)
-    """`gentle stop_gap` tapers the brake so that rest always lies this far ahead, which leaves time
-    to mend a surprise."""
-    gentle_rate_mps2: float = Field(default=0.3, ge=0.05, le=3)
-    """It tapers it down to this deceleration."""
+    gentle_delays: float = Field(default=6.0, ge=0, le=30)
+    """`gentle stop_gap` tapers the brake so that rest always lies this many of the brake's delays
+    ahead, which leaves time to mend a surprise."""
+    gentle_loss_kmh: float = Field(default=1.0, ge=0.1, le=20)
+    """It tapers it until the train loses only this much speed within one delay."""
     gentle_allowance_s: float = Field(default=0.0, ge=0, le=30)
     """A timetable's plan leaves this much more time for a stop while the brake is untried."""
     stop_gap_zoom: float = Field(default=40.0, ge=1, le=1000)

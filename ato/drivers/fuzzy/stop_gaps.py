@@ -130,7 +130,7 @@ class StopGaps:
             speed,
             self._ease_speed,
             self._eased_rate,
-            self._settings.gentle_time_s,
-            self._settings.gentle_rate_mps2,
+            self._settings.gentle_delays * delay,
+            self._settings.gentle_loss_kmh * KMH / max(delay, self._period),
             nan if view.due is None else view.due - view.t - delay,
         )
