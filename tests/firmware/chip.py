@@ -129,7 +129,7 @@ class Chip:
         raise RuntimeError("the simulated chip stopped")
 
 
-class CabCurves:
+class Desk:
     """Talks to the chip frame by frame, so that it can say what no link would."""
 
     def __init__(self, chip):

@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from tests.firmware.chip import HERE, CabCurves, Chip, build, run_tool
+from tests.firmware.chip import HERE, Desk, Chip, build, run_tool
 
 
 def _compiles(compiler, header, *flags):
@@ -49,4 +49,4 @@ def chip(harness, binary):
 
 @pytest.fixture
 def desk(chip):
-    return CabCurves(chip)
+    return Desk(chip)

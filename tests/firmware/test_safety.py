@@ -6,7 +6,7 @@ from itertools import pairwise
 import pytest
 
 from firmware_bridge.protocol.messages import Cab, TripCause, UnitState
-from tests.firmware.chip import INTERLOCKS, SAFE, CabCurves, Chip, Wires, build
+from tests.firmware.chip import INTERLOCKS, SAFE, Desk, Chip, Wires, build
 
 DISARMED, ARMED, TRIPPED = UnitState
 FRAME_TIME = 12 * 1500 / 16e6
@@ -67,7 +67,7 @@ def test_the_command_watchdog_fires_on_time_and_latches(desk):
 
 def test_the_timeout_is_a_setting(harness, tmp_path):
     with closing(Chip(harness, build(tmp_path, "-DTIMEOUT_MS=200"))) as chip:
-        assert 0.200 <= time_the_watchdog(CabCurves(chip)) <= 0.203
+        assert 0.200 <= time_the_watchdog(Desk(chip)) <= 0.203
 
 
 def test_a_notch_with_no_pins_is_refused_when_building(harness, tmp_path):

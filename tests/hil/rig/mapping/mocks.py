@@ -131,7 +131,7 @@ class TrainLineUnit(Device):
         live |= {"OutputsLive": int(self.on), "Healthy": 1, "Life": self.ticks % 16, "Check": 0}
         self.emit("WireSense", lambda _, data: j1850(data), **live)
         desk = {"DoorsLocked": 1, "Reverser": 1, "StopPressed": 0, "StartButton": 0}
-        self.emit("CabCurves", MasterController=0, **desk)
+        self.emit("Desk", MasterController=0, **desk)
         marker = self.marker
         self.emit(
             "Beacon",

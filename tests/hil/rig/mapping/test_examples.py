@@ -78,7 +78,7 @@ def test_nothing_moves_before_arming(name):
         ("train-line", {"MasterController": -10}, "", Fault.UNIT_FAULT, "handle"),
         ("train-line", {"MasterController": 99}, "", Fault.INTERLOCK_OPEN, "doors"),
         ("train-line", {"BeaconCount": 1, "BeaconNumber": 9}, "", Fault.UNIT_FAULT, "number 9"),
-        ("train-line", {}, "CabCurves", Fault.INTERLOCK_OPEN, "doors"),
+        ("train-line", {}, "Desk", Fault.INTERLOCK_OPEN, "doors"),
         ("train-line", {}, "Beacon", Fault.UNIT_FAULT, "Beacon"),
         ("train-line", {}, "Wheel", Fault.SENSORS_STALE, "no valid"),
         ("percent-drive", {"Doors": 3}, "", Fault.INTERLOCK_OPEN, "doors"),
@@ -155,7 +155,7 @@ def test_the_start_button_is_the_departure_permission_only_while_it_is_fresh():
     assert not bench.run(0.2).sensors.depart
     bench.device.force = {"StartButton": 1}
     assert bench.run(0.2).sensors.depart
-    bench.device.mute = {"CabCurves"}
+    bench.device.mute = {"Desk"}
     assert not bench.run(0.6).sensors.depart
 
 
