@@ -81,7 +81,10 @@ class View:
 
     @property
     def brake_known(self) -> float:
-        """0 until a whole stop has been seen, and 1 once the brake has been seen down to rest."""
+        """0 until a whole stop has been seen, and 1 once the brake has been seen down to rest.
+
+        It is 0.5 for a brake so coarse, or so unlike its data sheet, that it may yet surprise.
+        """
         return self._predictor.estimator.brake_known
 
     @property

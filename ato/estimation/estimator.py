@@ -30,6 +30,8 @@ _RELEASED = 0.005
 _WEIGHT_PLACE_SD = 2.0
 # m/s. The speed at which the brake's strength is reported.
 _TYPICAL_SPEED = 9.0
+# Below this multiple of a cut-out's speed, the delay that is reported is the backup brake's.
+_HANDOVER_AHEAD = 3.0
 # On a poor rail, the most that a rolling wheel creeps: a share of its travel for each m/s².
 _CREEP = 0.025
 # How far the acceleration may be out while the wheel slips or slides.
@@ -166,7 +168,11 @@ class Estimator:
     def estimate(self) -> Estimate:
         state, odometry = self.state, self.odometry
         scale, sheet, normal = odometry.scale, self.sheet, int(self._normal.group)
-        speed, ramp = state.speed * scale, state.slowness * self._half_step
+        speed = state.speed * scale
+        dead_time, lag, ramp = state.dead_time, state.lag, state.slowness * self._half_step
+        if state.cut_out_speed and speed < _HANDOVER_AHEAD * state.cut_out_speed:
+            dead_time, lag = state.backup_dead_time, state.backup_lag
+            ramp = state.backup_slowness * self._half_step
         nominal = running_resistance(speed, sheet.r0, sheet.r1, sheet.r2)
         return Estimate(
             odometry.position,
@@ -176,7 +182,7 @@ class Estimator:
             state.brake * (1 + state.notch_errors[normal]) * scale,
             state.traction * scale,
             state.disturbance * scale + (state.resistance * scale - 1) * nominal,
-            state.dead_time + sqrt(state.lag * state.lag + ramp * ramp),
+            dead_time + sqrt(lag * lag + ramp * ramp),
             scale,
             odometry.behind,
             odometry.ahead,

@@ -16,8 +16,10 @@ from ato.units import KMH
 
 # m/s. Where a cut-out is looked for, and the width of the bands in which that is kept track of.
 _SLOWEST, _FASTEST, _BAND = 3 * KMH, 22 * KMH, 0.25
+# m/s. Where most of them lie.
+_LIKELY = 6 * KMH, 16 * KMH
 # m/s². A lighter brake than this would hardly be missed.
-_LEAST_BRAKING = 0.08
+_LEAST_BRAKING = 0.1
 # s. A rival is started this often, so the time of its cut-out is this unsure.
 _INTERVAL, _ONSET_SD = 0.19, 0.08
 # A new rival's odds against the believed filter, and those at which a rival is given up.
@@ -63,6 +65,12 @@ class HandoverSearch:
         if band not in self._searched and now - self._started_at >= _INTERVAL:
             self._started_at = now
             _cut_out_now(*self._start_rival())
+
+    @property
+    def settled(self) -> bool:
+        """Whether a handover has been found, or the brake has been seen wherever one is likely."""
+        unseen = set(range(int(_LIKELY[0] / _BAND), int(_LIKELY[1] / _BAND))) - self._searched
+        return self._state.cut_out_speed > 0 or not unseen
 
     def stopped(self) -> None:
         self.rivals.clear()

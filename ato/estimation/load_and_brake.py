@@ -1,11 +1,12 @@
 """What changes from stop to stop: the load, how well the brake is known, and a brake that fails."""
 
+from itertools import pairwise
 from math import sqrt
 
 from ato.estimation import motion, priors
 from ato.estimation.motion_filter import MotionFilter
 from ato.model.dynamics import effort_of
-from ato.model.state import NOTCH_GROUPS, Notch, State
+from ato.model.state import NOTCH_GROUPS, Notch, State, nominal_state
 from ato.signals import Fault
 from ato.train import Train
 
@@ -19,11 +20,20 @@ _FOLLOWS_LOAD = 0.5
 _FIRM, _JUDGED_ABOVE = 0.1, 6.5
 # A brake is weak that surely has less than this share of the least that its tolerances allow, or
 # less than this share of what it had, for this many seconds.
-_BELOW_TOLERANCE, _WEAKENED, _WEAK_FOR = 0.7, 0.84, 1.0
-# A strength with a smaller standard deviation than this is known. A weakened one gets this.
-_KNOWN_SD, _RELEARN_SD = 0.04, 0.15
-# m/s. A whole stop is one with the brake on from above the first speed, and seen below the second.
-_WHOLE_FROM, _WHOLE_TO = 4.6, 1.0
+_BELOW_TOLERANCE, _WEAKENED, _WEAK_FOR = 0.7, 0.82, 1.0
+# A strength with a smaller standard deviation than this is known.
+_KNOWN_SD = 0.04
+# So is one whose notches, taken together, are this many standard deviations below this share.
+_OVERALL_SIGMAS, _OVERALL_SHARE = 3.0, 0.94
+# m/s. A whole stop is one that was braked from above this speed. Below the second, a brake that
+# has been seen through one is no longer judged.
+_UNDER_WAY, _NEARLY_STOPPED = 4.6, 1.0
+# One stop does not show all of a brake that is unlike its data sheet, so it is known only this far.
+_HALF_KNOWN = 0.5
+# Unlike, that is, by more than these: its grip at rest, the spread of its notches, and its delay
+# and its slowness, each as a factor and a margin. Nor does one stop show a notch step above this.
+_USUAL_GRIP, _USUAL_SPREAD = 0.25, 0.075
+_USUAL_DELAY, _USUAL_SLOWNESS, _USUAL_STEP = (1.4, 0.1), (1.5, 0.9), 0.27
 # How many tried notches the prior of their spread is worth, and the least spread to allow for.
 _PRIOR_NOTCHES, _LEAST_NOTCH_SD = 1.0, 0.025
 _NOTCH_ERRORS = State.slot("notch_errors")
@@ -35,12 +45,11 @@ class LoadAndBrake:
         self._state = motion_filter.state
         self._load: float | None = None
         self._weakest = _BELOW_TOLERANCE * train.tolerances.weakest_brake
+        self._overall = _OVERALL_SHARE * train.tolerances.weakest_brake
         self.brake_known = 0.0
-        self._fastest = self._slowest = self._weak_for = 0.0
-        """The speeds between which the brake has acted since the last standstill."""
+        self._fastest = self._weak_for = 0.0
+        """The highest speed at which the brake has acted so far."""
         self._last_stop: State | None = None
-        self._known_groups: set[float] = set()
-        self._seen_up_to = 0.0
         self._loaded = True
         """Whether the brake's estimate allows for the load taken on at the last station."""
         self._notch_variance = priors.NOTCH_SD * priors.NOTCH_SD
@@ -64,16 +73,9 @@ class LoadAndBrake:
 
     def stopped(self) -> None:
         state = self._state
-        if self._fastest > _WHOLE_FROM and self._slowest < _WHOLE_TO:
-            self.brake_known = 1.0
-        self._seen_up_to = max(self._seen_up_to, self._fastest)
-        self._fastest = self._slowest = 0.0
-        self._known_groups = {
-            group
-            for group in range(NOTCH_GROUPS)
-            if self.uncertainty(Notch(group=group), _JUDGED_ABOVE) < _KNOWN_SD
-        }
         self._judge_untried_notches()
+        if self._fastest > _UNDER_WAY and self._motion.handover.settled:
+            self.brake_known = _HALF_KNOWN if self._unusual() else 1.0
         if self._loaded:
             self._last_stop, self._loaded = state.copy(), False
             self._motion.widen("brake", _BRAKE_DRIFT_SD)
@@ -84,30 +86,41 @@ class LoadAndBrake:
         """Call once a cycle, with the notch in force."""
         state = self._state
         speed = state.speed
-        if not self._loaded and speed > _WHOLE_FROM and state.pulling < _FIRM:
+        if not self._loaded and speed > _UNDER_WAY and state.pulling < _FIRM:
             self._follow_load()
         if state.braking < _FIRM or not notch.rate or self._motion.departing:
             self._weak_for = 0.0
             return None
-        self._fastest, self._slowest = max(self._fastest, speed), speed
-        if speed < (_WHOLE_TO if self.brake_known and not state.cut_out_speed else _JUDGED_ABOVE):
+        self._fastest = max(self._fastest, speed)
+        if speed < (
+            _NEARLY_STOPPED if self.brake_known and not state.cut_out_speed else _JUDGED_ABOVE
+        ):
             return None
-        sheet, before = self._motion.sheet, self._last_stop
-        has = -effort_of(state, sheet, notch, speed) * (1 + state.surprise)
-        least = self._weakest * notch.rate
-        known = before and notch.group in self._known_groups and speed < 1.5 * self._seen_up_to
-        if before and known:
-            lighter = min(state.traction / before.traction, 1.0)
-            least = max(least, -_WEAKENED * lighter * effort_of(before, sheet, notch, speed))
+        has = -effort_of(state, self._motion.sheet, notch, speed) * (1 + state.surprise)
+        least, before = self._weakest * notch.rate, self._last_stop
         weak = has < least and has + 2 * notch.rate * self.uncertainty(notch, speed) < least
-        self._weak_for = self._weak_for + self._period if weak else 0.0
-        if self._weak_for < _WEAK_FOR:
-            return None
-        if before and known:
-            state.brake, state.surprise = state.brake * (1 + state.surprise), 0.0
-            self._known_groups.clear()
-            self._motion.widen("brake", _RELEARN_SD)
-        return Fault.BRAKE_WEAK
+        weakened = False
+        if before and self.brake_known:
+            lighter = min(state.traction / before.traction, 1.0)
+            weakened = state.brake < _WEAKENED * lighter * before.brake
+            if state.brake < self._overall:
+                sd = self._motion.std_dev("brake")
+                weak = weak or state.brake + _OVERALL_SIGMAS * sd < self._overall
+        self._weak_for = self._weak_for + self._period if weak or weakened else 0.0
+        return Fault.BRAKE_WEAK if self._weak_for >= _WEAK_FOR else None
+
+    def _unusual(self) -> bool:
+        state, sheet = self._state, nominal_state(self._train)
+        step = max(high - low for low, high in pairwise((0.0, *self._train.brake.rates)))
+        usual_delay = _USUAL_DELAY[0] * (sheet.dead_time + sheet.lag) + _USUAL_DELAY[1]
+        return (
+            state.cut_out_speed > 0
+            or abs(state.friction[0]) > _USUAL_GRIP
+            or self._notch_variance > _USUAL_SPREAD * _USUAL_SPREAD
+            or state.dead_time + state.lag > usual_delay
+            or state.slowness > _USUAL_SLOWNESS[0] * sheet.slowness + _USUAL_SLOWNESS[1]
+            or step > _USUAL_STEP
+        )
 
     def _follow_load(self) -> None:
         """The start has shown the new load. A brake that does not weigh it has changed alike."""
@@ -119,7 +132,11 @@ class LoadAndBrake:
 
     def _judge_untried_notches(self) -> None:
         """They are taken to be as uneven as those that have been tried."""
-        errors = [self._state.notch_errors[int(group)] for group in sorted(self._known_groups)]
+        errors = [
+            error
+            for group, error in enumerate(self._state.notch_errors)
+            if self.uncertainty(Notch(group=group), _JUDGED_ABOVE) < _KNOWN_SD
+        ]
         if len(errors) < 2:
             return
         mean = sum(errors) / len(errors)

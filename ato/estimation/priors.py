@@ -39,13 +39,13 @@ class Prior(NamedTuple):
 
 HANDOVER = {
     "cut_out_time": Prior(0.2, 0.08, 0.05, 2.0),
-    "cut_out_share": Prior(0.95, 0.12, 0.3, 1.0),
-    "backup_wait": Prior(0.2, 0.2, -0.3, 2.5),
+    "cut_out_share": Prior(0.97, 0.08, 0.5, 1.0),
+    "backup_wait": Prior(0.2, 0.2, 0.0, 2.5),
     "backup_dead_time": Prior(0.05, 0.12, 0.0, 2.0),
-    "backup_lag": Prior(0.5, 0.3, 0.1, 4.0),
-    "backup_slowness": Prior(0.4, 0.7, 0.0, 8.0),
+    "backup_lag": Prior(0.45, 0.3, 0.3, 4.0),
+    "backup_slowness": Prior(0.9, 1.0, 0.0, 8.0),
     "backup_release": Prior(1.0, 0.2, 0.4, 3.0),
-    "backup": Prior(1.05, 0.13, 0.4, 2.2),
+    "backup": Prior(1.08, 0.17, 0.4, 2.2),
     "backup_rise": Prior(0.04, 0.1, -0.4, 0.8),
 }
 """Once a handover is suspected. The dead time and the lag are on top of the first brake's."""
@@ -86,7 +86,7 @@ def _priors(train: Train, creep_variance: float) -> dict[str, Prior]:
         "brake": Prior(1.0, _DIFFUSE * brake_sd(train), 0.2, 2.5),
         "dead_time": Prior(1.15 * dead, dead_sd, 0.0, 2 * stated.slowest_dead_time * dead + 0.6),
         "lag": Prior(0.9 * lag, lag_sd, 0.3 * lag, 2.5 * stated.slowest_lag * lag + 0.5),
-        "slowness": Prior(slowness or 0.2, 0.2 * slowness or 0.5, 0.0, 2.5 * slowness + 5),
+        "slowness": Prior(slowness or 0.3, 0.2 * slowness or 0.8, 0.0, 2.5 * slowness + 5),
         "release": Prior(1.15 * slower, 0.15 * slower, 0.5, 2.5 * slower),
         "brake_wait": Prior(0.0, 0.5, 0.0, 4.0),
         "cut_out_speed": Prior(0.0, 0.0, 0.0, 1e2),
