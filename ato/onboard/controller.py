@@ -8,7 +8,7 @@ from ato.drivers.predictor import Predictor
 from ato.estimation.estimator import Estimator
 from ato.onboard.authority import Authority
 from ato.onboard.cab import Cab
-from ato.onboard.movement import MovementMonitor
+from ato.onboard.movement.monitor import MovementMonitor
 from ato.onboard.protection import Protection
 from ato.onboard.sensor_checks import SensorChecks
 from ato.onboard.service import DriverError, Service
@@ -163,7 +163,7 @@ class Controller:
 
     def _reset(self, sensors: Sensors) -> None:
         estimator, protection = self._estimator, self._protection
-        if not estimator.standstill or estimator.tachometer_dead or self._movement.unproven:
+        if not estimator.standstill or estimator.tachometer_dead or self._movement.start.unproven:
             return
         if protection.latched:
             protection.reset(True)
@@ -216,7 +216,7 @@ class Controller:
         except DriverError as error:
             self._trip(Fault.DRIVER_FAILED, str(error))
             return self._notch, None
-        if notch > (most := self._movement.most_power):
+        if notch > (most := self._movement.start.most_power):
             notch, reason = most, Reason("await movement", detail="a tachometer pulse is overdue")
         if (
             self._estimator.adhesion.poor

@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from tests.firmware.chip import HERE, Desk, Chip, build, run_tool
+from tests.firmware.chip import HERE, Chip, Desk, build, run_tool
 
 
 def _compiles(compiler, header, *flags):

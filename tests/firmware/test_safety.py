@@ -6,7 +6,7 @@ from itertools import pairwise
 import pytest
 
 from firmware_bridge.protocol.messages import Cab, TripCause, UnitState
-from tests.firmware.chip import INTERLOCKS, SAFE, Desk, Chip, Wires, build
+from tests.firmware.chip import INTERLOCKS, SAFE, Chip, Desk, Wires, build
 
 DISARMED, ARMED, TRIPPED = UnitState
 FRAME_TIME = 12 * 1500 / 16e6

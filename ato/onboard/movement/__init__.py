@@ -1,0 +1,1 @@
+"""Checks that the train moves when it should, and only then, and only forwards."""

@@ -1,0 +1,93 @@
+"""Catches a train that does not move under power, or a tachometer that does not show it moving."""
+
+from bisect import bisect_left
+
+from ato.estimation.estimator import Estimator
+from ato.model.forces import starting_pulls
+from ato.signals import Fault
+from ato.train import Train
+
+_STALL = 0.6
+"""In m/s: falling under this, and by as much, is a stall."""
+_LONGEST_START = 15.0
+"""In s."""
+# A train that is slow to start looks just like a dead tachometer. Once a pulse is overdue, power is
+# cut back, so that a train that does move unseen runs only a few metres.
+_OVERDUE = 0.07
+"""The share of the tolerance that the weakest train would have run by then."""
+_FIRST_PAUSE, _FIRST_WAIT = 3.2, 5.6
+"""In s, before any start has been seen: with no power, for the brake to release; and in all."""
+_LEAST_WAIT, _WAIT_PER_LATENESS, _MOST_WAIT = 1.0, 3.0, 8.0
+"""In s, afterwards: the wait grows with the latest that a pulse has yet come."""
+_UPHILL_WAIT = 10.0
+"""In s for each m/s² of the hill, where the brake must release further before the train moves."""
+_GENTLE_AFTER, _GENTLE = 0.5, 0.4
+"""After so many s, power is held to this many m/s² more than the hill takes."""
+_HILL_MARGIN = 1.45
+"""A notch may be 30% weaker than the data sheet says, and must still hold the train."""
+
+
+class StartCheck:
+    def __init__(self, train: Train, estimator: Estimator, period: float, tolerance: float) -> None:
+        self._estimator, self._period, self._tolerance = estimator, period, tolerance
+        self._pulls = starting_pulls(train)
+        self._heaviest = train.tolerances.heaviest_load
+        self.unproven = False
+        """The train seemed not to move under power, and the tachometer has been silent since."""
+        self.most_power = len(self._pulls)
+        """The highest notch that may be given while a pulse is overdue."""
+        self._counted = self._peak = 0.0
+        self._lateness: float | None = None
+        self.rearm()
+
+    def check(self, notch: int) -> Fault | None:
+        counted = self._estimator.counted
+        moved, self._counted = counted != self._counted, counted
+        missing = self._no_movement(notch, moved) or self._stalled(notch)
+        self.unproven = missing is not None or (self.unproven and not moved)
+        return missing
+
+    def _stalled(self, notch: int) -> Fault | None:
+        """Coming to a stand under ample power. What follows would be a roll back, unseen."""
+        state = self._estimator.state
+        speed = state.speed
+        ample = notch > 0 and state.least_acceleration > 0
+        self._peak = max(self._peak, speed) if ample else 0.0
+        return Fault.NO_MOVEMENT if speed < _STALL < self._peak - speed else None
+
+    def _no_movement(self, notch: int, moved: bool) -> Fault | None:
+        """Under power, even the weakest train of the envelope must have moved."""
+        if moved:
+            self._lateness = max(self._lateness or 0.0, self._overdue_for)
+        if moved or notch < 0 or (notch == 0 and self.most_power):
+            if self._powered_for:
+                self.rearm()
+            return None
+        least = self._estimator.state.least_acceleration
+        self._expected_speed = max(self._expected_speed + least * self._period, 0.0)
+        self._expected_travel += self._expected_speed * self._period
+        self._powered_for += self._period
+        if self._powered_for > _LONGEST_START + self._overdue_for:
+            return Fault.NO_MOVEMENT
+        if self._expected_travel <= _OVERDUE * self._tolerance:
+            return None
+        self._overdue_for += self._period
+        first, uphill = self._lateness is None, max(self._estimator.drag, 0.0)
+        if first and self._overdue_for < _FIRST_PAUSE:
+            self.most_power = self._notch_for(0.0)
+        elif self._overdue_for > _GENTLE_AFTER:
+            self.most_power = self._notch_for(_GENTLE)
+        wait = min(_LEAST_WAIT + _WAIT_PER_LATENESS * (self._lateness or 0.0), _MOST_WAIT)
+        if self._overdue_for < (_FIRST_WAIT if first else wait) + _UPHILL_WAIT * uphill:
+            return None
+        missed = self._expected_travel > self._tolerance or self._powered_for > _LONGEST_START
+        return Fault.NO_MOVEMENT if missed else None
+
+    def rearm(self) -> None:
+        self._expected_speed = self._expected_travel = self._powered_for = self._overdue_for = 0.0
+        self.most_power = len(self._pulls)
+
+    def _notch_for(self, acceleration: float) -> int:
+        """The lowest notch that gives this much, and surely holds the train on its hill."""
+        needed = acceleration + _HILL_MARGIN * self._heaviest * max(self._estimator.drag, 0.0)
+        return min(bisect_left(self._pulls, needed) + (needed > 0), len(self._pulls))
