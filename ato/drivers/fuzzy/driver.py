@@ -76,7 +76,7 @@ class FuzzyDriver(Driver):
         self._coast = coast = train.brake_notches
         self._rules = [Inference(zone, coast, coast - train.normal_brake) for zone in rules.zones]
         self._gaps = StopGaps(train, rules.settings, period)
-        self._zones = Zones(train, self._gaps, rules.settings.approach_time_s)
+        self._zones = Zones(train, self._gaps, rules)
         looks_ahead = bool(coasting_rules(rules))
         self._lookahead = CoastingLookahead(train, route, rules, coasting) if looks_ahead else None
         notches = np.arange(-coast, train.power_notches + 1)
@@ -171,6 +171,7 @@ class FuzzyDriver(Driver):
 
     def _approach_indices(self) -> None:
         self._values[Index.BRAKING_TIME] = self._zones.braking_time
+        self._values[Index.GENTLE_BRAKING_TIME] = self._zones.gentle_braking_time
 
     def _stopping_indices(self, view: View, outcomes: Outcomes, low: int, high: int) -> None:
         self._gaps.fill(self._values, view, outcomes.stop, low, high)

@@ -15,7 +15,7 @@ from ato.drivers.fuzzy.vocabulary import (
     EVERYWHERE,
     INDICES,
     INDICES_OF_ZONE,
-    STOP_GAPS,
+    SETS_OF,
     STOPPING,
     ZONES,
 )
@@ -131,7 +131,7 @@ def parse_rules(text: str, source: str) -> RuleBase:
     try:
         for index, sets in file.sets.items():
             path = ("sets", index)
-            _known(index, (i for i in INDICES if i not in STOP_GAPS[1:]), "an index with sets")
+            _known(index, (i for i in INDICES if i not in SETS_OF), "an index with sets")
             for name, definition in sets.items():
                 path = ("sets", index, name)
                 if next(key for key in sets if key.lower() == name.lower()) != name:
@@ -179,7 +179,7 @@ def _rule(name: str, sentence: str, file: _RuleFile, zone: str, indices: tuple[s
             raise ValueError(f'"{part}" should read "INDEX is SET"; join conditions with "and"')
         index = clause["index"].replace(" ", "_")
         _known(index, indices, f"an index of the {zone} zone")
-        table = STOP_GAPS[0] if index in STOP_GAPS else index
+        table = SETS_OF.get(index, index)
         sets = {key.lower(): value for key, value in file.sets.get(table, {}).items()}
         _known(clause["set"], sets, f"a set under [sets.{table}]")
         ((shape, parameters),) = sets[clause["set"]].items()

@@ -113,6 +113,15 @@ class StopGaps:
         """How much further a notch would run for being eased."""
         return easing_distance(self._ease_speed, self.rates.item(row), self._eased_rate)
 
+    def tapering(self, view: View, row: int) -> float:
+        """How much further a notch would run for being tapered."""
+        time, least = self._taper(view.estimate.brake_delay)
+        return _tapering_distance(view.speed, self.rates.item(row), time, least)
+
+    def _taper(self, delay: float) -> tuple[float, float]:
+        settings, delay = self._settings, max(delay, self._period)
+        return settings.gentle_delays * delay, settings.gentle_loss_kmh * KMH / delay
+
     def fill(self, values: Array, view: View, stops: Array, low: int, high: int) -> None:
         delay = view.estimate.brake_delay
         speed = max(view.speed + view.estimate.acceleration * delay, 0.0)
@@ -130,7 +139,6 @@ class StopGaps:
             speed,
             self._ease_speed,
             self._eased_rate,
-            self._settings.gentle_delays * delay,
-            self._settings.gentle_loss_kmh * KMH / max(delay, self._period),
+            *self._taper(delay),
             nan if view.due is None else view.due - view.t - delay,
         )

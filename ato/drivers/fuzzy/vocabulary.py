@@ -44,19 +44,21 @@ class Index(IntEnum):
     DISTANCE = 18
     DELAY = 19
     NOTCH_AGE = 20
-    SWITCH = 21
+    GENTLE_BRAKING_TIME = 21
+    SWITCH = 22
     """Format 1 alone has it."""
 
 
 INDICES = tuple(index.name.lower() for index in Index)
 
-# These are graded by the sets of stop_gap, so that the aim point is stated once.
 STOP_GAPS = ("stop_gap", "eased_stop_gap", "gentle_stop_gap", "brief_stop_gap")
+# These are graded by another index's sets, so that the aim point is stated once.
+SETS_OF = dict.fromkeys(STOP_GAPS[1:], "stop_gap") | {"gentle_braking_time": "braking_time"}
 
 EVERYWHERE = ("safety", "comfort", "tracing", "speed", "notch", "notch_age", "jerk", "brake")
 INDICES_OF_ZONE = (
     (*EVERYWHERE, "trend", "arrival", "lateness", "energy"),
-    (*EVERYWHERE, "trend", "braking_time"),
+    (*EVERYWHERE, "trend", "braking_time", "gentle_braking_time"),
     (*EVERYWHERE, *STOP_GAPS, "effect", "deceleration", "distance", "delay"),
     (*EVERYWHERE, "trend", "delay"),
 )

@@ -3,6 +3,7 @@
 from math import inf
 
 from ato.drivers.base import View
+from ato.drivers.fuzzy.rule_file import RuleBase
 from ato.drivers.fuzzy.stop_gaps import StopGaps
 from ato.drivers.fuzzy.vocabulary import APPROACH, CRUISING, STOPPING
 from ato.train import Train
@@ -33,8 +34,11 @@ _WEAK_BRAKE = 0.7
 
 
 class Zones:
-    def __init__(self, train: Train, gaps: StopGaps, approach_time: float) -> None:
-        self._rates, self._gaps, self._approach_time = train.brake.rates, gaps, approach_time
+    def __init__(self, train: Train, gaps: StopGaps, rules: RuleBase) -> None:
+        self._rates, self._gaps = train.brake.rates, gaps
+        self._approach_time = rules.settings.approach_time_s
+        graded = {clause.index for rule in rules.zones[APPROACH] for clause in rule.clauses}
+        self._tapers = "gentle_braking_time" in graded
         self._normal = train.brake_notches - train.normal_brake
         self.start()
 
@@ -42,6 +46,8 @@ class Zones:
         self.zone = CRUISING
         self.braking_time = _LONG
         """Seconds until the normal brake is needed."""
+        self.gentle_braking_time = _LONG
+        """The same for a stop that tapers."""
         self._last_distance = self._latched_target = self._downhill_acceleration = 0.0
         self._prepared_at = self._quiet_until = -inf
         self._quiet_distance = inf
@@ -64,7 +70,7 @@ class Zones:
                     self.start()
             return self.zone
         self._latched_target = view.target
-        self.braking_time = time = self._predict_braking_time(view, distance)
+        time = self._predict_braking_time(view, distance)
         if time < self._approach_time:
             self.zone = APPROACH
         elif time > self._approach_time + _HYSTERESIS:
@@ -73,7 +79,7 @@ class Zones:
             quiet = min(_QUIET_SHARE * (time - self._approach_time), _LONGEST_QUIET)
             self._quiet_until, self._quiet_distance = view.t + quiet, distance - quiet * view.speed
         elif (
-            time < -_OVERDUE
+            self.braking_time < -_OVERDUE
             or view.notch <= view.planned_brake
             or (view.notch <= 0 and view.predict_stop(view.notch) < view.target)
         ):
@@ -86,6 +92,8 @@ class Zones:
         self._downhill_acceleration = view.downhill_before(view.target)
 
     def _predict_braking_time(self, view: View, distance: float) -> float:
+        """Returns the one that the approach goes by: the gentle one while the brake is untried."""
+        self.braking_time = self.gentle_braking_time = _LONG
         if distance > view.braking_reach and not view.poor_adhesion:
             return _LONG
         if view.t - self._prepared_at >= _CRUISING_REVIEW:
@@ -99,7 +107,12 @@ class Zones:
             notch -= 1
         weaker = max(0.0, _WEAKER * (view.brake_uncertainty - _USUAL_UNCERTAINTY))
         room = view.target - view.predict_stop(notch, weaker=weaker)
-        room -= self._gaps.easing(self._normal)
         # Gathering speed uses up the room twice: in distance run, and in distance needed.
         gaining = 1 + max(view.estimate.acceleration, 0.0) / (rates[-notch - 1] * _WEAK_BRAKE)
-        return room / (max(speed, 0.1) * gaining)
+        pace = max(speed, 0.1) * gaining
+        self.braking_time = (room - self._gaps.easing(self._normal)) / pace
+        if not self._tapers:
+            return self.braking_time
+        gentle = (room - self._gaps.tapering(view, self._normal)) / pace
+        self.gentle_braking_time = min(gentle, self.braking_time)
+        return self.gentle_braking_time if view.brake_known < 1 else self.braking_time
