@@ -37,8 +37,8 @@ class StartCheck:
         self.most_power = len(self._pulls)
         """The highest notch that may be given while a pulse is overdue."""
         self._counted = self._peak = 0.0
+        self._expected_speed = self._expected_travel = self._powered_for = self._overdue_for = 0.0
         self._lateness: float | None = None
-        self.rearm()
 
     def check(self, notch: int) -> Fault | None:
         counted = self._estimator.counted
