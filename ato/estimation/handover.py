@@ -23,7 +23,7 @@ _LEAST_BRAKING = 0.1
 # s. A rival is started this often, so the time of its cut-out is this unsure.
 _INTERVAL, _ONSET_SD = 0.19, 0.08
 # A new rival's odds against the believed filter, and those at which a rival is given up.
-_NEW_ODDS, _HOPELESS = 1e-3, 1e-6
+_NEW_ODDS, _HOPELESS = 3e-5, 1e-7
 _MOST_RIVALS = 5
 # m/s. How far the cut-out's speed may move from one stop to the next.
 _CUT_OUT_DRIFT = 0.02

@@ -26,6 +26,8 @@ _FRICTION_SHAPES = (
     (30.0, 4, 0.06),
 )
 _FRICTION_MEAN, _FRICTION_ROUGHNESS = 0.02, 0.003
+# The correlation of the waits between power and brake, each way round.
+_WAITS_ALIKE = 0.6
 # m/s. The brake's strength is stated for this speed.
 _RATED_SPEED = 11.0
 
@@ -116,6 +118,8 @@ def at_rest(train: Train, creep_variance: float) -> tuple[State, Array, Workspac
     table = np.array([slots[i] for i in range(ESTIMATED)]).T
     state.slots[:ESTIMATED], sd, work.least.slots[:ESTIMATED], work.most.slots[:ESTIMATED] = table
     np.fill_diagonal(cov, sd * sd)
+    waits = State.slot("power_wait"), State.slot("brake_wait")
+    cov[waits] = cov[waits[::-1]] = _WAITS_ALIKE * sd[waits[0]] * sd[waits[1]]
     friction = slice(first, first + len(FRICTION_SPEEDS))
     for reach, order, spread in _FRICTION_SHAPES:
         shape = spread * _shape(reach, order)
