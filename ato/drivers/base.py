@@ -93,6 +93,11 @@ class View:
         return self._predictor.estimator.brake_uncertainty
 
     @property
+    def brake_wait(self) -> float:
+        """Seconds for which the train would still withhold the brake, having had power."""
+        return self._predictor.estimator.brake_wait
+
+    @property
     def traction_uncertainty(self) -> float:
         """The standard deviation of `estimate.traction_strength`."""
         return self._predictor.estimator.traction_uncertainty

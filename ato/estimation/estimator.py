@@ -198,6 +198,10 @@ class Estimator:
         return min(sd, self._untried_brake_sd)
 
     @property
+    def brake_wait(self) -> float:
+        return max(min(self.commands.powered_until - self.now, 0.0) + self.state.brake_wait, 0.0)
+
+    @property
     def traction_uncertainty(self) -> float:
         return self._motion.std_dev("traction")
 

@@ -23,8 +23,12 @@ _LEAST_BRAKING = 0.1
 # s. A rival is started this often, so the time of its cut-out is this unsure.
 _INTERVAL, _ONSET_SD = 0.19, 0.08
 # A new rival's odds against the believed filter, and those at which a rival is given up.
-_NEW_ODDS, _HOPELESS = 3e-5, 1e-7
-_MOST_RIVALS = 5
+_NEW_ODDS, _HOPELESS = 1e-4, 1e-9
+# The odds, at each later stop, that a handover which was found does not happen.
+_MISTAKEN_ODDS = 0.01
+# A brake that is further than this share from its demand may just be slow: the odds are this less.
+_BUILDING, _BUILDING_ODDS = 0.4, 1e-3
+_MOST_RIVALS = 4
 # m/s. How far the cut-out's speed may move from one stop to the next.
 _CUT_OUT_DRIFT = 0.02
 _SPEED, _CLOCK, _CUT_OUT = map(State.slot, ("speed", "handover_clock", "cut_out_speed"))
@@ -57,14 +61,18 @@ class HandoverSearch:
             if not (self._doubted or state.handed_over):
                 # It may have been a mistake, or the motors may be out of use.
                 self._doubted = True
-                self._start_rival().state.cut_out_speed = 0.0
-                motion.forget(self.rivals[-1].cov, _CUT_OUT, 0.0)
+                rival = self._start_rival()
+                rival.state.cut_out_speed, rival.state.likelihood = 0.0, _MISTAKEN_ODDS
+                motion.forget(rival.cov, _CUT_OUT, 0.0)
             return
         band = int(state.speed / _BAND)
         self._braked_in.add(band)
         if band not in self._searched and now - self._started_at >= _INTERVAL:
             self._started_at = now
-            _cut_out_now(*self._start_rival())
+            rival = self._start_rival()
+            _cut_out_now(*rival)
+            if state.brake_gap > _BUILDING * state.braking:
+                rival.state.likelihood *= _BUILDING_ODDS
 
     @property
     def settled(self) -> bool:

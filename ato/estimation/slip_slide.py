@@ -29,6 +29,8 @@ _NEXT_RECOVERY = 0.35
 _HEALTHY_TRACTION, _SLIPPED_TRACTION_SD, _PROTECTED_SHARE = 0.8, 0.1, 0.7
 # The standard deviations of the travel, in pulses, and of the speed, in m/s, as adhesion returns.
 _RECOVERED_PULSES, _RECOVERED_SPEED = 0.32, 0.032
+# s. How long after a cut-out the brake is in doubt.
+_HANDOVER_TIME = 2.0
 _LEARNT = slice(State.slot("surprise"), ESTIMATED)
 
 
@@ -86,6 +88,9 @@ class SlipSlideCompensator:
             sd = self._motion.std_dev("traction") if effort > 0 else self._motion.brake_sd()
             uncertainty = 2 * min(sd, BRAKE_SD) * _UNDO_TIME * abs(effort)
             uncertainty += _TIMING_UNCERTAINTY * (abs(effort - past.effort) + span * abs(effort))
+            if x.cut_out_speed and 0 < x.handover_clock < _HANDOVER_TIME:
+                # The brake may not have cut out after all.
+                uncertainty += _UNDO_TIME * x.brake * x.friction_effort
             uncorrected = speed - (self._speed_correction - past.speed_correction)
             if effort > 0 and x.traction < LEAST_TRACTION:
                 # It may have slipped unseen since the start, so this is what protection leaves.

@@ -44,11 +44,12 @@ class StationNotches:
     def about_to_stand(self, view: View) -> bool:
         """Whether to ask for the holding brake: too soon jolts, and too late rolls back."""
         estimate, early = view.estimate, _HOLD_EARLY * self._train.brake.dead_time
-        if view.speed > -estimate.acceleration * max(estimate.brake_delay, early):
+        delay = estimate.brake_delay + (view.brake_wait if view.speed < _INCHING_SPEED else 0.0)
+        if view.speed > -estimate.acceleration * max(delay, early):
             return False
         braking = self._train.brake.rates[-view.notch - 1] if view.notch < 0 else 0.0
         unheld = self._profile.drag(view.position)[0] - braking * estimate.brake_strength
-        uphill = _HOLD_EARLY_UPHILL * estimate.brake_delay * min(unheld / _STEEP_RISE, 1.0)
+        uphill = _HOLD_EARLY_UPHILL * delay * min(unheld / _STEEP_RISE, 1.0)
         return view.speed <= -estimate.acceleration * max(early, uphill)
 
     def too_soon_to_start(self, view: View) -> bool:

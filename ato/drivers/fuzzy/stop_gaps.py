@@ -120,7 +120,9 @@ class StopGaps:
 
     def _taper(self, delay: float) -> tuple[float, float]:
         settings, delay = self._settings, max(delay, self._period)
-        return settings.gentle_delays * delay, settings.gentle_loss_kmh * KMH / delay
+        # Uphill, a taper to less than coasting gives would need power, with no brake on at rest.
+        least = max(settings.gentle_loss_kmh * KMH / delay, self.rates.item(self._coast))
+        return settings.gentle_delays * delay, least
 
     def fill(self, values: Array, view: View, stops: Array, low: int, high: int) -> None:
         delay = view.estimate.brake_delay
