@@ -79,6 +79,7 @@ def _fill(
         values[Index.BRIEF_STOP_GAP.value, row] = CM * brief if steps == 1 else nan
         values[Index.EFFECT.value, row] = CM * abs(stops[row] - stops[present]) / steps
         values[Index.DECELERATION.value, row] = rate
+        values[Index.TIME_TO_REST.value, row] = speed / rate
         values[Index.DISTANCE.value, row] = distance
         braking = 2 * max(stops[row] - braking_from, 0.0) / max(speed, 0.01)
         easing = 2 * sqrt(easing_distance(1.0, rate, eased_rate) * max(-gap, 0.0))

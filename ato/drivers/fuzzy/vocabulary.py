@@ -45,7 +45,8 @@ class Index(IntEnum):
     DELAY = 19
     NOTCH_AGE = 20
     GENTLE_BRAKING_TIME = 21
-    SWITCH = 22
+    TIME_TO_REST = 22
+    SWITCH = 23
     """Format 1 alone has it."""
 
 
@@ -59,6 +60,6 @@ EVERYWHERE = ("safety", "comfort", "tracing", "speed", "notch", "notch_age", "je
 INDICES_OF_ZONE = (
     (*EVERYWHERE, "trend", "arrival", "lateness", "energy"),
     (*EVERYWHERE, "trend", "braking_time", "gentle_braking_time"),
-    (*EVERYWHERE, *STOP_GAPS, "effect", "deceleration", "distance", "delay"),
+    (*EVERYWHERE, *STOP_GAPS, "effect", "deceleration", "time_to_rest", "distance", "delay"),
     (*EVERYWHERE, "trend", "delay"),
 )
