@@ -14,8 +14,6 @@ from importlib import import_module
 from typing import Any, TypeVar, cast, overload
 from zlib import crc32
 
-from ato.record import Record
-
 F = TypeVar("F", bound=Callable[..., object])
 
 _STOP_SIGNALS = [s for s in signal.Signals if s.name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")]
@@ -97,6 +95,8 @@ def _signals_deferred() -> Iterator[None]:
 def _typed(signature: str) -> Any:
     """Numba's own notation, with the names of records as types."""
     import numba
+
+    from ato.record import Record  # It loads numpy, which `ato --help` does without.
 
     records = {
         each.__name__: numba.from_dtype(each.dtype())

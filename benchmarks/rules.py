@@ -47,6 +47,14 @@ def crisp(clause: Clause) -> Clause:
     return replace(clause, shape="trapmf", parameters=(low, low, high, high))
 
 
+def crisp_and_narrow(clause: Clause) -> Clause:
+    """Cut at a half, the stop's tolerance is very wide. This keeps only its flat top."""
+    if clause.index in STOP_GAPS and clause.shape == "pimf":
+        _, low, high, _ = clause.parameters
+        return replace(clause, shape="trapmf", parameters=(low, low, high, high))
+    return crisp(clause)
+
+
 def shifted(cm: float, clause: Clause) -> Clause:
     """For sets that are given by their corners."""
     if clause.index not in STOP_GAPS:
@@ -183,6 +191,9 @@ def ablation(
         "stops predicted with the data sheet's brake strength": Candidate(predict=by_data_sheet),
         "stops predicted without the brake's delays": Candidate(predict=without_delays),
         "crisp sets while stopping": Candidate(rules=edited(rules, crisp, STOPPING)),
+        "the same, with the narrowest tolerance": Candidate(
+            rules=edited(rules, crisp_and_narrow, STOPPING)
+        ),
         "crisp sets everywhere": Candidate(rules=edited(rules, crisp)),
         "no gentle first approach": Candidate(rules=never_gentle(rules)),
         "the PID on the same estimates": Candidate("pid"),

@@ -73,7 +73,7 @@ def replay(
 ) -> int:
     """Feed a recording's sensors to a controller and compare commands, or play it onto a rig.
 
-    The recorded rules and coasting level carry over to a controller that has them.
+    The recorded rules go with the recorded controller, and the coasting level to any that has one.
     """
     found = call("replay", locals())
     if not as_json:

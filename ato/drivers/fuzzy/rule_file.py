@@ -51,7 +51,10 @@ class Settings(Strict):
 
 
 class _RuleFile(Versioned):
-    """Each of the four zones is a table of rules: `NAME = "ACTION if INDEX is SET and ..."`."""
+    """Each of the four zones is a table of rules: `NAME = "ACTION if INDEX is SET and ..."`.
+
+    The present `format` is 2. A file that does not say so is read as format 1.
+    """
 
     newest_format: ClassVar[int] = 2
     enhancements: tuple[str, ...] = ()

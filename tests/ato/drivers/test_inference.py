@@ -133,7 +133,7 @@ def test_moving_the_sets_of_stop_gap_moves_the_stop_as_far(cm):
 
 def test_crisp_sets_drive_worse():
     as_shipped, cut = legs(None), legs(edited(ato.load_rules(), crisp, STOPPING))
-    assert sum(a.notch_changes for a in cut) > 1.2 * sum(b.notch_changes for b in as_shipped)
+    assert sum(abs(a.stop_error) for a in cut) > 2 * sum(abs(b.stop_error) for b in as_shipped)
 
 
 @pytest.mark.parametrize(

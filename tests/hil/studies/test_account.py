@@ -6,6 +6,7 @@ import pytest
 
 import ato
 from ato.profile import Profile
+from benchmarks.rules import never_gentle
 from hil.loop.cycle import Cycle
 from hil.recording.model import Header
 from hil.studies.analysis.account import account_for
@@ -116,7 +117,7 @@ def test_a_marker_that_comes_too_late_to_act_on():
 
 
 def test_a_brake_that_fails_in_the_last_metre():
-    bench = Bench(ROUTE)
+    bench = Bench(ROUTE, rules=never_gentle(ato.load_rules()))  # Or it would be in B2 already.
     bench.actuator = lambda notch, eb: (-2 if bench.truth.position > 498.5 else notch, eb)
     account, _ = explain(stop(bench))
     assert account.error > 0.1
