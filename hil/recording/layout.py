@@ -15,7 +15,7 @@ from hil.recording.model import Header, Json
 HEADER, CYCLE, SUMMARY = "/ato/header", "/ato/cycle", "/ato/summary"
 _STATES = {state: place for place, state in enumerate(State)}
 _FAULTS = {fault: place for place, fault in enumerate(Fault)}
-_ZONES = ("cruising", "approach", "stopping")
+_ZONES = ("always", "cruising", "approach", "stopping", "timekeeping")
 
 
 class Plot:

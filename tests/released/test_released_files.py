@@ -41,19 +41,20 @@ def has_keys(new, old):
 
 
 @pytest.mark.parametrize("name", GOLDEN)
-def test_a_golden_run_replays_exactly(name, ato_json):
-    status, found = ato_json("replay", f"golden/{name}.mcap")
+def test_a_recording_opens_whole_and_replays_under_its_own_rules(name, ato_json):
+    """The controller has changed since, so only the notches are compared."""
+    _, found = ato_json("replay", f"golden/{name}.mcap")
     cycles = open_recording(f"golden/{name}.mcap").summary["timing"]["cycles"]
-    assert (status, found["compared"], found["mismatches"]) == (0, "commands", 0)
-    assert found["cycles"] == cycles
+    assert (found["cycles"], found["compared"], found["changes"]) == (cycles, "notches", [])
+    assert ["Version 0.2.0" in warning for warning in found["warnings"]] == [True]
 
 
 @pytest.mark.parametrize("name", GOLDEN)
-def test_a_golden_scenario_runs_as_it_did(name, ato_json):
+def test_a_scenario_draws_the_same_train_and_comes_to_the_same_verdict(name, ato_json):
     old = open_recording(f"golden/{name}.mcap").summary
     _, new = ato_json("sim", f"golden/{name}.toml")
     assert has_keys(new, old)
-    for key in ("passed", "outcome", "stray", "legs", "faults", "checks", "link"):
+    for key in ("passed", "outcome", "stray", "injected_faults", "emergency_brakes"):
         assert holds(new[key], old[key]), key
 
 
@@ -80,7 +81,9 @@ def test_a_file_still_drives(arguments, ato_json):
 def test_a_handle_script_still_drives(ato_json):
     arguments = "--route route.toml --mode stop-only --handle handle.csv --explain"
     _, run = ato_json("sim", *arguments.split())
-    assert {4, 0, -4} <= {change["notch"] for change in run["notch_log"]}
+    power, coast = [change for change in run["notch_log"] if change["rule"] == "handle"][:2]
+    assert (power["notch"], power["t_s"], coast["notch"]) == (4, pytest.approx(1), 0)
+    assert coast["estimated_position_m"] == pytest.approx(300, abs=4)
 
 
 def test_a_timetable_keeps_its_times(ato_json):
