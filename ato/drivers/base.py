@@ -119,7 +119,7 @@ class View:
 
     @property
     def planned_brake(self) -> int:
-        """The notch to plan a stop for: the normal brake, or less where the rail needs that."""
+        """The notch to plan a stop for: the normal brake, or less for a poor rail or brake."""
         return self._predictor.planned_brake()
 
     @property

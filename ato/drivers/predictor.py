@@ -26,6 +26,8 @@ _AGAINST_STALLING = 0.1
 _FOLLOWING_BAND = 8.0
 # A jerk limit allows for a brake that is this many standard deviations stronger than estimated.
 _JERK_SIGMAS = 1.4
+# m/s². The most to plan for, near rest, with a brake that has shown itself to be unusual.
+_WARY = 0.75
 # m/s². Coasting looks ahead to a stop at no less than this.
 _LEAST_STOP_RATE = 0.1
 
@@ -90,6 +92,9 @@ class Predictor:
         self._normal_rate = normal.rate * state.brake * (1 + state.notch_errors[int(normal.group)])
         b.normal_rate = self.planned_rate = rate = min(self._normal_rate, self._usable_braking)
         b.behind, b.ahead = odometry.behind, odometry.ahead
+        if 0 < estimator.brake_known < 1:
+            planned = self.notches[self.planned_brake() + self.coast_row]
+            self.planned_rate = min(rate, self._effort(planned, state.speed))
         b.speed_factor = 1 / (1 + odometry.scale_uncertainty + _SPEED_ALLOWANCE)
         if authority is not self._authority:
             b.authority, b.smoothed_end, b.authority_speed = self._authority = authority
@@ -103,27 +108,32 @@ class Predictor:
                 rate = max(min(rate, assured - self._fade * self.profile.weakest_brake), rate / 2)
         b.authority_rate = rate
 
-    def _effort(self, notch: Notch) -> float:
-        return abs(effort_of(self.state, self.estimator.sheet, notch, self.state.speed))
+    def _effort(self, notch: Notch, speed: float) -> float:
+        return abs(effort_of(self.state, self.estimator.sheet, notch, speed))
 
     def _limit_to_adhesion(self) -> None:
         adhesion, coast, speed = self.estimator.adhesion, self.coast_row, self.state.speed
         braking, pulling = adhesion.braking(speed), adhesion.pulling(speed)
-        pulls = [self._effort(notch) for notch in self.notches[coast + 1 :]]
+        pulls = [self._effort(notch, speed) for notch in self.notches[coast + 1 :]]
         # Stalling on a hill is no safer than slipping.
         pulling = max(pulling, self.estimator.drag + pulls[-1] / len(pulls) + _AGAINST_STALLING)
         self.lowest = -coast
         # Once adhesion returns, the brake may try for more: the slippery stretch may be behind.
         if adhesion.easing_brake:
-            self.lowest = -max(sum(self._effort(n) <= braking for n in self.notches[:coast]), 1)
+            self.lowest = -max(
+                sum(self._effort(n, speed) <= braking for n in self.notches[:coast]), 1
+            )
         self.highest = max(sum(pull <= pulling for pull in pulls), 1)
         self._usable_braking = _USABLE_ADHESION * braking
 
     def planned_brake(self) -> int:
-        """The notch to plan a stop for: the normal one, or less where the rail leaves no margin."""
-        notch, usable = self._normal, self._usable_braking
+        """The normal notch, or less where the rail leaves no margin or the brake may surprise."""
+        notch, usable, speed = self._normal, self._usable_braking, self.state.speed
         if usable < inf:
-            while notch < -1 and self._effort(self.notches[notch + self.coast_row]) > usable:
+            while notch < -1 and self._effort(self.notches[notch + self.coast_row], speed) > usable:
+                notch += 1
+        if 0 < self.estimator.brake_known < 1:
+            while notch < -1 and self._effort(self.notches[notch + self.coast_row], 0.0) > _WARY:
                 notch += 1
         return notch
 

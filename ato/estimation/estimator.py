@@ -43,7 +43,7 @@ class Estimator:
         self._train, self._profile, self._period = train, profile, period
         self._pitch, self.period = train.metres_per_pulse, period
         self.odometry = Odometry(route, train.tolerances.wheel)
-        self._motion = motion = MotionFilter(train, self.odometry.braking_creep[1])
+        self.motion = motion = MotionFilter(train, self.odometry.braking_creep[1])
         self.state, self.sheet, self.commands = motion.state, motion.sheet, motion.commands
         self.notches = notches(train)
         """From full brake to full power."""
@@ -97,16 +97,16 @@ class Estimator:
         self._notch = self._emergency if emergency else self.notches[notch + self._coast]
         command(self.commands, self._notch, self.now)
         if self._notch.rate > 0:
-            self._motion.departing = False
+            self.motion.departing = False
         elif self.state.speed < AT_REST:
-            self._motion.departing = True
+            self.motion.departing = True
 
     def update(self, now: float, sensors: Sensors | None, origin: float) -> list[Fault]:
         """Advance to `now`, and take in the sensors if there are any.
 
         `origin` is the sender's clock reading at which `now` was 0.
         """
-        odometry, motion, state = self.odometry, self._motion, self.state
+        odometry, motion, state = self.odometry, self.motion, self.state
         tachometer, before = self.tachometer, state.travel
         effort = state.pull - state.deceleration
         self._advance(now)
@@ -135,7 +135,7 @@ class Estimator:
                 travel - before + backwards - tachometer.backwards, motion.adhesion_demand
             ),
             self.adhesion.lost,
-            self._load_and_brake.check_brake(self._notch),
+            self._load_and_brake.check_brake(now, self._notch),
         ]
         maybe_slipping = effort > 0 and state.traction < LEAST_TRACTION
         if self.adhesion.lost:
@@ -151,8 +151,8 @@ class Estimator:
             )
         self._creeps = self._creeps or Fault.POSITION_JUMP in found
         self._detect_standstill(speed)
-        if self._motion.departing and state.braking < _RELEASED:
-            self._motion.departing = False
+        if self.motion.departing and state.braking < _RELEASED:
+            self.motion.departing = False
         return [fault for fault in found if fault is not None]
 
     def resynchronise(self) -> None:
@@ -203,7 +203,7 @@ class Estimator:
 
     @property
     def traction_uncertainty(self) -> float:
-        return self._motion.std_dev("traction")
+        return self.motion.std_dev("traction")
 
     def _advance(self, now: float) -> None:
         odometry = self.odometry
@@ -218,7 +218,7 @@ class Estimator:
             self.drag, change = self._profile.drag(odometry.position + ahead)
             # An uncertain position on a changing gradient is an uncertain force.
             drag_sd = abs(change) * (odometry.likely_error / 2 + _WEIGHT_PLACE_SD)
-            self._motion.advance(self.now + dt * i, dt, odometry.scale, self.drag, drag_sd)
+            self.motion.advance(self.now + dt * i, dt, odometry.scale, self.drag, drag_sd)
         self.now = now
 
     def _detect_standstill(self, speed: float) -> None:
@@ -236,6 +236,6 @@ class Estimator:
         if still and not self.standstill:
             self.odometry.stopped(2 * self._pitch if self.drag > 0 else 0.0)
             self.adhesion.stopped()
-            self._motion.handover.stopped()
+            self.motion.handover.stopped()
             self._load_and_brake.stopped()
         self.standstill = still

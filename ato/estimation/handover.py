@@ -15,7 +15,7 @@ from ato.record import Array
 from ato.units import KMH
 
 # m/s. Where a cut-out is looked for, and the width of the bands in which that is kept track of.
-_SLOWEST, _FASTEST, _BAND = 3 * KMH, 22 * KMH, 0.25
+_SLOWEST, _FASTEST, _BAND = 3 * KMH, 20 * KMH, 0.25
 # m/s. Where most of them lie.
 _LIKELY = 6 * KMH, 16 * KMH
 # m/s². A lighter brake than this would hardly be missed.

@@ -20,9 +20,11 @@ _FOLLOWS_LOAD = 0.5
 _FIRM, _JUDGED_ABOVE = 0.1, 6.5
 # A brake is weak that surely has less than this share of the least that its tolerances allow, or
 # less than this share of what it had, for this many seconds.
-_BELOW_TOLERANCE, _WEAKENED, _WEAK_FOR = 0.7, 0.82, 1.0
+_BELOW_TOLERANCE, _WEAKENED, _WEAK_FOR = 0.7, 0.82, 1.5
 # A strength with a smaller standard deviation than this is known.
 _KNOWN_SD = 0.04
+# It is judged only within this share of its demand, and this many seconds after power.
+_STEADY, _AFTER_POWER = 0.15, 4.0
 # So is one whose notches, taken together, are this many standard deviations below this share.
 _OVERALL_SIGMAS, _OVERALL_SHARE = 3.0, 0.94
 # m/s. A whole stop is one that was braked from above this speed. Below the second, a brake that
@@ -34,6 +36,8 @@ _HALF_KNOWN = 0.5
 # and its slowness, each as a factor and a margin. Nor does one stop show a notch step above this.
 _USUAL_GRIP, _USUAL_SPREAD = 0.25, 0.075
 _USUAL_DELAY, _USUAL_SLOWNESS, _USUAL_STEP = (1.4, 0.1), (1.5, 0.9), 0.27
+# A brake that gains more grip than usual has blocks, whose friction varies this many times more.
+_BLOCKS_WIDER = 3.0
 # How many tried notches the prior of their spread is worth, and the least spread to allow for.
 _PRIOR_NOTCHES, _LEAST_NOTCH_SD = 1.0, 0.025
 _NOTCH_ERRORS = State.slot("notch_errors")
@@ -50,6 +54,7 @@ class LoadAndBrake:
         self._fastest = self._weak_for = 0.0
         """The highest speed at which the brake has acted so far."""
         self._last_stop: State | None = None
+        self._blocks = False
         self._loaded = True
         """Whether the brake's estimate allows for the load taken on at the last station."""
         self._notch_variance = priors.NOTCH_SD * priors.NOTCH_SD
@@ -82,7 +87,7 @@ class LoadAndBrake:
             if self._load is None:
                 self._motion.widen("traction", _BOARDING_SD)
 
-    def check_brake(self, notch: Notch) -> Fault | None:
+    def check_brake(self, now: float, notch: Notch) -> Fault | None:
         """Call once a cycle, with the notch in force."""
         state = self._state
         speed = state.speed
@@ -91,10 +96,16 @@ class LoadAndBrake:
         if state.braking < _FIRM or not notch.rate or self._motion.departing:
             self._weak_for = 0.0
             return None
+        if not self._blocks and state.friction[0] > _USUAL_GRIP:
+            self._blocks = True
+            priors.widen_friction(self._motion.cov, _BLOCKS_WIDER)
         self._fastest = max(self._fastest, speed)
         if speed < (
             _NEARLY_STOPPED if self.brake_known and not state.cut_out_speed else _JUDGED_ABOVE
         ):
+            return None
+        powered = now - self._motion.commands.powered_until < _AFTER_POWER
+        if powered or state.brake_gap > _STEADY * state.braking:
             return None
         has = -effort_of(state, self._motion.sheet, notch, speed) * (1 + state.surprise)
         least, before = self._weakest * notch.rate, self._last_stop

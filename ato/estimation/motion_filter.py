@@ -13,6 +13,10 @@ _PLAINLY_FREE = 0.05
 _BRAKE_LEFT = 1 / 3
 # m/s. The speed that a train which is late to start may have, unseen.
 _HELD_SPEED_SD = 0.1
+# s. A start may be this late for other reasons, and a wait is not guessed to be longer than this.
+_USUALLY_LATE, _LIKELY_WAIT = 0.3, 1.0
+# s. A wait with a larger standard deviation than this has not been seen yet.
+_UNTRIED_WAIT_SD = 0.3
 
 
 class MotionFilter:
@@ -22,6 +26,8 @@ class MotionFilter:
         self.state, self.cov, self._work = priors.at_rest(train, creep_variance)
         self.handover = HandoverSearch(self.state, self.cov)
         self._rivals = self.handover.rivals
+        self._now = 0.0
+        self._late_since: float | None = None
         self.departing = False
         """The brake is releasing from standstill."""
         self.effort = self.adhesion_demand = 0.0
@@ -58,6 +64,7 @@ class MotionFilter:
         motion.forget(self.cov, State.slot(field), sd * sd)
 
     def advance(self, t: float, dt: float, scale: float, drag: float, drag_sd: float) -> None:
+        self._now = t + dt
         work, sheet, commands, departing = self._work, self.sheet, self.commands, self.departing
         for state, cov in ((self.state, self.cov), *self._rivals):
             motion.advance(
@@ -66,8 +73,17 @@ class MotionFilter:
 
     def observe_travel(self, travel: float, age: float, variance: float) -> None:
         """The wheel had made this travel `age` seconds ago."""
+        if self._late_since is not None:
+            self._suspect_wait(self._now - self._late_since)
         for state, cov in ((self.state, self.cov), *self._rivals):
             motion.observe(state, cov, self._work, True, travel, age, variance)
+
+    def _suspect_wait(self, late: float) -> None:
+        """A train that waits between brake and power is likely to wait the other way round too."""
+        self._late_since = None
+        if self.std_dev("brake_wait") > _UNTRIED_WAIT_SD:
+            wait = min(late - _USUALLY_LATE, _LIKELY_WAIT)
+            self.state.brake_wait = max(self.state.brake_wait, wait)
 
     def observe_speed(self, error: float, variance: float) -> None:
         """The speed is measured to be `error` more than the filter has it."""
@@ -80,6 +96,8 @@ class MotionFilter:
         self.state.travel, self.state.speed = travel, 0.0
         self.forget("travel", sqrt(variance))
         self.forget("speed", _HELD_SPEED_SD)
+        if self._late_since is None:
+            self._late_since = self._now
 
     def broke_away(self) -> None:
         """A train that moves while the model still holds it has a brake that released sooner."""

@@ -26,8 +26,6 @@ _FRICTION_SHAPES = (
     (30.0, 4, 0.06),
 )
 _FRICTION_MEAN, _FRICTION_ROUGHNESS = 0.02, 0.003
-# The correlation of the waits between power and brake, each way round.
-_WAITS_ALIKE = 0.6
 # m/s. The brake's strength is stated for this speed.
 _RATED_SPEED = 11.0
 
@@ -106,6 +104,16 @@ def _shape(reach: float, order: int) -> Array:
     return pinned
 
 
+def widen_friction(cov: Array, times: float) -> None:
+    """Add the prior's doubt of how the brake changes with speed, that many times as wide."""
+    knots = slice(State.slot("friction"), State.slot("friction") + len(FRICTION_SPEEDS))
+    roughness = times * _FRICTION_ROUGHNESS
+    cov[knots, knots] += roughness * roughness * np.eye(len(FRICTION_SPEEDS))
+    for reach, order, spread in _FRICTION_SHAPES:
+        shape = times * spread * _shape(reach, order)
+        cov[knots, knots] += np.outer(shape, shape)
+
+
 def at_rest(train: Train, creep_variance: float) -> tuple[State, Array, Workspace]:
     """The state, its covariance and its bounds, for a train held by the normal brake."""
     state, cov, work = nominal_state(train), np.zeros((ESTIMATED, ESTIMATED)), Workspace()
@@ -114,15 +122,10 @@ def at_rest(train: Train, creep_variance: float) -> tuple[State, Array, Workspac
         slots[State.slot("notch_errors") + i] = Prior(0.0, NOTCH_SD, -0.6, 0.8)
     first = State.slot("friction")
     for i, mean in enumerate(_FRICTION_MEAN * _shape(*_FRICTION_SHAPES[0][:2])):
-        slots[first + i] = Prior(mean, _FRICTION_ROUGHNESS, -0.7, 2.0)
+        slots[first + i] = Prior(mean, 0.0, -0.7, 2.0)
     table = np.array([slots[i] for i in range(ESTIMATED)]).T
     state.slots[:ESTIMATED], sd, work.least.slots[:ESTIMATED], work.most.slots[:ESTIMATED] = table
     np.fill_diagonal(cov, sd * sd)
-    waits = State.slot("power_wait"), State.slot("brake_wait")
-    cov[waits] = cov[waits[::-1]] = _WAITS_ALIKE * sd[waits[0]] * sd[waits[1]]
-    friction = slice(first, first + len(FRICTION_SPEEDS))
-    for reach, order, spread in _FRICTION_SHAPES:
-        shape = spread * _shape(reach, order)
-        cov[friction, friction] += np.outer(shape, shape)
+    widen_friction(cov, 1.0)
     state.braking = state.deceleration = train.normal_rate
     return state, cov, work
