@@ -15,8 +15,8 @@ _LONGEST_START = 15.0
 # cut back, so that a train that does move unseen runs only a few metres.
 _OVERDUE = 0.07
 """The share of the tolerance that the weakest train would have run by then."""
-_FIRST_PAUSE, _FIRST_WAIT = 3.2, 5.6
-"""In s, before any start has been seen: with the least power, for the brake to release; and in all."""
+_FIRST_CUT, _FIRST_PAUSE, _FIRST_WAIT = 1.0, 4.6, 5.6
+"""In s, before any start has been seen: with no power, with no more than a creep, and in all."""
 _LEAST_WAIT, _WAIT_PER_LATENESS, _MOST_WAIT = 1.0, 3.0, 8.0
 """In s, afterwards: the wait grows with the latest that a pulse has yet come."""
 _UPHILL_WAIT = 10.0
@@ -24,7 +24,7 @@ _UPHILL_WAIT = 10.0
 _GENTLE_AFTER, _GENTLE = 0.5, 0.4
 """After so many s, power is held to this many m/s² more than the hill takes."""
 _CREEPING = 0.02
-"""In m/s². With no power at all, a train that had just begun to move would stand again."""
+"""In m/s². With no power for long, a train that had just begun to move would stand again."""
 _HILL_MARGIN = 1.45
 """A notch may be 30% weaker than the data sheet says, and must still hold the train."""
 
@@ -76,7 +76,7 @@ class StartCheck:
         self._overdue_for += self._period
         first, uphill = self._lateness is None, max(self._estimator.drag, 0.0)
         if first and self._overdue_for < _FIRST_PAUSE:
-            self.most_power = self._notch_for(_CREEPING)
+            self.most_power = self._notch_for(_CREEPING * (self._overdue_for > _FIRST_CUT))
         elif self._overdue_for > _GENTLE_AFTER:
             self.most_power = self._notch_for(_GENTLE)
         wait = min(_LEAST_WAIT + _WAIT_PER_LATENESS * (self._lateness or 0.0), _MOST_WAIT)

@@ -26,8 +26,10 @@ def test_a_wheel_that_slips_is_named_and_the_stop_is_planned_for_that_rail():
 
 
 def test_a_slide_is_named_and_the_brake_is_eased_while_it_lasts():
-    bench = Bench(ROUTE, Stray(brake_force=1.2, slippery=((470.0, 520.0, "leaves"),)))
-    assert abs(bench.leg()) < 0.5
+    route = line(400, 1000, limits=((0, 70),))
+    bench = Bench(route, Stray(brake_force=1.2, slippery=((870.0, 920.0, "leaves"),)))
+    bench.leg()  # A first stop is too gentle to slide.
+    assert abs(bench.wait(1).leg()) < 0.5
     sliding = [(c, t) for _, c, t in bench.log if "wheel_slide" in c.faults]
     first, last = sliding[0][0].estimate, sliding[10][0].estimate
     assert last.uncertainty > first.uncertainty + 0.2
