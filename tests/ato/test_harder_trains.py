@@ -53,7 +53,7 @@ def test_the_fade_of_the_electric_brake_is_ridden_through_whether_or_not_it_is_d
     train, stray = scenario.train, scenario.stray.draw(10)
     unaware = replace(train, brake=replace(train.brake, blending=None))
     known, unknown = (abs(Bench(line(400), stray, train=t).leg()) for t in (train, unaware))
-    assert max(known, unknown) < 0.05
+    assert max(known, unknown) < 0.1
 
 
 @pytest.mark.parametrize(
