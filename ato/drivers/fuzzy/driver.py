@@ -27,6 +27,8 @@ _STARTING_SPEED = 2.0
 # s. After this long in a notch its neighbours are tried whatever the jerk, or a train with few
 # notches could never change.
 _WIDE_STEP_WAIT = 1.5
+# s. With less time to a limit than this under the strongest brake in reach, the matter is urgent.
+_URGENT = 0.4
 # s. Behind another train, only the power that reaches the ceiling in this time is tried. A burst
 # would have to be braked away.
 _CATCH_UP_TIME = 10.0
@@ -103,11 +105,7 @@ class FuzzyDriver(Driver):
         if before == STOPPING and zone != STOPPING:
             self.start()
         self.stopping = zone != CRUISING
-        outcomes = view.outcomes(
-            to_rest=zone == STOPPING,
-            max_jerk=settings.max_jerk_mps3,
-            may_step=view.notch_age > _WIDE_STEP_WAIT,
-        )
+        outcomes = self._predict(view, zone == STOPPING)
         ceiling = outcomes.near_speed.item(present) - outcomes.near_excess.item(present)
         low, high = self._reach(view, outcomes, zone, ceiling)
         unit, margin = band_unit(max(view.speed, ceiling)), settings.target_margin_kmh
@@ -146,6 +144,14 @@ class FuzzyDriver(Driver):
         if untimed and row == present and outcomes.time_to_limit.item(row) >= _NO_LIMIT:
             self._kept, self._kept_until = answer, view.t + _DECISION_STANDS
         return answer
+
+    def _predict(self, view: View, to_rest: bool) -> Outcomes:
+        settings, may_step = self._settings, view.notch_age > _WIDE_STEP_WAIT
+        found = view.outcomes(to_rest=to_rest, max_jerk=settings.max_jerk_mps3, may_step=may_step)
+        urgent = settings.urgent_jerk_mps3
+        if urgent and found.time_to_limit.item(found.lowest + self._coast) < _URGENT:
+            return view.outcomes(to_rest=to_rest, max_jerk=urgent, may_step=may_step)
+        return found
 
     def _reach(self, view: View, outcomes: Outcomes, zone: int, ceiling: float) -> tuple[int, int]:
         """The first and last row that the rules may choose."""

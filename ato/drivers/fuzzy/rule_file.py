@@ -33,6 +33,8 @@ class Settings(Strict):
     half at 40 km/h."""
     max_jerk_mps3: float = Field(default=0.62, ge=0.1, le=5)
     """Notches that are predicted to jolt harder are not tried, by the rules or at the start."""
+    urgent_jerk_mps3: float | None = Field(default=None, ge=0.1, le=5)
+    """It replaces that limit while no notch within it would keep the speed limit."""
     approach_time_s: float = Field(default=1.75, ge=0.5, le=10)
     """The approach begins this long before the normal brake is needed."""
     ease_speed_kmh: float = Field(default=4.3, ge=0, le=20)

@@ -13,6 +13,7 @@ from ato.drivers.fuzzy.inference import Inference
 from ato.drivers.fuzzy.rule_file import Clause, Rule
 from ato.drivers.fuzzy.sets import SHAPES
 from ato.drivers.fuzzy.vocabulary import STOPPING, Index
+from benchmarks.lines import random_line
 from benchmarks.rules import crisp, edited, shifted
 from hil.simulate import simulate
 from plant import draw_stray
@@ -147,6 +148,21 @@ def test_comfort_cuts_the_jerk_of_every_leg():
     for smooth, usual in zip(legs("comfort"), legs(None), strict=True):
         assert smooth.max_jerk < 0.8 * usual.max_jerk
         assert abs(smooth.stop_error) < 0.1
+
+
+def test_comfort_gives_way_to_a_speed_limit():
+    route = random_line(3)
+    controller = ato.make_controller("fuzzy", METRO, route, rules="comfort")
+    result = simulate(METRO, route, controller, draw_stray(3))
+    assert max(leg.max_overspeed for leg in result.legs) == 0
+
+
+@pytest.mark.parametrize("name", ["economy", "comfort"])
+def test_the_shipped_variants_differ_from_the_default_only_in_their_numbers(name):
+    def sentences(rules):
+        return [[(r.name, r.action, [c.index for c in r.clauses]) for r in z] for z in rules.zones]
+
+    assert sentences(ato.load_rules(name)) == sentences(ato.load_rules())
 
 
 def test_the_pid_trades_time_for_energy_at_a_coasting_level():
