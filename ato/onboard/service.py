@@ -47,6 +47,9 @@ _STATES = {
     Phase.FINISHED: State.FINISHED,
 }
 
+# m/s. From here the driver takes over, and minds the limit, however slow the brake is to release.
+_STARTED = 3.0
+
 _HOLD = Reason("hold")
 _START = Reason("start")
 _INCH = Reason("inch")
@@ -216,14 +219,14 @@ class Service:
     def _start(self, view: View, mode: Mode, handle: int) -> tuple[int, Reason]:
         by_hand = mode is not Mode.AUTOMATIC
         # More power while a slow brake is still releasing would add the two jolts together.
-        releasing = view.notch_age < self._release_time and not by_hand
+        releasing = view.notch_age < self._release_time and view.speed < _STARTED and not by_hand
         moving = view.speed >= _UNDER_WAY and self._seen_to_move(view)
         if (moving and not releasing) or (by_hand and handle <= 0):
             self._on(Event.UNDER_WAY)
             return self._run(view, mode, handle)
         if mode in (Mode.AUTOMATIC, Mode.SHADOW):
             # A notch that was cut back while a pulse was overdue is not kept.
-            kept = view.notch > max(view.previous_notch, 0)
+            kept = view.notch > max(view.previous_notch, 0) and view.previous_notch != 0
             return view.notch if kept else self._notches.starting(view), _START
         self.state = State.MANUAL
         return handle, _HANDLE

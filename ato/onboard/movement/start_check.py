@@ -15,7 +15,7 @@ _LONGEST_START = 15.0
 # cut back, so that a train that does move unseen runs only a few metres.
 _OVERDUE = 0.07
 """The share of the tolerance that the weakest train would have run by then."""
-_FIRST_CUT, _FIRST_PAUSE, _FIRST_WAIT = 1.2, 3.8, 5.6
+_FIRST_CUT, _FIRST_PAUSE, _FIRST_WAIT = 1.7, 3.9, 5.6
 """In s, before any start has been seen: with no power, with no more than a creep, and in all."""
 _LEAST_WAIT, _WAIT_PER_LATENESS, _MOST_WAIT = 1.0, 3.0, 8.0
 """In s, afterwards: the wait grows with the latest that a pulse has yet come."""
