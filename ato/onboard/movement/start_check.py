@@ -15,8 +15,10 @@ _LONGEST_START = 15.0
 # cut back, so that a train that does move unseen runs only a few metres.
 _OVERDUE = 0.07
 """The share of the tolerance that the weakest train would have run by then."""
-_FIRST_CUT, _FIRST_PAUSE, _FIRST_WAIT = 1.7, 3.9, 5.6
-"""In s, before any start has been seen: with no power, with no more than a creep, and in all."""
+_FIRST_PAUSE, _FIRST_WAIT = 3.65, 5.6
+"""In s, before any start has been seen: with no power, for the brake to release; and in all."""
+_CREEP_FOR = 1.0
+"""In s: that pause begins with the least power."""
 _LEAST_WAIT, _WAIT_PER_LATENESS, _MOST_WAIT = 1.0, 3.0, 8.0
 """In s, afterwards: the wait grows with the latest that a pulse has yet come."""
 _UPHILL_WAIT = 10.0
@@ -76,7 +78,7 @@ class StartCheck:
         self._overdue_for += self._period
         first, uphill = self._lateness is None, max(self._estimator.drag, 0.0)
         if first and self._overdue_for < _FIRST_PAUSE:
-            self.most_power = self._notch_for(_CREEPING * (self._overdue_for > _FIRST_CUT))
+            self.most_power = self._notch_for(_CREEPING * (self._overdue_for < _CREEP_FOR))
         elif self._overdue_for > _GENTLE_AFTER:
             self.most_power = self._notch_for(_GENTLE)
         wait = min(_LEAST_WAIT + _WAIT_PER_LATENESS * (self._lateness or 0.0), _MOST_WAIT)
