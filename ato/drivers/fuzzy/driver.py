@@ -104,6 +104,8 @@ class FuzzyDriver(Driver):
             return kept
         if before == STOPPING and zone != STOPPING:
             self.start()
+        if before == CRUISING and zone != CRUISING:
+            values[Index.SPARE_TIME] = self._spare_time(view)
         self.stopping = zone != CRUISING
         outcomes = self._predict(view, zone == STOPPING)
         ceiling = outcomes.near_speed.item(present) - outcomes.near_excess.item(present)
@@ -174,6 +176,14 @@ class FuzzyDriver(Driver):
         step = abs(view.notch - view.previous_notch)
         notches = self._coast if view.notch < 0 else len(self.train.traction.shares)
         return max(step * min(1.0, _PUBLISHED_NOTCHES / notches), 1.0)
+
+    def _spare_time(self, view: View) -> float:
+        """How early the train would arrive, holding its speed and then using the normal brake."""
+        if view.due is None:
+            return inf
+        speed = max(view.speed, _STARTING_SPEED)
+        rate = self._gaps.rates.item(view.planned_brake + self._coast)
+        return view.due - view.t - view.distance / speed - speed / (2 * rate)
 
     def _approach_indices(self) -> None:
         self._values[Index.BRAKING_TIME] = self._zones.braking_time

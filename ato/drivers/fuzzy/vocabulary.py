@@ -46,7 +46,8 @@ class Index(IntEnum):
     NOTCH_AGE = 20
     GENTLE_BRAKING_TIME = 21
     TIME_TO_REST = 22
-    SWITCH = 23
+    SPARE_TIME = 23
+    SWITCH = 24
     """Format 1 alone has it."""
 
 
@@ -59,7 +60,16 @@ SETS_OF = dict.fromkeys(STOP_GAPS[1:], "stop_gap") | {"gentle_braking_time": "br
 EVERYWHERE = ("safety", "comfort", "tracing", "speed", "notch", "notch_age", "jerk", "brake")
 INDICES_OF_ZONE = (
     (*EVERYWHERE, "trend", "arrival", "lateness", "energy"),
-    (*EVERYWHERE, "trend", "braking_time", "gentle_braking_time"),
-    (*EVERYWHERE, *STOP_GAPS, "effect", "deceleration", "time_to_rest", "distance", "delay"),
+    (*EVERYWHERE, "trend", "braking_time", "gentle_braking_time", "spare_time"),
+    (
+        *EVERYWHERE,
+        *STOP_GAPS,
+        "effect",
+        "deceleration",
+        "time_to_rest",
+        "spare_time",
+        "distance",
+        "delay",
+    ),
     (*EVERYWHERE, "trend", "delay"),
 )
