@@ -216,6 +216,8 @@ class Controller:
         except DriverError as error:
             self._trip(Fault.DRIVER_FAILED, str(error))
             return self._notch, None
+        if notch > 0 and self._cab.mode is Mode.AUTOMATIC:
+            notch = self._movement.start.starting_notch(notch)
         if notch > (most := self._movement.start.most_power):
             notch, reason = most, Reason("await movement", detail="a tachometer pulse is overdue")
         if (

@@ -16,9 +16,9 @@ _LONGEST_START = 15.0
 _OVERDUE = 0.07
 """The share of the tolerance that the weakest train would have run by then."""
 _FIRST_PAUSE, _FIRST_WAIT = 3.65, 5.6
-"""In s, before any start has been seen: with no power, for the brake to release; and in all."""
-_CREEP_FOR = 1.0
-"""In s: that pause begins with the least power."""
+"""In s, before any start has been seen: creeping, for the brake to release; and in all."""
+_FIRST_START = 0.25
+"""In m/s² more than the hill takes: the start of a train whose tachometer has yet to count."""
 _LEAST_WAIT, _WAIT_PER_LATENESS, _MOST_WAIT = 1.0, 3.0, 8.0
 """In s, afterwards: the wait grows with the latest that a pulse has yet come."""
 _UPHILL_WAIT = 10.0
@@ -26,7 +26,7 @@ _UPHILL_WAIT = 10.0
 _GENTLE_AFTER, _GENTLE = 0.5, 0.4
 """After so many s, power is held to this many m/s² more than the hill takes."""
 _CREEPING = 0.02
-"""In m/s². With no power for long, a train that had just begun to move would stand again."""
+"""In m/s². With no power, a train that had just begun to move would stand again."""
 _HILL_MARGIN = 1.45
 """A notch may be 30% weaker than the data sheet says, and must still hold the train."""
 
@@ -51,6 +51,9 @@ class StartCheck:
         self.unproven = missing is not None or (self.unproven and not moved)
         return missing
 
+    def starting_notch(self, wanted: int) -> int:
+        return wanted if self._lateness is not None else min(wanted, self._notch_for(_FIRST_START))
+
     def _stalled(self, notch: int) -> Fault | None:
         """Coming to a stand under ample power. What follows would be a roll back, unseen."""
         state = self._estimator.state
@@ -63,7 +66,7 @@ class StartCheck:
         """Under power, even the weakest train of the envelope must have moved."""
         if moved:
             self._lateness = max(self._lateness or 0.0, self._overdue_for)
-        if moved or notch < 0 or (notch == 0 and self.most_power):
+        if moved or notch <= 0:
             if self._powered_for:
                 self.rearm()
             return None
@@ -78,7 +81,7 @@ class StartCheck:
         self._overdue_for += self._period
         first, uphill = self._lateness is None, max(self._estimator.drag, 0.0)
         if first and self._overdue_for < _FIRST_PAUSE:
-            self.most_power = self._notch_for(_CREEPING * (self._overdue_for < _CREEP_FOR))
+            self.most_power = self._notch_for(_CREEPING)
         elif self._overdue_for > _GENTLE_AFTER:
             self.most_power = self._notch_for(_GENTLE)
         wait = min(_LEAST_WAIT + _WAIT_PER_LATENESS * (self._lateness or 0.0), _MOST_WAIT)
@@ -94,4 +97,4 @@ class StartCheck:
     def _notch_for(self, acceleration: float) -> int:
         """The lowest notch that gives this much, and surely holds the train on its hill."""
         needed = acceleration + _HILL_MARGIN * self._heaviest * max(self._estimator.drag, 0.0)
-        return min(bisect_left(self._pulls, needed) + (needed > 0), len(self._pulls))
+        return min(bisect_left(self._pulls, needed) + 1, len(self._pulls))
