@@ -15,7 +15,7 @@ _LONGEST_START = 15.0
 # cut back, so that a train that does move unseen runs only a few metres.
 _OVERDUE = 0.07
 """The share of the tolerance that the weakest train would have run by then."""
-_FIRST_PAUSE, _FIRST_WAIT = 3.65, 5.6
+_FIRST_PAUSE, _FIRST_WAIT = 3.3, 5.25
 """In s, before any start has been seen: creeping, for the brake to release; and in all."""
 _FIRST_START = 0.25
 """In m/s² more than the hill takes: the start of a train whose tachometer has yet to count."""
@@ -52,7 +52,9 @@ class StartCheck:
         return missing
 
     def starting_notch(self, wanted: int) -> int:
-        return wanted if self._lateness is not None else min(wanted, self._notch_for(_FIRST_START))
+        if self._lateness is not None or self._overdue_for:
+            return wanted
+        return min(wanted, self._notch_for(_FIRST_START))
 
     def _stalled(self, notch: int) -> Fault | None:
         """Coming to a stand under ample power. What follows would be a roll back, unseen."""

@@ -24,7 +24,9 @@ def explain(bench, true_state=True, shadow=False):
         Cycle(i, truth.t, sensors, command, truth if true_state else None, shadow=shadow)
         for i, (sensors, command, truth) in enumerate(bench.log)
     )
-    halt = next(filter(None, map(finder.add, cycles)), None) or finder.finish()
+    halts = filter(None, [*map(finder.add, cycles), finder.finish()])
+    # With a slow brake the estimate sets off, and stands again, before the train moves.
+    halt = next(each for each in halts if each.settled.command.estimate.position > 1)
     account = account_for(halt, header, Profile(METRO, bench.route))
     assert sum(account.parts.values()) == pytest.approx(account.error)
     return account, {finding.name: finding for finding in account.findings}
