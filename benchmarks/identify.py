@@ -20,13 +20,14 @@ from plant import Stray
 SENSORS = ("edge times", "no times", "1 Hz speed", "1 Hz position")
 
 
-def drive(train, route, stray) -> tuple[Header, list[Cycle]]:
+def drive(train, route, stray, **options) -> tuple[Header, list[Cycle]]:
     cycles: list[Cycle] = []
 
     def keep(sensors, command, truth):
         cycles.append(Cycle(len(cycles), truth.t, sensors, command, truth))
 
-    simulate(train, route, ato.make_controller("fuzzy", train, route), stray, on_cycle=keep)
+    controller = ato.make_controller("fuzzy", train, route, **options)
+    simulate(train, route, controller, stray, on_cycle=keep)
     return Header(source="sim", train=train, route=route, period=0.1, controller="fuzzy"), cycles
 
 

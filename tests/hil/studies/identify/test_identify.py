@@ -9,6 +9,7 @@ from ato.route import Gradient
 from ato.signals import Marker, notch_label
 from ato.units import KMH
 from benchmarks.identify import drive, event_log, true_values
+from benchmarks.rules import never_gentle
 from hil.cli import main
 from hil.recording.reader import open_recording
 from hil.studies.identify.fit import identify
@@ -191,9 +192,15 @@ def test_nothing_is_overwritten_unasked(recording, tmp_path, capsys):
     assert list(tmp_path.iterdir()) == [out]
 
 
+@pytest.fixture(scope="module")
+def firm_stops():
+    """A gentle first stop uses B2 only at a crawl, where a 1 Hz log takes it for friction."""
+    return drive(TRAIN, ROUTE, STRAY, rules=never_gentle(ato.load_rules()))[1]
+
+
 @pytest.mark.parametrize("row_at_each_change", [False, True])
-def test_an_imported_csv_log(run, tmp_path, capsys, row_at_each_change):
-    cycles, rows = run[1], ["Time (s),Speed (km/h),Notch"]
+def test_an_imported_csv_log(firm_stops, tmp_path, capsys, row_at_each_change):
+    cycles, rows = firm_stops, ["Time (s),Speed (km/h),Notch"]
     for before, cycle in pairwise(cycles):
         changed = cycle.notch != before.notch
         if cycle.index % 10 == 1 or (changed and row_at_each_change):
