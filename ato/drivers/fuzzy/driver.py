@@ -197,7 +197,7 @@ class FuzzyDriver(Driver):
     ) -> int:
         """The plan sets the target speed and says when to coast. Returns the zone."""
         if view.brake_known < 1:
-            due -= self._settings.gentle_allowance_s
+            due -= self._settings.untried_allowance_s
         timekeeper.update(view, due, self.route.stops[view.leg + 1].position)
         values = self._values
         values[Index.ARRIVAL] = values[Index.LATENESS] = values[Index.ENERGY] = nan

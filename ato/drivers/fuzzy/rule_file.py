@@ -46,7 +46,7 @@ class Settings(Strict):
     ahead, which leaves time to mend a surprise."""
     gentle_loss_kmh: float = Field(default=1.0, ge=0.1, le=20)
     """It tapers it until the train loses only this much speed within one delay."""
-    gentle_allowance_s: float = Field(default=0.0, ge=0, le=30)
+    untried_allowance_s: float = Field(default=0.0, ge=0, le=30)
     """A timetable's plan leaves this much more time for a stop while the brake is untried."""
     stop_gap_zoom: float = Field(default=40.0, ge=1, le=1000)
     """Only in format 1: the magnification of `stop_gap` at the mark."""

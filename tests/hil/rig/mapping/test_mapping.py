@@ -101,7 +101,7 @@ def test_bad_frames_are_counted_by_cause_and_the_next_good_one_is_taken(own):
 
 def test_a_log_decodes_as_the_live_link_did():
     bench, log, live = Bench("train-line").arm(), [], []
-    for _ in range(300):
+    for _ in range(320):
         log += [(bench.device.now, frame) for frame in bench.device.can.inbox]
         bench.step()
         live.append(bench.sensors)
