@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from ato.errors import InputError
 from ato.model.forces import motor_limit
+from ato.model.track import curve_slope, track_drag
 from ato.planning import kernels as k
 from ato.planning.kernels import Array
 from ato.planning.plan import Stretch
@@ -154,13 +155,14 @@ class Grid:
 
     def _drag_integrals(self) -> list[tuple[Array, Array, Array, Array]]:
         vehicle, route = self.vehicle, self._route
-        gravity = vehicle.gravity * vehicle.mass / vehicle.inertia
-        curves = [(c.position, _curve_slope(c.curvature, vehicle)) for c in route.curves]
+        resistance = vehicle.curve_resistance
+        curves = [(c.position, curve_slope(c.curvature, resistance)) for c in route.curves]
         tables = []
         for rows in ([(g.position, g.slope) for g in route.gradients], curves):
             if rows:
-                places, values = np.array(rows).T
-                values, runs = values * gravity, np.diff(places)
+                places, slopes = np.array(rows).T
+                values = track_drag(slopes, vehicle.mass, vehicle.inertia, vehicle.gravity)
+                runs = np.diff(places)
                 once = np.concatenate([[0.0], np.cumsum(values[:-1] * runs)])
                 areas = (once[:-1] + once[1:]) / 2 * runs
                 tables.append((places, values, once, np.concatenate([[0.0], np.cumsum(areas)])))
@@ -206,14 +208,6 @@ def _check_request(stretch: Stretch) -> None:
         raise InputError("A limit needs a start, an end further on, and a speed.")
 
 
-def _curve_slope(curvature: float, vehicle: Vehicle) -> float:
-    """The gradient that resists as much as the curve."""
-    if vehicle.curve_resistance is not None or curvature == 0:
-        return (vehicle.curve_resistance or 0.0) * curvature
-    radius = max(1 / curvature, 60.0)
-    return 0.5 / (radius - 30) if radius >= 300 else 0.65 / (radius - 55)
-
-
 def _divide(edges: Array, counts: Array) -> Array:
     """Each gap between the edges, cut into its count of equal parts."""
     gap = np.repeat(np.arange(len(counts)), counts.astype(int))
@@ -227,9 +221,7 @@ def _tables(vehicle: Vehicle) -> tuple[Array, Array]:
         raise InputError(f"{vehicle.name} needs a mass, a top speed and an efficiency above 0.")
     rows_per_speed = (_FORCE_ROWS - 1) / (1.2 * vehicle.max_speed)
     v = np.arange(_FORCE_ROWS, dtype=float) / rows_per_speed
-    traction = motor_limit(v, vehicle.max_force, vehicle.max_power)
-    if vehicle.tractive_effort:
-        traction = np.minimum(traction, np.interp(v, *np.array(vehicle.tractive_effort).T))
+    traction = vehicle.traction(v)
     regeneration = motor_limit(v, vehicle.regen_force, vehicle.regen_power)
     braking = np.minimum(regeneration + vehicle.air_brake_force, vehicle.max_brake_force)
     forces = np.minimum(np.array([traction, braking, regeneration]) / vehicle.inertia, 1e2)

@@ -77,7 +77,9 @@ def energy_and_time(
     per_sum = 1 / max(start + end, 1e-9)
     squares = start * start + end * end
     mean = (squares + start * end) * per_sum * (2 / 3)
-    against = drag + model[R0] + model[R1] * mean + model[R2] * squares / 2
+    # Resistance is quadratic, so its mean exceeds that at the mean speed by r2 times the variance.
+    variance = squares / 2 - mean * mean
+    against = drag + _resistance(mean, model[R0], model[R1], model[R2]) + model[R2] * variance
     work = (end * end - start * start) / 2 + against * length
     energy = work * model[DRAWN]
     if work < 0:

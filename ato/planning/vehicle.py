@@ -3,7 +3,11 @@
 from dataclasses import dataclass
 from math import inf
 
-from ato.train import Train
+import numpy as np
+
+from ato.model.forces import motor_limit, series_pull
+from ato.record import Array
+from ato.train import SeriesMotor, Train
 from ato.units import G
 
 
@@ -18,6 +22,10 @@ class Vehicle:
     max_power: float = inf
     tractive_effort: tuple[tuple[float, float], ...] = ()
     """Rows of (speed, force) that bound traction too, interpolated linearly."""
+    series: SeriesMotor | None = None
+    """Its curve takes the place of `max_power`."""
+    series_voltage: float = 1.0
+    """The top notch's share of the series motor's voltage."""
     efficiency: float = 1.0
     regen_force: float = 0.0
     regen_power: float = 0.0
@@ -40,6 +48,17 @@ class Vehicle:
     brake_shares: tuple[float, ...] = ()
     """Each notch's share of the full effort, rising to 1; empty if effort is continuous."""
 
+    def traction(self, speeds: Array) -> Array:
+        """The top notch's force at each speed."""
+        if motor := self.series:
+            curve = self.max_force, motor.base_speed, motor.stall_share
+            most = np.array([series_pull(self.series_voltage, v, *curve) for v in speeds.tolist()])
+        else:
+            most = motor_limit(speeds, self.max_force, self.max_power)
+        if self.tractive_effort:
+            most = np.minimum(most, np.interp(speeds, *np.array(self.tractive_effort).T))
+        return most
+
 
 def vehicle_of(train: Train, brake_notch: int | None = None) -> Vehicle:
     """The train, braking no harder than that notch: by default the normal brake."""
@@ -51,8 +70,10 @@ def vehicle_of(train: Train, brake_notch: int | None = None) -> Vehicle:
         inertia=train.inertia,
         max_speed=train.max_speed,
         resistance=train.resistance,
-        max_force=traction.max_force * top,
+        max_force=traction.max_force * (1.0 if traction.series else top),
         max_power=traction.max_power * top,
+        series=traction.series,
+        series_voltage=top,
         efficiency=traction.efficiency,
         regen_force=train.brake.regen_force,
         regen_power=train.brake.regen_power,

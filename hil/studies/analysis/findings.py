@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from ato.model.braking_curve import braking_distance
 from ato.model.forces import stopping_resistance
 from ato.profile import Profile
 from ato.signals import Fault
@@ -74,10 +75,10 @@ def examine(halt: Halt, mark: float, header: Header, line: Profile) -> list[Find
     v, to_go = max(estimate.speed, 0.1), mark - estimate.position
     drag = sum(line.drag(mark - to_go * (i + 0.5) / 8)[0] for i in range(8)) / 8
     drag += stopping_resistance(train, v) + estimate.extra_resistance
-    brake = train.brake.rates[train.normal_brake - 1] * estimate.brake_strength
+    brake = train.normal_rate * estimate.brake_strength
     rate = max(brake + drag, 0.1)
-    slowing = v * v / (2 * rate)
-    needed = slowing + v * (estimate.brake_delay + _BRAKE_BUILD_UP)
+    wait = estimate.brake_delay + _BRAKE_BUILD_UP
+    needed = braking_distance(v, 0.0, rate, wait)
     late = (needed - to_go) / v
     text = f"the brake went on {abs(late):.1f} s {'late' if late > 0 else 'early'}"
     notable = abs(late) > _NOTABLE_TIMING
@@ -95,7 +96,7 @@ def examine(halt: Halt, mark: float, header: Header, line: Profile) -> list[Find
             "%",
             100 * estimate.brake_strength,
             100 * fit.strength,
-            v * v / (2 * max(rate + more * brake, 0.05)) - slowing,
+            braking_distance(v, 0.0, max(rate + more * brake, 0.05), wait) - needed,
             abs(more) > _NOTABLE_STRENGTH,
         )
     return [_entry_speed(halt, start, rate), point, delay, strength, _markers(halt, mark)]
@@ -123,7 +124,7 @@ def _entry_speed(halt: Halt, start: int, rate: float) -> Finding:
         "km/h",
         expected / KMH,
         found / KMH,
-        (found * found - expected * expected) / (2 * rate),
+        braking_distance(found, expected, rate, 0.0),
         abs(more) > _NOTABLE_SPEED,
     )
 

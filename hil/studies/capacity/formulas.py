@@ -5,9 +5,11 @@ from dataclasses import dataclass
 from itertools import takewhile
 from typing import Protocol
 
+from ato.model.track import track_drag
 from ato.onboard.authority import Spacing, spacing
+from ato.profile import weakest_brake
 from ato.train import Train
-from ato.units import KMH, G
+from ato.units import KMH
 from hil.scenario.signalling import Signalling, System
 from hil.studies.capacity.freight import BLOCK_LENGTH, Freight
 
@@ -76,16 +78,13 @@ class AtoTraffic:
     @property
     def downhill_acceleration(self) -> float:
         """The driver takes no credit for an uphill gradient."""
-        return max(-self.slope, 0.0) * G * self.train.mass / self.train.inertia
+        return track_drag(max(-self.slope, 0.0), self.train.mass, self.train.inertia)
 
     def braking(self, speed: float) -> Spacing:
         return spacing(self.train, self.period, speed, self.downhill_acceleration)
 
     def stopping_distance(self, speed: float) -> float:
-        if (
-            self.downhill_acceleration
-            >= self.train.tolerances.weakest_brake * self.train.brake.rates[-1]
-        ):
+        if self.downhill_acceleration >= weakest_brake(self.train):
             return math.inf
         return self.braking(speed).room(speed)
 

@@ -7,11 +7,17 @@ import math
 from dataclasses import dataclass
 from itertools import pairwise
 
+from ato.model.braking_curve import braking_distance
+from ato.model.forces import running_resistance
+from ato.model.track import curve_slope
 from ato.units import KMH, PERMIL, TONNE
 
 BLOCK_LENGTH = 2250.0
 _BAND_KMH = 10.0
 _AUTOMATIC_DELAY = 12.0
+# The paper's 120 km/h² for each kgf per tonne, which allows for the rotating mass, in m/s².
+_RATE_PER_FORCE = 120 * KMH / 3600
+_CURVE_RESISTANCE = 700.0  # ‰ times metres of radius
 
 
 def shoe_friction(kmh: float) -> float:
@@ -20,11 +26,11 @@ def shoe_friction(kmh: float) -> float:
 
 
 def locomotive_resistance(kmh: float) -> float:
-    return 2.4 + 0.011 * kmh + 0.00035 * kmh**2
+    return running_resistance(kmh, 2.4, 0.011, 0.00035)
 
 
 def wagon_resistance(kmh: float, axle_tonnes: float) -> float:
-    return 0.7 + (8 + 0.1 * kmh + 0.0025 * kmh**2) / axle_tonnes
+    return 0.7 + running_resistance(kmh, 8.0, 0.1, 0.0025) / axle_tonnes
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -45,7 +51,7 @@ class Freight:
     def track_resistance(self) -> float:
         """Gradient and curve together. Only the curve under the train resists."""
         curved = min(self.curve_length, self.length) / self.length
-        return self.slope / PERMIL + 700 * curved / self.curve_radius
+        return self.slope / PERMIL + curve_slope(curved / self.curve_radius, _CURVE_RESISTANCE)
 
     def brake_force(self, kmh: float) -> float:
         return 1000 * shoe_friction(kmh) * self.brake_ratio
@@ -71,7 +77,7 @@ class Freight:
             force = self.brake_force(mean) + self.resistance(mean) + self.track_resistance
             if force <= 0:
                 return math.inf
-            distance += 500 * (high**2 - low**2) / (120 * force)
+            distance += braking_distance(high * KMH, low * KMH, force * _RATE_PER_FORCE, 0.0)
         return distance
 
     def stopping_distance(self, speed: float) -> float:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+from ato.model.forces import running_resistance
 from ato.signals import notch_label
 from ato.units import KMH, KN, KW, TONNE, G
 from hil.studies.identify import model
@@ -97,8 +98,7 @@ def quantities(layout: Layout) -> list[Quantity]:
         )
 
     def resistance(v: Values) -> float:
-        r0, r1, r2 = v.resistance
-        return float(r0 + typical * (r1 + typical * r2)) / kgf_per_t
+        return float(running_resistance(typical, *v.resistance)) / kgf_per_t
 
     sheet = layout.values(0 * layout.prior())
     typical = round(0.75 * train.max_speed / KMH) * KMH
