@@ -150,6 +150,7 @@ class Decoder:
             pulses=motion.pulses if motion else None,
             pulse_t=motion.pulse_t if motion else None,
             speed=motion.speed if motion else None,
+            direction=motion.direction if motion else None,
             markers=tuple(due),
             depart=self.true(inputs.depart, now),
             reset=self.true(inputs.reset, now),

@@ -28,6 +28,15 @@ class Measure(NamedTuple):
         return round(reading + lap * round((t - reading) / lap), 9)
 
 
+class Direction(NamedTuple):
+    forward: Flag
+    backward: Flag
+
+    def read(self, values: Values) -> int:
+        """1 or -1, or 0 if neither or both are true."""
+        return self.forward.read(values) - self.backward.read(values)
+
+
 @dataclass(frozen=True, kw_only=True)
 class MotionMap:
     """All of its signals are in one message."""
@@ -38,11 +47,12 @@ class MotionMap:
     clock: Measure | None = None
     edge_time: Measure | None = None
     edge_age: Measure | None = None
+    direction: Direction | None = None
 
     @property
     def signals(self) -> list[Signal]:
-        measures = (self.speed, self.clock, self.edge_time, self.edge_age)
-        return [*filter(None, [self.pulses]), *(m.signal for m in measures if m)]
+        parts = (self.speed, self.clock, self.edge_time, self.edge_age, *(self.direction or ()))
+        return [*filter(None, [self.pulses]), *(p.signal for p in parts if p)]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,7 +86,7 @@ class Motion:
         self.pulses: int | None = None
         self.pulse_t: float | None = None
         self.speed: float | None = None
-        self._counted = False
+        self.direction: int | None = None
 
     def sender_time(self, arrival: float) -> float:
         return arrival if self.arrived is None else self.t + (arrival - self.arrived)
@@ -97,14 +107,20 @@ class Motion:
         self.frames += 1
         if mapping.speed:
             self.speed = mapping.speed.read(values)
+        moving = bool(self.speed)
         if mapping.pulses:
-            self._count(round(values[mapping.pulses.name]), values)
+            moving = self._count(round(values[mapping.pulses.name]), values)
+        if mapping.direction:
+            # Many devices show no direction at rest, but the latest movement still had one.
+            kept = 0 if moving else self.direction or 0
+            self.direction = mapping.direction.read(values) or kept
         return True
 
-    def _count(self, count: int, values: Values) -> None:
+    def _count(self, count: int, values: Values) -> bool:
+        """True if the count has changed."""
         mapping, wrap = self._map, self._map.pulses_wrap
         if self.pulses is not None and wrap:
-            # A step back is passed on as one, for the controller to refuse.
+            # A step back is passed on as one, for the controller to judge by the direction.
             count = self.pulses + (count - self.pulses + wrap // 2) % wrap - wrap // 2
         moved = self.pulses is not None and count != self.pulses
         self.pulses = count
@@ -113,6 +129,7 @@ class Motion:
             self.pulse_t = mapping.edge_time.near(values, self.t)
         elif moved and mapping.edge_age:
             self.pulse_t = self.t - mapping.edge_age.read(values)
+        return moved
 
 
 class Markers:

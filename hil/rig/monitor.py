@@ -48,6 +48,7 @@ class Monitor:
                 "fresh": s.fresh,
                 "pulses": s.pulses,
                 "speed_kmh": None if s.speed is None else s.speed / KMH,
+                "direction": s.direction,
                 "latest_markers_m": self._markers,
                 "readback": s.readback,
                 "readback_emergency": s.readback_emergency,

@@ -8,7 +8,7 @@ from ato.route import Route
 from ato.train import Train
 from firmware_bridge.mapping.authority import AuthorityMap
 from firmware_bridge.mapping.decoder import Inputs
-from firmware_bridge.mapping.motion import MarkerMap, Measure, MotionMap
+from firmware_bridge.mapping.motion import Direction, MarkerMap, Measure, MotionMap
 from firmware_bridge.mapping.notches import NotchCode
 from firmware_bridge.mapping.signal import Flag, Signal
 from firmware_bridge.mapping.switching import Order, Switcher
@@ -122,9 +122,21 @@ def _motion(table: MotionTable, find: Find, train: Train) -> MotionMap:
         clock=clock,
         edge_time=edge,
         edge_age=_measure(find, table, "edge_age", names.TIMES),
+        direction=_direction(table, find),
     )
     _one_message(motion.signals)
     return motion
+
+
+def _direction(table: MotionTable, find: Find) -> Direction | None:
+    forward = _flag(find, "forward", table.forward)
+    backward = _flag(find, "backward", table.backward)
+    if not (forward and backward):
+        return None
+    with key("backward"):
+        if forward == backward:
+            raise ValueError("it is the same as forward, so the direction would never be known")
+    return Direction(forward, backward)
 
 
 def _markers(table: MarkerTable, find: Find, route: Route, motion: MotionMap | None) -> MarkerMap:

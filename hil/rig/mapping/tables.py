@@ -115,6 +115,11 @@ class MotionTable(Strict):
     """The time since the latest pulse, in place of `edge_time`."""
     time_unit: TimeUnit | None = None
     """Of the clock and the edge; by default the DBC's."""
+    forward: str | None = None
+    """True while the wheels turn forwards, as in `"Direction = Forward"`. It goes with `backward`.
+    Do not map the reverser, which cannot show a train rolling back."""
+    backward: str | None = None
+    """True while they turn backwards. With neither or both true, the direction is unknown."""
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
@@ -124,6 +129,8 @@ class MotionTable(Strict):
             raise ValueError("give edge_time or edge_age, not both")
         if (self.edge_time or self.edge_age) and not (self.pulses and self.clock):
             raise ValueError("an edge's time or age needs pulses and clock")
+        if (self.forward is None) != (self.backward is None):
+            raise ValueError('forward and backward go together. For one bit, use "not" in one')
         return self
 
 
