@@ -42,8 +42,9 @@ class Series:
     record: Path | None
     evidence: Path | None
     overwrite: bool
+    watch: bool
     watch_port: int | None
-    """None serves no live page."""
+    """Giving one implies `watch`. With none, the live page takes any free port."""
     realtime: bool
     explain: bool
     keep_cycles: bool
@@ -56,6 +57,8 @@ class Series:
     def __post_init__(self) -> None:
         self.names = self.names or [None]
         self.several = len(self.names) > 1
+        self.watch |= self.watch_port is not None
+        self.realtime |= self.watch  # In lockstep a line is over before a browser can open.
         if self.several and (self.record or self.report):
             raise InputError(
                 f"--{'record' if self.record else 'report'} is for one scenario. Several are "
@@ -77,10 +80,10 @@ class Series:
             check_outputs([*pages, self.report], self.overwrite, recordings=chain(*paths))
         with ExitStack() as stack:
             page = None
-            if self.watch_port is not None:
+            if self.watch:
                 from hil.display.cab.page import LivePage
 
-                page = stack.enter_context(LivePage(self.watch_port, self.observer.note))
+                page = stack.enter_context(LivePage(self.watch_port or 0, self.observer.note))
                 self.observer.note(f"Live page: {page.url}")
             if folder:
                 make_folder(folder)

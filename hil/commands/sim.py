@@ -48,15 +48,14 @@ def sim(
 
     The result's `cycles` maps the headings of `ato export` to arrays.
     """
-    watch = watch or watch_port is not None
-    realtime = realtime or watch  # In lockstep a line is over before a browser can open.
     series = Series(
         names=[*a.several(scenario), *more],
         record=record,
         report=report,
         evidence=evidence,
         overwrite=overwrite,
-        watch_port=watch_port or 0 if watch else None,
+        watch=watch,
+        watch_port=watch_port,
         realtime=realtime,
         explain=explain,
         keep_cycles=keep_cycles,
@@ -90,16 +89,16 @@ def sim(
             line=LineFlags(trains, headway, signalling, overlap, block_length),
         )
         run = prepare(loaded.with_seed(loaded.seed) if series.several else loaded)
-        host = plant_process if realtime or loaded.link == "zmq" else in_process
+        host = plant_process if series.realtime or loaded.link == "zmq" else in_process
 
         def drive(sinks: Sinks) -> Json:
             if loaded.signalling:
                 from hil.simulation.line.run import run_line
 
-                line = run_line(run.scenario, sinks, realtime, host, observer.note)
+                line = run_line(run.scenario, sinks, series.realtime, host, observer.note)
                 passages[:] = line.passages
                 return line.summary
-            with connect(loaded, realtime, host) as connection:
+            with connect(loaded, series.realtime, host) as connection:
                 return run.drive(connection, sinks(1), warn=observer.note).summary
 
         return Job(loaded, drive)
