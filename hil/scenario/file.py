@@ -239,7 +239,8 @@ def load_scenario(
     with located("stray" if "stray" in file.model_fields_set else "envelope"):
         stray = _fitted(stray, the_train, handle is not None, file.load_signal)
     return Scenario(
-        name=path.stem,
+        # The default scenario is named after a line, which the caller's own has replaced.
+        name="default" if name_or_path is None and route not in (None, DEFAULT) else path.stem,
         train=the_train,
         route=the_route,
         controller=controller,

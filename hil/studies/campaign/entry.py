@@ -145,7 +145,7 @@ def load_entries(
     for i, name in enumerate(scenarios or [DEFAULT]):
         if name in scenarios[:i]:
             continue
-        loaded = [_load(name, each, controllers, flags) for each in choices]
+        loaded = [_load(name if scenarios else None, each, controllers, flags) for each in choices]
         own_flags = {id(scenario): own for scenario, own in loaded}
         for label, scenario in labelled(
             (s for s, _ in loaded), lambda s: s.controller_name

@@ -174,3 +174,9 @@ def test_a_campaign_says_what_a_driver_raised(line):
 
     (fault,) = hil.campaign(route=line, controller=Broken, stops=1, jobs=1).entries[0].faults
     assert fault.name == "driver_failed" and "ZeroDivisionError" in fault.detail
+
+
+def test_a_route_of_ones_own_is_not_called_riverside(line):
+    assert hil.sim(route=line).scenario == "default"
+    assert hil.campaign(route=line, stops=1, jobs=1).entries[0].scenario == "default"
+    assert hil.sim("riverside", route=line).scenario == "riverside"
