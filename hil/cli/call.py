@@ -11,6 +11,7 @@ from typing import Any
 import hil
 from ato.errors import InputError, LinkError
 from ato.jit import on_compile
+from hil.commands.keywords import flags_typed
 from hil.display.terminal.observer import BesideJson, Terminal
 from hil.display.terminal.text import Json, console, plain
 
@@ -26,7 +27,8 @@ def call(name: str, flags: Mapping[str, Any], **more: Any) -> Json:
     if "observer" in inspect.signature(function).parameters:
         keywords["observer"] = observer
     # With --json, whatever a user's driver prints goes to standard error.
-    with redirect_stdout(sys.stderr if as_json else sys.stdout), on_compile(observer.compiling):
+    output = sys.stderr if as_json else sys.stdout
+    with flags_typed(), redirect_stdout(output), on_compile(observer.compiling):
         found: Json = function(**keywords).to_dict()
     if as_json:
         print_json(found)

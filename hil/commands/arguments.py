@@ -16,12 +16,13 @@ from pydantic import (
 )
 from pydantic_core import core_schema
 
-from ato.errors import UsageError
+from ato.errors import InputError, UsageError
 from ato.files.presets import PathOrName, locate
 from ato.files.wording import did_you_mean
 from ato.planning.timetable_calls import Timetable as LoadedTimetable
 from ato.route import Route as LoadedRoute
 from ato.train import Train as LoadedTrain
+from hil.commands.keywords import as_typed
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -81,7 +82,7 @@ Mode = Annotated[Literal["automatic", "manual", "stop-only", "shadow"], BeforeVa
 
 
 def command(function: Callable[P, R]) -> Callable[P, R]:
-    """Checks and converts the arguments by their annotations."""
+    """Checks and converts the arguments by their annotations, and words errors for the caller."""
     config = ConfigDict(arbitrary_types_allowed=True)
 
     @wraps(function)
@@ -91,7 +92,10 @@ def command(function: Callable[P, R]) -> Callable[P, R]:
         try:
             return validate_call(config=config)(function)(*arguments, **keywords)
         except ValidationError as error:
-            raise UsageError(_explain(error, function)) from None
+            raise UsageError(as_typed(_explain(error, function), function)) from None
+        except InputError as error:
+            error.args = (as_typed(str(error), function),)
+            raise
 
     return checked
 

@@ -14,7 +14,8 @@ from typer.main import get_command
 import ato
 import hil
 from ato.drivers import Driver
-from hil.cli import app
+from hil.cli import app, main
+from hil.commands.keywords import as_typed
 
 LINE = "position_m,stop,limit_kmh,dwell_s\n0,A,50,\n200,B,,2\n400,C,,\n"
 
@@ -142,18 +143,23 @@ def test_a_failure_is_a_result_and_says_where_the_train_stood():
     ("name", "keywords", "words"),
     [
         ("sim", {"rout": "line.csv"}, "no keyword 'rout'.*route"),
-        ("sim", {"seed": -1}, "seed must be greater"),
-        ("sim", {"seed": 1.5}, "seed must be a valid integer"),
+        ("sim", {"seed": -1}, "^`seed` must be greater"),
+        ("sim", {"seed": 1.5}, "`seed` must be a valid integer"),
         ("sim", {"link": "usb"}, "'zmq', 'serial' or 'can'"),
         ("sim", {"train": 3}, "int is the wrong kind"),
         ("sim", {"train": ato.load_route("chapter")}, "Route is the wrong kind"),
         ("sim", {"route": replace(ato.load_route("chapter"), limits=())}, "one speed limit"),
         ("sim", {"controller": dict}, "no method choose"),
         ("sim", {"record": 3}, "must be a file's path"),
-        ("campaign", {"stops": 0}, "stops must be"),
+        ("campaign", {"stops": 0}, "`stops` must be"),
         ("replay", {}, "needs file"),
         ("report", {"file": hil.Result({"recording": None})}, "no recording"),
-        ("sim", {"scenario": "line.csv"}, "with --route"),
+        ("sim", {"scenario": "line.csv"}, "with `route`.$"),
+        ("sim", {"fault": "loss=5%"}, 'need `link="serial"` or `link="can"`.$'),
+        ("sim", {"nominal": True, "envelope": "wide"}, "^`nominal=True` .* leave `envelope` out"),
+        ("sim", {"headway": 90}, "`headway` is the time .* Add `trains=N`.$"),
+        ("sim", {"route": "--seed.csv"}, "--seed.csv"),
+        ("replay", {"file": "line.csv", "from": "x"}, "^`from_` must be"),
         (
             "sim",
             {"controller": Steady(ato.load_train("metro-dc"), ato.load_route("riverside"), 0.1)},
@@ -180,3 +186,18 @@ def test_a_route_of_ones_own_is_not_called_riverside(line):
     assert hil.sim(route=line).scenario == "default"
     assert hil.campaign(route=line, stops=1, jobs=1).entries[0].scenario == "default"
     assert hil.sim("riverside", route=line).scenario == "riverside"
+
+
+def test_the_command_line_still_names_flags(capfd):
+    assert main(["sim", "--nominal", "--envelope", "wide"]) == 2
+    assert "--nominal draws no train, so leave --envelope out" in capfd.readouterr().err
+    with pytest.raises(ato.InputError, match="`envelope`"):
+        hil.sim(nominal=True, envelope="wide")
+
+
+@pytest.mark.parametrize(
+    "message",
+    ["Try `ato rig run --mode shadow`.", "No stop is called 'A --seed'.", "a/--seed", "Use --bus."],
+)
+def test_quoted_text_paths_and_other_commands_flags_are_left_alone(message):
+    assert as_typed(message, hil.sim) == message
