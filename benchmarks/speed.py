@@ -1,4 +1,4 @@
-"""The time and memory of a controller's step, and of the commands on a long recording."""
+"""The time and memory of a controller's step, of a campaign, and of commands on a recording."""
 
 import gc
 import json
@@ -6,7 +6,7 @@ import subprocess
 import sys
 import tracemalloc
 from collections.abc import Callable, Sequence
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from time import perf_counter
@@ -31,6 +31,16 @@ status = hil.cli.main()
 peak = open("/proc/self/status").read().split("VmHWM:")[1].split()[0]
 print(time.process_time(), peak, file=sys.stderr)
 sys.exit(status)
+"""
+# Runs the command on each line of its input, and answers with a line of JSON.
+_CAMPAIGNS = """
+import contextlib, io, json, sys, time, hil.cli
+for line in sys.stdin:
+    sys.argv[1:], began = line.split(), time.process_time()
+    with contextlib.redirect_stdout(io.StringIO()) as printed:
+        hil.cli.main()
+    ended, simulated = time.process_time(), json.loads(printed.getvalue())["simulated_s"]
+    print(json.dumps([simulated, ended - began, ended]), flush=True)
 """
 
 
@@ -110,6 +120,51 @@ def loop(runs: Size = 10) -> None:
     show("Bare loop", {"simulated s a second": simulated / (perf_counter() - began)})
 
 
+class _Campaigns:
+    """A process that drives campaigns with one checkout's code, and its .venv if it has one."""
+
+    def __init__(self, checkout: Path, stack: ExitStack) -> None:
+        python = next(checkout.absolute().glob(".venv/*/python"), sys.executable)
+        command, pipe = [python, "-c", _CAMPAIGNS], subprocess.PIPE
+        self._checkout = checkout
+        self._child = stack.enter_context(
+            subprocess.Popen(command, cwd=checkout, stdin=pipe, stdout=pipe, text=True)
+        )
+        self.simulated = self.cpu = 0.0
+        """Seconds so far, start-up included."""
+
+    def rate(self, stops: int, seed: int) -> float:
+        """Simulated seconds for each second of CPU time."""
+        command = f"campaign --stops {stops} --seed {seed} --jobs 1 --json"
+        print(command, file=self._child.stdin, flush=True)
+        if not (answer := self._child.stdout.readline()):
+            raise SystemExit(f"ato {command} failed in {self._checkout}.")
+        simulated, took, self.cpu = json.loads(answer)
+        self.simulated += simulated
+        return simulated / took
+
+
+def campaign(baseline: Path, stops: Size = 50, rounds: Size = 20) -> None:
+    """A campaign's rate on one core, in turns with the checkout at BASELINE, by CPU time."""
+    if not (baseline / "hil" / "cli").is_dir():
+        raise SystemExit(f"{baseline} is not a checkout of this project.")
+    with ExitStack() as stack:
+        ours, theirs = (_Campaigns(path, stack) for path in (Path(__file__).parents[1], baseline))
+        rates: dict[_Campaigns, list[float]] = {ours: [], theirs: []}
+        for side in rates:
+            side.rate(stops, 0)  # It loads the libraries and the kernels.
+        for turn in range(1, rounds + 1):
+            for side in (ours, theirs) if turn % 2 else (theirs, ours):
+                rates[side].append(side.rate(stops, turn * stops))
+    for name, side in (("This checkout", ours), ("Baseline", theirs)):
+        figures = {"median": np.median(rates[side]), "with start-up": side.simulated / side.cpu}
+        show(f"{name}, simulated s a CPU second", figures)
+    ratios = np.divide(rates[ours], rates[theirs])
+    figures = {"median": np.median(ratios), "least": ratios.min(), "most": ratios.max()}
+    whole = ours.simulated / ours.cpu / (theirs.simulated / theirs.cpu)
+    show("Ratio, round by round", figures | {"with start-up": whole})
+
+
 class _EnoughError(Exception):
     pass
 
@@ -151,4 +206,4 @@ def recording(minutes: Size = 600) -> None:
 
 
 if __name__ == "__main__":
-    main(__doc__, step, loop, recording)
+    main(__doc__, step, loop, campaign, recording)
