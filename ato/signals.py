@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 
+from ato.frozen import quick_init
+
 AUTHORITY_TIMEOUT = 10.0
 """The age at which a movement authority expires, unless the controller is given another."""
 
@@ -26,6 +28,7 @@ class TemporaryLimit:
     speed: float
 
 
+@quick_init
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Sensors:
     t: float
@@ -135,6 +138,7 @@ class Fault(StrEnum):
     CLOCK_DRIFT = "clock_drift"
 
 
+@quick_init
 @dataclass(frozen=True, slots=True)
 class Reason:
     """Why this notch: the winning rule, every rule's weight and the predicted outcome."""
@@ -160,6 +164,7 @@ class Reason:
         return ": ".join(parts)
 
 
+@quick_init
 @dataclass(frozen=True, slots=True)
 class Estimate:
     """What the controller estimates. None of it is the true state."""
@@ -190,6 +195,7 @@ class Estimate:
         return self.position - behind, self.position + ahead
 
 
+@quick_init
 @dataclass(frozen=True, slots=True)
 class Command:
     notch: int
