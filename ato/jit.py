@@ -106,22 +106,27 @@ def _typed(signature: str) -> Any:
     return eval(signature, {}, vars(numba.types) | records)
 
 
-def kernel(signature: str) -> Callable[[F], F]:
-    """One that takes a record can be called only by other kernels, or through `entry`."""
+def kernel(signature: str, makes_arrays: bool = True) -> Callable[[F], F]:
+    """One that takes a record can be called only by other kernels, or through `entry`.
+
+    One that makes no arrays is spared counting the references to those that it is given.
+    """
+    options: dict[str, Any] = {"error_model": "numpy", "_nrt": makes_arrays}
 
     def compile_(function: F) -> F:
-        function.__qualname__ = f"{function.__name__}_{_stamp_of_imports(function):08x}"
+        stamp = _stamp_of_imports(function)
+        function.__qualname__ = f"{function.__name__}_{stamp:08x}{makes_arrays:d}"
         with _signals_deferred(), _reporting_compile(function):
             import numba
 
             typed = _typed(signature)
             try:
-                return cast(F, numba.njit(typed, cache=True, error_model="numpy")(function))
+                return cast(F, numba.njit(typed, cache=True, **options)(function))
             except RuntimeError as error:
                 if "cannot cache" not in str(error):
                     raise
                 # No folder is writable: compile at every start instead.
-                return cast(F, numba.njit(typed, error_model="numpy")(function))
+                return cast(F, numba.njit(typed, **options)(function))
 
     return compile_
 
@@ -134,9 +139,10 @@ def entry(what: Any) -> Any:
     """A kernel, or a signature to compile one for, as a function that only Python calls.
 
     It skips numba's dispatch, which takes 4 µs to recognise a record. So it does not check that a
-    record or an array is of the right kind: the type annotations must.
+    record or an array is of the right kind: the type annotations must. One that is compiled here
+    cannot make arrays.
     """
     if isinstance(what, str):
-        return lambda function: entry(kernel(what)(function))
+        return lambda function: entry(kernel(what, makes_arrays=False)(function))
     _entries.append(what)
     return what.get_overload(what.signatures[0])

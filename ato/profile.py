@@ -82,6 +82,8 @@ class Profile:
             for x in self.corners[1:-1]
         ]
         self.drags = [self.drags[0], *self.drags, self.drags[-1]]
+        runs = zip(pairwise(self.corners), pairwise(self.drags), strict=True)
+        self._changes = [(q - p) / (b - a) for (a, b), (p, q) in runs]
         # The work of the drag up to each corner, from the first that is on the line.
         runs = zip(pairwise(self.corners[1:]), pairwise(self.drags[1:]), strict=True)
         self._work = [0.0, 0.0, *accumulate((b - a) * (p + q) / 2 for (a, b), (p, q) in runs)]
@@ -109,8 +111,8 @@ class Profile:
 
     def drag(self, x: float) -> tuple[float, float]:
         """The drag at x, and its change per metre."""
-        i = min(max(bisect_right(self.corners, x), 1), len(self.corners) - 1)
-        change = (self.drags[i] - self.drags[i - 1]) / (self.corners[i] - self.corners[i - 1])
+        i = bisect_right(self.corners, x, 1, len(self.corners) - 1)
+        change = self._changes[i - 1]
         return self.drags[i] + change * (x - self.corners[i]), change
 
     def downhill_before(self, x: float) -> float:

@@ -36,15 +36,15 @@ class Record(_Structure):
         """All of the fields as one vector that shares their memory. Kernels have it too."""
         return np.frombuffer(self)  # type: ignore[call-overload,no-any-return]
 
-    @property
-    def data(self) -> Self:
-        """Where numba looks for a record's memory."""
-        return self
+    # Numba looks here for a record's memory, at every call. The method returns the record itself,
+    # without running any Python.
+    data = property(ctypes.Structure.__ctypes_from_outparam__)
 
     def copy(self) -> Self:
         return self.__class__.from_buffer_copy(self)  # type: ignore[attr-defined,no-any-return]
 
     @classmethod
+    @cache
     def slot(cls, field: str) -> int:
         """Where a field, or its first number, lies in `slots`."""
         return int(getattr(cls, field).offset) // 8

@@ -63,9 +63,8 @@ class Predictor:
         self.read_restrictions()
         self._outcomes = np.zeros(len(self.notches), o.Outcome.dtype())
         self._columns = [self._outcomes[name] for name in o.Outcome.__annotations__]
-        self._past = b.past_accelerations
-        steps = range(p.STEPS_A_SECOND)
-        self._past_cycles = [round(i * p.STEP / estimator.period) for i in steps][::-1]
+        self._found: dict[tuple[int, int], Outcomes] = {}
+        """By the rows within reach. They all share `_columns`, so each is made only once."""
         self._notch = 0
         self.lowest, self.highest = -train.brake_notches, train.power_notches
         """The notches that adhesion allows."""
@@ -149,10 +148,9 @@ class Predictor:
 
     def outcomes(self, target: float | None, max_jerk: float, may_step: bool) -> Outcomes:
         estimator, coast = self.estimator, self.coast_row
-        recent, scale = estimator.recent_motion, estimator.odometry.scale
-        newest = len(recent) - 1
-        self._past[:] = [recent[max(newest - back, 0)][3] * scale for back in self._past_cycles]
-        low, high = o.predict_outcomes(
+        recent, scale = estimator.recent_accelerations, estimator.odometry.scale
+        o.recall(self.belief, recent, estimator.newest, estimator.period, scale)
+        low, high = rows = o.predict_outcomes(
             self.belief,
             self._commands,
             self._track,
@@ -165,7 +163,9 @@ class Predictor:
             nan if target is None else target,
             self._outcomes,
         )
-        return Outcomes(low - coast, high - coast, *self._columns)
+        if rows not in self._found:
+            self._found[rows] = Outcomes(low - coast, high - coast, *self._columns)
+        return self._found[rows]
 
     def coast(self, mark: float, margin: float, band: float, max_time_lost: float) -> Coasting:
         rate = max(self._normal_rate + self.profile.drag(mark)[0], _LEAST_STOP_RATE)

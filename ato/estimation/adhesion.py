@@ -9,6 +9,7 @@ from ato.signals import Fault
 _SHARE = 0.012
 # The margin, and the least speed for it: just after a start, the model is unsure of the speed.
 _SLIP, _SLIDE = (0.2, 2.5), (0.1, 1.0)
+LEAST_MARGIN = min(_SLIP[0], _SLIDE[0])
 _LEAST_EFFORT, _LEAST_SPEED, _LEAST_REBOUND = 0.2, 0.8, 0.02
 # It is back when the wheel has changed speed no faster than a train can, for this long.
 _SETTLED_TIME = 1.2
@@ -29,14 +30,19 @@ class AdhesionMonitor:
         """Slip or slide, for as long as the wheel is not to be trusted."""
         self._lost_at = 0.0
         self.commanded_low = False
+        self.poor = False
+        """Whether the rail is said to be slippery, or has been found to be."""
         self.slid_for = 0.0
         """Seconds of sliding since the last standstill."""
         self._braking = self._pulling = inf
         self._wheel = self._wheel_at = self._steady_since = 0.0
 
-    @property
-    def poor(self) -> bool:
-        return self.commanded_low or self._braking < inf or self._pulling < inf
+    def command_low(self, low: bool) -> None:
+        self.commanded_low = low
+        self._review()
+
+    def _review(self) -> None:
+        self.poor = self.commanded_low or self._braking < inf or self._pulling < inf
 
     @property
     def easing_brake(self) -> bool:
@@ -60,6 +66,7 @@ class AdhesionMonitor:
         self._braking, self._pulling = (
             rate * _RECOVERY if rate < 2.5 else inf for rate in (self._braking, self._pulling)
         )
+        self._review()
 
     def detect_loss(
         self,
@@ -117,3 +124,4 @@ class AdhesionMonitor:
             self._braking = min(self._braking, _BRAKED_AXLES * rate)
         elif effort < 0:
             self._braking = min(self._braking, rate)
+        self._review()

@@ -3,6 +3,8 @@
 from collections import deque
 from math import sqrt
 
+import numpy as np
+
 from ato.estimation import priors
 from ato.estimation.adhesion import AdhesionMonitor
 from ato.estimation.load_and_brake import LoadAndBrake
@@ -50,6 +52,8 @@ class Estimator:
         self._coast = train.brake_notches
         self._notch = self._normal = self.notches[self._coast - train.normal_brake]
         self._emergency = Notch(rate=train.brake.emergency_rate, group=self.notches[0].group)
+        self._normal_group, self._notch_errors = int(self._normal.group), self.state.notch_errors
+        self._resistance = self.sheet.r0, self.sheet.r1, self.sheet.r2
         self._untried_brake_sd = priors.brake_sd(train)
         # A ramp's delay grows with the step, and the data sheet's lag is that of the largest.
         span = train.brake.emergency_rate if train.brake.ramps else train.normal_rate
@@ -63,6 +67,9 @@ class Estimator:
             [(0.0, 0.0, 0.0, 0.0)], maxlen=int(RECENT_TIME / period) + 2
         )
         """Recent (time, travel, speed, acceleration), in tachometer metres."""
+        self.recent_accelerations = np.zeros(int(RECENT_TIME / period) + 2)
+        """The same accelerations as a ring, for kernels. The latest is at `newest`."""
+        self.newest = 0
         self._rolling_at = -1e9
         self.adhesion = AdhesionMonitor()
         self._creeps = False
@@ -107,53 +114,53 @@ class Estimator:
         `origin` is the sender's clock reading at which `now` was 0.
         """
         odometry, motion, state = self.odometry, self.motion, self.state
-        tachometer, before = self.tachometer, state.travel
+        tachometer, adhesion, before = self.tachometer, self.adhesion, state.travel
         effort = state.pull - state.deceleration
         self._advance(now)
         expected_travel, expected_speed = state.travel, state.speed
-        motion.effort, motion.adhesion_demand = effort, adhesion_demand(effort, expected_speed)
-        tachometer.allow_for_creep(
-            odometry.creep(motion.adhesion_demand) * (expected_travel - before)
-        )
+        motion.effort = effort
+        motion.adhesion_demand = demand = adhesion_demand(effort, expected_speed)
+        tachometer.allow_for_creep(odometry.creep(demand) * (expected_travel - before))
         sampled_before, backwards = tachometer.measured_at, tachometer.backwards
-        trusted = self.adhesion.lost is None
+        trusted = adhesion.lost is None
         if sensors is not None:
-            self.adhesion.commanded_low = sensors.low_adhesion
+            if sensors.low_adhesion != adhesion.commanded_low:
+                adhesion.command_low(sensors.low_adhesion)
             if sensors.load is not None and self.standstill:
                 self._load_and_brake.apply_load(sensors.load)
             tachometer.read(now, sensors, origin)
-        motion.handover.update(now, trusted and not self.adhesion.poor)
-        travel, speed = state.travel, state.speed
-        self.recent_motion.append((now, travel, speed, state.acceleration))
-        if not trusted or self.adhesion.lost:
+        motion.handover.update(now, trusted and not adhesion.poor)
+        travel, speed, acceleration = state.travel, state.speed, state.acceleration
+        self.recent_motion.append((now, travel, speed, acceleration))
+        self.newest = (self.newest + 1) % len(self.recent_accelerations)
+        self.recent_accelerations[self.newest] = acceleration
+        if not trusted or adhesion.lost:
             expected_travel, expected_speed = travel, speed
         self._slip_slide.record_correction(
             now, travel - expected_travel, speed - expected_speed, effort
         )
         found = [
-            odometry.advance(
-                travel - before + backwards - tachometer.backwards, motion.adhesion_demand
-            ),
-            self.adhesion.lost,
+            odometry.advance(travel - before + backwards - tachometer.backwards, demand),
+            adhesion.lost,
             self._load_and_brake.check_brake(now, self._notch),
         ]
         maybe_slipping = effort > 0 and state.traction < LEAST_TRACTION
-        if self.adhesion.lost:
+        if adhesion.lost:
             unseen = _UNSEEN_ACCELERATION * (now - self._slip_slide.recovered_at)
             odometry.widen((unseen + 2 * _CREEP * speed + 0.1) * self._period)
-        elif self._creeps or self.adhesion.poor or maybe_slipping:
+        elif self._creeps or adhesion.poor or maybe_slipping:
             odometry.widen(_CREEP * abs(effort * (travel - before)))
-        if self.tachometer_dead:
+        if tachometer.dead:
             odometry.widen(0.5 * abs(travel - before))
         if sensors is not None and sensors.markers:
             found += self._markers.read(
                 sensors, origin + tachometer.frame_age, sampled_before, self.drag
             )
-        self._creeps = self._creeps or Fault.POSITION_JUMP in found
+            self._creeps = self._creeps or Fault.POSITION_JUMP in found
         self._detect_standstill(speed)
-        if self.motion.departing and state.braking < _RELEASED:
-            self.motion.departing = False
-        return [fault for fault in found if fault is not None]
+        if motion.departing and state.braking < _RELEASED:
+            motion.departing = False
+        return [fault for fault in found if fault] if any(found) else []
 
     def resynchronise(self) -> None:
         """The sender began afresh, so its next count says nothing of the travel since its last."""
@@ -163,23 +170,23 @@ class Estimator:
     @property
     def fastest_speed(self) -> float:
         """The most that the wheel can be doing, for judging what the tachometer says next."""
-        return self.tachometer.speed_then if self.tachometer_dead else self.state.speed
+        return self.tachometer.speed_then if self.tachometer.dead else self.state.speed
 
     def estimate(self) -> Estimate:
         state, odometry = self.state, self.odometry
-        scale, sheet, normal = odometry.scale, self.sheet, int(self._normal.group)
+        scale, (r0, r1, r2) = odometry.scale, self._resistance
         speed = state.speed * scale
         dead_time, lag, ramp = state.dead_time, state.lag, state.slowness * self._half_step
         if state.cut_out_speed and speed < _HANDOVER_AHEAD * state.cut_out_speed:
             dead_time, lag = state.backup_dead_time, state.backup_lag
             ramp = state.backup_slowness * self._half_step
-        nominal = running_resistance(speed, sheet.r0, sheet.r1, sheet.r2)
+        nominal = running_resistance(speed, r0, r1, r2)
         return Estimate(
             odometry.position,
             odometry.uncertainty,
             speed,
             state.acceleration * scale,
-            state.brake * (1 + state.notch_errors[normal]) * scale,
+            state.brake * (1 + self._notch_errors[self._normal_group]) * scale,
             state.traction * scale,
             state.disturbance * scale + (state.resistance * scale - 1) * nominal,
             dead_time + sqrt(lag * lag + ramp * ramp),
@@ -228,7 +235,7 @@ class Estimator:
         if speed >= AT_REST:
             self._rolling_at = self.now
         settle = _SETTLE_TIME
-        if self.tachometer_dead:
+        if self.tachometer.dead:
             # Only the model is left, so wait as long as the weakest brake would need.
             slowest = self._profile.assured_deceleration(max(0.0, -self.drag))
             settle += self.tachometer.speed_then / slowest + self._profile.slowest_response

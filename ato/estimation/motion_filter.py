@@ -25,6 +25,7 @@ class MotionFilter:
         self.commands = held_by(notches(train)[train.brake_notches - train.normal_brake])
         self.state, self.cov, self._work = priors.at_rest(train, creep_variance)
         self.handover = HandoverSearch(self.state, self.cov)
+        self._believed = [(self.state, self.cov)]
         self._rivals = self.handover.rivals
         self._now = 0.0
         self._late_since: float | None = None
@@ -47,7 +48,8 @@ class MotionFilter:
 
     def std_dev(self, field: str) -> float:
         i = State.slot(field)
-        return sqrt(max(self.cov.item(i, i), 0.0))
+        variance = self.cov.item(i, i)
+        return 0.0 if variance < 0 else sqrt(variance)
 
     def brake_sd(self) -> float:
         """Of the strength of the brake notch last commanded, at this speed."""
@@ -66,7 +68,7 @@ class MotionFilter:
     def advance(self, t: float, dt: float, scale: float, drag: float, drag_sd: float) -> None:
         self._now = t + dt
         work, sheet, commands, departing = self._work, self.sheet, self.commands, self.departing
-        for state, cov in ((self.state, self.cov), *self._rivals):
+        for state, cov in self._believed + self._rivals:
             motion.advance(
                 state, cov, work, sheet, commands, t, dt, scale, drag, drag_sd, departing
             )
@@ -75,7 +77,7 @@ class MotionFilter:
         """The wheel had made this travel `age` seconds ago."""
         if self._late_since is not None:
             self._suspect_wait(self._now - self._late_since)
-        for state, cov in ((self.state, self.cov), *self._rivals):
+        for state, cov in self._believed + self._rivals:
             motion.observe(state, cov, self._work, True, travel, age, variance)
 
     def _suspect_wait(self, late: float) -> None:
@@ -88,7 +90,7 @@ class MotionFilter:
     def observe_speed(self, error: float, variance: float) -> None:
         """The speed is measured to be `error` more than the filter has it."""
         speed = self.state.speed + error
-        for state, cov in ((self.state, self.cov), *self._rivals):
+        for state, cov in self._believed + self._rivals:
             motion.observe(state, cov, self._work, False, speed, 0.0, variance)
 
     def held_back(self, travel: float, variance: float) -> None:
@@ -111,7 +113,7 @@ class MotionFilter:
         self, creep_change: float, creep_variance: float, speed_factor: float, force_shift: float
     ) -> None:
         """A marker has changed the odometry's braking creep and scale, and with them the speed."""
-        for state, cov in ((self.state, self.cov), *self._rivals):
+        for state, cov in self._believed + self._rivals:
             motion.revise_creep(state, cov, self._work, creep_change, creep_variance)
             state.speed *= speed_factor
         self.widen("disturbance", force_shift)

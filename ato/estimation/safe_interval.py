@@ -47,5 +47,8 @@ class SafeInterval:
         Each span may have grown or moved by `growth` since. A marker may have been passed by
         `unreported` metres, with its report still to come.
         """
-        bounded = min(self._bounded_ahead + growth, self._furthest + unreported - position)
-        return self._behind + growth, max(self._ahead + growth, bounded)
+        ahead = self._ahead + growth
+        if self._bounded_ahead > self._ahead:
+            bounded = min(self._bounded_ahead + growth, self._furthest + unreported - position)
+            ahead = max(ahead, bounded)
+        return self._behind + growth, ahead

@@ -7,13 +7,13 @@ crosses the model, and that sets the model right again.
 
 from collections import deque
 from math import inf, sqrt
-from typing import NamedTuple
 
-from ato.estimation.adhesion import AdhesionMonitor
+from ato.estimation.adhesion import LEAST_MARGIN, AdhesionMonitor
 from ato.estimation.motion import ESTIMATED, LEAST_TRACTION
 from ato.estimation.motion_filter import MotionFilter
 from ato.estimation.priors import BRAKE_SD
 from ato.model.state import State
+from ato.record import Record, record
 from ato.signals import Fault
 
 # A slip or slide has been corrupting the filter for about this long when it is detected.
@@ -34,7 +34,8 @@ _HANDOVER_TIME = 2.0
 _LEARNT = slice(State.slot("surprise"), ESTIMATED)
 
 
-class _Snapshot(NamedTuple):
+@record
+class _Snapshot(Record):
     t: float
     travel_correction: float
     speed_correction: float
@@ -49,9 +50,8 @@ class SlipSlideCompensator:
         self._motion, self._x, self._adhesion, self._pitch = motion, motion.state, adhesion, pitch
         # What the measurements have added to the model's own travel and speed, all told.
         self._travel_correction = self._speed_correction = 0.0
-        self._past = deque(
-            [_Snapshot(0.0, 0.0, 0.0, 0.0, motion.state.copy())], round(_UNDO_TIME / period) + 1
-        )
+        cycles = round(_UNDO_TIME / period) + 1
+        self._past = deque(_Snapshot(state=motion.state) for _ in range(cycles))
         self._edge: tuple[int, float] | None = None
         self._anchor = self.recovered_at = 0.0
         """When the model last had the train's speed."""
@@ -65,9 +65,12 @@ class SlipSlideCompensator:
         """A cycle's measurement has added that much travel and speed."""
         self._travel_correction += travel + self._speed_correction * (now - self._past[-1].t)
         self._speed_correction += speed
-        self._past.append(
-            _Snapshot(now, self._travel_correction, self._speed_correction, effort, self._x.copy())
-        )
+        # Writing over the oldest is much quicker than making another. The state is copied into it.
+        newest = self._past.popleft()
+        newest.t, newest.effort, newest.state = now, effort, self._x
+        newest.travel_correction = self._travel_correction
+        newest.speed_correction = self._speed_correction
+        self._past.append(newest)
 
     def update(
         self, now: float, count: int, age: float, timed: bool, effort: float, blur: float
@@ -85,13 +88,10 @@ class SlipSlideCompensator:
         speed = x.speed - x.acceleration * (age + span / 2)
         if was_lost is None:
             past = self._past[0]
-            sd = self._motion.std_dev("traction") if effort > 0 else self._motion.brake_sd()
-            uncertainty = 2 * min(sd, BRAKE_SD) * _UNDO_TIME * abs(effort)
-            uncertainty += _TIMING_UNCERTAINTY * (abs(effort - past.effort) + span * abs(effort))
-            if x.cut_out_speed and 0 < x.handover_clock < _HANDOVER_TIME:
-                # The brake may not have cut out after all.
-                uncertainty += _UNDO_TIME * x.brake * x.friction_effort
             uncorrected = speed - (self._speed_correction - past.speed_correction)
+            # A wheel within the margin is sound, however sure the model is.
+            apart = abs(wheel - uncorrected) > LEAST_MARGIN
+            uncertainty = self._uncertainty(past, span, effort) if apart else 0.0
             if effort > 0 and x.traction < LEAST_TRACTION:
                 # It may have slipped unseen since the start, so this is what protection leaves.
                 effort /= _PROTECTED_SHARE
@@ -105,6 +105,17 @@ class SlipSlideCompensator:
             self._motion.forget("travel", _RECOVERED_PULSES * self._pitch)
             self._motion.forget("speed", sqrt(_RECOVERED_SPEED * _RECOVERED_SPEED + noise * noise))
         return recovered
+
+    def _uncertainty(self, past: _Snapshot, span: float, effort: float) -> float:
+        """Of the speed that the model alone has reached since `past`."""
+        x = self._x
+        sd = self._motion.std_dev("traction") if effort > 0 else self._motion.brake_sd()
+        uncertainty = 2 * min(sd, BRAKE_SD) * _UNDO_TIME * abs(effort)
+        uncertainty += _TIMING_UNCERTAINTY * (abs(effort - past.effort) + span * abs(effort))
+        if x.cut_out_speed and 0 < x.handover_clock < _HANDOVER_TIME:
+            # The brake may not have cut out after all.
+            uncertainty += _UNDO_TIME * x.brake * x.friction_effort
+        return uncertainty
 
     def _undo(self, now: float, past: _Snapshot) -> None:
         x, speed = self._x, self._speed_correction - past.speed_correction

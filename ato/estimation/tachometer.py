@@ -36,7 +36,7 @@ class Tachometer:
         slip_slide: SlipSlideCompensator,
     ) -> None:
         self._pitch, self._motion, self._odometry = pitch, motion, odometry
-        self._adhesion, self._slip_slide = adhesion, slip_slide
+        self._state, self._adhesion, self._slip_slide = motion.state, adhesion, slip_slide
         self.counted = 0.0
         """Tachometer metres so far, whichever way the train went."""
         self.dead = False
@@ -74,7 +74,7 @@ class Tachometer:
         """`origin` is the sender's clock reading at which `now` was 0."""
         self._now, age = now, now - (sensors.t - origin)
         self.direction, self.frame_age = sensors.direction, 0.0
-        back = sensors.direction == -1 and self._motion.speed <= FASTEST_REVERSAL
+        back = sensors.direction == -1 and self._state.speed <= FASTEST_REVERSAL
         if sensors.pulses is not None:
             edge = None if sensors.pulse_t is None else now - (sensors.pulse_t - origin)
             self._count(self._forward_count(sensors.pulses, back), age, edge)
@@ -86,7 +86,7 @@ class Tachometer:
                 self._turn(speed * interval, back)
             self._observe_speed(0.0 if back else speed, age)
         if self.moved_at == now:
-            self.speed_then = self._motion.speed
+            self.speed_then = self._state.speed
         self.measured_at = sensors.t - origin
 
     def resynchronise(self) -> None:
@@ -117,8 +117,8 @@ class Tachometer:
         gained, self._counted_before = self.counted - self._counted_before, self.counted
         if self.has_edges or not signal or not last or self.dead or self._adhesion.lost:
             return
-        motion = self._motion
-        expected = motion.speed - age * motion.acceleration
+        state = self._state
+        expected = state.speed - age * state.acceleration
         calibrated = self._by_signal > _CALIBRATION
         scale = self._by_count / self._by_signal if calibrated else 1.0
         if (
@@ -132,15 +132,15 @@ class Tachometer:
             self._by_signal += (signal + last) / 2 * (self._now - age - self.measured_at)
         if calibrated and fresh and signal != last:
             unscaled = signal * (self._pitch + signal * self._jitter.span) / self._by_signal
-            late, step = motion.acceleration * self._jitter.span, self._speed_signal.step
+            late, step = state.acceleration * self._jitter.span, self._speed_signal.step
             noise = _SIGNAL_NOISE * _SIGNAL_NOISE + step * step + unscaled * unscaled + late * late
-            motion.observe_speed(signal * scale - expected, noise)
+            self._motion.observe_speed(signal * scale - expected, noise)
 
     def _count(self, pulses: int, age: float, edge_age: float | None) -> None:
-        pitch, speed = self._pitch, self._motion.speed
+        pitch, speed = self._pitch, self._state.speed
         if self._first_pulse is None or (self.dead and pulses - self._first_pulse != self._pulses):
             # The count starts afresh from the dead-reckoned travel.
-            self._pulses, self._rebase = round(self._motion.travel / pitch), 0.0
+            self._pulses, self._rebase = round(self._state.travel / pitch), 0.0
             self._slip_slide.restart()
             self._shortfall = 0.0
             self._first_pulse = pulses - self._pulses
@@ -173,7 +173,7 @@ class Tachometer:
         effort = self._motion.effort
         if self._slip_slide.update(self._now, count, since, self.has_edges, effort, blur):
             # The count goes on from the travel that the model has made.
-            self._rebase += self._motion.travel - since * self._motion.speed - edge
+            self._rebase += self._state.travel - since * self._state.speed - edge
             return
         if self._adhesion.lost:
             return
@@ -192,7 +192,7 @@ class Tachometer:
             self.frame_age = -error / speed * spread / (spread + rounding) if blur else 0.0
 
     def _travel(self, age: float) -> float:
-        return self._motion.travel - age * self._motion.speed
+        return self._state.travel - age * self._state.speed
 
     def _loses_pulses(self, gained: float, speed: float, interval: float, untimed: bool) -> bool:
         if self._adhesion.lost and not self._shortfall:
@@ -234,8 +234,8 @@ class Tachometer:
             self.dead = False
             self.counted += speed * min(self._now - age - self.measured_at, 1.0)
             self.moved_at, self.edge_at = self._now, self._now - age
-        acceleration, interval = self._motion.acceleration, self._now - age - self.measured_at
-        expected = self._motion.speed - age * acceleration
+        acceleration, interval = self._state.acceleration, self._now - age - self.measured_at
+        expected = self._state.speed - age * acceleration
         found = self._speed_signal.read(speed, expected, acceleration * min(interval, 1.0))
         if found is not None:
             error = found[0] * (1 - self._odometry.creep(self._motion.adhesion_demand)) - expected

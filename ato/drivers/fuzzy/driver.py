@@ -13,7 +13,7 @@ from ato.drivers.fuzzy.stop_gaps import Array, StopGaps
 from ato.drivers.fuzzy.vocabulary import APPROACH, CRUISING, STOPPING, TIMEKEEPING, Index
 from ato.drivers.fuzzy.zones import Zones
 from ato.drivers.timekeeping import Timekeeper
-from ato.jit import kernel
+from ato.jit import entry
 from ato.route import Route
 from ato.signals import Reason
 from ato.train import Train
@@ -36,7 +36,7 @@ _CATCH_UP_TIME = 10.0
 _NO_LIMIT, _DECISION_STANDS = 10.0, 0.15
 
 
-@kernel("void(f8[:, ::1], f8[:], f8[:], f8[:], f8[:], i8, f8, f8, f8, f8, f8, f8)")
+@entry("void(f8[:, ::1], f8[:], f8[:], f8[:], f8[:], i8, f8, f8, f8, f8, f8, f8)")
 def _fill(
     values: Array,
     time_to_limit: Array,
@@ -61,6 +61,14 @@ def _fill(
         values[Index.COMFORT.value, row] = 1.0 if row == present else comfort
         values[Index.NOTCH_AGE.value, row] = notch_age
         values[Index.BRAKE.value, row] = brake_known
+
+
+@entry("void(f8[:, ::1], f8, f8, f8)")
+def _fill_coasting(values: Array, arrival: float, lateness: float, energy: float) -> None:
+    for row in range(values.shape[1]):
+        values[Index.ARRIVAL.value, row] = arrival
+        values[Index.LATENESS.value, row] = lateness
+        values[Index.ENERGY.value, row] = energy
 
 
 class FuzzyDriver(Driver):
@@ -132,8 +140,7 @@ class FuzzyDriver(Driver):
         elif self._timekeeper and view.due is not None:
             zone = self._follow_plan(view, outcomes, view.due, self._timekeeper, unit)
         elif (ahead := self._lookahead) and ahead.update(view, margin * unit):
-            values[Index.ARRIVAL], values[Index.LATENESS] = ahead.arrival, ahead.lateness
-            values[Index.ENERGY] = ahead.time_in_band
+            _fill_coasting(values, ahead.arrival, ahead.lateness, ahead.time_in_band)
 
         rule, row, weights = self._rules[zone].decide(values, present, low, high)
         if rule is None:
@@ -200,7 +207,7 @@ class FuzzyDriver(Driver):
             due -= self._settings.untried_allowance_s
         timekeeper.update(view, due, self.route.stops[view.leg + 1].position)
         values = self._values
-        values[Index.ARRIVAL] = values[Index.LATENESS] = values[Index.ENERGY] = nan
+        _fill_coasting(values, nan, nan, nan)
         if timekeeper.coasting:
             values[Index.DELAY] = timekeeper.delay(outcomes.near_speed)
             return TIMEKEEPING

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ato.drivers.fuzzy.rule_file import Rule
 from ato.drivers.fuzzy.sets import sample
 from ato.drivers.fuzzy.vocabulary import ACTIONS, INDICES
-from ato.jit import kernel
+from ato.jit import entry, kernel
 
 Array = NDArray[np.float64]
 Integers = NDArray[np.int64]
@@ -19,7 +19,7 @@ _COAST, _FULL_POWER, _FULL_BRAKE, _LIGHT, _NORMAL = range(6, len(ACTIONS))
 _sample = lru_cache(maxsize=256)(sample)
 
 
-@kernel("f8(f8[:, ::1], f8[::1], i8, f8)")
+@kernel("f8(f8[:, ::1], f8[::1], i8, f8)", makes_arrays=False)
 def _grade(tables: Array, scales: Array, row: int, x: float) -> float:
     last = tables.shape[1] - 1
     if abs(x) > 1e15:
@@ -56,7 +56,7 @@ def _candidates(
     return row, row
 
 
-@kernel(
+@entry(
     "UniTuple(i8, 2)(i8[:, ::1], i8[:, ::1], f8[::1], f8[:, ::1], f8[::1], f8[:, ::1],"
     " i8, i8, i8, i8, i8, f8[::1])"
 )
@@ -148,5 +148,5 @@ class Inference:
             self._normal,
             self._weights,
         )
-        weights = dict(zip(self._names, self._weights.tolist(), strict=True))
+        weights = dict(zip(self._names, self._weights.tolist()))  # noqa: B905 (a keyword is slow)
         return self._names[winner] if winner >= 0 else None, row, weights
