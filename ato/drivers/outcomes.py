@@ -16,7 +16,7 @@ from ato.drivers.prediction import (
 from ato.jit import entry, kernel
 from ato.model.dynamics import rated_pull, resistance
 from ato.model.state import NEVER, Commands
-from ato.record import Array, Record, Table, record
+from ato.record import Record, Table, record
 
 TRACING_TIME = 2.0
 """s. How far ahead the near speed lies."""
@@ -83,17 +83,9 @@ def _jerk(b: Belief) -> float:
         if b.speeds[i] == 0 and b.state.speed > 0:
             break
         back = i - STEPS_A_SECOND
-        earlier = b.past_accelerations[i] if back < 0 else b.accelerations[back]
+        earlier = b.past_accelerations[i] * b.scale if back < 0 else b.accelerations[back]
         worst = max(worst, abs(b.accelerations[i] - earlier))
     return worst
-
-
-@entry("void(Belief, f8[::1], i8, f8, f8)")
-def recall(b: Belief, ring: Array, newest: int, period: float, scale: float) -> None:
-    """Take the last second's accelerations from a ring that has one for each cycle."""
-    for i in range(STEPS_A_SECOND):
-        back = round((STEPS_A_SECOND - 1 - i) * STEP / period)
-        b.past_accelerations[i] = ring[newest - back] * scale
 
 
 @entry(

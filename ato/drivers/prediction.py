@@ -22,6 +22,8 @@ _CHANGING = 0.05
 # s. A stop is followed no longer than this, nor further past the target than its distance and this
 # many metres. One that has not ended by then ranks as if it went on at this deceleration, in m/s².
 _LONGEST_STOP, _FAR_PAST, _RUN_OUT = 300.0, 50.0, 0.1
+# Speed estimates are never perfect, and a limit is broken by any excess at all.
+_SPEED_ALLOWANCE = 0.003
 
 
 @record
@@ -39,7 +41,11 @@ class Belief(Record):
 
     state: State
     sheet: Sheet
+    normal: Notch
+    """The brake notch that stops are planned for."""
     now: float
+    scale: float
+    """How many of the route's metres one of the filter's is."""
     corner: float
     """The first corner ahead."""
     # For the ceiling.
@@ -59,7 +65,7 @@ class Belief(Record):
     speeds: Annotated[Numbers, NEAR_STEPS]
     accelerations: Annotated[Numbers, NEAR_STEPS]
     past_accelerations: Annotated[Numbers, STEPS_A_SECOND]
-    """Over the last second, the oldest first."""
+    """Over the last second, the oldest first, in the filter's metres."""
 
 
 @kernel("Tuple((f8, i8))(Corner[::1], i8, f8)")
@@ -72,14 +78,23 @@ def drag_at(track: Table, corner: int, x: float) -> tuple[float, int]:
     return track[corner].drag + track[corner].change * (x - track[corner].position), corner
 
 
-@entry("void(Belief, State, Corner[::1], f8, f8, f8)")
+@entry("f8(Belief, State, Corner[::1], f8, f8, f8, f8, f8, f8)")
 def believe(
-    b: Belief, estimate: State, track: Table, now: float, position: float, scale: float
-) -> None:
-    """Take the filter's estimate, each of whose metres is `scale` of the route's."""
+    b: Belief,
+    estimate: State,
+    track: Table,
+    now: float,
+    position: float,
+    behind: float,
+    ahead: float,
+    scale: float,
+    scale_uncertainty: float,
+) -> float:
+    """Take the filter's and the odometry's estimates. Returns the normal brake's rate."""
     s = b.state
     copy_state(estimate, s)
-    b.now, s.travel = now, position
+    b.now, b.scale, s.travel, b.behind, b.ahead = now, scale, position, behind, ahead
+    b.speed_factor = 1 / (1 + scale_uncertainty + _SPEED_ALLOWANCE)
     b.corner = drag_at(track, max(int(b.corner), 1), position)[1]
     s.speed *= scale
     s.acceleration *= scale
@@ -88,6 +103,7 @@ def believe(
     s.brake *= scale
     s.resistance *= scale
     s.disturbance *= scale
+    return b.normal.rate * s.brake * (1 + s.notch_errors[int(b.normal.group)])
 
 
 @kernel("f8(State, Sheet, f8)")

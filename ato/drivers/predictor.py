@@ -2,6 +2,7 @@
 
 from itertools import pairwise
 from math import inf, nan
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -16,8 +17,6 @@ from ato.model.state import Notch
 from ato.profile import Profile
 from ato.train import Train
 
-# Speed estimates are never perfect, and a limit is broken by any excess at all.
-_SPEED_ALLOWANCE = 0.003
 # The share of what the rail will take that a stop is planned for.
 _USABLE_ADHESION = 0.85
 # m/s². However poor the rail, power may exceed the track's drag by this and an average notch.
@@ -52,6 +51,7 @@ class Predictor:
         self._normal_rate = self.planned_rate = train.normal_rate
         self.authority_speed, self._authority = 0.0, AuthorityLimit()
         self.belief = b = p.Belief(sheet=estimator.sheet, curve_delay=curve_delay, corner=1)
+        b.normal = self.notches[self._normal + self.coast_row]
         b.authority, b.smoothed_end, b.authority_speed = self._authority
         self.state, self._trial, self._commands = b.state, b.trial, estimator.commands
         self._demands = Notch.table(notch.slots for notch in self.notches)
@@ -65,6 +65,9 @@ class Predictor:
         self._columns = [self._outcomes[name] for name in o.Outcome.__annotations__]
         self._found: dict[tuple[int, int], Outcomes] = {}
         """By the rows within reach. They all share `_columns`, so each is made only once."""
+        self._past = b.past_accelerations
+        cycles = [round(i * p.STEP / estimator.period) for i in range(p.STEPS_A_SECOND)]
+        self._last_second = itemgetter(*(-1 - back for back in reversed(cycles)))
         self._notch = 0
         self.lowest, self.highest = -train.brake_notches, train.power_notches
         """The notches that adhesion allows."""
@@ -81,20 +84,27 @@ class Predictor:
     def refresh(
         self, notch: int, authority: AuthorityLimit, downhill_acceleration: float, covers_stop: bool
     ) -> None:
-        estimator, b, state = self.estimator, self.belief, self.state
+        estimator, b = self.estimator, self.belief
         odometry = estimator.odometry
-        p.believe(b, estimator.state, self._track, estimator.now, odometry.position, odometry.scale)
+        self._normal_rate = rate = p.believe(
+            b,
+            estimator.state,
+            self._track,
+            estimator.now,
+            odometry.position,
+            odometry.behind,
+            odometry.ahead,
+            odometry.scale,
+            odometry.scale_uncertainty,
+        )
         self._notch = notch
         if estimator.adhesion.poor or self._usable_braking < inf:
             self._limit_to_adhesion()
-        normal = self.notches[self._normal + self.coast_row]
-        self._normal_rate = normal.rate * state.brake * (1 + state.notch_errors[int(normal.group)])
-        b.normal_rate = self.planned_rate = rate = min(self._normal_rate, self._usable_braking)
-        b.behind, b.ahead = odometry.behind, odometry.ahead
+            rate = min(rate, self._usable_braking)
+        b.normal_rate = self.planned_rate = rate
         if 0 < estimator.brake_known < 1:
             planned = self.notches[self.planned_brake() + self.coast_row]
-            self.planned_rate = min(rate, self._effort(planned, state.speed))
-        b.speed_factor = 1 / (1 + odometry.scale_uncertainty + _SPEED_ALLOWANCE)
+            self.planned_rate = min(rate, self._effort(planned, self.state.speed))
         if authority is not self._authority:
             b.authority, b.smoothed_end, b.authority_speed = self._authority = authority
             self.authority_speed = authority.end_speed
@@ -148,8 +158,7 @@ class Predictor:
 
     def outcomes(self, target: float | None, max_jerk: float, may_step: bool) -> Outcomes:
         estimator, coast = self.estimator, self.coast_row
-        recent, scale = estimator.recent_accelerations, estimator.odometry.scale
-        o.recall(self.belief, recent, estimator.newest, estimator.period, scale)
+        self._past[:] = self._last_second(estimator.recent_accelerations)
         low, high = rows = o.predict_outcomes(
             self.belief,
             self._commands,
@@ -169,8 +178,10 @@ class Predictor:
 
     def coast(self, mark: float, margin: float, band: float, max_time_lost: float) -> Coasting:
         rate = max(self._normal_rate + self.profile.drag(mark)[0], _LEAST_STOP_RATE)
-        tables = self.belief, self._track, self._limits
-        return Coasting(*o.coast_ahead(*tables, margin, mark, rate, band, max_time_lost))
+        b, track, limits = self.belief, self._track, self._limits
+        return Coasting._make(
+            o.coast_ahead(b, track, limits, margin, mark, rate, band, max_time_lost)
+        )
 
     def ahead(self, notch: int, seconds: float) -> tuple[float, float]:
         """Position and speed after that long under the notch."""

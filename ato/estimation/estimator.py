@@ -1,9 +1,6 @@
 """Feeds the motion filter and the odometry from the sensors, and gives their estimate."""
 
 from collections import deque
-from math import sqrt
-
-import numpy as np
 
 from ato.estimation import priors
 from ato.estimation.adhesion import AdhesionMonitor
@@ -12,10 +9,11 @@ from ato.estimation.markers import RECENT_TIME, MarkerReader
 from ato.estimation.motion import LEAST_TRACTION
 from ato.estimation.motion_filter import MotionFilter
 from ato.estimation.odometry import Odometry
+from ato.estimation.reported import reported
 from ato.estimation.slip_slide import SlipSlideCompensator
 from ato.estimation.tachometer import AT_REST, Tachometer
 from ato.model.dynamics import command
-from ato.model.forces import adhesion_demand, running_resistance
+from ato.model.forces import adhesion_demand
 from ato.model.state import Notch, notches
 from ato.profile import Profile
 from ato.route import Route
@@ -32,8 +30,6 @@ _RELEASED = 0.005
 _WEIGHT_PLACE_SD = 2.0
 # m/s. The speed at which the brake's strength is reported.
 _TYPICAL_SPEED = 9.0
-# Below this multiple of a cut-out's speed, the delay that is reported is the backup brake's.
-_HANDOVER_AHEAD = 3.0
 # On a poor rail, the most that a rolling wheel creeps: a share of its travel for each m/s².
 _CREEP = 0.025
 # How far the acceleration may be out while the wheel slips or slides.
@@ -42,7 +38,7 @@ _UNSEEN_ACCELERATION = 1.0
 
 class Estimator:
     def __init__(self, train: Train, route: Route, profile: Profile, period: float) -> None:
-        self._train, self._profile, self._period = train, profile, period
+        self._profile = profile
         self._pitch, self.period = train.metres_per_pulse, period
         self.odometry = Odometry(route, train.tolerances.wheel)
         self.motion = motion = MotionFilter(train, self.odometry.braking_creep[1])
@@ -52,8 +48,7 @@ class Estimator:
         self._coast = train.brake_notches
         self._notch = self._normal = self.notches[self._coast - train.normal_brake]
         self._emergency = Notch(rate=train.brake.emergency_rate, group=self.notches[0].group)
-        self._normal_group, self._notch_errors = int(self._normal.group), self.state.notch_errors
-        self._resistance = self.sheet.r0, self.sheet.r1, self.sheet.r2
+        self._normal_group = int(self._normal.group)
         self._untried_brake_sd = priors.brake_sd(train)
         # A ramp's delay grows with the step, and the data sheet's lag is that of the largest.
         span = train.brake.emergency_rate if train.brake.ramps else train.normal_rate
@@ -63,13 +58,13 @@ class Estimator:
         self.standstill = True
         self.silent_for = 0.0
         """Time since the tachometer last showed movement."""
+        cycles = int(RECENT_TIME / period) + 2
         self.recent_motion: deque[tuple[float, float, float, float]] = deque(
-            [(0.0, 0.0, 0.0, 0.0)], maxlen=int(RECENT_TIME / period) + 2
+            [(0.0, 0.0, 0.0, 0.0)], cycles
         )
         """Recent (time, travel, speed, acceleration), in tachometer metres."""
-        self.recent_accelerations = np.zeros(int(RECENT_TIME / period) + 2)
-        """The same accelerations as a ring, for kernels. The latest is at `newest`."""
-        self.newest = 0
+        self.recent_accelerations = deque([0.0] * cycles, cycles)
+        """One for each cycle, from a train that has been at rest before the first."""
         self._rolling_at = -1e9
         self.adhesion = AdhesionMonitor()
         self._creeps = False
@@ -132,8 +127,7 @@ class Estimator:
         motion.handover.update(now, trusted and not adhesion.poor)
         travel, speed, acceleration = state.travel, state.speed, state.acceleration
         self.recent_motion.append((now, travel, speed, acceleration))
-        self.newest = (self.newest + 1) % len(self.recent_accelerations)
-        self.recent_accelerations[self.newest] = acceleration
+        self.recent_accelerations.append(acceleration)
         if not trusted or adhesion.lost:
             expected_travel, expected_speed = travel, speed
         self._slip_slide.record_correction(
@@ -144,10 +138,10 @@ class Estimator:
             adhesion.lost,
             self._load_and_brake.check_brake(now, self._notch),
         ]
-        maybe_slipping = effort > 0 and state.traction < LEAST_TRACTION
+        maybe_slipping = effort > 0.0 and state.traction < LEAST_TRACTION
         if adhesion.lost:
             unseen = _UNSEEN_ACCELERATION * (now - self._slip_slide.recovered_at)
-            odometry.widen((unseen + 2 * _CREEP * speed + 0.1) * self._period)
+            odometry.widen((unseen + 2 * _CREEP * speed + 0.1) * self.period)
         elif self._creeps or adhesion.poor or maybe_slipping:
             odometry.widen(_CREEP * abs(effort * (travel - before)))
         if tachometer.dead:
@@ -165,7 +159,7 @@ class Estimator:
     def resynchronise(self) -> None:
         """The sender began afresh, so its next count says nothing of the travel since its last."""
         self.tachometer.resynchronise()
-        self.odometry.widen(self.state.speed * self._period)
+        self.odometry.widen(self.state.speed * self.period)
 
     @property
     def fastest_speed(self) -> float:
@@ -173,24 +167,20 @@ class Estimator:
         return self.tachometer.speed_then if self.tachometer.dead else self.state.speed
 
     def estimate(self) -> Estimate:
-        state, odometry = self.state, self.odometry
-        scale, (r0, r1, r2) = odometry.scale, self._resistance
-        speed = state.speed * scale
-        dead_time, lag, ramp = state.dead_time, state.lag, state.slowness * self._half_step
-        if state.cut_out_speed and speed < _HANDOVER_AHEAD * state.cut_out_speed:
-            dead_time, lag = state.backup_dead_time, state.backup_lag
-            ramp = state.backup_slowness * self._half_step
-        nominal = running_resistance(speed, r0, r1, r2)
+        odometry = self.odometry
+        speed, acceleration, brake, traction, resistance, delay = reported(
+            self.state, self.sheet, self._normal_group, self._half_step, odometry.scale
+        )
         return Estimate(
             odometry.position,
             odometry.uncertainty,
             speed,
-            state.acceleration * scale,
-            state.brake * (1 + self._notch_errors[self._normal_group]) * scale,
-            state.traction * scale,
-            state.disturbance * scale + (state.resistance * scale - 1) * nominal,
-            dead_time + sqrt(lag * lag + ramp * ramp),
-            scale,
+            acceleration,
+            brake,
+            traction,
+            resistance,
+            delay,
+            odometry.scale,
             odometry.behind,
             odometry.ahead,
         )
@@ -224,16 +214,17 @@ class Estimator:
             ahead = speed * dt * (i + 0.5)
             self.drag, change = self._profile.drag(odometry.position + ahead)
             # An uncertain position on a changing gradient is an uncertain force.
-            drag_sd = abs(change) * (odometry.likely_error / 2 + _WEIGHT_PLACE_SD)
+            drag_sd = change and abs(change) * (odometry.likely_error / 2 + _WEIGHT_PLACE_SD)
             self.motion.advance(self.now + dt * i, dt, odometry.scale, self.drag, drag_sd)
         self.now = now
 
     def _detect_standstill(self, speed: float) -> None:
         self.silent_for = self.now - self.tachometer.moved_at
+        if speed >= AT_REST:
+            self._rolling_at, self.standstill = self.now, False
+            return
         if speed == 0 and self.silent_for > _SETTLE_TIME:
             self.adhesion.lost = None
-        if speed >= AT_REST:
-            self._rolling_at = self.now
         settle = _SETTLE_TIME
         if self.tachometer.dead:
             # Only the model is left, so wait as long as the weakest brake would need.

@@ -85,6 +85,7 @@ class Workspace(Record):
     below: State
     slopes: Annotated[Numbers, _MOVING * ESTIMATED]
     product: Annotated[Numbers, _MOVING * ESTIMATED]
+    totals: Annotated[Numbers, _MOVING]
     gain: Annotated[Numbers, ESTIMATED]
 
 
@@ -135,11 +136,16 @@ def _propagate_covariance(cov: Array, w: Workspace) -> None:
     for i in range(_MOVING):
         for j in range(_MOVING, ESTIMATED):
             cov[i, j] = cov[j, i] = w.product[i * ESTIMATED + j]
-        for j in range(i + 1):
-            total = 0.0
-            for k in range(ESTIMATED):
-                total += w.product[i * ESTIMATED + k] * w.slopes[j * ESTIMATED + k]
-            cov[i, j] = cov[j, i] = total
+    for j in range(_MOVING):
+        for i in range(_MOVING):
+            w.totals[i] = 0.0
+        for k in range(ESTIMATED):
+            slope = w.slopes[j * ESTIMATED + k]
+            if slope != 0:
+                for i in range(_MOVING):
+                    w.totals[i] += w.product[i * ESTIMATED + k] * slope
+        for i in range(j, _MOVING):
+            cov[i, j] = cov[j, i] = w.totals[i]
 
 
 @kernel("void(State, f8[:, ::1], Sheet, f8, f8, f8, b1)")

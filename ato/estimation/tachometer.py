@@ -137,7 +137,7 @@ class Tachometer:
             self._motion.observe_speed(signal * scale - expected, noise)
 
     def _count(self, pulses: int, age: float, edge_age: float | None) -> None:
-        pitch, speed = self._pitch, self._state.speed
+        now, pitch, speed = self._now, self._pitch, self._state.speed
         if self._first_pulse is None or (self.dead and pulses - self._first_pulse != self._pulses):
             # The count starts afresh from the dead-reckoned travel.
             self._pulses, self._rebase = round(self._state.travel / pitch), 0.0
@@ -145,7 +145,7 @@ class Tachometer:
             self._shortfall = 0.0
             self._first_pulse = pulses - self._pulses
             if self.dead or speed > 0:
-                self.dead, self.moved_at = False, self._now
+                self.dead, self.moved_at = False, now
             return
         count = pulses - self._first_pulse
         # The train starts halfway between two edges, for all that is known.
@@ -153,33 +153,32 @@ class Tachometer:
         if count == self._pulses:
             self._no_pulse(edge + pitch, age)
             return
-        gained, interval = (count - self._pulses) * pitch, self._now - age - self.measured_at
+        gained, interval = (count - self._pulses) * pitch, now - age - self.measured_at
         self.counted += gained
         self._pulses = count
         if self._loses_pulses(gained, speed, interval, edge_age is None):
             # It has failed within the cycle, or is losing pulses. That is not the train slowing.
             self.dead = True
             return
-        self.moved_at = self._now
-        self._break_away(speed, gained)
-        self.has_edges = edge_age is not None and age - 0.002 <= edge_age <= age + interval + 0.002
-        since = edge_age if edge_age is not None and self.has_edges else age
-        self.edge_at = self._now - since
-        blur = 0.0
-        if edge_age is None and not self._adhesion.lost:
-            self._jitter.note(edge + pitch / 2 - self._travel(age), speed)
+        self.moved_at = now
+        if not speed or self._unexplained:
+            self._break_away(speed, gained)
+        timed = edge_age is not None and age - 0.002 <= edge_age <= age + interval + 0.002
+        since = edge_age if timed and edge_age is not None else age
+        self.has_edges, self.edge_at, blur = timed, now - since, 0.0
         if edge_age is None:
+            if not self._adhesion.lost:
+                self._jitter.note(edge + pitch / 2 - self._travel(age), speed)
             blur = self._jitter.unseen(speed)
-        effort = self._motion.effort
-        if self._slip_slide.update(self._now, count, since, self.has_edges, effort, blur):
+        if self._slip_slide.update(now, count, since, timed, self._motion.effort, blur):
             # The count goes on from the travel that the model has made.
             self._rebase += self._state.travel - since * self._state.speed - edge
             return
         if self._adhesion.lost:
             return
-        if edge_age is not None and self.has_edges:
+        if timed:
             late = speed * EDGE_TIME_SD
-            self._motion.observe_travel(edge, edge_age, late * late + _TOOTH_SD * _TOOTH_SD)
+            self._motion.observe_travel(edge, since, late * late + _TOOTH_SD * _TOOTH_SD)
         else:
             beyond = min(pitch, speed * interval + 0.1 * pitch)
             blur, rounding = speed * self._jitter.span, beyond * beyond / 12
