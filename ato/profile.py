@@ -2,7 +2,9 @@
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import accumulate, pairwise
+from math import inf
 from typing import NamedTuple
 
 from ato.model.braking_curve import braking_distance
@@ -42,6 +44,17 @@ class Restriction(NamedTuple):
     speed: float
     downhill_acceleration: float
     """The most that gravity helps the train along while it brakes towards `start`, in m/s²."""
+
+
+@dataclass(frozen=True, slots=True)
+class Stretch:
+    """Between two places, the same restrictions are in force and within reach."""
+
+    start: float
+    end: float
+    limit: float
+    slowest: float
+    """The lowest speed of any restriction that is in force or within reach."""
 
 
 class _Steps:
@@ -147,6 +160,21 @@ class Profile:
         inside = self.drags[bisect_left(self.corners, start) : bisect_right(self.corners, end)]
         return max(0.0, -min(self.drag(start)[0], self.drag(end)[0], *inside))
 
+    def find_stretch(self, x: float) -> None:
+        """Make `stretch` the one that x lies in."""
+        first = bisect_left(self.restriction_ends, x)
+        edges, limit, slowest = self.restriction_ends[max(first - 1, 0) : first], inf, inf
+        for start, end, speed, _ in self.restrictions[first:]:
+            seen_from = start - self.reach - 1  # The metre is for rounding.
+            edges += seen_from, start, end
+            if seen_from > x:
+                break
+            slowest = min(slowest, speed)
+            limit = min(limit, speed) if start <= x else limit
+        behind = max((edge for edge in edges if edge <= x), default=x)
+        ahead = min((edge for edge in edges if edge >= x), default=x)
+        self.stretch = Stretch(behind, ahead, limit, slowest)
+
     def _braking_distance(self, downhill_acceleration: float) -> float:
         speed = 1.1 * self.top_speed
         rate = max(self.assured_deceleration(downhill_acceleration) / 2, _LEAST_DECELERATION)
@@ -171,3 +199,5 @@ class Profile:
             Restriction(start, end, speed, self._downhill_at[start])
             for (start, speed), end in zip(merged, self.restriction_ends, strict=True)
         ]
+        self.stretch = Stretch(0.0, 0.0, inf, inf)
+        """The one that was last found."""

@@ -3,26 +3,27 @@
 from ato.signals import Mode, Sensors
 from ato.train import Train
 
+# Every cycle asks for it, and Python 3.11 is slow to look up an enum's member.
+_AUTOMATIC = Mode.AUTOMATIC
+
 
 class Cab:
     def __init__(self, train: Train, mode: Mode) -> None:
-        self._chosen = self.mode = mode
+        self.mode = mode
         self._lowest, self._highest = -train.brake_notches, train.power_notches
         self.notch = -train.normal_brake
         """What the handle asks for; in shadow mode, what the train is doing."""
         self._kept: int | None = None
-
-    @property
-    def overridden(self) -> bool:
-        return self.mode is not self._chosen
+        self.overridden = False
+        """Whether the handle has taken the train out of automatic operation."""
 
     def read(self, sensors: Sensors, commanded: int) -> str:
         """Take in the handle. Returns what is wrong, if the mode needs a signal that is absent."""
         handle = sensors.handle
-        if self.mode is Mode.AUTOMATIC:
+        if self.mode is _AUTOMATIC:
             if not handle:
                 return ""
-            self.mode, self._kept = Mode.MANUAL, min(commanded, 0)
+            self.mode, self.overridden, self._kept = Mode.MANUAL, True, min(commanded, 0)
         elif self.mode is Mode.SHADOW and sensors.readback is not None:
             handle = sensors.readback
         if handle is None:
@@ -37,5 +38,5 @@ class Cab:
         """Return to automatic operation if it was overridden and the handle is in neutral."""
         if not self.overridden or sensors.handle:
             return False
-        self.mode = self._chosen
+        self.mode, self.overridden = Mode.AUTOMATIC, False
         return True

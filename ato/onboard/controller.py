@@ -23,6 +23,8 @@ _NOTICE_TIME = 2.0
 _BAD_STOP = (Fault.OVERRUN, Fault.STOPPED_SHORT, Fault.POSITION_UNCERTAIN)
 # Under manual driving, protection ends the line this far past its last stop.
 LAST_OVERLAP = 100.0
+# Every cycle asks for these, and Python 3.11 is slow to look up an enum's member.
+_AUTOMATIC, _MANUAL, _SHADOW = Mode.AUTOMATIC, Mode.MANUAL, Mode.SHADOW
 
 
 class Controller:
@@ -84,39 +86,41 @@ class Controller:
         notch, reason = self._notch, None
         if not protection.latched:
             notch, reason = self._drive(estimate, downhill_acceleration)
-        verdict = protection.supervise(
+        position = estimate.position
+        allowed, emergency, faults = protection.supervise(
             notch,
-            estimate.position,
-            (estimate.position - odometry.behind, estimate.position + odometry.ahead),
-            estimate.speed * (1 + odometry.scale_uncertainty),
+            position,
+            (position - odometry.behind, position + odometry.ahead),
+            estimate.speed * (1.0 + odometry.scale_uncertainty),
             estimate.acceleration,
             end,
             downhill_acceleration,
         )
-        if verdict.emergency or reason is None:
-            service.interrupt(estimate.position)
-            reason = Reason("emergency brake", detail=self._cause or verdict.faults[0])
-        elif verdict.notch != notch:
-            reason = replace(reason, rule="service brake", detail=verdict.faults[0])
+        if emergency or reason is None:
+            service.interrupt(position)
+            reason = Reason("emergency brake", detail=self._cause or faults[0])
+        elif allowed != notch:
+            reason = replace(reason, rule="service brake", detail=faults[0])
         if odometry.findings:
             reason = self._with_finding(reason)
-        faults = verdict.faults
-        if self._cab.mode is not Mode.SHADOW:
-            self._apply(verdict.notch, verdict.emergency)
+        if self._cab.mode is not _SHADOW:
+            self._apply(allowed, emergency)
         if self._cab.overridden:
             faults += (Fault.HANDLE_OVERRIDE,)
         if self._authority.expired:
             faults += (Fault.AUTHORITY_EXPIRED,)
+        if service.notices or self._notices:
+            faults = self._with_notices(faults)
         return Command(
-            verdict.notch,
-            verdict.emergency,
-            State.EMERGENCY if verdict.emergency else service.state,
+            allowed,
+            emergency,
+            State.EMERGENCY if emergency else service.state,
             reason,
-            self._with_notices(faults),
+            faults,
             estimate,
             service.stop,
             protection.limit,
-            end is not None and not verdict.emergency and self._restrained(),
+            end is not None and not emergency and self._restrained(),
         )
 
     def _supervise_end(self, end: float, estimate: Estimate) -> float:
@@ -150,7 +154,7 @@ class Controller:
         estimate = estimator.estimate()
         if usable is not None:
             # Advice brakes nothing, so there is nobody to reset it.
-            if (usable.reset or self._cab.mode is Mode.SHADOW) and fault is None:
+            if (usable.reset or self._cab.mode is _SHADOW) and fault is None:
                 self._reset(usable)
             self._read_cab(usable)
             self._read_wayside(usable, estimate)
@@ -176,7 +180,7 @@ class Controller:
         cab = self._cab
         if absent := cab.read(sensors, self._notch):
             self._trip(Fault.SENSORS_IMPLAUSIBLE, absent)
-        if cab.mode is Mode.SHADOW:
+        if cab.mode is _SHADOW:
             self._apply(cab.notch, sensors.readback_emergency)
         elif found := self._unit.check(sensors, self._checks.now):
             self._trip(*found)
@@ -192,11 +196,12 @@ class Controller:
             self._profile.allow_for_rail(sensors.low_adhesion)
             self._predictor.read_restrictions()
         end = sensors.authority
-        if self._cab.mode is Mode.MANUAL:
+        if self._cab.mode is _MANUAL:
             end = self._end_of_line if end is None else min(end, self._end_of_line)
-        age, now = sensors.authority_age, self._checks.now
-        signalled = end is not None or age is not None or self._authority.end is not None
-        if signalled and (notice := self._authority.read(end, age, now, estimate)):
+        age = sensors.authority_age
+        if end is None and age is None and self._authority.end is None:
+            return
+        if notice := self._authority.read(end, age, self._checks.now, estimate):
             service.notices.append(notice)
 
     def _drive(self, estimate: Estimate, downhill_acceleration: float) -> tuple[int, Reason | None]:
@@ -216,15 +221,11 @@ class Controller:
         except DriverError as error:
             self._trip(Fault.DRIVER_FAILED, str(error))
             return self._notch, None
-        if notch > 0 and self._cab.mode is Mode.AUTOMATIC:
+        if notch > 0 and self._cab.mode is _AUTOMATIC:
             notch = self._movement.start.starting_notch(notch)
         if notch > (most := self._movement.start.most_power):
             notch, reason = most, Reason("await movement", detail="a tachometer pulse is overdue")
-        if (
-            self._estimator.adhesion.poor
-            and self._cab.mode is Mode.AUTOMATIC
-            and estimate.speed > 0.5
-        ):
+        if self._estimator.adhesion.poor and self._cab.mode is _AUTOMATIC and estimate.speed > 0.5:
             eased = max(self._predictor.lowest, min(notch, self._predictor.highest))
             if eased != notch:
                 return eased, replace(reason, rule="ease off", detail="the rail will take no more")
@@ -250,8 +251,6 @@ class Controller:
 
     def _with_notices(self, faults: tuple[Fault, ...]) -> tuple[Fault, ...]:
         service, notices, now = self._service, self._notices, self._checks.now
-        if not (service.notices or notices):
-            return faults
         notices.update((fault, now + _NOTICE_TIME) for fault in service.notices)
         service.notices.clear()
         # A bad stop stays on show for as long as the train stands there.

@@ -57,21 +57,24 @@ def plain(sensors: Sensors, fastest: float) -> Sensors:
 
 def _ordinary(s: Sensors) -> bool:
     """Whether this is the usual frame, which needs no copy. It saves a tenth of a cycle."""
+    if s.authority is not None or s.authority_age is not None or s.due is not None:
+        return False
+    if s.load is not None or s.readback is not None or s.handle is not None:
+        return False
+    if s.unit_fault is not None or s.open_interlocks is not _NONE:
+        return False
+    t, pulses, edge, speed = s.t, s.pulses, s.pulse_t, s.speed
     return (
-        type(s.t) is float
-        and -_LARGEST < s.t < _LARGEST
-        and type(s.pulses) is int
-        and 0 <= s.pulses <= _LARGEST_COUNT
-        and (s.pulse_t is None or (type(s.pulse_t) is float and -_LARGEST < s.pulse_t < _LARGEST))
+        type(t) is float
+        and abs(t) < _LARGEST
+        and type(pulses) is int
+        and 0 <= pulses <= _LARGEST_COUNT
+        and (edge is None or (type(edge) is float and abs(edge) < _LARGEST))
         and (s.depart is False or s.depart is True)
         and s.reset is s.readback_emergency is s.plan_late is s.low_adhesion is False
-        and (s.speed is None or (type(s.speed) is float and -_LARGEST < s.speed < _LARGEST))
+        and (speed is None or (type(speed) is float and abs(speed) < _LARGEST))
         and (s.direction is None or (type(s.direction) is int and -1 <= s.direction <= 1))
-        and s.authority is s.authority_age is s.due is s.load is None
-        and s.readback is s.handle is None
-        and s.unit_fault is None
         and s.markers is _NONE
-        and s.open_interlocks is _NONE
         and s.temporary_limits is _NONE
     )
 

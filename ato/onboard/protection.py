@@ -4,6 +4,7 @@ It assumes the envelope's weakest and slowest brake, and uses no estimate of the
 """
 
 from bisect import bisect_left
+from functools import cache
 from math import inf
 from typing import NamedTuple
 
@@ -33,6 +34,11 @@ class Verdict(NamedTuple):
     notch: int
     emergency: bool
     faults: tuple[Fault, ...]
+
+
+@cache
+def _unhindered(notch: int) -> Verdict:
+    return Verdict(notch, False, ())
 
 
 class Target(NamedTuple):
@@ -84,7 +90,39 @@ class Protection:
         authority_downhill: float,
     ) -> Verdict:
         """The front lies within `interval`, and `speed` is the highest that the train may have."""
-        profile, (rear, front) = self._profile, interval
+        (rear, front), stretch = interval, self._profile.stretch
+        faults: tuple[Fault, ...] = ()
+        if stretch.start < rear and front < stretch.end and speed <= stretch.slowest:
+            self.limit = lowest = stretch.limit
+        else:
+            lowest, faults = self._check_limits(position, rear, front, speed, acceleration)
+        if authority is not None and (speed > 0 or notch >= 0):
+            target = Target(authority - front, None, authority_downhill)
+            if levels := self._exceeded(target, speed, acceleration):
+                faults += (_AUTHORITY[max(levels)],)
+        if not faults and speed <= lowest:
+            self._service = None
+            self.settle()
+            if not self.latched:
+                return _unhindered(notch)
+        for fault in faults:
+            if fault in (_OVERSPEED[_EMERGENCY], _AUTHORITY[_EMERGENCY]):
+                self.trip(fault)
+            elif fault in (_OVERSPEED[_SERVICE], _AUTHORITY[_SERVICE]):
+                self._service = fault
+        if self.latched:
+            return Verdict(self._full_brake, True, self.latched)
+        if self._service is not None:
+            return Verdict(self._full_brake, False, (self._service,))
+        return Verdict(notch, False, faults)
+
+    def _check_limits(
+        self, position: float, rear: float, front: float, speed: float, acceleration: float
+    ) -> tuple[float, tuple[Fault, ...]]:
+        """Sets `limit`. Returns the lowest limit that may be in force, and any overspeed."""
+        profile = self._profile
+        if not profile.stretch.start < position < profile.stretch.end:
+            profile.find_stretch(position)
         levels, limit, lowest = [], inf, inf
         for i in range(bisect_left(profile.restriction_ends, rear), len(profile.restrictions)):
             start, end, allowed, downhill_acceleration = profile.restrictions[i]
@@ -98,24 +136,7 @@ class Protection:
                 target = Target(start - front, allowed, downhill_acceleration)
                 levels += self._exceeded(target, speed, acceleration)
         self.limit = limit
-        faults: tuple[Fault, ...] = (_OVERSPEED[max(levels)],) if levels else ()
-        if authority is not None and (speed > 0 or notch >= 0):
-            target = Target(authority - front, None, authority_downhill)
-            if levels := self._exceeded(target, speed, acceleration):
-                faults += (_AUTHORITY[max(levels)],)
-        if not faults and speed <= lowest:
-            self._service = None
-            self.settle()
-        for fault in faults:
-            if fault in (_OVERSPEED[_EMERGENCY], _AUTHORITY[_EMERGENCY]):
-                self.trip(fault)
-            elif fault in (_OVERSPEED[_SERVICE], _AUTHORITY[_SERVICE]):
-                self._service = fault
-        if self.latched:
-            return Verdict(self._full_brake, True, self.latched)
-        if self._service is not None:
-            return Verdict(self._full_brake, False, (self._service,))
-        return Verdict(notch, False, faults)
+        return lowest, (_OVERSPEED[max(levels)],) if levels else ()
 
     def curve(self, level: int, target: Target, acceleration: float) -> float:
         """The speed above which that level acts. Below 0, even a train at rest may not move."""

@@ -32,6 +32,7 @@ class SensorChecks:
         self._missed = 0
         self._speed = self._lead = self._excess = 0.0
         self._short_steps = 0
+        self._most_lag = max(_STALE_CYCLES * period, 0.3) + 1e-6
         self._most_lead = max(_MOST_LEAD, _LEAD_PERIODS * period)
 
     def check(self, sensors: Sensors, speed: float) -> tuple[Sensors | None, Fault | None]:
@@ -40,7 +41,7 @@ class SensorChecks:
         self.restarted = False
         last = self._last
         try:
-            fresh = flag("fresh", sensors.fresh)
+            fresh = sensors.fresh is True or flag("fresh", sensors.fresh)
             if fresh:
                 sensors = plain(sensors, self._fastest)
         except MalformedError as error:
@@ -60,15 +61,15 @@ class SensorChecks:
             self.origin, self.restarted = sensors.t - self.now, last is not None
             return sensors, Fault.SENSORS_IMPLAUSIBLE if self.detail else None
         # A frame that was held up must not turn the clock back: commands go out on time.
-        sampled = float(sensors.t - self.origin)
-        self.now = max(sampled, self.now - _SLEW * self._period)
+        sampled, earliest = sensors.t - self.origin, self.now - _SLEW * self._period
+        self.now = earliest if earliest > sampled else sampled
         excess = (sensors.t - last.t) / self._period - calls
-        if not -_SLEW < excess < _SLEW or self._lead or self._short_steps:
+        if abs(excess) >= _SLEW or self._lead or self._short_steps:
             self._follow_clock(excess)
             if self._lead >= self._most_lead:
                 self.detail = "the sender's clock runs ahead of the calls; is the period right?"
                 return sensors, Fault.CLOCK_DRIFT
-        if self.now - sampled > max(_STALE_CYCLES * self._period, 0.3) + 1e-6:
+        if self.now - sampled > self._most_lag:
             self.detail = "the sender's clock falls behind the calls; is the period right?"
             self.origin = sensors.t - self.now
             self.restarted = slow = self._short_steps >= _SHORT_STEPS
@@ -107,10 +108,11 @@ class SensorChecks:
             if (counted - 2) * self._pitch > most * longest:
                 return "the pulse count jumped"
             # Too few pulses in an ordinary cycle are the estimator's to judge.
-            slowing = min(2 * elapsed - longest, self._speed / _HARDEST_STOP)
-            least = 0.75 * slowing * (self._speed - _HARDEST_STOP * slowing / 2)
-            if counted and elapsed > 2.5 * self._period and (counted + 2) * self._pitch < least:
-                return "the clock jumped forwards, and the pulse count did not"
+            if counted and elapsed > 2.5 * self._period:
+                slowing = min(2 * elapsed - longest, self._speed / _HARDEST_STOP)
+                least = 0.75 * slowing * (self._speed - _HARDEST_STOP * slowing / 2)
+                if (counted + 2) * self._pitch < least:
+                    return "the clock jumped forwards, and the pulse count did not"
         elif sensors.speed is not None and abs(sensors.speed) > most:
             return "the speed jumped"
         return ""

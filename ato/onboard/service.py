@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from enum import Enum, auto
 from math import inf
 from numbers import Integral
-from typing import Any, cast
+from typing import Any
 
 from ato.drivers.base import Driver, View
 from ato.drivers.custom import describe
@@ -37,6 +37,7 @@ _AT_REST = (*_STANDING, Phase.FINISHED)
 _YET_TO_MOVE = (Phase.LEAVING, Phase.RESUMING)
 _WAITING = (*_YET_TO_MOVE, Phase.HELD)
 _INCHING = (Phase.STARTING_TO_INCH, Phase.INCHING)
+_HANDLE_BRAKES = (Mode.MANUAL, Mode.STOP_ONLY)
 _STOPS_BY_ITSELF = (Mode.AUTOMATIC, Mode.STOP_ONLY)
 # What is reported on entering a phase. Under way, whoever drives decides that.
 _STATES = {
@@ -68,6 +69,12 @@ class _Aim(Enum):
     """No place to stop at. The ceiling keeps the train from it."""
 
 
+# Every cycle asks for these, and Python 3.11 is slow to look up an enum's member.
+_AUTOMATIC, _MANUAL, _SHADOW = Mode.AUTOMATIC, Mode.MANUAL, Mode.SHADOW
+_CRUISING, _STOPPING, _RUNNING = State.CRUISING, State.STOPPING, Phase.RUNNING
+_NO_PERMISSION, _MARK = Permission.NONE, _Aim.MARK
+
+
 class Service:
     def __init__(
         self,
@@ -86,6 +93,7 @@ class Service:
         self.due: float | None = None
         self._release_time = train.brake.release_time(train.normal_brake)
         self._train, self._stops = train, route.stops
+        self._lowest, self._highest = -train.brake_notches, train.power_notches
         self._estimator, self._driver = estimator, driver
         self._notches = StationNotches(train, profile, max_jerk)
         self.state = State.STANDING
@@ -94,7 +102,7 @@ class Service:
         """Counts each call of the driver and each return, for a watchdog."""
         self.permitted_at = 0.0
         self.notices = notices
-        self._phase, self._permission, self._aim = Phase.AT_STOP, Permission.NONE, _Aim.MARK
+        self._phase, self._permission, self._aim = Phase.AT_STOP, _NO_PERMISSION, _MARK
         self._cut_short_at = -inf
         self._inches = 0
         self._hold = self._notches.holding(route.stops[0].position)
@@ -106,14 +114,12 @@ class Service:
     @property
     def stopping_for_authority(self) -> bool:
         if self._phase in _WAITING:
-            return self._aim is not _Aim.MARK
-        return self._aim is _Aim.END_OF_AUTHORITY and self.state is State.STOPPING
+            return self._aim is not _MARK
+        return self._aim is _Aim.END_OF_AUTHORITY and self.state is _STOPPING
 
     @property
     def wants_predictions(self) -> bool:
-        return (
-            self._phase not in _AT_REST or self._permission.valid or self._cab.mode is Mode.SHADOW
-        )
+        return self._phase not in _AT_REST or self._permission.valid or self._cab.mode is _SHADOW
 
     def permission(self, depart: bool) -> None:
         phase, before = self._phase, self._permission
@@ -121,7 +127,7 @@ class Service:
             # Withdrawn before there was authority to move: the doors may be open again.
             self.stop -= phase is Phase.LEAVING
             self._on(Event.WITHDRAWN)
-        if depart or before is not Permission.NONE:
+        if depart or before is not _NO_PERMISSION:
             self._permission = now = before.read(depart, phase in (*_STANDING, Phase.HALTING))
             if now is Permission.GIVEN and now is not before and phase is not Phase.BETWEEN_STOPS:
                 self.permitted_at = self._estimator.now
@@ -141,7 +147,7 @@ class Service:
     def drive(self, view: View) -> tuple[int, Reason]:
         mode, handle = self._cab.mode, self._cab.notch
         notch, reason = self._serve(view, mode, handle)
-        if handle < 0 and handle < notch and mode in (Mode.MANUAL, Mode.STOP_ONLY):
+        if handle < 0 and handle < notch and mode in _HANDLE_BRAKES:
             return handle, _HANDLE
         return notch, reason
 
@@ -151,27 +157,27 @@ class Service:
 
     def _serve(self, view: View, mode: Mode, handle: int) -> tuple[int, Reason]:
         # Whoever drives a shadowed train does not ask us, and may just let it roll.
-        going = handle > 0 or (view.speed > _UNDER_WAY and mode is Mode.SHADOW)
+        going = handle > 0 or (view.speed > _UNDER_WAY and mode is _SHADOW)
         if self._phase in _AT_REST:
-            permitted = going if mode is Mode.SHADOW else self._permission.valid
+            permitted = going if mode is _SHADOW else self._permission.valid
             if not permitted or self._phase is Phase.FINISHED:
                 return self._hold, _HOLD
             self._depart()
         room = self._take_aim(view)
         if self._phase in _WAITING:
-            if room < _WORTH_MOVING and self._aim is not _Aim.MARK:
+            if room < _WORTH_MOVING and self._aim is not _MARK:
                 return self._hold, _AWAIT_AUTHORITY
-            if mode is not Mode.AUTOMATIC and not going:
+            if mode is not _AUTOMATIC and not going:
                 return self._hold, _HOLD
             self._set_off(view)
-        if self._notches.about_to_stand(view) and self._phase in (Phase.RUNNING, Phase.INCHING):
+        if self._notches.about_to_stand(view) and self._phase in (_RUNNING, Phase.INCHING):
             self._on(Event.ABOUT_TO_STAND)
             self._hold = min(self._notches.holding(view.position), view.notch)
-        if self._phase is Phase.RUNNING:
+        if self._phase is _RUNNING:
             return self._run(view, mode, handle)
         if self._phase is Phase.HALTING:
             return self._halt(view)
-        if mode is Mode.AUTOMATIC and self._notches.too_soon_to_start(view):
+        if mode is _AUTOMATIC and self._notches.too_soon_to_start(view):
             return self._hold, _HOLD
         if self._phase in _INCHING:
             return self._inch(view, mode, handle)
@@ -196,7 +202,7 @@ class Service:
         short_of_end = mark if end is None else end - STANDOFF - odometry.ahead
         authority.covers_stop = short_of_end >= mark
         if authority.covers_stop:
-            self._aim = _Aim.MARK
+            self._aim = _MARK
         elif authority.limit.end_speed:
             self._aim, self._cut_short_at = _Aim.MOVING_END, view.t
         else:
@@ -217,14 +223,14 @@ class Service:
             raise DriverError(describe(error)) from error
 
     def _start(self, view: View, mode: Mode, handle: int) -> tuple[int, Reason]:
-        by_hand = mode is not Mode.AUTOMATIC
+        by_hand = mode is not _AUTOMATIC
         # More power while a slow brake is still releasing would add the two jolts together.
         releasing = view.notch_age < self._release_time and view.speed < _STARTED and not by_hand
         moving = view.speed >= _UNDER_WAY and self._seen_to_move(view)
         if (moving and not releasing) or (by_hand and handle <= 0):
             self._on(Event.UNDER_WAY)
             return self._run(view, mode, handle)
-        if mode in (Mode.AUTOMATIC, Mode.SHADOW):
+        if mode in (_AUTOMATIC, _SHADOW):
             # A notch that was cut back while a pulse was overdue is not kept.
             kept = view.notch > max(view.previous_notch, 0) and view.previous_notch != 0
             return view.notch if kept else self._notches.starting(view), _START
@@ -239,14 +245,14 @@ class Service:
         beyond = view.position - self._estimator.odometry.behind - self._stops[self.stop].position
         if beyond > _DOOR_TOLERANCE:
             self.notices.append(Fault.OVERRUN)
-        if mode is not Mode.MANUAL:
+        if mode is not _MANUAL:
             answer = self._ask_driver(view)
-            if mode is Mode.AUTOMATIC or (mode is Mode.STOP_ONLY and self.state is State.STOPPING):
+            if mode is _AUTOMATIC or (mode is Mode.STOP_ONLY and self.state is _STOPPING):
                 return answer
         if beyond > _RUN_THROUGH and self.stop < len(self._stops) - 1:
             self.stop += 1
             self._set_off(view)
-        if mode is Mode.SHADOW:
+        if mode is _SHADOW:
             return answer
         self.state = State.MANUAL
         return handle, _HANDLE
@@ -268,7 +274,7 @@ class Service:
             # Where the markers leave a doubt, the foremost place counts: nothing sets back.
             short = view.mark - view.position
             mode = self._cab.mode
-            by_choice = short > _LONGEST_INCH and mode is not Mode.AUTOMATIC
+            by_choice = short > _LONGEST_INCH and mode is not _AUTOMATIC
             may_inch = mode in _STOPS_BY_ITSELF and self._inches < _MOST_INCHES
             cut_short = view.t - self._cut_short_at < _TOO_LATE_TO_GO_ON
             if by_choice or (short > _DOOR_TOLERANCE and cut_short):
@@ -292,22 +298,24 @@ class Service:
         self._on(Event.ARRIVED_AT_LAST if self.stop == len(self._stops) - 1 else Event.ARRIVED)
 
     def _ask_driver(self, view: View) -> tuple[int, Reason]:
-        low, high = -self._train.brake_notches, self._train.power_notches
+        low, high = self._lowest, self._highest
         # Even showing the answer runs the user's code.
         try:
             try:
                 self.driver_calls += 1
-                answer = self._driver.choose(view)
+                answer: Any = self._driver.choose(view)
             finally:
                 self.driver_calls += 1
             stopping = getattr(self._driver, "stopping", False)
-            self.state = State.STOPPING if stopping else State.CRUISING
+            self.state = _STOPPING if stopping else _CRUISING
             paired = isinstance(answer, tuple) and len(answer) == 2
-            notch, why = cast("tuple[Any, Any]", answer if paired else (answer, None))
+            notch, why = answer if paired else (answer, None)
             if not isinstance(why, Reason):
                 why = Reason(type(self._driver).__name__ if why is None else str(why))
-            whole = type(notch) is int or isinstance(notch, Integral)
-            if whole and not isinstance(notch, bool) and low <= notch <= high:
+            if type(notch) is int and low <= notch <= high:
+                return notch, why
+            whole = isinstance(notch, Integral) and not isinstance(notch, bool)
+            if whole and low <= notch <= high:
                 return int(notch), why
             shown = f"{notch!r:.80}"
         except (Exception, SystemExit) as error:

@@ -24,11 +24,11 @@ class BrakeCheck:
         if estimator.adhesion.slid_for > _LONGEST_SLIDE and not estimator.standstill:
             return Fault.WHEEL_SLIDE
         state = estimator.state
-        braking, speed = state.braking, state.speed
-        masked = state.pulling > _POWER_GONE or estimator.adhesion.lost
-        if braking < _FIRM_BRAKE or speed < 1 or masked:
+        light = state.braking < _FIRM_BRAKE
+        if light or state.speed < 1 or state.pulling > _POWER_GONE or estimator.adhesion.lost:
             self._braked_for, self._failed_checks = 0.0, 0
             return None
+        braking, speed = state.braking, state.speed
         if not self._braked_for:
             self._slowest_expected = speed
         self._braked_for += self._period

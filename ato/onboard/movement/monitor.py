@@ -24,7 +24,7 @@ class MovementMonitor:
     def check(self, notch: int) -> Fault | None:
         """`notch` is the one that has been acting on the train."""
         estimator = self._estimator
-        if estimator.tachometer_dead:
+        if estimator.tachometer.dead:
             return Fault.TACHOMETER_DEAD
         missing = self.start.check(notch)
         found = self._rollback.check(notch) or missing or self._brake.check()

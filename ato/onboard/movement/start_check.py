@@ -45,7 +45,7 @@ class StartCheck:
         self._lateness: float | None = None
 
     def check(self, notch: int) -> Fault | None:
-        counted = self._estimator.counted
+        counted = self._estimator.tachometer.counted
         moved, self._counted = counted != self._counted, counted
         missing = self._no_movement(notch, moved) or self._stalled(notch)
         self.unproven = missing is not None or (self.unproven and not moved)
@@ -59,15 +59,18 @@ class StartCheck:
     def _stalled(self, notch: int) -> Fault | None:
         """Coming to a stand under ample power. What follows would be a roll back, unseen."""
         state = self._estimator.state
+        if not (notch > 0 and state.least_acceleration > 0):
+            self._peak = 0.0
+            return None
         speed = state.speed
-        ample = notch > 0 and state.least_acceleration > 0
-        self._peak = max(self._peak, speed) if ample else 0.0
+        if speed > self._peak:
+            self._peak = speed
         return Fault.NO_MOVEMENT if speed < _STALL < self._peak - speed else None
 
     def _no_movement(self, notch: int, moved: bool) -> Fault | None:
         """Under power, even the weakest train of the envelope must have moved."""
-        if moved:
-            self._lateness = max(self._lateness or 0.0, self._overdue_for)
+        if moved and (self._lateness is None or self._overdue_for > self._lateness):
+            self._lateness = self._overdue_for
         if moved or notch <= 0:
             if self._powered_for:
                 self.rearm()
