@@ -1,6 +1,8 @@
 """A train on a route: takes notches, and gives sensors and, separately, its true state."""
 
 import math
+from math import floor
+from operator import attrgetter
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -29,6 +31,7 @@ _FADES = {
 }
 
 
+_MOTION = attrgetter("time", "position", "speed", "acceleration", "jerk", "energy")
 _RIGID = (None,) * len(Truth._field_defaults)
 # A named tuple's own constructor takes longer than a whole period's physics.
 _new = tuple.__new__
@@ -144,16 +147,15 @@ class Plant:
         if self._loads and not s.speed and s.position >= self._loads[0][0]:
             _set_load(self._p, self._train, self._stray, self._loads.pop(0)[1])
         peaks = (self._consist and self._consist.peaks) or _RIGID
-        motion = s.time, s.position, s.speed, s.acceleration, s.jerk, s.energy
-        return _new(Truth, (*motion, int(s.halts), s.halt_time, s.halt_position, *peaks))
+        return _new(Truth, _MOTION(s) + (floor(s.halts), s.halt_time, s.halt_position) + peaks)  # noqa: RUF005
 
     def sense(self) -> Sensors:
         """Read the sensors. Each marker is reported once."""
         stray, now = self._stray, self._state
         t = round((stray.clock_origin + now.time) * 1e6) / 1e6
-        pulses = int(now.pulses)
+        pulses = floor(now.pulses)
         markers: tuple[Marker, ...] = ()
-        first, passed = self._reported, int(now.markers_passed)
+        first, passed = self._reported, floor(now.markers_passed)
         if passed > self._reported:
             markers = tuple(
                 Marker(
@@ -183,7 +185,8 @@ class Plant:
         """A moment of the run, as the sensors' millisecond clock reads it."""
         stray = self._stray
         milliseconds = (stray.clock_origin + moment) * 1000 + (0.0 if stray.truncate_times else 0.5)
-        return min(math.floor(milliseconds) / 1000, latest)
+        stamp = floor(milliseconds) / 1000
+        return latest if latest < stamp else stamp
 
 
 def _checked(factor: float) -> float:

@@ -60,7 +60,8 @@ class Dispatcher:
         if self.paused:
             return
         # A driver on the handle may have left without waiting.
-        self.leg = max(self.leg, command.stop - 1)
+        if command.stop - 1 > self.leg:
+            self.leg = command.stop - 1
         standing = command.state is State.STANDING
         arrived = standing and self.leg < command.stop < len(self._stops) - 1
         if self.depart:
@@ -77,7 +78,9 @@ class Dispatcher:
         elif not self.begun:
             if self._may_leave(True, 0, 0.0, t):
                 self._permit(self.leg)
-        elif self._may_leave(arrived, command.stop, self._stops[command.stop].dwell, t):
+        elif not arrived:
+            self._ready_at = None
+        elif self._may_leave(True, command.stop, self._stops[command.stop].dwell, t):
             self._permit(command.stop)
         if sensors.fresh:
             self._button = sensors.depart

@@ -55,8 +55,11 @@ class _Inputs:
         self._constant: dict[str, Any] = {"low_adhesion": True} if duty.low_adhesion else {}
         if duty.load is not None and connection.tick:
             self._constant["load"] = duty.load
+        self._only_depart = not (self._constant or duty.notices or duty.bookings or self._script)
 
     def add(self, sensors: Sensors, t: float, position: float, scorer: Scorer | None) -> Sensors:
+        if self._only_depart and sensors.depart == self.dispatcher.depart:
+            return sensors
         dispatcher, limits, added = self.dispatcher, self._limits, self._constant.copy()
         if sensors.depart != dispatcher.depart:
             added["depart"] = dispatcher.depart

@@ -67,14 +67,15 @@ class Scorer:
     def observe(self, leg_number: int, command: Command, truth: Truth) -> Outcome | None:
         """Take a command and the state that it answers. Returns the outcome once there is one."""
         leg, last = self._leg, self._last
-        t, position, speed, _, jerk, energy, halts, _, _, tension, _, _, _ = self._last = truth
+        self._last = truth
+        t, position, speed, halts = truth.t, truth.position, truth.speed, truth.halts
         # A halt in a period's first instant may move the train by less than a float can show.
         if speed or position != last.position or halts != last.halts:
             self._moved_at = t
-            leg.energy = energy - self._departure.energy
-            if jerk > leg.max_jerk:
-                leg.max_jerk = jerk
-            if tension is not None:
+            leg.energy = truth.energy - self._departure.energy
+            if truth.jerk > leg.max_jerk:
+                leg.max_jerk = truth.jerk
+            if truth.tension is not None:
                 self._coupler_forces(truth)
             excess = self._limits.excess(last.position, last.speed, position, speed)
             if excess > leg.max_overspeed:
@@ -92,11 +93,11 @@ class Scorer:
 
         if leg_number != self._number:
             self._begin(leg_number, truth)
-        elif command.notch > 0 or command.state is State.INCHING:
+        elif self._stood_at is not None and (command.notch > 0 or command.state is State.INCHING):
             self._stood_at = None  # Driven on, which is not creep.
         leg, estimate = self._leg, command.estimate
         rear, front = estimate.interval
-        outside = max(rear - position, position - front)
+        outside = rear - position if position < rear else position - front
         if outside > leg.outside_uncertainty:
             leg.outside_uncertainty = outside
         # What is still shown at the platform belongs to the leg that has ended.
@@ -121,7 +122,7 @@ class Scorer:
         if command.emergency:
             if t - self._moved_at >= _SETTLING:
                 return Outcome.EMERGENCY
-        elif command.state is State.FINISHED and not speed:
+        elif not speed and command.state is State.FINISHED:
             return Outcome.FINISHED
         return Outcome.TIMED_OUT if t > self._deadline else None
 
