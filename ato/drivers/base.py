@@ -98,6 +98,12 @@ class View:
         return self._predictor.estimator.brake_wait
 
     @property
+    def changeover_gap(self) -> float:
+        """Seconds from the end of the pull until the brake is obeyed; negative if they overlap."""
+        state = self._predictor.estimator.state
+        return state.brake_wait - state.traction_dead_time - state.traction_lag
+
+    @property
     def traction_uncertainty(self) -> float:
         """The standard deviation of `estimate.traction_strength`."""
         return self._predictor.estimator.traction_uncertainty

@@ -51,9 +51,12 @@ class LoadAndBrake:
         self._weakest = _BELOW_TOLERANCE * train.tolerances.weakest_brake
         self._overall = _OVERALL_SHARE * train.tolerances.weakest_brake
         self.brake_known = 0.0
-        self._fastest = self._weak_for = 0.0
+        self._fastest = 0.0
         """The highest speed at which the brake has acted so far."""
+        self._weak_for = 0.0
         self._last_stop: State | None = None
+        self._last_uncertainties = [0.0] * NOTCH_GROUPS
+        """Of each notch's strength, at the last stop."""
         self._blocks = False
         self._loaded = True
         """Whether the brake's estimate allows for the load taken on at the last station."""
@@ -83,6 +86,7 @@ class LoadAndBrake:
             self.brake_known = _HALF_KNOWN if self._unusual() else 1.0
         if self._loaded:
             self._last_stop, self._loaded = state.copy(), False
+            self._last_uncertainties = self._uncertainties()
             self._motion.widen("brake", _BRAKE_DRIFT_SD)
             if self._load is None:
                 self._motion.widen("traction", _BOARDING_SD)
@@ -113,7 +117,9 @@ class LoadAndBrake:
         weakened = False
         if before and self.brake_known:
             lighter = min(state.traction / before.traction, 1.0)
-            weakened = state.brake < _WEAKENED * lighter * before.brake
+            # A notch that had hardly been tried may always have been the weak one.
+            untried = 2 * max(self._last_uncertainties[int(notch.group)] - _KNOWN_SD, 0.0)
+            weakened = state.brake < (_WEAKENED - untried) * lighter * before.brake
             if state.brake < self._overall:
                 sd = self._motion.std_dev("brake")
                 weak = weak or state.brake + _OVERALL_SIGMAS * sd < self._overall
@@ -141,12 +147,15 @@ class LoadAndBrake:
             self._state.brake += _FOLLOWS_LOAD * change
             self._motion.widen("brake", change)
 
+    def _uncertainties(self) -> list[float]:
+        return [self.uncertainty(Notch(group=i), _JUDGED_ABOVE) for i in range(NOTCH_GROUPS)]
+
     def _judge_untried_notches(self) -> None:
         """They are taken to be as uneven as those that have been tried."""
         errors = [
             error
-            for group, error in enumerate(self._state.notch_errors)
-            if self.uncertainty(Notch(group=group), _JUDGED_ABOVE) < _KNOWN_SD
+            for error, sd in zip(self._state.notch_errors, self._uncertainties(), strict=True)
+            if sd < _KNOWN_SD
         ]
         if len(errors) < 2:
             return

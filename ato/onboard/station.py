@@ -1,6 +1,7 @@
 """The notches around standstill: starting, holding, and inching up to the mark."""
 
 from ato.drivers.base import View
+from ato.drivers.holding import uphill_lead
 from ato.model.forces import starting_pulls
 from ato.profile import Profile
 from ato.train import Train
@@ -13,10 +14,8 @@ _TRACTION_MARGIN, _STRONGEST_TRACTION = 0.1, 1.12
 _HOLDING_SHARE = 0.8
 # The holding brake is asked for this share of its dead time before standstill, so it acts after.
 _HOLD_EARLY = 0.4
-# On a rise it must already be acting, so it is asked for this share of its whole delay before.
-_HOLD_EARLY_UPHILL = 0.7
-# In m/s²: a rise that can roll the train back, and one that needs all of that lead.
-_RISE, _STEEP_RISE = 0.05, 0.25
+# In m/s²: a rise that can roll the train back.
+_RISE = 0.05
 # On a rise, a start waits this many of the brake's delays for the holding brake to build up.
 _BUILD_UP = 2.0
 # Inching: its speed in m/s, its brake in m/s², and an acceleration too small to act on.
@@ -44,13 +43,17 @@ class StationNotches:
     def about_to_stand(self, view: View) -> bool:
         """Whether to ask for the holding brake: too soon jolts, and too late rolls back."""
         estimate, early = view.estimate, _HOLD_EARLY * self._train.brake.dead_time
-        delay = estimate.brake_delay + (view.brake_wait if view.speed < _INCHING_SPEED else 0.0)
-        if view.speed > -estimate.acceleration * max(delay, early):
+        if view.speed <= -estimate.acceleration * early:
+            return True
+        if view.speed > _INCHING_SPEED:
             return False
         braking = self._train.brake.rates[-view.notch - 1] if view.notch < 0 else 0.0
         unheld = self._profile.drag(view.position)[0] - braking * estimate.brake_strength
-        uphill = _HOLD_EARLY_UPHILL * delay * min(unheld / _STEEP_RISE, 1.0)
-        return view.speed <= -estimate.acceleration * max(early, uphill)
+        if unheld <= 0 or (view.notch > 0 and estimate.acceleration >= 0):
+            return False
+        # Asking for the brake also cuts the power.
+        lead = view.brake_wait + uphill_lead(view, unheld)
+        return view.predict(min(view.notch, 0), lead)[1] <= 0
 
     def too_soon_to_start(self, view: View) -> bool:
         """On a rise the brake's release holds the train until the motors do, so it must be on."""

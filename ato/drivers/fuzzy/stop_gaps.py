@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from ato.drivers.base import View
 from ato.drivers.fuzzy.rule_file import Settings
 from ato.drivers.fuzzy.vocabulary import Index
+from ato.drivers.holding import uphill_lead
 from ato.jit import kernel
 from ato.train import Train
 from ato.units import KMH
@@ -125,7 +126,17 @@ class StopGaps:
         least = max(settings.gentle_loss_kmh * KMH / delay, self.rates.item(self._coast))
         return settings.gentle_delays * delay, least
 
+    def _cut_power_for_holding(self, view: View, stops: Array, low: int, high: int) -> None:
+        """A train that climbs to the mark coasts the last of the way, as its brake comes on."""
+        hill = self.rates.item(self._coast)
+        cut_speed = hill * max(view.changeover_gap + uphill_lead(view, hill), 0.0)
+        for row in range(low, high + 1):
+            if (rate := self.rates.item(row)) > SLOWEST:
+                stops[row] -= easing_distance(min(cut_speed, view.speed), hill, rate)
+
     def fill(self, values: Array, view: View, stops: Array, low: int, high: int) -> None:
+        if high > self._coast:
+            self._cut_power_for_holding(view, stops, max(low, self._coast + 1), high)
         delay = view.estimate.brake_delay
         speed = max(view.speed + view.estimate.acceleration * delay, 0.0)
         _fill(
