@@ -13,7 +13,7 @@ from ato.model.state import FRICTION_SPEEDS, NEVER, RAMP_LAG, Commands, Notch, S
 SURPRISE_TIME = 2.5
 # m/s². An effort this near to its demand has reached it.
 _SETTLED = 1e-6
-# m/s. The brake that has cut out is back once the speed is this far above its cut-out.
+# m/s. The brake that has cut out is back this far above its cut-out, or above it once released.
 _CUT_IN = 0.4
 # m/s². The time to a cut-out is worked out for no less a deceleration than this.
 _LEAST_SLOWING = 0.1
@@ -144,7 +144,7 @@ def _share_past(clock: float, dt: float, span: float) -> float:
 @kernel("UniTuple(f8, 3)(State, Commands, f8, f8)")
 def _hand_over(s: State, commands: Commands, t: float, dt: float) -> tuple[float, float, float]:
     """The share of the brake that has cut out, as its mean and at the end; the backup's mean."""
-    if not s.handed_over or s.speed > s.cut_out_speed + _CUT_IN:
+    if not s.handed_over or s.speed > s.cut_out_speed + _CUT_IN * (commands.rate[1] > 0):
         slowing = max(-s.acceleration, _LEAST_SLOWING)
         s.handover_clock = min((s.cut_out_speed - s.speed) / slowing, _LATEST_NOTICE)
         s.handed_over = 1.0 if s.handover_clock + dt > 0 else 0.0

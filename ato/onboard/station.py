@@ -16,6 +16,8 @@ _HOLDING_SHARE = 0.8
 _HOLD_EARLY = 0.4
 # In m/s²: a rise that can roll the train back.
 _RISE = 0.05
+# In m: power is not kept on to gain less than this.
+_NEAR_ENOUGH = 0.05
 # On a rise, a start waits this many of the brake's delays for the holding brake to build up.
 _BUILD_UP = 2.0
 # Inching: its speed in m/s, its brake in m/s², and an acceleration too small to act on.
@@ -49,11 +51,17 @@ class StationNotches:
             return False
         braking = self._train.brake.rates[-view.notch - 1] if view.notch < 0 else 0.0
         unheld = self._profile.drag(view.position)[0] - braking * estimate.brake_strength
-        if unheld <= 0 or (view.notch > 0 and estimate.acceleration >= 0):
+        if unheld <= 0 or (view.notch > 0 and self._needs_power(view)):
             return False
         # Asking for the brake also cuts the power.
         lead = view.brake_wait + uphill_lead(view, unheld)
         return view.predict(min(view.notch, 0), lead)[1] <= 0
+
+    def _needs_power(self, view: View) -> bool:
+        """Whether the power in force is taking the train to a mark that it would not coast to."""
+        if view.estimate.acceleration >= 0:
+            return True
+        return view.predict_stop(0) + _NEAR_ENOUGH < view.target < view.predict_stop(view.notch)
 
     def too_soon_to_start(self, view: View) -> bool:
         """On a rise the brake's release holds the train until the motors do, so it must be on."""
@@ -79,7 +87,7 @@ class StationNotches:
                 return light
         if view.speed > _INCHING_SPEED and view.acceleration(0) > -_STEADY:
             return 0 if view.acceleration(0) < _STEADY else light
-        return self._least_power(view.position)
+        return 0 if view.acceleration(0) > _LEAST_START else self._least_power(view.position)
 
     def _light_brake(self, view: View) -> int:
         notch = -1
