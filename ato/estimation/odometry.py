@@ -37,7 +37,7 @@ _SLACK, _SLACK_SHARE = 0.5, 0.1
 # In m: how often to look for a marker that is nearly overdue.
 _LOOK_AGAIN = 0.5
 # A marker is doubted until so many later ones have agreed. With two, a fault is settled.
-_DOUBTED_FOR, _SETTLED_AFTER = 4, 2
+_DOUBTED_FOR, _SETTLED_AFTER = 7, 2
 _MOST_HYPOTHESES = 10
 # A hypothesis this much less likely than the best neither moves a stop nor delays a finding.
 _UNLIKELY = 3e-3
