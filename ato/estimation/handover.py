@@ -48,6 +48,8 @@ class HandoverSearch:
         """The bands of speed that were braked through in earlier stops."""
         self._braked_in: set[int] = set()
         self._started_at, self._doubted = -1e9, False
+        self.cut_out_at = -1e9
+        """When the brake was last believed to cut out, even if that belief has been given up."""
 
     def update(self, now: float, trusted: bool) -> None:
         """Call once a cycle, after the measurements. A wheel that may slide is not `trusted`."""
@@ -55,6 +57,8 @@ class HandoverSearch:
         if self.rivals:
             self._rank(trusted)
         state.likelihood = 1.0
+        if state.cut_out_speed and state.handover_clock > 0:
+            self.cut_out_at = now - state.handover_clock
         if not (_SLOWEST < state.speed < _FASTEST and state.braking > _LEAST_BRAKING and trusted):
             return
         if state.cut_out_speed:

@@ -20,6 +20,8 @@ _MISPLACED, _SLIP, _JUMP = 2e-4, 2e-2, 2e-7
 _WORN_WHEEL = 0.08
 # So many causes are remembered, so that a marker's absence and its stray report can be paired.
 _REMEMBERED = 4
+# A report is placed by up to so many of the next markers. From further on, errors would add up.
+_PLACED_BY = 2
 
 
 class Kind(Enum):
@@ -37,6 +39,8 @@ class Cause(NamedTuple):
     marker: int | None
     odometer: float = 0.0
     """The tachometer metres at which it was reported."""
+    place: float | None = None
+    """Where that was, by the markers that came next."""
 
 
 @dataclass(slots=True)
@@ -95,7 +99,9 @@ class Hypothesis:
                 break
             if likelihood := own.likelihood(markers[index], seen):
                 fits = True
-                yield self._accept(index, seen, likelihood, named is not None)
+                child = self._accept(index, seen, likelihood, named is not None)
+                child._place_reports(markers[index], odometer)
+                yield child
             elif not own.within_gate(markers[index], seen) and markers[index] > own.position:
                 break
         index = min(first, len(markers) - 1) if named is None else named
@@ -143,6 +149,14 @@ class Hypothesis:
             child.notice = Fault.POSITION_JUMP
         return child
 
+    def _place_reports(self, position: float, odometer: float) -> None:
+        self.causes = tuple(
+            cause._replace(place=position - self.filter.scale * (odometer - cause.odometer))
+            if cause.place is None or self.agreed <= _PLACED_BY
+            else cause
+            for cause in self.causes
+        )
+
     def _reject(self, named: int | None, odometer: float, likelihood: float) -> "Hypothesis":
         child = self._child()
         child.weight *= likelihood
@@ -161,7 +175,7 @@ class Hypothesis:
         index = self.next
         self.next += 1
         if stray := self._find(Kind.STRAY, index):
-            self._pair(stray, Cause(Kind.MISPLACED, index, stray.odometer))
+            self._pair(stray, stray._replace(kind=Kind.MISPLACED, marker=index))
             return False
         self._blame(Cause(Kind.MISSING, index))
         self.faults += not self.silent

@@ -50,7 +50,8 @@ class MarkerReader:
             window = min(sampled - sampled_before, RECENT_TIME)
             passed, timing_sd, stretch = sampled - window / 2, 0.0, speed * window
         else:
-            stretch = 0.0
+            # Markers are likely to be stamped by the timer that stamps the edges.
+            stretch = 2 * speed * self._tachometer.timer.tick
             passed, timing_sd = marker.t - origin, speed * EDGE_TIME_SD
         if not self._tachometer.has_edges:
             timing_sd = sqrt(timing_sd * timing_sd + 0.03 * self._pitch * self._pitch)

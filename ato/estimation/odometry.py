@@ -295,12 +295,13 @@ class Odometry:
             self._find(None, Fault.WHEEL_SIZE, f"the wheel is {size} than the train file says")
 
     def _name_markers(self) -> None:
-        for kind, index, odometer in self._best.causes:
+        for kind, index, odometer, place in self._best.causes:
             if kind is Kind.MISPLACED and index is not None:
+                if place is None:
+                    place = self.position - self.scale * (self._odometer - odometer)
                 listed = self._markers[index]
-                shift = self.position - self.scale * (self._odometer - odometer) - listed
-                place = f"{abs(shift):.1f} m {'beyond' if shift > 0 else 'before'} its place"
-                detail = f"the marker listed at {listed:.10g} m lies {place}"
+                side = f"{abs(place - listed):.1f} m {'beyond' if place > listed else 'before'}"
+                detail = f"the marker listed at {listed:.10g} m lies {side} its place"
                 self._find(index, Fault.MARKER_MISPLACED, detail)
 
     def _find(self, marker: int | None, fault: Fault, detail: str) -> None:

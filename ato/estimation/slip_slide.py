@@ -29,8 +29,8 @@ _NEXT_RECOVERY = 0.35
 _HEALTHY_TRACTION, _SLIPPED_TRACTION_SD, _PROTECTED_SHARE = 0.8, 0.1, 0.7
 # The standard deviations of the travel, in pulses, and of the speed, in m/s, as adhesion returns.
 _RECOVERED_PULSES, _RECOVERED_SPEED = 0.32, 0.032
-# s. How long after a cut-out the brake is in doubt.
-_HANDOVER_TIME = 2.0
+# s. How long the brake is in doubt after a cut-out, or after its wait for the power to go.
+_IN_DOUBT = 2.0
 _LEARNT = slice(State.slot("surprise"), ESTIMATED)
 
 
@@ -91,7 +91,7 @@ class SlipSlideCompensator:
             uncorrected = speed - (self._speed_correction - past.speed_correction)
             # A wheel within the margin is sound, however sure the model is.
             apart = abs(wheel - uncorrected) > LEAST_MARGIN
-            uncertainty = self._uncertainty(past, span, effort) if apart else 0.0
+            uncertainty = self._uncertainty(now, past, span, effort) if apart else 0.0
             if effort > 0 and x.traction < LEAST_TRACTION:
                 # It may have slipped unseen since the start, so this is what protection leaves.
                 effort /= _PROTECTED_SHARE
@@ -106,15 +106,18 @@ class SlipSlideCompensator:
             self._motion.forget("speed", sqrt(_RECOVERED_SPEED * _RECOVERED_SPEED + noise * noise))
         return recovered
 
-    def _uncertainty(self, past: _Snapshot, span: float, effort: float) -> float:
+    def _uncertainty(self, now: float, past: _Snapshot, span: float, effort: float) -> float:
         """Of the speed that the model alone has reached since `past`."""
-        x = self._x
-        sd = self._motion.std_dev("traction") if effort > 0 else self._motion.brake_sd()
+        x, motion = self._x, self._motion
+        sd = motion.std_dev("traction") if effort > 0 else motion.brake_sd()
         uncertainty = 2 * min(sd, BRAKE_SD) * _UNDO_TIME * abs(effort)
         uncertainty += _TIMING_UNCERTAINTY * (abs(effort - past.effort) + span * abs(effort))
-        if x.cut_out_speed and 0 < x.handover_clock < _HANDOVER_TIME:
+        if now - motion.handover.cut_out_at < _IN_DOUBT:
             # The brake may not have cut out after all.
             uncertainty += _UNDO_TIME * x.brake * x.friction_effort
+        if effort < 0 and now - motion.commands.powered_until < x.brake_wait + _IN_DOUBT:
+            # Nor may it have waited after power.
+            uncertainty += x.brake_wait * x.brake * motion.sheet.full_service
         return uncertainty
 
     def _undo(self, now: float, past: _Snapshot) -> None:

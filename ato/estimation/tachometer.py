@@ -1,6 +1,7 @@
 """Turns the tachometer's count or speed into measurements, and notices when it fails."""
 
 from ato.estimation.adhesion import AdhesionMonitor
+from ato.estimation.edge_timer import EdgeTimer
 from ato.estimation.frame_jitter import OLDEST_FRAME, FrameJitter
 from ato.estimation.motion_filter import MotionFilter
 from ato.estimation.odometry import Odometry
@@ -56,6 +57,7 @@ class Tachometer:
         """Tachometer metres behind the furthest place reached, and backwards in all."""
         self.frame_age = 0.0
         """How much older than usual the latest frame seems to be, from a sender with no clock."""
+        self.timer = EdgeTimer()
         self._jitter = FrameJitter(pitch)
         self._raw_count: int | None = None
         self._forwards = 0
@@ -76,7 +78,10 @@ class Tachometer:
         self.direction, self.frame_age = sensors.direction, 0.0
         back = sensors.direction == -1 and self._state.speed <= FASTEST_REVERSAL
         if sensors.pulses is not None:
-            edge = None if sensors.pulse_t is None else now - (sensors.pulse_t - origin)
+            edge = None
+            if sensors.pulse_t is not None:
+                self.timer.note(sensors.pulse_t)
+                edge = None if self.timer.tick else now - (sensors.pulse_t - origin)
             self._count(self._forward_count(sensors.pulses, back), age, edge)
             if sensors.speed is not None or self.has_both:
                 self._take_both(sensors.speed, age)
