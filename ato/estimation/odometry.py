@@ -302,7 +302,15 @@ class Odometry:
                 listed = self._markers[index]
                 side = f"{abs(place - listed):.1f} m {'beyond' if place > listed else 'before'}"
                 detail = f"the marker listed at {listed:.10g} m lies {side} its place"
+                if others := self._other_suspects():
+                    detail += f", unless the fault is at {' or '.join(others)}"
                 self._find(index, Fault.MARKER_MISPLACED, detail)
+
+    def _other_suspects(self) -> list[str]:
+        """The markers that likely hypotheses blame, and the best does not."""
+        blamed = {cause.marker for h in self._rivals() for cause in h.causes}
+        blamed -= {cause.marker for cause in self._best.causes}
+        return [f"{self._markers[i]:.10g} m" for i in sorted(i for i in blamed if i is not None)]
 
     def _find(self, marker: int | None, fault: Fault, detail: str) -> None:
         """Each marker is named once, and so is the wheel, as None."""

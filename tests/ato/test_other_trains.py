@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 import ato
+from benchmarks.driving import Case, run
 from hil.simulate import simulate
 from plant import draw_stray
 from tests.ato.bench import METRO, line
@@ -62,6 +63,25 @@ def test_another_train(train, tolerance):
 @pytest.mark.parametrize("period", [0.01, 0.05, 0.2])
 def test_another_period(period):
     check(METRO, line(400), 0.1, period)
+
+
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(10, id="climbing to the mark with a slow brake"),
+        pytest.param(323, id="too far short to coast up to the mark"),
+        pytest.param(172, id="a cut-out first met in a coarse notch"),
+        pytest.param(183, id="short of the mark on a fall"),
+        pytest.param(221, id="released just at the cut-out's speed"),
+        pytest.param(235, id="a weak notch that is used late"),
+        pytest.param(429, id="a brake that does not wait after a moment's power"),
+    ],
+)
+def test_a_hard_train_of_the_wide_envelope(seed):
+    result = run(Case(wide=True, seed=seed)).result
+    assert (result.outcome, result.faults) == ("finished", ())
+    assert max(abs(leg.stop_error) for leg in result.legs) < 0.3
+    assert max(leg.rollback for leg in result.legs) <= 0.05
 
 
 @pytest.mark.skipif(not TTOBENCH.is_dir(), reason="the TTOBench data is not at hand")

@@ -26,6 +26,8 @@ _MIN_NOTCH_TIME = 1.0
 # What the model's shape misses does not average out, however many readings there are.
 _MIN_RELATIVE_SD = 0.002
 _MIN_TIME_SD = 0.005
+# Nor does the shape of the lag, which is worth about so many seconds of a notch.
+_LAG_SHAPE_TIME = 0.03
 _MAX_LAG = 10.0
 """The longest that a train file takes."""
 
@@ -86,11 +88,12 @@ def identify(source: str, header: Header, cycles: Iterable[Cycle]) -> Fit:
         value, kept = float(q.read(values)), None
         if fixed[q.parameter]:
             kept = SHEET if q.parent is None or fixed[q.parent] else q.follows
-        least = _MIN_TIME_SD if q.unit == "s" else _MIN_RELATIVE_SD * abs(value)
+        used = seconds.get(q.notch, 0.0) if q.notch else None
+        share = max(_MIN_RELATIVE_SD, _LAG_SHAPE_TIME / used if used else 0.0)
+        least = _MIN_TIME_SD if q.unit == "s" else share * abs(value)
         # Every force is in proportion to the wheel's scale, known or not.
         of_wheel = 0.0 if q.unit == "s" else abs(value) * (wheel.sd or 0.012)
         uncertainty = None if kept else 2 * float(np.linalg.norm([sds[q.key], least, of_wheel]))
-        used = seconds.get(q.notch, 0.0) if q.notch else None
         on_sheet = float(q.read(model.layout.values(zero)))
         findings[q.key] = Finding(q.key, q.label, q.unit, on_sheet, value, uncertainty, kept, used)
     two_sd, kept = (2 * wheel.sd, None) if wheel.sd else (None, SHEET)

@@ -191,6 +191,16 @@ def test_once_a_fault_is_settled_the_next_is_survived_too():
     assert roll(Odometry(route), reports, 1700, 1.0).count("marker_misplaced") == 3
 
 
+@pytest.mark.parametrize(
+    ("by", "words"), [(1.0, "listed at 600 m"), (0.6, "listed at 600 m"), (-0.6, "is at 600 m")]
+)
+def test_a_first_marker_that_passes_for_the_wheel_is_named_a_leg_later(by, words):
+    route = line(900, 1900, markers=(600, 800, 880, 897, 1600, 1800, 1880, 1897))
+    bench = Bench(route, shifted(0, by))
+    assert abs(bench.leg()) < 0.15 and abs(bench.wait(1).leg()) < 0.1
+    assert words in finding(bench, "marker_misplaced")
+
+
 def test_the_interval_narrows_only_when_a_second_marker_agrees():
     odometry = Odometry(LONG_LEG)
     roll(odometry, [(2650, 2650)], 2700, 1.0)

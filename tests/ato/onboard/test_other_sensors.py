@@ -53,6 +53,20 @@ def test_a_count_with_no_clock_drives(milliseconds, signal):
     assert not bench.faults
 
 
+@pytest.mark.parametrize("tick", [0.005, 0.01, 1 / 64, 0.05])
+def test_a_coarse_timer_for_the_edges_raises_nothing(tick):
+    def stamped(t):
+        return None if t is None else t // tick * tick
+
+    bench = Bench(line(600), draw_stray(4))
+    bench.wire = lambda s: replace(
+        s,
+        pulse_t=stamped(s.pulse_t),
+        markers=[replace(marker, t=stamped(marker.t)) for marker in s.markers],
+    )
+    assert abs(bench.leg()) < 0.1 and not bench.faults
+
+
 @pytest.mark.parametrize("kept", [0, 0.5])
 def test_a_count_with_no_clock_is_still_found_to_fail(kept):
     bench = Bench(line(900), fitted(frame_period=0.0505)).leave(15)
