@@ -106,12 +106,13 @@ def _typed(signature: str) -> Any:
     return eval(signature, {}, vars(numba.types) | records)
 
 
-def kernel(signature: str, makes_arrays: bool = True) -> Callable[[F], F]:
+def kernel(signature: str, *, makes_arrays: bool = True, inline: bool = False) -> Callable[[F], F]:
     """One that takes a record can be called only by other kernels, or through `entry`.
 
-    One that makes no arrays is spared counting the references to those that it is given.
+    One that makes no arrays is spared counting the references to those that it is given. One
+    that is `inline` is compiled into each of its callers, however long it is.
     """
-    options: dict[str, Any] = {"error_model": "numpy", "_nrt": makes_arrays}
+    options = {"error_model": "numpy", "_nrt": makes_arrays, "forceinline": inline}
 
     def compile_(function: F) -> F:
         stamp = _stamp_of_imports(function)

@@ -30,6 +30,9 @@ class Record(_Structure):
     if TYPE_CHECKING:
 
         def __init__(self, **fields: object) -> None: ...
+        def __bytes__(self) -> bytes: ...
+        @classmethod
+        def from_buffer_copy(cls, source: object) -> Self: ...
 
     @property
     def slots(self) -> Array:
@@ -41,7 +44,7 @@ class Record(_Structure):
     data = property(ctypes.Structure.__ctypes_from_outparam__)
 
     def copy(self) -> Self:
-        return self.__class__.from_buffer_copy(self)  # type: ignore[attr-defined,no-any-return]
+        return self.__class__.from_buffer_copy(self)
 
     @classmethod
     @cache

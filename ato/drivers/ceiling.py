@@ -34,8 +34,10 @@ class Limit(Record):
 
 def band_unit(speed: float) -> float:
     """What one km/h of the speed band comes to. Under a low limit a full one costs much time."""
-    share = speed / (80 * KMH)
-    return KMH * (1.0 if share > 1 else share if share > 0.5 else 0.5)
+    return KMH * max(0.5, min(speed / (80 * KMH), 1.0))
+
+
+compiled_band_unit = kernel("f8(f8)")(band_unit)
 
 
 @kernel("f8(f8, f8, f8)")

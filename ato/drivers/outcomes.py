@@ -9,9 +9,10 @@ from ato.drivers.prediction import (
     STEP,
     STEPS_A_SECOND,
     Belief,
+    begin,
     drag_at,
-    run,
-    stopping_place,
+    run_on,
+    run_to_rest,
 )
 from ato.jit import entry, kernel
 from ato.model.dynamics import rated_pull, resistance
@@ -119,16 +120,7 @@ def predict_outcomes(
         row = present + side
         while 0 <= row < len(notches):
             notch, outcome = notches[row], outcomes[row]
-            if target == target:
-                outcome.stop = stopping_place(b, commands, track, notch, 0.0, target)
-            else:
-                time, place = (_CURVE_TREND_TIME, curve_end) if on_curve else (_TREND_TIME, NEVER)
-                run(b, commands, track, notch, 0.0, time, place)
-                if on_curve:
-                    level = ceiling(b, limits, min(b.trial.travel, place))[0]
-                # Notches that all end at rest still rank, by how hard they brake.
-                outcome.far_speed = b.trial.speed if b.trial.speed > 0 else -notch.rate
-                outcome.far_excess = outcome.far_speed - level
+            begin(b, commands, track, notch, 0.0)
             outcome.jerk = _jerk(b)
             if row != present:
                 allowed = brake_jerk if notch.rate != notches[present].rate else power_jerk
@@ -136,6 +128,16 @@ def predict_outcomes(
                 forced = may_step and abs(row - present) == 1
                 if outcome.jerk > max(allowed, outcomes[present].jerk + 1e-6) and not forced:
                     break
+            if target == target:
+                outcome.stop = run_to_rest(b, commands, track, notch, 0.0, target)
+            else:
+                time, place = (_CURVE_TREND_TIME, curve_end) if on_curve else (_TREND_TIME, NEVER)
+                run_on(b, commands, track, notch, 0.0, time, place)
+                if on_curve:
+                    level = ceiling(b, limits, min(b.trial.travel, place))[0]
+                # Notches that all end at rest still rank, by how hard they brake.
+                outcome.far_speed = b.trial.speed if b.trial.speed > 0 else -notch.rate
+                outcome.far_excess = outcome.far_speed - level
             outcome.time_to_limit = _time_left(b, limits, row > present)
             outcome.near_speed = _peak_speed(b, _TRACING_STEP)
             outcome.near_excess = (

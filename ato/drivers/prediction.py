@@ -1,5 +1,6 @@
 """The compiled predictor: what the train would do under a notch, as far as the controller knows."""
 
+from math import inf
 from typing import Annotated
 
 from ato.jit import entry, kernel
@@ -61,6 +62,7 @@ class Belief(Record):
     authority_rate: float
     # The prediction last made: its end, and its first steps.
     trial: State
+    elapsed: float
     places: Annotated[Numbers, NEAR_STEPS]
     speeds: Annotated[Numbers, NEAR_STEPS]
     accelerations: Annotated[Numbers, NEAR_STEPS]
@@ -121,8 +123,30 @@ def _step_length(s: State, sheet: Sheet, waiting: float) -> float:
     return _SHORT_STEP if ending or changing else _LONG_STEP
 
 
+@kernel("void(Belief, Commands, Corner[::1], Notch, f8)")
+def begin(b: Belief, commands: Commands, track: Table, notch: Notch, wait: float) -> None:
+    """Take the notch `wait` seconds from now, and run `b.trial` through the near steps."""
+    s, corner = b.trial, int(b.corner)
+    copy_state(b.state, s)
+    propose(commands, notch, b.now + wait)
+    t, stride = 0.0, _STRIDE if s.speed > _ROUGH_ABOVE else 1
+    dt = stride * STEP
+    for first in range(0, NEAR_STEPS, stride):
+        place, speed, acceleration = s.travel, s.speed, s.acceleration
+        drag, corner = drag_at(track, corner, s.travel + s.speed * dt / 2)
+        step(s, b.sheet, commands, b.now + t, dt, drag, 1.0)
+        t += dt
+        for k in range(stride):
+            along = (k + 1) / stride
+            b.speeds[first + k] = speed + along * (s.speed - speed)
+            bow = along * (1 - along) * (s.speed - speed) * dt / 2
+            b.places[first + k] = place + along * (s.travel - place) - bow
+            b.accelerations[first + k] = acceleration + along * (s.acceleration - acceleration)
+    b.elapsed, commands.time[0] = t, NEVER
+
+
 @kernel("void(Belief, Commands, Corner[::1], Notch, f8, f8, f8)")
-def run(
+def run_on(
     b: Belief,
     commands: Commands,
     track: Table,
@@ -131,47 +155,50 @@ def run(
     until_time: float,
     until_place: float,
 ) -> None:
-    """Take the notch `wait` seconds from now, and run `b.trial` to a limit or to rest."""
-    s, corner = b.trial, int(b.corner)
-    copy_state(b.state, s)
+    """Go on with the prediction that was begun, to a limit or to rest."""
+    s, corner, t = b.trial, int(b.corner), b.elapsed
     propose(commands, notch, b.now + wait)
     acts = wait + max(s.dead_time, s.traction_dead_time)
     acts += s.power_wait if notch.share > 0 else s.brake_wait
-    t, i, stride = 0.0, 0, _STRIDE if s.speed > _ROUGH_ABOVE else 1
-    while i < NEAR_STEPS or (t < until_time and s.travel < until_place):
-        dt, place, speed, acceleration = stride * STEP, s.travel, s.speed, s.acceleration
-        if i >= NEAR_STEPS and s.speed > 0:
+    near_step = (_STRIDE if b.state.speed > _ROUGH_ABOVE else 1) * STEP
+    while t < until_time and s.travel < until_place:
+        dt = near_step
+        if s.speed > 0:
             limit = min(until_time - t, (until_place - s.travel) / s.speed)
             dt = min(_step_length(s, b.sheet, acts - t), max(limit, _LEAST_STEP))
-        elif i >= NEAR_STEPS and t > acts:
+        elif t > acts:
             break
         drag, corner = drag_at(track, corner, s.travel + s.speed * dt / 2)
         step(s, b.sheet, commands, b.now + t, dt, drag, 1.0)
         t += dt
-        for k in range(stride if i < NEAR_STEPS else 0):
-            along = (k + 1) / stride
-            b.speeds[i] = speed + along * (s.speed - speed)
-            bow = along * (1 - along) * (s.speed - speed) * dt / 2
-            b.places[i] = place + along * (s.travel - place) - bow
-            b.accelerations[i] = acceleration + along * (s.acceleration - acceleration)
-            i += 1
-    commands.time[0] = NEVER
+    b.elapsed, commands.time[0] = t, NEVER
 
 
 @kernel("f8(Belief, Commands, Corner[::1], Notch, f8, f8)")
-def stopping_place(
+def run_to_rest(
     b: Belief, commands: Commands, track: Table, notch: Notch, wait: float, target: float
 ) -> float:
-    """Where a notch stops the train. One that never would still ranks by its speed."""
+    """Where the prediction that was begun stops. One that never would still ranks by its speed."""
     far = target + _FAR_PAST + abs(target - b.state.travel)
-    run(b, commands, track, notch, wait, _LONGEST_STOP, far)
+    run_on(b, commands, track, notch, wait, _LONGEST_STOP, far)
     return b.trial.travel + b.trial.speed * b.trial.speed / (2 * _RUN_OUT)
+
+
+@entry("void(Belief, Commands, Corner[::1], Notch, f8)")
+def predict(b: Belief, commands: Commands, track: Table, notch: Notch, seconds: float) -> None:
+    begin(b, commands, track, notch, 0.0)
+    run_on(b, commands, track, notch, 0.0, seconds, inf)
+
+
+@entry("f8(Belief, Commands, Corner[::1], Notch, f8, f8)")
+def predict_stop(
+    b: Belief, commands: Commands, track: Table, notch: Notch, wait: float, target: float
+) -> float:
+    begin(b, commands, track, notch, wait)
+    return run_to_rest(b, commands, track, notch, wait, target)
 
 
 @entry("f8(Belief, Corner[::1], Notch, f8, f8)")
 def steady_acceleration(b: Belief, track: Table, notch: Notch, x: float, speed: float) -> float:
     against = resistance(b.state, b.sheet, speed) + drag_at(track, int(b.corner), x)[0]
     return steady_effort(b.state, b.sheet, notch, speed) - against
-
-
-predict, predict_stop = entry(run), entry(stopping_place)

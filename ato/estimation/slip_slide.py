@@ -6,6 +6,7 @@ crosses the model, and that sets the model right again.
 """
 
 from collections import deque
+from dataclasses import dataclass
 from math import inf, sqrt
 
 from ato.estimation.adhesion import LEAST_MARGIN, AdhesionMonitor
@@ -13,7 +14,6 @@ from ato.estimation.motion import ESTIMATED, LEAST_TRACTION
 from ato.estimation.motion_filter import MotionFilter
 from ato.estimation.priors import BRAKE_SD
 from ato.model.state import State
-from ato.record import Record, record
 from ato.signals import Fault
 
 # A slip or slide has been corrupting the filter for about this long when it is detected.
@@ -34,13 +34,13 @@ _IN_DOUBT = 2.0
 _LEARNT = slice(State.slot("surprise"), ESTIMATED)
 
 
-@record
-class _Snapshot(Record):
-    t: float
-    travel_correction: float
-    speed_correction: float
-    effort: float
-    state: State
+@dataclass(slots=True)
+class _Snapshot:
+    state: bytes
+    t: float = 0.0
+    travel_correction: float = 0.0
+    speed_correction: float = 0.0
+    effort: float = 0.0
 
 
 class SlipSlideCompensator:
@@ -51,7 +51,7 @@ class SlipSlideCompensator:
         # What the measurements have added to the model's own travel and speed, all told.
         self._travel_correction = self._speed_correction = 0.0
         cycles = round(_UNDO_TIME / period) + 1
-        self._past = deque(_Snapshot(state=motion.state) for _ in range(cycles))
+        self._past = deque(_Snapshot(bytes(motion.state)) for _ in range(cycles))
         self._edge: tuple[int, float] | None = None
         self._anchor = self.recovered_at = 0.0
         """When the model last had the train's speed."""
@@ -65,9 +65,9 @@ class SlipSlideCompensator:
         """A cycle's measurement has added that much travel and speed."""
         self._travel_correction += travel + self._speed_correction * (now - self._past[-1].t)
         self._speed_correction += speed
-        # Writing over the oldest is much quicker than making another. The state is copied into it.
+        # Writing over the oldest is much quicker than making another.
         newest = self._past.popleft()
-        newest.t, newest.effort, newest.state = now, effort, self._x
+        newest.t, newest.effort, newest.state = now, effort, bytes(self._x)
         newest.travel_correction = self._travel_correction
         newest.speed_correction = self._speed_correction
         self._past.append(newest)
@@ -129,7 +129,7 @@ class SlipSlideCompensator:
         )
         x.travel -= travel
         x.speed = max(x.speed - speed, 0.0)
-        x.slots[_LEARNT] = past.state.slots[_LEARNT]
+        x.slots[_LEARNT] = State.from_buffer_copy(past.state).slots[_LEARNT]
         if self._adhesion.lost is Fault.WHEEL_SLIP and x.traction < _HEALTHY_TRACTION:
             # Motors that make the wheel slip are not weak.
             x.traction = _HEALTHY_TRACTION

@@ -41,7 +41,7 @@ def decay(x: float) -> float:
     return 1 / (1 + x * (1 + x * (0.5 + x * (1 / 6 + x * (1 / 24)))))
 
 
-@kernel("UniTuple(f8, 2)(f8, f8, f8, f8, f8)")
+@kernel("UniTuple(f8, 2)(f8, f8, f8, f8, f8)", inline=True)
 def follow(
     effort: float, demand: float, dt: float, lag: float, slowness: float
 ) -> tuple[float, float]:
@@ -58,7 +58,7 @@ def follow(
     return demand + gap * left, demand + gap * (1 - left) * (lag / dt)
 
 
-@kernel("f8(Sheet, f8, f8)")
+@kernel("f8(Sheet, f8, f8)", inline=True)
 def rated_pull(sheet: Sheet, share: float, speed: float) -> float:
     if sheet.base_speed > 0:
         return series_pull(share, speed, sheet.force, sheet.base_speed, sheet.stall_share)
@@ -79,7 +79,7 @@ def friction_knot(speed: float) -> int:
     return knot
 
 
-@kernel("f8(State, f8)")
+@kernel("f8(State, f8)", inline=True)
 def grip(s: State, speed: float) -> float:
     """The friction brake's strength at that speed, as a factor on `brake`."""
     i = friction_knot(speed)
@@ -113,7 +113,7 @@ def steady_effort(s: State, sheet: Sheet, notch: Notch, speed: float) -> float:
     return -s.brake * effort
 
 
-@kernel("UniTuple(f8, 2)(State, Commands, f8, f8)")
+@kernel("UniTuple(f8, 2)(State, Commands, f8, f8)", inline=True)
 def _demands(s: State, commands: Commands, start: float, dt: float) -> tuple[float, float]:
     """The mean brake and power demanded over `dt` from `start`."""
     rate = share = 0.0
@@ -161,7 +161,7 @@ def _hand_over(s: State, commands: Commands, t: float, dt: float) -> tuple[float
     return _share_past(clock, dt, s.cut_out_time), gone, backup
 
 
-@kernel("void(State, Sheet, Commands, f8, f8, f8, f8)")
+@kernel("void(State, Sheet, Commands, f8, f8, f8, f8)", inline=True)
 def step(
     s: State, sheet: Sheet, commands: Commands, t: float, dt: float, drag: float, scale: float
 ) -> None:

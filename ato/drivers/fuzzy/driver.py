@@ -5,7 +5,7 @@ from math import inf, nan
 import numpy as np
 
 from ato.drivers.base import Driver, Outcomes, View
-from ato.drivers.ceiling import band_unit
+from ato.drivers.ceiling import compiled_band_unit
 from ato.drivers.fuzzy.coasting import CoastingLookahead, coasting_rules
 from ato.drivers.fuzzy.inference import Inference
 from ato.drivers.fuzzy.rule_file import RuleBase
@@ -13,7 +13,7 @@ from ato.drivers.fuzzy.stop_gaps import Array, StopGaps
 from ato.drivers.fuzzy.vocabulary import APPROACH, CRUISING, STOPPING, TIMEKEEPING, Index
 from ato.drivers.fuzzy.zones import Zones
 from ato.drivers.timekeeping import Timekeeper
-from ato.jit import entry
+from ato.jit import entry, kernel
 from ato.route import Route
 from ato.signals import Reason
 from ato.train import Train
@@ -36,22 +36,36 @@ _CATCH_UP_TIME = 10.0
 _NO_LIMIT, _DECISION_STANDS = 10.0, 0.15
 
 
-@entry("void(f8[:, ::1], f8[:], f8[:], f8[:], f8[:], i8, f8, f8, f8, f8, f8, f8)")
+@kernel("f8(i8, i8, i8, f8)")
+def _last_step(notch: int, previous: int, notches: int, speed: float) -> float:
+    """The size of the last change. The train has so many `notches` on the side that it is on."""
+    if previous < 0 < notch and speed < _STARTING_SPEED:
+        return 1.0
+    return max(abs(notch - previous) * min(1.0, _PUBLISHED_NOTCHES / notches), 1.0)
+
+
+@entry("f8(f8[:, ::1], f8[:], f8[:], f8[:], f8[:], f8[:], i8, i8, i8, f8, f8, f8, f8)")
 def _fill(
     values: Array,
     time_to_limit: Array,
+    near_speed: Array,
     near_excess: Array,
     far_excess: Array,
     jerk: Array,
-    present: int,
-    unit: float,
-    margin: float,
-    speed_share: float,
-    comfort: float,
+    coast: int,
+    notch: int,
+    previous_notch: int,
     notch_age: float,
+    speed: float,
+    margin: float,
     brake_known: float,
-) -> None:
-    """The indices that every zone has."""
+) -> float:
+    """The indices that every zone has. Returns the band's unit."""
+    present, notches = notch + coast, coast if notch < 0 else len(jerk) - 1 - coast
+    ceiling = near_speed[present] - near_excess[present]
+    unit = compiled_band_unit(max(speed, ceiling))
+    speed_share = speed / max(ceiling - margin * unit, 0.1)
+    comfort = (notch_age - _SETTLE_TIME) / (_last_step(notch, previous_notch, notches, speed) / 2)
     for row in range(values.shape[1]):
         values[Index.SAFETY.value, row] = time_to_limit[row]
         values[Index.TRACING.value, row] = near_excess[row] / unit + margin
@@ -61,6 +75,7 @@ def _fill(
         values[Index.COMFORT.value, row] = 1.0 if row == present else comfort
         values[Index.NOTCH_AGE.value, row] = notch_age
         values[Index.BRAKE.value, row] = brake_known
+    return unit
 
 
 @entry("void(f8[:, ::1], f8, f8, f8)")
@@ -116,21 +131,21 @@ class FuzzyDriver(Driver):
             values[Index.SPARE_TIME] = self._spare_time(view)
         self.stopping = zone != CRUISING
         outcomes = self._predict(view, zone == STOPPING)
-        ceiling = outcomes.near_speed.item(present) - outcomes.near_excess.item(present)
-        low, high = self._reach(view, outcomes, zone, ceiling)
-        unit, margin = band_unit(max(view.speed, ceiling)), settings.target_margin_kmh
-        _fill(
+        low, high = self._reach(view, outcomes, zone)
+        margin = settings.target_margin_kmh
+        unit = _fill(
             values,
             outcomes.time_to_limit,
+            outcomes.near_speed,
             outcomes.near_excess,
             outcomes.far_excess,
             outcomes.jerk,
-            present,
-            unit,
-            margin,
-            view.speed / max(ceiling - margin * unit, 0.1),
-            (view.notch_age - _SETTLE_TIME) / (self._last_step(view) / 2),
+            coast,
+            view.notch,
+            view.previous_notch,
             view.notch_age,
+            view.speed,
+            margin,
             view.brake_known,
         )
         if zone == STOPPING:
@@ -162,7 +177,7 @@ class FuzzyDriver(Driver):
             return view.outcomes(to_rest=to_rest, max_jerk=urgent, may_step=may_step)
         return found
 
-    def _reach(self, view: View, outcomes: Outcomes, zone: int, ceiling: float) -> tuple[int, int]:
+    def _reach(self, view: View, outcomes: Outcomes, zone: int) -> tuple[int, int]:
         """The first and last row that the rules may choose."""
         low, high, notch = outcomes.lowest, outcomes.highest, view.notch
         if view.poor_adhesion:
@@ -171,18 +186,12 @@ class FuzzyDriver(Driver):
                 least = max(least, view.planned_brake)
             low, high = min(max(low, least), notch), max(min(high, most), notch)
         if zone == CRUISING and view.authority_speed:
+            row = notch + self._coast
+            ceiling = outcomes.near_speed.item(row) - outcomes.near_excess.item(row)
             needed = max((ceiling - view.speed) / _CATCH_UP_TIME, 0.0)
             while high > notch and view.acceleration(high - 1) > needed:
                 high -= 1
         return low + self._coast, high + self._coast
-
-    def _last_step(self, view: View) -> float:
-        """The size of the last change."""
-        if view.previous_notch < 0 < view.notch and view.speed < _STARTING_SPEED:
-            return 1.0
-        step = abs(view.notch - view.previous_notch)
-        notches = self._coast if view.notch < 0 else len(self.train.traction.shares)
-        return max(step * min(1.0, _PUBLISHED_NOTCHES / notches), 1.0)
 
     def _spare_time(self, view: View) -> float:
         """How early the train would arrive, holding its speed and then using the normal brake."""
