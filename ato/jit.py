@@ -97,9 +97,10 @@ def _typed(signature: str) -> Any:
     import numba
 
     from ato.record import Record  # It loads numpy, which `ato --help` does without.
+    from ato.record_type import type_of
 
     records = {
-        each.__name__: numba.from_dtype(each.dtype())
+        each.__name__: type_of(each.dtype())
         for each in Record.__subclasses__()
         if each.__name__ in signature
     }

@@ -39,10 +39,6 @@ class Record(_Structure):
         """All of the fields as one vector that shares their memory. Kernels have it too."""
         return np.frombuffer(self)  # type: ignore[call-overload,no-any-return]
 
-    # Numba looks here for a record's memory, at every call. The method returns the record itself,
-    # without running any Python.
-    data = property(ctypes.Structure.__ctypes_from_outparam__)
-
     def copy(self) -> Self:
         return self.__class__.from_buffer_copy(self)
 

@@ -184,7 +184,9 @@ class Plant:
     def _stamp(self, moment: float, latest: float) -> float:
         """A moment of the run, as the sensors' millisecond clock reads it."""
         stray = self._stray
-        milliseconds = (stray.clock_origin + moment) * 1000 + (0.0 if stray.truncate_times else 0.5)
+        milliseconds = (stray.clock_origin + moment) * 1000.0 + (
+            0.0 if stray.truncate_times else 0.5
+        )
         stamp = floor(milliseconds) / 1000
         return latest if latest < stamp else stamp
 

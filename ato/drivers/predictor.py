@@ -102,7 +102,7 @@ class Predictor:
             self._limit_to_adhesion()
             rate = min(rate, self._usable_braking)
         b.normal_rate = self.planned_rate = rate
-        if 0 < estimator.brake_known < 1:
+        if 0.0 < estimator.brake_known < 1.0:
             planned = self.notches[self.planned_brake() + self.coast_row]
             self.planned_rate = min(rate, self._effort(planned, self.state.speed))
         if authority is not self._authority:
@@ -159,20 +159,21 @@ class Predictor:
     def outcomes(self, target: float | None, max_jerk: float, may_step: bool) -> Outcomes:
         estimator, coast = self.estimator, self.coast_row
         self._past[:] = self._last_second(estimator.recent_accelerations)
-        low, high = rows = o.predict_outcomes(
+        rows = o.predict_outcomes(
             self.belief,
             self._commands,
             self._track,
             self._limits,
             self._demands,
             self._notch + coast,
-            max_jerk / (1 + _JERK_SIGMAS * estimator.brake_uncertainty),
-            max_jerk / (1 + estimator.traction_uncertainty),
+            max_jerk / (1.0 + _JERK_SIGMAS * estimator.brake_uncertainty),
+            max_jerk / (1.0 + estimator.traction_uncertainty),
             may_step,
             nan if target is None else target,
             self._outcomes,
         )
         if rows not in self._found:
+            low, high = rows
             self._found[rows] = Outcomes(low - coast, high - coast, *self._columns)
         return self._found[rows]
 

@@ -85,14 +85,16 @@ class AdhesionMonitor:
         self._wheel, self._wheel_at = wheel, now
         if abs(effort) < _LEAST_EFFORT or speed < _LEAST_SPEED:
             return False
-        way = 1 if effort > 0 else -1
-        margin, slowest = _SLIP if effort > 0 else _SLIDE
+        way = 1.0 if effort > 0.0 else -1.0
+        margin, slowest = _SLIP if effort > 0.0 else _SLIDE
         ahead = (
             speed > slowest
             and way * (wheel - speed) > margin + _SHARE * speed + noise + uncertainty
         )
         # A slip or slide too shallow to see still shows as the wheel springs back.
-        rebounded = elapsed < 1 and -way * change > _REBOUND * elapsed + 2 * noise + _LEAST_REBOUND
+        rebounded = (
+            elapsed < 1.0 and -way * change > _REBOUND * elapsed + 2.0 * noise + _LEAST_REBOUND
+        )
         if not (ahead or rebounded):
             return False
         self.lost = Fault.WHEEL_SLIP if effort > 0 else Fault.WHEEL_SLIDE

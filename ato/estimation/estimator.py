@@ -70,6 +70,7 @@ class Estimator:
         self._creeps = False
         self._slip_slide = SlipSlideCompensator(motion, self.adhesion, self._pitch, period)
         self._load_and_brake = LoadAndBrake(train, motion, period)
+        self.brake_known = self._load_and_brake.brake_known
         self.tachometer = Tachometer(
             self._pitch, motion, self.odometry, self.adhesion, self._slip_slide
         )
@@ -161,7 +162,6 @@ class Estimator:
         self.tachometer.resynchronise()
         self.odometry.widen(self.state.speed * self.period)
 
-    @property
     def fastest_speed(self) -> float:
         """The most that the wheel can be doing, for judging what the tachometer says next."""
         return self.tachometer.speed_then if self.tachometer.dead else self.state.speed
@@ -186,10 +186,6 @@ class Estimator:
         )
 
     @property
-    def brake_known(self) -> float:
-        return self._load_and_brake.brake_known
-
-    @property
     def brake_uncertainty(self) -> float:
         sd = self._load_and_brake.uncertainty(self._normal, _TYPICAL_SPEED)
         return min(sd, self._untried_brake_sd)
@@ -205,7 +201,7 @@ class Estimator:
     def _advance(self, now: float) -> None:
         odometry = self.odometry
         span = now - self.now
-        if span <= 0:
+        if span <= 0.0:
             return
         steps = int(span / _LONGEST_STEP) + 1
         dt = span / steps
@@ -236,4 +232,5 @@ class Estimator:
             self.adhesion.stopped()
             self.motion.handover.stopped()
             self._load_and_brake.stopped()
+            self.brake_known = self._load_and_brake.brake_known
         self.standstill = still

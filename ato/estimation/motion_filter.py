@@ -49,7 +49,7 @@ class MotionFilter:
     def std_dev(self, field: str) -> float:
         i = State.slot(field)
         variance = self.cov.item(i, i)
-        return 0.0 if variance < 0 else sqrt(variance)
+        return 0.0 if variance < 0.0 else sqrt(variance)
 
     def brake_sd(self) -> float:
         """Of the strength of the brake notch last commanded, at this speed."""

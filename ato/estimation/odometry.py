@@ -31,7 +31,7 @@ _MEASURED_WHEEL = 0.04
 # In m. A marker's name may differ this much from its place in the route.
 _SAME_MARKER = 0.5
 # A marker's report may come this many cycles late.
-_LATE_CYCLES = 5
+_LATE_CYCLES = 5.0
 # The allowance between updates may reach so many metres, or this share of the uncertainty.
 _SLACK, _SLACK_SHARE = 0.5, 0.1
 # In m: how often to look for a marker that is nearly overdue.
@@ -77,7 +77,7 @@ class Odometry:
 
     def creep(self, adhesion_demand: float) -> float:
         """The share by which the wheel outruns the train. The demand is negative in braking."""
-        return adhesion_demand * self._creep[PULLING if adhesion_demand > 0 else BRAKING]
+        return adhesion_demand * self._creep[PULLING if adhesion_demand > 0.0 else BRAKING]
 
     @property
     def braking_creep(self) -> tuple[float, float]:
@@ -105,7 +105,7 @@ class Odometry:
         self._travel += travel
         self._distance += distance
         self._unreported = GATE + _LATE_CYCLES * distance
-        if adhesion_demand > 0:
+        if adhesion_demand > 0.0:
             self._pulled -= adhesion_demand * travel
             self._grown += distance * (growth.distance + growth.pulled * adhesion_demand)
         else:

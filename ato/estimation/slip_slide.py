@@ -80,7 +80,7 @@ class SlipSlideCompensator:
         if last is not None and then - last[1] < (_TIMED_SPAN if timed else _UNTIMED_SPAN):
             return False
         self._edge = count, then
-        if last is None or then - last[1] > 1:
+        if last is None or then - last[1] > 1.0:
             return False
         span, was_lost = then - last[1], adhesion.lost
         wheel = (count - last[0]) * self._pitch / span
@@ -92,7 +92,7 @@ class SlipSlideCompensator:
             # A wheel within the margin is sound, however sure the model is.
             apart = abs(wheel - uncorrected) > LEAST_MARGIN
             uncertainty = self._uncertainty(now, past, span, effort) if apart else 0.0
-            if effort > 0 and x.traction < LEAST_TRACTION:
+            if effort > 0.0 and x.traction < LEAST_TRACTION:
                 # It may have slipped unseen since the start, so this is what protection leaves.
                 effort /= _PROTECTED_SHARE
             if adhesion.detect_loss(then, wheel, noise, uncorrected, uncertainty, effort):

@@ -202,14 +202,14 @@ class Tachometer:
         if self._adhesion.lost and not self._shortfall:
             return False
         if not untimed:
-            return gained + 2 * self._pitch < _LEAST_TRAVEL_SHARE * speed * interval
+            return gained + 2.0 * self._pitch < _LEAST_TRAVEL_SHARE * speed * interval
         # An old frame falls short once, and the next makes up for it.
         if not self._shortfall:
             self._speed_before = speed
         self._speed_before -= _HARDEST_STOP / 2 * interval
         least = _LEAST_TRAVEL_SHARE * max(self._speed_before, 0.0)
         self._shortfall = max(self._shortfall + least * interval - gained, 0.0)
-        return self._shortfall > 2 * self._pitch + least * OLDEST_FRAME
+        return self._shortfall > 2.0 * self._pitch + least * OLDEST_FRAME
 
     def _no_pulse(self, next_edge: float, age: float) -> None:
         silence = self._now - age - self.moved_at
@@ -217,14 +217,14 @@ class Tachometer:
             silence = max(silence - OLDEST_FRAME, 0.0)
         silence = min(silence, self.speed_then / _HARDEST_STOP)
         least = silence * (self.speed_then - _HARDEST_STOP * silence / 2)
-        if least > 2 * self._pitch:
+        if least > 2.0 * self._pitch:
             self.dead = True
-        certain = self.speed_then * self.speed_then / (2 * _HARDEST_STOP) > 2 * self._pitch
+        certain = self.speed_then * self.speed_then / (2 * _HARDEST_STOP) > 2.0 * self._pitch
         overdue = self._travel(age + self._jitter.span / 2) - next_edge
         # At speed, silence is about to be called a fault, and must not be read as slowing down.
-        if overdue > 0 and not self.dead and self._now - self.moved_at > _STOOD:
+        if overdue > 0.0 and not self.dead and self._now - self.moved_at > _STOOD:
             self._motion.held_back(next_edge - self._pitch / 4, self._pitch * self._pitch / 12)
-        elif overdue > 0 and not certain and not self._adhesion.lost:
+        elif overdue > 0.0 and not certain and not self._adhesion.lost:
             self._motion.observe_travel(next_edge, age, 0.01 * self._pitch * self._pitch)
 
     def _observe_speed(self, speed: float, age: float) -> None:

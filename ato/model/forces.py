@@ -45,7 +45,7 @@ def starting_pulls(train: Train) -> list[float]:
 
 def adhesion_demand(effort: float, speed: float) -> float:
     """The effort at rest that would use as much of the rail's adhesion."""
-    return effort * (1 + ADHESION_DECAY * speed)
+    return effort * (1.0 + ADHESION_DECAY * speed)
 
 
 def stopping_resistance(train: Train, speed: float) -> float:

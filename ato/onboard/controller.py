@@ -145,7 +145,7 @@ class Controller:
 
     def _sense(self, sensors: Sensors) -> Estimate:
         checks, estimator = self._checks, self._estimator
-        usable, fault = checks.check(sensors, estimator.fastest_speed)
+        usable, fault = checks.check(sensors, estimator.fastest_speed())
         # This comes from the host, so it counts even in a cycle that has no frame.
         self._view.plan_late = sensors.plan_late is True
         if checks.restarted:
@@ -211,7 +211,7 @@ class Controller:
         view.notch, view.previous_notch = self._notch, self._previous_notch
         view.limit = self._protection.limit
         view.notch_age = view.t - self._changed_at
-        if self._service.wants_predictions:
+        if self._service.wants_predictions():
             authority = self._authority
             self._predictor.refresh(
                 view.notch, authority.limit, downhill_acceleration, authority.covers_stop

@@ -93,13 +93,13 @@ class SensorChecks:
 
     def _discontinuous(self, last: Sensors, sensors: Sensors, speed: float) -> str:
         elapsed = sensors.t - last.t
-        if elapsed < 0:
+        if elapsed < 0.0:
             return "the clock went backwards"
         if sensors.t - self.origin > self.now + _LONGEST_GAP:
             return "the clock jumped forwards"
         if (sensors.pulses is None) != (last.pulses is None):
             return "the pulse count came or went"
-        most = speed + _HARDEST_START * elapsed + 2
+        most = speed + _HARDEST_START * elapsed + 2.0
         if sensors.pulses is not None and last.pulses is not None:
             if sensors.pulses < last.pulses and sensors.direction != -1:
                 return "the pulse count went backwards"

@@ -117,7 +117,6 @@ class Service:
             return self._aim is not _MARK
         return self._aim is _Aim.END_OF_AUTHORITY and self.state is _STOPPING
 
-    @property
     def wants_predictions(self) -> bool:
         return self._phase not in _AT_REST or self._permission.valid or self._cab.mode is _SHADOW
 

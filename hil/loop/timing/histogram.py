@@ -7,7 +7,7 @@ import numpy as np
 _SHORTEST = 1e-7
 _BINS_PER_E = 100
 _BINS = 2200  # Reaches 358 s.
-_BATCH = 256
+_BATCH = 1024
 """Durations are put into bins so many at a time, which is far cheaper than one by one."""
 
 
