@@ -43,7 +43,6 @@ class Record(_Structure):
         return self.__class__.from_buffer_copy(self)
 
     @classmethod
-    @cache
     def slot(cls, field: str) -> int:
         """Where a field, or its first number, lies in `slots`."""
         return int(getattr(cls, field).offset) // 8

@@ -2,7 +2,6 @@
 
 import math
 from math import floor
-from operator import attrgetter
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -31,7 +30,6 @@ _FADES = {
 }
 
 
-_MOTION = attrgetter("time", "position", "speed", "acceleration", "jerk", "energy")
 _RIGID = (None,) * len(Truth._field_defaults)
 # A named tuple's own constructor takes longer than a whole period's physics.
 _new = tuple.__new__
@@ -147,7 +145,7 @@ class Plant:
         if self._loads and not s.speed and s.position >= self._loads[0][0]:
             _set_load(self._p, self._train, self._stray, self._loads.pop(0)[1])
         peaks = (self._consist and self._consist.peaks) or _RIGID
-        return _new(Truth, _MOTION(s) + (floor(s.halts), s.halt_time, s.halt_position) + peaks)  # noqa: RUF005
+        return _new(Truth, physics.truth(s) + peaks)
 
     def sense(self) -> Sensors:
         """Read the sensors. Each marker is reported once."""

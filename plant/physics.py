@@ -255,3 +255,10 @@ def advance(
             s.edge_time = now + _time_to_cover(abs(edge - x), speed, gain)
     s.track_row = row
     s.time = s.count * step
+
+
+@entry("Tuple((f8, f8, f8, f8, f8, f8, i8, f8, f8))(PlantState)")
+def truth(s: PlantState) -> tuple[float, ...]:
+    """The fields of `Truth` that every train has."""
+    motion = s.time, s.position, s.speed, s.acceleration, s.jerk, s.energy
+    return (*motion, int(s.halts), s.halt_time, s.halt_position)

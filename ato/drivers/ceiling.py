@@ -46,7 +46,7 @@ def curve_rate(normal: float, downhill_acceleration: float, assured: float) -> f
     return min(_CURVE_SHARE * assured, max(normal - downhill_acceleration, 0.5 * assured))
 
 
-@kernel("UniTuple(f8, 2)(Belief, Limit[::1], f8)")
+@kernel("UniTuple(f8, 2)(Belief, Limit[::1], f8)", makes_arrays=False, inline=True)
 def line_ceiling(b: Belief, limits: Table, x: float) -> tuple[float, float]:
     """The ceiling of the speed limits alone."""
     margin, delay = b.ahead, b.curve_delay

@@ -46,9 +46,9 @@ class Estimator:
         self.notches = notches(train)
         """From full brake to full power."""
         self._coast = train.brake_notches
-        self._notch = self._normal = self.notches[self._coast - train.normal_brake]
+        self._notch = self.notches[self._coast - train.normal_brake]
         self._emergency = Notch(rate=train.brake.emergency_rate, group=self.notches[0].group)
-        self._normal_group = int(self._normal.group)
+        self._normal_group = int(self._notch.group)
         self._untried_brake_sd = priors.brake_sd(train)
         # A ramp's delay grows with the step, and the data sheet's lag is that of the largest.
         span = train.brake.emergency_rate if train.brake.ramps else train.normal_rate
@@ -187,8 +187,8 @@ class Estimator:
 
     @property
     def brake_uncertainty(self) -> float:
-        sd = self._load_and_brake.uncertainty(self._normal, _TYPICAL_SPEED)
-        return min(sd, self._untried_brake_sd)
+        sd = self.motion.strength_sd(self._normal_group, _TYPICAL_SPEED)
+        return self._untried_brake_sd if sd > self._untried_brake_sd else sd
 
     @property
     def brake_wait(self) -> float:
@@ -199,20 +199,25 @@ class Estimator:
         return self.motion.std_dev("traction")
 
     def _advance(self, now: float) -> None:
-        odometry = self.odometry
-        span = now - self.now
-        if span <= 0.0:
+        span, speed = now - self.now, self.state.speed
+        if span >= _LONGEST_STEP:
+            steps = int(span / _LONGEST_STEP) + 1
+            dt = span / steps
+            for i in range(steps):
+                self._step(self.now + dt * i, dt, speed * dt * (i + 0.5))
+        elif span > 0.0:
+            self._step(self.now, span, speed * span * 0.5)
+        else:
             return
-        steps = int(span / _LONGEST_STEP) + 1
-        dt = span / steps
-        speed = self.state.speed
-        for i in range(steps):
-            ahead = speed * dt * (i + 0.5)
-            self.drag, change = self._profile.drag(odometry.position + ahead)
-            # An uncertain position on a changing gradient is an uncertain force.
-            drag_sd = change and abs(change) * (odometry.likely_error / 2 + _WEIGHT_PLACE_SD)
-            self.motion.advance(self.now + dt * i, dt, odometry.scale, self.drag, drag_sd)
         self.now = now
+
+    def _step(self, t: float, dt: float, ahead: float) -> None:
+        """The drag is taken `ahead` of the position at which the cycle began."""
+        odometry = self.odometry
+        self.drag, change = self._profile.drag(odometry.position + ahead)
+        # An uncertain position on a changing gradient is an uncertain force.
+        drag_sd = change and abs(change) * (odometry.likely_error / 2 + _WEIGHT_PLACE_SD)
+        self.motion.advance(t, dt, odometry.scale, self.drag, drag_sd)
 
     def _detect_standstill(self, speed: float) -> None:
         self.silent_for = self.now - self.tachometer.moved_at

@@ -1,5 +1,6 @@
 """The motion filter as the sensors see it. Its metres are the tachometer's."""
 
+from functools import cache
 from math import sqrt
 
 from ato.estimation import motion, priors
@@ -17,6 +18,7 @@ _HELD_SPEED_SD = 0.1
 _USUALLY_LATE, _LIKELY_WAIT = 0.3, 1.0
 # s. A wait with a larger standard deviation than this has not been seen yet.
 _UNTRIED_WAIT_SD = 0.3
+_slot = cache(State.slot)
 
 
 class MotionFilter:
@@ -47,23 +49,26 @@ class MotionFilter:
         return self.state.acceleration
 
     def std_dev(self, field: str) -> float:
-        i = State.slot(field)
+        i = _slot(field)
         variance = self.cov.item(i, i)
         return 0.0 if variance < 0.0 else sqrt(variance)
 
+    def strength_sd(self, group: int, speed: float) -> float:
+        """Of a brake notch of that group, near that speed."""
+        return sqrt(motion.strength_variance(self.cov, self.state, group, speed))
+
     def brake_sd(self) -> float:
         """Of the strength of the brake notch last commanded, at this speed."""
-        state, group = self.state, int(self.commands.group[1])
-        return sqrt(motion.strength_variance(self.cov, state, group, state.speed))
+        return self.strength_sd(int(self.commands.group[1]), self.state.speed)
 
     def widen(self, field: str, sd: float) -> None:
         """That part of the state may have changed by about this much."""
-        i = State.slot(field)
+        i = _slot(field)
         self.cov[i, i] += sd * sd
 
     def forget(self, field: str, sd: float) -> None:
         """All that is now known of that part of the state is its standard deviation."""
-        motion.forget(self.cov, State.slot(field), sd * sd)
+        motion.forget(self.cov, _slot(field), sd * sd)
 
     def advance(self, t: float, dt: float, scale: float, drag: float, drag_sd: float) -> None:
         self._now = t + dt

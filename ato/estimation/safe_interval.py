@@ -47,8 +47,7 @@ class SafeInterval:
         Each span may have grown or moved by `growth` since. A marker may have been passed by
         `unreported` metres, with its report still to come.
         """
-        ahead = self._ahead + growth
-        if self._bounded_ahead > self._ahead:
-            bounded = min(self._bounded_ahead + growth, self._furthest + unreported - position)
-            ahead = max(ahead, bounded)
-        return self._behind + growth, ahead
+        ahead, bounded = self._ahead + growth, self._bounded_ahead + growth
+        if (to_marker := self._furthest + unreported - position) < bounded:
+            bounded = to_marker
+        return self._behind + growth, bounded if bounded > ahead else ahead

@@ -150,7 +150,8 @@ class Controller:
         self._view.plan_late = sensors.plan_late is True
         if checks.restarted:
             estimator.resynchronise()
-        self._service.notices += estimator.update(checks.now, usable, checks.origin)
+        if found := estimator.update(checks.now, usable, checks.origin):
+            self._service.notices += found
         estimate = estimator.estimate()
         if usable is not None:
             # Advice brakes nothing, so there is nobody to reset it.

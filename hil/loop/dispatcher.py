@@ -10,6 +10,8 @@ _UNDER_WAY = 0.5
 """Above this speed the train has clearly left, and the permission is dropped."""
 _CLOCK_JUMP = 1.0
 """The sender's clock has restarted or drifted if it is this far from the run's."""
+_STANDING = State.STANDING
+"""Every cycle asks for it, and Python 3.11 is slow to look up an enum's member."""
 
 Operator = Callable[[bool], bool]
 """Told each cycle whether the train waits for a permission; answers whether one is given now."""
@@ -62,7 +64,7 @@ class Dispatcher:
         # A driver on the handle may have left without waiting.
         if command.stop - 1 > self.leg:
             self.leg = command.stop - 1
-        standing = command.state is State.STANDING
+        standing = command.state is _STANDING
         arrived = standing and self.leg < command.stop < len(self._stops) - 1
         if self.depart:
             if arrived or (not standing and command.estimate.speed > _UNDER_WAY):

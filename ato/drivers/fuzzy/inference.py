@@ -19,7 +19,7 @@ _COAST, _FULL_POWER, _FULL_BRAKE, _LIGHT, _NORMAL = range(6, len(ACTIONS))
 _sample = lru_cache(maxsize=256)(sample)
 
 
-@kernel("f8(f8[:, ::1], f8[::1], i8, f8)", makes_arrays=False)
+@kernel("f8(f8[:, ::1], f8[::1], i8, f8)", makes_arrays=False, inline=True)
 def _grade(tables: Array, scales: Array, row: int, x: float) -> float:
     last = tables.shape[1] - 1
     if abs(x) > 1e15:
@@ -111,6 +111,7 @@ class Inference:
 
     def __init__(self, rules: Sequence[Rule], coast_row: int, normal_row: int) -> None:
         self._names = [rule.name for rule in rules]
+        self._no_weights = dict.fromkeys(self._names, 0.0)
         self._coast, self._normal = coast_row, normal_row
         clauses = [clause for rule in rules for clause in rule.clauses]
         ends = np.cumsum([len(rule.clauses) for rule in rules])
@@ -148,5 +149,6 @@ class Inference:
             self._normal,
             self._weights,
         )
-        weights = dict(zip(self._names, self._weights.tolist()))  # noqa: B905 (a keyword is slow)
+        weights = self._no_weights.copy()  # Much quicker than growing a new one.
+        weights.update(zip(self._names, self._weights.tolist()))  # noqa: B905 (a keyword is slow)
         return self._names[winner] if winner >= 0 else None, row, weights

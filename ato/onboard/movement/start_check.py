@@ -47,7 +47,17 @@ class StartCheck:
     def check(self, notch: int) -> Fault | None:
         counted = self._estimator.tachometer.counted
         moved, self._counted = counted != self._counted, counted
-        missing = self._no_movement(notch, moved) or self._stalled(notch)
+        if moved and (self._lateness is None or self._overdue_for > self._lateness):
+            self._lateness = self._overdue_for
+        missing = None
+        if notch > 0 and not moved:
+            missing = self._no_movement()
+        elif self._powered_for:
+            self.rearm()
+        if notch > 0:
+            missing = missing or self._stalled()
+        else:
+            self._peak = 0.0
         self.unproven = missing is not None or (self.unproven and not moved)
         return missing
 
@@ -56,10 +66,10 @@ class StartCheck:
             return wanted
         return min(wanted, self._notch_for(_FIRST_START))
 
-    def _stalled(self, notch: int) -> Fault | None:
+    def _stalled(self) -> Fault | None:
         """Coming to a stand under ample power. What follows would be a roll back, unseen."""
         state = self._estimator.state
-        if not (notch > 0 and state.least_acceleration > 0):
+        if state.least_acceleration <= 0.0:
             self._peak = 0.0
             return None
         speed = state.speed
@@ -67,14 +77,8 @@ class StartCheck:
             self._peak = speed
         return Fault.NO_MOVEMENT if speed < _STALL < self._peak - speed else None
 
-    def _no_movement(self, notch: int, moved: bool) -> Fault | None:
+    def _no_movement(self) -> Fault | None:
         """Under power, even the weakest train of the envelope must have moved."""
-        if moved and (self._lateness is None or self._overdue_for > self._lateness):
-            self._lateness = self._overdue_for
-        if moved or notch <= 0:
-            if self._powered_for:
-                self.rearm()
-            return None
         least = self._estimator.state.least_acceleration
         self._expected_speed = max(self._expected_speed + least * self._period, 0.0)
         self._expected_travel += self._expected_speed * self._period

@@ -68,9 +68,10 @@ class Scorer:
         """Take a command and the state that it answers. Returns the outcome once there is one."""
         leg, last = self._leg, self._last
         self._last = truth
-        t, position, speed, halts = truth.t, truth.position, truth.speed, truth.halts
+        t, position, speed = truth.t, truth.position, truth.speed
         # A halt in a period's first instant may move the train by less than a float can show.
-        if speed or position != last.position or halts != last.halts:
+        halted = truth.halts != last.halts
+        if speed or position != last.position or halted:
             self._moved_at = t
             leg.energy = truth.energy - self._departure.energy
             if truth.jerk > leg.max_jerk:
@@ -80,7 +81,7 @@ class Scorer:
             excess = self._limits.excess(last.position, last.speed, position, speed)
             if excess > leg.max_overspeed:
                 leg.max_overspeed = excess
-            if halts != last.halts:
+            if halted:
                 self._halt(truth)
             if position > self._furthest:
                 self._furthest = position
@@ -95,8 +96,7 @@ class Scorer:
             self._begin(leg_number, truth)
         elif self._stood_at is not None and (command.notch > 0 or command.state is State.INCHING):
             self._stood_at = None  # Driven on, which is not creep.
-        leg, estimate = self._leg, command.estimate
-        rear, front = estimate.interval
+        leg, (rear, front) = self._leg, command.estimate.interval
         outside = rear - position if position < rear else position - front
         if outside > leg.outside_uncertainty:
             leg.outside_uncertainty = outside
