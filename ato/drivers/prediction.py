@@ -1,6 +1,5 @@
 """The compiled predictor: what the train would do under a notch, as far as the controller knows."""
 
-from math import inf
 from typing import Annotated
 
 from ato.jit import entry, kernel
@@ -184,10 +183,18 @@ def run_to_rest(
     return b.trial.travel + b.trial.speed * b.trial.speed / (2 * _RUN_OUT)
 
 
-@entry("void(Belief, Commands, Corner[::1], Notch, f8)")
-def predict(b: Belief, commands: Commands, track: Table, notch: Notch, seconds: float) -> None:
-    begin(b, commands, track, notch, 0.0)
-    run_on(b, commands, track, notch, 0.0, seconds, inf)
+@entry("void(Belief, Commands, Corner[::1], Notch, f8, f8, f8)")
+def predict(
+    b: Belief,
+    commands: Commands,
+    track: Table,
+    notch: Notch,
+    wait: float,
+    until_time: float,
+    until_place: float,
+) -> None:
+    begin(b, commands, track, notch, wait)
+    run_on(b, commands, track, notch, wait, until_time, until_place)
 
 
 @entry("f8(Belief, Commands, Corner[::1], Notch, f8, f8)")

@@ -187,7 +187,7 @@ class Predictor:
     def ahead(self, notch: int, seconds: float) -> tuple[float, float]:
         """Position and speed after that long under the notch."""
         b, demand = self.belief, self.notches[notch + self.coast_row]
-        p.predict(b, self._commands, self._track, demand, seconds)
+        p.predict(b, self._commands, self._track, demand, 0.0, seconds, inf)
         step = max(round(seconds / p.STEP), 1) - 1
         if step < p.NEAR_STEPS:
             return b.places[step], b.speeds[step]

@@ -1,6 +1,7 @@
 """Protection's rules, one by one. benchmarks.mutation runs these on mutants, without pytest."""
 
 from dataclasses import replace
+from itertools import product
 from math import inf
 
 from pytest import approx
@@ -9,7 +10,7 @@ import ato
 from ato.onboard.protection import Protection, Target, warning_delay
 from ato.profile import Profile
 from ato.route import Limit, Route, Stop
-from ato.signals import Fault
+from ato.signals import Fault, TemporaryLimit
 from ato.train import Tolerances
 from ato.units import KMH
 
@@ -156,3 +157,20 @@ def test_a_curve_that_moves_over_the_train_calls_for_the_service_brake_only():
     protection.reset(True)
     profile.allow_for_rail(False)
     assert verdict(500, 20.6, 850.0, on=protection) == answers("overspeed")[1]
+
+
+def test_a_remembered_stretch_changes_no_verdict():
+    places = (0.0, 1000.0, 1995.0, 2000.0, 2005.0, 2100.0, 2195.0, 2200.0, 2205.0, 4000.0)
+    for before, x, speed, margin in product(places, places, (9.0, 10.3, 12.0, 20.3), (0.0, 5.0)):
+        used, fresh, seen = make()[0], make()[0], []
+        verdict(before, 0.0, on=used)
+        for on in (used, fresh):
+            seen.append((verdict(x, speed, on=on, behind=margin, ahead=margin), on.limit))
+        assert seen[0] == seen[1]
+
+
+def test_a_new_limit_counts_within_a_remembered_stretch():
+    protection, profile = make()
+    assert verdict(4000.0, 19.0, on=protection) == CLEAR
+    profile.impose([TemporaryLimit(3900.0, 4100.0, 5.0)])
+    assert verdict(4000.0, 19.0, on=protection).emergency
