@@ -162,6 +162,8 @@ class Profile:
 
     def find_stretch(self, x: float) -> None:
         """Make `stretch` the one that x lies in."""
+        if self.stretch.start < x < self.stretch.end:
+            return
         first = bisect_left(self.restriction_ends, x)
         edges, limit, slowest = self.restriction_ends[max(first - 1, 0) : first], inf, inf
         for start, end, speed, _ in self.restrictions[first:]:

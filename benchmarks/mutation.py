@@ -24,6 +24,13 @@ EQUIVALENT = {
     "if start <= front and allowed <= lowest:": "it stores an equal value",
     "if speed >= allowed + EXCESS[_WARNING]:": "it only saves work: no curve lies below that speed",
     "if speed > allowed - EXCESS[_WARNING]:": "it only saves work: no curve lies below that speed",
+    "if stretch.start < rear and front < stretch.end and (speed < stretch.slowest):": (
+        "it only saves work: the full check finds the same"
+    ),
+    "if (to_marker := (self._furthest + unreported - position)) <= bounded:": (
+        "it stores an equal value"
+    ),
+    "return (self._behind + growth, bounded if bounded >= ahead else ahead)": "the two are equal",
 }
 OPERATORS = {
     ast.Add: [ast.Sub],

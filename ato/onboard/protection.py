@@ -92,6 +92,7 @@ class Protection:
         """The front lies within `interval`, and `speed` is the highest that the train may have."""
         (rear, front), stretch = interval, self._profile.stretch
         faults: tuple[Fault, ...] = ()
+        # Clear of every edge and under every limit within reach, no curve can be broken.
         if stretch.start < rear and front < stretch.end and speed <= stretch.slowest:
             self.limit = lowest = stretch.limit
         else:
@@ -103,8 +104,6 @@ class Protection:
         if not faults and speed <= lowest:
             self._service = None
             self.settle()
-            if not self.latched:
-                return _unhindered(notch)
         for fault in faults:
             if fault in (_OVERSPEED[_EMERGENCY], _AUTHORITY[_EMERGENCY]):
                 self.trip(fault)
@@ -114,15 +113,14 @@ class Protection:
             return Verdict(self._full_brake, True, self.latched)
         if self._service is not None:
             return Verdict(self._full_brake, False, (self._service,))
-        return Verdict(notch, False, faults)
+        return Verdict(notch, False, faults) if faults else _unhindered(notch)
 
     def _check_limits(
         self, position: float, rear: float, front: float, speed: float, acceleration: float
     ) -> tuple[float, tuple[Fault, ...]]:
         """Sets `limit`. Returns the lowest limit that may be in force, and any overspeed."""
         profile = self._profile
-        if not profile.stretch.start < position < profile.stretch.end:
-            profile.find_stretch(position)
+        profile.find_stretch(position)
         levels, limit, lowest = [], inf, inf
         for i in range(bisect_left(profile.restriction_ends, rear), len(profile.restrictions)):
             start, end, allowed, downhill_acceleration = profile.restrictions[i]

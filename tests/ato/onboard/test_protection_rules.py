@@ -172,5 +172,6 @@ def test_a_remembered_stretch_changes_no_verdict():
 def test_a_new_limit_counts_within_a_remembered_stretch():
     protection, profile = make()
     assert verdict(4000.0, 19.0, on=protection) == CLEAR
+    assert profile.stretch.start < 4000 < profile.stretch.end
     profile.impose([TemporaryLimit(3900.0, 4100.0, 5.0)])
     assert verdict(4000.0, 19.0, on=protection).emergency
