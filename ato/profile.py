@@ -57,6 +57,9 @@ class Stretch:
     """The lowest speed of any restriction that is in force or within reach."""
 
 
+_NOWHERE = Stretch(0.0, 0.0, inf, inf)
+
+
 class _Steps:
     """A quantity that holds from each position to the next, and its mean over a stretch."""
 
@@ -108,6 +111,8 @@ class Profile:
         self._limit_places = [-_FAR, *(limit.position for limit in route.limits[1:])]
         self._limit_speeds = [min(limit.speed, train.max_speed) for limit in route.limits]
         self.temporary: tuple[TemporaryLimit, ...] = ()
+        self.stretch = _NOWHERE
+        """The one that was last found, until the restrictions change."""
         self.allow_for_rail(False)
 
     def allow_for_rail(self, low_adhesion: bool) -> None:
@@ -201,5 +206,4 @@ class Profile:
             Restriction(start, end, speed, self._downhill_at[start])
             for (start, speed), end in zip(merged, self.restriction_ends, strict=True)
         ]
-        self.stretch = Stretch(0.0, 0.0, inf, inf)
-        """The one that was last found."""
+        self.stretch = _NOWHERE

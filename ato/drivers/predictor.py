@@ -3,7 +3,8 @@
 from itertools import pairwise
 from math import inf, nan
 from operator import itemgetter
-from typing import NamedTuple
+from struct import Struct
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,6 +30,8 @@ _JERK_SIGMAS = 1.4
 _WARY = 0.75
 # m/s². Coasting looks ahead to a stop at no less than this.
 _LEAST_STOP_RATE = 0.1
+# It fills a record's row of numbers several times quicker than assigning to a slice.
+_SECOND = Struct(f"{p.STEPS_A_SECOND}d")
 
 
 class AuthorityLimit(NamedTuple):
@@ -65,7 +68,7 @@ class Predictor:
         self._columns = [self._outcomes[name] for name in o.Outcome.__annotations__]
         self._found: dict[tuple[int, int], Outcomes] = {}
         """By the rows within reach. They all share `_columns`, so each is made only once."""
-        self._past = b.past_accelerations
+        self._past: Any = b.past_accelerations
         cycles = [round(i * p.STEP / estimator.period) for i in range(p.STEPS_A_SECOND)]
         self._last_second = itemgetter(*(-1 - back for back in reversed(cycles)))
         self._notch = 0
@@ -158,7 +161,7 @@ class Predictor:
 
     def outcomes(self, target: float | None, max_jerk: float, may_step: bool) -> Outcomes:
         estimator, coast = self.estimator, self.coast_row
-        self._past[:] = self._last_second(estimator.recent_accelerations)
+        _SECOND.pack_into(self._past, 0, *self._last_second(estimator.recent_accelerations))
         rows = o.predict_outcomes(
             self.belief,
             self._commands,

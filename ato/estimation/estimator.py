@@ -134,11 +134,13 @@ class Estimator:
         self._slip_slide.record_correction(
             now, travel - expected_travel, speed - expected_speed, effort
         )
-        found = [
-            odometry.advance(travel - before + backwards - tachometer.backwards, demand),
-            adhesion.lost,
-            self._load_and_brake.check_brake(now, self._notch),
-        ]
+        found = []
+        if missed := odometry.advance(travel - before + backwards - tachometer.backwards, demand):
+            found.append(missed)
+        if adhesion.lost:
+            found.append(adhesion.lost)
+        if weak := self._load_and_brake.check_brake(now, self._notch):
+            found.append(weak)
         maybe_slipping = effort > 0.0 and state.traction < LEAST_TRACTION
         if adhesion.lost:
             unseen = _UNSEEN_ACCELERATION * (now - self._slip_slide.recovered_at)
@@ -148,14 +150,13 @@ class Estimator:
         if tachometer.dead:
             odometry.widen(0.5 * abs(travel - before))
         if sensors is not None and sensors.markers:
-            found += self._markers.read(
-                sensors, origin + tachometer.frame_age, sampled_before, self.drag
-            )
+            origin += tachometer.frame_age
+            found += filter(None, self._markers.read(sensors, origin, sampled_before, self.drag))
             self._creeps = self._creeps or Fault.POSITION_JUMP in found
         self._detect_standstill(speed)
         if motion.departing and state.braking < _RELEASED:
             motion.departing = False
-        return [fault for fault in found if fault] if any(found) else []
+        return found
 
     def resynchronise(self) -> None:
         """The sender began afresh, so its next count says nothing of the travel since its last."""

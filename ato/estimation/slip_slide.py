@@ -9,6 +9,8 @@ from collections import deque
 from dataclasses import dataclass
 from math import inf, sqrt
 
+import numpy as np
+
 from ato.estimation.adhesion import LEAST_MARGIN, AdhesionMonitor
 from ato.estimation.motion import ESTIMATED, LEAST_TRACTION
 from ato.estimation.motion_filter import MotionFilter
@@ -36,7 +38,7 @@ _LEARNT = slice(State.slot("surprise"), ESTIMATED)
 
 @dataclass(slots=True)
 class _Snapshot:
-    state: bytes
+    learnt: bytes
     t: float = 0.0
     travel_correction: float = 0.0
     speed_correction: float = 0.0
@@ -50,8 +52,9 @@ class SlipSlideCompensator:
         self._motion, self._x, self._adhesion, self._pitch = motion, motion.state, adhesion, pitch
         # What the measurements have added to the model's own travel and speed, all told.
         self._travel_correction = self._speed_correction = 0.0
+        self._learnt = motion.state.slots[_LEARNT]
         cycles = round(_UNDO_TIME / period) + 1
-        self._past = deque(_Snapshot(bytes(motion.state)) for _ in range(cycles))
+        self._past = deque(_Snapshot(self._learnt.tobytes()) for _ in range(cycles))
         self._edge: tuple[int, float] | None = None
         self._anchor = self.recovered_at = 0.0
         """When the model last had the train's speed."""
@@ -67,7 +70,7 @@ class SlipSlideCompensator:
         self._speed_correction += speed
         # Writing over the oldest is much quicker than making another.
         newest = self._past.popleft()
-        newest.t, newest.effort, newest.state = now, effort, bytes(self._x)
+        newest.t, newest.effort, newest.learnt = now, effort, self._learnt.tobytes()
         newest.travel_correction = self._travel_correction
         newest.speed_correction = self._speed_correction
         self._past.append(newest)
@@ -129,7 +132,7 @@ class SlipSlideCompensator:
         )
         x.travel -= travel
         x.speed = max(x.speed - speed, 0.0)
-        x.slots[_LEARNT] = State.from_buffer_copy(past.state).slots[_LEARNT]
+        self._learnt[:] = np.frombuffer(past.learnt)
         if self._adhesion.lost is Fault.WHEEL_SLIP and x.traction < _HEALTHY_TRACTION:
             # Motors that make the wheel slip are not weak.
             x.traction = _HEALTHY_TRACTION

@@ -118,13 +118,13 @@ class FuzzyDriver(Driver):
             self._timekeeper.start()
 
     def choose(self, view: View) -> tuple[int, Reason]:
-        coast, values, settings = self._coast, self._values, self._settings
-        present = view.notch + coast
         before, zone = self._zones.zone, self._zones.update(view)
         kept, self._kept = self._kept, None
         if kept and zone == CRUISING and view.t < self._kept_until and view.notch == kept[0]:
             self._kept = kept
             return kept
+        coast, values, settings = self._coast, self._values, self._settings
+        present = view.notch + coast
         if before == STOPPING and zone != STOPPING:
             self.start()
         if before == CRUISING and zone != CRUISING:
