@@ -154,8 +154,9 @@ def summarise(runs: Iterable[Run]) -> dict[str, object]:
 
 
 def _sample(case: Case, stops: float, lines: dict[str, int]) -> None:
-    seeds = ((line, seed) for line, legs in lines.items() for seed in range(ceil(stops / legs)))
-    cases = [case._replace(line=line, seed=seed) for line, seed in seeds]
+    """From the case's seed on."""
+    runs = ((line, i) for line, legs in lines.items() for i in range(ceil(stops / legs)))
+    cases = [case._replace(line=line, seed=case.seed + i) for line, i in runs]
     with ProcessPoolExecutor() as pool:
         show(f"{' and '.join(lines)}: {case}", summarise(pool.map(run, cases)))
 
@@ -172,9 +173,9 @@ def harder(stops: Size = 300) -> None:
         _sample(case, stops / 2, LEGS)
 
 
-def wide(stops: Size = 3000) -> None:
-    """Trains that differ in kind from their data sheet, each from cold."""
-    _sample(Case(wide=True), stops, {"random lines": 5})
+def wide(stops: Size = 3000, first: int = 0) -> None:
+    """Trains that differ in kind from their data sheet, each from cold, from the seed FIRST on."""
+    _sample(Case(wide=True, seed=first), stops, {"random lines": 5})
 
 
 def sensors(stops: Size = 200) -> None:

@@ -66,11 +66,13 @@ class Zones:
             moved = view.target > self._latched_target + _TARGET_JUMP
             if moved or (review and distance > _FAR_FROM_MARK):
                 most = self._approach_time + _HYSTERESIS if moved else _MUCH_TOO_SOON
-                if self._predict_braking_time(view, distance) > most:
+                self.braking_time, self.gentle_braking_time = self._braking_times(view, distance)
+                if self._time_in_hand(view) > most:
                     self.start()
             return self.zone
         self._latched_target = view.target
-        time = self._predict_braking_time(view, distance)
+        self.braking_time, self.gentle_braking_time = self._braking_times(view, distance)
+        time = self._time_in_hand(view)
         if time < self._approach_time:
             self.zone = APPROACH
         elif time > self._approach_time + _HYSTERESIS:
@@ -91,16 +93,19 @@ class Zones:
         self._prepared_at = view.t
         self._downhill_acceleration = view.downhill_before(view.target)
 
-    def _predict_braking_time(self, view: View, distance: float) -> float:
-        """Returns the one that the approach goes by: the gentle one while the brake is untried."""
-        self.braking_time = self.gentle_braking_time = _LONG
+    def _time_in_hand(self, view: View) -> float:
+        gentle = self._tapers and view.brake_known < 1
+        return self.gentle_braking_time if gentle else self.braking_time
+
+    def _braking_times(self, view: View, distance: float) -> tuple[float, float]:
+        """For an eased stop, and for one that tapers."""
         if distance > view.braking_reach and not view.poor_adhesion:
-            return _LONG
+            return _LONG, _LONG
         if view.t - self._prepared_at >= _CRUISING_REVIEW:
             self._prepare(view)
         speed, net = view.speed, view.planned_rate - self._downhill_acceleration
         if net > _SURE_RATE and distance > speed * (speed / net + _SPARE_TIME) + _SPARE_ROOM:
-            return _LONG
+            return _LONG, _LONG
         notch, rates = view.planned_brake, self._rates
         least = (_LEAST_SLIPPERY_SHARE if view.poor_adhesion else _LEAST_SHARE) * rates[-1]
         while notch > 1 - len(rates) and view.acceleration(notch) > -least:
@@ -110,9 +115,7 @@ class Zones:
         # Gathering speed uses up the room twice: in distance run, and in distance needed.
         gaining = 1 + max(view.estimate.acceleration, 0.0) / (rates[-notch - 1] * _WEAK_BRAKE)
         pace = max(speed, 0.1) * gaining
-        self.braking_time = (room - self._gaps.easing(self._normal)) / pace
+        eased = (room - self._gaps.easing(self._normal)) / pace
         if not self._tapers:
-            return self.braking_time
-        gentle = (room - self._gaps.tapering(view, self._normal)) / pace
-        self.gentle_braking_time = min(gentle, self.braking_time)
-        return self.gentle_braking_time if view.brake_known < 1 else self.braking_time
+            return eased, _LONG
+        return eased, min((room - self._gaps.tapering(view, self._normal)) / pace, eased)
