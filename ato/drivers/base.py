@@ -104,6 +104,11 @@ class View:
         return state.brake_wait - state.traction_dead_time - state.traction_lag
 
     @property
+    def cut_out_speed(self) -> float:
+        """Where the electric brake has been found to cut out; 0 if it has not."""
+        return self._predictor.estimator.state.cut_out_speed
+
+    @property
     def traction_uncertainty(self) -> float:
         """The standard deviation of `estimate.traction_strength`."""
         return self._predictor.estimator.traction_uncertainty

@@ -14,6 +14,8 @@ _PLAINLY_FREE = 0.05
 _BRAKE_LEFT = 1 / 3
 # m/s. The speed that a train which is late to start may have, unseen.
 _HELD_SPEED_SD = 0.1
+# The share by which its pull may be late too.
+_HELD_PULL_SD = 0.4
 # s. A start may be this late for other reasons, and a wait is not guessed to be longer than this.
 _USUALLY_LATE, _LIKELY_WAIT = 0.3, 1.0
 # s. A wait with a larger standard deviation than this has not been seen yet.
@@ -103,6 +105,7 @@ class MotionFilter:
         self.state.travel, self.state.speed = travel, 0.0
         self.forget("travel", sqrt(variance))
         self.forget("speed", _HELD_SPEED_SD)
+        self.forget("pulling", _HELD_PULL_SD * self.state.pulling)
         if self._late_since is None:
             self._late_since = self._now
 

@@ -3,7 +3,7 @@
 These are predictions alone. Which of them matter, and how much, is for the rules to say.
 """
 
-from math import nan, sqrt
+from math import inf, nan, sqrt
 
 import numpy as np
 from numpy.typing import NDArray
@@ -130,15 +130,20 @@ class StopGaps:
         """A train that climbs to the mark coasts the last of the way, as its brake comes on."""
         hill = self.rates.item(self._coast)
         cut_speed = hill * max(view.changeover_gap + uphill_lead(view, hill), 0.0)
-        for row in range(low, high + 1):
+        coasting = stops.item(self._coast) if low <= self._coast else -inf
+        for row in range(max(low, self._coast + 1), high + 1):
             if (rate := self.rates.item(row)) > SLOWEST:
-                stops[row] -= easing_distance(min(cut_speed, view.speed), hill, rate)
+                sooner = easing_distance(min(cut_speed, view.speed), hill, rate)
+                stops[row] = max(stops.item(row) - sooner, coasting)
 
     def fill(self, values: Array, view: View, stops: Array, low: int, high: int) -> None:
         if high > self._coast:
-            self._cut_power_for_holding(view, stops, max(low, self._coast + 1), high)
+            self._cut_power_for_holding(view, stops, low, high)
         delay = view.estimate.brake_delay
         speed = max(view.speed + view.estimate.acceleration * delay, 0.0)
+        cut_out = view.cut_out_speed or inf
+        away = max(min(speed, view.speed) - cut_out, cut_out - max(speed, view.speed), 0.0)
+        values[Index.CUT_OUT] = away / KMH
         _fill(
             values,
             stops,

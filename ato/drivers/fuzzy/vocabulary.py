@@ -47,7 +47,8 @@ class Index(IntEnum):
     GENTLE_BRAKING_TIME = 21
     TIME_TO_REST = 22
     SPARE_TIME = 23
-    SWITCH = 24
+    CUT_OUT = 24
+    SWITCH = 25
     """Format 1 alone has it."""
 
 
@@ -67,6 +68,7 @@ INDICES_OF_ZONE = (
         "effect",
         "deceleration",
         "time_to_rest",
+        "cut_out",
         "spare_time",
         "distance",
         "delay",
