@@ -94,14 +94,14 @@ class View:
 
     @property
     def brake_wait(self) -> float:
-        """Seconds for which the train would still withhold the brake, having had power."""
+        """Seconds for which the train may still withhold the brake, having had power."""
         return self._predictor.estimator.brake_wait
 
     @property
     def changeover_gap(self) -> float:
         """Seconds from the end of the pull until the brake is obeyed; negative if they overlap."""
-        state = self._predictor.estimator.state
-        return state.brake_wait - state.traction_dead_time - state.traction_lag
+        estimator, state = self._predictor.estimator, self._predictor.estimator.state
+        return estimator.longest_wait - state.traction_dead_time - state.traction_lag
 
     @property
     def cut_out_speed(self) -> float:

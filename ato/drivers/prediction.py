@@ -22,6 +22,8 @@ _CHANGING = 0.05
 # s. A stop is followed no longer than this, nor further past the target than its distance and this
 # many metres. One that has not ended by then ranks as if it went on at this deceleration, in m/s².
 _LONGEST_STOP, _FAR_PAST, _RUN_OUT = 300.0, 50.0, 0.1
+# m/s. A train that slows to this is not counted on to roll any further.
+_CRAWL = 0.04
 # Speed estimates are never perfect, and a limit is broken by any excess at all.
 _SPEED_ALLOWANCE = 0.003
 
@@ -144,6 +146,11 @@ def begin(b: Belief, commands: Commands, track: Table, notch: Notch, wait: float
     b.elapsed, commands.time[0] = t, NEVER
 
 
+@kernel("f8(f8, f8)")
+def _run_out(speed: float, acceleration: float) -> float:
+    return speed * speed / (2 * max(-acceleration, _RUN_OUT))
+
+
 @kernel("void(Belief, Commands, Corner[::1], Notch, f8, f8, f8)")
 def run_on(
     b: Belief,
@@ -162,6 +169,9 @@ def run_on(
     near_step = (_STRIDE if b.state.speed > _ROUGH_ABOVE else 1) * STEP
     while t < until_time and s.travel < until_place:
         dt = near_step
+        if t > acts and s.speed < _CRAWL and s.acceleration <= 0:
+            s.travel, s.speed = s.travel + _run_out(s.speed, s.acceleration), 0.0
+            break
         if s.speed > 0:
             limit = min(until_time - t, (until_place - s.travel) / s.speed)
             dt = min(_step_length(s, b.sheet, acts - t), max(limit, _LEAST_STEP))
@@ -178,9 +188,13 @@ def run_to_rest(
     b: Belief, commands: Commands, track: Table, notch: Notch, wait: float, target: float
 ) -> float:
     """Where the prediction that was begun stops. One that never would still ranks by its speed."""
+    # A train that stalls is held, even if its power would then have taken it on.
+    for i in range(NEAR_STEPS):
+        if b.speeds[i] < _CRAWL <= b.state.speed and b.speeds[NEAR_STEPS - 1] > 0:
+            return b.places[i] + _run_out(b.speeds[i], b.accelerations[i])
     far = target + _FAR_PAST + abs(target - b.state.travel)
     run_on(b, commands, track, notch, wait, _LONGEST_STOP, far)
-    return b.trial.travel + b.trial.speed * b.trial.speed / (2 * _RUN_OUT)
+    return b.trial.travel + _run_out(b.trial.speed, 0.0)
 
 
 @entry("void(Belief, Commands, Corner[::1], Notch, f8, f8, f8)")

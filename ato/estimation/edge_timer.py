@@ -6,7 +6,7 @@ A coarse tick makes the wheel's speed seem to jump, as in a slide. The count alo
 # In s. A tick up to the first is fine. Within the second, one time is a multiple of another.
 _FINE, _ROUNDING = 0.0025, 1e-4
 # Fewer intervals than this may share a divisor by chance. One longer than this many s is not used.
-_ENOUGH, _LONGEST = 6, 1.0
+_ENOUGH, _LONGEST = 8, 1.0
 
 
 class EdgeTimer:

@@ -193,7 +193,12 @@ class Estimator:
 
     @property
     def brake_wait(self) -> float:
-        return max(min(self.commands.powered_until - self.now, 0.0) + self.state.brake_wait, 0.0)
+        return max(min(self.commands.powered_until - self.now, 0.0) + self.longest_wait, 0.0)
+
+    @property
+    def longest_wait(self) -> float:
+        """Between power and brake. It is seldom seen, and may be that of the other way round."""
+        return max(self.state.brake_wait + self.motion.std_dev("brake_wait"), self.state.power_wait)
 
     @property
     def traction_uncertainty(self) -> float:

@@ -170,6 +170,8 @@ class Tachometer:
             self._break_away(speed, gained)
         timed = edge_age is not None and age - 0.002 <= edge_age <= age + interval + 0.002
         since = edge_age if timed and edge_age is not None else age
+        if timed != self.has_edges:
+            self._slip_slide.restart()
         self.has_edges, self.edge_at, blur = timed, now - since, 0.0
         if edge_age is None:
             if not self._adhesion.lost:

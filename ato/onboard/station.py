@@ -2,6 +2,7 @@
 
 from ato.drivers.base import View
 from ato.drivers.holding import uphill_lead
+from ato.estimation.tachometer import AT_REST
 from ato.model.forces import starting_pulls
 from ato.profile import Profile
 from ato.train import Train
@@ -45,7 +46,8 @@ class StationNotches:
     def about_to_stand(self, view: View) -> bool:
         """Whether to ask for the holding brake: too soon jolts, and too late rolls back."""
         estimate, early = view.estimate, _HOLD_EARLY * self._train.brake.dead_time
-        if view.speed <= -estimate.acceleration * early:
+        stalling = view.speed < AT_REST and estimate.acceleration < 0
+        if stalling or view.speed <= -estimate.acceleration * early:
             return True
         if view.speed > _INCHING_SPEED:
             return False
