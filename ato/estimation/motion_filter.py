@@ -20,6 +20,8 @@ _HELD_PULL_SD = 0.4
 _USUALLY_LATE, _LIKELY_WAIT = 0.3, 1.0
 # s. A wait with a larger standard deviation than this has not been seen yet.
 _UNTRIED_WAIT_SD = 0.3
+# The same two for the brake's slowness, in s for each m/s² of a step.
+_LIKELY_SLOWNESS, _UNTRIED_SLOWNESS_SD = 1.5, 0.7
 _slot = cache(State.slot)
 
 
@@ -88,8 +90,11 @@ class MotionFilter:
             motion.observe(state, cov, self._work, True, travel, age, variance)
 
     def _suspect_wait(self, late: float) -> None:
-        """A train that waits between brake and power is likely to wait the other way round too."""
+        """A train that is late to start may be as late to brake: by a wait, or a slow cylinder."""
         self._late_since = None
+        if self.std_dev("slowness") > _UNTRIED_SLOWNESS_SD:
+            slowness = min(late - _USUALLY_LATE, _LIKELY_SLOWNESS)
+            self.state.slowness = max(self.state.slowness, slowness)
         if self.std_dev("brake_wait") > _UNTRIED_WAIT_SD:
             wait = min(late - _USUALLY_LATE, _LIKELY_WAIT)
             self.state.brake_wait = max(self.state.brake_wait, wait)
