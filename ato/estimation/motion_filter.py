@@ -14,6 +14,8 @@ _PLAINLY_FREE = 0.05
 _BRAKE_LEFT = 1 / 3
 # m/s. The speed that a train which is late to start may have, unseen.
 _HELD_SPEED_SD = 0.1
+# m/s. About the speed of one that has been found under way.
+_DRIVEN_SPEED = 0.7
 # The share by which its pull may be late too.
 _HELD_PULL_SD = 0.4
 # s. A start may be this late for other reasons, and a wait is not guessed to be longer than this.
@@ -121,6 +123,12 @@ class MotionFilter:
             most = _BRAKE_LEFT * state.free_acceleration / state.brake
             state.friction_effort = min(state.friction_effort, most)
             state.backup_effort = min(state.backup_effort, most)
+
+    def was_driven(self) -> None:
+        """The train is under way, though its traction was taken to be too weak to move it."""
+        self.state.traction = max(self.state.traction, motion.LEAST_TRACTION)
+        self.state.speed = _DRIVEN_SPEED
+        self.forget("speed", _DRIVEN_SPEED)
 
     def recalibrate(
         self, creep_change: float, creep_variance: float, speed_factor: float, force_shift: float

@@ -23,6 +23,8 @@ _SIGNAL_GATE, _SIGNAL_NOISE = 0.3, 0.02
 """In m/s. Beside a count, a speed is taken in only this near to the estimate."""
 _CALIBRATION = 15.0
 """In m: that speed is scaled to the count once both have run this far together."""
+_SURELY_DRIVEN = 1.0
+"""In m. Under power, a train that rolled back would have been stopped by then."""
 _STOOD = 3.0
 """In s. After so long a silence the train has stood, and the next pulse is that of a start."""
 
@@ -250,9 +252,12 @@ class Tachometer:
             self._odometry.widen(self._speed_signal.step / 2 * min(interval, 1.0))
 
     def _break_away(self, speed: float, gained: float) -> None:
-        held = speed == 0 and self._motion.departing
+        powered = self._motion.commands.share[1] > 0
+        held = speed == 0 and (self._motion.departing or powered)
         self._unexplained = self._unexplained + gained if held else 0.0
         if self._unexplained:
             self._odometry.widen(gained)
         if self._unexplained > 2.5 * self._pitch:
             self._motion.broke_away()
+            if powered and self._unexplained > _SURELY_DRIVEN:
+                self._motion.was_driven()

@@ -76,6 +76,7 @@ def test_another_period(period):
         pytest.param(778, id="a late and feeble first start uphill"),
         pytest.param(1753, id="the weakest and slowest brake, first used downhill"),
         pytest.param(1764, id="coasting would all but stall"),
+        pytest.param(2274, id="so late a start that the motors seem to have failed"),
         pytest.param(235, id="a weak notch that is used late"),
         pytest.param(429, id="a brake that does not wait after a moment's power"),
     ],
