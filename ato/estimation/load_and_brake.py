@@ -19,8 +19,8 @@ _FOLLOWS_LOAD = 0.5
 # m/s² and m/s. The brake's strength is judged above these, clear of any handover.
 _FIRM, _JUDGED_ABOVE = 0.1, 6.5
 # A brake is weak that surely has less than this share of the least that its tolerances allow, or
-# less than this share of what it surely had, for this many seconds.
-_BELOW_TOLERANCE, _WEAKENED, _WEAK_FOR = 0.7, 0.85, 1.5
+# less than this share of what it had, for this many seconds.
+_BELOW_TOLERANCE, _WEAKENED, _WEAK_FOR = 0.7, 0.82, 1.5
 # A strength with a smaller standard deviation than this is known.
 _KNOWN_SD = 0.04
 # It is judged only within this share of its demand, and this many seconds after power.
@@ -118,7 +118,7 @@ class LoadAndBrake:
         if before and self.brake_known:
             lighter = min(state.traction / before.traction, 1.0)
             # A notch that had hardly been tried may always have been weak.
-            share = _WEAKENED - 2 * self._last_uncertainties[int(notch.group)]
+            share = _WEAKENED - self._last_uncertainties[int(notch.group)]
             weakened = state.brake < share * lighter * before.brake
             if state.brake < self._overall:
                 sd = self._motion.std_dev("brake")
