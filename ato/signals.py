@@ -17,6 +17,8 @@ class Marker:
     position: float | None = None
     """Metres along the route, or None if the marker does not say which it is."""
     t: float | None = None
+    pulses: int | None = None
+    """The count as it was passed, on the scale of `Sensors.pulses`. It outranks `t`."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -67,6 +69,12 @@ class Sensors:
     """The rail is known to be slippery."""
     direction: int | None = None
     """1 if the latest movement was forwards, -1 if backwards, and 0 or None if it is not known."""
+    doors_closed: bool | None = None
+    """Every door is closed and locked; None if the doors are not reported."""
+    holding_brake: bool | None = None
+    """The train's answer to `Command.holding_brake`; None if it has no such brake."""
+    hand_over: bool = False
+    """The driver's button that gives the train to the controller."""
 
 
 class Mode(StrEnum):
@@ -211,6 +219,11 @@ class Command:
     """The speed limit in force at the estimated position."""
     restrained: bool = False
     """The movement authority, rather than a limit or the station, is holding the train back."""
+    release_doors: bool = False
+    holding_brake: bool = False
+    """Asks for the train's own holding brake, beside the notch."""
+    dwell_left: float | None = None
+    """Seconds, while the train stands at a stop."""
 
 
 def notch_label(notch: int, emergency: bool = False) -> str:

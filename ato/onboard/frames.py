@@ -12,6 +12,7 @@ _OLDEST_MARKER = 5.0
 _CLOCK_SKEW = 1.0
 _MOST_LIMITS = 64
 _NONE: object = ()
+_OPTIONAL_FLAG = bool, type(None)
 _LOWEST_LIMIT = 1.0
 
 
@@ -52,6 +53,9 @@ def plain(sensors: Sensors, fastest: float) -> Sensors:
         load=_load(sensors.load),
         low_adhesion=flag("low_adhesion", sensors.low_adhesion),
         direction=_direction(sensors.direction),
+        doors_closed=_optional_flag("doors_closed", sensors.doors_closed),
+        holding_brake=_optional_flag("holding_brake", sensors.holding_brake),
+        hand_over=flag("hand_over", sensors.hand_over),
     )
 
 
@@ -71,7 +75,9 @@ def _ordinary(s: Sensors) -> bool:
         and 0 <= pulses <= _LARGEST_COUNT
         and (edge is None or (type(edge) is float and abs(edge) < _LARGEST))
         and (s.depart is False or s.depart is True)
-        and s.reset is s.readback_emergency is s.plan_late is s.low_adhesion is False
+        and s.reset is s.readback_emergency is s.plan_late is s.low_adhesion is s.hand_over is False
+        and type(s.doors_closed) in _OPTIONAL_FLAG
+        and type(s.holding_brake) in _OPTIONAL_FLAG
         and (speed is None or (type(speed) is float and abs(speed) < _LARGEST))
         and (s.direction is None or (type(s.direction) is int and -1 <= s.direction <= 1))
         and s.markers is _NONE
@@ -142,6 +148,10 @@ def flag(name: str, value: object) -> bool:
     raise MalformedError(f"{name} is neither true nor false")
 
 
+def _optional_flag(name: str, value: object) -> bool | None:
+    return None if value is None else flag(name, value)
+
+
 def _number(name: str, value: object) -> float:
     if type(value) is float or isinstance(value, Real):
         try:
@@ -169,4 +179,5 @@ def _marker(marker: object, now: float) -> Marker:
     t = _optional("a marker's time", marker.t)
     if t is not None and not -0.01 <= now - t <= _OLDEST_MARKER:
         raise MalformedError("a marker's time is not on the sender's clock")
-    return Marker(_optional("a marker's position", marker.position), t)
+    pulses = None if marker.pulses is None else _count(marker.pulses)
+    return Marker(_optional("a marker's position", marker.position), t, pulses)
