@@ -31,6 +31,9 @@ class Inputs:
     enabled: Flag | None = None
     depart: Flag | None = None
     reset: Flag | None = None
+    hand_over: Flag | None = None
+    doors_closed: Flag | None = None
+    holding_brake: Flag | None = None
     authority: AuthorityMap | None = None
 
     @property
@@ -40,7 +43,8 @@ class Inputs:
     @property
     def train_signals(self) -> list[Signal]:
         """All but the authority's: a silent radio is no fault, and has its own time-out."""
-        flags = (*self.interlocks.values(), self.ready, self.enabled, self.depart, self.reset)
+        flags = [*self.interlocks.values(), self.ready, self.enabled, self.depart, self.reset]
+        flags += self.hand_over, self.doors_closed, self.holding_brake
         return [
             *(s for part in (self.motion, self.markers) if part for s in part.signals),
             *(s for code in (self.readback, self.handle) if code for s in code.all_signals),
@@ -161,6 +165,9 @@ class Decoder:
             handle=None if handle is None else handle.notch,
             open_interlocks=self.open_interlocks(now),
             unit_fault=self.fault(now),
+            doors_closed=self.true(inputs.doors_closed, now) if inputs.doors_closed else None,
+            holding_brake=self.true(inputs.holding_brake, now) if inputs.holding_brake else None,
+            hand_over=self.true(inputs.hand_over, now),
         )
 
     def true(self, flag: Flag | None, now: float) -> bool:
@@ -173,7 +180,8 @@ class Decoder:
     def fault(self, now: float) -> str | None:
         inputs = self.inputs
         needed = [signal for notch in self._notches for signal in notch.code.all_signals]
-        needed += [flag.signal for flag in (inputs.ready, inputs.enabled) if flag]
+        flags = inputs.ready, inputs.enabled, inputs.holding_brake
+        needed += [flag.signal for flag in flags if flag]
         if inputs.markers and not inputs.markers.every_frame:
             needed += inputs.markers.signals
         for signal in needed:

@@ -4,13 +4,13 @@ from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from ato.errors import InputError, LinkError
 from ato.signals import Sensors, notch_label
 from firmware_bridge.mapping.decoder import Decoder
 from firmware_bridge.mapping.notches import Position
-from firmware_bridge.mapping.signal import Flag, Report, Values
+from firmware_bridge.mapping.signal import Flag, Report, Signal, Values
 from firmware_bridge.mapping.switching import Switcher
 
 
@@ -49,6 +49,30 @@ class Schedule:
         return True
 
 
+class Outputs(NamedTuple):
+    switcher: Switcher | None = None
+    enable: Flag | None = None
+    release_doors: Flag | None = None
+    holding_brake: Flag | None = None
+
+    @property
+    def signals(self) -> list[Signal]:
+        notch = self.switcher.code.all_signals if self.switcher else []
+        flags = self.enable, self.release_doors, self.holding_brake
+        return [*notch, *(flag.signal for flag in flags if flag)]
+
+    def flags(self, armed: bool, release_doors: bool, holding_brake: bool) -> Values:
+        """The outputs beside the notch."""
+        values: Values = {}
+        for flag, state in (
+            (self.enable, armed),
+            (self.release_doors, armed and release_doors),
+            (self.holding_brake, holding_brake),
+        ):
+            values |= flag.write(state) if flag else {}
+        return values
+
+
 class MappedLink:
     """A `UnitLink`. The hardware may know nothing of arming, so that is kept here.
 
@@ -64,12 +88,12 @@ class MappedLink:
         device: Device,
         clock: Callable[[], float],
         decoder: Decoder,
-        switcher: Switcher | None,
-        enable: Flag | None,
+        outputs: Outputs,
         timeout: float,
     ) -> None:
         self._device, self._clock, self._decoder = device, clock, decoder
-        self._switcher, self._enable, self._timeout = switcher, enable, timeout
+        self._outputs, self._switcher, self._timeout = outputs, outputs.switcher, timeout
+        self._station = False, False
         self._asked = self._armed = self._confirmed = False
         self._tripped: str | None = None
         self._sent: float | None = None
@@ -107,7 +131,10 @@ class MappedLink:
     def send(self, notch: int, emergency: bool) -> None:
         now, switcher = self._clock(), self._switcher
         if switcher is None:
-            self._device.write([], now)
+            flags = self._outputs.flags(self._asked, *self._station)
+            self._left_safe = False
+            self._device.write([flags] if flags else [], now)
+            self._left_safe = not (flags and self._asked)
             return
         wanted = self._position(switcher, notch, emergency)
         if self._sent is not None and now - self._sent > self._timeout + 1e-6 and self._armed:
@@ -124,9 +151,9 @@ class MappedLink:
             self._armed = True
         if not self._armed:
             wanted = self._position(switcher, 0, True)
-        enable = self._enable.write(self._armed) if self._enable else {}
+        flags = self._outputs.flags(self._armed, *self._station)
         self._unsure, self._left_safe = True, False
-        states = [state | enable for state in switcher.steps(wanted, now)]
+        states = [state | flags for state in switcher.steps(wanted, now)]
         self._sent = now
         if switcher.position is not None:
             self._decoder.expect(switcher.position)
@@ -143,11 +170,14 @@ class MappedLink:
             self._armed = self._confirmed = False
             self._tripped = None
 
+    def station(self, release_doors: bool, holding_brake: bool) -> None:
+        self._station = release_doors, holding_brake
+
     def describe(self, notch: int, emergency: bool) -> list[str]:
         if self._switcher is None:
             return []
         state = self._switcher.settled(self._position(self._switcher, notch, emergency))
-        return self._device.describe(state | (self._enable.write(True) if self._enable else {}))
+        return self._device.describe(state | self._outputs.flags(True, *self._station))
 
     def close(self) -> None:
         # A relay board would keep the last notch for ever. A link that never sent stays silent.

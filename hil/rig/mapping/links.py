@@ -21,14 +21,13 @@ from firmware_bridge.mapping.checksums import CHECKSUMS
 from firmware_bridge.mapping.dbc import DbcDevice, FrameDecoder, MappedMessage
 from firmware_bridge.mapping.decoder import Decoder, Inputs
 from firmware_bridge.mapping.layout import parse_dbc
-from firmware_bridge.mapping.link import MappedLink
+from firmware_bridge.mapping.link import MappedLink, Outputs
 from firmware_bridge.mapping.serial_device import Dialect, TemplateDevice
 from firmware_bridge.mapping.signal import Signal
 from firmware_bridge.mapping.template import Template
 from hil.rig.mapping import signals
 from hil.rig.mapping.messages import Catalogue, MessageTable
 from hil.rig.mapping.names import MappingError, exact, key, unknown
-from hil.rig.mapping.signals import Outputs
 from hil.rig.mapping.tables import SignalTables
 
 __all__ = ["DbcMapping", "MappingError", "TemplateMapping"]
@@ -49,7 +48,7 @@ class DbcMapping(SignalTables):
     ) -> UnitLink:
         received, sent, outputs = self._resolve(train, route, folder)
         device = DbcDevice(wire, received, sent)
-        return MappedLink(device, clock, received.decoder, *outputs, self.timeout_ms / 1000)
+        return MappedLink(device, clock, received.decoder, outputs, self.timeout_ms / 1000)
 
     def decoder(self, train: Train, route: Route, folder: Path) -> FrameDecoder:
         """The receiving half alone, for frames from a log."""
@@ -81,7 +80,7 @@ class DbcMapping(SignalTables):
             told |= {name: None for name in self.messages if name not in heard}
             if both := [name for name in told if name in heard]:
                 raise ValueError(f"{both[0]} cannot be both sent and received")
-            if told and not self.commands:
+            if told and not self.sends:
                 raise ValueError(f"no signal of {next(iter(told))} is mapped")
             mapped = {}
             for name in heard | told:
@@ -136,7 +135,7 @@ class TemplateMapping(SignalTables):
     def _complete(self) -> Self:
         if (self.on is None) != (self.off is None) or (self.on and not self.relays):
             raise ValueError("on, off and relays go together")
-        if self.commands != bool(self.on or self.send):
+        if self.sends != bool(self.on or self.send):
             raise ValueError("a command table and its templates (on and off, or send) go together")
         for name, uses in Counter(self.relays + self.inputs).items():
             if uses > 1:
@@ -147,7 +146,7 @@ class TemplateMapping(SignalTables):
         dialect, inputs, outputs = self._resolve(train, route)
         timeout, counts = self.timeout_ms / 1000, Counter[str]()
         decoder = Decoder(inputs, defaultdict(lambda: timeout), counts)
-        return MappedLink(TemplateDevice(wire, dialect, counts), clock, decoder, *outputs, timeout)
+        return MappedLink(TemplateDevice(wire, dialect, counts), clock, decoder, outputs, timeout)
 
     def check(self, train: Train, route: Route, folder: Path, period: float) -> None:
         """Find every mistake that can be found without a wire."""

@@ -2,44 +2,44 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
 
 from ato.route import Route
 from ato.train import Train
 from firmware_bridge.mapping.authority import AuthorityMap
 from firmware_bridge.mapping.decoder import Inputs
+from firmware_bridge.mapping.link import Outputs
 from firmware_bridge.mapping.motion import Direction, MarkerMap, Measure, MotionMap
 from firmware_bridge.mapping.notches import NotchCode
 from firmware_bridge.mapping.signal import Flag, Signal
-from firmware_bridge.mapping.switching import Order, Switcher
+from firmware_bridge.mapping.switching import Order
 from hil.rig.mapping import names
 from hil.rig.mapping.names import Find, key
 from hil.rig.mapping.notches import notch_code, switcher
 from hil.rig.mapping.tables import AuthorityTable, MarkerTable, MotionTable, ReadTable, SignalTables
 
 
-class Outputs(NamedTuple):
-    switcher: Switcher | None = None
-    enable: Flag | None = None
-
-    @property
-    def signals(self) -> list[Signal]:
-        notch = self.switcher.code.all_signals if self.switcher else []
-        return [*notch, *([self.enable.signal] if self.enable else [])]
-
-
 def outputs(tables: SignalTables, find: Find, train: Train, order: Order) -> Outputs:
-    if tables.command is None:
-        return Outputs()
-    with key("command"):
-        result = Outputs(
-            switcher(tables.command, find, train, order),
-            _flag(find, "enable", tables.command.enable),
-        )
-        for name, uses in Counter(signal.name for signal in result.signals).items():
-            if uses > 1:
-                raise ValueError(f"{name} is given two jobs")
+    result = Outputs()
+    if command := tables.command:
+        with key("command"):
+            notch = switcher(command, find, train, order)
+            result = _distinct(Outputs(notch, _flag(find, "enable", command.enable)))
+    if tables.doors:
+        with key("doors"):
+            release = _flag(find, "release", tables.doors.release)
+            result = _distinct(result._replace(release_doors=release))
+    if tables.holding_brake:
+        with key("holding_brake"):
+            request = _flag(find, "request", tables.holding_brake.request)
+            result = _distinct(result._replace(holding_brake=request))
     return result
+
+
+def _distinct(outputs: Outputs) -> Outputs:
+    for name, uses in Counter(signal.name for signal in outputs.signals).items():
+        if uses > 1:
+            raise ValueError(f"{name} is given two jobs")
+    return outputs
 
 
 def inputs(tables: SignalTables, find: Find, train: Train, route: Route) -> Inputs:
@@ -56,6 +56,11 @@ def inputs(tables: SignalTables, find: Find, train: Train, route: Route) -> Inpu
         authority = _authority(tables.authority, find, route) if tables.authority else None
     with key("status"):
         status = {name: _flag(find, name, text) for name, text in tables.status}
+    with key("doors"):
+        closed = _flag(find, "closed", tables.doors.closed) if tables.doors else None
+    with key("holding_brake"):
+        holding = tables.holding_brake
+        applied = _flag(find, "applied", holding.applied) if holding else None
     interlocks = {}
     for name, text in tables.interlocks.items():
         with key("interlocks", name):
@@ -72,6 +77,9 @@ def inputs(tables: SignalTables, find: Find, train: Train, route: Route) -> Inpu
         enabled=status["enabled"],
         depart=status["depart"],
         reset=status["reset"],
+        hand_over=status["hand_over"],
+        doors_closed=closed,
+        holding_brake=applied,
         authority=authority,
     )
 

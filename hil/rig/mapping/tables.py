@@ -194,13 +194,35 @@ class CabTable(Strict):
     """The cab's departure button. Stale reads as false."""
     reset: str | None = None
     """The cab's reset button. Stale reads as false."""
+    hand_over: str | None = None
+    """The button with which the driver gives the train to the controller. Stale reads as false."""
+
+
+class DoorsTable(Strict):
+    closed: str | None = None
+    """True while every door is closed and locked. Stale reads as open."""
+    release: str | None = None
+    """Sent true while the controller releases the doors, and only while the rig is armed."""
+
+    @model_validator(mode="after")
+    def _useful(self) -> Self:
+        if self.closed is None and self.release is None:
+            raise ValueError("give closed, release or both")
+        return self
+
+
+class HoldingBrakeTable(Strict):
+    request: str
+    """Sent true while the controller asks for the holding brake."""
+    applied: str | None = None
+    """The train's answer, which the controller then waits for. Stale is a unit fault."""
 
 
 class SignalTables(Strict):
     """The keys that `[link.dbc]` and `[link.template]` share. `*` stands for either.
 
     Text names a signal: `"Signal"`, or `"Message.Signal"` if several messages have that name. A
-    true-or-false signal is written `"Doors"` (true at 1), `"not SafetyLoop"` (true at 0), or
+    true-or-false signal is written `"Ready"` (true at 1), `"not SafetyLoop"` (true at 0), or
     `"Mode = 5"` or `"Mode = Remote"` (true at that value). Any other value reads as false. False is
     sent as 0, or as 1 where 0 is true.
     """
@@ -225,15 +247,21 @@ class SignalTables(Strict):
     """These signals must be in one message, which may come seldom: `timeout_ms` does not apply.
     Between valid frames the last end stays and its age grows. Before the first, the train is
     held."""
+    doors: DoorsTable | None = None
+    """True-or-false signals. Open doors hold a train that stands, and brake one that moves."""
+    holding_brake: HoldingBrakeTable | None = None
+    """True-or-false signals of a brake that holds the train at a stand, beside the notch."""
     interlocks: dict[str, str] = Field(default_factory=dict)
-    """Any names, each with a true-or-false signal. False or stale is open."""
+    """Any names, each with a true-or-false signal. False or stale is open, and applies the
+    emergency brake, so the doors do not belong here."""
     status: CabTable = CabTable()
     """True-or-false signals of the unit and the cab."""
 
     @model_validator(mode="after")
     def _useful(self) -> Self:
         parts = (self.command, self.readback, self.handle, self.motion, self.markers)
-        if not (any(parts) or self.authority or self.interlocks or self.status.model_fields_set):
+        others = (self.authority, self.doors, self.holding_brake, self.interlocks)
+        if not (any(parts) or any(others) or self.status.model_fields_set):
             raise ValueError("nothing is mapped. Add a table such as command or motion")
         if self.markers and self.markers.time and not (self.motion and self.motion.clock):
             raise ValueError("markers.time needs motion.clock, on the same link")
@@ -246,6 +274,11 @@ class SignalTables(Strict):
     @property
     def commands(self) -> bool:
         return self.command is not None
+
+    @property
+    def sends(self) -> bool:
+        """Whether it has any output, if only for the doors."""
+        return bool(self.command or self.holding_brake or (self.doors and self.doors.release))
 
     @property
     def senses_motion(self) -> bool:

@@ -77,6 +77,7 @@ class Device:
         self.history = []
         """The time and the outputs, after each command."""
         self.passed, self.marker = 0, None
+        self.doors_released = self.holding = 0
 
     on_frame = on_bytes = None
 
@@ -106,6 +107,9 @@ class TrainLineUnit(Device):
 
     def on_frame(self, frame):
         values = dbc(self.database).decode_message(frame.identifier, frame.data, False)
+        if "DoorRelease" in values:
+            self.doors_released, self.holding = values["DoorRelease"], values["HoldingBrake"]
+            return
         assert not frame.extended and frame.data[3] == j1850(frame.data[:3])
         assert (values["Cab"], values["Sander"]) == (1, 0) and values["Life"] != self.life
         self.life, self.heard = values["Life"], self.now
@@ -131,7 +135,7 @@ class TrainLineUnit(Device):
         live |= {"OutputsLive": int(self.on), "Healthy": 1, "Life": self.ticks % 16, "Check": 0}
         self.emit("WireSense", lambda _, data: j1850(data), **live)
         desk = {"DoorsLocked": 1, "Reverser": 1, "StopPressed": 0, "StartButton": 0}
-        self.emit("Desk", MasterController=0, **desk)
+        self.emit("Desk", MasterController=0, AutoButton=0, HoldingBrakeOn=self.holding, **desk)
         marker = self.marker
         self.emit(
             "Beacon",
@@ -161,6 +165,9 @@ class PercentDrive(Device):
             self.presence.append(self.now)
             return
         values = dbc(self.database).decode_message(frame.identifier, frame.data, False)
+        if "DoorRelease" in values:
+            self.doors_released = values["DoorRelease"]
+            return
         assert frame.data[7] == drive_sum(frame.identifier, frame.data[:7])
         assert values["DemandCount"] < 15 and frame.data[3:6] == b"\x50\xff\xff"
         self.heard, self.effort = self.now, values["Effort"]
@@ -202,8 +209,9 @@ class RelayBoard(Device):
             if kind == 0xA1:
                 self.serial.inbox += [b"\xa1", bytes([self.coils, (0xA1 + self.coils) % 256])]
             else:
-                assert kind == 0xA0 and 1 <= channel <= 7
+                assert kind == 0xA0 and 1 <= channel <= 8
                 self.coils = self.coils & ~(1 << channel - 1) | state << channel - 1 | self.welded
+                self.doors_released = self.coils >> 7
                 self.history.append((self.now, self.coils & 1, self.coils & 2))
 
     def outputs(self):
@@ -227,6 +235,7 @@ class RelayBoard(Device):
             Magnets=self.passed % 8,
             GuardClosed=1,
             MushroomOut=1,
+            DoorsShut=1,
             SinceMagnet=min(since(self.marker and self.marker.t), 255),
             Parity=0,
         )
@@ -266,10 +275,15 @@ class Bench:
         arm(self.link, self.train, self.wait, self.period, reads_back=True)
         return self
 
+    def station(self, *wanted):
+        for member in self.link.members:
+            member.link.station(*wanted)
+
     def step(self):
         self.sensors = self.link.receive()
         self.command = self.controller.step(replace(self.sensors, depart=True))
         self.faults |= set(self.command.faults)
+        self.station(self.command.release_doors, self.command.holding_brake)
         self.link.send(self.command.notch, self.command.emergency)
         self.wait()
 

@@ -68,7 +68,6 @@ def test_nothing_moves_before_arming(name):
 @pytest.mark.parametrize(
     ("name", "force", "mute", "fault", "words"),
     [
-        ("train-line", {"DoorsLocked": 0}, "", Fault.INTERLOCK_OPEN, "doors"),
         ("train-line", {"Reverser": 2}, "", Fault.INTERLOCK_OPEN, "reverser"),
         ("train-line", {"StopPressed": 1}, "", Fault.INTERLOCK_OPEN, "stop_button"),
         ("train-line", {"Healthy": 0}, "", Fault.UNIT_FAULT, "not ready"),
@@ -76,12 +75,11 @@ def test_nothing_moves_before_arming(name):
         ("train-line", {"BrakeLive": 1}, "", Fault.UNIT_FAULT, "unlisted code"),
         ("train-line", {"Life": 3}, "", Fault.UNIT_FAULT, "WireSense"),
         ("train-line", {"MasterController": -10}, "", Fault.UNIT_FAULT, "handle"),
-        ("train-line", {"MasterController": 99}, "", Fault.INTERLOCK_OPEN, "doors"),
+        ("train-line", {"MasterController": 99}, "", Fault.INTERLOCK_OPEN, "reverser"),
         ("train-line", {"BeaconCount": 1, "BeaconNumber": 9}, "", Fault.UNIT_FAULT, "number 9"),
-        ("train-line", {}, "Desk", Fault.INTERLOCK_OPEN, "doors"),
+        ("train-line", {}, "Desk", Fault.INTERLOCK_OPEN, "reverser"),
         ("train-line", {}, "Beacon", Fault.UNIT_FAULT, "Beacon"),
         ("train-line", {}, "Wheel", Fault.SENSORS_STALE, "no valid"),
-        ("percent-drive", {"Doors": 3}, "", Fault.INTERLOCK_OPEN, "doors"),
         ("percent-drive", {"State": 14}, "", Fault.UNIT_FAULT, "not ready"),
         ("percent-drive", {"AppliedEffort": -50}, "", Fault.READBACK_MISMATCH, "B"),
         ("percent-drive", {"AppliedEffort": 125}, "", Fault.UNIT_FAULT, "unlisted code"),
@@ -141,8 +139,8 @@ def test_a_moved_handle_ends_automatic_operation():
     assert Fault.HANDLE_OVERRIDE in bench.faults
 
 
-@pytest.mark.parametrize("force", [{"DoorsLocked": 0}, {"MasterController": 2}])
-def test_an_open_door_or_a_handle_off_neutral_prevents_arming(force):
+@pytest.mark.parametrize("force", [{"Reverser": 0}, {"MasterController": 2}])
+def test_an_open_interlock_or_a_handle_off_neutral_prevents_arming(force):
     bench = Bench("train-line")
     bench.device.force = force
     with pytest.raises(NotArmedError):
@@ -157,6 +155,46 @@ def test_the_start_button_is_the_departure_permission_only_while_it_is_fresh():
     assert bench.run(0.2).sensors.depart
     bench.device.mute = {"Desk"}
     assert not bench.run(0.6).sensors.depart
+
+
+@pytest.mark.parametrize(
+    ("name", "opened", "message"),
+    [
+        ("train-line", {"DoorsLocked": 0}, "Desk"),
+        ("percent-drive", {"Doors": 3}, "DriveState"),
+        ("relay-board", {"DoorsShut": 0}, "Switches"),
+    ],
+)
+def test_doors_are_released_only_while_armed_and_open_without_a_trip(name, opened, message):
+    def after(cycles):
+        for _ in range(cycles):
+            bench.link.send(-5, False)
+            bench.wait()
+            sensors = bench.link.receive()
+        return sensors
+
+    bench = Bench(name)
+    bench.station(True, False)
+    assert after(2).doors_closed is True and not bench.device.doors_released
+    assert bench.arm().device.doors_released
+    bench.device.force = opened
+    sensors = after(2)
+    assert sensors.doors_closed is False and not (sensors.unit_fault or sensors.open_interlocks)
+    bench.device.force, bench.device.mute = {}, {message}
+    assert after(5).doors_closed is False
+    bench.link.close()
+    assert not bench.device.doors_released
+
+
+def test_the_holding_brake_is_answered_and_the_hand_over_button_is_read():
+    bench = Bench("train-line").arm()
+    for wanted in (True, False):
+        bench.device.force = {"AutoButton": int(wanted)}
+        bench.station(False, wanted)
+        bench.link.send(-5, False)
+        bench.wait()
+        sensors = bench.link.receive()
+        assert sensors.holding_brake is sensors.hand_over is wanted
 
 
 def test_each_message_keeps_its_own_period():

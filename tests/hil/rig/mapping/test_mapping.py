@@ -167,7 +167,7 @@ def test_a_dbc_that_fails_strict_loading_is_read():
     text = (CONFIGS / "dbc" / "percent-drive.dbc").read_text()
     with pytest.raises(cantools.database.Error):
         cantools.database.load_string(text, "dbc")
-    assert len(parse_dbc(text, "x.dbc")) == 5
+    assert len(parse_dbc(text, "x.dbc")) == 6
     sloppy = parse_dbc(text.replace("when a tag", 'when a\n5" tag'), "x.dbc")
     assert sloppy[0].get_signal_by_name("Mode").choices[5] == "Remote"
     with pytest.raises(InputError, match=r"x\.dbc is not a DBC file.*line 1"):
