@@ -9,6 +9,10 @@ class Frame(NamedTuple):
     data: bytes
     extended: bool = False
     """A 29-bit CAN identifier."""
+    fd: bool = False
+    """A CAN FD frame. One of more than 8 bytes is sent as such in any case."""
+    bitrate_switch: bool = False
+    """Its data goes at the CAN FD bus's data bit rate."""
 
 
 class Channel(Protocol):

@@ -2,6 +2,7 @@
 
 import errno
 import io
+import os
 import queue
 import select
 import socket
@@ -25,6 +26,7 @@ _POLL = 0.0005
 # SerialException is an OSError. After any of these `is_open` may still be true.
 _FAILURES: tuple[type[Exception], ...] = (OSError, ValueError)
 if sys.platform != "win32":
+    import fcntl
     import termios
 
     _FAILURES += (termios.error,)
@@ -34,12 +36,15 @@ _REFUSALS: tuple[type[Exception], ...] = (*_FAILURES, TypeError, OverflowError, 
 class SerialPort:
     """A `Port` that no other program may open while we have it."""
 
-    def __init__(self, url: str, baud: int = 115200) -> None:
+    def __init__(self, url: str, baud: int = 115200, parity: str = "N", stop_bits: int = 1) -> None:
         self.url = url
         try:
             self._serial = serial.serial_for_url(
                 url,
                 baudrate=baud,
+                # A pseudo-terminal has no parity, and may refuse to be given one.
+                parity="N" if os.path.realpath(url).startswith("/dev/pts/") else parity,
+                stopbits=stop_bits,
                 timeout=0,
                 # pyserial's RFC 2217 client refuses to open with a write timeout.
                 write_timeout=None if url.lower().startswith("rfc2217:") else WRITE_TIMEOUT,
@@ -50,6 +55,7 @@ class SerialPort:
         self._descriptor: int | None = None
         with suppress(io.UnsupportedOperation, AttributeError):
             self._descriptor = self._serial.fileno()
+        self._set_exclusive(True)
         self._set_low_latency()
 
     def write(self, data: bytes) -> None:
@@ -89,8 +95,15 @@ class SerialPort:
             raise self._lost(error) from None
 
     def close(self) -> None:
+        self._set_exclusive(False)
         with suppress(*_FAILURES):
             self._serial.close()
+
+    def _set_exclusive(self, exclusive: bool) -> None:
+        """pyserial's lock binds only those who ask for it. This binds all but root."""
+        if sys.platform != "win32" and self._descriptor is not None and self._serial.is_open:
+            with suppress(OSError):
+                fcntl.ioctl(self._descriptor, termios.TIOCEXCL if exclusive else termios.TIOCNXCL)
 
     def _set_low_latency(self) -> None:
         """Ask that small writes are not held back. A port that cannot oblige still works."""

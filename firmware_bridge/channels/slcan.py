@@ -25,24 +25,41 @@ _LONGEST_LINE = 256
 
 class SlcanBus(slcanBus):
     def __init__(
-        self, channel: str, tty_baudrate: int = 115200, sleep_after_open: float = 0, **options: Any
+        self,
+        channel: str,
+        tty_baudrate: int = 115200,
+        sleep_after_open: float = 0,
+        data_bitrate: int | None = None,
+        **options: Any,
     ) -> None:
         url, _, baud = channel.partition("@")
         self.garbled = 0
         self._lines: deque[str] = deque()
         self._rest = b""
+        self._data_bitrate = data_bitrate
+        self._settings: list[str] = []
+        self._started = self._sent = False
         self._port = SerialPort(url, int(baud) if baud else tty_baudrate)
         try:
             # The base class insists on opening a port of its own, which is never used.
             super().__init__("loop://", sleep_after_open=sleep_after_open, **options)
+            self._start()
         except BaseException:
             self._port.close()
             raise
 
+    def set_bitrate(self, bitrate: int, data_bitrate: int | None = None) -> None:
+        super().set_bitrate(bitrate, data_bitrate or self._data_bitrate)
+
     def flush(self) -> None:
         self._lines.clear()
         self._rest = b""
-        self._port.discard()
+        if self._sent:
+            # This may drop the settings too, so they are given again.
+            self._port.discard()
+            self._start()
+        else:
+            self._port.read()
 
     def shutdown(self) -> None:
         try:
@@ -50,8 +67,18 @@ class SlcanBus(slcanBus):
         finally:
             self._port.close()
 
+    def _start(self) -> None:
+        """A CANable has no L, and keeps its M. Other adapters refuse M1, and O once open."""
+        opening = ["M1", "L", "O"] if self._listen_only else ["M0", "O"]
+        self._port.write("\r".join(["", "C", *self._settings, *opening, ""]).encode())
+        self._started, self._sent = True, False
+
     def _write(self, string: str) -> None:
-        self._port.write(string.encode() + self.LINE_TERMINATOR)
+        if self._started:
+            self._sent = True
+            self._port.write(string.encode() + self.LINE_TERMINATOR)
+        elif string not in ("", "C", "L", "O"):
+            self._settings.append(string)
 
     def _read(self, timeout: float | None) -> str | None:
         deadline = time.monotonic() + (timeout or 0.0)

@@ -60,7 +60,11 @@ class TcpEnd:
 if sys.platform == "win32":
     DeviceEnd = TcpEnd
 else:
+    import fcntl
+    import termios
     import tty
+
+    _TIOCGEXCL = 0x80045440
 
     class DeviceEnd:
         """A `Port` behind a pseudo-terminal. On Windows, which has none, it is a `TcpEnd`."""
@@ -83,6 +87,7 @@ else:
             if select.select([self._near], [], [], timeout)[0]:
                 with suppress(BlockingIOError):
                     return os.read(self._near, _CHUNK)
+            self._unlock_if_abandoned()
             return b""
 
         def discard(self) -> None:
@@ -94,3 +99,12 @@ else:
                 os.close(self._near)
                 os.close(self._far)
                 self._near = -1
+
+        def _unlock_if_abandoned(self) -> None:
+            """Unlike a real port, this stays exclusive after its controller has been killed."""
+            with suppress(OSError):
+                if sys.platform != "linux" or any(fcntl.ioctl(self._far, _TIOCGEXCL, bytes(4))):
+                    # A living controller holds this lock.
+                    fcntl.flock(self._far, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                    fcntl.ioctl(self._far, termios.TIOCNXCL)
+                    fcntl.flock(self._far, fcntl.LOCK_UN)

@@ -43,12 +43,12 @@ class _Tapped:
     def send(self, frames: Sequence[Frame]) -> None:
         self._wire.send(frames)
         for frame in frames:
-            self._note(self._name, True, *frame)
+            self._note(self._name, True, *frame[:3])
 
     def receive(self, timeout: float = 0.0) -> list[Frame]:
         frames: list[Frame] = self._wire.receive(timeout)
         for frame in frames:
-            self._note(self._name, False, *frame)
+            self._note(self._name, False, *frame[:3])
         return frames
 
     def write(self, data: bytes) -> None:

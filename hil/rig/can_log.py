@@ -9,6 +9,7 @@ from ato.errors import InputError
 from ato.files.table import Calendar
 from ato.signals import Sensors
 from firmware_bridge.channels.base import Frame
+from firmware_bridge.channels.can import frame_of
 from firmware_bridge.link import UnitLink
 from firmware_bridge.mapping.dbc import FrameDecoder
 from firmware_bridge.protocol import messages
@@ -141,8 +142,7 @@ def _frames(
                 refuse_jump(f"{path}, frame {log.entries:,}", last, t)
                 counts["out_of_order"] += t < last
             last = t if last is None else max(t, last)
-            frame = Frame(message.arbitration_id, bytes(message.data), message.is_extended_id)
-            yield last, name, frame
+            yield last, name, frame_of(message)
     if absent := sorted(set(buses) - heard):
         raise InputError(f"{path}: there is no bus {absent[0]}. It has {', '.join(sorted(heard))}.")
 

@@ -37,7 +37,10 @@ class Readback(StrEnum):
 # For each type of link: the keys that it needs, and the others that it may have.
 _KEYS = {
     "serial": (("port",), ("baud", "dbc", "template")),
-    "can": (("interface", "channel"), ("bitrate", "acknowledge", "options", "dbc")),
+    "can": (
+        ("interface", "channel"),
+        ("bitrate", "fd", "data_bitrate", "acknowledge", "options", "dbc"),
+    ),
     "custom": (("class",), ("options",)),
 }
 
@@ -61,6 +64,10 @@ class LinkTable(Strict):
     """CAN: the channel, as python-can names it."""
     bitrate: int | None = Field(default=None, ge=1000, le=10_000_000)
     """CAN: bits a second."""
+    fd: bool = False
+    """CAN: the bus is CAN FD. The DBC file says which frames are, and which switch bit rate."""
+    data_bitrate: int | None = Field(default=None, ge=1000, le=20_000_000)
+    """CAN FD: bits a second in the data of a frame that switches. It needs `fd` and `bitrate`."""
     acknowledge: bool = False
     """CAN: acknowledge frames even while only listening, for a bus with no third node."""
     class_: str | None = Field(default=None, alias="class")
@@ -85,7 +92,9 @@ class LinkTable(Strict):
             raise ValueError("give [link.dbc] or [link.template], not both")
         if self.class_ is not None and ":" not in self.class_:
             raise ValueError('write the class as "file.py:Class"')
-        if twice := sorted(self.options.keys() & {*needed, "bitrate", "listen_only"}):
+        if self.data_bitrate and not (self.fd and self.bitrate):
+            raise ValueError("data_bitrate needs fd = true and a bitrate")
+        if twice := sorted(self.options.keys() & {*needed, *given, "bitrate", "listen_only"}):
             raise ValueError(f"{twice[0]} does not belong in [link.options]")
         return self
 

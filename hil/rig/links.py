@@ -26,7 +26,8 @@ def open_wire(table: LinkTable, listen_only: bool) -> Any:
 
     assert table.interface is not None and table.channel is not None
     silent = listen_only and not table.acknowledge
-    return CanChannel(table.interface, table.channel, table.bitrate, silent, **table.options)
+    fd = table.model_dump(include={"fd", "data_bitrate"}, exclude_unset=True)
+    return CanChannel(table.interface, table.channel, table.bitrate, silent, **fd, **table.options)
 
 
 @contextmanager
