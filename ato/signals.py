@@ -144,6 +144,9 @@ class Fault(StrEnum):
     POSITION_UNCERTAIN = "position_uncertain"
     SPEED_MISMATCH = "speed_mismatch"
     CLOCK_DRIFT = "clock_drift"
+    DOORS_OPEN = "doors_open"
+    HOLDING_BRAKE_FAILED = "holding_brake_failed"
+    HAND_OVER_REFUSED = "hand_over_refused"
 
 
 @quick_init

@@ -9,21 +9,30 @@ _AUTOMATIC = Mode.AUTOMATIC
 
 class Cab:
     def __init__(self, train: Train, mode: Mode) -> None:
-        self.mode = mode
+        self.mode = self._chosen = mode
         self._lowest, self._highest = -train.brake_notches, train.power_notches
         self.notch = -train.normal_brake
         """What the handle asks for; in shadow mode, what the train is doing."""
         self._kept: int | None = None
         self.overridden = False
         """Whether the handle has taken the train out of automatic operation."""
+        self.offered = False
+        """Whether the hand-over button has gone down, and is yet to be answered."""
+        self.handle: int | None = None
+        # A button that is already down, perhaps stuck, must come up first.
+        self._button = True
 
     def read(self, sensors: Sensors, commanded: int) -> str:
         """Take in the handle. Returns what is wrong, if the mode needs a signal that is absent."""
-        handle = sensors.handle
+        handle = self.handle = sensors.handle
+        if sensors.hand_over is not self._button:
+            self._button = sensors.hand_over
+            self.offered = self._button and self.mode in (Mode.MANUAL, Mode.STOP_ONLY)
         if self.mode is _AUTOMATIC:
             if not handle:
                 return ""
-            self.mode, self.overridden, self._kept = Mode.MANUAL, True, min(commanded, 0)
+            self.overridden, self._kept = self._chosen is _AUTOMATIC, min(commanded, 0)
+            self.mode = Mode.MANUAL if self.overridden else self._chosen
         elif self.mode is Mode.SHADOW and sensors.readback is not None:
             handle = sensors.readback
         if handle is None:
@@ -38,5 +47,8 @@ class Cab:
         """Return to automatic operation if it was overridden and the handle is in neutral."""
         if not self.overridden or sensors.handle:
             return False
-        self.mode, self.overridden = Mode.AUTOMATIC, False
+        self.hand_over()
         return True
+
+    def hand_over(self) -> None:
+        self.mode, self.overridden = Mode.AUTOMATIC, False

@@ -64,6 +64,7 @@ class Controller:
             notices,
             max_jerk,
         )
+        self._cycle = self._service.cycle
         self._end_of_line = route.stops[-1].position + LAST_OVERLAP
         # A user's driver may write to its view, so nothing is ever read back from it.
         self._view = View(self._predictor)
@@ -72,6 +73,8 @@ class Controller:
         self._changed_at = -1e3
         self._notices: dict[Fault, float] = {}
         self._cause = ""
+        self._findings = estimator.odometry.findings
+        self._warned = False
 
     def driver_calls(self) -> int:
         """Odd while the driver is at work. Another thread may ask."""
@@ -86,7 +89,11 @@ class Controller:
         notch, reason = self._notch, None
         if not protection.latched:
             notch, reason = self._drive(estimate, downhill_acceleration)
-        position = estimate.position
+        elif self._cab.offered:
+            self._refuse("the emergency brake is on")
+        position, cycle = estimate.position, self._cycle
+        if cycle.doors_open:
+            notch = protection.with_doors_open(notch, estimate.speed)
         allowed, emergency, faults = protection.supervise(
             notch,
             position,
@@ -101,7 +108,9 @@ class Controller:
             reason = Reason("emergency brake", detail=self._cause or faults[0])
         elif allowed != notch:
             reason = replace(reason, rule="service brake", detail=faults[0])
-        if odometry.findings:
+        self._warned = bool(faults)
+        service.work_station(position, emergency)
+        if self._findings:
             reason = self._with_finding(reason)
         if self._cab.mode is not _SHADOW:
             self._apply(allowed, emergency)
@@ -121,6 +130,9 @@ class Controller:
             service.stop,
             protection.limit,
             end is not None and not emergency and self._restrained(),
+            cycle.released,
+            cycle.holding,
+            cycle.dwell_left,
         )
 
     def _supervise_end(self, end: float, estimate: Estimate) -> float:
@@ -173,6 +185,7 @@ class Controller:
         if protection.latched:
             protection.reset(True)
             self._movement.rearm()
+            self._cycle.rearm(self._checks.now)
             self._cause = ""
         if self._cab.hand_back(sensors):
             self._service.interrupt(estimator.odometry.position)
@@ -182,8 +195,13 @@ class Controller:
         if absent := cab.read(sensors, self._notch):
             self._trip(Fault.SENSORS_IMPLAUSIBLE, absent)
         if cab.mode is _SHADOW:
+            # Nothing that is asked is sent, so the holding brake is not answering us.
+            self._cycle.read(replace(sensors, holding_brake=None), self._checks.now)
             self._apply(cab.notch, sensors.readback_emergency)
-        elif found := self._unit.check(sensors, self._checks.now):
+            return
+        if unanswered := self._cycle.read(sensors, self._checks.now):
+            self._trip(Fault.HOLDING_BRAKE_FAILED, unanswered)
+        if found := self._unit.check(sensors, self._checks.now):
             self._trip(*found)
 
     def _read_wayside(self, sensors: Sensors, estimate: Estimate) -> None:
@@ -218,6 +236,8 @@ class Controller:
                 view.notch, authority.limit, downhill_acceleration, authority.covers_stop
             )
         try:
+            if self._cab.offered:
+                self._hand_over(view)
             notch, reason = self._service.drive(view)
         except DriverError as error:
             self._trip(Fault.DRIVER_FAILED, str(error))
@@ -232,6 +252,24 @@ class Controller:
                 return eased, replace(reason, rule="ease off", detail="the rail will take no more")
         return notch, reason
 
+    def _hand_over(self, view: View) -> None:
+        if self._cab.handle:
+            self._refuse("the handle is not in neutral")
+        elif self._cycle.doors_open:
+            self._refuse("the doors are open")
+        elif self._warned:
+            self._refuse("protection is warning or braking")
+        elif self._service.overshoots(view):
+            self._refuse("it is too late to stop at the next mark")
+        else:
+            self._cab.offered = False
+            self._cab.hand_over()
+            self._service.take_over(view)
+
+    def _refuse(self, why: str) -> None:
+        self._cab.offered = False
+        self._findings.append((Fault.HAND_OVER_REFUSED, why))
+
     def _trip(self, fault: Fault, detail: str) -> None:
         if not self._protection.latched:
             self._cause = f"{fault}: {detail}" if detail else fault.value
@@ -245,8 +283,8 @@ class Controller:
             self._unit.commanded(notch, emergency, self._changed_at)
 
     def _with_finding(self, reason: Reason) -> Reason:
-        """Name what the odometry has found. Its words go with the cycle that first shows it."""
-        fault, words = self._estimator.odometry.findings.pop(0)
+        """Name what has been found. Its words go with the cycle that first shows it."""
+        fault, words = self._findings.pop(0)
         self._service.notices.append(fault)
         return replace(reason, detail="; ".join(filter(None, (reason.detail, f"{fault}: {words}"))))
 

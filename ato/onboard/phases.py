@@ -93,6 +93,10 @@ class Permission(Enum):
     def spend(self) -> "Permission":
         return Permission.NONE if self in (Permission.NONE, Permission.KEPT) else Permission.SPENT
 
+    def forget(self) -> "Permission":
+        """While the doors are open, a permission counts only for as long as `depart` is on."""
+        return Permission.NONE if self is Permission.KEPT else self
+
     def defer(self) -> "Permission":
         """The train stood short of the stop for which it was meant."""
         return Permission.EARLY if self is Permission.GIVEN else self.spend()

@@ -20,6 +20,8 @@ EXCESS = (2.0 * KMH, 3.5 * KMH, 5.0 * KMH)
 _LEAD = (0.5, 0.25, 0.0)
 # The speed below which a brake may fade.
 _FADE_SPEED = 30 * KMH
+# Above this speed, open doors are open on the move.
+_MOVING = 0.1
 _OVERSPEED = (Fault.OVERSPEED_WARNING, Fault.OVERSPEED_SERVICE, Fault.OVERSPEED_EMERGENCY)
 _AUTHORITY = (Fault.AUTHORITY_WARNING, Fault.AUTHORITY_SERVICE, Fault.AUTHORITY_EMERGENCY)
 _WARNING, _SERVICE, _EMERGENCY = range(3)
@@ -54,7 +56,7 @@ class Protection:
     def __init__(self, train: Train, profile: Profile, period: float) -> None:
         self._profile = profile
         self._fade = train.tolerances.brake_fade
-        self._full_brake = -train.brake_notches
+        self._full_brake, self._normal_brake = -train.brake_notches, -train.normal_brake
         # A ramp can still be at full force behind a brake that is slow to release.
         lags = 2 if train.traction.ramps else 1
         self._power_delay = train.traction.dead_time + lags * train.traction.lag
@@ -78,6 +80,12 @@ class Protection:
     def settle(self) -> None:
         """The train is under the curves for the rail as it now is."""
         self._settled_brake = self._profile.weakest_brake
+
+    def with_doors_open(self, notch: int, speed: float) -> int:
+        """The notch that may be given. On the move, the emergency brake follows."""
+        if speed > _MOVING:
+            self.trip(Fault.DOORS_OPEN)
+        return min(notch, self._normal_brake)
 
     def supervise(
         self,

@@ -13,6 +13,7 @@ from ato.onboard.authority import STANDOFF, Authority
 from ato.onboard.cab import Cab
 from ato.onboard.phases import TRANSITIONS, Event, Permission, Phase
 from ato.onboard.station import StationNotches
+from ato.onboard.station_cycle import StationCycle
 from ato.profile import Profile
 from ato.route import Route
 from ato.signals import Fault, Mode, Reason, State
@@ -34,8 +35,10 @@ _RUN_THROUGH = 50.0
 
 _STANDING = (Phase.AT_STOP, Phase.BETWEEN_STOPS)
 _AT_REST = (*_STANDING, Phase.FINISHED)
+_AT_A_STOP = (Phase.AT_STOP, Phase.FINISHED)
 _YET_TO_MOVE = (Phase.LEAVING, Phase.RESUMING)
 _WAITING = (*_YET_TO_MOVE, Phase.HELD)
+_HELD_STILL = (*_AT_REST, *_WAITING)
 _INCHING = (Phase.STARTING_TO_INCH, Phase.INCHING)
 _HANDLE_BRAKES = (Mode.MANUAL, Mode.STOP_ONLY)
 _STOPS_BY_ITSELF = (Mode.AUTOMATIC, Mode.STOP_ONLY)
@@ -56,6 +59,8 @@ _START = Reason("start")
 _INCH = Reason("inch")
 _HANDLE = Reason("handle")
 _AWAIT_AUTHORITY = Reason("hold", detail="waiting for a movement authority")
+_AWAIT_DOORS = Reason("hold", detail="waiting for the doors to close")
+_AWAIT_RELEASE = Reason("hold", detail="waiting for the holding brake to release")
 
 
 class DriverError(Exception):
@@ -96,6 +101,8 @@ class Service:
         self._lowest, self._highest = -train.brake_notches, train.power_notches
         self._estimator, self._driver = estimator, driver
         self._notches = StationNotches(train, profile, max_jerk)
+        self.cycle = StationCycle()
+        self._starting = self._doors_were_open = False
         self.state = State.STANDING
         self.stop = 0
         self.driver_calls = 0
@@ -124,18 +131,20 @@ class Service:
         phase, before = self._phase, self._permission
         if not depart and phase in _YET_TO_MOVE:
             # Withdrawn before there was authority to move: the doors may be open again.
-            self.stop -= phase is Phase.LEAVING
-            self._on(Event.WITHDRAWN)
+            self._withdraw()
         if depart or before is not _NO_PERMISSION:
             self._permission = now = before.read(depart, phase in (*_STANDING, Phase.HALTING))
             if now is Permission.GIVEN and now is not before and phase is not Phase.BETWEEN_STOPS:
                 self.permitted_at = self._estimator.now
+            if self.cycle.doors_open or self._doors_were_open:
+                self._permission = now.forget()
+            self._doors_were_open = self.cycle.doors_open
 
     def interrupt(self, position: float) -> None:
         """The emergency brake is on. Whatever follows needs a permission given after it."""
         self._permission = self._permission.spend()
         self._hold = self._notches.holding(position)
-        if self._phase in (Phase.AT_STOP, Phase.FINISHED):
+        if self._phase in _AT_A_STOP:
             return
         reached = position > self._stops[self.stop].position - _DOOR_TOLERANCE
         if reached and self._estimator.standstill:
@@ -145,10 +154,54 @@ class Service:
 
     def drive(self, view: View) -> tuple[int, Reason]:
         mode, handle = self._cab.mode, self._cab.notch
+        if self.cycle.doors_open:
+            self._stand_for_doors(view.position)
         notch, reason = self._serve(view, mode, handle)
         if handle < 0 and handle < notch and mode in _HANDLE_BRAKES:
             return handle, _HANDLE
         return notch, reason
+
+    def work_station(self, position: float, emergency: bool) -> None:
+        """After the notch is chosen: the holding brake, the doors' release and the dwell."""
+        cycle, phase = self.cycle, self._phase
+        if phase is _RUNNING:
+            cycle.holding = False
+            return
+        still, starting, self._starting = self._estimator.standstill, self._starting, False
+        # Once asked for, it stays on a train that rolls away.
+        cycle.holding = phase in _HELD_STILL and not starting and (still or cycle.holding)
+        if phase in _AT_A_STOP:
+            at_mark = abs(position - self._stops[self.stop].position) <= _REPORTED
+            cycle.dwell(self._estimator.now, still and at_mark and not emergency)
+        else:
+            cycle.leave()
+
+    def overshoots(self, view: View) -> bool:
+        """Whether it is too late to stop at the next mark with the normal brake."""
+        if self._phase is not _RUNNING:
+            return False
+        mark = self._stops[self.stop].position
+        return view.predict_stop(-self._train.normal_brake) > mark + _DOOR_TOLERANCE
+
+    def take_over(self, view: View) -> None:
+        """From the handle. A train that stands needs a new permission."""
+        if self._phase in _HELD_STILL or not view.speed:
+            self.interrupt(view.position)
+        else:
+            self._start_driver()
+
+    def _withdraw(self) -> None:
+        self.stop -= self._phase is Phase.LEAVING
+        self._on(Event.WITHDRAWN)
+
+    def _stand_for_doors(self, position: float) -> None:
+        """Doors that open after a permission was taken cancel it."""
+        phase = self._phase
+        settling = phase is Phase.HALTING and not self._estimator.standstill
+        if phase in _YET_TO_MOVE:
+            self._withdraw()
+        elif phase not in _AT_REST and not settling:
+            self.interrupt(position)
 
     def _on(self, event: Event) -> None:
         self._phase = TRANSITIONS[self._phase][event]
@@ -161,6 +214,9 @@ class Service:
             permitted = going if mode is _SHADOW else self._permission.valid
             if not permitted or self._phase is Phase.FINISHED:
                 return self._hold, _HOLD
+            self.cycle.end_dwell()
+            if not self.cycle.doors_secured(view.t) and (mode is not _SHADOW or not view.speed):
+                return self._hold, _AWAIT_DOORS
             self._depart()
         room = self._take_aim(view)
         if self._phase in _WAITING:
@@ -168,6 +224,10 @@ class Service:
                 return self._hold, _AWAIT_AUTHORITY
             if mode is not _AUTOMATIC and not going:
                 return self._hold, _HOLD
+            # The notch holds the train meanwhile, so that it cannot roll back.
+            if not self.cycle.release_brake():
+                self._starting = True
+                return self._hold, _AWAIT_RELEASE
             self._set_off(view)
         if self._notches.about_to_stand(view) and self._phase in (_RUNNING, Phase.INCHING):
             self._on(Event.ABOUT_TO_STAND)
@@ -212,6 +272,9 @@ class Service:
     def _set_off(self, view: View) -> None:
         near = self._stops[self.stop].position - view.position < _LONGEST_INCH
         self._on(Event.INCH if near and self._cab.mode in _STOPS_BY_ITSELF else Event.SET_OFF)
+        self._start_driver()
+
+    def _start_driver(self) -> None:
         try:
             try:
                 self.driver_calls += 1
@@ -292,8 +355,9 @@ class Service:
         error = position - self._stops[self.stop].position
         if abs(error) > _REPORTED:
             self.notices.append(Fault.OVERRUN if error > 0 else Fault.STOPPED_SHORT)
-        if self._estimator.odometry.in_doubt:
+        if in_doubt := self._estimator.odometry.in_doubt:
             self.notices.append(Fault.POSITION_UNCERTAIN)
+        self.cycle.arrive(self._estimator.now, self._stops[self.stop].dwell, not in_doubt)
         self._on(Event.ARRIVED_AT_LAST if self.stop == len(self._stops) - 1 else Event.ARRIVED)
 
     def _ask_driver(self, view: View) -> tuple[int, Reason]:

@@ -175,3 +175,12 @@ def test_a_new_limit_counts_within_a_remembered_stretch():
     assert profile.stretch.start < 4000 < profile.stretch.end
     profile.impose([TemporaryLimit(3900.0, 4100.0, 5.0)])
     assert verdict(4000.0, 19.0, on=protection).emergency
+
+
+def test_open_doors_allow_no_less_than_the_normal_brake_and_trip_a_moving_train():
+    protection = make(METRO)[0]
+    assert protection.with_doors_open(3, 0.1) == -METRO.normal_brake
+    assert protection.with_doors_open(-9, 0.0) == -9
+    assert not protection.latched
+    protection.with_doors_open(3, 0.1 + HAIR)
+    assert protection.latched == (Fault.DOORS_OPEN,)
