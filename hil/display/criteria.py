@@ -1,6 +1,6 @@
 """A scenario's criteria in plain words."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 CRITERIA = {
     "unfinished_legs": ("Unfinished legs", ""),
@@ -22,21 +22,96 @@ CRITERIA = {
     "max_outside_uncertainty_m": ("Furthest outside the stated uncertainty", "m"),
     "max_overrun_m": ("Furthest beyond a mark", "m"),
     "max_faults": ("Faults raised", ""),
+    "max_time_to_brake_s": ("Time from the injection to the emergency brake", "s"),
+    "missing_faults": ("Required faults that never came", ""),
 }
+_TIMED = {
+    "command": "the command, which the simulated train gets at once",
+    "output": "the emulated unit's output, which the simulated train gets",
+    "read-back": "the unit's read-back, which drives the simulated train",
+}
+
+
+class Criterion(NamedTuple):
+    name: str
+    measured: str
+    limit: str
+    verdict: str
+    """"pass", "fail" or "expected"."""
+
+    def __str__(self) -> str:
+        return f"{self.name}: {self.measured}, limit {self.limit}: {self.verdict}"
+
+
+def criterion(check: dict[str, Any]) -> Criterion:
+    name, unit = CRITERIA.get(check["name"], (check["name"], ""))
+    value = check["measured"]
+    # A figure that fails by a hair must not be rounded to its limit.
+    digits = 4 if check["passed"] and abs(value or 0) < 1000 else 6
+    return Criterion(
+        name,
+        "unknown" if value is None else f"{value:.{digits}g} {unit}".rstrip(),
+        f"{check['limit']:g} {unit}".rstrip(),
+        "expected" if check["expected"] else "pass" if check["passed"] else "fail",
+    )
+
+
+def remarks(run: dict[str, Any]) -> list[str]:
+    """What the figures alone do not say: why some are expected, and how the brake was timed."""
+    lines = []
+    if expected := [criterion(check) for check in run["checks"] if check["expected"]]:
+        raised = {event["fault"] for event in run["faults"]}
+        named = [fault for fault in run["safe_stop_faults"] if fault in raised]
+        why = f"a safe stop after {', '.join(named)}" if named else "the scenario's hard brake"
+        figures = ", ".join(f"{each.name.lower()} {each.measured}" for each in expected)
+        lines.append(f"Expected of {why}: {figures}.")
+    if run["checks"][0]["expected"] and _one_train(run):  # That of the unfinished legs.
+        lines.append(f"T{_where_it_ended(run)[1:]}.")
+    if run["required_faults"]:
+        lines.append(f"Required faults: {', '.join(run['required_faults'])}.")
+    if (brake := run["time_to_brake"]) and brake["seconds"] is not None:
+        lines.append(
+            f"The emergency brake came {brake['seconds']:.3f} s after {brake['injected']} was "
+            f"injected at {brake['injected_at_s']:.2f} s. It is timed at {_TIMED[brake['timed']]}, "
+            f"in steps of {brake['resolution_s'] * 1000:.0f} ms."
+        )
+    elif brake and brake["injected"] is None:
+        lines.append("The run ended before any fault with a time or a place was injected.")
+    return lines
+
+
+def failures(run: dict[str, Any]) -> list[str]:
+    return [failure(run, check) for check in run["checks"] if not check["passed"]]
 
 
 def failure(run: dict[str, Any], check: dict[str, Any]) -> str:
     """Why a check failed."""
     name, measured = check["name"], check["measured"]
-    one_train = run.get("signalling", {}).get("trains", 1) == 1
-    if name == "unfinished_legs" and run["outcome"] != "finished" and one_train:
-        known = run["true_state"]
-        short = run["ended_short_m" if known else "estimated_ended_short_m"]
-        did = "did not finish its stop at" if short < 0.5 else "did not reach"
-        metres = f"{abs(short):,.{0 if abs(short) >= 10 else 2}f} m"
-        where = f"{'' if known else 'an estimated '}{metres} {'beyond' if short < 0 else 'short'}"
-        return f"the train {did} {run['legs'][-1]['to']}; the run ended {where}"
+    if name == "unfinished_legs" and run["outcome"] != "finished" and _one_train(run):
+        return _where_it_ended(run)
+    if name == "missing_faults":
+        raised = {event["fault"] for event in run["faults"]}
+        if missing := [fault for fault in run["required_faults"] if fault not in raised]:
+            return f"{' and '.join(missing)} never came (required_faults)"
+    if name == "max_time_to_brake_s" and measured is None:
+        kind = (run["time_to_brake"] or {}).get("injected")
+        return f"no emergency brake followed {kind}" if kind else "the fault was never injected"
     words, unit = CRITERIA.get(name, (name, ""))
     shown = "unknown" if measured is None else f"{measured:.6g} {unit}".rstrip()
+    if check["judged"] != measured:
+        shown += f" ({check['judged']:.6g} without what is expected)"
     key = f" ({name.replace('_estimated', '')})" if name.startswith("max_") else ""
     return f"{words.lower()}: {shown}, where the limit is {check['limit']:g}{key}"
+
+
+def _one_train(run: dict[str, Any]) -> bool:
+    return bool(run.get("signalling", {}).get("trains", 1) == 1)
+
+
+def _where_it_ended(run: dict[str, Any]) -> str:
+    known = run["true_state"]
+    short = run["ended_short_m" if known else "estimated_ended_short_m"]
+    did = "did not finish its stop at" if short < 0.5 else "did not reach"
+    metres = f"{abs(short):,.{0 if abs(short) >= 10 else 2}f} m"
+    where = f"{'' if known else 'an estimated '}{metres} {'beyond' if short < 0 else 'short'}"
+    return f"the train {did} {run['legs'][-1]['to']}; the run ended {where}"

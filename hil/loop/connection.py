@@ -9,6 +9,7 @@ from firmware_bridge.authority import Issue
 from firmware_bridge.link import Link
 from hil.loop.cycle import OnCycle, RawFrame
 from hil.loop.dispatcher import Operator
+from hil.loop.scoring.brake_timer import BrakeTimer
 from hil.loop.timing.keeper import RateKeeper
 from plant import Truth
 
@@ -38,6 +39,7 @@ class Connection:
     """Its keys of the run's summary."""
     rig: dict[str, Any] | None = None
     """The rig file, for the recording."""
+    brake_timer: BrakeTimer | None = None
 
     @property
     def real_time(self) -> bool:

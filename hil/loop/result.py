@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from enum import StrEnum
+from typing import NamedTuple
 
 from ato.signals import Fault
 
@@ -74,6 +75,23 @@ class FaultEvent:
     detail: str
 
 
+class BrakeTime(NamedTuple):
+    """From an injected fault to the emergency brake, on the plant's clock."""
+
+    timed: str
+    """Where the brake is seen: in the "command", the unit's "output" or its "read-back"."""
+    resolution: float
+    injected: str | None = None
+    injected_at: float | None = None
+    braked_at: float | None = None
+
+    @property
+    def seconds(self) -> float | None:
+        if self.injected_at is None or self.braked_at is None:
+            return None
+        return round(self.braked_at - self.injected_at, 6)
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Timing:
     cycles: int
@@ -99,3 +117,5 @@ class RunResult:
     """Where the run ended. None with no true state."""
     estimated_position: float
     timing: Timing
+    brake_time: BrakeTime | None = None
+    """None unless a fault was to be injected during the run."""

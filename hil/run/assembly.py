@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -61,6 +62,8 @@ class Run:
                 watchers.append(sink.begin(header, connection))
                 waiting.append(sink)
             result, priority = self._drive(connection, watchers, lineside, warn)
+            if connection.brake_timer:
+                result = replace(result, brake_time=connection.brake_timer.result)
             checks = judge(scenario.criteria, scenario.route, result)
             if lineside:
                 checks = lineside.finish(result, checks)

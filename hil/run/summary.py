@@ -6,7 +6,7 @@ from typing import Any
 
 from ato.planning.timetable_calls import OPEN
 from ato.units import KMH, KN, KWH
-from hil.loop.result import FaultEvent, Leg, LoggedLeg, RunResult
+from hil.loop.result import BrakeTime, FaultEvent, Leg, LoggedLeg, RunResult
 from hil.loop.scoring.verdict import Check, excused
 from hil.scenario.model import Scenario
 from hil.scenario.tables.stray import stray_keys
@@ -21,6 +21,10 @@ def set_up(scenario: Scenario) -> Json:
         "route": scenario.route.name,
         "period_s": scenario.period,
     }
+
+
+def purpose(scenario: Scenario) -> Json:
+    return {"description": scenario.description, "requirements": list(scenario.requirements)}
 
 
 def driver(scenario: Scenario) -> Json:
@@ -92,6 +96,7 @@ def summarise(scenario: Scenario, result: RunResult, checks: Sequence[Check]) ->
         **verdict(checks),
         "outcome": result.outcome,
         **set_up(scenario),
+        **purpose(scenario),
         **driver(scenario),
         **duty(scenario),
         "mode": scenario.mode,
@@ -100,6 +105,9 @@ def summarise(scenario: Scenario, result: RunResult, checks: Sequence[Check]) ->
         **(injected(scenario) if known else dict.fromkeys(injected(scenario))),
         "true_state": known,
         "excused_legs": [i for i, leg in enumerate(result.legs) if excused(scenario.criteria, leg)],
+        "safe_stop_faults": list(scenario.criteria.safe_stop_faults),
+        "required_faults": list(scenario.criteria.required_faults),
+        "time_to_brake": result.brake_time and _brake_time(result.brake_time),
         "legs": [*map(_leg, result.legs), *map(_logged_leg, result.logged_legs)],
         "emergency_brakes": result.emergency_brakes,
         "faults": [fault_json(event) for event in result.faults],
@@ -125,6 +133,17 @@ def fault_json(event: FaultEvent) -> Json:
         "estimated_position_m": event.estimated_position,
         "leg": event.leg,
         "detail": event.detail,
+    }
+
+
+def _brake_time(brake: BrakeTime) -> Json:
+    return {
+        "seconds": brake.seconds,
+        "injected": brake.injected,
+        "injected_at_s": brake.injected_at,
+        "braked_at_s": brake.braked_at,
+        "timed": brake.timed,
+        "resolution_s": brake.resolution,
     }
 
 

@@ -36,7 +36,13 @@ class Criteria(Strict):
     safe_stop_faults: tuple[Fault, ...] = ()
     """On a leg that shows one of these, a safe stop will do in place of a good one. The leg is
     excused its stop error, jerk and uncertainty, and may end the run under the emergency brake. Not
-    applied on a real train."""
+    applied on a real train. Reports still give the measured figures, marked as expected."""
+    required_faults: tuple[Fault, ...] = ()
+    """The run fails unless each of these is raised. One that stops the train belongs in
+    `safe_stop_faults` too."""
+    max_time_to_brake_s: float | None = Field(default=None, ge=0)
+    """From the first injected fault that has `at_s`, `at_m` or `unplug_at_s`, until the train gets
+    the emergency brake. The run fails if either never comes."""
 
 
 TIMED = ("max_lateness_s", "max_earliness_s")

@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Literal, TypeVar
+from typing import Annotated, Any, Literal, TypeVar
 
-from pydantic import Field
+from pydantic import Field, StringConstraints
 
 import ato
 from ato.drivers.custom import DriverChoice, driver_name
@@ -37,11 +37,18 @@ from plant.stray import NOT_RIGID
 T = TypeVar("T")
 DEFAULT = "riverside"
 SHORTEST_PERIOD, LONGEST_PERIOD = 0.005, 0.5
+_Requirement = Annotated[
+    str, StringConstraints(strip_whitespace=True, min_length=1, max_length=200)
+]
 
 
 class _File(Versioned):
     """Every key is optional, but give at least one. Paths start from the file's folder."""
 
+    description: str = Field(default="", max_length=10_000)
+    """What the scenario shows, for the reports."""
+    requirements: tuple[_Requirement, ...] = Field(default=(), max_length=200)
+    """The ids of the requirements that it tests, which the reports list against its result."""
     train: str = "metro-190t"
     """A train file, or a preset's name."""
     route: str = "riverside"
@@ -238,9 +245,11 @@ def load_scenario(
     stray = equipped(stray, the_train)
     with located("stray" if "stray" in file.model_fields_set else "envelope"):
         stray = _fitted(stray, the_train, handle is not None, file.load_signal)
-    return Scenario(
+    scenario = Scenario(
         # The default scenario is named after a line, which the caller's own has replaced.
         name="default" if name_or_path is None and route not in (None, DEFAULT) else path.stem,
+        description=file.description.strip(),
+        requirements=tuple(dict.fromkeys(file.requirements)),
         train=the_train,
         route=the_route,
         controller=controller,
@@ -262,6 +271,10 @@ def load_scenario(
         headway=table.headway_s,
         incidents=tuple(incidents),
     )
+    if file.must_hold.max_time_to_brake_s is not None and not scenario.injections:
+        with located("must_hold", "max_time_to_brake_s"):
+            raise InputError("this needs a fault with at_s or at_m, or unplug_at_s, to time from.")
+    return scenario
 
 
 def _fitted(

@@ -2,7 +2,8 @@
 
 import copy
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Protocol, Self
+from math import inf
+from typing import TYPE_CHECKING, NamedTuple, Protocol, Self
 
 import ato
 from ato.drivers.custom import DriverChoice, driver_name
@@ -30,9 +31,19 @@ class Controller(Protocol):
     def step(self, sensors: Sensors, /) -> Command: ...
 
 
+class Injection(NamedTuple):
+    """A fault that begins during the run, once the plant's time and the place have both come."""
+
+    kind: str
+    time: float
+    position: float
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Scenario:
     name: str
+    description: str = ""
+    requirements: tuple[str, ...] = ()
     train: ato.Train
     route: ato.Route
     controller: DriverChoice = "fuzzy"
@@ -90,6 +101,17 @@ class Scenario:
     @property
     def faults(self) -> tuple[TrainFault, ...]:
         return self.stray.faults if isinstance(self.stray, SimulatedTrain) else ()
+
+    @property
+    def injections(self) -> list[Injection]:
+        found = [
+            Injection(fault.kind, fault.at_s or 0.0, -inf if fault.at_m is None else fault.at_m)
+            for fault in self.faults
+            if fault.at_s is not None or fault.at_m is not None
+        ]
+        if (cut := self.link_faults.unplug_at_s) is not None:
+            found.append(Injection("unplug", cut, -inf))
+        return found
 
     @property
     def rail(self) -> RailName | None:

@@ -2,16 +2,19 @@
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from typing import Any
 
 from ato.errors import InputError
 from ato.signals import Mode
 from hil.loop.connection import Connection
 from hil.loop.cycle import Cycle, OnCycle
+from hil.loop.scoring.brake_timer import BrakeTimer
 from hil.loop.timing.keeper import RateKeeper
 from hil.recording.model import Json
 from hil.run.assembly import Finished, Run
 from hil.scenario.model import Controller, Scenario
-from hil.simulation.hosting import Host, in_process, plant_process
+from hil.simulation.hosting import Host, HostedPlant, in_process, plant_process
+from plant import Truth
 
 _WIRED = ("serial", "can")
 
@@ -54,6 +57,11 @@ def connect(
     set_up = scenario.train, scenario.route, scenario.stray.draw(scenario.seed), step
     with ExitStack() as stack:
         plant = stack.enter_context(host(*set_up, realtime))
+        timer = None
+        if scenario.injections:
+            timer = BrakeTimer(scenario.injections, "output" if wired else "command", step)
+            timed = _TimedPlant(plant, timer)
+            plant = HostedPlant(timed, timed.tick)
         unit = stack.enter_context(emulate(scenario, plant)) if wired else None
         if unit:
             unit.arm(scenario)
@@ -87,4 +95,26 @@ def connect(
             frames=unit.tap.take if unit else tuple,
             counts=lambda: unit.link.counts if unit else {},
             summary=summary,
+            brake_timer=timer,
         )
+
+
+class _TimedPlant:
+    """The plant's link and tick, which show the timer the brake as the plant gets it."""
+
+    def __init__(self, plant: HostedPlant, timer: BrakeTimer) -> None:
+        (self._link, self._tick), self._timer = plant, timer
+        self._truth, self._emergency = self._tick(0), False
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._link, name)
+
+    def send(self, notch: int, emergency: bool) -> None:
+        self._link.send(notch, emergency)
+        self._emergency = emergency
+
+    def tick(self, periods: int) -> Truth:
+        if periods:
+            self._timer.sample(self._truth, self._emergency)
+        self._truth = self._tick(periods)
+        return self._truth

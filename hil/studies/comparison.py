@@ -169,7 +169,7 @@ def _candidate(candidate: Candidate) -> Json:
         "emergency_brakes": sum(run.emergency_brakes for run in runs.values()),
         "unfinished_seeds": [seed for seed in runs if seed not in finished],
         "failed_checks": [
-            {"seed": seed, **check._asdict()}
+            {"seed": seed, **check.as_json()}
             for seed, run in runs.items()
             for check in judge(scenario.criteria, scenario.route, run)
             if not check.passed

@@ -11,7 +11,7 @@ from ato.errors import AtoError, InputError, LinkError
 from ato.signals import Mode, Sensors
 from ato.units import KMH
 from hil.display.cab.server import LOOPBACK, serve
-from hil.display.criteria import failure
+from hil.display.criteria import failures
 from hil.loop.child import START_UP, Child
 from hil.loop.connection import Connection
 from hil.loop.cycle import Cycle, CycleTiming, OnCycle
@@ -84,7 +84,7 @@ class LivePage(Sink):
         return Feed(self._socket, run, connection.counts, in_force)
 
     def end(self, summary: Json) -> None:
-        failed = [failure(summary, check) for check in summary["checks"] if not check["passed"]]
+        failed = failures(summary)
         self._ending(f"Failed: {failed[0]}" if failed else "Ended: passed", not failed)
 
     def abort(self, error: BaseException) -> None:

@@ -15,6 +15,8 @@ from bokeh.themes import Theme
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
+from hil.display.criteria import criterion, failures, remarks
+
 INK = "#17212b"
 MUTED = "#5d6b78"
 GRID = "#e6eaee"
@@ -59,6 +61,7 @@ _templates = Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
+_templates.globals.update(criterion=criterion, failures=failures, remarks=remarks)
 
 
 def render(template: str, title: str, charts: Mapping[str, Any], **values: Any) -> str:

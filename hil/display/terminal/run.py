@@ -7,7 +7,7 @@ from rich.table import Table
 
 from ato.signals import Mode
 from ato.units import KMH
-from hil.display.criteria import failure
+from hil.display.criteria import failures, remarks
 from hil.display.terminal.text import count, frame_counts, number, plain, table
 from hil.loop.result import Outcome
 from hil.run.summary import Json, duty
@@ -33,6 +33,10 @@ def print_heading(out: Console, scenario: Scenario, simulated: bool = True) -> N
     if scenario.timetable:
         title += f", to the timetable {scenario.timetable.name}"
     out.print(plain(title), style="bold")
+    if scenario.description:
+        out.print(plain(scenario.description))
+    if scenario.requirements:
+        out.print(plain(f"Requirements: {', '.join(scenario.requirements)}"))
     if scenario.timetable and (points := duty(scenario)["timetable"]["passing_points_not_kept"]):
         out.print(plain(f"Only the stops' times are kept, not the bounds at {', '.join(points)}."))
     if scenario.timetable and scenario.controller in ("pid", "yasunobu"):
@@ -128,7 +132,8 @@ def _scored_legs(run: Json) -> Table:
             sum(leg[key] or 0 for leg in run["legs"])
             for key in ("run_time_s", "energy_kwh", "notch_changes")
         )
-        cells = f"{time:.1f}", *_timed(run, ""), f"{energy:.2f}", str(changes)
+        stood = all(leg["run_time_s"] is not None for leg in run["legs"])
+        cells = f"{time:.1f}" if stood else "-", *_timed(run, ""), f"{energy:.2f}", str(changes)
         legs.add_row("Total", "", *cells, style="bold")
     return legs
 
@@ -198,9 +203,10 @@ def print_verdict(out: Console, run: Json, endings: list[str]) -> None:
     for ending in endings:
         out.print(ending)
     out.print(_timing(run))
-    for check in run["checks"]:
-        if not check["passed"]:
-            out.print(plain(f"Failed: {failure(run, check)}."), style="bold red")
+    for remark in remarks(run):
+        out.print(plain(remark))
+    for cause in failures(run):
+        out.print(plain(f"Failed: {cause}."), style="bold red")
     if run["passed"] and run.get("excused_legs"):
         legs = count(len(run["excused_legs"]), "leg")
         out.print(f"Passed: {legs} ended safely with the fault named.", style="bold green")

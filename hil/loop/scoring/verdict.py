@@ -1,6 +1,6 @@
 """Whether a run met its scenario's criteria."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from ato.route import Route
@@ -15,14 +15,30 @@ _ROUNDING = 1e-9
 class Check(NamedTuple):
     name: str
     measured: float | None
+    """Of the whole run, whatever the scenario expects. None if it is unknown."""
     limit: float
+    unexpected: float | None = None
+    """The same figure without what the scenario expects, if it expects anything."""
+
+    @property
+    def judged(self) -> float | None:
+        return self.measured if self.unexpected is None else self.unexpected
 
     @property
     def passed(self) -> bool:
-        return self.measured is not None and self.measured <= self.limit + _ROUNDING
+        return self._within(self.judged)
+
+    @property
+    def expected(self) -> bool:
+        """Whether it passes only because the scenario expects the excess."""
+        return self.passed and not self._within(self.measured)
 
     def as_json(self) -> dict[str, object]:
-        return {**self._asdict(), "passed": self.passed}
+        keys = "name", "measured", "limit", "passed", "expected", "judged"
+        return {key: getattr(self, key) for key in keys}
+
+    def _within(self, value: float | None) -> bool:
+        return value is not None and value <= self.limit + _ROUNDING
 
 
 def punctuality(latenesses: Iterable[float | None]) -> dict[str, float | None]:
@@ -36,35 +52,57 @@ def judge(criteria: Criteria, route: Route, result: RunResult) -> list[Check]:
     legs = result.legs
     if not legs:
         return _without_true_state(criteria, route, result)
-    held = [leg for leg in legs if not excused(criteria, leg)]
     stood = [leg for leg in legs if leg.stop_error is not None]
     served = len(stood) if result.outcome is Outcome.FINISHED else len(legs) - 1
-    unfinished, emergencies = len(route.stops) - 1 - served, result.emergency_brakes
-    if result.outcome is Outcome.EMERGENCY and excused(criteria, legs[-1]):
-        unfinished, emergencies = 0, emergencies - 1
-    errors = [abs(leg.stop_error) for leg in held if leg.stop_error is not None]
+    times = [leg.run_time for leg in legs if leg.run_time is not None]
     measured = {
-        "max_stop_error_m": max(errors, default=None if held else 0.0),
+        "unfinished_legs": len(route.stops) - 1 - served,
+        "emergency_brakes": result.emergency_brakes,
+        **_excusable(legs),
         "max_overspeed_kmh": max(leg.max_overspeed for leg in legs) / KMH,
-        "max_jerk_mps3": max((leg.max_jerk for leg in held), default=0.0),
         "max_rollback_m": max(leg.rollback for leg in legs),
         "max_notch_changes": max(leg.notch_changes for leg in legs),
-        "max_total_run_time_s": sum(leg.run_time or 0.0 for leg in legs),
+        "max_total_run_time_s": sum(times) if len(times) == len(legs) else None,
         "max_total_energy_kwh": sum(leg.energy for leg in legs) / KWH,
         "max_faults": len(result.faults),
-        "max_outside_uncertainty_m": max((leg.outside_uncertainty for leg in held), default=0.0),
         "max_overrun_m": max(leg.overrun for leg in legs),
+        "max_time_to_brake_s": result.brake_time.seconds if result.brake_time else None,
         **punctuality(leg.lateness for leg in legs),
     }
-    limits = criteria.model_dump(exclude={"safe_stop_faults"}, exclude_none=True)
+    held = [leg for leg in legs if not excused(criteria, leg)]
+    unexpected = _excusable(held) if len(held) < len(legs) else {}
+    if result.outcome is Outcome.EMERGENCY and excused(criteria, legs[-1]):
+        unexpected |= {
+            "unfinished_legs": 0,
+            "emergency_brakes": result.emergency_brakes - 1,
+            "max_total_run_time_s": sum(times),
+        }
+    limits: dict[str, float] = {"unfinished_legs": 0, "emergency_brakes": 0}
+    limits |= criteria.model_dump(
+        exclude={"safe_stop_faults", "required_faults"}, exclude_none=True
+    )
     if criteria.safe_stop_faults:
         # Naming a fault does not make a stop beyond the mark safe, unless the scenario says so.
         limits.setdefault("max_overrun_m", criteria.max_stop_error_m)
     return [
-        Check("unfinished_legs", unfinished, 0),
-        Check("emergency_brakes", emergencies, 0),
-        *(Check(name, measured[name], limit) for name, limit in limits.items()),
+        *(Check(name, measured[name], most, unexpected.get(name)) for name, most in limits.items()),
+        *_required(criteria, result),
     ]
+
+
+def _excusable(legs: Sequence[Leg]) -> dict[str, float | None]:
+    """The figures that a safe stop is excused."""
+    errors = [abs(leg.stop_error) for leg in legs if leg.stop_error is not None]
+    return {
+        "max_stop_error_m": max(errors, default=None if legs else 0.0),
+        "max_jerk_mps3": max((leg.max_jerk for leg in legs), default=0.0),
+        "max_outside_uncertainty_m": max((leg.outside_uncertainty for leg in legs), default=0.0),
+    }
+
+
+def _required(criteria: Criteria, result: RunResult) -> list[Check]:
+    missing = set(criteria.required_faults) - {event.fault for event in result.faults}
+    return [Check("missing_faults", len(missing), 0)] if criteria.required_faults else []
 
 
 def excused(criteria: Criteria, leg: Leg) -> bool:
@@ -87,4 +125,4 @@ def _without_true_state(criteria: Criteria, route: Route, result: RunResult) -> 
             checks.append(Check(name.replace("max_", "max_estimated_"), measured, limit))
     if criteria.max_faults is not None:
         checks.append(Check("max_faults", len(result.faults), criteria.max_faults))
-    return checks
+    return checks + _required(criteria, result)

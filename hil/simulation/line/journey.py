@@ -205,10 +205,10 @@ class Journey:
 
 
 def line_checks(passage: Passage, checks: list[Check]) -> list[Check]:
-    """A clear line's, less the hard brakes that the scenario asked for, and with two more."""
+    """A clear line's, with two more. The hard brakes that the scenario asked for are expected."""
     return [
         *(
-            check._replace(measured=max((check.measured or 0) - passage.alarms, 0))
+            check._replace(unexpected=max((check.judged or 0) - passage.alarms, 0))
             if check.name == "emergency_brakes"
             else check
             for check in checks

@@ -51,6 +51,7 @@ def summarise_line(scenario: Scenario, runs: Sequence[TrainRun], shut_out: str |
         "legs": legs,
         "faults": faults,
         "excused_legs": excused,
+        "time_to_brake": max((run["time_to_brake"] for run in each), key=_slowness),
         "emergency_brakes": sum(run["emergency_brakes"] for run in each),
         "simulated_s": sum(run["simulated_s"] for run in each),
         "timing": _timing([run["timing"] for run in each]),
@@ -69,13 +70,20 @@ def _checks(scenario: Scenario, runs: Sequence[Json]) -> list[Check]:
     merged = []
     for alike in zip(*(run["checks"] for run in runs), strict=True):
         name, limit = alike[0]["name"], alike[0]["limit"]
-        known = [check["measured"] for check in alike if check["measured"] is not None]
-        if name == "unfinished_legs":
-            known.append((scenario.trains - len(runs)) * (len(scenario.route.stops) - 1))
-        merged.append(
-            Check(name, sum(known) if name in _COUNTS else max(known, default=None), limit)
-        )
+        figures = []
+        for key in ("measured", "judged"):
+            known = [check[key] for check in alike if check[key] is not None]
+            if name == "unfinished_legs":
+                known.append((scenario.trains - len(runs)) * (len(scenario.route.stops) - 1))
+            if name == "max_time_to_brake_s" and len(known) < len(alike):
+                known = []  # One train never braked.
+            figures.append(sum(known) if name in _COUNTS else max(known, default=None))
+        merged.append(Check(name, figures[0], limit, figures[1]))
     return merged
+
+
+def _slowness(brake: Json | None) -> float:
+    return float("inf") if not brake or brake["seconds"] is None else float(brake["seconds"])
 
 
 def _timing(timings: Sequence[Json]) -> Json:

@@ -98,6 +98,9 @@ class Digest:
         self.curves = [curves.here(point.situation) for point in self.points]
         self.duration = last.t - self.points[0].t
         self.warnings = list(recording.warnings)
+        # Older summaries give zero for a figure that the scenario expected, so they are not shown.
+        summary = recording.summary
+        self.summary = summary if summary and "time_to_brake" in summary else None
         if halts.moving:
             stop = self.header.route.stops[min(last.command.stop, len(self.header.route.stops) - 1)]
             self.warnings.append(

@@ -81,6 +81,7 @@ def test_a_leg_is_scored_from_the_true_state():
         "max_outside_uncertainty_m",
         "max_overrun_m",
         "safe_stop_faults",
+        "required_faults",
     }:
         assert failed(result, **{name: 0}) == [name]
 
