@@ -1,7 +1,11 @@
 """A user's file as text, however their editor or spreadsheet encoded it."""
 
 import codecs
+import hashlib
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 from ato.errors import InputError
@@ -17,6 +21,18 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_digests: ContextVar[dict[Path, str] | None] = ContextVar("digests", default=None)
+
+
+@contextmanager
+def files_read() -> Iterator[dict[Path, str]]:
+    """Gathers the SHA-256 of each file that is read in the block, from the very bytes read."""
+    digests: dict[Path, str] = {}
+    token = _digests.set(digests)
+    try:
+        yield digests
+    finally:
+        _digests.reset(token)
 
 
 def read_text(path: str | os.PathLike[str], max_bytes: int = MAX_BYTES) -> str:
@@ -40,6 +56,8 @@ def read_text(path: str | os.PathLike[str], max_bytes: int = MAX_BYTES) -> str:
             f"{path}: this is a workbook or an archive, not a text file. "
             "From a spreadsheet, save the sheet as CSV."
         )
+    if (digests := _digests.get()) is not None:
+        digests[path] = hashlib.sha256(data).hexdigest()
     text = _decode(data)
     if text is None or "\0" in text:
         raise InputError(f"{path}: this is not a text file. Save it as UTF-8 text.")
