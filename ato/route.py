@@ -38,6 +38,13 @@ class Curve(NamedTuple):
         return abs(self.start_curvature + self.end_curvature) / 2
 
 
+class MarkerId(NamedTuple):
+    """The number that the marker at a position reports."""
+
+    id: int
+    position: float
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Route:
     """Each limit, gradient and curve holds until the next; the first also holds behind itself.
@@ -51,6 +58,7 @@ class Route:
     gradients: tuple[Gradient, ...] = ()
     curves: tuple[Curve, ...] = ()
     markers: tuple[float, ...]
+    marker_ids: tuple[MarkerId, ...] = ()
     source: str = field(default="", compare=False)
     """The file that it was read from, for messages."""
 

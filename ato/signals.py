@@ -17,8 +17,9 @@ class Marker:
     position: float | None = None
     """Metres along the route, or None if the marker does not say which it is."""
     t: float | None = None
-    pulses: int | None = None
-    """The count as it was passed, on the scale of `Sensors.pulses`. It outranks `t`."""
+    pulses: float | None = None
+    """The count as it was passed, on the scale of `Sensors.pulses`. It outranks `t`. A finer
+    odometer gives a fraction: the count is n from n - 0.5 to n + 0.5."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,6 +52,8 @@ class Sensors:
     readback: int | None = None
     """The notch that the hardware reports on its outputs, or None if it reports none."""
     readback_emergency: bool = False
+    readback_ramping: bool = False
+    """The read-back is a percentage, and is moving towards the command."""
     handle: int | None = None
     """The notch of the driver's handle, or None if there is no handle."""
     open_interlocks: Sequence[str] = ()

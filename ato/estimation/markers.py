@@ -5,12 +5,17 @@ from math import sqrt
 
 from ato.estimation.motion_filter import MotionFilter
 from ato.estimation.odometry import Odometry
+from ato.estimation.position_filter import Sighting
 from ato.estimation.slip_slide import SlipSlideCompensator
-from ato.estimation.tachometer import EDGE_TIME_SD, Tachometer
+from ato.estimation.tachometer import AT_REST, EDGE_TIME_SD, Tachometer
 from ato.signals import Fault, Marker, Sensors
 
 # How far back a marker's time can be matched to the wheel's travel.
 RECENT_TIME = 2.0
+# In m: a marker's count is refused this far from the present one.
+_FURTHEST_COUNT = 200.0
+# In m: the standard deviation of a marker's count that has a fraction.
+_FINE_COUNT_SD = 0.005
 
 
 class MarkerReader:
@@ -34,18 +39,33 @@ class MarkerReader:
         """`origin` is the sender's clock reading at the controller's time 0."""
         found = []
         for marker in dict.fromkeys(sensors.markers):
-            if marker.t is None or marker != self._last:
-                found.append(
-                    self._observe(marker, sensors.t - origin, sampled_before, origin, drag)
-                )
+            if marker != self._last or (marker.t is None and marker.pulses is None):
+                found.append(self._observe(marker, sensors, sampled_before, origin, drag))
             self._last = marker
         return found
 
     def _observe(
+        self, marker: Marker, sensors: Sensors, sampled_before: float, origin: float, drag: float
+    ) -> Fault | None:
+        if marker.pulses is None or sensors.pulses is None:
+            return self._by_time(marker, sensors.t - origin, sampled_before, origin, drag)
+        behind = (sensors.pulses - marker.pulses) * self._pitch
+        if abs(behind) > _FURTHEST_COUNT:
+            return Fault.MARKER_UNEXPECTED
+        travel = self._tachometer.travel_at(marker.pulses)
+        age = min(max(behind, 0.0) / max(self._motion.speed, AT_REST), RECENT_TIME)
+        if travel is None:
+            # The wheel is slipping, so its count gives only a rough time.
+            earliest = min(sampled_before, sensors.t - origin - 2 * age)
+            return self._by_time(marker, sensors.t - origin, earliest, origin, drag)
+        now, travel_now, *_ = self._recent_motion[-1]
+        count_sd = _FINE_COUNT_SD if marker.pulses % 1 else self._pitch / sqrt(12)
+        return self._fix(marker, now - age, Sighting(travel_now - travel, count_sd, 0.0), drag)
+
+    def _by_time(
         self, marker: Marker, sampled: float, sampled_before: float, origin: float, drag: float
     ) -> Fault | None:
-        motion, odometry = self._motion, self._odometry
-        speed = motion.speed
+        speed = self._motion.speed
         if marker.t is None:
             window = min(sampled - sampled_before, RECENT_TIME)
             passed, timing_sd, stretch = sampled - window / 2, 0.0, speed * window
@@ -64,9 +84,13 @@ class MarkerReader:
         time, travel, speed, acceleration = then
         age = time - passed
         since = travel_now - travel + age * (speed - age * acceleration / 2)
+        return self._fix(marker, passed, Sighting(since, timing_sd, stretch), drag)
+
+    def _fix(self, marker: Marker, passed: float, seen: Sighting, drag: float) -> Fault | None:
+        motion, odometry = self._motion, self._odometry
         scale, creep = odometry.scale, odometry.creep(motion.adhesion_demand)
         before = odometry.braking_creep[0]
-        fault = odometry.fix(marker.position, since, timing_sd, stretch)
+        fault = odometry.fix(marker.position, *seen)
         if fault is not Fault.MARKER_UNEXPECTED:
             self._slip_slide.fixed_at = passed
         after, variance = odometry.braking_creep

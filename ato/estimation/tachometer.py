@@ -100,6 +100,15 @@ class Tachometer:
         """The sender began afresh, so its next count says nothing of the travel since its last."""
         self._first_pulse = self._raw_count = None
 
+    def travel_at(self, pulses: float) -> float | None:
+        """The filter's travel at a recent count, or None if the count is no measure of it."""
+        if self._first_pulse is None or self._raw_count is None:
+            return None
+        if self.dead or self.rolled_back or self._adhesion.lost:
+            return None
+        count = self._forwards - self._first_pulse + (pulses - self._raw_count)
+        return count * self._pitch + self._rebase
+
     def _forward_count(self, pulses: int, back: bool) -> int:
         """The filter knows only forward motion, so pulses backwards are kept from it."""
         new = 0 if self._raw_count is None else abs(pulses - self._raw_count)

@@ -120,6 +120,7 @@ def check_route(route: Route, place: Place | None = None) -> None:
     _check_positions("gradients", [gradient.position for gradient in route.gradients], where)
     _check_positions("curves", [curve.position for curve in route.curves], where)
     _check_positions("markers", route.markers, where)
+    _check_marker_ids(route, where)
     for index, (previous, stop) in enumerate(pairwise(stops), 1):
         if stop.position - previous.position < SHORTEST_LEG:
             raise InputError(
@@ -147,6 +148,22 @@ def check_route(route: Route, place: Place | None = None) -> None:
                     f"{where('curves', index)}: a radius of {abs(1 / curvature):g} m is out of "
                     f"range. It must be at least {TIGHTEST_RADIUS:g} m, or 0 for straight track."
                 )
+
+
+def _check_marker_ids(route: Route, where: Place) -> None:
+    places = {position: index for index, position in enumerate(route.markers)}
+    seen: dict[int, float] = {}
+    for number, position in route.marker_ids:
+        if not 0 <= number < 2**64:
+            raise InputError(
+                f"{where('markers', places.get(position))}: a marker's id must be a whole number "
+                "from 0, of at most 64 bits."
+            )
+        if (first := seen.setdefault(number, position)) != position:
+            raise InputError(
+                f"{where('markers', places.get(position))}: the markers at {figure(first)} m and "
+                f"{figure(position)} m both have the id {number}."
+            )
 
 
 def _check_positions(kind: str, positions: Sequence[float], where: Place) -> None:

@@ -44,6 +44,7 @@ def plain(sensors: Sensors, fastest: float) -> Sensors:
         authority_age=_age(sensors.authority_age),
         readback=_notch("the read-back notch", sensors.readback),
         readback_emergency=flag("readback_emergency", sensors.readback_emergency),
+        readback_ramping=flag("readback_ramping", sensors.readback_ramping),
         handle=_notch("the handle's notch", sensors.handle),
         open_interlocks=_names(sensors.open_interlocks),
         unit_fault=None if sensors.unit_fault is None else str(sensors.unit_fault),
@@ -179,5 +180,8 @@ def _marker(marker: object, now: float) -> Marker:
     t = _optional("a marker's time", marker.t)
     if t is not None and not -0.01 <= now - t <= _OLDEST_MARKER:
         raise MalformedError("a marker's time is not on the sender's clock")
-    pulses = None if marker.pulses is None else _count(marker.pulses)
+    pulses = marker.pulses
+    if pulses is not None:
+        whole = isinstance(pulses, Integral)
+        pulses = _count(pulses) if whole else _number("a marker's count", pulses)
     return Marker(_optional("a marker's position", marker.position), t, pulses)

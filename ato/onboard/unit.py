@@ -34,7 +34,8 @@ class UnitMonitor:
             self._agreed_at = now
             return None
         # Outputs that trail a run of changes are as late as the notch they show is old.
-        then = now if shown == self._commanded else self._last_commanded.get(shown, 0.0)
+        following = shown == self._commanded or sensors.readback_ramping
+        then = now if following else self._last_commanded.get(shown, 0.0)
         self._agreed_at = max(self._agreed_at, then)
         if then == now:
             self._wrong_for = max(self._wrong_for - _FORGIVEN * elapsed, 0.0)

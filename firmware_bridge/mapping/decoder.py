@@ -1,6 +1,6 @@
 """Turns a device's signals into `Sensors`. It reads no clock and no wire, so it serves logs too."""
 
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from math import inf
@@ -8,14 +8,14 @@ from math import inf
 from ato.signals import Marker, Sensors
 from firmware_bridge.authority import LatestAuthority
 from firmware_bridge.mapping.authority import AuthorityMap
-from firmware_bridge.mapping.motion import MarkerMap, Markers, Motion, MotionMap
+from firmware_bridge.mapping.markers import MarkerMap, Markers, UnknownMarkerError
+from firmware_bridge.mapping.motion import Motion, MotionMap
+from firmware_bridge.mapping.notch_reader import NotchReader
 from firmware_bridge.mapping.notches import NotchCode, Position
 from firmware_bridge.mapping.signal import Flag, Report, Signal, Values
 
 # Seconds for which an unknown marker is a fault: long enough to be acted on, but not for ever.
 _UNKNOWN_MARKER_TIME = 1.0
-# Seconds, beyond the settling time, for which contacts may chatter or a handle sweep.
-_CHATTER_TIME = 1.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,37 +52,6 @@ class Inputs:
         ]
 
 
-class _Settling:
-    """A notch that is read from contacts, which pass through wrong codes as they switch."""
-
-    def __init__(self, name: str, code: NotchCode, settling: float) -> None:
-        self.name, self.code, self._settling = name, code, settling - 1e-6
-        self.names = {signal.name for signal in code.all_signals}
-        self.expected: deque[Position] = deque(maxlen=3)
-        """The latest commands. A code among them needs no time to settle."""
-        self.position: Position | None = None
-        self.fault: str | None = None
-        self._seen: Position | None = None
-        self._since: float | None = None
-        self._unsure_since: float | None = None
-
-    def take(self, values: Values, t: float) -> None:
-        seen = self.code.read(values)
-        if seen != self._seen or self._since is None:
-            self._seen, self._since = seen, t
-        steady = t - self._since >= self._settling
-        if seen is not None and (steady or seen in self.expected):
-            self.position, self.fault, self._unsure_since = seen, None, None
-            return
-        if self._unsure_since is None:
-            self._unsure_since = t
-        if steady:
-            shown = ", ".join(f"{s.name} = {values[s.name]:g}" for s in self.code.signals)
-            self.position, self.fault = None, f"the {self.name} shows an unlisted code: {shown}"
-        elif t - self._unsure_since > self._settling + _CHATTER_TIME:
-            self.position, self.fault = None, f"the {self.name} keeps changing"
-
-
 class Decoder:
     def __init__(self, inputs: Inputs, timeouts: Mapping[str, float], counts: Counter[str]) -> None:
         """`timeouts` gives, for each message, the age at which its signals are stale."""
@@ -94,15 +63,15 @@ class Decoder:
         if inputs.authority:
             self._authority.require(inputs.authority.start)
         self._heard: dict[str, float] = {}
-        self._motion = inputs.motion and Motion(inputs.motion)
-        self._markers = inputs.markers and Markers(inputs.markers)
+        self._motion = Motion(inputs.motion) if inputs.motion else None
+        self._markers = inputs.markers and Markers(inputs.markers, self._motion)
         self._readback = (
-            _Settling("read-back", inputs.readback, inputs.readback_settling)
+            NotchReader("read-back", inputs.readback, inputs.readback_settling)
             if inputs.readback
             else None
         )
         self._handle = (
-            _Settling("handle", inputs.handle, inputs.handle_settling) if inputs.handle else None
+            NotchReader("handle", inputs.handle, inputs.handle_settling) if inputs.handle else None
         )
         self._notches = [notch for notch in (self._readback, self._handle) if notch]
         self._passed: list[Marker] = []
@@ -125,21 +94,23 @@ class Decoder:
         if self.inputs.authority:
             self.inputs.authority.read(report, self._authority)
         if self._markers:
-            t = motion.sender_time(report.t) if motion else report.t
-            if marker := self._markers.take(report.values, t):
-                self._passed.append(marker)
-            elif self._markers.unknown:
-                self._unknown_marker = report.t, self._markers.unknown
+            try:
+                if marker := self._markers.take(report.values, report.t):
+                    self._passed.append(marker)
+            except UnknownMarkerError as error:
+                self._unknown_marker = report.t, str(error)
 
     def expect(self, position: Position) -> None:
-        if self._readback and position not in self._readback.expected:
-            self._readback.expected.append(position)
+        if self._readback:
+            self._readback.expect(position)
 
     def sensors(self, now: float) -> Sensors:
         """The state at `now`, on the reports' clock, with the markers since the last call."""
         motion, inputs = self._motion, self.inputs
         if motion:
             t, fresh, self._frames = motion.t, motion.frames != self._frames, motion.frames
+            if inputs.motion and inputs.motion.speed:
+                fresh = fresh and self._current(inputs.motion.speed.signal, now)
         else:
             t = now
             fresh = not self._signals or any(self._current(s, now) for s in self._signals)
@@ -162,6 +133,7 @@ class Decoder:
             authority_age=age,
             readback=None if readback is None else readback.notch,
             readback_emergency=readback is not None and readback.emergency,
+            readback_ramping=bool(readback and self._readback and self._readback.ramping(now)),
             handle=None if handle is None else handle.notch,
             open_interlocks=self.open_interlocks(now),
             unit_fault=self.fault(now),
@@ -203,7 +175,7 @@ class Decoder:
     def _current(self, signal: Signal, now: float) -> bool:
         return now - self._heard.get(signal.name, -inf) <= self._timeouts[signal.message] + 1e-6
 
-    def _position(self, notch: _Settling | None, now: float) -> Position | None:
+    def _position(self, notch: NotchReader | None, now: float) -> Position | None:
         if notch and all(self._current(signal, now) for signal in notch.code.all_signals):
             return notch.position
         return None

@@ -1,10 +1,9 @@
-"""Unwraps a device's clock and pulse count, and notices its markers."""
+"""Unwraps a device's clock, and its pulse count or odometer."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
+from math import floor
 from typing import NamedTuple
 
-from ato.signals import Marker
 from firmware_bridge.mapping.signal import Flag, Report, Signal, Values
 
 
@@ -28,6 +27,26 @@ class Measure(NamedTuple):
         return round(reading + lap * round((t - reading) / lap), 9)
 
 
+class Count(NamedTuple):
+    """A pulse count or an odometer. All that it gives is in the train's pulses."""
+
+    signal: Signal
+    factor: float
+    lap: float | None
+    """Where it starts again."""
+
+    @property
+    def step(self) -> float:
+        return abs(self.signal.scale) * self.factor if self.signal.whole else 0.0
+
+    def read(self, values: Values) -> float:
+        return values[self.signal.name] * self.factor
+
+
+def _shortest(change: float, lap: float | None) -> float:
+    return change - lap * round(change / lap) if lap else change
+
+
 class Direction(NamedTuple):
     forward: Flag
     backward: Flag
@@ -39,10 +58,7 @@ class Direction(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class MotionMap:
-    """All of its signals are in one message."""
-
-    pulses: Signal | None = None
-    pulses_wrap: int | None = None
+    count: Count | None = None
     speed: Measure | None = None
     clock: Measure | None = None
     edge_time: Measure | None = None
@@ -50,35 +66,20 @@ class MotionMap:
     direction: Direction | None = None
 
     @property
-    def signals(self) -> list[Signal]:
-        parts = (self.speed, self.clock, self.edge_time, self.edge_age, *(self.direction or ()))
-        return [*filter(None, [self.pulses]), *(p.signal for p in parts if p)]
-
-
-@dataclass(frozen=True, kw_only=True)
-class MarkerMap:
-    """A marker is passed when `detector` turns true, or else when `count` or its name changes."""
-
-    positions: Sequence[float]
-    count: Signal | None = None
-    detector: Flag | None = None
-    every_frame: bool = False
-    number: Signal | None = None
-    first_number: int = 1
-    position: Measure | None = None
-    time: Measure | None = None
-    age: Measure | None = None
+    def together(self) -> list[Signal]:
+        """The signals of the one message that makes a sensor frame."""
+        parts = (self.count or self.speed, self.clock, self.edge_time, self.edge_age)
+        return [part.signal for part in (*parts, *(self.direction or ())) if part]
 
     @property
     def signals(self) -> list[Signal]:
-        parts = (self.detector, self.position, self.time, self.age)
-        return [*filter(None, (self.count, self.number)), *(p.signal for p in parts if p)]
+        return [*self.together, *([self.speed.signal] if self.count and self.speed else [])]
 
 
 class Motion:
     def __init__(self, mapping: MotionMap) -> None:
         self._map = mapping
-        self._names = {signal.name for signal in mapping.signals}
+        self._names = {signal.name for signal in mapping.together}
         self.t = 0.0
         self.arrived: float | None = None
         """When the newest frame came, on the receiver's clock."""
@@ -87,6 +88,11 @@ class Motion:
         self.pulse_t: float | None = None
         self.speed: float | None = None
         self.direction: int | None = None
+        self.has_moved = False
+        self.first_pulses = 0
+        self._reading = self._laps = 0.0
+        self._grain = 1.0
+        """The least change that the count has made: an odometer may be coarser than its signal."""
 
     def sender_time(self, arrival: float) -> float:
         return arrival if self.arrived is None else self.t + (arrival - self.arrived)
@@ -95,6 +101,7 @@ class Motion:
         """False for a frame that the sender's clock shows to be older than the last."""
         mapping, values = self._map, report.values
         if not self._names <= values.keys():
+            self._read_speed(values)
             return True
         t = report.t
         if mapping.clock and self.arrived is None:
@@ -105,23 +112,37 @@ class Motion:
                 return False
         self.t, self.arrived = t, report.t
         self.frames += 1
-        if mapping.speed:
-            self.speed = mapping.speed.read(values)
-        moving = bool(self.speed)
-        if mapping.pulses:
-            moving = self._count(round(values[mapping.pulses.name]), values)
+        self._read_speed(values)
+        moving = self._count(mapping.count, values) if mapping.count else bool(self.speed)
+        self.has_moved |= moving
         if mapping.direction:
             # Many devices show no direction at rest, but the latest movement still had one.
             kept = 0 if moving else self.direction or 0
             self.direction = mapping.direction.read(values) or kept
         return True
 
-    def _count(self, count: int, values: Values) -> bool:
+    def pulses_at(self, other: Count, values: Values) -> float:
+        """Another signal's reading of the count, as `Marker.pulses`. It may wrap sooner."""
+        laps = [count.lap for count in (self._map.count, other) if count and count.lap]
+        ahead = _shortest(other.read(values) - self._reading, min(laps, default=None))
+        # A reading stands for the middle of its step.
+        return round(self._laps + self._reading + ahead + (max(self._grain, other.step) - 1) / 2, 4)
+
+    def _read_speed(self, values: Values) -> None:
+        if self._map.speed and self._map.speed.signal.name in values:
+            self.speed = self._map.speed.read(values)
+
+    def _count(self, counter: Count, values: Values) -> bool:
         """True if the count has changed."""
-        mapping, wrap = self._map, self._map.pulses_wrap
-        if self.pulses is not None and wrap:
+        mapping, reading = self._map, counter.read(values)
+        if self.pulses is not None and (change := reading - self._reading):
             # A step back is passed on as one, for the controller to judge by the direction.
-            count = self.pulses + (count - self.pulses + wrap // 2) % wrap - wrap // 2
+            step = _shortest(change, counter.lap)
+            self._laps += step - change
+            self._grain = min(self._grain, abs(step))
+        self._reading, count = reading, floor(self._laps + reading + 1e-4)
+        if self.pulses is None:
+            self.first_pulses = count
         moved = self.pulses is not None and count != self.pulses
         self.pulses = count
         # An edge's time is read only with a new count: an old one saturates or wraps round.
@@ -130,41 +151,3 @@ class Motion:
         elif moved and mapping.edge_age:
             self.pulse_t = self.t - mapping.edge_age.read(values)
         return moved
-
-
-class Markers:
-    def __init__(self, mapping: MarkerMap) -> None:
-        self._map = mapping
-        self._names = {signal.name for signal in mapping.signals}
-        self._last: float | None = None
-        self.unknown: str | None = None
-        """Set if the latest frame told of a marker that the route does not have."""
-
-    def take(self, values: Values, t: float) -> Marker | None:
-        """`t` is the frame's time on the sender's clock."""
-        mapping, self.unknown = self._map, None
-        if not self._names <= values.keys():
-            return None
-        if mapping.detector:
-            state = float(mapping.detector.read(values))
-        else:
-            state = values[mapping.signals[0].name]
-        last, self._last = self._last, state
-        # The first frame tells of a marker from before we listened.
-        changed = last is not None and state != last and (state or not mapping.detector)
-        if not (mapping.every_frame or changed):
-            return None
-        position = mapping.position.read(values) if mapping.position else None
-        if mapping.number:
-            number = round(values[mapping.number.name])
-            index = number - mapping.first_number
-            if 0 <= index < len(mapping.positions):
-                position = mapping.positions[index]
-            elif number:
-                self.unknown = f"marker number {number} is not on this route"
-                return None
-            elif not (mapping.count or mapping.detector or mapping.every_frame):
-                return None
-        if mapping.time:
-            return Marker(position, mapping.time.near(values, t))
-        return Marker(position, t - mapping.age.read(values) if mapping.age else None)

@@ -116,6 +116,8 @@ class MergedLink:
             load=_worst(max, (s.load for s in every)),
             readback=max(wrong or readbacks, default=None),
             readback_emergency=any(s.readback_emergency for s in every),
+            readback_ramping=bool(wrong)
+            and all(s.readback_ramping for s in every if s.readback in wrong),
             handle=min(filter(None, handles), default=0) if handles else None,
             open_interlocks=tuple(name for s in every for name in s.open_interlocks),
             unit_fault="; ".join(faults) or None,

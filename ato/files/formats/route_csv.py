@@ -20,7 +20,7 @@ from ato.files.table import (
     parse_table,
 )
 from ato.files.wording import quote
-from ato.route import DEFAULT_DWELL, Gradient, Limit, Route, Stop
+from ato.route import DEFAULT_DWELL, Gradient, Limit, MarkerId, Route, Stop
 
 MAX_ROUTE_ROWS = 200_000
 
@@ -43,11 +43,13 @@ _COLUMNS = (
     Column("radius", ("curve radius", "curve", "start radius"), LENGTHS, words=_STRAIGHT),
     Column("end radius", ("radius at end", "radius end"), LENGTHS, words=_STRAIGHT),
     Column("marker", ("markers", "balise", "beacon", "transponder")),
+    Column("marker id", ("balise id", "beacon id", "transponder id", "tag id")),
 )
 """One row for each place at which something happens. A blank cell, `-` or `n/a` means no change.
 
 `stop` is a name, or `x` or `yes` throughout for unnamed stops. `marker` is `x` or `yes` where there
-is one. A position of `12+345` is 12,345 m. There may be 200,000 rows and 1,000 columns.
+is one. A `marker id`, such as `2209` or `0x8A1`, makes a marker that reports that number. A
+position of `12+345` is 12,345 m. There may be 200,000 rows and 1,000 columns.
 """
 _KEYS = {"stops": "stop", "limits": "limit", "gradients": "gradient", "curves": "radius"}
 _YES = frozenset(("x", "yes", "y", "true", "1", "1.0", "✓", "✔"))
@@ -126,7 +128,8 @@ def _route(table: Table, path: Path, decimal: str | None) -> Route:
         for index, radius in enumerate(radii)
         if radius is not None
     }
-    markers = list(_marker_rows(table))
+    ids = dict(_marker_ids(table))
+    markers = sorted({*_marker_rows(table), *ids})
     rows = {
         "stops": list(names),
         "limits": list(limits),
@@ -152,6 +155,7 @@ def _route(table: Table, path: Path, decimal: str | None) -> Route:
         gradients=[Gradient(positions[i], slope) for i, slope in slopes.items()],
         curves=list(curves.values()),
         markers=[positions[i] for i in markers] or None,
+        marker_ids=[MarkerId(number, positions[i]) for i, number in ids.items()],
     )
 
 
@@ -181,5 +185,17 @@ def _marker_rows(table: Table) -> Iterator[int]:
         elif cell.casefold() not in _NO:
             raise InputError(
                 f"{table.place(index, 'marker')}: write x for a marker at this row's position, "
-                f"or leave it blank, not {quote(cell)}."
+                f"or leave it blank, not {quote(cell)}. An id goes in a column 'marker id'."
+            )
+
+
+def _marker_ids(table: Table) -> Iterator[tuple[int, int]]:
+    for index, cell in enumerate(table.texts("marker id")):
+        # A column with blanks is one of floats to pandas, which writes 2209.0.
+        if found := re.fullmatch(r"([0-9]{1,20})(?:[.,]0{1,2})?|0[xX]([0-9a-fA-F]{1,16})", cell):
+            yield index, int(found[1]) if found[1] else int(found[2], 16)
+        elif cell:
+            raise InputError(
+                f"{table.place(index, 'marker id')}: write a whole number with no separators, "
+                f"such as 2209 or 0x8A1, not {quote(cell)}."
             )

@@ -7,7 +7,7 @@ from pathlib import Path
 from ato.errors import InputError
 from ato.files.checks import Place, check_route, tidy_name
 from ato.files.wording import figure
-from ato.route import Curve, Gradient, Limit, Route, Stop, default_markers
+from ato.route import Curve, Gradient, Limit, MarkerId, Route, Stop, default_markers
 
 
 def curve_from_radii(position: float, radius: float, end_radius: float | None = None) -> Curve:
@@ -28,6 +28,7 @@ def assemble_route(
     gradients: Sequence[Gradient],
     curves: Sequence[Curve],
     markers: Sequence[float] | None,
+    marker_ids: Sequence[MarkerId] = (),
 ) -> Route:
     named = tuple(
         stop._replace(name=tidy_name(stop.name) or f"Stop {index}")
@@ -40,6 +41,7 @@ def assemble_route(
         gradients=tuple(gradients),
         curves=tuple(curves),
         markers=tuple(markers or ()),
+        marker_ids=tuple(marker_ids),
         source=str(path),
     )
     check_route(route, place)

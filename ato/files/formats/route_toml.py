@@ -1,10 +1,13 @@
 """The project's own route file. Ranges and order are checked as for every route format."""
 
 from pathlib import Path
+from typing import Self
+
+from pydantic import model_validator
 
 from ato.files.formats.route_parts import assemble_route, curve_from_radii
 from ato.files.toml import Strict, Versioned, parse_toml, place
-from ato.route import DEFAULT_DWELL, Gradient, Limit, Route, Stop
+from ato.route import DEFAULT_DWELL, Gradient, Limit, MarkerId, Route, Stop
 from ato.units import KMH, PERMIL
 
 
@@ -40,6 +43,13 @@ class CurveEntry(Strict):
     """The radius at the section's end, which makes it a transition curve."""
 
 
+class MarkerEntry(Strict):
+    id: int | None = None
+    """The number that it reports, from 0. No two may have the same."""
+    position_m: float
+    """Where it is read, by the position of the train's front."""
+
+
 class RouteFile(Versioned):
     """Positions are those of the train's front, and rise in the direction of travel.
 
@@ -62,13 +72,21 @@ class RouteFile(Versioned):
     markers_m: tuple[float, ...] | None = None
     """The position markers. By default they lie 350, 100, 20 and 3 m before each stop, leaving out
     any at or behind the previous stop. A list replaces all of these, even an empty one."""
+    markers: tuple[MarkerEntry, ...] | None = None
+    """Markers with ids, in place of `markers_m`."""
+
+    @model_validator(mode="after")
+    def _one_list(self) -> Self:
+        if self.markers is not None and self.markers_m is not None:
+            raise ValueError("give markers or markers_m, not both")
+        return self
 
 
 def parse_route(text: str, path: Path) -> Route:
     file = parse_toml(text, RouteFile, str(path))
 
     def where(kind: str, index: int | None) -> str:
-        key = "markers_m" if kind == "markers" else kind
+        key = "markers_m" if kind == "markers" and file.markers is None else kind
         return place(text, str(path), (key,) if index is None else (key, index))
 
     return assemble_route(
@@ -79,5 +97,6 @@ def parse_route(text: str, path: Path) -> Route:
         limits=[Limit(limit.position_m, limit.speed_kmh * KMH) for limit in file.limits],
         gradients=[Gradient(g.position_m, g.slope_permil * PERMIL) for g in file.gradients],
         curves=[curve_from_radii(c.position_m, c.radius_m, c.end_radius_m) for c in file.curves],
-        markers=file.markers_m,
+        markers=file.markers_m if file.markers is None else [m.position_m for m in file.markers],
+        marker_ids=[MarkerId(m.id, m.position_m) for m in file.markers or () if m.id is not None],
     )

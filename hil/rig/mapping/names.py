@@ -12,9 +12,12 @@ from firmware_bridge.mapping.signal import Flag, Signal
 Find = Callable[[str], Signal]
 """Raises ValueError, with the cause."""
 
-SPEEDS = {"km/h": KMH, "kph": KMH, "kmh": KMH, "m/s": 1.0, "mph": 0.44704}
+SPEEDS = {"m/s": 1.0, "mps": 1.0, "cm/s": 0.01, "mm/s": 0.001, "mph": 0.44704}
+SPEEDS |= dict.fromkeys(("km/h", "kph", "kmh", "kmph", "km/hr"), KMH)
 TIMES = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6}
-LENGTHS = {"m": 1.0, "cm": 0.01, "mm": 0.001, "km": 1000.0}
+LENGTHS = {"m": 1.0, "cm": 0.01, "mm": 0.001, "km": 1000.0, "dm": 0.1}
+LENGTHS |= {"ft": 0.3048, "yd": 0.9144, "mi": 1609.344}
+LENGTHS |= dict.fromkeys(("metre", "metres", "meter", "meters"), 1.0)
 
 
 class MappingError(InputError):

@@ -6,11 +6,11 @@ from itertools import permutations
 from ato.files.wording import quote
 from ato.signals import notch_label
 from ato.train import Train
-from firmware_bridge.mapping.notches import Code, NotchCode, Position
+from firmware_bridge.mapping.notches import Code, Modes, NotchCode, Percentage, Position
 from firmware_bridge.mapping.signal import Signal
 from firmware_bridge.mapping.switching import Order, Switcher, route
 from hil.rig.mapping.names import Find, exact, fit, flag, key, unknown
-from hil.rig.mapping.tables import CommandTable, NotchTable
+from hil.rig.mapping.tables import CommandTable, ModeTable, NotchTable, ReadTable
 
 _ORDERS: dict[str, Order] = {
     "together": "together",
@@ -43,18 +43,30 @@ def notch_code(
         with key("emergency_value"):
             value = exact(signals[-1], table.emergency_value, "the emergency brake")
             codes[Position(-train.brake_notches, True)] = (*codes[Position(0)][:-1], value)
+    modes = None
+    if table.mode:
+        with key("mode"):
+            signal, modes = _modes(table.mode, find)
+            if emergency and modes.emergency is not None:
+                raise ValueError("give mode.emergency or the key emergency, not both")
+        signals.append(signal)
+        codes = _with_modes(codes, modes, train)
+    percentage = None
+    if table.analogue and isinstance(table, ReadTable):
+        percentage = _percentage(table, signals, train)
     with key("table" if table.wires else table.keys[0]):
         seen: dict[Code, Position] = {}
         for position, code in codes.items():
-            if (other := seen.setdefault(code, position)) != position:
+            other = seen.setdefault(code, position)
+            # A percentage may be read in coarser steps than it is commanded.
+            if other != position and (position.emergency or not percentage):
                 raise ValueError(
                     f"{notch_label(*other)} and {notch_label(*position)} have the same code, "
                     + ("".join if table.wires else " and ".join)(f"{v:g}" for v in code)
                 )
         if emergency and any(position.emergency for position in codes):
             raise ValueError("give the row EB or the key emergency, not both")
-    analogue = any("percent" in name for name in table.keys)
-    return NotchCode(signals, codes, emergency, analogue)
+    return NotchCode(signals, codes, emergency, modes, percentage)
 
 
 def switcher(table: CommandTable, find: Find, train: Train, default: Order) -> Switcher:
@@ -62,7 +74,7 @@ def switcher(table: CommandTable, find: Find, train: Train, default: Order) -> S
     if code.has_emergency == table.emergency_is_full_brake:
         raise ValueError(
             "say, in one way, how to apply the emergency brake: emergency, emergency_value, "
-            "a row EB in the table, or emergency_is_full_brake = true"
+            "mode.emergency, a row EB in the table, or emergency_is_full_brake = true"
         )
     with key("switching_order"):
         order = _order(table, default) if table.wires else "together"
@@ -74,18 +86,67 @@ def _notches(train: Train) -> range:
     return range(-train.brake_notches, train.power_notches + 1)
 
 
+def _share(notch: int, train: Train) -> float:
+    """Of full power, or minus that of the full service brake."""
+    rates = train.brake.rates
+    if notch < 0:
+        return -rates[-notch - 1] / rates[-1]
+    return train.traction.shares[notch - 1] if notch else 0.0
+
+
+def _percentage(table: ReadTable, signals: Sequence[Signal], train: Train) -> Percentage:
+    factor = 100 / table.full_scale
+    steps = [abs(s.scale) * factor for s in signals[: len(table.keys)] if s.whole]
+    return Percentage(
+        levels=[100 * _share(notch, train) for notch in _notches(train)],
+        lowest=-train.brake_notches,
+        factor=-factor if table.brake_positive else factor,
+        tolerance=max([table.tolerance_percent, *steps]) + 1e-6,
+    )
+
+
+def _modes(table: ModeTable, find: Find) -> tuple[Signal, Modes]:
+    with key("signal"):
+        signal = find(table.signal)
+    values: dict[str, float] = {}
+    for name in Modes._fields:
+        if (given := getattr(table, name)) is not None:
+            with key(name):
+                value = exact(signal, given, "the value")
+                if same := [other for other in values if values[other] == value]:
+                    raise ValueError(f"it is the same as {same[0]}")
+                values[name] = value
+    power = values["power"]
+    return signal, Modes(
+        power, values.get("coast", power), values["brake"], values.get("emergency")
+    )
+
+
+def _with_modes(efforts: dict[Position, Code], modes: Modes, train: Train) -> dict[Position, Code]:
+    codes = {position: (*effort, modes.of(position.notch)) for position, effort in efforts.items()}
+    if modes.emergency is not None:
+        full = -train.brake_notches
+        codes[Position(full, True)] = (*efforts[Position(full)], modes.emergency)
+    return codes
+
+
+def _nearest(signal: Signal, value: float, what: str) -> float:
+    """A factor such as 0.39 for 100 / 255 leaves the signal just short of full effort."""
+    inside = min(max(value, signal.lowest), signal.highest)
+    return fit(signal, inside if abs(inside - value) <= 0.01 * abs(value) else value, what)
+
+
 def _numbers(table: NotchTable, signals: Sequence[Signal], train: Train) -> dict[Position, Code]:
-    shares, rates = train.traction.shares, train.brake.rates
     codes = {}
     for notch in _notches(train):
-        amount: float = notch
-        if notch and "percent" in table.keys[0]:
-            amount = 100 * (shares[notch - 1] if notch > 0 else -rates[-notch - 1] / rates[-1])
+        amount = table.full_scale * _share(notch, train) if table.analogue else notch
         if len(signals) == 2:
             values = [max(amount, 0), max(-amount, 0)]
+        elif table.mode:
+            values = [abs(amount)]
         else:
             values = [table.neutral_value + (-amount if table.brake_positive else amount)]
-        carry = fit if notch and "percent" in table.keys[0] else exact
+        carry = _nearest if notch and table.analogue else exact
         codes[Position(notch)] = tuple(
             carry(signal, value, notch_label(notch))
             for signal, value in zip(signals, values, strict=True)

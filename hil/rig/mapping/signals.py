@@ -2,13 +2,15 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from math import isfinite
 
 from ato.route import Route
 from ato.train import Train
 from firmware_bridge.mapping.authority import AuthorityMap
 from firmware_bridge.mapping.decoder import Inputs
 from firmware_bridge.mapping.link import Outputs
-from firmware_bridge.mapping.motion import Direction, MarkerMap, Measure, MotionMap
+from firmware_bridge.mapping.markers import MarkerMap
+from firmware_bridge.mapping.motion import Count, Direction, Measure, MotionMap
 from firmware_bridge.mapping.notches import NotchCode
 from firmware_bridge.mapping.signal import Flag, Signal
 from firmware_bridge.mapping.switching import Order
@@ -51,7 +53,7 @@ def inputs(tables: SignalTables, find: Find, train: Train, route: Route) -> Inpu
     with key("motion"):
         motion = _motion(tables.motion, find, train) if tables.motion else None
     with key("markers"):
-        markers = _markers(tables.markers, find, route, motion) if tables.markers else None
+        markers = _markers(tables.markers, find, train, route, motion) if tables.markers else None
     with key("authority"):
         authority = _authority(tables.authority, find, route) if tables.authority else None
     with key("status"):
@@ -107,32 +109,57 @@ def _measure(
         return names.measure(find, text, units, getattr(table, unit_key), unit_key)
 
 
-def _motion(table: MotionTable, find: Find, train: Train) -> MotionMap:
-    pulses = _signal(find, "pulses", table.pulses)
-    wrap = table.pulses_wrap or (pulses.bits and 1 << pulses.bits if pulses else None)
-    with key("pulses"):
-        if pulses and pulses.scale != 1:
-            raise ValueError(f"{pulses.name} has a factor other than 1, so it is no pulse count")
+def _count(
+    table: MotionTable | MarkerTable, find: Find, train: Train, wrap: int | None = None
+) -> Count | None:
+    """From `pulses` or `odometer`. `wrap` is in raw steps."""
+    if odometer := _measure(find, table, "odometer", names.LENGTHS):
+        name, signal, factor = "odometer", odometer.signal, odometer.to_si / train.metres_per_pulse
+        span = (signal.highest - signal.lowest) / abs(signal.scale)
+        wrap = wrap or (round(span) + signal.whole if isfinite(span) else None)
+    elif pulses := _signal(find, "pulses", table.pulses):
+        name, signal, factor = "pulses", pulses, 1.0
+        wrap = wrap or (pulses.bits and 1 << pulses.bits)
+    else:
+        return None
+    count = Count(signal, factor, wrap * abs(signal.scale) * factor if wrap else None)
+    with key(name):
+        if name == "pulses" and signal.scale != 1:
+            raise ValueError(
+                f"{signal.name} has a factor other than 1, so it is no pulse count. "
+                "Map a distance as odometer"
+            )
         # The controller goes on for 0.3 s without a frame.
         most = 0.3 * train.max_speed / train.metres_per_pulse
-        if wrap and most >= wrap / 2:
+        if count.lap and most >= count.lap / 2:
             raise ValueError(
-                f"the count wraps at {wrap}, too soon for this train, which makes {most:.0f} "
-                "pulses in 0.3 s"
+                f"the count wraps at {count.lap:.0f}, too soon for this train, which makes "
+                f"{most:.0f} pulses in 0.3 s"
+            )
+    return count
+
+
+def _motion(table: MotionTable, find: Find, train: Train) -> MotionMap:
+    count = _count(table, find, train, table.odometer_wrap if table.odometer else table.pulses_wrap)
+    with key("odometer"):
+        if count and count.step > 1 + 1e-6:
+            step = f"{count.step * train.metres_per_pulse:.6g}"
+            raise ValueError(
+                f"{count.signal.name} moves in steps of {step} m, more than a pulse of this train. "
+                f"In the train file's [tachometer], write metres_per_pulse = {step}"
             )
     clock, edge = (_measure(find, table, name, names.TIMES) for name in ("clock", "edge_time"))
     if table.clock_wrap:
         clock, edge = (m and m._replace(wrap=table.clock_wrap) for m in (clock, edge))
     motion = MotionMap(
-        pulses=pulses,
-        pulses_wrap=wrap,
+        count=count,
         speed=_measure(find, table, "speed", names.SPEEDS),
         clock=clock,
         edge_time=edge,
         edge_age=_measure(find, table, "edge_age", names.TIMES),
         direction=_direction(table, find),
     )
-    _one_message(motion.signals)
+    _one_message(motion.together)
     return motion
 
 
@@ -147,7 +174,9 @@ def _direction(table: MotionTable, find: Find) -> Direction | None:
     return Direction(forward, backward)
 
 
-def _markers(table: MarkerTable, find: Find, route: Route, motion: MotionMap | None) -> MarkerMap:
+def _markers(
+    table: MarkerTable, find: Find, train: Train, route: Route, motion: MotionMap | None
+) -> MarkerMap:
     time = _measure(find, table, "time", names.TIMES)
     clock = motion.clock if motion else None
     if time and clock and time.signal.bits == clock.signal.bits:
@@ -157,6 +186,10 @@ def _markers(table: MarkerTable, find: Find, route: Route, motion: MotionMap | N
         count=_signal(find, "count", table.count),
         detector=_flag(find, "detector", table.detector),
         every_frame=table.every_frame,
+        id=_signal(find, "id", table.id),
+        ids=dict(route.marker_ids),
+        no_id=table.no_id,
+        reading=_count(table, find, train),
         number=_signal(find, "number", table.number),
         first_number=table.first_number,
         position=_measure(find, table, "position", names.LENGTHS),
@@ -167,6 +200,15 @@ def _markers(table: MarkerTable, find: Find, route: Route, motion: MotionMap | N
         with key("number"):
             last = table.first_number + len(route.markers) - 1
             names.fit(markers.number, last, "the number of the route's last marker")
+    if markers.id:
+        with key("id"):
+            if not markers.ids:
+                raise ValueError(
+                    f"the route {route.name} gives no marker an id. In its file, write "
+                    "markers = [{ id = 2209, position_m = 150 }], or a column 'marker id'"
+                )
+            for number in (min(markers.ids), max(markers.ids)):
+                names.fit(markers.id, number, "the id of one of the route's markers")
     _one_message(markers.signals)
     return markers
 

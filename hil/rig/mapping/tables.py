@@ -6,8 +6,28 @@ from pydantic import Field, model_validator
 
 from ato.files.toml import Strict
 
-_FORMS = (("signed",), ("power", "brake"), ("percent",), ("power_percent", "brake_percent"))
+_FORMS = (
+    ("signed",),
+    ("power", "brake"),
+    ("effort",),
+    ("percent",),
+    ("power_percent", "brake_percent"),
+    ("effort_percent",),
+)
 Wrap = int | None
+
+
+class ModeTable(Strict):
+    signal: str
+    """The signal that says what the effort is for."""
+    power: float | str
+    """Its value for power: a name from the DBC's value table, or a number."""
+    coast: float | str | None = None
+    """Its value for coasting. With none, coasting is power with no effort."""
+    brake: float | str
+    """Its value for the service brake."""
+    emergency: float | str | None = None
+    """Its value for the emergency brake, which is sent with full effort."""
 
 
 class NotchTable(Strict):
@@ -24,6 +44,14 @@ class NotchTable(Strict):
     """The share of full power."""
     brake_percent: str | None = None
     """The share of the full service brake."""
+    effort: str | None = None
+    """The notch's number with no sign. It goes with `mode`."""
+    effort_percent: str | None = None
+    """The share of full power or of the full service brake, with no sign. It goes with `mode`."""
+    mode: ModeTable | None = None
+    """Whether the effort powers or brakes. Any other value is an unlisted code."""
+    full_scale: float = Field(default=100, gt=0, le=1e9)
+    """The value of a percentage's signal at full effort, such as 255 or 1."""
     wires: tuple[str, ...] | None = Field(default=None, min_length=1, max_length=32)
     """One-bit signals, which `table` gives a meaning."""
     table: dict[str, str] | None = None
@@ -45,8 +73,14 @@ class NotchTable(Strict):
         if len(forms) != 1 or any(getattr(self, key) is None for key in forms[0]):
             raise ValueError(
                 "give the notch in exactly one way: signed; power and brake; percent; "
-                "power_percent and brake_percent; or wires"
+                "power_percent and brake_percent; effort or effort_percent, with mode; or wires"
             )
+        if (self.mode is None) == forms[0][0].startswith("effort"):
+            raise ValueError("mode goes with effort or effort_percent, and they need it")
+        if self.mode and self.mode.emergency is not None and self.emergency_value is not None:
+            raise ValueError("give mode.emergency or emergency_value, not both")
+        if "full_scale" in self.model_fields_set and not self.analogue:
+            raise ValueError("full_scale goes only with a percentage")
         if self.table is not None and not self.wires:
             raise ValueError("a table needs wires")
         if self.emergency_value is not None and (self.wires or self.emergency):
@@ -61,6 +95,10 @@ class NotchTable(Strict):
     def keys(self) -> tuple[str, ...]:
         """The keys that name its numbers, power first."""
         return next((form for form in _FORMS if getattr(self, form[0]) is not None), ())
+
+    @property
+    def analogue(self) -> bool:
+        return any("percent" in name for name in self.keys)
 
 
 class CommandTable(NotchTable):
@@ -89,20 +127,30 @@ class ReadTable(NotchTable):
     settling_ms: float = Field(default=0, ge=0, le=2000)
     """A code counts once it has lasted this long, or at once if it was just commanded. An unlisted
     code that lasts this long is a fault, and so is a second more with no code that counts."""
+    tolerance_percent: float = Field(default=2, ge=0, le=20)
+    """A percentage this near to the command, or within one step of its signal, reads back as that
+    command. One this near to 0 is a handle's neutral."""
 
 
 TimeUnit = Literal["s", "ms", "us"]
-LengthUnit = Literal["m", "cm", "mm", "km"]
+LengthUnit = Literal["m", "dm", "cm", "mm", "km", "ft", "yd", "mi"]
 
 
 class MotionTable(Strict):
     pulses: str | None = None
-    """The tachometer's count. Give this or `speed`."""
+    """The tachometer's count. Give this or `odometer`, or `speed` with one or alone."""
     pulses_wrap: Wrap = Field(default=None, ge=4)
     """Where the count wraps; by default at the signal's width."""
+    odometer: str | None = None
+    """The distance run, from any origin. It is counted in the train file's `metres_per_pulse`,
+    which must be at least the odometer's step."""
+    odometer_unit: LengthUnit | None = None
+    """By default the DBC's."""
+    odometer_wrap: Wrap = Field(default=None, ge=4)
+    """Where the odometer wraps, in raw steps; by default at the end of the signal's range."""
     speed: str | None = None
-    """The speed, in place of `pulses`."""
-    speed_unit: Literal["km/h", "m/s", "mph"] | None = None
+    """The speed. Beside a count or an odometer, it may be in another message."""
+    speed_unit: Literal["km/h", "m/s", "cm/s", "mm/s", "mph"] | None = None
     """By default the DBC's."""
     clock: str | None = None
     """The sender's clock. With none, a frame is timed when the loop reads it, so its age is an
@@ -123,8 +171,10 @@ class MotionTable(Strict):
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        if (self.pulses is None) == (self.speed is None):
-            raise ValueError("give either pulses or speed")
+        if self.pulses is None and self.odometer is None and self.speed is None:
+            raise ValueError("give pulses, odometer or speed")
+        if self.pulses is not None and self.odometer is not None:
+            raise ValueError("give pulses or odometer, not both")
         if self.edge_time and self.edge_age:
             raise ValueError("give edge_time or edge_age, not both")
         if (self.edge_time or self.edge_age) and not (self.pulses and self.clock):
@@ -140,7 +190,12 @@ class MarkerTable(Strict):
     detector: str | None = None
     """True while a marker is under the train."""
     every_frame: bool = False
-    """The message is sent once for each marker."""
+    """The message is sent when a marker is read. With `id`, `odometer` or `pulses`, a repeat does
+    not count, nor does one that comes before the train has moved."""
+    id: str | None = None
+    """Which marker it is: its `id` in the route. An id that the route does not have is a fault."""
+    no_id: int = Field(default=0, ge=0)
+    """The id that means "none", unless the route has it."""
     number: str | None = None
     """Which marker it is: its place in the route's markers. A number beyond the route is a
     fault."""
@@ -157,14 +212,29 @@ class MarkerTable(Strict):
     """How long before this frame it was passed, in place of `time`. It needs `motion`."""
     time_unit: TimeUnit | None = None
     """Of `time` or `age`; by default the DBC's."""
+    odometer: str | None = None
+    """The reading of `motion.odometer` as it was passed. It needs no clock, so prefer it to `time`
+    and `age`. Its unit, step and width may differ from that signal's."""
+    odometer_unit: LengthUnit | None = None
+    """By default the DBC's."""
+    pulses: str | None = None
+    """The same for `motion.pulses`."""
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        for keys in (("count", "detector", "every_frame"), ("number", "position"), ("time", "age")):
+        for keys in (
+            ("count", "detector", "every_frame"),
+            ("id", "number", "position"),
+            ("time", "age"),
+            ("odometer", "pulses"),
+        ):
             if sum(bool(getattr(self, key)) for key in keys) > 1:
                 raise ValueError(f"give only one of: {', '.join(keys)}")
-        if not (self.count or self.detector or self.number or self.position):
-            raise ValueError("give count, detector, number or position, to show a marker passing")
+        shown = self.count, self.detector, self.id, self.number, self.position
+        if not (any(shown) or self.odometer or self.pulses):
+            raise ValueError(
+                "give count, detector, id, number, position or odometer, to show a marker passing"
+            )
         return self
 
 
@@ -231,18 +301,20 @@ class SignalTables(Strict):
     """The age at which a signal is stale."""
     command: CommandTable | None = None
     """The notch that is sent. Give it in one way: `signed`; `power` and `brake`; `percent`;
-    `power_percent` and `brake_percent`; or `wires` and `table`. It also needs one of `emergency`,
-    `emergency_value`, a row `EB`, and `emergency_is_full_brake`."""
+    `power_percent` and `brake_percent`; `effort` or `effort_percent`, and `mode`; or `wires` and
+    `table`. It also needs one of `emergency`, `emergency_value`, `mode.emergency`, a row `EB`, and
+    `emergency_is_full_brake`."""
     readback: ReadTable | None = None
     """The notch that the unit reads back, in one of the command's ways. Stale is a unit fault."""
     handle: ReadTable | None = None
     """The driver's handle, in one of the command's ways. Stale, or at emergency, is a fault."""
     motion: MotionTable | None = None
-    """These signals must be in one message, which must come at least once a cycle. While they are
-    stale there is no valid sensor frame."""
+    """These signals must be in one message, which must come about once a cycle or more often. Only
+    a speed beside a count may be in another. While any is stale there is no valid sensor frame."""
     markers: MarkerTable | None = None
     """These signals must be in one message, and stale is a unit fault. Give at most one of `count`,
-    `detector` and `every_frame`. With none, a change of `number` or `position` is a marker."""
+    `detector` and `every_frame`. With none, a change of `id`, `number` or `position`, or else of
+    `odometer` or `pulses`, is a marker."""
     authority: AuthorityTable | None = None
     """These signals must be in one message, which may come seldom: `timeout_ms` does not apply.
     Between valid frames the last end stays and its age grows. Before the first, the train is
@@ -267,6 +339,9 @@ class SignalTables(Strict):
             raise ValueError("markers.time needs motion.clock, on the same link")
         if self.markers and self.markers.age and not self.motion:
             raise ValueError("markers.age needs a motion table on the same link")
+        for name in ("odometer", "pulses"):
+            if getattr(self.markers, name, None) and not getattr(self.motion, name, None):
+                raise ValueError(f"markers.{name} needs motion.{name}, on the same link")
         if self.status.enabled and not (self.command and self.command.enable):
             raise ValueError("status.enabled needs command.enable, on the same link")
         return self

@@ -138,3 +138,25 @@ def test_an_empty_list_of_markers_means_none(tmp_path):
     assert load_route(path).markers == ()
     path.write_text(line)
     assert len(load_route(path).markers) == 4
+
+
+_TAGGED = {
+    "toml": "stops = [{ position_m = 0 }, { position_m = 900 }]\n"
+    "limits = [{ position_m = 0, speed_kmh = 60 }]\n"
+    "markers = [{ id = 2209, position_m = 150 }, { position_m = 500 },\n"
+    "  { id = 31, position_m = 880 }]\n",
+    "csv": "position_m,stop,limit_kmh,marker,Tag ID\n0,A,60,,\n150,,,,2209\n500,,,x,\n"
+    "880,,,x,31\n900,B,,,\n",
+}
+
+
+@pytest.mark.parametrize("kind", _TAGGED)
+def test_markers_may_have_ids_but_no_two_the_same(tmp_path, kind):
+    path = tmp_path / f"line.{kind}"
+    path.write_text(_TAGGED[kind])
+    route = load_route(path)
+    assert route.markers == (150, 500, 880) and route.marker_ids == ((2209, 150), (31, 880))
+    for wrong, words in (("2209", "150 m and 880 m both have the id 2209"), ("-1", "whole number")):
+        path.write_text(_TAGGED[kind].replace("31", wrong))
+        with pytest.raises(InputError, match=words):
+            load_route(path)

@@ -22,6 +22,7 @@ EVERYTHING = Sensors(
     authority_age=2 / 3,
     readback=-5,
     readback_emergency=True,
+    readback_ramping=True,
     handle=-2,
     open_interlocks=("doors_closed",),
     unit_fault="disarmed",
@@ -31,6 +32,9 @@ EVERYTHING = Sensors(
     load=1.17,
     low_adhesion=True,
     direction=-1,
+    doors_closed=True,
+    holding_brake=False,
+    hand_over=True,
 )
 
 

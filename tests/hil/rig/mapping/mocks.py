@@ -323,7 +323,7 @@ class WiredBench(Bench):
             device.on_bytes(self.far.read(4096) or b"")
             self.far.write(device.serial.read())
         super().wait()
-        for identifier, data, extended in device.can.receive():
+        for identifier, data, extended, *_ in device.can.receive():
             self.bus.send(
                 can.Message(arbitration_id=identifier, data=data, is_extended_id=extended)
             )

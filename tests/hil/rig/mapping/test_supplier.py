@@ -1,0 +1,134 @@
+"""A mode with an unsigned effort, an odometer with no clock, and tags with ids."""
+
+import struct
+
+import pytest
+
+from ato.errors import InputError
+from ato.files.toml import parse_toml
+from ato.signals import Fault, Marker, State
+from firmware_bridge.channels.base import Frame
+from hil.rig.mapping.links import DbcMapping
+from tests.hil.rig.mapping import supplier
+from tests.hil.rig.mapping.mocks import Wire
+from tests.hil.rig.mapping.supplier import DRIVE, IDLE, RETARD, ROUTE, TRIP, SupplierRig
+
+FIRST, SECOND = ROUTE.marker_ids[:2]
+
+
+class Listener:
+    def __init__(self, *change, steps=0, route=ROUTE):
+        self.now, self.wire = 0.0, Wire()
+        text = supplier.MAPPING.replace(*change) if change else supplier.MAPPING
+        self.link = parse_toml(text, DbcMapping, "rig.toml").build(
+            self.wire, lambda: self.now, supplier.train_of(steps), route, supplier.FOLDER
+        )
+
+    def hear(self, mode=RETARD, effort=56, cm=0, tag=None, mm=None):
+        self.now += 0.1
+        if mode is not None:
+            self.wire.inbox.append(Frame(0x201, struct.pack("<BBHH", mode, effort, 360, cm)))
+        if mm is not None:
+            self.wire.inbox.append(Frame(0x202, struct.pack("<I", mm)))
+        if tag:
+            self.wire.inbox.append(Frame(0x203, struct.pack("<IH", *tag)))
+        return self.link.receive()
+
+
+@pytest.mark.parametrize(
+    ("frame_ms", "unit"),
+    [
+        (20.02, {"apart": True}),
+        (32, {"ramp": 40}),
+        (50.5, {"steps": 100, "ramp": 80}),
+        (100.5, {"steps": 100}),
+    ],
+)
+def test_three_stations_are_served_within_10_cm(frame_ms, unit):
+    rig = SupplierRig(1, frame_ms, **unit).arm().run()
+    assert rig.command.state is State.FINISHED and not rig.faults
+    assert rig.errors == pytest.approx([0, 0, 0], abs=0.1)
+    assert rig.changes < 3 * 25
+
+
+@pytest.mark.parametrize("steps", [0, 100])
+@pytest.mark.parametrize(
+    "shown", [lambda level: 0.8 * level, lambda level: -level, lambda level: min(level, 30)]
+)
+def test_a_wrong_read_back_is_a_mismatch_even_if_it_ramps(shown, steps):
+    rig = SupplierRig(ramp=80, steps=steps).arm()
+    rig.unit.shown = shown
+    assert Fault.READBACK_MISMATCH in rig.run(8).faults
+
+
+@pytest.mark.parametrize(
+    ("command", "sent"),
+    [
+        ((7, False), "01E803"),
+        ((0, False), "040000"),
+        ((-5, False), "022C02"),
+        ((3, True), "07E803"),
+    ],
+)
+def test_the_mode_gives_the_effort_its_sign(command, sent):
+    assert Listener().link.describe(*command) == [f"Order 200#{sent}"]
+
+
+def test_a_mode_is_read_with_any_effort_and_an_unlisted_one_is_a_fault():
+    rig = Listener()
+    assert [rig.hear(mode, 0).readback for mode in (DRIVE, RETARD, IDLE)] == [0, 0, 0]
+    assert rig.hear(TRIP, 13).readback_emergency
+    assert [rig.hear(mode, 43).readback for mode in (DRIVE, IDLE, RETARD, IDLE)] == [3, 3, -4, -4]
+    assert "unlisted code: Status.Achieved = 0, Status.State = 3" in rig.hear(3, 0).unit_fault
+    assert "unlisted code" in rig.hear(DRIVE, 110).unit_fault
+
+
+def test_a_fine_step_is_read_back_within_its_tolerance_and_no_further():
+    rig = Listener(steps=100)
+    rig.hear()
+    rig.link.arm(True)
+    rig.link.send(-56, False)
+    assert [rig.hear(RETARD, effort).readback for effort in (54, 58, 59)] == [-56, -56, -59]
+
+
+def test_a_wrapping_odometer_counts_pulses_and_places_a_tag_between_them():
+    rig = Listener()
+    assert [rig.hear(cm=cm).pulses for cm in (65510, 65511, 65530, 14)] == [6551, 6551, 6553, 6555]
+    sensors = rig.hear(cm=30, tag=(FIRST.id, 65533))
+    assert sensors.speed == pytest.approx(1)
+    assert sensors.markers == (Marker(FIRST.position, None, 6552.85),)
+
+
+def test_a_tag_counts_once_and_not_if_it_was_read_before_the_run():
+    rig = Listener()
+    assert not any(rig.hear(cm=cm, tag=(FIRST.id, 900)).markers for cm in (900, 900, 1000))
+    assert [len(rig.hear(cm=1200, tag=(SECOND.id, 1100)).markers) for _ in range(2)] == [1, 0]
+    on_the_move = Listener()
+    on_the_move.hear(cm=5000)
+    assert not on_the_move.hear(cm=5100, tag=(FIRST.id, 900)).markers
+    assert not rig.hear(cm=1300, tag=(0, 0)).markers
+    assert "marker id 77 is not on this route" in rig.hear(cm=1400, tag=(77, 1350)).unit_fault
+
+
+def test_a_speed_in_another_message_must_be_fresh_too():
+    rig = Listener('"Distance"', '"TotalDistance"')
+    rig.hear(mm=0)
+    assert [rig.hear(None, mm=100 * i).fresh for i in range(4)] == [True, True, True, False]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ('"Retard"', '"Retrad"', "command.mode.brake: .* Did you mean 'Retard'"),
+        ('"Idle"', '"Drive"', "command.mode.coast: it is the same as power"),
+        (', emergency = "Trip"', "", "how to apply the emergency brake"),
+        ('effort_percent = "Demand"', 'percent = "Demand"', "mode goes with effort"),
+        ('odometer = "Distance"', "", "markers.odometer needs motion.odometer"),
+        ('"Distance"', '"Achieved"', "Give it with odometer_unit"),
+        ('"Distance"', '"TotalDistance"\nodometer_unit = "m"', "write metres_per_pulse = 1"),
+        ('"TagId"', '"State"', "markers.id: the id of one of the route's markers"),
+    ],
+)
+def test_a_mistake_is_named(old, new, words):
+    with pytest.raises(InputError, match=words):
+        Listener(old, new)
