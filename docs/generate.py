@@ -31,6 +31,7 @@ from hil.recording.logs import csv_columns
 from hil.rig.file import RigFile
 from hil.rig.mapping.links import DbcMapping, TemplateMapping
 from hil.rig.mapping.tables import SignalTables
+from hil.rig.transports.tables import FrameTable
 from hil.scenario import file as scenario
 from hil.scenario import handle
 from plant.equipment import Equipment
@@ -47,6 +48,7 @@ FORMATS: dict[str, dict[str, Model]] = {
     "Rules": {"": rule_file._RuleFile},
     "Scenario": {"": scenario._File},
     "Rig": {"": RigFile},
+    "Register blocks and datagrams": {"link.send.NAME": FrameTable},
     "Mapping": {"link.*": SignalTables, "link.dbc": DbcMapping, "link.template": TemplateMapping},
 }
 CSV_READERS = {

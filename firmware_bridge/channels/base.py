@@ -1,5 +1,6 @@
 """What a link needs of a wire. Every method raises `LinkError` when the wire has failed."""
 
+from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
@@ -43,3 +44,12 @@ class Port(Protocol):
     def discard(self) -> None: ...
 
     def close(self) -> None: ...
+
+
+class CountingChannel(Channel, Protocol):
+    """A channel whose transport has checks of its own."""
+
+    dropped: Counter[str]
+    """By cause, under the names of a link's `counts`. Whoever reads it clears it."""
+    counts_losses: bool
+    """It counts what is lost, so a gap in a message's own counter is not to be counted."""

@@ -64,7 +64,9 @@ class FrameDecoder:
 
     def __init__(self, messages: Iterable[MappedMessage], decoder: Decoder) -> None:
         self.decoder, self.counts = decoder, decoder.counts
-        self._messages = {(m.identifier, m.extended): m for m in messages}
+        self.messages = list(messages)
+        self.gaps_are_losses = True
+        self._messages = {(m.identifier, m.extended): m for m in self.messages}
         self._last: dict[str, tuple[float, int]] = {}
 
     def feed(self, t: float, frame: Frame) -> None:
@@ -119,7 +121,7 @@ class FrameDecoder:
                 return "repeated"
             if step > wrap // 2 and not silent:
                 return "stale"
-            self.counts["lost"] += 0 if silent else step - 1
+            self.counts["lost"] += step - 1 if self.gaps_are_losses and not silent else 0
             self._last[message.name] = t, count
         return values
 
@@ -132,10 +134,15 @@ class DbcDevice:
         self._schedules = [Schedule(message.period) for message in sent]
         self._bodies: dict[str, bytes] = {}
         self._counters: Counter[str] = Counter()
+        # A `CountingChannel` has these.
+        self._dropped: Counter[str] = getattr(channel, "dropped", Counter[str]())
+        received.gaps_are_losses = not getattr(channel, "counts_losses", False)
 
     def read(self, now: float) -> list[Report]:
         reports = [self._received.check(now, frame) for frame in self._channel.receive()]
         self._received.counts["garbled"] = self._channel.garbled
+        self._received.counts.update(self._dropped)
+        self._dropped.clear()
         return [report for report in reports if report]
 
     def write(self, states: Sequence[Values], now: float) -> None:

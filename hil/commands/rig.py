@@ -36,6 +36,8 @@ def rig_monitor(
         rig_links.open_links(loaded, clock.now, listen_only=True) as links,
         until_stopped(duration) as wanted,
     ):
+        for note in rig_links.listening_notes(loaded):
+            observer.note(note)
         frames, monitor = would_send(loaded, links), Monitor(loaded, links, clock)
         with observer.monitoring(frames, monitor.snapshot) as show:
             monitor.listen(wanted, show)
@@ -148,6 +150,8 @@ def rig_run(
                 shadow, plant = own.mode is Mode.SHADOW, None
                 opening = rig_links.open_links(loaded, clock.now, shadow, tapped=True)
                 links = stack.enter_context(opening)
+                for note in rig_links.listening_notes(loaded) if shadow else ():
+                    observer.note(note)
                 if loaded.file.setup is SetUp.IN_THE_LOOP:
                     set_up = own.train, own.route, own.stray.draw(own.seed), own.period
                     plant = stack.enter_context(plant_process(*set_up, realtime=True))

@@ -17,7 +17,11 @@ from ato.files.toml import Strict, Versioned, parse_toml, place, read_text
 from ato.signals import AUTHORITY_TIMEOUT, Mode
 from ato.train import Train
 from ato.units import KMH
+from firmware_bridge.channels import trdp
 from hil.rig.mapping.links import DbcMapping, MappingError, TemplateMapping
+from hil.rig.transports.checks import check_transport
+from hil.rig.transports.layout import Layout
+from hil.rig.transports.tables import FrameTable
 from hil.scenario.criteria import Criteria
 from hil.scenario.file import LONGEST_PERIOD, SHORTEST_PERIOD, keys_given, load_scenario
 from hil.scenario.model import Scenario
@@ -34,6 +38,8 @@ class Readback(StrEnum):
     ABSENT = "absent"
 
 
+_MODBUS_KEYS = "role", "device_id", "word_order", "answer_ms", "hold_ms", "send", "receive"
+_DATAGRAM_KEYS = "local_port", "byte_order", "send", "receive"
 # For each type of link: the keys that it needs, and the others that it may have.
 _KEYS = {
     "serial": (("port",), ("baud", "dbc", "template")),
@@ -41,23 +47,54 @@ _KEYS = {
         ("interface", "channel"),
         ("bitrate", "fd", "data_bitrate", "acknowledge", "options", "dbc"),
     ),
+    "modbus-rtu": (("port", "dbc"), ("baud", "parity", "stop_bits", *_MODBUS_KEYS)),
+    "modbus-tcp": (("host", "dbc"), ("port", *_MODBUS_KEYS)),
+    "udp": (("host", "port", "dbc"), _DATAGRAM_KEYS),
+    "trdp": (("host", "dbc"), ("port", *_DATAGRAM_KEYS)),
     "custom": (("class",), ("options",)),
 }
+_USUAL_PORTS = {"modbus-tcp": 502, "trdp": trdp.PORT}
 
 
 class LinkTable(Strict):
     """One [[link]]. With no mapping and no class, it speaks the project's protocol."""
 
-    type: Literal["serial", "can", "custom"]
-    """`serial` needs `port`, `can` needs `interface` and `channel`, and `custom` needs `class`."""
+    type: Literal["serial", "can", "modbus-rtu", "modbus-tcp", "udp", "trdp", "custom"]
+    """`serial` and `modbus-rtu` need `port`; `can` needs `interface` and `channel`; `modbus-tcp`
+    and `trdp` need `host`; `udp` needs `host` and `port`; and `custom` needs `class`."""
     name: str | None = None
     """For messages."""
     motion: bool = True
     """False leaves this link's tachometer unused, where another link has the real one."""
-    port: str | None = Field(default=None, min_length=1)
-    """Serial: a device, or a pyserial URL."""
+    port: str | int | None = None
+    """Serial and Modbus RTU: a device, or a pyserial URL. Otherwise the unit's port number, or ours
+    as a Modbus server; by default 502 for Modbus TCP and 17224 for TRDP."""
     baud: int = Field(default=115_200, ge=50, le=20_000_000)
-    """Serial: the port's speed."""
+    """Serial and Modbus RTU: the port's speed."""
+    parity: Literal["none", "even", "odd"] = "even"
+    """Modbus RTU: of each byte."""
+    stop_bits: int = Field(default=1, ge=1, le=2)
+    """Modbus RTU: after each byte."""
+    host: str | None = Field(default=None, min_length=1)
+    """Modbus TCP, UDP and TRDP: the unit's IPv4 address or name. No other sender is heard."""
+    local_port: int | None = Field(default=None, ge=1, le=65535)
+    """UDP and TRDP: the port that the unit sends to; by default the same as `port`."""
+    byte_order: Literal["big-endian", "little-endian"] = "big-endian"
+    """UDP and TRDP: of the `fields`."""
+    role: Literal["client", "server"] = "client"
+    """Modbus: ours. A `client` (master) polls the unit, and a `server` (slave) is polled by it."""
+    device_id: int = Field(default=1, ge=0, le=255)
+    """Modbus: the server's unit identifier or slave address; for RTU, 1 to 247."""
+    word_order: Literal["high-first", "low-first"] = "high-first"
+    """Modbus: which register of a 32-bit or 64-bit value comes first."""
+    answer_ms: float = Field(default=50, ge=5, le=250)
+    """Modbus client: how long the unit may take to answer, beyond the time on a serial line."""
+    hold_ms: float = Field(default=150, ge=10, le=2000)
+    """Modbus server: how long a command can be read after the loop sent it."""
+    send: dict[str, FrameTable] = Field(default_factory=dict)
+    """Modbus, UDP and TRDP: [the messages](#register-blocks-and-datagrams) to the unit."""
+    receive: dict[str, FrameTable] = Field(default_factory=dict)
+    """Likewise, from the unit."""
     interface: str | None = None
     """CAN: the interface, as python-can names it."""
     channel: str | int | None = None
@@ -75,7 +112,7 @@ class LinkTable(Strict):
     options: dict[str, Any] = Field(default_factory=dict)
     """CAN or custom: further keywords for python-can, or for your class."""
     dbc: DbcMapping | None = None
-    """Serial or CAN: a [mapping](#mapping) of frames that a DBC file describes."""
+    """A [mapping](#mapping) of frames that a DBC file, or `send` and `receive`, describe."""
     template: TemplateMapping | None = None
     """Serial: a [mapping](#mapping) by templates, in place of `dbc`."""
 
@@ -96,7 +133,45 @@ class LinkTable(Strict):
             raise ValueError("data_bitrate needs fd = true and a bitrate")
         if twice := sorted(self.options.keys() & {*needed, *given, "bitrate", "listen_only"}):
             raise ValueError(f"{twice[0]} does not belong in [link.options]")
+        self._check_port()
+        self._check_modbus(given)
+        if self.dbc and (layout := self.layout):
+            if not (self.send or self.receive):
+                raise ValueError(
+                    "describe its messages, in [link.send.NAME] or [link.receive.NAME]"
+                )
+            self.dbc.lay_out(layout.messages)
+        elif self.dbc and self.dbc.file is None:
+            raise ValueError(f"[link.dbc] needs the key file on a {self.type} link")
         return self
+
+    def _check_port(self) -> None:
+        if self.port is None:
+            return
+        if self.host is None and not (isinstance(self.port, str) and self.port):
+            raise ValueError('port is the name of a device, as "/dev/ttyUSB0" or "COM5"')
+        if self.host and not (isinstance(self.port, int) and 1 <= self.port <= 65535):
+            raise ValueError("port is a number from 1 to 65535, without quotes")
+
+    def _check_modbus(self, given: set[str]) -> None:
+        if (idle := "answer_ms" if self.role == "server" else "hold_ms") in given:
+            raise ValueError(f"a Modbus {self.role} has no {idle}")
+        if self.type == "modbus-rtu" and not 1 <= self.device_id <= 247:
+            raise ValueError("on a serial line, device_id is from 1 to 247")
+
+    @property
+    def layout(self) -> Layout | None:
+        """Of a link whose frames are register blocks or datagrams."""
+        if "send" not in _KEYS[self.type][1]:
+            return None
+        little = self.word_order == "low-first" or self.byte_order == "little-endian"
+        transport, server = self.type.partition("-")[0], self.role == "server"
+        return Layout(transport, self.send, self.receive, "little" if little else "big", server)
+
+    @property
+    def address(self) -> tuple[str, int]:
+        assert self.host is not None
+        return self.host, int(self.port or _USUAL_PORTS[self.type])
 
     @property
     def mapping(self) -> DbcMapping | TemplateMapping | None:
@@ -108,7 +183,8 @@ class LinkTable(Strict):
 
     @property
     def label(self) -> str:
-        return self.name or self.port or self.class_ or f"{self.interface} {self.channel}"
+        port = "{}:{}".format(*self.address) if self.host else str(self.port or "")
+        return self.name or port or self.class_ or f"{self.interface} {self.channel}"
 
 
 class Limits(Strict):
@@ -295,5 +371,8 @@ def load_rig(
         with located("link", i):
             if link.mapping:
                 link.mapping.check(scenario.train, scenario.route, path.parent, scenario.period)
+            if link.dbc and (layout := link.layout):
+                messages = link.dbc.mapped(scenario.train, scenario.route, path.parent)
+                check_transport(link, layout, *messages, scenario.period)
     digest = hashlib.sha256(path.read_bytes()).hexdigest()
     return Rig(path=path, sha256=digest, file=file, scenario=scenario)

@@ -11,13 +11,16 @@ from hil.recording.tap import Tap
 from hil.rig.file import LinkTable, Rig
 from hil.rig.merge import Member, MergedLink
 from hil.rig.own_link import OwnLink
+from hil.rig.transports.wires import open_channel
 
 OpenWire = Callable[[LinkTable, bool], Any]
 """From a table, and whether only to listen: a `Port` for templates, and otherwise a `Channel`."""
 
 
 def open_wire(table: LinkTable, listen_only: bool) -> Any:
-    if table.port is not None:
+    if layout := table.layout:
+        return open_channel(table, layout, listen_only)
+    if isinstance(table.port, str):
         from firmware_bridge.channels.serial import SerialChannel, SerialPort
 
         port = SerialPort(table.port, table.baud)
@@ -28,6 +31,19 @@ def open_wire(table: LinkTable, listen_only: bool) -> Any:
     silent = listen_only and not table.acknowledge
     fd = table.model_dump(include={"fd", "data_bitrate"}, exclude_unset=True)
     return CanChannel(table.interface, table.channel, table.bitrate, silent, **fd, **table.options)
+
+
+def listening_notes(rig: Rig) -> list[str]:
+    """For each link that cannot be wholly silent while it only listens, what it still does."""
+    notes = []
+    for table in rig.file.link:
+        if table.interface and table.channel is not None and not table.acknowledge:
+            from firmware_bridge.channels.can_back_ends import why_not_silent
+
+            notes.append(why_not_silent(table.interface, table.channel))
+        elif table.type.startswith("modbus") and table.role == "client":
+            notes.append(f"Modbus {table.label} is polled, but nothing is written to it.")
+    return [note for note in notes if note]
 
 
 @contextmanager

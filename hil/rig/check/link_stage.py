@@ -53,6 +53,8 @@ def why_silent(links: MergedLink) -> str:
         return "frames come, but not the train's motion: check its sender and its mapping"
     if any(counts[key] for key in _DAMAGE):
         return "only damaged data comes: check the bit rate, the checksum and the earth"
+    if counts["other_sender"]:
+        return "only another sender is heard: check host, or device_id"
     if counts["foreign"] or counts["other"]:
         return "the bus carries only other traffic: check the identifiers and the unit's power"
     return "silent bus: check the unit's power, the cable, the termination and the bit rate"

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Literal, Self
 
+from cantools.database.can import Message
 from pydantic import Field, model_validator
 
 from ato.errors import InputError
@@ -37,11 +38,24 @@ _SHIPPED = presets.CONFIGS / "dbc"
 
 
 class DbcMapping(SignalTables):
-    file: str = Field(min_length=1)
+    file: str | None = Field(default=None, min_length=1)
     """A path from the rig file's folder, or the name of a DBC that ships. Identifier length, byte
-    order, scaling, ranges and multiplexing come from it."""
+    order, scaling, ranges and multiplexing come from it. Modbus, UDP and TRDP links need none if
+    their messages have `fields`."""
     messages: dict[str, MessageTable] = Field(default_factory=dict)
     """What a DBC does not say of a message."""
+    _laid_out: Callable[[list[Message]], list[Message]] | None = None
+
+    def lay_out(self, messages: Callable[[list[Message]], list[Message]]) -> None:
+        """For a link that describes its own messages, given those of the file, if any."""
+        self._laid_out = messages
+
+    def mapped(
+        self, train: Train, route: Route, folder: Path
+    ) -> tuple[list[MappedMessage], list[MappedMessage]]:
+        """The messages that are received, and those that are sent."""
+        received, sent, _ = self._resolve(train, route, folder)
+        return received.messages, sent
 
     def build(
         self, wire: Channel, clock: Clock, train: Train, route: Route, folder: Path
@@ -65,10 +79,8 @@ class DbcMapping(SignalTables):
     def _resolve(
         self, train: Train, route: Route, folder: Path
     ) -> tuple[FrameDecoder, list[MappedMessage], Outputs]:
+        catalogue = self._catalogue(folder)
         with key("dbc"):
-            with key("file"):
-                path = self._path(folder)
-                catalogue = Catalogue(parse_dbc(read_text(path), str(path)), path.name)
             outputs = signals.outputs(self, catalogue.find, train, "together")
             inputs = signals.inputs(self, catalogue.find, train, route)
             for name in self.messages:
@@ -93,8 +105,19 @@ class DbcMapping(SignalTables):
         received = FrameDecoder([mapped[name] for name in heard], decoder)
         return received, [mapped[name] for name in told], outputs
 
+    def _catalogue(self, folder: Path) -> Catalogue:
+        messages: list[Message] = []
+        if self.file:
+            with key("dbc", "file"):
+                path = self._path(folder)
+                messages = parse_dbc(read_text(path), str(path))
+        if self._laid_out:
+            return Catalogue(self._laid_out(messages), "this link", on_can=False)
+        return Catalogue(messages, path.name)
+
     def _path(self, folder: Path) -> Path:
         """Beside the rig file, or else one that ships, so that a copied example still works."""
+        assert self.file is not None
         try:
             return presets.locate("dbc", self.file, folder)
         except InputError:

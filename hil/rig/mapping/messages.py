@@ -31,7 +31,7 @@ class ChecksumTable(Strict):
     """`crc8` only: the result is XORed with this."""
     reflected: bool = False
     """`crc8` only: bits are taken lowest first."""
-    bytes: tuple[Annotated[int, Field(ge=0, le=63)], ...] | None = Field(None, min_length=1)
+    bytes: tuple[Annotated[int, Field(ge=0, le=1431)], ...] | None = Field(None, min_length=1)
     """The data bytes that it covers, from 0; by default all but its own."""
     identifier: Literal["little-endian", "big-endian"] | None = None
     """It also covers the identifier, in this byte order: 2 bytes, or 4 for 29 bits."""
@@ -81,9 +81,9 @@ class MessageTable(Strict):
 class Catalogue:
     """Its methods raise ValueError, with the cause."""
 
-    def __init__(self, messages: list[Message], source: str) -> None:
+    def __init__(self, messages: list[Message], source: str, on_can: bool = True) -> None:
         self._messages = {message.name: message for message in messages}
-        self._source = source
+        self._source, self._on_can = source, on_can
         self._fields: dict[str, layout.Field] = {}
 
     def message(self, name: str) -> Message:
@@ -111,7 +111,7 @@ class Catalogue:
         self, name: str, signals: list[Signal], table: MessageTable, timeout: float, sent: bool
     ) -> MappedMessage:
         message = self.message(name)
-        if message.length > 64:
+        if self._on_can and message.length > 64:
             raise ValueError(f"{name} has {message.length} bytes, more than a CAN frame holds")
         misplaced = {"timeout_ms"} if sent else {"period_ms", "constants", "unused_bits"}
         if stray := misplaced & table.model_fields_set:

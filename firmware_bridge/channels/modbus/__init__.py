@@ -1,0 +1,1 @@
+"""Modbus RTU and TCP, as client or server. A block of registers or coils is a frame."""

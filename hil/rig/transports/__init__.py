@@ -1,0 +1,1 @@
+"""The links whose frames are register blocks or datagrams: their keys, checks and channels."""
