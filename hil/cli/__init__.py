@@ -6,8 +6,8 @@ import io
 import os
 import signal
 import sys
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
+from contextlib import nullcontext
 from typing import Annotated, Any
 
 import typer
@@ -15,6 +15,8 @@ import typer
 from ato.errors import AtoError, InputError
 from hil.cli import files, rig, runs, studies
 from hil.cli.call import print_json
+from hil.cli.interruption import Interrupted, signals_interrupt
+from hil.display.terminal.queued import queued_output
 from hil.display.terminal.text import plain
 
 # Typer does not export the base of its usage errors, and has moved it between releases.
@@ -57,10 +59,6 @@ def _ato(
     """Automatic train operation by predictive fuzzy control. Start with `ato sim`."""
 
 
-class _Interrupted(BaseException):
-    """Not an Exception, so that nothing on the way out mistakes it for a failure of its own."""
-
-
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and turn whatever stops it into one message and an exit status."""
     arguments = list(sys.argv[1:] if argv is None else argv)
@@ -73,8 +71,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")
+    real_time = arguments[:1] in (["rig"], ["unit"], ["plant"]) or "--realtime" in arguments
     try:
-        with _signals_interrupt():
+        with signals_interrupt(), queued_output() if real_time else nullcontext():
             return int(app(arguments or ["--help"], prog_name="ato", standalone_mode=False) or 0)
     except AtoError as error:
         code, status, message = error.code, error.exit_status, _with_notes(str(error), error)
@@ -83,7 +82,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         cause = error.format_message().replace("Value error, ", "").rstrip(".")
         message = f"{cause}. See `{command} --help`."
         code, status, message = "usage", InputError.exit_status, message.replace("?.", "?")
-    except _Interrupted as interruption:
+    except Interrupted as interruption:
         number = signal.Signals(interruption.args[0])
         code, status, message = (
             "interrupted",
@@ -100,20 +99,3 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _with_notes(message: str, error: BaseException) -> str:
     return "\n".join([message, *getattr(error, "__notes__", ())])
-
-
-@contextmanager
-def _signals_interrupt() -> Iterator[None]:
-    def interrupt(number: int, _: object) -> None:
-        raise _Interrupted(number)
-
-    numbers = [signal.SIGINT, signal.SIGTERM]
-    # A terminal that closes ends the run in order, unless nohup says to carry on.
-    if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
-        numbers.append(signal.SIGHUP)
-    before = {n: signal.signal(n, interrupt) for n in numbers}
-    try:
-        yield
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)

@@ -1,4 +1,4 @@
-"""What is shown while the train runs. It needs no thread, which would disturb the loop."""
+"""What is shown while the train runs."""
 
 import shutil
 import sys
