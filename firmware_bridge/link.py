@@ -9,7 +9,7 @@ from ato.signals import Sensors
 class Link(Protocol):
     """Carries what a real train's wiring carries, and so never a true state.
 
-    Both methods raise `LinkError` when the link has failed. Whoever opens a link closes it.
+    Its methods raise `LinkError` when the link has failed. Whoever opens a link closes it.
     """
 
     def receive(self) -> Sensors:
@@ -18,14 +18,17 @@ class Link(Protocol):
     def send(self, notch: int, emergency: bool) -> None:
         """Command a notch. On a simulated train it acts from the next tick."""
 
+    def station(self, release_doors: bool, holding_brake: bool) -> None:
+        """Ask for these with every later command. Nothing is sent."""
+
 
 class UnitLink(Link, Protocol):
     """A link that ends in a device, which may have to be armed.
 
     It takes its time from a clock that it is handed, never blocks in `receive`, and sends only
     when told to, so that a stalled loop falls silent. Of `Sensors`, it fills in what its device
-    reports. A signal that is stale reads as unsafe: an open interlock, a unit fault, or `fresh`
-    false.
+    reports. A signal that is stale reads as unsafe: an open interlock, open doors, a unit fault,
+    or `fresh` false.
     """
 
     @property

@@ -22,6 +22,7 @@ class Failure(StrEnum):
     STUCK_NOTCH = "stuck_notch"
     DEAD_TACHOMETER = "dead_tachometer"
     NOISY_TACHOMETER = "noisy_tachometer"
+    DOORS_OPEN = "doors_open"
 
 
 @dataclass(frozen=True, slots=True)
@@ -85,6 +86,11 @@ class FaultyPlant:
         self._turned = self._counted = stray.pulse_origin
         self._edge: float | None = None
         self._truth = plant.advance(0)
+        self._doors_forced = False
+        self.station = plant.station
+        if any(onset.failure is Failure.DOORS_OPEN for onset in stray.onsets):
+            plant.station(False, False)
+            self._activate(self._truth.t + 1e-9, self._truth.position)
 
     def command(self, notch: int, emergency: bool = False) -> None:
         self._plant.command(notch, emergency)  # It refuses a notch that the train does not have.
@@ -113,7 +119,8 @@ class FaultyPlant:
         if new:
             self._counted += new
             self._edge = sensors.pulse_t
-        return replace(sensors, pulses=self._counted, pulse_t=self._edge)
+        closed = False if self._doors_forced else sensors.doors_closed
+        return replace(sensors, pulses=self._counted, pulse_t=self._edge, doors_closed=closed)
 
     def _activate(self, t: float, position: float) -> None:
         come = [each for each in self._waiting if t >= each.time and position >= each.position]
@@ -138,5 +145,6 @@ class FaultyPlant:
             self._plant.scale_brake(forces[0])
             self._plant.scale_traction(forces[1])
         self._noise = 1 - left(Failure.NOISY_TACHOMETER)
+        self._doors_forced = bool(now(Failure.DOORS_OPEN))
         self._dead = bool(now(Failure.DEAD_TACHOMETER))
         self._stuck = next((onset.notch for onset in reversed(now(Failure.STUCK_NOTCH))), None)

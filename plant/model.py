@@ -13,6 +13,7 @@ from ato.train import Train
 from ato.units import G
 from plant import physics
 from plant.reporting import Reporter
+from plant.station import Doors, HoldingBrake
 from plant.stray import NOT_RIGID, Fade, Stray
 from plant.track import mean_track
 from plant.truth import Coupler, Truth
@@ -62,6 +63,9 @@ class Plant:
             emergency = train.brake.emergency_rate * rates[-1] / train.brake.rates[-1]
         self._emergency = (0.0, emergency)
         self._demand = self._demands[-train.normal_brake]
+        self._holding_rate = self._demand[1]
+        self._doors: Doors | None = None
+        self._holding: HoldingBrake | None = None
 
         start = route.stops[0].position
         errors = stray.marker_errors(len(route.markers))
@@ -122,10 +126,23 @@ class Plant:
             raise InputError(f"this train has notches {lowest} to {highest}, not {notch!r}")
         self._demand = self._emergency if emergency else self._demands[notch]
 
+    def station(self, release_doors: bool, holding_brake: bool) -> None:
+        """Neither the doors nor the holding brake are reported until this is first called."""
+        stray, now = self._stray, self._state.time
+        if self._doors is None:
+            self._doors = Doors(stray.door_closing)
+            if stray.holding_brake is not None:
+                self._holding = HoldingBrake(stray.holding_brake)
+        self._doors.release(release_doors, now)
+        if self._holding:
+            self._holding.ask(holding_brake, now)
+
     def advance(self, periods: int = 1) -> Truth:
         """Let time pass under the latest command, and return the true state."""
         s = self._state
         power, brake = self._demand
+        if self._holding and self._holding.applied(s.time):
+            brake = max(brake, self._holding_rate)
         if self._consist:
             steps = periods * int(self._p.sub_steps)
             share, emergency = brake / self._emergency[1], self._demand is self._emergency
@@ -168,6 +185,8 @@ class Plant:
             pulses=stray.pulse_origin + pulses,
             pulse_t=self._stamp(now.edge_time, t) if pulses and stray.edge_times else None,
             markers=markers,
+            doors_closed=self._doors.closed(now.time) if self._doors else None,
+            holding_brake=self._holding.applied(now.time) if self._holding else None,
         )
         if not self._reporter:
             return sensors

@@ -90,6 +90,10 @@ class Stray:
     """The share by which the mass rises or falls at each stop."""
     load_weighing: bool = True
     """Without it the brake's force stays as it was at the first stop, whatever the load."""
+    door_closing: float = 0.0
+    """Seconds from the withdrawal of their release until the doors are closed."""
+    holding_brake: float | None = None
+    """Seconds that the holding brake takes to apply or release; None if there is none."""
 
     clock_origin: float = 0.0
     pulse_origin: int = 0

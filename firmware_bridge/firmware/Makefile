@@ -8,6 +8,9 @@ PROGRAMMER ?= arduino
 FLASH_BAUD ?= 115200
 
 FLAGS = -mmcu=atmega328p -DF_CPU=16000000UL -std=gnu11 -Os -flto -Wall -Wextra -Werror
+# GCC 12 takes a register's address for a null pointer's (bug 105523). Older ones lack the option.
+FLAGS += $(shell avr-gcc --param=min-pagesize=0 -fsyntax-only -xc /dev/null 2>/dev/null \
+	&& echo --param=min-pagesize=0)
 
 # Always rebuilt, which takes a second, so that a binary with other SETTINGS is never flashed.
 .PHONY: all flash clean

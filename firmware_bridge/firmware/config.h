@@ -34,10 +34,21 @@
 #define MARKER_BOUNCE_MS 20
 #endif
 
+/* 1 if a 74HC595 on A5 gives the door release, the holding brake and the lamp. */
+#ifndef STATION_WIRES
+#define STATION_WIRES 0
+#endif
+
+/* 1 if the train has a holding brake, whose answer a third 74HC165 senses. */
+#ifndef HOLDING_BRAKE
+#define HOLDING_BRAKE 0
+#endif
+
 #ifndef BAUD
 #define BAUD 115200
 #endif
 
+_Static_assert(STATION_WIRES || !HOLDING_BRAKE, "HOLDING_BRAKE needs STATION_WIRES");
 _Static_assert(POWER_NOTCHES >= 1 && POWER_NOTCHES <= 7, "POWER_NOTCHES must be 1 to 7");
 _Static_assert(BRAKE_NOTCHES >= 1 && BRAKE_NOTCHES <= 15, "BRAKE_NOTCHES must be 1 to 15");
 _Static_assert(TIMEOUT_MS > PERIOD_MS && TIMEOUT_MS <= 30000,

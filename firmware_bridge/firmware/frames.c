@@ -20,10 +20,15 @@ volatile struct {
     uint16_t garbled, crc, foreign, counter, age;
 } dropped;
 
-static uint8_t last_counter;
-static uint16_t last_valid_ms;
-/* Latched, so that a long silence does not end when the clock wraps. */
-static bool silent = true;
+/* The newest valid frame under one identifier. */
+typedef struct {
+    uint8_t counter;
+    uint16_t valid_ms;
+    /* Once false it stays so, so that a long silence does not end when the clock wraps. */
+    bool heard;
+} Stream;
+
+static Stream demands, stations;
 
 /* CRC-16/CCITT-FALSE is XMODEM's, started from all ones. */
 static uint16_t crc_of(const Frame *frame)
@@ -66,30 +71,31 @@ static bool decode(uint8_t *line, Frame *frame)
     return zero == ENCODED;
 }
 
-static bool accept(const Frame *frame, Demand *demand)
+static bool accept(const Frame *frame, Received *received)
 {
     uint16_t now = clock_ms();
-    uint8_t ahead = frame->counter - last_counter;
-    memcpy(demand, frame->fields, FIELD_BYTES);
+    bool station = frame->identifier == STATION_DEMAND;
+    Stream *stream = station ? &stations : &demands;
+    uint8_t ahead = frame->counter - stream->counter;
+    memcpy(received, frame->fields, FIELD_BYTES);
+    uint16_t echo = station ? received->station.clock : received->demand.clock;
 
     if (frame->crc != crc_of(frame)) {
         dropped.crc++;
-    } else if (frame->identifier != DEMAND) {
+    } else if (frame->identifier != DEMAND && !station) {
         dropped.foreign++;
-    } else if (!silent && (ahead < 1 || ahead > 127)) {
+    } else if (stream->heard && (ahead < 1 || ahead > 127)) {
         dropped.counter++;
-    } else if ((uint16_t)(now - demand->clock) > TIMEOUT_MS) {
+    } else if ((uint16_t)(now - echo) > TIMEOUT_MS) {
         dropped.age++;
     } else {
-        last_counter = frame->counter;
-        last_valid_ms = now;
-        silent = false;
+        *stream = (Stream){.counter = frame->counter, .valid_ms = now, .heard = true};
         return true;
     }
     return false;
 }
 
-bool frames_take(uint8_t byte, Demand *demand)
+uint16_t frames_take(uint8_t byte, Received *received)
 {
     static uint8_t line[ENCODED], length;
     static bool overran;
@@ -101,7 +107,7 @@ bool frames_take(uint8_t byte, Demand *demand)
             overran = true;
         }
         line[length++] = byte;
-        return false;
+        return 0;
     }
     Frame frame;
     bool whole = length == ENCODED && decode(line, &frame);
@@ -111,14 +117,20 @@ bool frames_take(uint8_t byte, Demand *demand)
         dropped.garbled++;
     length = 0;
     overran = false;
-    return whole && accept(&frame, demand);
+    return whole && accept(&frame, received) ? frame.identifier : 0;
+}
+
+static void expire(Stream *stream)
+{
+    if ((uint16_t)(clock_ms() - stream->valid_ms) > TIMEOUT_MS)
+        stream->heard = false;
 }
 
 bool frames_silent(void)
 {
-    if ((uint16_t)(clock_ms() - last_valid_ms) > TIMEOUT_MS)
-        silent = true;
-    return silent;
+    expire(&demands);
+    expire(&stations);
+    return !demands.heard;
 }
 
-uint8_t frames_counter(void) { return last_counter; }
+uint8_t frames_counter(void) { return demands.counter; }

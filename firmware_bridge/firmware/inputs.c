@@ -34,6 +34,7 @@ static uint8_t shift_in(void)
         byte <<= 1;
         if (PINB & DATA_PIN)
             byte |= 1;
+        outputs_shift(7 - i);
         PORTB |= CLOCK_PIN;
         PORTB &= ~CLOCK_PIN;
     }
@@ -62,7 +63,7 @@ static Notch settle(Wires *wires, uint8_t code)
 
 Inputs inputs_read(void)
 {
-    static Wires readback, handle;
+    static Wires readback, handle, station;
     uint8_t closed = ~PINC;
     Inputs inputs = {
         .doors_closed = closed & DOORS_PIN,
@@ -74,5 +75,9 @@ Inputs inputs_read(void)
     PORTC |= LOAD_PIN;
     inputs.readback = settle(&readback, shift_in());
     inputs.handle = settle(&handle, shift_in());
+    /* On the handle's register, the button takes the place of the emergency release. */
+    inputs.hand_over = !inputs.handle.emergency;
+    if (HOLDING_BRAKE)
+        inputs.holding_brake = settle(&station, shift_in()).power & 1;
     return inputs;
 }

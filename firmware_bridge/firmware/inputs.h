@@ -3,7 +3,7 @@
 #include "outputs.h"
 
 typedef struct {
-    bool doors_closed, reverser_forward, stop_button_released, depart;
+    bool doors_closed, reverser_forward, stop_button_released, depart, hand_over, holding_brake;
     Notch readback, handle;
 } Inputs;
 

@@ -25,6 +25,10 @@ static void report(const Unit *unit, const Inputs *inputs)
         .emergency = inputs->readback.emergency,
         .state = unit->state,
         .cause = unit->cause,
+        .station = true,
+        .has_holding_brake = HOLDING_BRAKE,
+        .holding_brake = inputs->holding_brake,
+        .hand_over = inputs->hand_over,
     };
     Cab cab = {
         .clock = tachometer.clock,
@@ -51,20 +55,25 @@ static void tick(Unit *unit)
     static uint16_t until_report;
 
     Inputs inputs = inputs_read();
-    bool interlocks =
-        inputs.doors_closed && inputs.reverser_forward && inputs.stop_button_released;
+    bool doors = inputs.doors_closed || unit->station;
+    bool interlocks = doors && inputs.reverser_forward && inputs.stop_button_released;
 
     /* Before the demands, so that one which comes too late cannot undo the timeout. */
     unit_supervise(unit, frames_silent(), interlocks);
     uint8_t byte;
-    Demand demand = {0};
+    Received received = {0};
     while (serial_read(&byte)) {
-        if (frames_take(byte, &demand)) {
-            unit_apply(unit, &demand, interlocks);
-            motion_acknowledge(demand.marker_ack);
+        uint16_t identifier = frames_take(byte, &received);
+        if (identifier == DEMAND) {
+            unit_apply(unit, &received.demand, interlocks);
+            motion_acknowledge(received.demand.marker_ack);
+        } else if (identifier == STATION_DEMAND) {
+            unit_apply_station(unit, &received.station);
         }
     }
-    outputs_drive(unit->notch, unit->state == ARMED);
+    if (!inputs.doors_closed)
+        unit->notch.power = 0;
+    outputs_drive(unit->notch, unit_auxiliaries(unit));
 
     motion_tick();
     /* In thirds of a millisecond, so that the reports keep step with the period. */

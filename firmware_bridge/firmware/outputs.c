@@ -8,7 +8,9 @@
 #define BRAKE_PINS 0xF0      /* port D: D4 to D7 */
 #define POWER_PINS 0x07      /* port B: D8 to D10 */
 #define RELEASE_PIN _BV(PB3) /* D11 */
-#define LAMP_PIN _BV(PC5)    /* A5 */
+#define LAMP_PIN _BV(PC5)    /* A5, or with STATION_WIRES the 74HC595's SER */
+
+static uint8_t register_bits;
 
 void outputs_start(void)
 {
@@ -17,7 +19,15 @@ void outputs_start(void)
     DDRC |= LAMP_PIN;
 }
 
-void outputs_drive(Notch notch, bool armed)
+static void set_lamp_pin(bool high) { PORTC = (PORTC & ~LAMP_PIN) | (high ? LAMP_PIN : 0); }
+
+void outputs_shift(uint8_t bit)
+{
+    if (STATION_WIRES)
+        set_lamp_pin(register_bits >> bit & 1);
+}
+
+void outputs_drive(Notch notch, Auxiliaries auxiliaries)
 {
     /* Break before make: each side waits until the other has been off for the dead time. */
     static uint8_t power_waits, brake_waits;
@@ -27,7 +37,10 @@ void outputs_drive(Notch notch, bool armed)
     /* One write for each code, so that the pins pass through no other. Emergency never waits. */
     PORTB = (PORTB & ~(POWER_PINS | RELEASE_PIN)) | (notch.emergency ? 0 : power | RELEASE_PIN);
     PORTD = (PORTD & ~BRAKE_PINS) | brake << BRAKE_SHIFT;
-    PORTC = (PORTC & ~LAMP_PIN) | (armed ? LAMP_PIN : 0);
+    register_bits =
+        auxiliaries.release_doors | auxiliaries.holding_brake << 1 | auxiliaries.lamp << 2;
+    if (!STATION_WIRES)
+        set_lamp_pin(auxiliaries.lamp);
 
     /* The extra millisecond covers a call that comes late in its own. */
     if (brake || notch.emergency)

@@ -8,7 +8,14 @@ typedef struct {
     bool emergency;
 } Notch;
 
+typedef struct {
+    bool release_doors, holding_brake, lamp;
+} Auxiliaries;
+
 void outputs_start(void);
 
 /* Call every millisecond: a change between power and brake takes several. */
-void outputs_drive(Notch notch, bool armed);
+void outputs_drive(Notch notch, Auxiliaries auxiliaries);
+
+/* Sets the 74HC595's input. It shares the clock and the load pin with the 74HC165s. */
+void outputs_shift(uint8_t bit);

@@ -42,8 +42,27 @@ void unit_apply(Unit *unit, const Demand *demand, bool interlocks)
         unit->notch = (Notch){demand->power, demand->brake, demand->emergency};
 }
 
+void unit_apply_station(Unit *unit, const StationDemand *station)
+{
+    unit->station = true;
+    unit->release_doors = station->release_doors;
+    unit->holding_brake = station->holding_brake;
+}
+
+Auxiliaries unit_auxiliaries(const Unit *unit)
+{
+    bool armed = unit->state == ARMED, braked = unit->notch.brake && !unit->notch.emergency;
+    return (Auxiliaries){
+        .release_doors = unit->release_doors && braked,
+        .holding_brake = unit->holding_brake && armed,
+        .lamp = armed,
+    };
+}
+
 void unit_supervise(Unit *unit, bool silent, bool interlocks)
 {
+    if (silent)
+        unit->station = unit->release_doors = unit->holding_brake = false;
     if (unit->state != ARMED)
         return;
     if (silent)

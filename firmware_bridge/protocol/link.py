@@ -13,6 +13,7 @@ from firmware_bridge.protocol.messages import (
     Demand,
     MarkerPassed,
     Message,
+    StationDemand,
     Status,
     Tachometer,
     TripCause,
@@ -23,6 +24,7 @@ from firmware_bridge.protocol.unit_clock import UnitClock
 
 COPIES = 3
 INTERLOCKS = ("doors_closed", "reverser_forward", "stop_button_released")
+"""The doors are one only on a unit that takes no StationDemand."""
 _NO_MARKER_YET = 255
 _ECHO_WRAP = 64
 _MARKER_LEAD = 1000
@@ -66,13 +68,14 @@ class ProtocolLink:
         self._unknown_markers = 0
         self._echo, self._echo_unwrapped = 0, -math.inf
         self._armed = False
-        self._sent = 0
+        self._station = 0, 0
+        self._sent = self._stations_sent = 0
         self._sent_at: dict[int, float] = {}
 
     @property
     def counts(self) -> Mapping[str, int]:
         return {
-            "sent": self._sent,
+            "sent": self._sent + self._stations_sent,
             **self._receiver.counts,
             "garbled": self._channel.garbled,
             "unknown_markers": self._unknown_markers,
@@ -91,6 +94,10 @@ class ProtocolLink:
                 "brake": status.brake,
                 "emergency": bool(status.emergency),
             }
+            if status.station:
+                shown["hand_over"] = bool(status.hand_over)
+            if status.has_holding_brake:
+                shown["holding_brake"] = bool(status.holding_brake)
         if cab := self._cab:
             shown["handle"] = -cab.handle_brake or cab.handle_power
             shown |= {name: bool(getattr(cab, name)) for name in (*INTERLOCKS, "depart")}
@@ -106,10 +113,14 @@ class ProtocolLink:
     def arm(self, armed: bool) -> None:
         self._armed = armed
 
+    def station(self, release_doors: bool, holding_brake: bool) -> None:
+        self._station = int(release_doors), int(holding_brake)
+
     def send(self, notch: int, emergency: bool) -> None:
         frames = self._frames(notch, emergency)
         now = self._clock()
-        for _ in frames:
+        self._stations_sent += len(frames) - COPIES
+        for _ in range(COPIES):
             self._sent_at[self._sent % _ECHO_WRAP] = now
             self._sent += 1
         self._channel.send(frames)
@@ -138,6 +149,8 @@ class ProtocolLink:
         status = self._status if self._recent(Status) else None
         cab = self._cab if self._recent(Cab) else None
         end, age = self._authority.at(self._unit_clock.seconds(now))
+        station = bool(self._status and self._status.station)
+        interlocks = INTERLOCKS[1:] if station else INTERLOCKS
         return Sensors(
             t=self._t,
             fresh=fresh,
@@ -150,7 +163,12 @@ class ProtocolLink:
             readback=(-status.brake or status.power) if status else None,
             readback_emergency=bool(status and status.emergency),
             handle=(-cab.handle_brake or cab.handle_power) if cab else None,
-            open_interlocks=tuple(n for n in INTERLOCKS if not (cab and getattr(cab, n))),
+            open_interlocks=tuple(n for n in interlocks if not (cab and getattr(cab, n))),
+            doors_closed=bool(cab and cab.doors_closed) if station else None,
+            holding_brake=bool(status.holding_brake)
+            if status and status.has_holding_brake
+            else None,
+            hand_over=bool(status and status.hand_over),
             unit_fault=_unit_fault(status),
         )
 
@@ -160,7 +178,11 @@ class ProtocolLink:
         demand = Demand(
             power, brake, int(emergency), int(self._armed), self._echo, self._marker_ack
         )
-        return [messages.pack(demand, self._sent + i) for i in range(COPIES)]
+        frames = [messages.pack(demand, self._sent + i) for i in range(COPIES)]
+        if self._status and self._status.station:
+            station = StationDemand(self._echo, *self._station)
+            frames.append(messages.pack(station, self._stations_sent))
+        return frames
 
     def _recent(self, kind: type[Message]) -> bool:
         return self._now - self._heard.get(kind, -math.inf) <= self._timeout + ROUNDING

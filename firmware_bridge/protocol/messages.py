@@ -47,6 +47,14 @@ class Demand(NamedTuple):
     """The sequence number of the newest marker taken; 255 before the first."""
 
 
+class StationDemand(NamedTuple):
+    """Controller to a unit whose Status has `station` 1. It holds while valid demands come."""
+
+    clock: int
+    release_doors: int
+    holding_brake: int
+
+
 class Tachometer(NamedTuple):
     clock: int
     """Milliseconds."""
@@ -64,6 +72,11 @@ class Status(NamedTuple):
     emergency: int
     state: int
     cause: int
+    station: int = 0
+    """The unit takes a StationDemand, and the doors are then no interlock."""
+    has_holding_brake: int = 0
+    holding_brake: int = 0
+    hand_over: int = 0
 
 
 class Cab(NamedTuple):
@@ -99,14 +112,15 @@ class Authority(NamedTuple):
     age: int
 
 
-Message = Demand | Tachometer | Status | Cab | MarkerPassed | Authority
+Message = Demand | StationDemand | Tachometer | Status | Cab | MarkerPassed | Authority
 
 # Each message's identifier and its fields' widths in bits. Spare bits are sent as 0.
 LAYOUT: dict[type[Message], tuple[int, tuple[int, ...]]] = {
     Demand: (0x100, (7, 7, 1, 1, 16, 8)),
+    StationDemand: (0x101, (16, 1, 1)),
     Tachometer: (0x110, (16, 12, 12)),
     MarkerPassed: (0x111, (16, 16, 7, 1)),
-    Status: (0x120, (16, 7, 7, 1, 2, 3)),
+    Status: (0x120, (16, 7, 7, 1, 2, 3, 1, 1, 1, 1)),
     Cab: (0x121, (16, 7, 7, 1, 1, 1, 1, 6)),
     Authority: (0x150, (10, 22, 8)),
 }

@@ -14,6 +14,7 @@ from firmware_bridge.protocol.messages import (
     Demand,
     MarkerPassed,
     Message,
+    StationDemand,
     Status,
     Tachometer,
     TripCause,
@@ -29,17 +30,17 @@ class CabInputs:
     reverser_forward: bool = True
     stop_button_released: bool = True
     depart: bool = False
-
-    @property
-    def interlocked(self) -> bool:
-        return self.doors_closed and self.reverser_forward and self.stop_button_released
+    hand_over: bool = False
+    holding_brake: bool | None = None
+    """Whether it is applied; None if the train has none."""
 
 
 class EmulatedUnit:
-    """Call `step` three times a period. `notch` and `emergency` are its outputs.
+    """Call `step` three times a period.
 
-    Its inputs are `cab` and whatever `sense` and `issue` are given. Left alone, they show a
-    standing train on a line with no signalling.
+    Its outputs are `notch`, `emergency`, `release_doors` and `holding_brake`. Its inputs are `cab`
+    and whatever `sense` and `issue` are given. Left alone, they show a standing train on a line
+    with no signalling.
     """
 
     def __init__(
@@ -58,9 +59,10 @@ class EmulatedUnit:
         self._channel, self._clock, self._timeout = channel, clock, timeout
         self._power_notches, self._brake_notches = power_notches, brake_notches
         self._numbers = {position: number for number, position in enumerate(markers, 1)}
-        self._receiver = Receiver((Demand,), timeout, self._timely)
+        self._receiver = Receiver((Demand, StationDemand), timeout, self._timely)
         self._now = self._demanded_at = clock()
         self._may_arm = False
+        self._station: StationDemand | None = None
         self._demand_counter = 0
         self._pulses = 0
         self._edge: int | None = None
@@ -74,6 +76,22 @@ class EmulatedUnit:
     def counts(self) -> Mapping[str, int]:
         sent = self._sent.total()
         return {"sent": sent, **self._receiver.counts, "garbled": self._channel.garbled}
+
+    @property
+    def release_doors(self) -> bool:
+        """Never without a service brake."""
+        braked = self.notch < 0 and not self.emergency
+        return braked and bool(self._station and self._station.release_doors)
+
+    @property
+    def holding_brake(self) -> bool:
+        return self.state is UnitState.ARMED and bool(self._station and self._station.holding_brake)
+
+    @property
+    def _interlocked(self) -> bool:
+        cab = self.cab
+        doors = cab.doors_closed or self._station is not None
+        return doors and cab.reverser_forward and cab.stop_button_released
 
     def step(self) -> None:
         self.listen()
@@ -90,15 +108,23 @@ class EmulatedUnit:
             if taken and isinstance(taken[0], Demand):
                 self._demanded_at, self._demand_counter = now, taken[1]
                 self._apply_demand(taken[0])
+            elif taken and isinstance(taken[0], StationDemand):
+                self._station = taken[0]
         self._check_trips(now - self._demanded_at >= self._timeout - ROUNDING)
+        if self.notch > 0 and not self.cab.doors_closed:
+            self.notch = 0
 
     def sense(self, sensors: Sensors) -> None:
-        """Feed the tachometer, marker and radio inputs with a reading that was taken just now."""
+        """Feed the inputs from the train with a reading that was taken just now."""
         now = self._clock()
 
         def stamp(t: float) -> int:
             return round((now - (sensors.t - t)) * 1000)
 
+        if sensors.doors_closed is not None:
+            self.cab.doors_closed = sensors.doors_closed
+        if sensors.holding_brake is not None:
+            self.cab.holding_brake = sensors.holding_brake
         self._pulses = sensors.pulses or 0
         self._edge = None if sensors.pulse_t is None else stamp(sensors.pulse_t)
         for marker in sensors.markers:
@@ -123,9 +149,10 @@ class EmulatedUnit:
         clock, cab = milliseconds % CLOCK_WRAP, self.cab
         age = messages.NO_EDGE if self._edge is None else max(milliseconds - self._edge, 0)
         inputs = cab.doors_closed, cab.reverser_forward, cab.stop_button_released, cab.depart
+        station = True, cab.holding_brake is not None, bool(cab.holding_brake), cab.hand_over
         batch: list[Message] = [
             Tachometer(clock, self._pulses % messages.PULSE_WRAP, min(age, messages.NO_EDGE)),
-            Status(clock, *_split(self.notch), self.emergency, self.state, self.cause),
+            Status(clock, *_split(self.notch), self.emergency, self.state, self.cause, *station),
             Cab(clock, *_split(cab.handle), *inputs, self._demand_counter % 64),
         ]
         if self._waiting:
@@ -150,10 +177,12 @@ class EmulatedUnit:
         return age <= round(self._timeout * 1000)
 
     def _check_trips(self, timed_out: bool) -> None:
+        if timed_out:
+            self._station = None
         if self.state is UnitState.ARMED:
             if timed_out:
                 self._make_safe(UnitState.TRIPPED, TripCause.COMMAND_TIMEOUT)
-            elif not self.cab.interlocked:
+            elif not self._interlocked:
                 self._make_safe(UnitState.TRIPPED, TripCause.INTERLOCK)
 
     def _apply_demand(self, demand: Demand) -> None:
@@ -163,7 +192,7 @@ class EmulatedUnit:
         braking = demand.brake or demand.emergency
         if not demand.arm:
             self._make_safe(UnitState.DISARMED, self.cause)
-        elif rising and braking and not demand.power and self.cab.interlocked:
+        elif rising and braking and not demand.power and self._interlocked:
             self.state, self.cause = UnitState.ARMED, TripCause.NONE
         if self.state is not UnitState.ARMED:
             return

@@ -30,6 +30,7 @@ class ZmqLink:
         self._seq = 0
         self._notch: int | None = None
         self._emergency = False
+        self._station: wire.Station | None = None
         self._sensors = Sensors(t=0.0, fresh=False)
         self._unread = self._signalled = False
         self._context = zmq.Context()
@@ -57,6 +58,9 @@ class ZmqLink:
     def send(self, notch: int, emergency: bool) -> None:
         self._notch, self._emergency = int(notch), bool(emergency)
 
+    def station(self, release_doors: bool, holding_brake: bool) -> None:
+        self._station = wire.Station(bool(release_doors), bool(holding_brake))
+
     def issue(self, end: float | None, age: float | None) -> None:
         """An `Issue`. The authority goes to the plant, and comes back with its sensors."""
         self._signalled = True
@@ -66,7 +70,7 @@ class ZmqLink:
     def restart(self, period: float) -> wire.UnitSetup:
         """Put the train back at its first stop. From now on a tick lasts `period` seconds."""
         self._notch, self._emergency, self._unread = None, False, False
-        self._signalled = False
+        self._signalled, self._station = False, None
         setup = self._exchange(0, period).setup
         if setup is None:
             raise LinkError(f"the plant at {self._address} did not restart")
@@ -79,7 +83,8 @@ class ZmqLink:
         self, periods: int, restart: float | None, authority: Authority | None = None
     ) -> wire.Reply:
         self._seq += 1
-        request = wire.Request(self._seq, periods, self._notch, self._emergency, restart, authority)
+        command = self._notch, self._emergency
+        request = wire.Request(self._seq, periods, *command, restart, authority, self._station)
         try:
             reply = self._ask(request)
         except (wire.WireError, zmq.ZMQError) as error:

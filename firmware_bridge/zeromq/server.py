@@ -17,6 +17,8 @@ _LARGEST_MESSAGE = 65_536
 class ServedPlant(Protocol):
     def command(self, notch: int, emergency: bool) -> None: ...
 
+    def station(self, release_doors: bool, holding_brake: bool) -> None: ...
+
     def advance(self, periods: int) -> NamedTuple:
         """Returns the true state, which has the time `t`."""
 
@@ -80,6 +82,8 @@ class PlantServer:
                 plant, setup = self._restart(request.restart)
             if request.notch is not None:
                 plant.command(request.notch, request.emergency)
+            if request.station:
+                plant.station(*request.station)
         except (wire.WireError, InputError) as error:
             return wire.encode_refusal(str(error))
         self._plant = plant

@@ -17,6 +17,11 @@ class WireError(ValueError):
     """A message breaks the format, or reports that the other side refused one."""
 
 
+class Station(NamedTuple):
+    release_doors: bool
+    holding_brake: bool
+
+
 class Request(NamedTuple):
     seq: int
     periods: int
@@ -28,6 +33,8 @@ class Request(NamedTuple):
     """First put the train back at its first stop, with a period of this many seconds."""
     authority: Authority | None = None
     """Reaches the train's radio before the plant advances. None leaves the previous one."""
+    station: Station | None = None
+    """None leaves the previous one."""
 
 
 class UnitSetup(NamedTuple):
@@ -50,7 +57,9 @@ class Reply(NamedTuple):
 
 def encode_request(request: Request) -> bytes:
     fields = request._asdict()
-    del fields["authority"]
+    del fields["authority"], fields["station"]
+    if request.station:
+        fields["station"] = request.station._asdict()
     return _encode(fields | _with_authority(request.authority))
 
 
@@ -63,6 +72,7 @@ def decode_request(data: bytes) -> Request:
         bool(_field(message, "emergency", bool, type(None))),
         _field(message, "restart", *_OPTIONAL_NUMBER),
         _authority(message),
+        _station(message),
     )
     if request.restart is not None and not SHORTEST_PERIOD <= request.restart <= LONGEST_PERIOD:
         raise WireError(f"'restart' must be from {SHORTEST_PERIOD} to {LONGEST_PERIOD} s")
@@ -81,7 +91,12 @@ def encode_reply(reply: Reply) -> bytes:
         "pulse_t": sensors.pulse_t,
         "markers": [{"position": marker.position, "t": marker.t} for marker in sensors.markers],
     }
-    added = {"speed": sensors.speed, "direction": sensors.direction}
+    added = {
+        "speed": sensors.speed,
+        "direction": sensors.direction,
+        "doors_closed": sensors.doors_closed,
+        "holding_brake": sensors.holding_brake,
+    }
     reading |= {key: value for key, value in added.items() if value is not None}
     setup = {"fitting": reply.setup._asdict()} if reply.setup else {}
     optional = setup | _with_authority(reply.authority)
@@ -103,6 +118,8 @@ def decode_reply(data: bytes) -> Reply:
         pulse_t=_field(reading, "pulse_t", *_OPTIONAL_NUMBER),
         speed=_field(reading, "speed", *_OPTIONAL_NUMBER),
         direction=_field(reading, "direction", int, type(None)),
+        doors_closed=_field(reading, "doors_closed", bool, type(None)),
+        holding_brake=_field(reading, "holding_brake", bool, type(None)),
         markers=tuple(
             Marker(_field(m, "position", *_OPTIONAL_NUMBER), _field(m, "t", *_OPTIONAL_NUMBER))
             for m in _field(reading, "markers", list)
@@ -130,6 +147,11 @@ def _authority(message: Any) -> Authority | None:
             raise WireError(f"the authority's '{key}' cannot be {value!r:.40}")
         values.append(None if value is None else float(value))
     return Authority(*values)
+
+
+def _station(message: Any) -> Station | None:
+    given = _field(message, "station", dict, type(None))
+    return None if given is None else Station(*(_field(given, k, bool) for k in Station._fields))
 
 
 def _setup(given: Any) -> UnitSetup:

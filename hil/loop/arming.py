@@ -44,6 +44,7 @@ def arm(
     """
     hold = -train.normal_brake
     link.arm(False)
+    link.station(False, True)
     _await_ready(link, hold, wait, period, reads_back)
     if not confirm():
         raise NotArmedError("The rig was not armed: the operator did not agree.")
@@ -139,7 +140,8 @@ def left_braked(link: UnitLink, train: Train, wait: Wait) -> Iterator[None]:
 
         failures = []
         # Again with a fresh echo of the unit's clock, and for relays that switch in steps.
-        for step in (lambda: link.arm(False), send, *(wait, link.receive, send) * _BRAKE_REPEATS):
+        first = lambda: link.arm(False), lambda: link.station(False, True), send
+        for step in (*first, *(wait, link.receive, send) * _BRAKE_REPEATS):
             try:
                 step()
             except LinkError as error:

@@ -29,6 +29,8 @@ class Connection:
     """Entered just before the first cycle, and left however the run ends."""
     operator: Operator | None = None
     """With one, the train leaves only when a person lets it."""
+    attendant: Operator | None = None
+    """With no operator, who lets a train go on after a person has stopped it."""
     issue: Issue | None = None
     """Hands the link a movement authority to carry, if it can."""
     after_cycle: OnCycle | None = None

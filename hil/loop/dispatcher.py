@@ -3,15 +3,17 @@
 from collections.abc import Callable
 
 from ato.route import Route
-from ato.signals import Command, Sensors, State, TemporaryLimit
+from ato.signals import Command, Fault, Sensors, State, TemporaryLimit
 from hil.scenario.duty import NO_DUTY, Duty
 
 _UNDER_WAY = 0.5
 """Above this speed the train has clearly left, and the permission is dropped."""
+_AT_PLATFORM = 0.35
+"""In m. A train that stands further short of its stop, with no dwell, has not arrived."""
 _CLOCK_JUMP = 1.0
 """The sender's clock has restarted or drifted if it is this far from the run's."""
-_STANDING = State.STANDING
-"""Every cycle asks for it, and Python 3.11 is slow to look up an enum's member."""
+_STANDING, _OVERRIDE = State.STANDING, Fault.HANDLE_OVERRIDE
+"""Every cycle asks for these, and Python 3.11 is slow to look up an enum's member."""
 
 Operator = Callable[[bool], bool]
 """Told each cycle whether the train waits for a permission; answers whether one is given now."""
@@ -23,10 +25,17 @@ class Dispatcher:
     Alone, it gives the permission after each dwell. With an operator, only a person does: the
     operator, or the cab's button going down while the train waits. Neither lets a train go before
     its booked time. The timetable starts with the run, or with the operator's first permission.
+
+    After an override or an emergency brake, the train goes on only when a person lets it: the
+    attendant, or the button. No press counts while the doors are open.
     """
 
     def __init__(
-        self, route: Route, operator: Operator | None = None, duty: Duty = NO_DUTY
+        self,
+        route: Route,
+        operator: Operator | None = None,
+        duty: Duty = NO_DUTY,
+        attendant: Operator | None = None,
     ) -> None:
         self.depart = operator is None and not duty.delays.get(0)
         self.zero = 0.0
@@ -37,8 +46,11 @@ class Dispatcher:
         """Whether the train stands until a person lets it go."""
         self.paused = False
         """While set, a standstill is not taken for a station stop."""
+        self.resumed = False
+        """Set when a permission is given again for the same leg."""
         self._stops = route.stops
-        self._operator = operator
+        self._operator, self._attendant = operator, attendant
+        self._taken = self._interrupted = False
         self._duty = duty
         self._ready_at: float | None = None
         self._clock: float | None = None
@@ -65,41 +77,56 @@ class Dispatcher:
         if command.stop - 1 > self.leg:
             self.leg = command.stop - 1
         standing = command.state is _STANDING
-        arrived = standing and self.leg < command.stop < len(self._stops) - 1
+        if command.faults and (command.emergency or _OVERRIDE in command.faults):
+            self._interrupted = True
         if self.depart:
-            if arrived or (not standing and command.estimate.speed > _UNDER_WAY):
-                self.depart = False
-        elif self._operator:
-            at_platform = arrived or (standing and not self.begun)
-            self.waiting = self._may_leave(at_platform, command.stop, 0.0, t)
-            pressed = sensors.fresh and sensors.depart and not self._button
-            if (self._operator(self.waiting) or pressed) and self.waiting:
-                if not self.begun:
-                    self.zero = t - self._duty.delays.get(0, 0.0)
-                self._permit(command.stop)
-        elif not self.begun:
-            if self._may_leave(True, 0, 0.0, t):
-                self._permit(self.leg)
-        elif not arrived:
-            self._ready_at = None
-        elif self._may_leave(True, command.stop, self._stops[command.stop].dwell, t):
-            self._permit(command.stop)
+            self._withdraw(sensors, command, standing)
+        elif standing:
+            self._at_a_stand(sensors, command, t)
+        else:
+            self._ready_at, self.waiting = None, False
+            if person := self._operator or self._attendant:
+                person(False)
         if sensors.fresh:
             self._button = sensors.depart
 
-    def _may_leave(self, at_platform: bool, stop: int, dwell: float, t: float) -> bool:
-        if not at_platform:
-            self._ready_at = None
-            return False
+    def _withdraw(self, sensors: Sensors, command: Command, standing: bool) -> None:
+        if standing:
+            # A person's permission must not wait for the doors, and then start the train unasked.
+            lapsed = self._operator is not None and sensors.doors_closed is False
+            self.depart = not (self._taken or lapsed)
+        else:
+            self.depart = command.estimate.speed <= _UNDER_WAY
+        self._taken = self.depart and not standing
+
+    def _at_a_stand(self, sensors: Sensors, command: Command, t: float) -> None:
+        stop = command.stop
+        short = self._stops[stop].position - command.estimate.position
+        between = command.dwell_left is None and short > _AT_PLATFORM
+        again = self.begun and (between or stop <= self.leg)
+        by_person = self._operator is not None or (again and self._interrupted)
+        dwell = self._stops[stop].dwell if self.begun and not by_person else 0.0
+        go = again or self._may_leave(stop, dwell, t)
+        person = self._operator or self._attendant
+        self.waiting = go and by_person and sensors.doors_closed is not False
+        agreed = person is not None and person(self.waiting)
+        if by_person:
+            pressed = sensors.fresh and sensors.depart and not self._button
+            go = self.waiting and (agreed or pressed)
+        if not go:
+            return
+        if by_person and not self.begun:
+            self.zero = t - self._duty.delays.get(0, 0.0)
+        self.resumed = again and between
+        self.depart, self.leg, self._ready_at = True, self.leg if again else stop, None
+        self.begun, self.waiting, self._interrupted = True, False, False
+
+    def _may_leave(self, stop: int, dwell: float, t: float) -> bool:
         if self._ready_at is None:
             bookings = self._duty.bookings
             booked = self.zero + bookings[stop].departure if bookings else t
             self._ready_at = max(t + dwell, booked) + self._duty.delays.get(stop, 0.0)
         return t >= self._ready_at - 1e-6
-
-    def _permit(self, stop: int) -> None:
-        self.depart, self.leg, self._ready_at = True, stop, None
-        self.begun, self.waiting = True, False
 
 
 class TemporaryLimits:

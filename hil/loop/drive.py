@@ -48,7 +48,9 @@ class _Inputs:
         self, scenario: Scenario, connection: Connection, plan_late: Callable[[], bool]
     ) -> None:
         duty = self._duty = scenario.duty
-        self.dispatcher = Dispatcher(scenario.route, connection.operator, duty)
+        self.dispatcher = Dispatcher(
+            scenario.route, connection.operator, duty, connection.attendant
+        )
         self._limits, self._plan_late = TemporaryLimits(duty), plan_late
         self._by_operator = connection.operator is not None
         self._script = Script(scenario.handle.steps) if scenario.handle else None
@@ -74,6 +76,8 @@ class _Inputs:
             # A real hand on the brake outranks the script.
             real, notch = sensors.handle or 0, self._script(t, position)
             added["handle"] = min(real, notch) if real < 0 else notch
+            if self._script.hands_over:
+                added["hand_over"] = True
         return replace(sensors, **added) if added else sensors
 
 
@@ -99,6 +103,7 @@ def drive(
     logbook = Logbook(train, route, scenario.duty)
     steps, responses, step_total, cycles = Histogram(), Histogram(), 0.0, 0
     response = lateness = None
+    station: tuple[bool, bool] | None = None
     periods = 1
     if keeper:
         keeper.start()
@@ -115,6 +120,8 @@ def drive(
         command = controller.step(sensors)
         step = perf_counter() - began
         if not shadow:
+            if (asked := (command.release_doors, command.holding_brake)) != station:
+                link.station(*(station := asked))
             link.send(command.notch, command.emergency)
             response = perf_counter() - woke
             responses.add(response)
@@ -126,6 +133,9 @@ def drive(
             if held and dispatcher.begun:
                 held = False
                 scorer.start_late(truth)
+            if dispatcher.resumed:
+                dispatcher.resumed = False
+                scorer.resume()
             outcome = scorer.observe(dispatcher.leg, command, truth)
             if lineside:
                 outcome = lineside.observe(command, truth, outcome, scorer, dispatcher)

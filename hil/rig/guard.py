@@ -63,7 +63,11 @@ class Guard:
             self._trip(f"{notch_label(notch)} is more power than the rig file allows")
         if self._breach or not self._armed or (emergency and notch > 0):
             notch, emergency = self._brake, True
+            self._link.station(False, True)
         self._link.send(notch, emergency)
+
+    def station(self, release_doors: bool, holding_brake: bool) -> None:
+        self._link.station(release_doors and self._armed and not self._breach, holding_brake)
 
     def describe(self, notch: int, emergency: bool) -> list[str]:
         return self._link.describe(notch, emergency)

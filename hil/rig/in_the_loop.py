@@ -22,6 +22,7 @@ class InTheLoop:
         self._timeout = math.floor(rig.file.readback_timeout_s / rig.period)
         self._unknown_for = self._timeout
         self._read: Sensors | None = None
+        self._unit_has_doors = False
         self._silence = StaleLinkCheck()
 
     @property
@@ -63,10 +64,18 @@ class InTheLoop:
             speed=motion.speed,
             direction=motion.direction,
             markers=motion.markers,
+            doors_closed=self._doors(read, motion),
+            holding_brake=motion.holding_brake
+            if read.holding_brake is None
+            else read.holding_brake,
         )
 
     def send(self, notch: int, emergency: bool) -> None:
         self._unit.send(notch, emergency)
+
+    def station(self, release_doors: bool, holding_brake: bool) -> None:
+        self._unit.station(release_doors, holding_brake)
+        self._plant.station(release_doors, holding_brake)
 
     def arm(self, armed: bool) -> None:
         self._unit.arm(armed)
@@ -76,3 +85,20 @@ class InTheLoop:
 
     def close(self) -> None:
         self._unit.close()
+
+    def _doors(self, read: Sensors, motion: Sensors) -> bool | None:
+        """The plant's and, if it has reported any, the unit's must both be closed."""
+        self._unit_has_doors |= read.doors_closed is not None
+        if not self._unit_has_doors or motion.doors_closed is False:
+            return motion.doors_closed
+        return read.doors_closed or False
+
+
+class HandleAlone(InTheLoop):
+    """The rig gives only the driver's handle and buttons, and the plant takes the commands."""
+
+    def tick(self, periods: int) -> Truth:
+        return self._tick(periods)
+
+    def send(self, notch: int, emergency: bool) -> None:
+        self._plant.send(notch, emergency)

@@ -51,6 +51,8 @@ class MergedLink:
         self.members = tuple(members)
         self._timekeeper = next((i for i, m in enumerate(members) if m.senses_motion), 0)
         self._commanded: int | None = None
+        self._asked = False
+        self._doors = [False] * len(members)
         self._markers: list[Marker] = []
         self._silences = [StaleLinkCheck() for _ in members]
 
@@ -104,8 +106,15 @@ class MergedLink:
             for member, sensors in zip(self.members, every, strict=True)
             if sensors.unit_fault is not None
         ]
+        doors = [s.doors_closed for s in every]
+        # A link that has reported the doors and then does not must not hide behind another.
+        self._doors = [had or now is not None for had, now in zip(self._doors, doors, strict=True)]
+        closed = [now or False for had, now in zip(self._doors, doors, strict=True) if had]
         return replace(
             motion,
+            doors_closed=_unless_all(True, closed),
+            holding_brake=_unless_all(self._asked, [s.holding_brake for s in every]),
+            hand_over=any(s.hand_over for s in every),
             markers=markers,
             depart=any(s.depart for s in every),
             reset=any(s.reset for s in every),
@@ -126,6 +135,10 @@ class MergedLink:
     def send(self, notch: int, emergency: bool) -> None:
         self._commanded = notch
         self._each(lambda link: link.send(notch, emergency))
+
+    def station(self, release_doors: bool, holding_brake: bool) -> None:
+        self._asked = holding_brake
+        self._each(lambda link: link.station(release_doors, holding_brake))
 
     def arm(self, armed: bool) -> None:
         self._each(lambda link: link.arm(armed))
@@ -151,6 +164,12 @@ class MergedLink:
 
     def _named(self, member: Member, text: str) -> str:
         return text if len(self.members) == 1 else f"{member.name}: {text}"
+
+
+def _unless_all(wanted: bool, flags: Sequence[bool | None]) -> bool | None:
+    """The first flag given that is not as wanted, or else `wanted`; None if none is given."""
+    given = [flag for flag in flags if flag is not None]
+    return next((flag for flag in given if flag != wanted), wanted) if given else None
 
 
 def _worst(pick: Callable[[list[float]], float], values: Iterable[float | None]) -> float | None:

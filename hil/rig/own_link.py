@@ -65,6 +65,9 @@ class OwnLink:
     def send(self, notch: int, emergency: bool) -> None:
         self._call("send", notch, emergency)
 
+    def station(self, release_doors: bool, holding_brake: bool) -> None:
+        self._call("station", release_doors, holding_brake)
+
     def arm(self, armed: bool) -> None:
         self._call("arm", armed)
 

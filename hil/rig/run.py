@@ -87,6 +87,7 @@ def connect(
         name=", ".join(member.name for member in links.members),
         armed=armed,
         operator=None if plant or shadow else operator,
+        attendant=operator if plant and not shadow else None,
         frames=links.tap.take if links.tap else tuple,
         counts=lambda: links.counts,
         summary=lambda: {**rig.identity, "frames": dict(links.counts)},

@@ -18,7 +18,8 @@ _COLUMNS = (
 """Each row needs a time or a position, and neither may go backwards.
 
 The handle starts in neutral. The rows are taken in order, each once its time and its estimated
-position have come. A notch is `P4`, `N`, `B4` or a signed number.
+position have come. A notch is `P4`, `N`, `B4` or a signed number. `ATO` puts the handle in neutral
+and presses the hand-over button.
 """
 _NOTCH = re.compile(r"([pb+\-−–]?) ?([0-9]{1,3})(?:[.,]0+)?")
 _NEUTRAL = ("n", "neutral", "coast")
@@ -28,6 +29,7 @@ class Step(NamedTuple):
     time: float | None
     position: float | None
     notch: int
+    hands_over: bool = False
 
 
 class HandleScript(NamedTuple):
@@ -41,15 +43,18 @@ class Script:
     def __init__(self, steps: Sequence[Step]) -> None:
         self._waiting = list(reversed(steps))
         self._notch = 0
+        self.hands_over = False
+        """Whether the latest call pressed the hand-over button."""
 
     def __call__(self, t: float, position: float) -> int:
         """From seconds since the run began and the estimated position, the handle's notch."""
+        self.hands_over = False
         while self._waiting:
             step = self._waiting[-1]
             early = step.time is not None and t < step.time - 1e-6
             if early or (step.position is not None and position < step.position):
                 break
-            self._notch = self._waiting.pop().notch
+            _, _, self._notch, self.hands_over = self._waiting.pop()
         return self._notch
 
 
@@ -67,13 +72,14 @@ def load_script(path: str | os.PathLike[str], train: Train) -> HandleScript:
                 if value < latest[key]:
                     raise InputError(f"{table.place(i, key)}: the {key} must not go backwards.")
                 latest[key] = value
-        notch = _notch(text)
+        hands_over = text.strip().casefold() == "ato"
+        notch = 0 if hands_over else _notch(text)
         if notch is None or not -train.brake_notches <= notch <= train.power_notches:
             raise InputError(
                 f"{table.place(i, 'notch')}: {quote(text)} is not a notch of this train. Use P1 to "
-                f"P{train.power_notches}, N, B1 to B{train.brake_notches}, or a signed number."
+                f"P{train.power_notches}, N, B1 to B{train.brake_notches}, a signed number or ATO."
             )
-        steps.append(Step(time, position, notch))
+        steps.append(Step(time, position, notch, hands_over))
     return HandleScript(os.fspath(path), tuple(steps))
 
 

@@ -86,6 +86,7 @@ def emulate(scenario: Scenario, hosted: HostedPlant) -> Iterator[Emulation]:
             jerk = 0.0
             for _ in range(periods * COPIES):
                 unit.listen()
+                plant.station(unit.release_doors, unit.holding_brake)
                 plant.send(unit.notch, unit.emergency)
                 truth = advance(1)
                 jerk = max(jerk, truth.jerk)

@@ -29,6 +29,7 @@ class DirectLink:
     def __init__(self, plant: "Plant | FaultyPlant") -> None:
         self.receive = plant.sense
         self.send = plant.command
+        self.station = plant.station
 
 
 def plant_here(train: Train, route: Route, stray: Stray, step: float) -> HostedPlant:

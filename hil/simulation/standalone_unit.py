@@ -64,6 +64,7 @@ def serve(
         ticks = keeper.wait()
         clock.ticks += ticks
         if plant:
+            plant.station(unit.release_doors, unit.holding_brake)
             plant.send(unit.notch, unit.emergency)
             plant.tick(ticks)
             unit.sense(plant.receive())

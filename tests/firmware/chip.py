@@ -6,7 +6,14 @@ from typing import NamedTuple
 
 from firmware_bridge.channels.cobs import encode_frame
 from firmware_bridge.channels.serial import SerialChannel
-from firmware_bridge.protocol.messages import CLOCK_WRAP, Demand, Status, pack, unpack
+from firmware_bridge.protocol.messages import (
+    CLOCK_WRAP,
+    Demand,
+    StationDemand,
+    Status,
+    pack,
+    unpack,
+)
 
 HERE = Path(__file__).parent
 SOURCE = HERE.parents[1] / "firmware_bridge" / "firmware"
@@ -90,6 +97,12 @@ class Chip:
             self._tell(f"peek {address + 2 * i}")
         return dict(zip(DROPS, self._sync(), strict=True))
 
+    def latched(self):
+        """The 74HC595's door release, holding brake and lamp."""
+        self._tell("latched")
+        (bits,) = self._sync()
+        return bits & 1, bits >> 1 & 1, bits >> 2
+
     def write(self, data):
         self._tell(f"rx {data.hex()}")
 
@@ -162,6 +175,11 @@ class Desk:
     def demand(self, wait=0.1, ahead=1, **fields):
         self.chip.write(encode_frame(self.frame(ahead=ahead, **fields)))
         self.counter += ahead
+        self.wait(wait)
+
+    def station(self, release_doors=0, holding_brake=0, wait=0.05):
+        station = StationDemand(self.latest(Status).clock, release_doors, holding_brake)
+        self.chip.write(encode_frame(pack(station, self.counter)))
         self.wait(wait)
 
     def arm(self):

@@ -1,4 +1,4 @@
-/* A simulated Uno, with two 74HC165s, that runs a .hex file in lockstep with a test.
+/* A simulated Uno, with three 74HC165s and a 74HC595, that runs a .hex file in lockstep with a test.
  *
  * It links to libsimavr, which is under the GPL, so it is a test tool and is never shipped.
  * It reads one command a line. Time passes only in `run`, and is counted in processor cycles.
@@ -6,9 +6,11 @@
  *   run CYCLE              run until then
  *   pin PORT BIT LEVEL     drive an input pin
  *   rx HEX                 queue bytes on the serial line
- *   sense LOW HIGH HANDLE  masks of sensed wires stuck low and stuck high; the handle's code
+ *   sense LOW HIGH HANDLE  masks of sensed wires stuck low and stuck high; the handle's code,
+ *                          with the third register's above it
  *   hang INTERRUPTS WIPE   trap the main loop; WIPE clears MCUSR at reset, as a bootloader may
  *   peek ADDRESS           prints "peek WORD"
+ *   latched                prints "peek BYTE", the 74HC595's outputs
  *   sync                   prints "sync", after every "tx BYTE", "wires CYCLE CODE" and "reset"
  */
 #include <inttypes.h>
@@ -32,6 +34,7 @@ static uint8_t driven[3] = {0x10, 0x1E, 0x0C}, levels[3] = {0x00, 0x1E, 0x0C};
 static uint8_t line[LINE];
 static uint16_t line_head, line_tail;
 static unsigned stuck_low, stuck_high, handle, wipe;
+static uint8_t latched;
 
 static void fail(const char *why)
 {
@@ -71,18 +74,21 @@ static void after_reset(void)
 /* After every instruction, so that no glitch goes unseen. */
 static void watch_pins(void)
 {
-    static uint8_t last_wires, last_clock;
-    static uint16_t shifter;
+    static uint8_t last_wires, last_clock, shifted_out;
+    static uint32_t shifter;
 
     uint8_t wires = (outputs(0) & 0x0F) | (outputs(2) & 0xF0), clock = outputs(0) & 0x20;
     if (wires != last_wires)
         printf("wires %" PRIu64 " %d\n", now, wires);
-    if (!(outputs(1) & 1))
-        shifter = ((wires & ~stuck_low) | stuck_high) << 8 | handle;
-    else if (clock && !last_clock)
+    if (!(outputs(1) & 1)) {
+        shifter = ((wires & ~stuck_low) | stuck_high) << 24 | (handle & 0xFF) << 16 | (handle & 0xFF00);
+        latched = shifted_out;
+    } else if (clock && !last_clock) {
         shifter <<= 1;
-    if (shifter >> 15 != levels[0] >> 4)
-        set_pin(0, 4, shifter >> 15);
+        shifted_out = shifted_out << 1 | (outputs(1) >> 5 & 1);
+    }
+    if (shifter >> 31 != levels[0] >> 4)
+        set_pin(0, 4, shifter >> 31);
     last_wires = wires;
     last_clock = clock;
 }
@@ -157,6 +163,8 @@ static void obey(const char *command)
         hang(a);
     } else if (sscanf(command, "peek %u", &a) == 1) {
         printf("peek %d\n", avr->data[a] | avr->data[a + 1] << 8);
+    } else if (!strcmp(command, "latched\n")) {
+        printf("peek %d\n", latched);
     } else if (!strcmp(command, "sync\n")) {
         puts("sync");
         fflush(stdout);

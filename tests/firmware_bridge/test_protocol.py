@@ -9,7 +9,7 @@ from benchmarks.links import bombard
 from firmware_bridge.channels.base import Frame
 from firmware_bridge.channels.faults import FaultyChannel, LinkFaults
 from firmware_bridge.protocol.link import INTERLOCKS, ProtocolLink
-from firmware_bridge.protocol.messages import Demand, Status, TripCause, UnitState, pack
+from firmware_bridge.protocol.messages import Cab, Demand, Status, TripCause, UnitState, pack
 from firmware_bridge.unit.emulator import EmulatedUnit
 
 MARKERS = [10.0 * i for i in range(1, 301)]
@@ -105,7 +105,7 @@ def test_arming_needs_a_brake_demand_at_the_edge(demand):
     assert bench.unit.state is UnitState.DISARMED
 
 
-@pytest.mark.parametrize("name", INTERLOCKS)
+@pytest.mark.parametrize("name", INTERLOCKS[1:])
 def test_an_interlock_trips_it_and_prevents_arming(name):
     bench = Bench().armed()
     setattr(bench.unit.cab, name, False)
@@ -174,7 +174,8 @@ def test_silence_reads_as_unsafe_and_the_queue_is_discarded_when_it_ends():
     bench.near.plugged = False
     sensors = bench.cycle(3, times=5)
     assert (sensors.fresh, sensors.unit_fault, sensors.readback) == (False, "silent", None)
-    assert (sensors.open_interlocks, bench.near.discards) == (INTERLOCKS, 0)
+    assert (sensors.open_interlocks, bench.near.discards) == (INTERLOCKS[1:], 0)
+    assert sensors.doors_closed is False
     bench.near.plugged = True
     assert bench.cycle(3, times=5).unit_fault == "tripped: command timeout"
     assert (bench.near.discards, bench.outputs) == (1, (0, True))
@@ -252,5 +253,36 @@ def test_a_frame_that_is_repeated_just_after_a_silence_is_not_news():
     bench.t += 0.35
     bench.near.inbox = last
     sensors = bench.link.receive()
-    assert not sensors.fresh and sensors.open_interlocks == INTERLOCKS
+    assert not sensors.fresh and sensors.open_interlocks == INTERLOCKS[1:]
     assert bench.link.counts["stale"] == 3 and bench.cycle().fresh
+
+
+def test_the_station_cycle_passes_through_the_unit_and_open_doors_cut_its_power():
+    bench = Bench().armed()
+    unit = bench.unit
+    unit.cab.holding_brake = unit.cab.hand_over = True
+    bench.link.station(True, True)
+    sensors = bench.cycle()
+    assert unit.release_doors and unit.holding_brake
+    assert sensors.doors_closed and sensors.holding_brake and sensors.hand_over
+    unit.cab.doors_closed = False
+    sensors = bench.cycle(3)
+    assert (bench.outputs, unit.release_doors) == ((0, False), False)
+    assert (sensors.doors_closed, sensors.open_interlocks, sensors.unit_fault) == (False, (), None)
+
+
+def test_for_a_released_controller_the_doors_are_still_an_interlock():
+    bench = Bench().armed()
+    bench.cycle(None, times=5)
+    bench.armed_by_hand().unit.cab.doors_closed = False
+    bench.demand(brake=5)
+    assert (bench.unit.state, bench.unit.cause) == (UnitState.TRIPPED, TripCause.INTERLOCK)
+
+
+def test_a_released_unit_gets_only_demands_and_its_doors_are_an_interlock():
+    bench = Bench()
+    bench.far.send([pack(Status(0, 0, 5, 0, 1, 0), 0), pack(Cab(0, 0, 0, 0, 1, 1, 0, 0), 0)])
+    sensors = bench.link.receive()
+    assert (sensors.doors_closed, sensors.open_interlocks) == (None, ("doors_closed",))
+    bench.link.send(-5, False)
+    assert {frame.identifier for frame in bench.far.receive()} == {0x100}

@@ -59,6 +59,10 @@ class Scorer:
             self._deadline += t - self._held_at
         self._held_at = t
 
+    def resume(self) -> None:
+        """The train is let go again from where it stands, so that halt was not its stop."""
+        self._excused = self._leg.stop_error is not None
+
     def give_up(self) -> None:
         """The leg will not be finished, so a halt that was forced on the train is no stop."""
         if self._excused:

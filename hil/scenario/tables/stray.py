@@ -45,6 +45,8 @@ _FIELDS: dict[str, tuple[str, float | None]] = {
     "changeover_wait_s": ("changeover_wait", None),
     "load_change_percent": ("load_change", 0.01),
     "load_weighing": ("load_weighing", None),
+    "door_closing_s": ("door_closing", None),
+    "holding_brake_s": ("holding_brake", None),
     "truncate_times": ("truncate_times", None),
     "edge_times": ("edge_times", None),
     "marker_times": ("marker_times", None),
@@ -123,6 +125,11 @@ class StrayTable(Strict):
     """The mass rises or falls by this at each stop, within the train's tolerances. Wide: 15."""
     load_weighing: bool | None = None
     """If false, the brake's force does not follow those changes. Wide: false for 3 in 4."""
+    door_closing_s: float | None = Field(default=None, ge=0, le=60)
+    """The doors take this long to close after the dwell, which counts in the next leg's run time.
+    By default 0: the route's dwell includes it."""
+    holding_brake_s: Seconds | None = None
+    """Fits a holding brake, which takes this long to apply or release. Over 5 s it has failed."""
     truncate_times: bool | None = None
     """Edge and marker times are cut to 1 ms, rather than rounded. Envelope: either."""
     edge_times: bool | None = None

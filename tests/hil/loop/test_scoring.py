@@ -29,7 +29,8 @@ ONE_LEG = Route(
 def say(notch, state, stop=1, faults=()):
     speed = 5.0 if state is State.STOPPING else 0.0
     estimate = Estimate(0, 0, speed, 0, 1, 1, 0, 0.9, 1)
-    return Command(notch, state is State.EMERGENCY, state, Reason("x"), faults, estimate, stop, 20)
+    told = notch, state is State.EMERGENCY, state, Reason("x"), faults, estimate, stop, 20
+    return Command(*told, dwell_left=0.0 if state is State.STANDING else None)
 
 
 def leg(stop=1):

@@ -96,8 +96,8 @@ class MockRig:
     def _from_host(self, frames):
         for frame in frames:
             demand, _ = messages.unpack(frame)
-            assert isinstance(demand, Demand)
-            self.demands.append((self.t, demand))
+            if isinstance(demand, Demand):
+                self.demands.append((self.t, demand))
         if self.hears:
             self._to_unit.extend(frames)
 

@@ -21,6 +21,9 @@ class Unit:
     def receive(self):
         return self.sensors
 
+    def station(self, release_doors, holding_brake):
+        pass
+
     def send(self, notch, emergency):
         if self.failures:
             self.failures -= 1

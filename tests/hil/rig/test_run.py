@@ -98,7 +98,7 @@ def test_a_button_held_since_before_arming_is_no_permission(tmp_path):
 @pytest.mark.parametrize(
     ("spoil", "words"),
     [
-        (lambda m: setattr(m.unit.cab, "doors_closed", False), "doors_closed"),
+        (lambda m: setattr(m.unit.cab, "reverser_forward", False), "reverser_forward"),
         (lambda m: setattr(m.unit.cab, "handle", 2), "handle is at P2"),
         (lambda m: setattr(m, "wiring", lambda p, b: (1, 0)), "brake is not confirmed"),
         (lambda m: setattr(m.unit, "sense", lambda s: roll(m, s)), "standstill"),
@@ -200,11 +200,11 @@ def test_manual_follows_the_units_handle(tmp_path):
 
     def driver(sensors, command, truth):
         mock.unit.cab.handle = 3 if truth.position < 30 else -2
-        mock.unit.cab.doors_closed = truth.halts == 0
+        mock.unit.cab.reverser_forward = truth.halts == 0
 
     summary = mock.run(watch=driver)
     assert {c.notch for _, c, _ in mock.cycles if c.reason.rule == "handle"} == {3, -2}
-    assert summary["mode"] == "manual" and "doors" in faults(summary)["interlock_open"]
+    assert summary["mode"] == "manual" and "reverser" in faults(summary)["interlock_open"]
 
 
 def test_shadow_advises_and_sends_nothing_at_all(tmp_path):
