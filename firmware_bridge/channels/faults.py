@@ -37,26 +37,34 @@ class LinkFaults:
 class FaultyChannel:
     """A `Channel` that injects faults both ways, so it is needed at one end only.
 
-    A delayed frame moves on at the first call after it is due.
+    A delayed frame moves on at the first call after it is due. `outward` takes the place of
+    `faults` for what is sent.
     """
 
     def __init__(
-        self, channel: Channel, faults: LinkFaults, clock: Callable[[], float], seed: int = 0
+        self,
+        channel: Channel,
+        faults: LinkFaults,
+        clock: Callable[[], float],
+        seed: int = 0,
+        outward: LinkFaults | None = None,
     ) -> None:
         self.garbled = 0
+        self.active = True
+        """While false, frames pass unharmed, and none that was delayed follows them."""
         self._channel, self._clock = channel, clock
-        self._outward = _Direction(faults, Random(f"outward {seed}"))
+        self._outward = _Direction(outward or faults, Random(f"outward {seed}"))
         self._inward = _Direction(faults, Random(f"inward {seed}"))
 
     def send(self, frames: Sequence[Frame]) -> None:
-        if due := self._outward.carry(frames, self._clock()):
+        if due := self._outward.carry(frames, self._clock()) if self.active else frames:
             self._channel.send(due)
 
     def receive(self, timeout: float = 0.0) -> list[Frame]:
         self.send(())
         frames = self._channel.receive(timeout)
         self.garbled = self._channel.garbled
-        return self._inward.carry(frames, self._clock())
+        return self._inward.carry(frames, self._clock()) if self.active else frames
 
     def discard(self) -> None:
         # What is delayed is on its way, and out of either end's reach.
@@ -64,6 +72,36 @@ class FaultyChannel:
 
     def close(self) -> None:
         self._channel.close()
+
+
+class BurstChannel:
+    """A `Port` as a `Channel`, so that it can be given faults. A read or a write is one frame."""
+
+    garbled = 0
+
+    def __init__(self, port: Port) -> None:
+        self._port = port
+        self.discard, self.close = port.discard, port.close
+
+    def send(self, frames: Sequence[Frame]) -> None:
+        self._port.write(b"".join(frame.data for frame in frames))
+
+    def receive(self, timeout: float = 0.0) -> list[Frame]:
+        return [Frame(0, data)] if (data := self._port.read(timeout)) else []
+
+
+class BurstPort:
+    """Makes a `Port` again of a `BurstChannel`."""
+
+    def __init__(self, channel: Channel) -> None:
+        self._channel = channel
+        self.discard, self.close = channel.discard, channel.close
+
+    def write(self, data: bytes) -> None:
+        self._channel.send([Frame(0, data)])
+
+    def read(self, timeout: float = 0.0) -> bytes:
+        return b"".join(frame.data for frame in self._channel.receive(timeout))
 
 
 class NoisyPort:

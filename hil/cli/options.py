@@ -64,6 +64,10 @@ Evidence = Annotated[
         "scenarios normally get recordings/evidence-DATE-TIME.",
     ),
 ]
+Junit = Annotated[
+    Path | None, Option(metavar="FILE", help="Save the result as JUnit XML, replacing the file.")
+]
+Tester = Annotated[str | None, Option(metavar="NAME", help="Who ran the tests, for the evidence.")]
 Overwrite = Annotated[
     bool,
     Option(

@@ -46,9 +46,7 @@ def monitor(
 def check(
     rig: RigName,
     yes: Yes = False,
-    junit: Annotated[
-        Path | None, Option(metavar="FILE", help="Save the result as JUnit XML.")
-    ] = None,
+    junit: options.Junit = None,
     save: Annotated[Path | None, Option(metavar="FILE", help="Save the result as JSON.")] = None,
     duration: Annotated[
         float, Option(metavar="SECONDS", help="How long to measure jitter, round trip and loss.")
@@ -77,10 +75,16 @@ def run(
     coasting: options.Coasting = None,
     seed: options.Seed = None,
     nominal: options.Nominal = False,
+    fault: options.Faults = None,
     yes: Yes = False,
     explain: options.Explain = False,
     record: options.Record = None,
     evidence: options.Evidence = None,
+    junit: options.Junit = None,
+    tester: options.Tester = None,
+    serial_number: Annotated[
+        str | None, Option(metavar="TEXT", help="That of the unit under test, for the evidence.")
+    ] = None,
     overwrite: options.Overwrite = False,
     watch: options.Watch = False,
     watch_port: options.WatchPort = None,

@@ -90,6 +90,8 @@ def sim(
         ),
     ] = None,
     evidence: options.Evidence = None,
+    junit: options.Junit = None,
+    tester: options.Tester = None,
     overwrite: options.Overwrite = False,
     watch: options.Watch = False,
     watch_port: options.WatchPort = None,

@@ -1,8 +1,10 @@
 """The commands that open a rig."""
 
 import json
+import time
 from contextlib import ExitStack
 from datetime import datetime
+from pathlib import Path
 from typing import Annotated
 
 from pydantic import Field
@@ -10,15 +12,16 @@ from pydantic import Field
 from ato.errors import AtoError
 from ato.signals import Mode
 from hil.commands import arguments as a
+from hil.commands.evidence import inputs
 from hil.commands.result import Result
 from hil.commands.series import Job, Series, Sinks
 from hil.commands.servers import until_stopped
 from hil.display.observer import SILENT, Json, Observer
-from hil.loop.timing import keeper
 from hil.loop.timing.priority import real_time_priority
 from hil.output import check_outputs, write_text
 from hil.rig import links as rig_links
 from hil.rig.file import SetUp, load_rig
+from hil.rig.site import is_emulated, site_of
 
 _Duration = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 
@@ -31,9 +34,10 @@ def rig_monitor(
     from hil.rig.check.link_stage import why_silent
     from hil.rig.monitor import Monitor, would_send
 
-    loaded, clock = load_rig(rig), keeper.WallClock()
+    loaded = load_rig(rig)
     with (
-        rig_links.open_links(loaded, clock.now, listen_only=True) as links,
+        site_of(loaded, watched=True) as (clock, wire, _),
+        rig_links.open_links(loaded, clock.now, True, wire) as links,
         until_stopped(duration) as wanted,
     ):
         for note in rig_links.listening_notes(loaded):
@@ -57,25 +61,29 @@ def rig_check(
     observer: Observer = SILENT,
 ) -> Result:
     """Test the link, then the brake notches, then the watchdog, and only then power."""
-    from hil.display.junit import junit as as_junit
+    from hil.display.junit import check_junit
     from hil.rig.check.sequence import RigCheck
     from hil.rig.check.summary import summarise
 
-    loaded, clock = load_rig(rig), keeper.WallClock()
+    loaded = load_rig(rig)
     check_outputs([junit, save], True, [loaded.path])
     check = RigCheck(loaded, lambda q: yes or observer.agrees(q), lambda f: observer.checked(f))
-    began, start = datetime.now().astimezone(), clock.now()
+    began, start = datetime.now().astimezone(), time.perf_counter()
     try:
-        with rig_links.open_links(loaded, clock.now) as links, real_time_priority():
+        with (
+            site_of(loaded) as (clock, wire, _),
+            rig_links.open_links(loaded, clock.now, wire=wire) as links,
+            real_time_priority(),
+        ):
             check.run(links, clock, duration)
     except BaseException as error:
         observer = SILENT  # The error is shown, so the skipped checks go only to the files.
         check.cut_short(str(error) if isinstance(error, AtoError) else "it was interrupted")
         raise
     finally:
-        summary = summarise(loaded, check, began, clock.now() - start)
+        summary = summarise(loaded, check, began, time.perf_counter() - start)
         if junit:
-            write_text(junit, as_junit(summary), overwrite=True)
+            write_text(junit, check_junit(summary), overwrite=True)
         if save:
             write_text(save, json.dumps(summary, indent=2) + "\n", overwrite=True)
     return Result(summary)
@@ -96,10 +104,14 @@ def rig_run(
     coasting: float | None = None,
     seed: a.Seed | None = None,
     nominal: bool = False,
+    fault: a.Pairs = (),
     yes: bool = False,
     explain: bool = False,
     record: a.File | None = None,
     evidence: a.File | None = None,
+    junit: a.File | None = None,
+    tester: str | None = None,
+    serial_number: a.TextOrNumber | None = None,
     overwrite: bool = False,
     watch: bool = False,
     watch_port: a.Port | None = None,
@@ -111,6 +123,9 @@ def rig_run(
         names=[*a.several(scenario), *more],
         record=record,
         evidence=evidence,
+        junit=junit,
+        tester=tester,
+        serial_number=serial_number,
         overwrite=overwrite,
         watch=watch,
         watch_port=watch_port,
@@ -119,15 +134,13 @@ def rig_run(
         keep_cycles=keep_cycles,
         observer=observer,
     )
+    from hil.rig.injection import Injector
     from hil.rig.run import connect, prepare
-    from hil.simulation.hosting import plant_process
-
-    clock = keeper.WallClock()
 
     def confirm() -> bool:
         return yes or observer.agrees("Arm the rig? This releases the emergency brake.")
 
-    def job(name: a.Scenario) -> Job:
+    def job(name: a.Scenario, read: dict[Path, str]) -> Job:
         loaded = load_rig(
             rig,
             name,
@@ -138,28 +151,37 @@ def rig_run(
             coasting=coasting,
             seed=seed,
             nominal=nominal,
+            faults=fault,
             mode=mode,
             handle=handle,
             timetable=timetable,
         )
         # A mistake in the last scenario must not wait for the evening to be found.
         run, own = prepare(loaded), loaded.scenario
+        series.realtime = series.watch or not is_emulated(loaded)
 
         def drive(sinks: Sinks) -> Json:
             with ExitStack() as stack:
                 shadow, plant = own.mode is Mode.SHADOW, None
-                opening = rig_links.open_links(loaded, clock.now, shadow, tapped=True)
+                clock, wire, host = stack.enter_context(site_of(loaded, series.watch))
+                injector = Injector(loaded, wire) if own.link_faults.given else None
+                wire = injector.wire if injector else wire
+                opening = rig_links.open_links(loaded, clock.now, shadow, wire, tapped=True)
                 links = stack.enter_context(opening)
                 for note in rig_links.listening_notes(loaded) if shadow else ():
                     observer.note(note)
+                if injector:
+                    stack.enter_context(injector.overhearing(clock.now))
                 if loaded.file.setup is SetUp.IN_THE_LOOP:
                     set_up = own.train, own.route, own.stray.draw(own.seed), own.period
-                    plant = stack.enter_context(plant_process(*set_up, realtime=True))
+                    plant = stack.enter_context(host(*set_up, True))
                 elif series.several:
                     observer.note(f"The train must stand at {own.route.stops[0].name}.")
-                connection = connect(loaded, links, clock, plant, confirm, observer.departs)
+                connection = connect(
+                    loaded, links, clock, plant, confirm, observer.departs, injector
+                )
                 return run.drive(connection, sinks(1), warn=observer.note).summary
 
-        return Job(own, drive, loaded)
+        return Job(own, drive, inputs(read, own, loaded), loaded)
 
-    return series.run([job(name) for name in series.names])
+    return series.run(series.load(job))

@@ -10,10 +10,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ato.errors import AtoError, InputError
+from ato.files.text import files_read
 from hil.commands.evidence import NAMES, Evidence
 from hil.commands.result import Result
 from hil.display.observer import Json, Observer
-from hil.output import check_outputs, make_folder
+from hil.output import cannot_write, check_outputs, make_folder
 from hil.run.sinks import Columns, NotchLog, Recording, Sink
 
 if TYPE_CHECKING:
@@ -30,8 +31,10 @@ class Job(NamedTuple):
 
     scenario: "Scenario"
     drive: Callable[[Sinks], Json]
+    inputs: list[Json]
+    """The files that it was made from."""
     rig: "Rig | None" = None
-    """On one, every run is recorded, and a run that does not finish is the last."""
+    """On one, every run is recorded, and some endings are the day's last."""
 
 
 @dataclass(kw_only=True)
@@ -41,6 +44,9 @@ class Series:
     names: Sequence[Any]
     record: Path | None
     evidence: Path | None
+    junit: Path | None
+    tester: str | None
+    serial_number: str | None = None
     overwrite: bool
     watch: bool
     watch_port: int | None
@@ -72,12 +78,18 @@ class Series:
             self.record = self.report.parent / f"{self.report.stem}.mcap"
         check_outputs([self.report], self.overwrite, recordings=[self.record])
 
+    def load(self, job: Callable[[Any, dict[Path, str]], Job]) -> list[Job]:
+        """`job` is given a scenario's name, and the hashes of the files that it has read so far."""
+        jobs = []
+        for name in self.names:
+            with files_read() as read:
+                jobs.append(job(name, read))
+        return jobs
+
     def run(self, jobs: Sequence[Job]) -> Result:
         folder = self.evidence or (_dated("evidence") if self.several else None)
         paths = self._recordings(jobs, folder)
-        if not folder or folder.exists():
-            pages = [folder / name for name in NAMES] if folder else []
-            check_outputs([*pages, self.report], self.overwrite, recordings=chain(*paths))
+        self._check_outputs(jobs, folder, list(chain(*paths)))
         with ExitStack() as stack:
             page = None
             if self.watch:
@@ -87,7 +99,7 @@ class Series:
                 self.observer.note(f"Live page: {page.url}")
             if folder:
                 make_folder(folder)
-            day = Evidence(folder, [job.scenario.name for job in jobs])
+            day = Evidence(folder, self.junit, jobs, self.tester, self.serial_number)
             tables: list[list[Columns]] = [[] for _ in jobs]
             for index, job in enumerate(jobs):
                 self.observer.run_begins(job.scenario, index + 1, len(jobs), job.rig)
@@ -103,12 +115,28 @@ class Series:
                     continue
                 self.observer.run_ended(summary, [str(path) for path in self.recorded])
                 day.add(index, self.recorded, summary)
-                if job.rig and summary["outcome"] != "finished":
+                if job.rig and not rig_may_go_on(summary):
                     break
         if self.several:
             return Result(day.summary() | {"runs": list(map(_with_cycles, day.runs, tables))})
         named = {"evidence": folder, "report": self.report}
         return _with_cycles(summary | {k: str(v) for k, v in named.items() if v}, tables[0])
+
+    def _check_outputs(
+        self, jobs: Sequence[Job], folder: Path | None, recordings: Sequence[Path | None]
+    ) -> None:
+        others = [*(folder / name for name in NAMES if folder), self.report]
+        if not folder or folder.exists():
+            check_outputs(others, self.overwrite, recordings=recordings)
+        if not self.junit:
+            return
+        place = self.junit.resolve()
+        if any(path and path.resolve() == place for path in (folder, *others, *recordings)):
+            raise cannot_write(self.junit, "two outputs have this name. Give each its own")
+        # It is always replaced, so that a build server never reads an older pass.
+        if not folder or folder.exists() or place.parent != folder.resolve():
+            read = (Path(each["file"]) for job in jobs for each in job.inputs)
+            check_outputs([self.junit], True, read)
 
     def _drive(
         self, job: Job, paths: Sequence[Path | None], page: Sink | None, tables: list[Columns]
@@ -136,7 +164,7 @@ class Series:
             self.recorded = [each.path for each in recordings if each.begun]
         began, self.began = self.began, time.perf_counter()
         summary["timing"]["wall_s"] = self.began - began
-        return summary
+        return summary | {"inputs": job.inputs}
 
     def _recordings(self, jobs: Sequence[Job], folder: Path | None) -> list[Sequence[Path | None]]:
         """For each job, each train's."""
@@ -147,6 +175,13 @@ class Series:
             make_folder(_RECORDINGS)
             firsts = [_dated(jobs[0].scenario.name, ".mcap")]
         return [_for_each(job.scenario.trains, p) for job, p in zip(jobs, firsts, strict=True)]
+
+
+def rig_may_go_on(summary: Json) -> bool:
+    """After a run that finished, or an emergency brake that was expected of a simulated train."""
+    if summary["outcome"] == "emergency" and summary["true_state"]:
+        return any(c["name"] == "emergency_brakes" and c["expected"] for c in summary["checks"])
+    return bool(summary["outcome"] == "finished")
 
 
 def _with_cycles(summary: Json, tables: Sequence[Columns]) -> Result:

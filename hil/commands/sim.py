@@ -1,8 +1,10 @@
 """`hil.sim`."""
 
+from pathlib import Path
 from typing import Any, Literal
 
 from hil.commands import arguments as a
+from hil.commands.evidence import inputs
 from hil.commands.result import Result
 from hil.commands.series import Job, Series, Sinks
 from hil.display.observer import SILENT, Json, Observer
@@ -38,6 +40,8 @@ def sim(
     record: a.File | None = None,
     report: a.File | None = None,
     evidence: a.File | None = None,
+    junit: a.File | None = None,
+    tester: str | None = None,
     overwrite: bool = False,
     watch: bool = False,
     watch_port: a.Port | None = None,
@@ -53,6 +57,8 @@ def sim(
         record=record,
         report=report,
         evidence=evidence,
+        junit=junit,
+        tester=tester,
         overwrite=overwrite,
         watch=watch,
         watch_port=watch_port,
@@ -68,7 +74,7 @@ def sim(
 
     passages: list[Any] = []
 
-    def job(name: a.Scenario) -> Job:
+    def job(name: a.Scenario, read: dict[Path, str]) -> Job:
         loaded = load_scenario(
             name,
             train=train,
@@ -101,9 +107,9 @@ def sim(
             with connect(loaded, series.realtime, host) as connection:
                 return run.drive(connection, sinks(1), warn=observer.note).summary
 
-        return Job(loaded, drive)
+        return Job(loaded, drive, inputs(read, loaded))
 
-    jobs = [job(name) for name in series.names]
+    jobs = series.load(job)
     result = series.run(jobs)
     if report and jobs[0].scenario.trains > 1:
         from hil.display.pages.line import line_page

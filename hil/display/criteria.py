@@ -1,5 +1,6 @@
 """A scenario's criteria in plain words."""
 
+from collections import Counter
 from typing import Any, NamedTuple
 
 CRITERIA = {
@@ -56,6 +57,23 @@ def criterion(check: dict[str, Any]) -> Criterion:
     )
 
 
+def tally(run: dict[str, Any]) -> str:
+    """How the criteria went, as in "4 met, 3 expected"."""
+    counts = Counter(criterion(check).verdict for check in run["checks"])
+    words = {"pass": "met", "expected": "expected", "fail": "failed"}
+    return ", ".join(f"{counts[key]} {word}" for key, word in words.items() if counts[key]) or "-"
+
+
+def injected(run: dict[str, Any]) -> list[str]:
+    """The faults that a run was to be given."""
+    link = run["link"]["faults"] if "link" in run else run["link_faults"]
+    lines = []
+    for keys in (*(run["injected_faults"] or ()), *[{"kind": "link faults", **link}] * bool(link)):
+        given = (f"{key} = {value}" for key, value in keys.items() if key != "kind")
+        lines.append(f"Injected: {', '.join((keys['kind'], *given))}.")
+    return lines
+
+
 def remarks(run: dict[str, Any]) -> list[str]:
     """What the figures alone do not say: why some are expected, and how the brake was timed."""
     lines = []
@@ -78,6 +96,18 @@ def remarks(run: dict[str, Any]) -> list[str]:
     elif brake and brake["injected"] is None:
         lines.append("The run ended before any fault with a time or a place was injected.")
     return lines
+
+
+def account(run: dict[str, Any]) -> list[str]:
+    """A run as lines of plain text, for a test report."""
+    lines = run["description"].splitlines()
+    if run["requirements"]:
+        lines.append(f"Requirements: {', '.join(run['requirements'])}")
+    if run["checks"]:
+        lines += [*injected(run), *(str(criterion(check)) for check in run["checks"])]
+        lines += [f"Fault {event['fault']} at {event['t_s']:.1f} s." for event in run["faults"]]
+        lines += remarks(run)
+    return list(lines)
 
 
 def failures(run: dict[str, Any]) -> list[str]:

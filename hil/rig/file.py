@@ -212,8 +212,7 @@ class RigFile(Versioned):
     period_s: float | None = Field(default=None, ge=SHORTEST_PERIOD, le=LONGEST_PERIOD)
     """The controller's cycle; by default the scenario's, or 0.1."""
     scenario: str | None = None
-    """A scenario, for the controller, the mode, `[stray]` and `[must_hold]`. It may have no
-    `[link_faults]`."""
+    """A scenario, for the controller, the mode, the faults, `[stray]` and `[must_hold]`."""
     readback: Readback = Readback.ABSENT
     """The notch is `sensed` from the output wires, or `echoed` by the unit's software. Only
     `sensed` proves the wiring. Hardware in the loop needs one of the two."""
@@ -354,11 +353,6 @@ def load_rig(
     if file.scenario is None and chosen is None:
         scenario = replace(scenario, name=path.stem, criteria=Criteria())
 
-    if scenario.link_faults.given:
-        where = str(chosen or place(text, str(path), ("scenario",)))
-        raise InputError(
-            f"{where}: a rig's link is real, so the scenario may have no [link_faults]."
-        )
     with located("max_power_notch"):
         if (file.max_power_notch or 0) > (most := scenario.train.power_notches):
             raise InputError(f"the train has only {most} power notches.")

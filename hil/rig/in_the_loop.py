@@ -1,7 +1,7 @@
 """Hardware in the loop: commands go to a real unit, and what it reads back drives the plant."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 from ato.signals import Sensors
@@ -24,6 +24,10 @@ class InTheLoop:
         self._read: Sensors | None = None
         self._unit_has_doors = False
         self._silence = StaleLinkCheck()
+        self.outputs: Callable[[Sensors], Sensors] = lambda heard: heard
+        """Gives the unit's true read-back, where injected faults hide it from the controller."""
+        self.emergency = True
+        """Whether the emergency brake was read back at the latest tick."""
 
     @property
     def counts(self) -> Mapping[str, int]:
@@ -40,7 +44,9 @@ class InTheLoop:
     def tick(self, periods: int) -> Truth:
         """The notch that is read back at the end of these periods is taken to have driven them."""
         if periods:
-            read = self._read = self._unit.receive()
+            self._read = self._unit.receive()
+            read = self.outputs(self._read)
+            self.emergency = read.readback_emergency
             if read.readback_emergency or read.readback in self._notches:
                 self._unknown_for = 0
                 notch = 0 if read.readback_emergency else read.readback or 0

@@ -1,7 +1,7 @@
 """Connects a run to a rig."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 
 from ato.errors import InputError
@@ -10,20 +10,25 @@ from firmware_bridge.link import UnitLink
 from hil.loop.arming import arm, await_sensors, left_braked
 from hil.loop.connection import Connection, Tick
 from hil.loop.dispatcher import Operator
+from hil.loop.scoring.brake_timer import BrakeTimer
 from hil.loop.timing.keeper import Clock, RateKeeper
 from hil.rig.file import Rig
 from hil.rig.guard import Guard
 from hil.rig.in_the_loop import InTheLoop
+from hil.rig.injection import Injector, refuse_unsafe
 from hil.rig.links import need_commands
 from hil.rig.merge import MergedLink
+from hil.rig.site import is_emulated
 from hil.run.assembly import Run
 from hil.scenario.tables.duty import book
 from hil.simulation.hosting import HostedPlant
+from plant import Truth
 
 
 def prepare(rig: Rig) -> Run:
     """The rig's scenario within its caps. What is wrong is refused before anything is sent."""
     rig.refuse_unfit()
+    refuse_unsafe(rig)
     timeouts = max(rig.file.readback_timeout_s, rig.period), rig.file.authority_timeout_s
     scenario = replace(rig.scenario, rig_timeouts=timeouts)
     # The caps do not bind whoever drives a shadowed train, and the estimator must follow it.
@@ -48,6 +53,7 @@ def connect(
     plant: HostedPlant | None,
     confirm: Callable[[], bool],
     operator: Operator,
+    injector: Injector | None = None,
 ) -> Connection:
     """With no `plant` the train is real, and `operator` starts it. It is always left braked."""
     train, shadow = rig.scenario.train, rig.scenario.mode is Mode.SHADOW
@@ -60,7 +66,18 @@ def connect(
         tick = in_the_loop.tick
     elif not any(member.senses_motion for member in links.members):
         raise InputError(f"{rig.path}: a real train needs a link with its pulses or speed.")
-    keeper = RateKeeper(rig.period, clock)
+    keeper, timer = RateKeeper(rig.period, clock), None
+    if plant and (injector or rig.scenario.injections):
+        # A cut is counted from the arming, so the timer is told of it then.
+        timer = BrakeTimer(rig.scenario.train_injections, "read-back", rig.period)
+        tick = _observed(in_the_loop, timer, injector)
+
+    @contextmanager
+    def injecting() -> Iterator[None]:
+        if injector and timer:
+            timer.injections += rig.scenario.link_injections(injector.t)
+        with injector.injecting() if injector else nullcontext():
+            yield
 
     def wait() -> None:
         keeper.wait()
@@ -73,12 +90,14 @@ def connect(
         keeper.start()
         if shadow:
             await_sensors(link, wait, rig.period, rig.reads_back)
-            yield
+            with injecting():
+                yield
             return
         # The last brake goes straight to the wire: the plant may be what failed.
         with left_braked(links, train, keeper.wait):
             arm(link, train, wait, rig.period, confirm, reads_back=rig.reads_back)
-            yield
+            with injecting():
+                yield
 
     return Connection(
         link,
@@ -90,6 +109,27 @@ def connect(
         attendant=operator if plant and not shadow else None,
         frames=links.tap.take if links.tap else tuple,
         counts=lambda: links.counts,
-        summary=lambda: {**rig.identity, "frames": dict(links.counts)},
+        summary=lambda: {
+            **rig.identity,
+            "emulated": is_emulated(rig),
+            "frames": dict(links.counts),
+            "link_faults": rig.scenario.link_faults.model_dump(exclude_defaults=True),
+        },
         rig={**rig.identity, **rig.file.model_dump(mode="json", by_alias=True)},
+        brake_timer=timer if rig.scenario.injections else None,
     )
+
+
+def _observed(in_the_loop: InTheLoop, timer: BrakeTimer, injector: Injector | None) -> Tick:
+    """The brake is timed at the end of the period in which it is read back, so never too early."""
+    if injector:
+        in_the_loop.outputs = injector.outputs
+
+    def tick(periods: int) -> Truth:
+        truth = in_the_loop.tick(periods)
+        timer.sample(truth, in_the_loop.emergency)
+        if injector:
+            injector.t = truth.t
+        return truth
+
+    return tick

@@ -97,8 +97,9 @@ class _File(Versioned):
     """Each disturbs a signalled line. Times are on the line's clock, at whose zero train 1 is
     due."""
     link_faults: FaultTable = FaultTable()
-    """Faults of a serial or CAN link, also given as `--fault loss_percent=5` or `--fault loss=5%`.
-    They act in both directions, each frame has its own chance, and the seed draws them."""
+    """Faults of a serial or CAN link, or of [a rig's links](evidence.md#faults-on-a-rig), also
+    given as `--fault loss_percent=5` or `--fault loss=5%`. They act in both directions, each frame
+    has its own chance, and the seed draws them."""
     stray: StrayTable = StrayTable()
     """How the simulated train differs from its data sheet. The controller is told none of it. A key
     with an envelope that is left out is drawn from it, independently and uniformly. A value may lie
@@ -248,6 +249,7 @@ def load_scenario(
     scenario = Scenario(
         # The default scenario is named after a line, which the caller's own has replaced.
         name="default" if name_or_path is None and route not in (None, DEFAULT) else path.stem,
+        source=str(path),
         description=file.description.strip(),
         requirements=tuple(dict.fromkeys(file.requirements)),
         train=the_train,

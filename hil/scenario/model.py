@@ -42,6 +42,7 @@ class Injection(NamedTuple):
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Scenario:
     name: str
+    source: str = field(default="", compare=False)
     description: str = ""
     requirements: tuple[str, ...] = ()
     train: ato.Train
@@ -104,14 +105,20 @@ class Scenario:
 
     @property
     def injections(self) -> list[Injection]:
-        found = [
+        return self.train_injections + self.link_injections(0.0)
+
+    @property
+    def train_injections(self) -> list[Injection]:
+        return [
             Injection(fault.kind, fault.at_s or 0.0, -inf if fault.at_m is None else fault.at_m)
             for fault in self.faults
             if fault.at_s is not None or fault.at_m is not None
         ]
-        if (cut := self.link_faults.unplug_at_s) is not None:
-            found.append(Injection("unplug", cut, -inf))
-        return found
+
+    def link_injections(self, origin: float) -> list[Injection]:
+        """`origin` is the plant's time from which the link's faults count theirs."""
+        cut = self.link_faults.unplug_at_s
+        return [] if cut is None else [Injection("unplug", origin + cut, -inf)]
 
     @property
     def rail(self) -> RailName | None:

@@ -15,7 +15,7 @@ from bokeh.themes import Theme
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
-from hil.display.criteria import criterion, failures, remarks
+from hil.display.criteria import criterion, failures, remarks, tally
 
 INK = "#17212b"
 MUTED = "#5d6b78"
@@ -61,7 +61,7 @@ _templates = Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
-_templates.globals.update(criterion=criterion, failures=failures, remarks=remarks)
+_templates.globals.update(criterion=criterion, failures=failures, remarks=remarks, tally=tally)
 
 
 def render(template: str, title: str, charts: Mapping[str, Any], **values: Any) -> str:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from rich.console import Console
 
+from hil.display.criteria import tally
 from hil.display.terminal.text import Json, count, plain, table
 
 
@@ -14,12 +15,11 @@ def verdict(runs: Sequence[Json]) -> str:
 
 
 def print_evidence(out: Console, runs: Sequence[Json], folder: str) -> None:
-    rows = table("Scenario", "Criteria met", "Verdict")
+    rows = table("Scenario", "Criteria", "Verdict")
     for number, run in enumerate(runs, 1):
-        checks = [check["passed"] for check in run["checks"]]
         rows.add_row(
             plain(f"{number}. {run['scenario']}"),
-            f"{sum(checks)} of {len(checks)}" if checks else "-",
+            tally(run),
             run.get("verdict", "passed" if run.get("passed") else "failed").replace("_", " "),
         )
     out.print()

@@ -44,8 +44,8 @@ def print_heading(out: Console, scenario: Scenario, simulated: bool = True) -> N
     if scenario.duty.low_adhesion:
         out.print("The controller has the low-adhesion command.")
     if not simulated:
-        if scenario.faults or scenario.rail or scenario.load_signal:
-            out.print("The train is real: faults, rail and load_signal are not applied.")
+        if scenario.rail or scenario.load_signal:
+            out.print("The train is real: rail and load_signal are not applied.")
         return
     stray = scenario.stray.draw(scenario.seed)
     if scenario.trains > 1:
@@ -81,6 +81,7 @@ def print_rig(out: Console, rig: "Rig") -> None:
             facts.append(f"at most {file.max_speed_kmh:g} km/h")
         if not file.watchdog:
             facts.append("NO WATCHDOG")
+    facts += [f"{key} = {value:g}" for key, value in rig.scenario.link_faults.given.items()]
     out.print(plain(f"Rig {rig.path.name}: {', '.join(facts)}.") + "\n")
 
 

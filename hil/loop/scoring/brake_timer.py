@@ -17,7 +17,7 @@ class BrakeTimer:
 
     def __init__(self, injections: Sequence[Injection], timed: str, step: float) -> None:
         self.result = BrakeTime(timed, step)
-        self._injections = injections
+        self.injections = list(injections)
         self._t: float | None = None
         self._applied = True
 
@@ -25,7 +25,7 @@ class BrakeTimer:
         """Whether the emergency brake is on, as the plant steps on from this state."""
         result, t = self.result, truth.t
         if result.injected_at is None:
-            for kind, time, position in self._injections:
+            for kind, time, position in self.injections:
                 if t + _ROUNDING >= time and truth.position >= position:
                     # After missed periods it is dated to the first in which it can have come.
                     earliest = t if self._t is None else max(self._t + result.resolution, time)

@@ -1,14 +1,11 @@
 """A rig check as JSON."""
 
-import platform
 from datetime import datetime
-from importlib.metadata import version
 
 from hil.rig.check.sequence import RigCheck
 from hil.rig.file import Rig
 from hil.run.summary import Json
-
-_PACKAGES = ("fuzzy-ato", "pyserial", "python-can", "cantools")
+from hil.run.versions import versions
 
 
 def summarise(rig: Rig, check: RigCheck, began: datetime, seconds: float) -> Json:
@@ -19,10 +16,6 @@ def summarise(rig: Rig, check: RigCheck, began: datetime, seconds: float) -> Jso
         "time": began.isoformat(timespec="seconds"),
         "wall_s": seconds,
         **rig.identity,
-        "versions": {
-            **{name: version(name) for name in _PACKAGES},
-            "python": platform.python_version(),
-            "system": platform.platform(),
-        },
+        "versions": versions(),
         "checks": [finding._asdict() for finding in check.findings],
     }

@@ -19,7 +19,8 @@ class FaultTable(Strict):
     loss_percent: Percent = 0.0
     """The frame vanishes."""
     delay_ms: float = Field(default=0.0, ge=0, le=10_000)
-    """Every frame is this late, each way, rounded up to a third of a period."""
+    """Every frame is this late, each way, rounded up to a third of a period, or on a rig to a whole
+    one."""
     repetition_percent: Percent = 0.0
     """The frame comes twice."""
     reordering_percent: Percent = 0.0
@@ -32,13 +33,15 @@ class FaultTable(Strict):
     other_traffic_percent: Percent = 0.0
     """Another device's frame follows the frame."""
     unplug_at_s: float | None = Field(default=None, ge=0)
-    """Nothing passes from this time after the unit starts."""
+    """Nothing passes from this time after the unit starts, or on a rig after it is armed."""
     unplug_for_s: float | None = Field(default=None, gt=0)
     """How long that lasts; by default for ever. It needs `unplug_at_s`."""
+    on_link: str | None = None
+    """On a rig, the `name` of the one link to harm; by default every link."""
 
     @property
     def given(self) -> dict[str, float]:
-        return self.model_dump(exclude_defaults=True)
+        return self.model_dump(exclude_defaults=True, exclude={"on_link"})
 
     def faults(self) -> LinkFaults:
         return LinkFaults(
@@ -55,7 +58,7 @@ class FaultTable(Strict):
 
     def overridden(self, flags: Sequence[str]) -> "FaultTable":
         """Each flag is KEY=VALUE. The unit may stand in the key, or after the value."""
-        values = self.given | dict(map(_setting, flags))
+        values = self.model_dump(exclude_defaults=True) | dict(map(_setting, flags))
         try:
             table = FaultTable.model_validate(values)
         except ValidationError as error:
@@ -69,7 +72,8 @@ class FaultTable(Strict):
 def _setting(flag: str) -> tuple[str, float]:
     name, _, text = (part.strip() for part in flag.lower().partition("="))
     name = name.replace("-", "_")
-    for key in FaultTable.model_fields:
+    keys = [key for key in FaultTable.model_fields if key != "on_link"]
+    for key in keys:
         stem, _, unit = key.rpartition("_")
         # A bare loss=0.05 could be a share or a percentage, so the unit must be somewhere.
         if name == key or (name == stem and text.endswith(_UNITS[unit])):
@@ -82,5 +86,5 @@ def _setting(flag: str) -> tuple[str, float]:
                 f"--fault {flag}: write a number with its unit, as in {key}=5 or "
                 f"{stem}=5{_UNITS[unit]}."
             )
-    known = ", ".join(FaultTable.model_fields)
+    known = ", ".join(keys)
     raise InputError(f"--fault {flag}: there is no such fault. Use KEY=VALUE with one of: {known}.")

@@ -3,7 +3,6 @@
 import json
 import signal
 import sys
-from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -12,16 +11,15 @@ import pytest
 from hil.display.cab.page import Feed
 from hil.recording.reader import open_recording
 from hil.recording.tap import Tap
-from hil.rig.links import open_links
 from hil.studies.analysis.digest import Digest
-from tests.hil.rig.mock import MockRig, write_rig
+from tests.hil.rig.mock import SERIAL, write_rig
 
 
 @pytest.fixture
 def ato(tmp_path, monkeypatch, ato_json):
     """Runs a command in a folder with a short line."""
     monkeypatch.chdir(tmp_path)
-    write_rig(tmp_path, max_power_notch=5)
+    write_rig(tmp_path, SERIAL % "emulated", max_power_notch=5)
     line = Path("line.toml")
     line.write_text('name = "<script>"\n' + line.read_text().replace("250", "30"))
     for name, keys in {
@@ -113,7 +111,8 @@ def test_a_watched_run_is_in_real_time_and_a_signal_closes_its_recording(ato, mo
         ("sim good.toml --evidence kept.mcap", "needs a folder"),
         ("sim good.toml good.toml --evidence .", "summary.json: cannot write: the file exists"),
         ("sim good.toml absent.toml", "absent.toml"),
-        ("rig run rig.toml good.toml deaf.toml", "deaf.toml: a rig's link is real"),
+        ("sim good.toml --junit good.toml", "it is the file being read"),
+        ("sim good.toml --evidence day --junit day/summary.json", "two outputs have this name"),
     ],
 )
 def test_what_is_wrong_is_refused_before_anything_is_written(ato, arguments, cause):
@@ -144,12 +143,7 @@ def test_a_day_in_simulation_goes_on_after_an_error(ato):
     assert "on &lt;script&gt;" in page
 
 
-def test_a_day_on_a_rig_rearms_replays_and_ends_at_an_emergency_brake(ato, monkeypatch):
-    rig = MockRig("rig.toml")
-    monkeypatch.setattr(
-        "hil.loop.timing.keeper.WallClock", type("Mock", (), {"__new__": lambda _: rig})
-    )
-    monkeypatch.setattr("hil.rig.links.open_links", partial(open_links, wire=lambda *_: rig.wire))
+def test_a_day_on_a_rig_rearms_replays_and_ends_at_an_emergency_brake(ato):
     status, day = ato("rig", "run", "rig.toml", "good.toml", "dead.toml", "good.toml", "--yes")
     assert status == 1
     assert [run["verdict"] for run in day["runs"]] == ["passed", "failed", "not_run"]

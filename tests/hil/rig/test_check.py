@@ -6,7 +6,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from hil.display.junit import junit
+from hil.display.junit import check_junit as junit
 from hil.rig.check.diagnosis import diagnose
 from hil.rig.check.summary import summarise
 from tests.hil.rig.mock import MockRig, write_rig
