@@ -62,21 +62,6 @@ def pytest_runtest_protocol(item):
         return (yield)
 
 
-def pytest_addoption(parser):
-    parser.addoption(
-        "--rig",
-        metavar="FILE",
-        help="Run tests/hil/rig/test_hardware.py on this rig file, and not on an emulated unit. "
-        "This works the rig's outputs without asking, as `ato rig check --yes` does.",
-    )
-
-
-@pytest.fixture(scope="session")
-def users_rig(request):
-    """The file given with --rig, or None."""
-    return request.config.getoption("--rig")
-
-
 @pytest.fixture
 def ato_json(capsys):
     """Runs a command in this process, and gives its status and its JSON."""

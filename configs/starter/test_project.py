@@ -1,4 +1,7 @@
-"""What this project must achieve. Run it with `pytest`."""
+"""What this project must achieve. `pytest` runs these, and scenario.toml as a test of its own.
+
+The scenario and the `rig` fixture use an emulated rig, or with `pytest --rig rig.toml` yours.
+"""
 
 from pathlib import Path
 
@@ -10,9 +13,9 @@ HERE = Path(__file__).parent
 TRAIN, LINE = HERE / "train.toml", HERE / "line.csv"
 
 
-def test_the_scenario_meets_its_criteria():
-    run = hil.sim(HERE / "scenario.toml")
-    assert run.passed, [check for check in run.checks if not check.passed]
+def test_the_rig_passes_its_check(rig):
+    result = rig.check()
+    assert result.passed, [check for check in result.checks if check.status == "fail"]
 
 
 def test_the_timetable_saves_energy():

@@ -308,5 +308,13 @@ def _fitted(
 
 def keys_given(name_or_path: PathOrName) -> set[str]:
     """The keys that a scenario's file sets, rather than leaves at their defaults."""
+    return _parsed(name_or_path).model_fields_set
+
+
+def requirements_of(name_or_path: PathOrName) -> tuple[str, ...]:
+    return _parsed(name_or_path).requirements
+
+
+def _parsed(name_or_path: PathOrName) -> _File:
     path = presets.locate("scenarios", name_or_path)
-    return parse_toml(read_text(path), _File, str(path)).model_fields_set
+    return parse_toml(read_text(path), _File, str(path))

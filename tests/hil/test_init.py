@@ -27,7 +27,7 @@ def test_the_starters_own_tests_pass_from_another_folder(tmp_path):
     command = [sys.executable, "-m", "pytest", "-q", str(folder)]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=300)
     assert done.returncode == 0, done.stdout + done.stderr
-    assert "5 passed" in done.stdout
+    assert "6 passed" in done.stdout
 
 
 def test_the_starters_rig_has_its_train_and_line(tmp_path):
@@ -62,4 +62,4 @@ def test_the_wheel_holds_the_starter(tmp_path):
     with zipfile.ZipFile(wheel) as archive:
         held = set(archive.namelist())
     wanted = {f"configs/starter/{name}" for name in FILES if name != "rules.toml"}
-    assert wanted | {"configs/rules/predictive.toml"} <= held
+    assert wanted | {"configs/rules/predictive.toml", "pytest_fuzzy_ato/__init__.py"} <= held

@@ -27,6 +27,7 @@ _KEYS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
     "stuck_notch": ((), ("notch", *WHEN)),
     "dead_tachometer": ((), WHEN),
     "noisy_tachometer": (("percent",), WHEN),
+    "doors_open": ((), WHEN),
     "missing_marker": (("marker_m",), ()),
     "misplaced_marker": (("marker_m", "by_m"), ()),
     "repeated_marker": (("marker_m", "by_m"), ()),
@@ -57,6 +58,7 @@ class TrainFault(Strict):
         "stuck_notch",
         "dead_tachometer",
         "noisy_tachometer",
+        "doors_open",
         "missing_marker",
         "misplaced_marker",
         "repeated_marker",
@@ -69,12 +71,13 @@ class TrainFault(Strict):
       read-back does not show it.
     - `dead_tachometer`: no pulse is counted.
     - `noisy_tachometer` needs `percent`.
+    - `doors_open`: a door is forced open.
     - `missing_marker` needs `marker_m`. That marker is never detected.
     - `misplaced_marker` needs `marker_m` and `by_m`.
     - `repeated_marker` needs the same. That marker is detected at its place, and a second time.
     - `slippery` needs `start_m` and `end_m`, and may have `rail`.
 
-    The first five take `at_s`, `at_m` and `for_s`, and with none act from the start. They begin and
+    The first six take `at_s`, `at_m` and `for_s`, and with none act from the start. They begin and
     end on a step of the plant: a period, or a third of one behind a notch unit.
     """
     percent: float | None = Field(default=None, gt=0, le=100)
