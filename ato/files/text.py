@@ -35,8 +35,13 @@ def files_read() -> Iterator[dict[Path, str]]:
         _digests.reset(token)
 
 
-def read_text(path: str | os.PathLike[str], max_bytes: int = MAX_BYTES) -> str:
-    """The file's text, with no byte-order mark and with every line ending a line feed."""
+def read_text(
+    path: str | os.PathLike[str], max_bytes: int = MAX_BYTES, last_resort: str | None = None
+) -> str:
+    """The file's text, with no byte-order mark and with every line ending a line feed.
+
+    `last_resort` is an encoding for a file that is in none of the usual ones.
+    """
     path = Path(path)
     if os.path.isdir(path):  # noqa: PTH112 (Path's may raise)
         raise InputError(f"{path}: this is a folder, not a file.")
@@ -59,6 +64,8 @@ def read_text(path: str | os.PathLike[str], max_bytes: int = MAX_BYTES) -> str:
     if (digests := _digests.get()) is not None:
         digests[path] = hashlib.sha256(data).hexdigest()
     text = _decode(data)
+    if text is None and last_resort:
+        text = data.decode(last_resort)
     if text is None or "\0" in text:
         raise InputError(f"{path}: this is not a text file. Save it as UTF-8 text.")
     # Old DOS programs end a file with Ctrl-Z.

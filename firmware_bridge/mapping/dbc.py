@@ -13,6 +13,9 @@ from firmware_bridge.mapping.layout import Field
 from firmware_bridge.mapping.link import Schedule
 from firmware_bridge.mapping.signal import Report, Values
 
+# Some devices pad every frame to 8 bytes, and CAN FD has only these lengths beyond that.
+_PADDED_LENGTHS = (8, 12, 16, 20, 24, 32, 48, 64)
+
 
 @dataclass(frozen=True)
 class ChecksumField:
@@ -35,6 +38,8 @@ class MappedMessage:
     name: str
     identifier: int
     extended: bool
+    fd: bool = False
+    bitrate_switch: bool = False
     length: int
     fields: Sequence[Field]
     timeout: float
@@ -56,7 +61,7 @@ class MappedMessage:
             body = self.counter.put_raw(body, count % self.counter_wrap)
         if self.checksum:
             body = self.checksum.field.put_raw(body, self.checksum.of(body))
-        return Frame(self.identifier, body, self.extended)
+        return Frame(self.identifier, body, self.extended, self.fd, self.bitrate_switch)
 
 
 class FrameDecoder:
@@ -98,8 +103,8 @@ class FrameDecoder:
 
     def _open(self, message: MappedMessage, t: float, data: bytes) -> Values | str:
         """The values, or why the frame is dropped."""
-        # Some devices pad every frame to 8 bytes.
-        if len(data) not in (message.length, max(message.length, 8)):
+        padded = next((n for n in _PADDED_LENGTHS if n >= message.length), message.length)
+        if len(data) not in (message.length, padded):
             return "bad_length"
         data = data[: message.length]
         if message.checksum and message.checksum.field.raw(data) != message.checksum.of(data):

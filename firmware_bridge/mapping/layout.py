@@ -1,49 +1,17 @@
-"""Where a DBC file puts each signal. cantools parses the file; only what is used is checked."""
+"""Where a DBC file puts each signal. Only what is used is checked."""
 
-import logging
-import re
 import struct
 from dataclasses import dataclass
 from math import inf
 from typing import Literal
 
-import cantools
-from cantools.database.can import Database, Message
+from cantools.database.can import Message
 from cantools.database.can import Signal as DbcSignal
 
-from ato.errors import InputError
 from firmware_bridge.mapping.signal import Signal
 
 _FLOATS = {16: "<e", 32: "<f", 64: "<d"}
-# A comment runs on to the next line that begins with one of the format's keywords.
-_COMMENT = re.compile(
-    r'^[ \t]*CM_[^\n"]*".*(?:\n(?![ \t]*(?:B[OAU]|SG|SIG|VAL|EV|CM)_).*)*', re.MULTILINE
-)
-
-
-def parse_dbc(text: str, source: str) -> list[Message]:
-    try:
-        return _parse(text, source)
-    except InputError:
-        # A stray quote in a comment must not cost the file. The lines keep their numbers.
-        return _parse(_COMMENT.sub(lambda found: "\n" * found[0].count("\n"), text), source)
-
-
-def _parse(text: str, source: str) -> list[Message]:
-    logger = logging.getLogger("cantools")
-    level = logger.level
-    # It warns of faults in messages that may never be used.
-    logger.setLevel(logging.ERROR)
-    try:
-        database = cantools.database.load_string(text, database_format="dbc", strict=False)
-    except Exception as error:
-        cause = str(error.__cause__ or error).splitlines()[0][:200].replace(">>!<<", "")
-        raise InputError(f"{source} is not a DBC file that can be read: {cause!r}.") from None
-    finally:
-        logger.setLevel(level)
-    if not isinstance(database, Database) or not database.messages:
-        raise InputError(f"{source} defines no messages.")
-    return database.messages
+_WIDEST = 512
 
 
 @dataclass(frozen=True, slots=True)
@@ -95,8 +63,11 @@ class Field:
         return self.put_raw(data, int.from_bytes(packed, "little"))
 
 
-def field_of(message: Message, signal: DbcSignal) -> Field:
-    """Raises ValueError if the DBC's definition of the signal cannot be right."""
+def field_of(message: Message, signal: DbcSignal, selects: tuple[str, ...] = ()) -> Field:
+    """Raises ValueError if the DBC's definition of the signal cannot be right.
+
+    `selects` has the signals that it is the multiplexer of.
+    """
     name, bits = f"{message.name}.{signal.name}", signal.length
     order: Literal["little", "big"] = "little" if signal.byte_order == "little_endian" else "big"
     shift = signal.start
@@ -104,6 +75,8 @@ def field_of(message: Message, signal: DbcSignal) -> Field:
         shift = 8 * (message.length - 1 - signal.start // 8) + signal.start % 8 + 1 - bits
     if bits < 1 or shift < 0 or shift + bits > 8 * message.length:
         raise ValueError(f"in the DBC file, {name} does not fit in its {message.length} bytes")
+    if bits > _WIDEST:
+        raise ValueError(f"in the DBC file, {name} has {bits} bits, too many for a number")
     if not signal.scale or (signal.is_float and bits not in _FLOATS):
         raise ValueError(f"in the DBC file, {name} has a factor of 0 or a wrong length")
     scale, offset = signal.scale, signal.offset
@@ -117,8 +90,10 @@ def field_of(message: Message, signal: DbcSignal) -> Field:
             lowest, highest = max(lowest, signal.minimum), min(highest, signal.maximum)
     page = None
     if signal.multiplexer_ids and signal.multiplexer_signal:
-        multiplexer = message.get_signal_by_name(signal.multiplexer_signal)
-        page = field_of(message, multiplexer), tuple(signal.multiplexer_ids)
+        switch = next((s for s in message.signals if s.name == signal.multiplexer_signal), None)
+        if switch is None or switch.name in selects:
+            raise ValueError(f"in the DBC file, the multiplexer of {name} is missing or faulty")
+        page = field_of(message, switch, (*selects, signal.name)), tuple(signal.multiplexer_ids)
     described = Signal(
         name,
         message.name,

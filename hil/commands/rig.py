@@ -32,7 +32,7 @@ def rig_monitor(
 ) -> Result:
     """Give a rig's decoded signals, and the frames that each notch would send. Sends nothing."""
     from hil.rig.check.link_stage import why_silent
-    from hil.rig.monitor import Monitor, would_send
+    from hil.rig.monitor import Monitor, skipped, would_send
 
     loaded = load_rig(rig)
     with (
@@ -43,10 +43,15 @@ def rig_monitor(
         for note in rig_links.listening_notes(loaded):
             observer.note(note)
         frames, monitor = would_send(loaded, links), Monitor(loaded, links, clock)
+        unused = skipped(loaded)
+        if unused:
+            more = f" (and {len(unused) - 1} more, which --json lists)" if unused[1:] else ""
+            observer.note(f"Skipped, since it is not mapped: {unused[0]}{more}.")
         with observer.monitoring(frames, monitor.snapshot) as show:
             monitor.listen(wanted, show)
         summary = {**loaded.identity, "heard": monitor.heard, **monitor.snapshot()}
         summary |= {"cause": None if monitor.heard else why_silent(links), "would_send": frames}
+        summary["dbc_skipped"] = unused
     return Result(summary)
 
 

@@ -10,10 +10,29 @@ from hil.loop.timing.keeper import Clock, RateKeeper
 from hil.rig.file import Rig
 from hil.run.summary import Json
 
+# With more notches a side than this, a train is driven in fine steps, and only some are shown.
+_FEW_NOTCHES = 20
+
+
+def sample_steps(most: int) -> list[int]:
+    """The notches of one side to show or try. Of fine steps, each bit alone and each quarter."""
+    if most <= _FEW_NOTCHES:
+        return list(range(1, most + 1))
+    return sorted(
+        {1 << bit for bit in range(most.bit_length())} | {most * n // 4 for n in range(1, 5)}
+    )
+
+
+def skipped(rig: Rig) -> list[str]:
+    """The faults in the parts of the rig's DBC files that it does not use."""
+    mappings = (table.dbc for table in rig.file.link if table.dbc)
+    return list(dict.fromkeys(fault for m in mappings for fault in m.skipped(rig.path.parent)))
+
 
 def would_send(rig: Rig, link: UnitLink) -> dict[str, list[str]]:
     train = rig.scenario.train
-    notches = [(n, False) for n in range(train.power_notches, -train.brake_notches - 1, -1)]
+    powers, brakes = sample_steps(train.power_notches), sample_steps(train.brake_notches)
+    notches = [(n, False) for n in (*reversed(powers), 0, *(-n for n in brakes))]
     return {notch_label(*n): link.describe(*n) for n in (*notches, (-train.brake_notches, True))}
 
 
@@ -54,6 +73,9 @@ class Monitor:
                 "readback_emergency": s.readback_emergency,
                 "handle": s.handle,
                 "depart": s.depart,
+                "hand_over": s.hand_over,
+                "doors_closed": s.doors_closed,
+                "holding_brake": s.holding_brake,
                 "authority_m": s.authority,
                 "authority_age_s": _rounded(s.authority_age),
                 "open_interlocks": list(s.open_interlocks),

@@ -18,7 +18,7 @@ def print_frames(out: Console, frames: dict[str, list[str]]) -> None:
         return
     out.print("Each notch would send (counters, clocks and checksums vary):", style="bold")
     for notch, lines in frames.items():
-        out.print(plain(f"{notch:3} {'  '.join(lines)}"), soft_wrap=True)
+        out.print(plain(f"{notch:{max(3, *map(len, frames))}} {'  '.join(lines)}"), soft_wrap=True)
     out.print()
 
 

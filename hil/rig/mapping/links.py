@@ -4,7 +4,7 @@ A mapping that does not suit its device, train or route raises `MappingError`, a
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Literal, Self
 
@@ -20,8 +20,8 @@ from firmware_bridge.channels.base import Channel, Port
 from firmware_bridge.link import UnitLink
 from firmware_bridge.mapping.checksums import CHECKSUMS
 from firmware_bridge.mapping.dbc import DbcDevice, FrameDecoder, MappedMessage
+from firmware_bridge.mapping.dbc_file import faults, parse_dbc
 from firmware_bridge.mapping.decoder import Decoder, Inputs
-from firmware_bridge.mapping.layout import parse_dbc
 from firmware_bridge.mapping.link import MappedLink, Outputs
 from firmware_bridge.mapping.serial_device import Dialect, TemplateDevice
 from firmware_bridge.mapping.signal import Signal
@@ -101,6 +101,7 @@ class DbcMapping(SignalTables):
                     used = outputs.signals if name in told else inputs.signals
                     timeout = self.timeout_ms / 1000
                     mapped[name] = catalogue.mapped(name, used, table, timeout, name in told)
+            _refuse_shared_identifiers(mapped[name] for name in heard)
         decoder = Decoder(inputs, {name: mapped[name].timeout for name in heard}, Counter())
         received = FrameDecoder([mapped[name] for name in heard], decoder)
         return received, [mapped[name] for name in told], outputs
@@ -110,10 +111,14 @@ class DbcMapping(SignalTables):
         if self.file:
             with key("dbc", "file"):
                 path = self._path(folder)
-                messages = parse_dbc(read_text(path), str(path))
+                messages = _read(path)
         if self._laid_out:
             return Catalogue(self._laid_out(messages), "this link", on_can=False)
         return Catalogue(messages, path.name)
+
+    def skipped(self, folder: Path) -> list[str]:
+        """The faults in the file, which do no harm where they are not mapped."""
+        return faults(_read(self._path(folder))) if self.file else []
 
     def _path(self, folder: Path) -> Path:
         """Beside the rig file, or else one that ships, so that a copied example still works."""
@@ -257,6 +262,11 @@ class TemplateMapping(SignalTables):
         return found
 
 
+def _read(path: Path) -> list[Message]:
+    # A name or a comment may be in any national encoding, and all that matters is ASCII.
+    return parse_dbc(read_text(path, last_resort="latin-1"), str(path))
+
+
 def _fields(*names: str) -> dict[str, object]:
     return {**dict.fromkeys((*names, "counter")), **CHECKSUMS}
 
@@ -272,6 +282,14 @@ def _finder(known: dict[str, Signal], where: str) -> Callable[[str], Signal]:
         return known[name]
 
     return find
+
+
+def _refuse_shared_identifiers(messages: Iterable[MappedMessage]) -> None:
+    owners: dict[tuple[int, bool], str] = {}
+    for message in messages:
+        other = owners.setdefault((message.identifier, message.extended), message.name)
+        if other != message.name:
+            raise ValueError(f"in the DBC file, {other} and {message.name} have one identifier")
 
 
 def _refuse_faster(wanted: float, period: float) -> None:

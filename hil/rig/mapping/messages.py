@@ -1,5 +1,6 @@
 """The messages of a DBC file that a rig file uses, with their counters, checksums and constants."""
 
+from contextlib import suppress
 from itertools import combinations
 from typing import Annotated, Literal, Self
 
@@ -10,6 +11,7 @@ from ato.files.toml import Strict
 from firmware_bridge.mapping import layout
 from firmware_bridge.mapping.checksums import CHECKSUMS, Checksum, crc
 from firmware_bridge.mapping.dbc import ChecksumField, MappedMessage
+from firmware_bridge.mapping.dbc_file import DbcMessage
 from firmware_bridge.mapping.signal import Signal
 from hil.rig.mapping.names import exact, key, unknown
 
@@ -78,6 +80,10 @@ class MessageTable(Strict):
     """Sent: the value of bits that belong to no signal."""
 
 
+def _faulty(message: Message) -> dict[str, str]:
+    return message.faulty if isinstance(message, DbcMessage) else {}
+
+
 class Catalogue:
     """Its methods raise ValueError, with the cause."""
 
@@ -89,7 +95,10 @@ class Catalogue:
     def message(self, name: str) -> Message:
         if name not in self._messages:
             raise unknown(f"{self._source} has no message", name, self._messages)
-        return self._messages[name]
+        message = self._messages[name]
+        if isinstance(message, DbcMessage) and message.fault:
+            raise ValueError(message.fault)
+        return message
 
     def find(self, name: str) -> Signal:
         """By "Message.Signal", or by "Signal" alone if only one message has it."""
@@ -98,14 +107,14 @@ class Catalogue:
             return self._field(self.message(owner), short).signal
         owners: dict[str, list[Message]] = {}
         for message in self._messages.values():
-            for signal in message.signals:
-                owners.setdefault(signal.name, []).append(message)
+            for listed in dict.fromkeys([*(s.name for s in message.signals), *_faulty(message)]):
+                owners.setdefault(listed, []).append(message)
         if short not in owners:
             raise unknown(f"{self._source} has no signal", short, owners)
         if len(owners[short]) > 1:
             choices = " or ".join(f"{message.name}.{short}" for message in owners[short][:4])
             raise ValueError(f"several messages have {short}. Write {choices}")
-        return self._field(owners[short][0], short).signal
+        return self._field(self.message(owners[short][0].name), short).signal
 
     def mapped(
         self, name: str, signals: list[Signal], table: MessageTable, timeout: float, sent: bool
@@ -131,6 +140,8 @@ class Catalogue:
             name=name,
             identifier=message.frame_id,
             extended=message.is_extended_frame,
+            fd=message.is_fd,
+            bitrate_switch=isinstance(message, DbcMessage) and message.bitrate_switch,
             length=message.length,
             fields=fields,
             timeout=timeout if table.timeout_ms is None else table.timeout_ms / 1000,
@@ -144,6 +155,8 @@ class Catalogue:
     def _field(self, message: Message, name: str) -> layout.Field:
         signals = {signal.name: signal for signal in message.signals}
         name = name.removeprefix(f"{message.name}.")
+        if name in _faulty(message):
+            raise ValueError(_faulty(message)[name])
         if name not in signals:
             raise unknown(f"the message {message.name} has no signal", name, signals)
         part = layout.field_of(message, signals[name])
@@ -182,7 +195,11 @@ class Catalogue:
             used |= part.mask
             if not part.present(data):
                 raise ValueError(f"the constants must select the page that has {part.signal.name}")
-        others = [layout.field_of(message, signal) for signal in message.signals]
+        others = []
+        for signal in message.signals:
+            # A faulty one cannot be given a value, so its bits count as unused.
+            with suppress(ValueError):
+                others.append(layout.field_of(message, signal))
         # A signal that lies wholly under those that are set is another name for their bits.
         unset = [p.signal.name for p in others if p.mask & ~used and p.present(data)]
         if unset:

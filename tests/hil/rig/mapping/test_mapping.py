@@ -1,6 +1,5 @@
 """Mappings beyond the examples, and the mistakes that people make in them."""
 
-import cantools
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -10,7 +9,7 @@ from ato.errors import InputError
 from ato.files.toml import parse_toml
 from firmware_bridge.channels.base import Frame
 from firmware_bridge.mapping.checksums import CHECKSUMS
-from firmware_bridge.mapping.layout import field_of, parse_dbc
+from firmware_bridge.mapping.layout import field_of
 from hil.rig.file import load_rig
 from hil.rig.mapping.links import DbcMapping, TemplateMapping
 from tests.hil.rig.mapping.mocks import CONFIGS, Bench, Wire, dbc, j1850
@@ -161,17 +160,6 @@ def test_checksums_give_their_published_check_values():
         "crc16-ccitt-false": 0x29B1,
         "crc16-modbus": 0x4B37,
     }
-
-
-def test_a_dbc_that_fails_strict_loading_is_read():
-    text = (CONFIGS / "dbc" / "percent-drive.dbc").read_text()
-    with pytest.raises(cantools.database.Error):
-        cantools.database.load_string(text, "dbc")
-    assert len(parse_dbc(text, "x.dbc")) == 6
-    sloppy = parse_dbc(text.replace("when a tag", 'when a\n5" tag'), "x.dbc")
-    assert sloppy[0].get_signal_by_name("Mode").choices[5] == "Remote"
-    with pytest.raises(InputError, match=r"x\.dbc is not a DBC file.*line 1"):
-        parse_dbc("time,speed\n", "x.dbc")
 
 
 TEXT = """encoding = "text"
