@@ -150,6 +150,7 @@ class Fault(StrEnum):
     DOORS_OPEN = "doors_open"
     HOLDING_BRAKE_FAILED = "holding_brake_failed"
     HAND_OVER_REFUSED = "hand_over_refused"
+    WRONG_START = "wrong_start"
 
 
 @quick_init

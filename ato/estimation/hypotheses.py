@@ -16,6 +16,8 @@ from ato.signals import Fault
 _MISSING, _MISSING_AGAIN, _WRONG_WHEEL = 1e-2, 1e-3, 1e-3
 # The same per metre, for an error of none. Every order of magnitude is about as likely.
 _MISPLACED, _SLIP, _JUMP = 2e-4, 2e-2, 2e-7
+# The same for a train that was not where it was said to be at the start.
+_WRONG_START = 1e-3
 # A wheel that is out by more than this share is as unlikely as two faults.
 _WORN_WHEEL = 0.08
 # So many causes are remembered, so that a marker's absence and its stray report can be paired.
@@ -115,6 +117,18 @@ class Hypothesis:
             # Only a later marker can make a long jump credible.
             child.faults += 1 if near else 2
             yield child
+
+    def started_elsewhere(self, named: int, seen: Sighting) -> "Hypothesis":
+        """The run's first marker is right, and so none that seemed to be missed ever was."""
+        child = self._child()
+        while child.silent:
+            child._take_back()
+        error = abs(child.filter.innovation(self.markers[named], seen)) + child.filter.error + 1
+        child.filter.correct(self.markers[named], seen, jumped=True)
+        child.next, child.agreed = named + 1, 0
+        child.faults, child.weight = 1, child.weight * _WRONG_START / error
+        child.causes, child.notice = (Cause(Kind.JUMP, named),), Fault.WRONG_START
+        return child
 
     def _child(self) -> "Hypothesis":
         return Hypothesis(

@@ -30,6 +30,8 @@ _WHEEL_MARGIN, _WIDEST_WHEEL = 1.05, 0.2
 _MEASURED_WHEEL = 0.04
 # In m. A marker's name may differ this much from its place in the route.
 _SAME_MARKER = 0.5
+# In m. A run's first marker corrects a start that is out by up to this. More takes two markers.
+_NEAR_START = 200.0
 # A marker's report may come this many cycles late.
 _LATE_CYCLES = 5.0
 # The allowance between updates may reach so many metres, or this share of the uncertainty.
@@ -70,6 +72,8 @@ class Odometry:
         self.findings: list[tuple[Fault, str]] = []
         """Causes that have been settled, for whoever reports them to take away."""
         self._last_report: tuple[int | None, float] = None, 0.0
+        self._placed = False
+        """Whether any marker has been reported."""
         self._named: set[int | None] = set()
         self._travel = self._distance = self._pulled = self._braked = self._widened = 0.0
         self._odometer = self._unreported = self._grown = 0.0
@@ -169,6 +173,14 @@ class Odometry:
                 index, seen, self._odometer - since, h.faults <= before.faults
             )
         ]
+        if not self._placed and index is not None:
+            own, marker = before.filter, self._markers[index]
+            if (
+                not own.within_gate(marker, seen)
+                and abs(own.innovation(marker, seen)) < _NEAR_START
+            ):
+                self._bank.append(before.started_elsewhere(index, seen))
+        self._placed = True
         self._survey()
         best = self._best
         notice = best.notice or (Fault.MARKER_UNEXPECTED if best.faults > before.faults else None)

@@ -24,6 +24,7 @@ from ato.drivers.timekeeping import Timekeeper
 from ato.errors import InputError
 from ato.files.feasibility import check_run
 from ato.onboard.controller import Controller
+from ato.onboard.start import rest_of
 from ato.planning.plan import Stretch
 from ato.planning.requests import InlineSolver, Solver, load_planner
 from ato.planning.vehicle import vehicle_of
@@ -45,6 +46,8 @@ def make_controller(
     mode: Mode | str = Mode.AUTOMATIC,
     readback_timeout: float = 0.5,
     authority_timeout: float = AUTHORITY_TIMEOUT,
+    from_stop: str | int | None = None,
+    from_position: float | None = None,
 ) -> Controller:
     """The estimator, a driver and protection, for a train that stands braked at the first stop.
 
@@ -55,6 +58,8 @@ def make_controller(
     Only without a `solver` is the planner loaded here.
     `mode` says who drives, and `readback_timeout` how long read-back may trail a command.
     A movement authority expires at the age of `authority_timeout`.
+    The train may instead stand at `from_stop`, a name or a number, or at `from_position`. Run times
+    are then for the legs that are left.
     """
     period = _within("The period", period, 0.005, 0.5, " s")
     coasting = _within("The coasting level", coasting, 0, 1, "")
@@ -71,6 +76,7 @@ def make_controller(
         )
     if not isinstance(train, Train) or not isinstance(route, Route):
         raise InputError("Give a train from ato.load_train, then a route from ato.load_route.")
+    whole, route = route, rest_of(route, from_stop, from_position)
     check_run(train, route)
     if run_times is not None and (name in ("pid", "yasunobu") or coasting):
         what = "a coasting level" if coasting else f"the controller {name}"
@@ -107,6 +113,7 @@ def make_controller(
         readback_timeout,
         times,
         authority_timeout,
+        len(whole.stops) - len(route.stops),
     )
 
 

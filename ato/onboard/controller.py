@@ -41,7 +41,10 @@ class Controller:
         readback_timeout: float = 0.5,
         run_times: Sequence[float] = (),
         authority_timeout: float = AUTHORITY_TIMEOUT,
+        first_stop: int = 0,
     ) -> None:
+        """`first_stop` is the number that commands give to the route's first stop."""
+        self._first_stop = first_stop
         self._profile = profile = Profile(train, route)
         self._checks = SensorChecks(train, period)
         self._estimator = estimator = Estimator(train, route, profile, period)
@@ -127,7 +130,7 @@ class Controller:
             reason,
             faults,
             estimate,
-            service.stop,
+            self._first_stop + service.stop,
             protection.limit,
             end is not None and not emergency and self._restrained(),
             cycle.released,

@@ -43,6 +43,12 @@ Handle = Annotated[
     str | None,
     Option(metavar="SCRIPT", help="A CSV file of the handle's notches, by time or place."),
 ]
+FromStop = Annotated[
+    str | None, Option(metavar="STOP", help="Start at this stop: a name, or a number from 0.")
+]
+FromPosition = Annotated[
+    float | None, Option(metavar="M", help="Start here, in metres along the route.")
+]
 Timetable = Annotated[
     str | None,
     Option(

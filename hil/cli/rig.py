@@ -67,6 +67,8 @@ def run(
     scenario: options.ScenarioNames = None,
     mode: options.DrivingMode = None,
     handle: options.Handle = None,
+    from_stop: options.FromStop = None,
+    from_position: options.FromPosition = None,
     train: options.Train = None,
     route: options.Route = None,
     timetable: options.Timetable = None,

@@ -46,6 +46,8 @@ def sim(
     fault: options.Faults = None,
     mode: options.DrivingMode = None,
     handle: options.Handle = None,
+    from_stop: options.FromStop = None,
+    from_position: options.FromPosition = None,
     trains: Annotated[
         int | None,
         Option(metavar="N", help="Run so many trains, one behind another; from 1 to 200."),

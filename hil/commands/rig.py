@@ -101,6 +101,8 @@ def rig_run(
     *more: a.Scenario,
     mode: a.Mode | None = None,
     handle: a.File | None = None,
+    from_stop: str | int | None = None,
+    from_position: float | None = None,
     train: a.Train | None = None,
     route: a.Route | None = None,
     timetable: a.Timetable | None = None,
@@ -159,6 +161,8 @@ def rig_run(
             faults=fault,
             mode=mode,
             handle=handle,
+            from_stop=from_stop,
+            from_position=from_position,
             timetable=timetable,
         )
         # A mistake in the last scenario must not wait for the evening to be found.
@@ -177,7 +181,7 @@ def rig_run(
                     observer.note(note)
                 if injector:
                     stack.enter_context(injector.overhearing(clock.now))
-                if loaded.file.setup is SetUp.IN_THE_LOOP:
+                if loaded.file.setup is not SetUp.REAL:
                     set_up = own.train, own.route, own.stray.draw(own.seed), own.period
                     plant = stack.enter_context(host(*set_up, True))
                 elif series.several:

@@ -30,6 +30,8 @@ def sim(
     fault: a.Pairs = (),
     mode: a.Mode | None = None,
     handle: a.File | None = None,
+    from_stop: str | int | None = None,
+    from_position: float | None = None,
     trains: int | None = None,
     headway: float | None = None,
     signalling: Literal["fixed", "moving"] | None = None,
@@ -91,6 +93,8 @@ def sim(
             faults=fault,
             mode=mode,
             handle=handle,
+            from_stop=from_stop,
+            from_position=from_position,
             timetable=timetable,
             line=LineFlags(trains, headway, signalling, overlap, block_length),
         )

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from math import ceil
 from typing import NamedTuple
 
 from ato.signals import Command, Sensors
@@ -58,6 +59,18 @@ class Cycle:
     def emergency(self) -> bool:
         """Whether the emergency brake acted on the train."""
         return self.sensors.readback_emergency if self.shadow else self.command.emergency
+
+    @property
+    def station(self) -> str:
+        """The doors and the dwell, in words for a display. Empty if there is nothing to say."""
+        command, parts = self.command, []
+        if self.sensors.doors_closed is False:
+            parts.append("doors open")
+        elif command.release_doors:
+            parts.append("doors released")
+        if command.dwell_left:
+            parts.append(f"dwell {ceil(command.dwell_left)} s")
+        return ", ".join(parts)
 
 
 OnCycle = Callable[[Cycle], None]

@@ -75,6 +75,12 @@ def columns(header: Header) -> list[Column]:
         ("lateness_ms", lambda c: c.timing and c.timing.lateness, 1e-3),
         ("least_position_m", lambda c: c.command.estimate.interval[0], 1),
         ("greatest_position_m", lambda c: c.command.estimate.interval[1], 1),
+        ("doors_closed", lambda c: c.sensors.doors_closed, bool),
+        ("release_doors", lambda c: c.command.release_doors, bool),
+        ("dwell_left_s", lambda c: c.command.dwell_left, 1),
+        ("holding_brake_asked", lambda c: c.command.holding_brake, bool),
+        ("holding_brake_applied", lambda c: c.sensors.holding_brake, bool),
+        ("hand_over", lambda c: c.sensors.hand_over, bool),
     ]
 
 

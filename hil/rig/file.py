@@ -30,6 +30,7 @@ from hil.scenario.model import Scenario
 class SetUp(StrEnum):
     IN_THE_LOOP = "hardware-in-the-loop"
     REAL = "real"
+    HANDLE = "handle"
 
 
 class Readback(StrEnum):
@@ -40,6 +41,7 @@ class Readback(StrEnum):
 
 _MODBUS_KEYS = "role", "device_id", "word_order", "answer_ms", "hold_ms", "send", "receive"
 _DATAGRAM_KEYS = "local_port", "byte_order", "send", "receive"
+_START = ("from_stop", "from_position")
 # For each type of link: the keys that it needs, and the others that it may have.
 _KEYS = {
     "serial": (("port",), ("baud", "dbc", "template")),
@@ -204,11 +206,16 @@ class RigFile(Versioned):
 
     setup: SetUp
     """With hardware in the loop, the notch that the unit reads back drives the plant, which gives
-    the motion and the markers. On a real train the links give them."""
+    the motion and the markers. On a real train the links give them. With `handle` they give only
+    the driver's handle and buttons, and the plant takes the commands."""
     train: str | None = None
     """A file or a preset; by default the scenario's, or `metro-190t`."""
     route: str | None = None
     """A file or a preset; by default the scenario's, or `riverside`."""
+    from_stop: str | int | None = None
+    """Where the train stands, by name or by number from 0; by default the scenario's start."""
+    from_position_m: float | None = None
+    """The same, as a position."""
     period_s: float | None = Field(default=None, ge=SHORTEST_PERIOD, le=LONGEST_PERIOD)
     """The controller's cycle; by default the scenario's, or 0.1."""
     scenario: str | None = None
@@ -275,7 +282,7 @@ class Rig:
 
     @property
     def may_power(self) -> bool:
-        return self.file.watchdog or self.file.traction_isolated
+        return self.file.watchdog or self.file.traction_isolated or self.file.setup is SetUp.HANDLE
 
     @property
     def capped_train(self) -> Train:
@@ -296,6 +303,8 @@ class Rig:
                 "power notch if this program stopped. If it has one, write watchdog = true. If the "
                 "notches can move nothing, write traction_isolated = true."
             )
+        if self.file.setup is SetUp.HANDLE and (mode is Mode.SHADOW or self.reads_back):
+            raise InputError(f"{self.path}: a handle alone has no read-back and no shadow mode.")
         in_the_loop = self.file.setup is SetUp.IN_THE_LOOP
         if (
             in_the_loop
@@ -349,6 +358,9 @@ def load_rig(
         key: find(key) for key in ("train", "route") if not (flags.get(key) or key in named)
     }
     given |= {"period": file.period_s} | {k: v for k, v in flags.items() if v is not None}
+    own_start = named & {"from_stop", "from_position_m"} or given.keys() & _START
+    if not own_start:
+        given |= dict(zip(_START, (file.from_stop, file.from_position_m), strict=True))
     scenario = load_scenario(find("scenario") if chosen is None else chosen, **given)
     if file.scenario is None and chosen is None:
         scenario = replace(scenario, name=path.stem, criteria=Criteria())

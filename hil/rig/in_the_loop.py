@@ -61,6 +61,7 @@ class InTheLoop:
     def receive(self) -> Sensors:
         read, self._read = self._read or self._unit.receive(), None
         motion = self._plant.receive()
+        holding = motion.holding_brake if read.holding_brake is None else read.holding_brake
         return replace(
             self._silence.judge(read),
             t=motion.t,
@@ -71,9 +72,7 @@ class InTheLoop:
             direction=motion.direction,
             markers=motion.markers,
             doors_closed=self._doors(read, motion),
-            holding_brake=motion.holding_brake
-            if read.holding_brake is None
-            else read.holding_brake,
+            holding_brake=holding,
         )
 
     def send(self, notch: int, emergency: bool) -> None:
@@ -107,4 +106,5 @@ class HandleAlone(InTheLoop):
         return self._tick(periods)
 
     def send(self, notch: int, emergency: bool) -> None:
+        self.emergency = emergency
         self._plant.send(notch, emergency)

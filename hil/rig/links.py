@@ -97,5 +97,13 @@ def need_commands(rig: Rig, links: MergedLink) -> None:
     if not any(member.commands for member in links.members):
         raise InputError(
             f"{rig.path}: no link sends the notch. Map one, or only listen, with `ato rig monitor` "
-            "or `ato rig run --mode shadow`."
+            'or `ato rig run --mode shadow`. For a driver\'s desk alone, write setup = "handle".'
+        )
+
+
+def refuse_commands(rig: Rig, links: MergedLink) -> None:
+    if senders := [member.name for member in links.members if member.commands]:
+        raise InputError(
+            f'{rig.path}: with setup = "handle" no link may send the notch, and {senders[0]} does. '
+            "Map only what it reads, or set commands = False in your own class."
         )

@@ -12,11 +12,11 @@ from hil.loop.connection import Connection, Tick
 from hil.loop.dispatcher import Operator
 from hil.loop.scoring.brake_timer import BrakeTimer
 from hil.loop.timing.keeper import Clock, RateKeeper
-from hil.rig.file import Rig
+from hil.rig.file import Rig, SetUp
 from hil.rig.guard import Guard
-from hil.rig.in_the_loop import InTheLoop
+from hil.rig.in_the_loop import HandleAlone, InTheLoop
 from hil.rig.injection import Injector, refuse_unsafe
-from hil.rig.links import need_commands
+from hil.rig.links import need_commands, refuse_commands
 from hil.rig.merge import MergedLink
 from hil.rig.site import is_emulated
 from hil.run.assembly import Run
@@ -57,12 +57,15 @@ def connect(
 ) -> Connection:
     """With no `plant` the train is real, and `operator` starts it. It is always left braked."""
     train, shadow = rig.scenario.train, rig.scenario.mode is Mode.SHADOW
-    if not shadow:
+    desk = rig.file.setup is SetUp.HANDLE
+    if desk:
+        refuse_commands(rig, links)
+    elif not shadow:
         need_commands(rig, links)
-    link: UnitLink = Guard(links, rig, clock.now)
+    link: UnitLink = links if desk else Guard(links, rig, clock.now)
     tick: Tick | None = None
     if plant:
-        link = in_the_loop = InTheLoop(link, *plant, rig)
+        link = in_the_loop = (HandleAlone if desk else InTheLoop)(link, *plant, rig)
         tick = in_the_loop.tick
     elif not any(member.senses_motion for member in links.members):
         raise InputError(f"{rig.path}: a real train needs a link with its pulses or speed.")

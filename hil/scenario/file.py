@@ -16,6 +16,7 @@ from ato.files import presets
 from ato.files.presets import PathOrName
 from ato.files.timetable import load_timetable
 from ato.files.toml import Versioned, parse_toml, place, read_text
+from ato.onboard.start import rest_of
 from ato.planning.timetable_calls import Timetable
 from ato.signals import Mode
 from hil.scenario.criteria import TIMED, Criteria
@@ -53,6 +54,10 @@ class _File(Versioned):
     """A train file, or a preset's name."""
     route: str = "riverside"
     """A route file, or a preset's name."""
+    from_stop: str | int | None = None
+    """The run starts at this stop, by name or by number from 0, in place of the first."""
+    from_position_m: float | None = None
+    """Or it starts here. Neither goes with a timetable or signalling."""
     controller: str = "fuzzy"
     """`fuzzy`, `yasunobu`, `pid`, or `file.py:Class` for your own driver."""
     rules: str | None = None
@@ -128,6 +133,8 @@ def load_scenario(
     handle: PathOrName | None = None,
     timetable: PathOrName | Timetable | None = None,
     line: LineFlags | None = None,
+    from_stop: str | int | None = None,
+    from_position: float | None = None,
 ) -> Scenario:
     """Paths in the file start from its folder; those given here, from the working folder.
 
@@ -136,7 +143,7 @@ def load_scenario(
     if isinstance(name_or_path, Scenario):
         flags = train, route, rules, coasting, period, link, mode, handle, timetable, envelope
         if (
-            any(flag is not None for flag in flags)
+            any(flag is not None for flag in (*flags, from_stop, from_position))
             or nominal
             or no_edge_times
             or faults
@@ -224,6 +231,21 @@ def load_scenario(
     for i, incident in enumerate(file.incidents):
         with located("incidents", i):
             incidents.append(incident.placed(the_route, table.trains))
+    if from_stop is None and from_position is None:
+        with located("from_stop" if file.from_position_m is None else "from_position_m"):
+            rest = rest_of(the_route, file.from_stop, file.from_position_m)
+    else:
+        rest = rest_of(the_route, from_stop, from_position)
+    if rest is not the_route:
+        if times or signalling:
+            what = "a timetable" if times else "signalling"
+            raise InputError(f"A run with {what} starts at its first stop. Leave the start out.")
+        passed = len(the_route.stops) - len(rest.stops)
+        delays = {stop - passed: late for stop, late in delays.items() if stop >= passed}
+        for i, fault in enumerate(file.faults):
+            with located("faults", i):
+                fault.placed(the_train, rest)  # It refuses one that could no longer strike.
+        the_route = rest
     stray = SimulatedTrain(
         **dict(file.stray.model_copy(update={"missing_markers_m": missing})),
         rail=file.rail,

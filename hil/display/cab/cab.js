@@ -170,7 +170,7 @@ function show() {
   const stop = setUp.stops[now.stop], toGo = stop.position_m - now.position_m;
   fill($("speed"), fixed(now.speed_kmh, 1));
   fill($("limit"), fixed(now.limit_kmh, 0));
-  fill($("state"), now.state);
+  fill($("state"), [now.state, now.station].filter(Boolean).join(" · "));
   fill($("stop"), stop.name);
   fill($("to-go"), fixed(toGo, Math.abs(toGo) < 20 ? 2 : 0));
   const truly = now.true_position_m === null ? "" : `; truly ${fixed(stop.position_m - now.true_position_m, 2)} m`;

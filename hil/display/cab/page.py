@@ -147,6 +147,7 @@ class Feed:
             "due_in_s": None if in_force.due is None else in_force.due - cycle.t,
             "stop": command.stop,
             "state": command.state,
+            "station": cycle.station,
             "notch": int(command.notch),
             "emergency": bool(command.emergency),
             "readback": sensors.readback,

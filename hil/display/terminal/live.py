@@ -48,6 +48,8 @@ class StatusLine(Sink):
             f"{notch_label(command.notch, command.emergency):3} {command.reason.rule:14} "
             f"{stop.position - train.position:8.2f} m to {stop.name}"
         )
+        if station := cycle.station:
+            line += f"  {station}"
         if command.faults:
             line = f"{' '.join(command.faults)}! {line}"
         if self._terminal:

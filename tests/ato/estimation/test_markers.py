@@ -60,7 +60,8 @@ def test_a_misplaced_marker_is_reported_and_outvoted(marker, shift, nameless):
 
     bench.wire = wire
     assert abs(bench.leg()) < 0.3
-    assert abs(shift) < 2 or "marker_unexpected" in bench.faults
+    # Until the next one comes, a first marker that is out looks like a wrong start.
+    assert abs(shift) < 2 or {"marker_unexpected", "wrong_start"} & set(bench.faults)
 
 
 @pytest.mark.parametrize("nameless", [False, True])
@@ -151,7 +152,7 @@ def test_a_train_that_starts_from_the_wrong_place_is_set_right_by_its_markers():
     bench = Bench(ROUTE)
     bench.plant = Plant(METRO, replace(ROUTE, stops=line(36, 700).stops[1:]), Stray(), 0.1)
     assert abs(bench.leg()) < 0.3
-    assert "marker_unexpected" in bench.faults and "wheel_size" not in bench.faults
+    assert "wrong_start" in bench.faults and "wheel_size" not in bench.faults
 
 
 def roll(odometry, reports, end, wheel):
