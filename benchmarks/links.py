@@ -7,15 +7,18 @@ import signal
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from itertools import product
 from pathlib import Path
 from random import Random
+from tempfile import TemporaryDirectory
 
 import ato
 import hil
+from ato.errors import LinkError
 from benchmarks import ATO, Size, main, show
+from benchmarks.drives import LINKS, drive_on
 from benchmarks.lines import yizhuang
 from firmware_bridge.channels.faults import LinkFaults
 from firmware_bridge.channels.serial import SerialChannel, SerialPort
@@ -24,6 +27,9 @@ from firmware_bridge.protocol.messages import CLOCK_WRAP, Demand, Tachometer, pa
 from firmware_bridge.unit.emulator import EmulatedUnit
 from firmware_bridge.unit.wires import virtual_wire
 from hil.loop.arming import arm
+from hil.loop.timing.keeper import RateKeeper
+from hil.rig.file import load_rig
+from hil.rig.links import open_links
 from hil.scenario.file import load_scenario
 from hil.scenario.tables.link_faults import FaultTable
 from hil.simulation.emulation import TickClock
@@ -193,6 +199,62 @@ def _power(url, powering):
         time.sleep(0.1)
 
 
+def cut_off(link, how, phase):
+    """Kill, freeze or unplug a controller that holds power, `phase` of a period into its cycle.
+
+    Gives the seconds on the wall clock until the drive braked, and whether it then stayed braked.
+    """
+    processes = multiprocessing.get_context("forkserver")
+    processes.set_forkserver_preload(["benchmarks.links"])
+    with TemporaryDirectory() as folder, drive_on(link, Path(folder)) as (drive, rig):
+        controller = processes.Process(target=_hold_power, args=(rig,), daemon=True)
+        controller.start()
+        try:
+            if _wait(lambda: drive.applied == (3, False), 30) is None:
+                raise RuntimeError(f"the controller did not reach power over {link}")
+            time.sleep(0.2 + 0.1 * phase)
+            if drive.applied != (3, False):
+                raise RuntimeError(f"power was lost too early over {link}: this computer is busy")
+            if how == "unplugged":
+                drive.plugged = False
+            else:
+                os.kill(controller.pid, signal.SIGKILL if how == "killed" else signal.SIGSTOP)
+            took = _wait(lambda: drive.applied[1], 2)
+            before = len(drive.commands)
+            time.sleep(0.3)
+            drive.plugged = True
+            if how == "frozen":
+                os.kill(controller.pid, signal.SIGCONT)
+            time.sleep(0.4)
+        finally:
+            controller.kill()
+            controller.join()
+    return took or float("inf"), not any(taken.released for taken in drive.commands[before:])
+
+
+def _wait(condition, most):
+    began = time.monotonic()
+    while not condition():
+        if time.monotonic() - began > most:
+            return None
+        time.sleep(0.001)
+    return time.monotonic() - began
+
+
+def _hold_power(path):
+    """Commands power for ever, so only the link can keep it from the drive."""
+    rig = load_rig(path)
+    keeper = RateKeeper(rig.period)
+    with open_links(rig, time.monotonic) as links:
+        keeper.start()
+        arm(links, rig.scenario.train, keeper.wait, rig.period)
+        while True:
+            with suppress(LinkError):
+                links.receive()
+                links.send(3, False)
+            keeper.wait()
+
+
 def plant_killed(link):
     """The exit status, the seconds it took, what was said and the processes left. Linux only."""
     command = [*ATO, "sim", "chapter", "--realtime", "--link", link]
@@ -233,7 +295,7 @@ def frames(count: Size = 100_000) -> None:
         show(f"{count:,} to the {end} over {link}", {"acted on": acted, "good ignored": ignored})
 
 
-def fail_safe(points: Size = 15, kills: Size = 5) -> None:
+def fail_safe(points: Size = 15, kills: Size = 5, cuts: Size = 3) -> None:
     """A frozen controller and a pulled cable at so many points a wire, then killed processes."""
     scenario, draw = load_scenario("chapter"), Random(0)
     end = Run(scenario, "can").drive().result.duration - 2
@@ -242,10 +304,22 @@ def fail_safe(points: Size = 15, kills: Size = 5) -> None:
         delays, stayed = zip(*(interrupted(scenario, *each) for each in moments), strict=True)
         show(how, {"trials": len(delays), "braked within s": max(delays), "stayed": sum(stayed)})
     show("controller killed", {"tripped within s": max(controller_killed(kills))})
+    every_link(cuts)
     for link in ("zmq", *WIRES) if sys.platform == "linux" else ():
         keys = "status", "s", "said", "processes left"
         show(f"plant killed, {link}", dict(zip(keys, plant_killed(link), strict=True)))
 
 
+def every_link(cuts: Size = 3) -> None:
+    """A mapped drive on each link, on the wall clock. A virtual bus cannot leave its process."""
+    for link in [link for link in LINKS if link != "can"] if sys.platform == "linux" else ():
+        figures, stayed = {}, 0
+        for how in ("killed", "frozen", "unplugged"):
+            trials = [cut_off(link, how, i / cuts) for i in range(cuts)]
+            figures[f"{how} ms"] = round(1000 * max(took for took, _ in trials), 0)
+            stayed += sum(held for _, held in trials)
+        show(link, figures | {"trials": 3 * cuts, "stayed": stayed})
+
+
 if __name__ == "__main__":
-    main(__doc__, stops, frames, fail_safe)
+    main(__doc__, stops, frames, fail_safe, every_link)

@@ -51,6 +51,8 @@ def record(parent: Parent) -> None:
     """Its first answer is why the file is refused, or None. Each later one is a problem."""
     # A service manager signals every process at once; this one ends when the run has.
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    if sys.platform == "win32":
+        signal.signal(signal.SIGBREAK, signal.SIG_IGN)
     if sys.platform == "linux":
         # It must not inherit the loop's priority, nor displace the loop when it wakes.
         with suppress(OSError):

@@ -71,6 +71,9 @@ def open_links(
                 if tap:
                     opened = tap.on(opened, table.label)
                 member = _member(rig, table, opened, clock)
+                if table.mapping:
+                    # It sends the brake as it closes, unless that was the last thing sent.
+                    stack.callback(member.link.close)
             members.append(member._replace(senses_motion=member.senses_motion and table.motion))
         if len(rivals := [m.name for m in members if m.senses_motion]) > 1:
             raise InputError(

@@ -45,7 +45,8 @@ class FieldTable(Strict):
 
 
 class FrameTable(Strict):
-    """One message. With no `fields`, they are those of the DBC file's message of the same name."""
+    """One message; `[link.receive.NAME]` has the same keys. With no `fields`, they are those
+    of the DBC file's message of the same name."""
 
     table: Literal["holding", "input", "coils", "discrete"] | None = None
     """Modbus, which needs it: the registers or bits that the block is in."""
