@@ -1,5 +1,6 @@
 """Injects a scenario's link faults on a rig, and refuses the faults that a rig must not have."""
 
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -13,6 +14,9 @@ from firmware_bridge.channels.faults import BurstChannel, BurstPort, FaultyChann
 from hil.rig.file import LinkTable, Rig, SetUp
 from hil.rig.links import OpenWire, open_links
 from hil.rig.merge import MergedLink
+
+_MOST = 20_000
+"""Overheard frames that may wait. A handle alone has no read-back, so nothing takes them."""
 
 
 def refuse_unsafe(rig: Rig) -> None:
@@ -112,17 +116,18 @@ class _Copy:
     garbled = 0
 
     def __init__(self) -> None:
-        self.frames: list[Frame] = []
+        self.frames: deque[Frame] = deque(maxlen=_MOST)
 
     def send(self, frames: Sequence[Frame]) -> None:
         pass
 
     def receive(self, timeout: float = 0.0) -> list[Frame]:
-        frames, self.frames = self.frames, []
+        frames = list(self.frames)
+        self.discard()
         return frames
 
     def discard(self) -> None:
-        self.frames = []
+        self.frames.clear()
 
     def close(self) -> None:
         pass

@@ -72,7 +72,8 @@ def connect(
     keeper, timer = RateKeeper(rig.period, clock), None
     if plant and (injector or rig.scenario.injections):
         # A cut is counted from the arming, so the timer is told of it then.
-        timer = BrakeTimer(rig.scenario.train_injections, "read-back", rig.period)
+        timed = "command" if desk else "read-back"
+        timer = BrakeTimer(rig.scenario.train_injections, timed, rig.period)
         tick = _observed(in_the_loop, timer, injector)
 
     @contextmanager

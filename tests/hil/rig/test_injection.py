@@ -37,8 +37,8 @@ def test_a_cut_times_the_units_own_watchdog_and_spares_the_closing_brake(tmp_pat
 
 @pytest.mark.parametrize(
     ("name", "seconds"),
-    # The mocks trip after 0.4 s. Wires then take a period to settle, and relays stay as they are.
-    [("percent-drive", 0.4), ("train-line", 0.5), ("relay-board", None)],
+    # The mocks trip a period after 0.3 s. Wires then take one to settle; relays stay as they are.
+    [("percent-drive", 0.35), ("train-line", 0.5), ("relay-board", None)],
 )
 def test_a_cut_reaches_a_mapped_unit(name, seconds):
     bench, rig = Clocked(name), load_rig(name, faults=["unplug_at_s=2"])
