@@ -57,7 +57,8 @@ class LoadAndBrake:
         self._last_stop: State | None = None
         self._last_uncertainties = [0.0] * NOTCH_GROUPS
         """Of each notch's strength, at the last stop."""
-        self._blocks = False
+        self._blocks = self._emergency = False
+        self._full_service = train.brake.rates[-1]
         self._loaded = True
         """Whether the brake's estimate allows for the load taken on at the last station."""
         self._notch_variance = priors.NOTCH_SD * priors.NOTCH_SD
@@ -95,6 +96,10 @@ class LoadAndBrake:
         """Call once a cycle, with the notch in force."""
         state = self._state
         speed = state.speed
+        emergency = notch.rate > self._full_service
+        if emergency and not self._emergency:
+            self._trust_emergency_brake()
+        self._emergency = emergency
         if not self._loaded and speed > _UNDER_WAY and state.pulling < _FIRM:
             self._follow_load()
         if state.braking < _FIRM or not notch.rate or self._motion.departing:
@@ -125,6 +130,14 @@ class LoadAndBrake:
                 weak = weak or state.brake + _OVERALL_SIGMAS * sd < self._overall
         self._weak_for = self._weak_for + self._period if weak or weakened else 0.0
         return Fault.BRAKE_WEAK if self._weak_for >= _WEAK_FOR else None
+
+    def _trust_emergency_brake(self) -> None:
+        """It has its own circuit. Taken to be as weak as a failed notch, it would seem to slide."""
+        state = self._state
+        if state.brake * (1 + state.surprise) < self._overall:
+            state.brake, state.surprise = 1.0, 0.0
+            state.disturbance = max(state.disturbance, 0.0)
+            self._motion.forget("brake", priors.BRAKE_SD)
 
     def _unusual(self) -> bool:
         state, sheet = self._state, nominal_state(self._train)

@@ -2,11 +2,18 @@
 
 from ato.estimation.estimator import Estimator
 from ato.signals import Fault
+from ato.train import Train
 
 _FIRM_BRAKE, _FAILED_BRAKE, _BRAKE_CHECK = 0.5, 0.3, 1.0
 """A demand above this many m/s² must give this share of itself, judged over this many seconds."""
 _FAILED_CHECKS = 3
 """So many in a row outlast a slow brake's build-up, or the gap after an electric one cuts out."""
+_SURELY_ON = 2.5
+"""After this many of the data sheet's delays, a demand is judged whatever the estimate says."""
+_DRIVEN = 0.15
+"""In m/s². A train that gains this much more than its hill gives is driven, which counts twice."""
+_CRAWL = 0.2
+"""In m/s. Below this the count is too coarse to judge by."""
 _POWER_GONE = 0.01
 """The share of full power that no longer masks the brake."""
 _LONGEST_SLIDE = 8.0
@@ -14,9 +21,11 @@ _LONGEST_SLIDE = 8.0
 
 
 class BrakeCheck:
-    def __init__(self, estimator: Estimator, period: float) -> None:
+    def __init__(self, train: Train, estimator: Estimator, period: float) -> None:
         self._estimator, self._period = estimator, period
-        self._braked_for = self._slowest_expected = 0.0
+        self._surely_on = _SURELY_ON * (train.brake.dead_time + train.brake.lag)
+        self._asked_for = 0.0
+        self._braked_for = self._slowest_expected = self._coasting = 0.0
         self._failed_checks = 0
 
     def check(self) -> Fault | None:
@@ -24,17 +33,25 @@ class BrakeCheck:
         if estimator.adhesion.slid_for > _LONGEST_SLIDE and not estimator.standstill:
             return Fault.WHEEL_SLIDE
         state = estimator.state
-        light = state.braking < _FIRM_BRAKE
-        if light or state.speed < 1 or state.pulling > _POWER_GONE or estimator.adhesion.lost:
+        braking, speed = state.braking if state.pulling <= _POWER_GONE else 0.0, state.speed
+        firm = estimator.commands.rate[1] >= _FIRM_BRAKE
+        self._asked_for = self._asked_for + self._period if firm else 0.0
+        if self._asked_for > self._surely_on:
+            # The filter may have explained a missing brake as a late one.
+            braking = max(braking, _FIRM_BRAKE)
+        if braking < _FIRM_BRAKE or speed < _CRAWL or estimator.adhesion.lost:
             self._braked_for, self._failed_checks = 0.0, 0
             return None
-        braking, speed = state.braking, state.speed
         if not self._braked_for:
-            self._slowest_expected = speed
+            self._slowest_expected = self._coasting = speed
         self._braked_for += self._period
         self._slowest_expected -= (_FAILED_BRAKE * braking + estimator.drag) * self._period
+        self._coasting -= estimator.drag * self._period
         if self._braked_for < _BRAKE_CHECK:
             return None
         self._braked_for = 0.0
-        self._failed_checks = self._failed_checks + 1 if speed > self._slowest_expected else 0
+        if speed <= self._slowest_expected:
+            self._failed_checks = 0
+        else:
+            self._failed_checks += 2 if speed > self._coasting + _DRIVEN * _BRAKE_CHECK else 1
         return Fault.BRAKE_FAILED if self._failed_checks >= _FAILED_CHECKS else None

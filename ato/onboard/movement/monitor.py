@@ -18,7 +18,7 @@ class MovementMonitor:
         tolerance = max(_TOLERANCE, _TOLERATED_PULSES * train.metres_per_pulse)
         self.start = StartCheck(train, estimator, period, tolerance)
         self._rollback = RollbackCheck(train, estimator, tolerance)
-        self._brake = BrakeCheck(estimator, period)
+        self._brake = BrakeCheck(train, estimator, period)
         self._speed = SpeedCheck(train, period)
 
     def check(self, notch: int) -> Fault | None:

@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import pytest
 
-from plant import Stray
+from plant import Stray, draw_stray
 from tests.ato.bench import METRO, Bench, line
 
 ROUTE = line(600, limits=((0, 70),))
@@ -83,6 +83,17 @@ def test_a_brake_that_never_comes_on_trips_the_emergency_brake():
     bench.until(lambda b: b.command.emergency).wait(25)
     assert "brake_failed" in bench.faults
     assert bench.truth.speed == 0 and bench.truth.position < 610
+
+
+@pytest.mark.parametrize(
+    ("short", "stuck", "most"), [(10, 0, 15), (2, 0, 6), (2, 7, 30), (50, 7, 30)]
+)
+def test_a_notch_that_sticks_in_the_stop_is_named_at_any_speed(short, stuck, most):
+    bench = Bench(line(300), draw_stray(3)).leave()
+    bench.until(lambda b: b.truth.position > 300 - short)
+    bench.actuator = lambda notch, emergency: (notch if emergency else stuck, emergency)
+    assert "brake_failed" in bench.until(lambda b: b.command.emergency, 10).command.faults
+    assert bench.until(lambda b: b.truth.speed == 0).error < most
 
 
 def test_a_data_sheet_with_a_slow_release_starts_without_a_false_fault():
