@@ -5,6 +5,8 @@ from functools import lru_cache
 
 ADHESION_DECAY = 0.04
 """In s/m: adhesion falls with speed as 1 / (1 + this · v)."""
+FEW_NOTCHES = 20
+"""With more than this on one side, that side is driven in fine steps, as a percentage is."""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -7,9 +7,10 @@ import sys
 import tracemalloc
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
+from itertools import product
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from time import perf_counter
+from time import perf_counter, thread_time
 
 import numpy as np
 import skfuzzy
@@ -44,14 +45,14 @@ for line in sys.stdin:
 """
 
 
-def timed(call: Callable, inputs: Sequence) -> np.ndarray:
+def timed(call: Callable, inputs: Sequence, clock: Callable = perf_counter) -> np.ndarray:
     """Microseconds for each call. The collector stays on, as it does in a run."""
     times = np.empty(len(inputs))
     gc.collect()
     for i, value in enumerate(inputs):
-        began = perf_counter()
+        began = clock()
         call(value)
-        times[i] = perf_counter() - began
+        times[i] = clock() - began
     return times * 1e6
 
 
@@ -101,6 +102,23 @@ def one_step(name: str, route: ato.Route) -> None:
     tracemalloc.stop()
     show(f"{name}, {len(route.stops) - 1} legs", spread(times) | {"all steps keep KiB": kept})
     show("  while moving", spread(times[moving]))
+
+
+def fine(seeds: Size = 3) -> None:
+    """A step's CPU time with 100 steps each way, beside the same train with 7 and 9 notches."""
+    for name, train in product(("fuzzy", "pid"), ("metro-190t", "metro-percent")):
+        times, legs = [], []
+        for seed in range(seeds):
+            scenario = load_scenario(train=train, route=yizhuang(), controller=name, seed=seed)
+            cycles = []
+            legs += simulate(scenario, cycles.append).summary["legs"]
+            log = [cycle.sensors for cycle in cycles]
+            cycles.clear()
+            times.append(timed(scenario.make_controller().step, log, thread_time))
+        worst = 100 * max(abs(leg["stop_error_m"]) for leg in legs)
+        changes = np.mean([leg["notch_changes"] for leg in legs])
+        figures = {"stops": len(legs), "worst cm": worst, "changes a leg": changes}
+        show(f"{name}, {train}", spread(np.concatenate(times)) | figures)
 
 
 def step(laps: Size = 10) -> None:
@@ -206,4 +224,4 @@ def recording(minutes: Size = 600) -> None:
 
 
 if __name__ == "__main__":
-    main(__doc__, step, loop, campaign, recording)
+    main(__doc__, step, fine, loop, campaign, recording)

@@ -10,6 +10,7 @@ from math import inf, sqrt
 from typing import NamedTuple
 
 from ato.drivers.base import Driver, View
+from ato.drivers.fine_steps import least_step
 from ato.drivers.fuzzy.coasting import CoastingAdvice
 from ato.drivers.fuzzy.rule_file import load_rules
 from ato.route import Route
@@ -80,6 +81,8 @@ class PidDriver(Driver):
         super().__init__(train, route, period)
         self._gains, rules = gains or Gains(), load_rules()
         self._max_jerk = rules.settings.max_jerk_mps3
+        # Fine steps are learnt in groups, so where two groups meet they need not seem to rise.
+        self._look_past = 2 * (least_step(train, -1) - 1)
         self._coasting = CoastingAdvice(train, route, rules, coasting)
         self.start()
 
@@ -159,13 +162,14 @@ class PidDriver(Driver):
             held.append(0.0)  # Just started.
         direction = 1 if wanted > now else -1
         widest = inf if view.notch_age > _WIDE_STEP_WAIT else self._max_jerk
-        while -self.train.brake_notches <= notch + direction <= self.train.power_notches:
-            then = view.acceleration(notch + direction)
-            if abs(then - wanted) >= abs(now - wanted):
+        tried, least, most = notch + direction, min(held), max(held)
+        while -self.train.brake_notches <= tried <= self.train.power_notches:
+            then = view.acceleration(tried)
+            if abs(then - wanted) < abs(now - wanted) and max(then - least, most - then) <= widest:
+                notch, now, widest = tried, then, self._max_jerk
+            elif abs(tried - notch) > self._look_past:
                 break
-            if max(abs(then - old) for old in held) > widest:
-                break
-            notch, now, widest = notch + direction, then, self._max_jerk
+            tried += direction
         if notch != view.notch:
             self._recent.append((view.t, view.notch))
         return notch

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from math import isfinite
+from typing import cast
 
 from ato.signals import Sensors
 from firmware_bridge.channels.base import Channel, Frame
@@ -140,7 +141,7 @@ class DbcDevice:
         self._bodies: dict[str, bytes] = {}
         self._counters: Counter[str] = Counter()
         # A `CountingChannel` has these.
-        self._dropped: Counter[str] = getattr(channel, "dropped", Counter[str]())
+        self._dropped = cast("Counter[str]", getattr(channel, "dropped", Counter[str]()))
         received.gaps_are_losses = not getattr(channel, "counts_losses", False)
 
     def read(self, now: float) -> list[Report]:

@@ -11,6 +11,8 @@ _CHATTER_TIME = 1.0
 # A percentage is ramping for so many seconds each time that it has covered this share of its way
 # to the command, and at least so many percent.
 _RAMP_TIME, _RAMP_SHARE, _LEAST_RAMP = 0.3, 0.1, 1.0
+# For so many seconds after a command, it may still be moving towards the one before.
+_TURNING_TIME = 0.4
 
 
 class NotchReader:
@@ -27,7 +29,8 @@ class NotchReader:
         self._since: float | None = None
         self._unsure_since: float | None = None
         self._side = 1
-        self._level = self._ramp_from = 0.0
+        self._commanded_at: float | None = None
+        self._ramp_from = 0.0
         self._ramped_at = -inf
 
     def expect(self, position: Position) -> None:
@@ -36,9 +39,7 @@ class NotchReader:
         if position in self._expected:
             self._expected.remove(position)
         self._expected.appendleft(position)
-        if percentage := self.code.percentage:
-            wanted = percentage.of(position.notch)
-            self._ramp_from = max(self._ramp_from, self._level, key=lambda x: abs(x - wanted))
+        self._commanded_at = None
 
     def ramping(self, now: float) -> bool:
         """Whether a percentage is on its way to the latest command."""
@@ -65,7 +66,6 @@ class NotchReader:
 
     def _follow(self, percentage: Percentage, seen: Position, level: float, t: float) -> Position:
         """The notch that a percentage stands for, given what has been commanded."""
-        self._level = level
         if level:
             self._side = 1 if level > 0 else -1
         if not self._expected:
@@ -73,6 +73,10 @@ class NotchReader:
         latest = self._expected[0]
         wanted = percentage.of(latest.notch)
         way, left = abs(self._ramp_from - wanted), abs(level - wanted)
+        if self._commanded_at is None:
+            self._commanded_at = t
+        if left > way and t - self._commanded_at < _TURNING_TIME:
+            self._ramp_from, way = level, left
         if left <= percentage.tolerance:
             self._ramp_from, self._ramped_at = level, -inf
         elif way - left >= max(_RAMP_SHARE * way, _LEAST_RAMP):

@@ -4,19 +4,17 @@ import math
 from collections.abc import Callable, Mapping
 
 from ato.signals import Sensors, notch_label
+from ato.train import FEW_NOTCHES
 from ato.units import KMH
 from firmware_bridge.link import UnitLink
 from hil.loop.timing.keeper import Clock, RateKeeper
 from hil.rig.file import Rig
 from hil.run.summary import Json
 
-# With more notches a side than this, a train is driven in fine steps, and only some are shown.
-_FEW_NOTCHES = 20
-
 
 def sample_steps(most: int) -> list[int]:
     """The notches of one side to show or try. Of fine steps, each bit alone and each quarter."""
-    if most <= _FEW_NOTCHES:
+    if most <= FEW_NOTCHES:
         return list(range(1, most + 1))
     return sorted(
         {1 << bit for bit in range(most.bit_length())} | {most * n // 4 for n in range(1, 5)}

@@ -6,6 +6,7 @@ import numpy as np
 
 from ato.drivers.base import Driver, Outcomes, View
 from ato.drivers.ceiling import compiled_band_unit
+from ato.drivers.fine_steps import least_step
 from ato.drivers.fuzzy.coasting import CoastingLookahead, coasting_rules
 from ato.drivers.fuzzy.inference import Inference
 from ato.drivers.fuzzy.rule_file import RuleBase
@@ -157,7 +158,8 @@ class FuzzyDriver(Driver):
         elif (ahead := self._lookahead) and ahead.update(view, margin * unit):
             _fill_coasting(values, ahead.arrival, ahead.lateness, ahead.time_in_band)
 
-        rule, row, weights = self._rules[zone].decide(values, present, low, high)
+        least = least_step(self.train, view.notch)
+        rule, row, weights = self._rules[zone].decide(values, present, low, high, least)
         if rule is None:
             # The rules leave this case open. When in doubt, brake.
             rule, row = "no rule applies", max(low, present - 1)

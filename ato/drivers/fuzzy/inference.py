@@ -29,17 +29,17 @@ def _grade(tables: Array, scales: Array, row: int, x: float) -> float:
     return tables[row, i] + (tables[row, i + 1] - tables[row, i]) * (at - i)  # type: ignore[no-any-return]
 
 
-@kernel("UniTuple(i8, 2)(i8, i8, i8, i8, i8, i8)")
+@kernel("UniTuple(i8, 2)(i8, i8, i8, i8, i8, i8, i8, i8)")
 def _candidates(
-    action: int, present: int, low: int, high: int, coast: int, normal: int
+    action: int, present: int, low: int, high: int, below: int, above: int, coast: int, normal: int
 ) -> tuple[int, int]:
     """The rows that an action may try. One that is out of reach is approached instead."""
     if action == _CHANGE:
         return low, high
     if action in (_LESS, _MUCH_LESS):
-        return low, present - 1
+        return low, below
     if action in (_MORE, _MUCH_MORE):
-        return present + 1, high
+        return above, high
     row = present
     if action == _COAST:
         if present < coast:
@@ -58,7 +58,7 @@ def _candidates(
 
 @entry(
     "UniTuple(i8, 2)(i8[:, ::1], i8[:, ::1], f8[::1], f8[:, ::1], f8[::1], f8[:, ::1],"
-    " i8, i8, i8, i8, i8, f8[::1])"
+    " i8, i8, i8, i8, i8, i8, f8[::1])"
 )
 def _infer(
     rules: Integers,
@@ -70,16 +70,19 @@ def _infer(
     present: int,
     low: int,
     high: int,
+    least: int,
     coast: int,
     normal: int,
     weights: Array,
 ) -> tuple[int, int]:
     winner, chosen, highest = -1, present, 0.0
+    below = min(max(present - least, low, coast if present > coast else 0), present - 1)
+    above = max(min(present + least, high, coast if present < coast else high), present + 1)
     for r in range(rules.shape[0]):
-        first, last = _candidates(rules[r, 0], present, low, high, coast, normal)
+        first, last = _candidates(rules[r, 0], present, low, high, below, above, coast, normal)
         best, best_product, best_row = 0.0, 0.0, present
         for row in range(first, last + 1):
-            if row == present and rules[r, 0] == _CHANGE:
+            if below < row < above and rules[r, 0] == _CHANGE:
                 continue
             weight = product = 1.0
             for c in range(rules[r, 1], rules[r, 2]):
@@ -132,9 +135,13 @@ class Inference:
         self._weights = np.zeros(len(rules))
 
     def decide(
-        self, values: Array, present: int, low: int, high: int
+        self, values: Array, present: int, low: int, high: int, least: int = 1
     ) -> tuple[str | None, int, dict[str, float]]:
-        """The winning rule, if any has weight, its row, and every rule's weight."""
+        """The winning rule, if any has weight, its row, and every rule's weight.
+
+        "Less", "more" and "change" move by at least `least` rows, unless coasting or the end of
+        the reach is nearer.
+        """
         winner, row = _infer(
             self._rules,
             self._clauses,
@@ -145,6 +152,7 @@ class Inference:
             present,
             low,
             high,
+            least,
             self._coast,
             self._normal,
             self._weights,

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ato.drivers.base import View
+from ato.drivers.fine_steps import least_step
 from ato.drivers.fuzzy.rule_file import Settings
 from ato.drivers.fuzzy.vocabulary import Index
 from ato.drivers.holding import uphill_lead
@@ -45,7 +46,7 @@ def _tapering_distance(speed: float, rate: float, time: float, least_rate: float
     return tapering + easing_distance(end, rate, least_rate)
 
 
-@kernel("void(f8[:, ::1], f8[:], f8[::1], i8, i8, i8, f8, f8, f8, f8, f8, f8, f8, f8, f8, f8)")
+@kernel("void(f8[:, ::1], f8[:], f8[::1], i8, i8, i8, i8, f8, f8, f8, f8, f8, f8, f8, f8, f8, f8)")
 def _fill(
     values: Array,
     stops: Array,
@@ -53,6 +54,7 @@ def _fill(
     present: int,
     low: int,
     high: int,
+    least: int,
     period: float,
     distance: float,
     target: float,
@@ -73,11 +75,11 @@ def _fill(
         eased = easing_distance(min(speed, ease_speed), rate, eased_rate)
         gentle = max(_tapering_distance(speed, rate, gentle_time, gentle_rate), eased)
         brief = held + speed * _BRIEFLY * (1 - rate / rates[present])
-        steps = max(abs(row - present), 1)
+        steps = max(abs(row - present) / least, 1.0)
         values[Index.STOP_GAP.value, row] = CM * gap
         values[Index.EASED_STOP_GAP.value, row] = CM * (gap + eased)
         values[Index.GENTLE_STOP_GAP.value, row] = CM * (gap + gentle)
-        values[Index.BRIEF_STOP_GAP.value, row] = CM * brief if steps == 1 else nan
+        values[Index.BRIEF_STOP_GAP.value, row] = CM * brief if abs(row - present) <= least else nan
         values[Index.EFFECT.value, row] = CM * abs(stops[row] - stops[present]) / steps
         values[Index.DECELERATION.value, row] = rate
         values[Index.TIME_TO_REST.value, row] = speed / rate
@@ -151,6 +153,7 @@ class StopGaps:
             view.notch + self._coast,
             low,
             high,
+            least_step(self._train, view.notch),
             self._period,
             view.target - view.position,
             view.target,

@@ -121,8 +121,10 @@ function drawCharts() {
 function showNotch(now) {
   fill($("notch"), label(now.notch, now.emergency), tone(now.notch, now.emergency));
   fill($("readback"), label(now.readback, now.readback_emergency), tone(now.readback, now.readback_emergency));
+  // Fine steps share ten rungs a side, each of which lights with its first step.
+  const steps = (most) => Array.from({ length: most > 20 ? 10 : most }, (_, i) => 1 + Math.floor(most > 20 ? (i * most) / 10 : i));
   const rungs = [], notch = now.emergency ? -setUp.brake_notches : now.notch;
-  for (let n = -setUp.brake_notches; n <= setUp.power_notches; n++) {
+  for (const n of [...steps(setUp.brake_notches).map((n) => -n).reverse(), 0, ...steps(setUp.power_notches)]) {
     const on = n === notch || (n * notch > 0 && Math.abs(n) < Math.abs(notch));
     rungs.push(make("span", "", `${n ? tone(n, now.emergency) : "neutral"} ${on ? "on" : ""}`));
   }

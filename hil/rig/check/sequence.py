@@ -12,6 +12,7 @@ from hil.rig.check.finding import Finding, Status
 from hil.rig.check.unit_stages import ARMING, EMERGENCY, STAYS, TRIPS, WIRING, UnitStages
 from hil.rig.file import Rig
 from hil.rig.merge import MergedLink
+from hil.rig.monitor import sample_steps
 
 LINK, BRAKE, WATCHDOG, POWER, MOVEMENT = link_stage.STAGE, "brake", "watchdog", "power", "movement"
 _STILL = "no movement"
@@ -31,8 +32,8 @@ class RigCheck:
         self.complete = False
         """False if it was declined or cut short."""
         self._rig, self._agrees, self._on_finding = rig, agrees, on_finding
-        self._brakes = range(-1, -rig.scenario.train.brake_notches - 1, -1)
-        self._powers = range(rig.capped_train.power_notches + 1)
+        self._brakes = [-n for n in sample_steps(rig.scenario.train.brake_notches)]
+        self._powers = [0, *sample_steps(rig.capped_train.power_notches)]
         self._declined = False
         self._plan = {
             LINK: link_stage.NAMES,

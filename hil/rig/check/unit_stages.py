@@ -1,6 +1,6 @@
 """The stages that work the unit's outputs: arming, the notches and the watchdog."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 from ato.signals import Sensors, notch_label
 from hil.loop.arming import ARMING_TIMEOUT, objections, read_back
@@ -16,6 +16,7 @@ _UNSEEN = "there is no read-back, so watch the outputs yourself"
 _DWELL = 0.3
 """Each notch is kept this long after it is first read back, to see that it stays."""
 _WATCHED_DWELL = 1.0
+_LONGEST_RAMP = 10.0
 
 
 class UnitStages:
@@ -61,11 +62,11 @@ class UnitStages:
             bench.hold(self.emergency, _WATCHED_DWELL)
             return Finding(stage, EMERGENCY, Status.SKIPPED, cause=_UNSEEN)
         # From a service notch, so that there is a change to see.
-        bench.hold(self._hold, timeout, lambda s: s.readback == self._hold[0])
+        self._await(self._hold, timeout, lambda s: s.readback == self._hold[0])
         if bench.sensors.readback_emergency:
             cause = "the emergency brake does not release"
             return Finding(stage, EMERGENCY, Status.FAIL, cause=cause)
-        took = bench.hold(self.emergency, 2 * timeout, lambda s: s.readback_emergency)
+        took = self._await(self.emergency, 2 * timeout, lambda s: s.readback_emergency)
         self._readback_delay = min(took or 0.0, timeout)
         cause = "the emergency brake is late or never shows: check its wire and its mapping"
         return at_most(stage, EMERGENCY, _ms(took), timeout * 1000, "ms", cause)
@@ -76,6 +77,8 @@ class UnitStages:
             yield Finding(stage, TRIPS, Status.FAIL, cause=why)
             return
         bench.hold(self._hold, self._rig.file.readback_timeout_s + period)
+        if bench.sensors.readback_ramping:
+            bench.hold(self._hold, _LONGEST_RAMP, lambda s: not s.readback_ramping)
         before = bench.sensors
 
         def braked(s: Sensors) -> bool:
@@ -106,6 +109,21 @@ class UnitStages:
             cause = "the unit lets go as soon as commands return, without being armed again"
             yield Finding(stage, STAYS, Status.FAIL, cause=cause)
 
+    def _await(
+        self, command: tuple[int, bool], seconds: float, until: Callable[[Sensors], bool]
+    ) -> float | None:
+        """As in a run, time in which a percentage is ramping to the command does not count."""
+        bench = self._bench
+        took = bench.hold(command, seconds, lambda s: until(s) or s.readback_ramping)
+        # Each moment of ramping needs the read-back to have come nearer, so this ends.
+        while took is not None and not until(bench.sensors) and bench.sensors.readback_ramping:
+            rest = bench.hold(command, _LONGEST_RAMP, lambda s: until(s) or not s.readback_ramping)
+            if rest is None or until(bench.sensors):
+                return None if rest is None else took
+            rest = bench.hold(command, seconds, lambda s: until(s) or s.readback_ramping)
+            took = None if rest is None else took + rest
+        return took
+
     def _arm(self) -> str:
         """What prevented it, if anything. No service notch is needed, as any may read wrong."""
         bench, reads_back = self._bench, self._rig.reads_back
@@ -135,9 +153,10 @@ class UnitStages:
             # Only a stuck wire gives power here, and it must not be left on while we wait.
             return notch < 0 < (s.readback or 0)
 
-        took = bench.hold(
-            command, 2 * timeout, lambda s: shows(s) or bool(s.unit_fault) or unsafe(s)
-        )
+        def ended(s: Sensors) -> bool:
+            return shows(s) or bool(s.unit_fault) or unsafe(s)
+
+        took = self._await(command, 2 * timeout, ended)
         if shows(bench.sensors):
             bench.hold(command, _DWELL, lambda s: not shows(s))
         got = bench.sensors

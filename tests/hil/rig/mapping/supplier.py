@@ -38,7 +38,7 @@ class SupplierUnit:
         self.wheel, self.origin = draw.uniform(0.985, 1.015), draw.uniform(0, 655)
         self.lag = draw.uniform(0.45, 0.7)
         self.on_the_way = deque([-1.0] * draw.randint(20, 35))
-        self.now = self.x = self.v = self.level = self.demand = 0.0
+        self.now = self.heard = self.x = self.v = self.level = self.demand = 0.0
         self.force, self.mode = -1.0, TRIP
         self.due = {name: draw.uniform(0, self.frame) for name in (self.state, self.distance)}
         self.tags = deque(ROUTE.marker_ids)
@@ -47,6 +47,7 @@ class SupplierUnit:
         self.shown = lambda level: level
 
     def hear(self, frame):
+        self.heard = self.now
         self.mode, effort = struct.unpack("<BH", frame.data)
         assert effort <= 1000 and (self.mode != IDLE or not effort)
         self.demand = effort / 10 * (1 if self.mode == DRIVE else -1)
@@ -68,6 +69,8 @@ class SupplierUnit:
 
     def advance(self, seconds):
         for _ in range(round(seconds / STEP)):
+            if self.now - self.heard > 0.3:
+                self.mode, self.demand = TRIP, -100.0
             most = self.ramp * STEP if self.ramp else 200
             self.level += max(-most, min(self.demand - self.level, most))
             self.on_the_way.append(-1.1 if self.mode == TRIP else self.demand / 100)

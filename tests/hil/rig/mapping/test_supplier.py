@@ -1,13 +1,18 @@
 """A mode with an unsigned effort, an odometer with no clock, and tags with ids."""
 
+import re
 import struct
 
 import pytest
 
+import hil
 from ato.errors import InputError
 from ato.files.toml import parse_toml
 from ato.signals import Fault, Marker, State
 from firmware_bridge.channels.base import Frame
+from hil.rig.check.sequence import RigCheck
+from hil.rig.file import load_rig
+from hil.rig.links import open_links
 from hil.rig.mapping.links import DbcMapping
 from tests.hil.rig.mapping import supplier
 from tests.hil.rig.mapping.mocks import Wire
@@ -49,6 +54,52 @@ def test_three_stations_are_served_within_10_cm(frame_ms, unit):
     assert rig.command.state is State.FINISHED and not rig.faults
     assert rig.errors == pytest.approx([0, 0, 0], abs=0.1)
     assert rig.changes < 3 * 25
+
+
+@pytest.mark.parametrize("controller", ["fuzzy", "pid"])
+def test_fine_steps_that_each_have_their_own_error_are_driven_without_hunting(controller):
+    run = hil.sim(train="metro-percent", route="riverside", controller=controller, seed=2)
+    assert run.passed and max(abs(leg.stop_error_m) for leg in run.legs) < 0.1
+    most = {"fuzzy": 20, "pid": 30}[controller]
+    assert max(leg.notch_changes for leg in run.legs) < most
+
+
+class Commissioning:
+    """The clock of a rig check, which runs the unit as time passes."""
+
+    def __init__(self, folder, ramp):
+        keys = 'setup = "real"\ntrain = "metro-percent"\nreadback = "sensed"\nwatchdog = true\n'
+        keys += f"traction_isolated = true\nroute = '{supplier.FOLDER / 'line.toml'}'\n"
+        keys += '[[link]]\ntype = "can"\ninterface = "virtual"\nchannel = "mock"\n[link.dbc]\n'
+        mapping = supplier.MAPPING.replace("\n[", "\n[link.dbc.")
+        mapping = mapping.replace('"unit.dbc"', f"'{supplier.FOLDER / 'unit.dbc'}'")
+        (folder / "rig.toml").write_text(keys + mapping)
+        self.rig, self.t = load_rig(folder / "rig.toml"), 0.0
+        self.unit = supplier.SupplierUnit(0, 32, ramp)
+        self.unit.pull = 0.0
+
+    def now(self):
+        return self.t
+
+    def sleep_until(self, t):
+        self.t = max(self.t, t)
+        self.unit.advance(self.t - self.unit.now)
+
+    def failures(self):
+        self.check = RigCheck(self.rig, lambda question: True)
+        with open_links(self.rig, self.now, wire=lambda *_: self.unit.wire) as links:
+            self.check.run(links, self)
+        return [(f.name, f.cause) for f in self.check.findings if f.status == "fail"]
+
+
+def test_a_rig_check_samples_fine_steps_and_waits_for_a_ramp(tmp_path):
+    bench = Commissioning(tmp_path, ramp=40)
+    assert bench.failures() == [] and bench.check.passed
+    tried = [f.name for f in bench.check.findings if re.fullmatch(r"B\d+", f.name)]
+    assert tried == [f"B{n}" for n in (1, 2, 4, 8, 16, 25, 32, 50, 64, 75, 100)]
+    bench = Commissioning(tmp_path, ramp=40)
+    bench.unit.shown = lambda level: -70 if level == -75 else level
+    assert bench.failures()[0] == ("B75", "it reads back B70")
 
 
 @pytest.mark.parametrize("steps", [0, 100])
