@@ -205,7 +205,7 @@ def cut_off(link, how, phase):
     Gives the seconds on the wall clock until the drive braked, and whether it then stayed braked.
     """
     processes = multiprocessing.get_context("forkserver")
-    processes.set_forkserver_preload(["benchmarks.links"])
+    processes.set_forkserver_preload(["benchmarks.drives", "hil.rig.links", "hil.simulation.run"])
     with TemporaryDirectory() as folder, drive_on(link, Path(folder)) as (drive, rig):
         controller = processes.Process(target=_hold_power, args=(rig,), daemon=True)
         controller.start()

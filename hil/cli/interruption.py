@@ -44,13 +44,13 @@ def _console_interrupts() -> Iterator[None]:
     if sys.platform == "win32":
         finished = threading.Event()
 
-        @ctypes.WINFUNCTYPE(ctypes.c_int, ctypes.c_uint)
-        def handle(event: int) -> bool:
+        def on_event(event: int) -> bool:
             if event in _ENDINGS:
                 _thread.interrupt_main(signal.SIGTERM)
                 finished.wait(_GRACE)
             return event in _ENDINGS
 
+        handle = ctypes.WINFUNCTYPE(ctypes.c_int, ctypes.c_uint)(on_event)
         ctypes.windll.kernel32.SetConsoleCtrlHandler(handle, True)
         try:
             yield

@@ -61,7 +61,7 @@ def test_raw_frames_go_out_byte_for_byte_at_their_times(run, tmp_path):
     demands = [messages.Demand(0, 1 + i, 0, 0, 5, 77) for i in range(5)]
     cycles = []
     for cycle, demand in zip(run[1], demands, strict=False):
-        sent = RawFrame(cycle.t * 1.2, "old", True, *messages.pack(demand, cycle.index))
+        sent = RawFrame(cycle.t * 1.2, "old", True, *messages.pack(demand, cycle.index)[:3])
         cycles.append(replace(cycle, frames=(sent._replace(sent=False), sent)))
     mock = MockRig(isolated(tmp_path))
     played, _ = play(mock, open_recording(write(tmp_path / "a.mcap", run[0], cycles)), raw=True)

@@ -86,7 +86,7 @@ def test_a_dbc_file_may_give_the_fields(tmp_path):
             "modbus",
             (
                 "[link.dbc]",
-                '[link.dbc]\nmarkers = { every_frame = true, position = "Clock", position_unit = "m" }',
+                '[link.dbc]\nmarkers = { every_frame = true, number = "Clock" }',
             ),
             "no new marker",
         ),
