@@ -59,6 +59,6 @@ def test_our_frame_in_a_can_log(ato_json, tmp_path):
     for i in range(20):
         said = [Tachometer(100 * i, 0, 4095), Status(100 * i, 0, 5, 0, 1, 0)]
         said += [to_message(640.0, 1.0, 100 * i)] * (i == 0)
-        frames += [message(i / 10, *pack(each, i)) for each in said]
+        frames += [message(i / 10, *pack(each, i)[:3]) for each in said]
     summary = ato_json("import", write(tmp_path / "a.log", frames), "--rig", "can-unit")
     assert told(summary) == [(640, pytest.approx(1 + i / 10)) for i in range(20)]
