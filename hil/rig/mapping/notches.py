@@ -78,7 +78,8 @@ def switcher(table: CommandTable, find: Find, train: Train, default: Order) -> S
         )
     with key("switching_order"):
         order = _order(table, default) if table.wires else "together"
-        _refuse_stray_power(code, order)
+        if order != "together":
+            _refuse_stray_power(code, order)
     return Switcher(code, order, table.dead_time_ms / 1000)
 
 

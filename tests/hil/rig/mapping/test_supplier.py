@@ -2,6 +2,7 @@
 
 import re
 import struct
+from dataclasses import replace
 
 import pytest
 
@@ -10,10 +11,14 @@ from ato.errors import InputError
 from ato.files.toml import parse_toml
 from ato.signals import Fault, Marker, State
 from firmware_bridge.channels.base import Frame
+from hil.loop.cycle import Cycle
+from hil.recording.reader import open_recording
+from hil.recording.replay import replay
 from hil.rig.check.sequence import RigCheck
 from hil.rig.file import load_rig
 from hil.rig.links import open_links
 from hil.rig.mapping.links import DbcMapping
+from tests.hil.recordings import write
 from tests.hil.rig.mapping import supplier
 from tests.hil.rig.mapping.mocks import Wire
 from tests.hil.rig.mapping.supplier import DRIVE, IDLE, RETARD, ROUTE, TRIP, SupplierRig
@@ -62,6 +67,17 @@ def test_fine_steps_that_each_have_their_own_error_are_driven_without_hunting(co
     assert run.passed and max(abs(leg.stop_error_m) for leg in run.legs) < 0.1
     most = {"fuzzy": 20, "pid": 30}[controller]
     assert max(leg.notch_changes for leg in run.legs) < most
+
+
+def test_a_recording_keeps_the_ids_and_the_readings_and_replays_exactly(run, tmp_path):
+    rig = SupplierRig().arm().run(45)
+    cycles = [Cycle(i, i / 10, *step) for i, step in enumerate(rig.log)]
+    header = replace(run[0], train=rig.train, route=ROUTE)
+    recording = open_recording(write(tmp_path / "a.mcap", header, cycles))
+    assert recording.header.route.marker_ids == ROUTE.marker_ids
+    passed = [marker for cycle in recording.cycles() for marker in cycle.sensors.markers]
+    assert passed[0].position == FIRST.position and passed[0].pulses % 1
+    assert replay(recording).mismatches == 0
 
 
 class Commissioning:
