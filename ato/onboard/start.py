@@ -4,6 +4,7 @@ from dataclasses import replace
 from numbers import Integral, Real
 
 from ato.errors import InputError
+from ato.files.checks import SHORTEST_LEG
 from ato.files.timetable_rows import find_stop
 from ato.route import Route, Stop
 
@@ -37,6 +38,11 @@ def rest_of(route: Route, from_stop: str | int | None, from_position: float | No
         )
     position = float(from_position)
     ahead = tuple(stop for stop in stops if stop.position - _AT_THE_STOP > position)
+    if ahead[0].position - position < SHORTEST_LEG:
+        raise InputError(
+            f"The run cannot start at {position:.10g} m, under {SHORTEST_LEG:g} m short of "
+            f"{ahead[0].name}. Move the train to that stop, or further back."
+        )
     behind = stops[-len(ahead) - 1]
     name = behind.name if position - behind.position <= _AT_THE_STOP else f"{position:.10g} m"
     return replace(route, stops=(Stop(name, position, 0.0), *ahead))

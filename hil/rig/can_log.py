@@ -21,7 +21,7 @@ from hil.rig.links import protocol_link
 from hil.rig.merge import Member, MergedLink
 
 _MOST_IDENTIFIERS = 4096
-_DEMAND = messages.LAYOUT[messages.Demand][0]
+_DEMANDS = {messages.LAYOUT[kind][0] for kind in (messages.Demand, messages.StationDemand)}
 
 
 class _Mapped:
@@ -52,7 +52,7 @@ class _Own:
 
     def feed(self, t: float, frame: Frame) -> bool:
         known = not frame.extended and frame.identifier in messages.KINDS
-        if known and frame.identifier != _DEMAND:
+        if known and frame.identifier not in _DEMANDS:
             self._wire.waiting.append(frame)
         return known
 
@@ -197,7 +197,7 @@ def _sample(
                 "with --bus."
             )
         origin = t if origin is None else origin
-        sent = takers[0].own_protocol and frame.identifier == _DEMAND
+        sent = takers[0].own_protocol and frame.identifier in _DEMANDS
         raw.append(RawFrame(t, takers[0].label, sent, frame.identifier, frame.data, frame.extended))
     if origin is None:
         seen = ", ".join(name for name, _ in log.identifiers.most_common(10))

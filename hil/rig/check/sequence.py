@@ -121,7 +121,7 @@ class RigCheck:
         ):
             self._skip(_DECLINED, POWER)
         else:
-            self._add([unit.arming(POWER)])
+            self._add([unit.arming(POWER, for_power=True)])
             if not self._failed():
                 self._add(unit.notches(POWER, self._powers))
             self._skip("an earlier check failed", POWER)

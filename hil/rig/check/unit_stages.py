@@ -28,8 +28,11 @@ class UnitStages:
         self._readback_delay = 0.0
         self._read: dict[int, int | None] = {}
 
-    def arming(self, stage: str) -> Finding:
-        if why := self._arm():
+    def arming(self, stage: str, for_power: bool = False) -> Finding:
+        why = self._arm()
+        if not why and for_power and self._bench.sensors.doors_closed is False:
+            why = "the doors are open or silent, which forbids power"
+        if why:
             return Finding(stage, ARMING, Status.FAIL, cause=why)
         return Finding(stage, ARMING, Status.PASS)
 

@@ -135,6 +135,7 @@ def test_a_run_starts_at_any_stop_or_position():
         (0, 5),
         (None, -1),
         (None, 400),
+        (None, 195),
         (None, nan),
         (None, "3"),
     ],

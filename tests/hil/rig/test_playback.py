@@ -48,7 +48,7 @@ def isolated(folder, **keys):
 def test_the_outputs_follow_the_recording_at_its_pace(run, recording, tmp_path):
     mock = MockRig(isolated(tmp_path))
     played, asked = play(mock, recording, (10, 25))
-    assert (played.cycles, played.frames, played.stopped) == (151, 453, None)
+    assert (played.cycles, played.frames, played.stopped) == (151, 4 * 151, None)
     sent = [(t, d.power - d.brake) for t, d in mock.demands if t > asked and not d.emergency]
     times, notches = zip(*sent[-453::3], strict=True)
     assert list(notches) == [cycle.command.notch for cycle in run[1][100:251]]

@@ -108,3 +108,11 @@ def test_a_rig_may_be_a_handle_alone(tmp_path):
     assert {State.MANUAL, State.STOPPING} <= {command.state for _, command, _ in mock.cycles}
     with pytest.raises(InputError, match="no link may send the notch"):
         MockRig(write_rig(tmp_path, legs=2, **keys)).run()
+
+
+def test_the_check_tries_the_brake_with_the_doors_open_but_not_power(tmp_path):
+    mock = MockRig(write_rig(tmp_path))
+    mock.unit.cab.doors_closed = False
+    failed = {key: found.cause for key, found in mock.check().items() if found.status == "fail"}
+    assert failed == {("power", "arming"): "the doors are open or silent, which forbids power"}
+    assert not any(demand.power for _, demand in mock.demands)

@@ -176,7 +176,9 @@ def test_doors_are_released_only_while_armed_and_open_without_a_trip(name, opene
     bench = Bench(name)
     bench.station(True, False)
     assert after(2).doors_closed is True and not bench.device.doors_released
-    assert bench.arm().device.doors_released
+    assert not bench.arm().device.doors_released
+    bench.station(True, False)
+    assert after(2).doors_closed is True and bench.device.doors_released
     bench.device.force = opened
     sensors = after(2)
     assert sensors.doors_closed is False and not (sensors.unit_fault or sensors.open_interlocks)
