@@ -86,6 +86,7 @@ def test_a_blocked_line_fails_with_its_cause(scenario, capsys, tmp_path):
     out = " ".join(capsys.readouterr().out.split())
     assert "blocked for good. Train 2 cannot enter the line: train 1 stands for good" in out
     assert "Failed: unfinished legs: 3," in out
+    assert "Expected of the scenario's hard brake: emergency brakes 1." in out
     page = (tmp_path / "line.html").read_text(encoding="utf-8")
     assert ">Line blocked<" in page and "unknown, against a limit of 0.3 m." in page
 
