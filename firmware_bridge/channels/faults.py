@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import count
 from random import Random
+from typing import Any
 
 from firmware_bridge.channels.base import Channel, Frame, Port
 
@@ -55,6 +56,9 @@ class FaultyChannel:
         self._channel, self._clock = channel, clock
         self._outward = _Direction(outward or faults, Random(f"outward {seed}"))
         self._inward = _Direction(faults, Random(f"inward {seed}"))
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._channel, name)  # What a `CountingChannel` adds.
 
     def send(self, frames: Sequence[Frame]) -> None:
         if due := self._outward.carry(frames, self._clock()) if self.active else frames:

@@ -139,6 +139,9 @@ class _Overheard:
         self.send, self.discard, self.close = channel.send, channel.discard, channel.close
         self.garbled = 0
 
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._channel, name)  # What a `CountingChannel` adds.
+
     def receive(self, timeout: float = 0.0) -> list[Frame]:
         frames = self._channel.receive(timeout)
         self.garbled = self._channel.garbled

@@ -56,7 +56,8 @@ def test_a_mapped_unit_and_its_bus_are_sent_nothing_damaged():
     wire.send, wire.receive = sent.extend, lambda timeout: [frame]
     injector = Injector(rig, lambda *_: wire)
     harmed = injector.wire(rig.file.link[0], False)
-    assert harmed.receive() == [frame]
+    wire.dropped = {"bad_crc": 1}
+    assert harmed.receive() == [frame] and harmed.dropped is wire.dropped
     with injector.injecting():
         harmed.send([frame])
         heard = harmed.receive()
