@@ -56,19 +56,19 @@ class Drive:
     def __init__(self):
         self.commands: list[Taken] = []
         self.plugged = True
-        self.applied = 0, True
-        """The notch, and whether the emergency brake is on."""
 
     def take(self, notch, flags):
         self.commands.append(Taken(time.monotonic(), notch, flags == 3))
 
-    def status(self):
-        now = time.monotonic()
+    @property
+    def applied(self):
+        """The notch, and whether the emergency brake is on. The watchdog never waits for a wire."""
         last = self.commands[-1] if self.commands else Taken(0.0, 0, False)
-        self.applied = (
-            (last.notch, False) if last.released and now - last.t < WATCHDOG else (0, True)
-        )
-        return *self.applied, int(now * 1000) % 2**32
+        alive = time.monotonic() - last.t < WATCHDOG
+        return (last.notch, False) if last.released and alive else (0, True)
+
+    def status(self):
+        return *self.applied, int(time.monotonic() * 1000) % 2**32
 
 
 def free_port(kind):
