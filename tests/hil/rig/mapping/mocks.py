@@ -275,15 +275,11 @@ class Bench:
         arm(self.link, self.train, self.wait, self.period, reads_back=True)
         return self
 
-    def station(self, *wanted):
-        for member in self.link.members:
-            member.link.station(*wanted)
-
     def step(self):
         self.sensors = self.link.receive()
         self.command = self.controller.step(replace(self.sensors, depart=True))
         self.faults |= set(self.command.faults)
-        self.station(self.command.release_doors, self.command.holding_brake)
+        self.link.station(self.command.release_doors, self.command.holding_brake)
         self.link.send(self.command.notch, self.command.emergency)
         self.wait()
 

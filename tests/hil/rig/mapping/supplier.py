@@ -44,9 +44,15 @@ class SupplierUnit:
         self.tags = deque(ROUTE.marker_ids)
         self.tag = 999, 0
         """The last one read, which is sent again and again. This one is from another line."""
+        self.opened_at, self.open_until = set(), 0.0
         self.shown = lambda level: level
 
     def hear(self, frame):
+        if frame.identifier == 0x204:
+            if frame.data[0] and self.x > 0:
+                self.opened_at.add(self.x)
+                self.open_until = self.now + 2
+            return
         self.heard = self.now
         self.mode, effort = struct.unpack("<BH", frame.data)
         assert effort <= 1000 and (self.mode != IDLE or not effort)
@@ -62,6 +68,7 @@ class SupplierUnit:
         odometer = self.odometer(self.x - self.v * ago) % 65536
         data = struct.pack("<BBHH", mode, round(abs(level)), speed, odometer)
         self.wire.inbox += Frame(0x201, data), Frame(0x203, struct.pack("<IH", *self.tag))
+        self.wire.inbox.append(Frame(0x205, bytes([self.now > self.open_until])))
 
     def distance(self, ago):
         millimetres = 10 * self.odometer(self.x - self.v * ago)
@@ -109,17 +116,19 @@ class SupplierRig:
         return self
 
     def run(self, seconds=400):
-        """It leaves each station after 3 s, and ends at the last or at an emergency brake."""
-        stood = 0
+        """It leaves each station after its dwell, and ends at the last or at an emergency brake."""
+        stood, depart = 0, True
         for _ in range(round(seconds / 0.1)):
-            last, sensors = self.command, replace(self.link.receive(), depart=stood > 30)
+            last, sensors = self.command, replace(self.link.receive(), depart=depart)
             self.command = command = self.controller.step(sensors)
+            self.link.station(command.release_doors, command.holding_brake)
             self.link.send(command.notch, command.emergency)
             self.wait()
             self.log.append((sensors, command))
             self.faults |= set(command.faults)
             self.changes += last is not None and command.notch != last.notch
             stood = stood + 1 if command.state in (State.STANDING, State.FINISHED) else 0
+            depart = stood > 30 or not command.stop
             if stood == 1 and command.stop:
                 self.errors.append(self.unit.x - ROUTE.stops[command.stop].position)
             if command.emergency or command.state is State.FINISHED:

@@ -174,10 +174,10 @@ def test_doors_are_released_only_while_armed_and_open_without_a_trip(name, opene
         return sensors
 
     bench = Bench(name)
-    bench.station(True, False)
+    bench.link.station(True, False)
     assert after(2).doors_closed is True and not bench.device.doors_released
     assert not bench.arm().device.doors_released
-    bench.station(True, False)
+    bench.link.station(True, False)
     assert after(2).doors_closed is True and bench.device.doors_released
     bench.device.force = opened
     sensors = after(2)
@@ -192,7 +192,7 @@ def test_the_holding_brake_is_answered_and_the_hand_over_button_is_read():
     bench = Bench("train-line").arm()
     for wanted in (True, False):
         bench.device.force = {"AutoButton": int(wanted)}
-        bench.station(False, wanted)
+        bench.link.station(False, wanted)
         bench.link.send(-5, False)
         bench.wait()
         sensors = bench.link.receive()

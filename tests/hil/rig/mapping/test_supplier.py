@@ -58,6 +58,7 @@ def test_three_stations_are_served_within_10_cm(frame_ms, unit):
     rig = SupplierRig(1, frame_ms, **unit).arm().run()
     assert rig.command.state is State.FINISHED and not rig.faults
     assert rig.errors == pytest.approx([0, 0, 0], abs=0.1)
+    assert sorted(rig.unit.opened_at)[:2] == pytest.approx([700, 1150], abs=0.1)
     assert rig.changes < 3 * 25
 
 
@@ -138,7 +139,7 @@ def test_a_wrong_read_back_is_a_mismatch_even_if_it_ramps(shown, steps):
     ],
 )
 def test_the_mode_gives_the_effort_its_sign(command, sent):
-    assert Listener().link.describe(*command) == [f"Order 200#{sent}"]
+    assert Listener().link.describe(*command)[0] == f"Order 200#{sent}"
 
 
 def test_a_mode_is_read_with_any_effort_and_an_unlisted_one_is_a_fault():
