@@ -41,7 +41,13 @@ def check_transport(
     if layout.transport != "modbus":
         return
     with key("dbc", "markers", "every_frame"):
-        if link.dbc and link.dbc.markers and link.dbc.markers.every_frame:
+        markers = link.dbc.markers if link.dbc else None
+        # With any of these, the mapping can tell a repeat.
+        if (
+            markers
+            and markers.every_frame
+            and not (markers.id or markers.odometer or markers.pulses)
+        ):
             raise ValueError("registers are read again and again, so each reading is no new marker")
     with key("hold_ms"):
         least = 1000 * _JITTER * max([period, *(message.period for message in sent)])
