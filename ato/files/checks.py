@@ -43,6 +43,7 @@ class Range(NamedTuple):
 
 
 POSITION = Range(-20_000_000, 20_000_000, "m")
+MARKER_SPACING = Range(50, 1_000_000, "m")
 DWELL = Range(0, 3600, "s")
 SPEED = Range(5, 600, "km/h", KMH)
 SLOPE = Range(-200, 200, "permil", PERMIL)
@@ -133,6 +134,7 @@ def check_route(route: Route, place: Place | None = None) -> None:
             f"{where('stops', len(stops) - 1)}: the route is longer than the limit of "
             f"{MAX_ROUTE_LENGTH / 1e3:g} km."
         )
+    _check_marker_spacing(route, where)
     for kind, name, values, allowed in (
         ("stops", "dwell", [stop.dwell for stop in stops], DWELL),
         ("limits", "speed limit", [limit.speed for limit in route.limits], SPEED),
@@ -148,6 +150,17 @@ def check_route(route: Route, place: Place | None = None) -> None:
                     f"{where('curves', index)}: a radius of {abs(1 / curvature):g} m is out of "
                     f"range. It must be at least {TIGHTEST_RADIUS:g} m, or 0 for straight track."
                 )
+
+
+def _check_marker_spacing(route: Route, where: Place) -> None:
+    if (spacing := route.marker_spacing) is None:
+        return
+    if not MARKER_SPACING.holds(spacing):
+        raise InputError(f"{where('marker_spacing_m', None)}: {MARKER_SPACING.complaint(spacing)}")
+    if (route.stops[-1].position - route.stops[0].position) / spacing > MAX_ENTRIES / 2:
+        raise InputError(
+            f"{where('marker_spacing_m', None)}: that makes more than {MAX_ENTRIES // 2} markers."
+        )
 
 
 def _check_marker_ids(route: Route, where: Place) -> None:

@@ -62,7 +62,7 @@ class Timetable:
             Stop(call.name, call.position, call.dwell) for call in self.calls if call.stops
         )
         markers = route.markers
-        if markers == default_markers(route.stops) and not route.marker_ids:
+        if route.has_default_markers:
             # A new stop gets its own. The others stay on the track, served or not.
             added = (
                 x for x in default_markers(stops) if all(abs(x - m) > 1 for m in route.markers)

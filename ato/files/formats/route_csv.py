@@ -44,14 +44,22 @@ _COLUMNS = (
     Column("end radius", ("radius at end", "radius end"), LENGTHS, words=_STRAIGHT),
     Column("marker", ("markers", "balise", "beacon", "transponder")),
     Column("marker id", ("balise id", "beacon id", "transponder id", "tag id")),
+    Column("marker spacing", ("balise spacing",), LENGTHS),
 )
 """One row for each place at which something happens. A blank cell, `-` or `n/a` means no change.
 
 `stop` is a name, or `x` or `yes` throughout for unnamed stops. `marker` is `x` or `yes` where there
 is one. A `marker id`, such as `2209` or `0x8A1`, makes a marker that reports that number. A
-position of `12+345` is 12,345 m. There may be 200,000 rows and 1,000 columns.
+position of `12+345` is 12,345 m. `marker spacing` is one value for the whole route, in any row; a
+title row `marker_spacing_m = 2000` does the same. There may be 200,000 rows and 1,000 columns.
 """
-_KEYS = {"stops": "stop", "limits": "limit", "gradients": "gradient", "curves": "radius"}
+_KEYS = {
+    "marker_spacing_m": "marker spacing",
+    "stops": "stop",
+    "limits": "limit",
+    "gradients": "gradient",
+    "curves": "radius",
+}
 _YES = frozenset(("x", "yes", "y", "true", "1", "1.0", "✓", "✔"))
 _NO = frozenset(("", "no", "n", "false", "0", "0.0"))
 _NOTES = ("note", "comment", "remark", "description")
@@ -140,7 +148,8 @@ def _route(table: Table, path: Path, decimal: str | None) -> Route:
 
     def where(kind: str, index: int | None) -> str:
         if index is None:
-            return table.place(None, _KEYS.get(kind, "marker"))
+            key = _KEYS.get(kind, "marker")
+            return table.place(None, key) if key in table else f"{table.source}, {kind}"
         return table.place(rows[kind][index])
 
     return assemble_route(
@@ -156,7 +165,23 @@ def _route(table: Table, path: Path, decimal: str | None) -> Route:
         curves=list(curves.values()),
         markers=[positions[i] for i in markers] or None,
         marker_ids=[MarkerId(number, positions[i]) for i, number in ids.items()],
+        marker_spacing=_marker_spacing(table, decimal),
     )
+
+
+def _marker_spacing(table: Table, decimal: str | None) -> float | None:
+    given = {value for value in table.numbers("marker spacing", decimal) if value is not None}
+    for title in table.titles:
+        if plain(title).startswith("markerspacing"):
+            if not (found := re.fullmatch(r"\W*marker.spacing\W?.m\W+(\d+(\.0)?)\W*", title, re.I)):
+                raise InputError(
+                    f"{table.source}: write the title row {quote(title)} in whole metres, as "
+                    "marker_spacing_m = 2000."
+                )
+            given.add(float(found[1]))
+    if len(given) > 1:
+        raise InputError(f"{table.source}: give one marker spacing, for the whole route.")
+    return given.pop() if given else None
 
 
 def _changes(values: list[float | None]) -> Iterator[tuple[int, float]]:

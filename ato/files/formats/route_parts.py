@@ -7,7 +7,16 @@ from pathlib import Path
 from ato.errors import InputError
 from ato.files.checks import Place, check_route, tidy_name
 from ato.files.wording import figure
-from ato.route import Curve, Gradient, Limit, MarkerId, Route, Stop, default_markers
+from ato.route import (
+    Curve,
+    Gradient,
+    Limit,
+    MarkerId,
+    Route,
+    Stop,
+    default_markers,
+    with_line_markers,
+)
 
 
 def curve_from_radii(position: float, radius: float, end_radius: float | None = None) -> Curve:
@@ -29,6 +38,7 @@ def assemble_route(
     curves: Sequence[Curve],
     markers: Sequence[float] | None,
     marker_ids: Sequence[MarkerId] = (),
+    marker_spacing: float | None = None,
 ) -> Route:
     named = tuple(
         stop._replace(name=tidy_name(stop.name) or f"Stop {index}")
@@ -42,6 +52,7 @@ def assemble_route(
         curves=tuple(curves),
         markers=tuple(markers or ()),
         marker_ids=tuple(marker_ids),
+        marker_spacing=marker_spacing,
         source=str(path),
     )
     check_route(route, place)
@@ -58,4 +69,5 @@ def assemble_route(
             )
     if curves and curves[0].position > start:
         route = replace(route, curves=(Curve(start, 0.0, 0.0), *curves))
-    return route if markers is not None else replace(route, markers=default_markers(named))
+    listed = default_markers(named) if markers is None else route.markers
+    return replace(route, markers=with_line_markers(listed, named, marker_spacing))

@@ -74,6 +74,9 @@ class RouteFile(Versioned):
     any at or behind the previous stop. A list replaces all of these, even an empty one."""
     markers: tuple[MarkerEntry, ...] | None = None
     """Markers with ids, in place of `markers_m`."""
+    marker_spacing_m: float | None = None
+    """Adds a marker this often from the first stop, leaving out any within 10 m of a stop or of
+    another marker. At least 50."""
 
     @model_validator(mode="after")
     def _one_list(self) -> Self:
@@ -99,4 +102,5 @@ def parse_route(text: str, path: Path) -> Route:
         curves=[curve_from_radii(c.position_m, c.radius_m, c.end_radius_m) for c in file.curves],
         markers=file.markers_m if file.markers is None else [m.position_m for m in file.markers],
         marker_ids=[MarkerId(m.id, m.position_m) for m in file.markers or () if m.id is not None],
+        marker_spacing=file.marker_spacing_m,
     )
