@@ -22,7 +22,7 @@ _SLIDING_BRAKE = 0.7
 
 def weakest_brake(train: Train) -> float:
     """The full service rate of the envelope's weakest brake."""
-    return train.tolerances.weakest_brake * train.brake.rates[-1]
+    return train.tolerances.weakest_brake * train.brake.weakest_rate(train.max_speed)
 
 
 def net_deceleration(rate: float, downhill_acceleration: float) -> float:

@@ -1,12 +1,26 @@
 """A train's data sheet, in SI units. It is all that the controller knows of the train."""
 
+from bisect import bisect_right
 from dataclasses import dataclass, field
 from functools import lru_cache
+from math import inf
 
 ADHESION_DECAY = 0.04
 """In s/m: adhesion falls with speed as 1 / (1 + this · v)."""
 FEW_NOTCHES = 20
 """With more than this on one side, that side is driven in fine steps, as a percentage is."""
+MAX_SPEED_ROWS = 256
+
+BySpeed = tuple[tuple[float, float], ...]
+"""Rows of (speed, value). It is linear between them, and level beyond the first and the last."""
+
+
+def value_at(rows: BySpeed, speed: float) -> float:
+    above = bisect_right(rows, (speed, inf))
+    if above in (0, len(rows)):
+        return rows[max(above - 1, 0)][1]
+    (low, first), (high, second) = rows[above - 1], rows[above]
+    return first + (second - first) * (speed - low) / (high - low)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -87,11 +101,18 @@ class Traction:
     ramps: bool = False
     """The force changes at a steady rate, and takes twice `lag` from none to full."""
     series: SeriesMotor | None = None
+    by_speed: BySpeed = ()
+    """The tractive effort, which bounds the force as well."""
+
+    def force_at(self, speed: float) -> float:
+        """The full force, of which a notch gives its share. A series motor has its own curve."""
+        force = min(self.max_force, self.max_power / speed) if speed > 0 else self.max_force
+        return min(force, value_at(self.by_speed, speed)) if self.by_speed else force
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Brake:
-    """Brake notch n decelerates by `rates[n - 1]`, whatever the load."""
+    """Brake notch n decelerates by `rates[n - 1]` at rest, whatever the load."""
 
     rates: tuple[float, ...]
     emergency_rate: float
@@ -105,6 +126,26 @@ class Brake:
     ramps: bool = False
     """The force changes at a steady rate, and takes twice the lag between none and full."""
     blending: Blending | None = None
+    by_speed: BySpeed = ()
+    """A factor on `rates`, which is 1 at rest."""
+    emergency_by_speed: BySpeed = ()
+    """Likewise on `emergency_rate`, if that does not follow `by_speed`."""
+
+    def factor_at(self, speed: float) -> float:
+        return value_at(self.by_speed, speed) if self.by_speed else 1.0
+
+    def rate_at(self, speed: float, notch: int | None = None) -> float:
+        """The deceleration of a notch, counted from 1: by default full service."""
+        return self.rates[(notch or 0) - 1] * self.factor_at(speed)
+
+    def emergency_rate_at(self, speed: float) -> float:
+        rows = self.emergency_by_speed or self.by_speed
+        return self.emergency_rate * (value_at(rows, speed) if rows else 1.0)
+
+    def weakest_rate(self, up_to: float, notch: int | None = None) -> float:
+        """The least that `rate_at` gives between rest and that speed."""
+        corners = (speed for speed, _ in self.by_speed if speed < up_to)
+        return min(self.rate_at(speed, notch) for speed in (*corners, up_to))
 
     def release_time(self, notch: int) -> float:
         """How long a notch, counted from 1, takes to release."""
@@ -127,6 +168,10 @@ class Train:
     brake: Brake
     metres_per_pulse: float
     tolerances: Tolerances = DEFAULT_TOLERANCES
+    auxiliary_power: float = 0.0
+    """Drawn from the supply all the time, moving or not."""
+    assumed: tuple[str, ...] = field(default=(), compare=False)
+    """What its file does not say, and the value that was taken, for the user to read."""
     source: str = field(default="", compare=False)
     """The file that it was read from, for messages."""
 

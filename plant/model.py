@@ -12,6 +12,7 @@ from ato.signals import Marker, Sensors
 from ato.train import Train
 from ato.units import G
 from plant import physics
+from plant.by_speed import speed_table
 from plant.reporting import Reporter
 from plant.station import Doors, HoldingBrake
 from plant.stray import NOT_RIGID, Fade, Stray
@@ -48,6 +49,8 @@ class Plant:
         _set_parameters(self._p, train, route, stray, period)
         _set_load(self._p, train, stray, stray.mass)
         self._track = mean_track(route, train.length)
+        self._by_speed = speed_table(train)
+        self._auxiliary_energy = train.auxiliary_power * period
         self._loads: list[tuple[float, float]] = []
         if stray.load_change:
             loads = stray.loads(train.tolerances, len(route.stops))
@@ -152,6 +155,7 @@ class Plant:
                 s,
                 self._p,
                 self._history,
+                self._by_speed,
                 self._track,
                 self._markers,
                 power * self._traction_left,
@@ -159,6 +163,8 @@ class Plant:
                 self._demand is self._emergency,
                 periods,
             )
+        if self._auxiliary_energy:
+            s.energy += self._auxiliary_energy * periods
         if self._loads and not s.speed and s.position >= self._loads[0][0]:
             _set_load(self._p, self._train, self._stray, self._loads.pop(0)[1])
         peaks = (self._consist and self._consist.peaks) or _RIGID
@@ -256,6 +262,7 @@ def _set_load(p: physics.PlantParameters, train: Train, stray: Stray, load: floa
     traction, brake = train.traction, train.brake
     at_first = train.mass * stray.mass + train.rotating_mass
     p.brake_gain = 1.0 if stray.load_weighing else at_first / inertia
+    p.inertia = inertia
     p.max_pull = traction.max_force / inertia
     p.max_power = traction.max_power / inertia
     p.drag_0, p.drag_1, p.drag_2 = (r * stray.resistance * load / inertia for r in train.resistance)

@@ -16,6 +16,7 @@ class PlantParameters(Record):
     jerk_window: float
     max_pull: float
     max_power: float
+    inertia: float
     power_delay: float
     power_lag: float
     changeover_wait: float
@@ -83,6 +84,9 @@ class PlantState(Record):
 # Rows of the history, a ring with one column per sub-step.
 POWER_DEMANDS, BRAKE_DEMANDS, ACCELERATIONS = range(HISTORIES := 3)
 
+# Rows of `by_speed`: the tractive effort in N, and factors on the two brakes.
+SPEEDS, PULLS, SERVICE_FACTORS, EMERGENCY_FACTORS = range(4)
+
 LINEAR, SMOOTH, EXPONENTIAL = range(3)
 CUT_OUT_LAG = 0.08
 """In s: the motors' braking is gone within about 0.2 s."""
@@ -129,11 +133,38 @@ def _rate_limited(value: float, demand: float, rise: float, release: float) -> f
     return min(max(demand, value - rise / release), value + rise)
 
 
-@entry("void(PlantState, PlantParameters, f8[:, ::1], f8[:, ::1], f8[:, ::1], f8, f8, b1, i8)")
+@kernel("UniTuple(f8, 3)(f8[:, ::1], f8)")
+def rated(by_speed: Array, speed: float) -> tuple[float, float, float]:
+    """The tractive effort and the two brakes' factors at that speed."""
+    last = by_speed.shape[1] - 1
+    if last < 0:
+        return math.inf, 1.0, 1.0
+    i = 0
+    while i < last and by_speed[SPEEDS, i + 1] <= speed:
+        i += 1
+    j = min(i + 1, last)
+    span = by_speed[SPEEDS, j] - by_speed[SPEEDS, i]
+    upper = max(speed - by_speed[SPEEDS, i], 0.0) / span if span else 0.0
+    lower = 1.0 - upper
+    return (
+        lower * by_speed[PULLS, i] + upper * by_speed[PULLS, j],
+        lower * by_speed[SERVICE_FACTORS, i] + upper * by_speed[SERVICE_FACTORS, j],
+        lower * by_speed[EMERGENCY_FACTORS, i] + upper * by_speed[EMERGENCY_FACTORS, j],
+    )
+
+
+rated_at = entry(rated)
+
+
+@entry(
+    "void(PlantState, PlantParameters, f8[:, ::1], f8[:, ::1], f8[:, ::1], f8[:, ::1], "
+    "f8, f8, b1, i8)"
+)
 def advance(
     s: PlantState,
     p: PlantParameters,
     history: Array,
+    by_speed: Array,
     track: Array,
     markers: Array,
     power_demand: float,
@@ -151,8 +182,13 @@ def advance(
         count = int(s.count)
         now = count * step
         x, v = s.position, s.speed
+        # Forces are taken at the middle of the sub-step.
+        mid_speed = abs(v + s.acceleration * step / 2.0)
+        effort, service_factor, emergency_factor = rated(by_speed, mid_speed)
 
         power, brake = power_demand, brake_demand
+        if emergency:
+            brake *= emergency_factor / service_factor
         if power > 0.0 and count < s.power_from:
             # At rest the brake holds through the wait, or no driver could start uphill.
             power, brake = 0.0, s.last_brake if v == 0.0 else 0.0
@@ -190,9 +226,7 @@ def advance(
         else:
             s.cylinder = _rate_limited(s.cylinder, brake, p.fill_rate * step, p.release)
 
-        # Forces are taken at the middle of the sub-step.
         middle = x + v * step / 2.0
-        mid_speed = abs(v + s.acceleration * step / 2.0)
         while row < len(track) - 2 and middle >= track[row + 1, 0]:
             row += 1
         while row > 0 and middle < track[row, 0]:
@@ -200,9 +234,9 @@ def advance(
         along = (middle - track[row, 0]) / (track[row + 1, 0] - track[row, 0])
         slope = track[row, 1] + along * (track[row + 1, 1] - track[row, 1])
         curvature = track[row, 2] + along * (track[row + 1, 2] - track[row, 2])
-        pull = power * min(p.max_pull, p.max_power / max(mid_speed, 1e-9))
+        pull = power * min(p.max_pull, p.max_power / max(mid_speed, 1e-9), effort / p.inertia)
         grip = 1.0 + p.friction * _fade(mid_speed / p.fade_speed, p.fade)
-        brake = (electric + s.cylinder * grip) * p.brake_gain
+        brake = (electric + s.cylinder * grip) * p.brake_gain * service_factor
         drive = pull - p.gravity * slope
         hold = (
             brake

@@ -173,9 +173,7 @@ class Timekeeper:
             (r * b.state.resistance for r in nominal.resistance),
         )
         vehicle = replace(
-            nominal,
-            max_force=nominal.max_force * view.estimate.traction_strength,
-            max_power=nominal.max_power * view.estimate.traction_strength,
+            nominal.with_traction(view.estimate.traction_strength),
             max_brake_force=b.normal_rate * inertia,
             resistance=(r0 + (b.state.disturbance - self._gust) * inertia, r1, r2),
         )

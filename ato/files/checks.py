@@ -3,12 +3,13 @@
 import re
 from collections.abc import Callable, Sequence
 from itertools import pairwise
+from math import inf
 from typing import NamedTuple
 
 from ato.errors import InputError
 from ato.files.wording import figure, quote
 from ato.route import Route
-from ato.train import Train
+from ato.train import MAX_SPEED_ROWS, Train
 from ato.units import KMH, KN, KW, PERMIL, TONNE
 
 MAX_NOTCHES = 100
@@ -54,6 +55,7 @@ POWER = Range(1, 50_000, "kW", KW)
 RATE = Range(0.1, 5, "m/s^2")
 DEAD_TIME = Range(0, 5, "s")
 LAG = Range(0, 10, "s")
+BRAKE_LAG = Range(0, 60, "s")
 
 
 def tidy_name(name: str) -> str:
@@ -96,7 +98,9 @@ def check_train(train: Train) -> None:
         ("full service brake", brake.rates[-1], RATE),
         ("emergency brake", brake.emergency_rate, RATE._replace(low=brake.rates[-1], high=6)),
         ("brake dead time", brake.dead_time, DEAD_TIME),
-        ("brake lag", brake.lag, LAG),
+        ("brake lag", brake.lag, BRAKE_LAG),
+        ("brake release lag", brake.release_lag, BRAKE_LAG),
+        ("auxiliary power", train.auxiliary_power, POWER._replace(low=0)),
         ("regenerative force", brake.regen_force, FORCE._replace(low=0)),
         ("regenerative power", brake.regen_power, POWER._replace(low=0)),
         ("regenerative efficiency", brake.regen_efficiency, Range(0, 1)),
@@ -104,6 +108,38 @@ def check_train(train: Train) -> None:
     ):
         if not allowed.holds(value):
             raise InputError(f"{origin(train)}, {name}: {allowed.complaint(value)}")
+    _check_speed_tables(train)
+
+
+def _check_speed_tables(train: Train) -> None:
+    traction, brake = train.traction, train.brake
+    emergency = RATE._replace(high=6)
+    for name, rows, unit, allowed in (
+        ("tractive effort", traction.by_speed, 1.0, FORCE._replace(low=0)),
+        ("full service brake", brake.by_speed, brake.rates[-1], RATE),
+        ("emergency brake", brake.emergency_by_speed, brake.emergency_rate, emergency),
+    ):
+        place = f"{origin(train)}, {name}"
+        if len(rows) > MAX_SPEED_ROWS:
+            raise InputError(f"{place}: it has {len(rows)} rows; the limit is {MAX_SPEED_ROWS}.")
+        speeds = [speed for speed, _ in rows]
+        if not all(a < b for a, b in pairwise(speeds)) or not all(0 <= v < inf for v in speeds):
+            raise InputError(f"{place}: each speed must be higher than the one before, from 0.")
+        for speed, value in rows:
+            if not allowed.holds(value * unit):
+                complaint = allowed.complaint(value * unit)
+                raise InputError(f"{place} at {figure(speed / KMH)} km/h: {complaint}")
+    if traction.series and traction.by_speed:
+        raise InputError(f"{origin(train)}: give a series motor or a table of effort, not both.")
+    if any(rows and rows[0][1] != 1 for rows in (brake.by_speed, brake.emergency_by_speed)):
+        raise InputError(f"{origin(train)}: the brake's factors against speed must begin with 1.")
+    for speed, _ in (*brake.by_speed, *brake.emergency_by_speed):
+        # Protection counts on this. The slack is for rounding in the factors.
+        if brake.emergency_rate_at(speed) < brake.rate_at(speed) - 1e-9:
+            raise InputError(
+                f"{origin(train)}: at {figure(speed / KMH)} km/h the emergency brake is weaker "
+                "than the full service brake."
+            )
 
 
 def check_route(route: Route, place: Place | None = None) -> None:

@@ -58,7 +58,7 @@ def check_run(train: Train, route: Route) -> None:
     mass = train.tolerances.heaviest_load * train.mass
     inertia = mass + train.rotating_mass
     traction = train.traction
-    force = traction.shares[-1] * min(traction.max_force, traction.max_power / _WALKING_PACE)
+    force = traction.shares[-1] * traction.force_at(_WALKING_PACE)
     drag = (
         train.tolerances.highest_resistance * train.tolerances.heaviest_load * train.resistance[0]
     )
@@ -69,7 +69,10 @@ def check_run(train: Train, route: Route) -> None:
             f"{force / KN:g} kN of traction at walking pace is too little for {mass / 1e3:g} t."
         )
     steepest_downhill = (
-        (train.tolerances.weakest_brake * train.brake.rates[-1] - BRAKING_MARGIN)
+        (
+            train.tolerances.weakest_brake * train.brake.weakest_rate(train.max_speed)
+            - BRAKING_MARGIN
+        )
         * inertia
         / (mass * G)
     )

@@ -7,7 +7,16 @@ from math import sqrt
 
 from ato.jit import entry, kernel
 from ato.model import forces
-from ato.model.state import FRICTION_SPEEDS, NEVER, RAMP_LAG, Commands, Notch, Sheet, State
+from ato.model.state import (
+    FRICTION_SPEEDS,
+    NEVER,
+    RAMP_LAG,
+    Commands,
+    Notch,
+    Sheet,
+    SpeedTable,
+    State,
+)
 
 # s. How long a surprise in the braking is expected to last.
 SURPRISE_TIME = 2.5
@@ -58,11 +67,42 @@ def follow(
     return demand + gap * left, demand + gap * (1 - left) * (lag / dt)
 
 
+@kernel("f8(SpeedTable, f8)")
+def _look_up(table: SpeedTable, speed: float) -> float:
+    low, high = 0, int(table.rows) - 1
+    if speed <= table.speeds[low]:
+        return table.values[low]
+    if speed >= table.speeds[high]:
+        return table.values[high]
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if table.speeds[middle] <= speed else (low, middle)
+    along = (speed - table.speeds[low]) / (table.speeds[high] - table.speeds[low])
+    return table.values[low] + along * (table.values[high] - table.values[low])
+
+
+@kernel("f8(Sheet, f8)", inline=True)
+def rated_brake(sheet: Sheet, speed: float) -> float:
+    """The data sheet's service brake at that speed, as a factor on its rates at rest."""
+    return _look_up(sheet.brake_by_speed, speed) if sheet.brake_by_speed.rows else 1.0
+
+
+@kernel("f8(Sheet, f8, f8)", inline=True)
+def _emergency_gain(sheet: Sheet, rate: float, speed: float) -> float:
+    """A factor on a demand, for an emergency brake that changes with speed in its own way."""
+    if sheet.emergency_by_speed.rows and rate > _EMERGENCY * sheet.full_service:
+        return _look_up(sheet.emergency_by_speed, speed) / rated_brake(sheet, speed)
+    return 1.0
+
+
 @kernel("f8(Sheet, f8, f8)", inline=True)
 def rated_pull(sheet: Sheet, share: float, speed: float) -> float:
     if sheet.base_speed > 0:
         return series_pull(share, speed, sheet.force, sheet.base_speed, sheet.stall_share)
-    return share * motor_limit(speed, sheet.force, sheet.power)
+    most = motor_limit(speed, sheet.force, sheet.power)
+    if sheet.pull_by_speed.rows:
+        most = min(most, _look_up(sheet.pull_by_speed, speed))
+    return share * most
 
 
 @kernel("f8(State, Sheet, f8)")
@@ -97,7 +137,7 @@ def _electric_most(s: State, sheet: Sheet, speed: float) -> float:
     """What the motors can give of a demand. The load weakens them as it does traction."""
     left = min(max((speed - sheet.gone_speed) / (sheet.full_speed - sheet.gone_speed), 0.0), 1.0)
     most = motor_limit(speed, sheet.electric_force, sheet.electric_power)
-    return left * most * s.traction / s.brake
+    return left * most * s.traction / (s.brake * rated_brake(sheet, speed))
 
 
 @kernel("f8(State, Sheet, Notch, f8)")
@@ -106,11 +146,12 @@ def steady_effort(s: State, sheet: Sheet, notch: Notch, speed: float) -> float:
     if notch.rate == 0:
         return s.traction * rated_pull(sheet, notch.share, speed)
     wanted = notch.rate * (1 + s.notch_errors[int(notch.group)])
+    wanted *= _emergency_gain(sheet, notch.rate, speed)
     motors = min(wanted, _electric_most(s, sheet, speed)) if sheet.electric_force > 0 else 0.0
     effort = motors + (wanted - motors) * grip(s, speed)
     if speed < s.cut_out_speed:
         effort += s.cut_out_share * (wanted * _backup_grip(s, speed) - effort)
-    return -s.brake * effort
+    return -s.brake * effort * rated_brake(sheet, speed)
 
 
 @kernel("UniTuple(f8, 2)(State, Commands, f8, f8)", inline=True)
@@ -183,6 +224,7 @@ def step(
         s.pull = s.traction * rated_pull(sheet, s.pulling, v)
 
     wanted = _demands(s, commands, t - s.dead_time, dt)[0]
+    wanted *= _emergency_gain(sheet, commands.rate[1], v)
     mean_deceleration = s.deceleration = s.braking = s.brake_gap = mean_motors = motors = 0.0
     if sheet.electric_force > 0:
         # The motors take what they could when the demand was made, and friction is asked the rest.
@@ -212,7 +254,10 @@ def step(
             mean_deceleration += cut * (factor * backup - mean_gone * mean_deceleration)
             s.deceleration += cut * (factor * s.backup_effort - gone * s.deceleration)
             s.braking += cut * (s.backup_effort - gone * s.braking)
-        strength = s.brake * (1 + s.surprise)
+        rated = rated_brake(sheet, v)
+        s.braking *= rated
+        s.brake_gap *= rated
+        strength = s.brake * (1 + s.surprise) * rated
         mean_deceleration *= strength
         s.deceleration *= strength
     s.surprise *= decay(dt * (1 / SURPRISE_TIME))

@@ -34,7 +34,7 @@ def series_pull(share: float, speed: float, force: float, base: float, stall: fl
 
 def starting_pulls(train: Train) -> list[float]:
     """The acceleration that each power notch gives at rest."""
-    motor, force = train.traction.series, train.traction.max_force / train.inertia
+    motor, force = train.traction.series, train.traction.force_at(0.0) / train.inertia
     return [
         series_pull(share, 0.0, force, motor.base_speed, motor.stall_share)
         if motor

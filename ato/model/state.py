@@ -3,7 +3,7 @@
 from typing import Annotated
 
 from ato.record import Numbers, Record, record
-from ato.train import Train
+from ato.train import MAX_SPEED_ROWS, BySpeed, Train
 
 FRICTION_SPEEDS = (0.0, 0.8, 1.7, 2.8, 4.2, 6.0, 8.0, 11.0, 16.0, 25.0)
 """m/s. The brake's change with speed is linear between these. They crowd where stops are won."""
@@ -17,6 +17,15 @@ RAMP_LAG = 0.08
 _REMEMBERED = 256
 NEVER = 1e9
 """s. A time beyond any run."""
+
+
+@record
+class SpeedTable(Record):
+    """A `BySpeed`, for the kernels."""
+
+    rows: float
+    speeds: Annotated[Numbers, MAX_SPEED_ROWS]
+    values: Annotated[Numbers, MAX_SPEED_ROWS]
 
 
 @record
@@ -38,6 +47,9 @@ class Sheet(Record):
     gone_speed: float
     electric_lag: float
     """As a share of the friction brake's."""
+    pull_by_speed: SpeedTable
+    brake_by_speed: SpeedTable
+    emergency_by_speed: SpeedTable
 
 
 @record
@@ -52,7 +64,7 @@ class State(Record):
     friction_effort: float
     electric_effort: float
     backup_effort: float
-    """The three brakes' efforts, in the data sheet's m/s²."""
+    """The three brakes' efforts, in the data sheet's m/s² at rest."""
     handover_clock: float
     """Seconds since the speed fell through `cut_out_speed`; negative before."""
     surprise: float
@@ -107,7 +119,7 @@ class State(Record):
     deceleration: float
     """The brakes' own."""
     braking: float
-    """The brakes' effort all told, in the data sheet's m/s²."""
+    """The brakes' effort all told, in the data sheet's m/s² at this speed."""
     pull_gap: float
     brake_gap: float
     """How far each effort was from its demand."""
@@ -170,6 +182,13 @@ def held_by(notch: Notch) -> Commands:
     return commands
 
 
+def _speed_table(rows: BySpeed, unit: float = 1.0) -> SpeedTable:
+    table = SpeedTable(rows=len(rows))
+    for i, (speed, value) in enumerate(rows):
+        table.speeds[i], table.values[i] = speed, value / unit
+    return table
+
+
 def data_sheet(train: Train) -> Sheet:
     traction, brake, inertia = train.traction, train.brake, train.inertia
     sheet = Sheet(
@@ -177,6 +196,9 @@ def data_sheet(train: Train) -> Sheet:
         power=traction.max_power / inertia,
         traction_ramps=traction.ramps,
         full_service=brake.rates[-1],
+        pull_by_speed=_speed_table(traction.by_speed, inertia),
+        brake_by_speed=_speed_table(brake.by_speed),
+        emergency_by_speed=_speed_table(brake.emergency_by_speed),
     )
     sheet.r0, sheet.r1, sheet.r2 = (r / inertia for r in train.resistance)
     if motor := traction.series:

@@ -223,7 +223,7 @@ def _tables(vehicle: Vehicle) -> tuple[Array, Array]:
     v = np.arange(_FORCE_ROWS, dtype=float) / rows_per_speed
     traction = vehicle.traction(v)
     regeneration = motor_limit(v, vehicle.regen_force, vehicle.regen_power)
-    braking = np.minimum(regeneration + vehicle.air_brake_force, vehicle.max_brake_force)
+    braking = vehicle.braking(v)
     forces = np.minimum(np.array([traction, braking, regeneration]) / vehicle.inertia, 1e2)
     model = [
         *(r / vehicle.inertia for r in vehicle.resistance),
@@ -232,6 +232,7 @@ def _tables(vehicle: Vehicle) -> tuple[Array, Array]:
         1 / vehicle.efficiency,
         vehicle.regen_efficiency,
         rows_per_speed,
+        vehicle.auxiliary_power / vehicle.inertia,
     ]
     if not (forces >= 0).all() or np.isnan(model).any() or np.isinf(vehicle.resistance).any():
         raise InputError(f"{vehicle.name} has a force or a resistance that is not possible.")

@@ -15,7 +15,9 @@ from ato.model.forces import running_resistance
 
 Array = NDArray[np.float64]
 
-R0, R1, R2, MAX_ACCELERATION, MAX_DECELERATION, DRAWN, RETURNED, ROWS_PER_SPEED = range(8)
+R0, R1, R2, MAX_ACCELERATION, MAX_DECELERATION, DRAWN, RETURNED, ROWS_PER_SPEED, AUXILIARY = range(
+    9
+)
 TRACTION, BRAKING, REGENERATION = range(3)
 LENGTH, DRAG = range(2)
 MOVES = 6
@@ -261,7 +263,10 @@ def find_efforts(forces: Array, model: Array, steps: Array, speeds: Array, effor
 def account(
     forces: Array, model: Array, steps: Array, speeds: Array, efforts: Array, totals: Array
 ) -> None:
-    """Each step's time, net energy and mean force, by Simpson's rule where that is finer."""
+    """Each step's time, net energy and mean force, by Simpson's rule where that is finer.
+
+    Auxiliaries count only here: over a given time they cost the same however the train is driven.
+    """
     for k in range(steps.shape[1]):
         length, drag, v, end = steps[LENGTH, k], steps[DRAG, k], speeds[k], speeds[k + 1]
         mid = speed_after(forces, model, efforts[k], drag, v, length / 2)
@@ -269,5 +274,5 @@ def account(
         first = energy_and_time(forces, model, drag, v, mid, length / 2)
         second = energy_and_time(forces, model, drag, mid, end, length / 2)
         totals[0, k] = (4 * (first[1] + second[1]) - whole[1]) / 3
-        totals[1, k] = (first[0] + second[0]) * (efforts[k] != 0)
+        totals[1, k] = (first[0] + second[0]) * (efforts[k] != 0) + model[AUXILIARY] * totals[0, k]
         totals[2, k] = (first[2] + second[2]) / length * (efforts[k] != 0)

@@ -1,13 +1,13 @@
 """A train as the planner sees it: force limits against speed, with no lags."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf
 
 import numpy as np
 
 from ato.model.forces import motor_limit, series_pull
 from ato.record import Array
-from ato.train import SeriesMotor, Train
+from ato.train import BySpeed, SeriesMotor, Train
 from ato.units import G
 
 
@@ -20,7 +20,7 @@ class Vehicle:
     resistance: tuple[float, float, float]
     max_force: float = inf
     max_power: float = inf
-    tractive_effort: tuple[tuple[float, float], ...] = ()
+    tractive_effort: BySpeed = ()
     """Rows of (speed, force) that bound traction too, interpolated linearly."""
     series: SeriesMotor | None = None
     """Its curve takes the place of `max_power`."""
@@ -34,6 +34,9 @@ class Vehicle:
     """On top of what regeneration gives. It recovers nothing."""
     max_brake_force: float = inf
     """A bound on both brakes together."""
+    brake_by_speed: BySpeed = ()
+    """A factor on that bound."""
+    auxiliary_power: float = 0.0
     max_acceleration: float = 10.0
     max_deceleration: float = 10.0
     """Both bound the net acceleration, whatever the gradient."""
@@ -59,6 +62,21 @@ class Vehicle:
             most = np.minimum(most, np.interp(speeds, *np.array(self.tractive_effort).T))
         return most
 
+    def braking(self, speeds: Array) -> Array:
+        """The force of both brakes together at each speed."""
+        both = motor_limit(speeds, self.regen_force, self.regen_power) + self.air_brake_force
+        factor = np.interp(speeds, *np.array(self.brake_by_speed).T) if self.brake_by_speed else 1.0
+        return np.minimum(both, self.max_brake_force * factor)
+
+    def with_traction(self, strength: float) -> "Vehicle":
+        """This vehicle, pulling that many times as hard at every speed."""
+        return replace(
+            self,
+            max_force=self.max_force * strength,
+            max_power=self.max_power * strength,
+            tractive_effort=tuple((v, force * strength) for v, force in self.tractive_effort),
+        )
+
 
 def vehicle_of(train: Train, brake_notch: int | None = None) -> Vehicle:
     """The train, braking no harder than that notch: by default the normal brake."""
@@ -72,6 +90,7 @@ def vehicle_of(train: Train, brake_notch: int | None = None) -> Vehicle:
         resistance=train.resistance,
         max_force=traction.max_force * (1.0 if traction.series else top),
         max_power=traction.max_power * top,
+        tractive_effort=tuple((speed, force * top) for speed, force in traction.by_speed),
         series=traction.series,
         series_voltage=top,
         efficiency=traction.efficiency,
@@ -79,6 +98,8 @@ def vehicle_of(train: Train, brake_notch: int | None = None) -> Vehicle:
         regen_power=train.brake.regen_power,
         regen_efficiency=train.brake.regen_efficiency,
         max_brake_force=rates[-1] * train.inertia,
+        brake_by_speed=train.brake.by_speed,
+        auxiliary_power=train.auxiliary_power,
         length=train.length,
         mass_length=train.length,
         curve_resistance=train.curve_resistance,

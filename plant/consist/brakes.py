@@ -26,8 +26,9 @@ class DirectCylinder:
     def __init__(self, sheet: Brake, stray: Stray, step: float, start: float) -> None:
         lag = sheet.lag * stray.brake_lag
         self._delay = Delay(sheet.dead_time * stray.brake_dead_time, step, start)
-        self._valve = Lag(lag * (1 - stray.lag_split), step, start, stray.brake_release)
-        self._cylinder = Lag(lag * stray.lag_split, step, start, stray.brake_release)
+        release = stray.brake_release * max(sheet.release_lag / (sheet.lag or 1.0), 1.0)
+        self._valve = Lag(lag * (1 - stray.lag_split), step, start, release)
+        self._cylinder = Lag(lag * stray.lag_split, step, start, release)
 
     def fill(self, demand: float) -> float:
         return self._cylinder.follow(self._valve.follow(self._delay.follow(demand)))
@@ -95,14 +96,15 @@ class FrictionBrake:
         self._shift = (1 - self._low) * step / _CHANGEOVER_TIME
         self._stage = self._low if speed < self._changeover else 1.0
 
-    def force(self, demand: float, speed: float) -> float:
+    def force(self, demand: float, speed: float, rated: float = 1.0) -> float:
+        """`rated` is the data sheet's factor at this speed. A vehicle's own brake needs none."""
         car, pressure = self._car, self._cylinder.fill(demand)
         if self._changeover:
             stage = self._low if speed < self._changeover else 1.0
             self._stage = towards(self._stage, stage, self._shift, self._shift)
             pressure *= self._stage
         if not (car.blocks and car.block_force_kn):
-            return self._full * pressure
+            return self._full * pressure * (rated if car.brake_force_kn is None else 1.0)
         block = car.block_force_kn * pressure
         if car.brake == "cast-iron":
             friction = cast_iron(speed / KMH, block)

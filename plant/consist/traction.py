@@ -12,8 +12,11 @@ _MILLI = 1e-3
 
 
 class Drive(Protocol):
-    def pull(self, share: float, speed: float) -> tuple[float, float]:
-        """Take one step, and give the force at the rim and the power drawn from the line."""
+    def pull(self, share: float, speed: float, effort: float = math.inf) -> tuple[float, float]:
+        """Take one step, and give the force at the rim and the power drawn from the line.
+
+        `effort` is what the data sheet's table allows at this speed.
+        """
 
 
 def make_drive(equipment: Equipment, sheet: Traction, step: float) -> Drive:
@@ -41,8 +44,8 @@ class CurveDrive:
             self._slew = min(self._slew, sheet.max_force * step / (2 * sheet.lag))
         self._force = 0.0
 
-    def pull(self, share: float, speed: float) -> tuple[float, float]:
-        most = _rated_force(self._sheet, speed)
+    def pull(self, share: float, speed: float, effort: float = math.inf) -> tuple[float, float]:
+        most = min(_rated_force(self._sheet, speed), effort)
         if speed > self._weakening:
             most = min(most, self._sheet.max_power * self._weakening / speed**2)
         self._force = towards(self._force, self._lag.follow(share) * most, self._slew, self._slew)
@@ -60,7 +63,7 @@ class DcDrive:
         self._tap = Lag(sheet.lag, step)
         self._current = 0.0
 
-    def pull(self, share: float, speed: float) -> tuple[float, float]:
+    def pull(self, share: float, speed: float, effort: float = math.inf) -> tuple[float, float]:
         volts = self._tap.follow(share) * self._motor.voltage_v
         ohms = self._motor.resistance_ohm + self._k * speed
         # The starting resistors add whatever keeps the current to its limit.
@@ -105,7 +108,7 @@ class InductionDrive:
         self._excited = self._asked = 0.0
         self._rated_breakdown = working_point(motor, motor.frequency_hz).torque
 
-    def pull(self, share: float, speed: float) -> tuple[float, float]:
+    def pull(self, share: float, speed: float, effort: float = math.inf) -> tuple[float, float]:
         motor, target = self._motor, 0.0
         self._excited = self._excited + self._step if share or self._asked else 0.0
         if share and self._excited > motor.flux_time_s + 1e-9:
@@ -113,7 +116,7 @@ class InductionDrive:
             hertz, breakdown = speed * self._hertz_per_speed, self._rated_breakdown
             if hertz > motor.frequency_hz:
                 breakdown = working_point(motor, hertz).torque
-            rated = _rated_force(self._sheet, speed)
+            rated = min(_rated_force(self._sheet, speed), effort)
             target = min(share * rated, breakdown * self._force_per_torque)
         self._asked = towards(self._asked, target, self._slew, self._slew)
         force = self._lag.follow(self._asked)

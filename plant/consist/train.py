@@ -11,6 +11,7 @@ from ato.route import Route
 from ato.train import Train
 from ato.units import KN, G
 from plant import physics
+from plant.by_speed import speed_table
 from plant.consist import motion
 from plant.consist.brakes import (
     Blender,
@@ -77,6 +78,7 @@ class Consist:
             ]
         ).reshape(len(vehicles), len(stray.slippery), 3)
 
+        self._by_speed = speed_table(train)
         self._power_delay = Delay(train.traction.dead_time, step)
         self._drive = make_drive(fitted, train.traction, step)
         electric = fitted.electric_brake
@@ -143,11 +145,19 @@ class Consist:
         front, speed, rim, adhesion_limit, effort_share, _, _ = summary.tolist()
         jerk = energy = acceleration = 0.0
         summary[motion.HALTED] = 0.0
+        tabled, demand = self._by_speed.size > 0, brake
+        effort, rated = math.inf, 1.0
         for _ in range(steps):
             if rim < 0.0:
                 rim = 0.0
-            pull, drawn = self._drive.pull(self._power_delay.follow(power), rim)
-            electric, returned = self._apply_brakes(brake, emergency, speed, rim, adhesion_limit)
+            if tabled:
+                # A full cylinder gives the emergency rate at any speed.
+                effort, service, rated = physics.rated_at(self._by_speed, rim)
+                demand = brake if emergency else brake * service / rated
+            pull, drawn = self._drive.pull(self._power_delay.follow(power), rim, effort)
+            electric, returned = self._apply_brakes(
+                demand, rated, emergency, speed, rim, adhesion_limit
+            )
             motion.roll(
                 cars,
                 self._wheels,
@@ -184,7 +194,13 @@ class Consist:
         s.energy += energy
 
     def _apply_brakes(
-        self, demand: float, emergency: bool, speed: float, rim: float, adhesion_limit: float
+        self,
+        demand: float,
+        rated: float,
+        emergency: bool,
+        speed: float,
+        rim: float,
+        adhesion_limit: float,
     ) -> tuple[float, float]:
         """Set each vehicle's friction. Gives the electric force, and the power it returns."""
         electric = 0.0
@@ -192,7 +208,7 @@ class Consist:
             share = self._track_brake.applied_share(emergency, speed) * self.brake_left
             self._cars[:, motion.MAGNETS] = share * self._magnets
         if self._blender:
-            full = self._full * self._strength
+            full = self._full * self._strength * rated
             limit = 0.0 if emergency else adhesion_limit if self._slips else math.inf
             electric, rest = self._blender.blend(demand * full, rim, limit)
             electric *= self.brake_left
@@ -200,7 +216,7 @@ class Consist:
         speeds, frictions = self._speeds, self._frictions
         gain = friction = 0.0
         for j, brake in enumerate(self._brakes):
-            if force := brake.force(demand, abs(speeds[j])):
+            if force := brake.force(demand, abs(speeds[j]), rated):
                 gain = gain or (
                     self._strength * self.brake_left * low_speed_gain(self._stray, abs(speed))
                 )
