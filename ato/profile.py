@@ -7,15 +7,19 @@ from itertools import accumulate, pairwise
 from math import inf
 from typing import NamedTuple
 
-from ato.model.braking_curve import braking_distance
+from ato.model.braking_curve import (
+    LEAST_DECELERATION,
+    braking_distance,
+    net_deceleration,
+    permitted_speed,
+)
+from ato.model.response import slowest_response
 from ato.route import Route
 from ato.signals import TemporaryLimit
 from ato.train import ADHESION_DECAY, Train
 from ato.units import G
 
 _FAR = 1e9
-# No braking curve is flatter than this, even on a hill that the brake barely holds.
-_LEAST_DECELERATION = 0.02
 # What a sliding train gets from leaves on the rail, at rest.
 _SLIDING_BRAKE = 0.7
 
@@ -25,25 +29,12 @@ def weakest_brake(train: Train) -> float:
     return train.tolerances.weakest_brake * train.brake.weakest_rate(train.max_speed)
 
 
-def net_deceleration(rate: float, downhill_acceleration: float) -> float:
-    return max(rate - downhill_acceleration, _LEAST_DECELERATION)
-
-
-def slowest_response(train: Train) -> float:
-    return (
-        train.tolerances.slowest_dead_time * train.brake.dead_time
-        + train.tolerances.slowest_lag * train.brake.lag
-    )
-
-
 class Restriction(NamedTuple):
     """A speed limit, from where the front enters it to where the rear has left it."""
 
     start: float
     end: float
     speed: float
-    downhill_acceleration: float
-    """The most that gravity helps the train along while it brakes towards `start`, in m/s²."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -99,11 +90,12 @@ class Profile:
         ]
         self.drags = [self.drags[0], *self.drags, self.drags[-1]]
         runs = zip(pairwise(self.corners), pairwise(self.drags), strict=True)
-        self._changes = [(q - p) / (b - a) for (a, b), (p, q) in runs]
+        self.changes = [0.0, *((q - p) / (b - a) for (a, b), (p, q) in runs)]
+        """Of the drag, per metre, up to each corner."""
         # The work of the drag up to each corner, from the first that is on the line.
         runs = zip(pairwise(self.corners[1:]), pairwise(self.drags[1:]), strict=True)
-        self._work = [0.0, 0.0, *accumulate((b - a) * (p + q) / 2 for (a, b), (p, q) in runs)]
-        self._train, self._falls = train, min(self.drags) < 0
+        self.work = [0.0, 0.0, *accumulate((b - a) * (p + q) / 2 for (a, b), (p, q) in runs)]
+        self._train, self._level = train, not any(self.drags)
 
         self.top_speed = min(train.max_speed, max(limit.speed for limit in route.limits))
         self.slowest_response = slowest_response(train)
@@ -124,13 +116,12 @@ class Profile:
             self.weakest_brake = min(self.weakest_brake, sliding)
         self.reach = self._braking_distance(max(0.0, -min(self.drags)))
         """Nothing further ahead than this can call for the brake."""
-        self._downhill_at = {-_FAR: 0.0}
         self.impose(self.temporary)
 
     def drag(self, x: float) -> tuple[float, float]:
         """The drag at x, and its change per metre."""
         i = bisect_right(self.corners, x, 1, len(self.corners) - 1)
-        change = self._changes[i - 1]
+        change = self.changes[i]
         return self.drags[i] + change * (x - self.corners[i]), change
 
     def downhill_before(self, x: float) -> float:
@@ -140,23 +131,24 @@ class Profile:
             x - self._braking_distance(self.steepest_downhill(x - self.reach, x)), x
         )
 
-    def mean_downhill(self, end: float, front: float, lead: float) -> float:
-        """The mean downhill acceleration to an end of authority, or from `lead` metres on if more.
+    def mean_downhill(self, end: float, front: float, final_speed: float, delay: float) -> float:
+        """The mean downhill acceleration to `end`, or from where the brake acts if that is more.
 
-        A stop is a balance of energy, so the mean is enough. Unlike the steepest slope, it lets
-        no extension of the authority lower the curve.
+        Braking is a balance of energy, so the mean is enough. It is negative up a hill. The train
+        is on the curve to `final_speed`, and its brake acts after `delay`.
         """
-        if not self._falls:
+        if self._level:
             return 0.0
         end = min(max(end, front + 1), front + 10 * self.reach)
-        later = min(front + lead, end - 1)
         work = self._work_to(end)
         whole = (self._work_to(front) - work) / (end - front)
-        return max(0.0, whole, (self._work_to(later) - work) / (end - later))
+        speed = permitted_speed(end - front, final_speed, self.assured_deceleration(whole), delay)
+        later = min(front + speed * delay, end - 1)
+        return max(whole, (self._work_to(later) - work) / (end - later))
 
     def _work_to(self, x: float) -> float:
         i = min(max(bisect_right(self.corners, x) - 1, 1), len(self.corners) - 2)
-        return self._work[i] + (x - self.corners[i]) * (self.drags[i] + self.drag(x)[0]) / 2
+        return self.work[i] + (x - self.corners[i]) * (self.drags[i] + self.drag(x)[0]) / 2
 
     def assured_deceleration(self, downhill_acceleration: float) -> float:
         return net_deceleration(self.weakest_brake, downhill_acceleration)
@@ -171,7 +163,7 @@ class Profile:
             return
         first = bisect_left(self.restriction_ends, x)
         edges, limit, slowest = self.restriction_ends[max(first - 1, 0) : first], inf, inf
-        for start, end, speed, _ in self.restrictions[first:]:
+        for start, end, speed in self.restrictions[first:]:
             seen_from = start - self.reach - 1  # The metre is for rounding.
             edges += seen_from, start, end
             if seen_from > x:
@@ -184,7 +176,7 @@ class Profile:
 
     def _braking_distance(self, downhill_acceleration: float) -> float:
         speed = 1.1 * self.top_speed
-        rate = max(self.assured_deceleration(downhill_acceleration) / 2, _LEAST_DECELERATION)
+        rate = max(self.assured_deceleration(downhill_acceleration) / 2, LEAST_DECELERATION)
         return braking_distance(speed, 0.0, rate, self.slowest_response + 1)
 
     def impose(self, temporary: Sequence[TemporaryLimit]) -> None:
@@ -197,13 +189,9 @@ class Profile:
             speed = min([speed, *(t.speed for t in temporary if t.start <= x < t.end)])
             if not merged or speed != merged[-1][1]:
                 merged.append((x, speed))
-        for start, _ in merged:
-            if start not in self._downhill_at:
-                self._downhill_at[start] = self.downhill_before(start)
-        self._downhill_at = {start: self._downhill_at[start] for start, _ in merged}
         self.restriction_ends = [start + self._length for start, _ in merged[1:]] + [_FAR]
         self.restrictions = [
-            Restriction(start, end, speed, self._downhill_at[start])
+            Restriction(start, end, speed)
             for (start, speed), end in zip(merged, self.restriction_ends, strict=True)
         ]
         self.stretch = _NOWHERE

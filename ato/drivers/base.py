@@ -24,12 +24,12 @@ class Outcomes(NamedTuple):
     lowest: int
     highest: int
     time_to_limit: "NDArray[np.float64]"
-    """Seconds left in which a change of notch can keep the train under the ceiling; at most 10."""
+    """Time left to keep the train under the ceiling, in seconds over the time scale; at most 10."""
     near_speed: "NDArray[np.float64]"
-    """In 2 s."""
+    """In 2 s, times `View.time_scale`."""
     near_excess: "NDArray[np.float64]"
     far_speed: "NDArray[np.float64]"
-    """In 14 s, or in 6 s on a braking curve. Not with `to_rest`."""
+    """In 6 s times that scale; on the open line, in no less than 14 s. Not with `to_rest`."""
     far_excess: "NDArray[np.float64]"
     stop: "NDArray[np.float64]"
     """Where the train comes to rest. Only with `to_rest`."""
@@ -78,6 +78,11 @@ class View:
     def distance(self) -> float:
         """Metres to go to the target."""
         return self.target - self.position
+
+    @property
+    def time_scale(self) -> float:
+        """How many times slower than a metro this train answers its notches; at least 1."""
+        return self._predictor.time_scale
 
     @property
     def brake_known(self) -> float:

@@ -20,7 +20,7 @@ from ato.model.state import NEVER, Commands
 from ato.record import Record, Table, record
 
 TRACING_TIME = 2.0
-"""s. How far ahead the near speed lies."""
+"""s. How far ahead the near speed lies. The time scale stretches it, as it does the near steps."""
 _TRACING_STEP = round(TRACING_TIME / STEP) - 1
 # s. How far ahead the far speed lies, on the open line and on a braking curve.
 _TREND_TIME, _CURVE_TREND_TIME = 14.0, 6.0
@@ -57,8 +57,8 @@ def _peak_speed(b: Belief, i: int) -> float:
     return b.speeds[i] + acceleration * acceleration / (2 * jerk)
 
 
-@kernel("f8(Belief, Limit[::1], b1)")
-def _time_left(b: Belief, limits: Table, faster: bool) -> float:
+@kernel("f8(Belief, Corner[::1], Limit[::1], b1)")
+def _time_left(b: Belief, track: Table, limits: Table, faster: bool) -> float:
     """Time until the ceiling is broken, counted from when a new notch could first prevent it.
 
     Only a notch that is `faster` than the present one can cause an excess before then.
@@ -66,7 +66,7 @@ def _time_left(b: Belief, limits: Table, faster: bool) -> float:
     before = 0.0
     for i in range((_CHECK_STEPS if faster else _RESPONSE_STEPS) - 1, NEAR_STEPS, _CHECK_STEPS):
         x = b.places[i]
-        allowed = min(line_ceiling(b, limits, x)[0], stopping_speed(b, b.authority - x))
+        allowed = min(line_ceiling(b, track, limits, x)[0], stopping_speed(b, b.authority - x))
         excess = _peak_speed(b, i) - allowed
         if excess > 0 and b.speeds[i] > 0:
             if i < _RESPONSE_STEPS:
@@ -79,14 +79,14 @@ def _time_left(b: Belief, limits: Table, faster: bool) -> float:
 @kernel("f8(Belief)")
 def _jerk(b: Belief) -> float:
     """The largest change of acceleration over a second, before the train comes to rest."""
-    worst = 0.0
-    for i in range(2, NEAR_STEPS):
+    worst, apart = 0.0, max(round(STEPS_A_SECOND / b.time_scale), 1)
+    for i in range(min(apart - 1, 2), NEAR_STEPS):
         if b.speeds[i] == 0 and b.state.speed > 0:
             break
-        back = i - STEPS_A_SECOND
-        earlier = b.past_accelerations[i] * b.scale if back < 0 else b.accelerations[back]
+        back = i - apart
+        earlier = b.past_accelerations[back] * b.scale if back < 0 else b.accelerations[back]
         worst = max(worst, abs(b.accelerations[i] - earlier))
-    return worst
+    return worst * (STEPS_A_SECOND / (apart * b.time_scale))
 
 
 @entry(
@@ -112,8 +112,8 @@ def predict_outcomes(
     prediction runs to standstill; with NaN it looks some seconds ahead. Returns the first and
     last row within reach.
     """
-    near = b.state.travel + b.state.speed * HORIZON
-    level, curve_end = ceiling(b, limits, near)
+    near = b.state.travel + b.state.speed * HORIZON * b.time_scale
+    level, curve_end = ceiling(b, track, limits, near)
     on_curve = curve_end > near
     low = high = present
     for side in range(2):
@@ -131,17 +131,18 @@ def predict_outcomes(
             if target == target:
                 outcome.stop = run_to_rest(b, commands, track, notch, 0.0, target)
             else:
-                time, place = (_CURVE_TREND_TIME, curve_end) if on_curve else (_TREND_TIME, NEVER)
+                time = _CURVE_TREND_TIME * b.time_scale
+                time, place = (time, curve_end) if on_curve else (max(time, _TREND_TIME), NEVER)
                 run_on(b, commands, track, notch, 0.0, time, place)
                 if on_curve:
-                    level = ceiling(b, limits, min(b.trial.travel, place))[0]
+                    level = ceiling(b, track, limits, min(b.trial.travel, place))[0]
                 # Notches that all end at rest still rank, by how hard they brake.
                 outcome.far_speed = b.trial.speed if b.trial.speed > 0 else -notch.rate
                 outcome.far_excess = outcome.far_speed - level
-            outcome.time_to_limit = _time_left(b, limits, row > present)
+            outcome.time_to_limit = _time_left(b, track, limits, row > present)
             outcome.near_speed = _peak_speed(b, _TRACING_STEP)
             outcome.near_excess = (
-                outcome.near_speed - ceiling(b, limits, b.places[_TRACING_STEP])[0]
+                outcome.near_speed - ceiling(b, track, limits, b.places[_TRACING_STEP])[0]
             )
             low, high = min(low, row), max(high, row)
             row += 2 * side - 1
@@ -172,7 +173,7 @@ def coast_ahead(
         step = max(_COAST_STEP, _COAST_STEP_TIME * coasting)
         drag, corner = drag_at(track, corner, x + step / 2)
         x += step
-        top, curve_end = line_ceiling(b, limits, x)
+        top, curve_end = line_ceiling(b, track, limits, x)
         top = max(top - margin, _CRAWL)
         stopping = max(permitted_speed(target - x, 0.0, stop_rate, b.curve_delay), _CRAWL)
         a = -drag - resistance(s, b.sheet, coasting)

@@ -8,7 +8,7 @@ from ato.model.state import NEVER, Commands, Notch, Sheet, State
 from ato.record import Numbers, Record, Table, record
 
 STEP = 0.1
-"""s. A prediction begins with `NEAR_STEPS` of these, which are kept."""
+"""s. A prediction begins with `NEAR_STEPS` of these, times the time scale, which are kept."""
 NEAR_STEPS = 24
 HORIZON = NEAR_STEPS * STEP
 STEPS_A_SECOND = 10
@@ -35,6 +35,8 @@ class Corner(Record):
     position: float
     drag: float
     change: float
+    work: float
+    """Of the drag, from the start of the line."""
 
 
 @record
@@ -45,6 +47,8 @@ class Belief(Record):
     sheet: Sheet
     normal: Notch
     """The brake notch that stops are planned for."""
+    time_scale: float
+    """How many times slower than a metro the train answers."""
     now: float
     scale: float
     """How many of the route's metres one of the filter's is."""
@@ -55,6 +59,7 @@ class Belief(Record):
     ahead: float
     speed_factor: float
     normal_rate: float
+    weakest_brake: float
     curve_delay: float
     reach: float
     authority: float
@@ -68,7 +73,7 @@ class Belief(Record):
     speeds: Annotated[Numbers, NEAR_STEPS]
     accelerations: Annotated[Numbers, NEAR_STEPS]
     past_accelerations: Annotated[Numbers, STEPS_A_SECOND]
-    """Over the last second, the oldest first, in the filter's metres."""
+    """A near step apart, for at least a second, the oldest first, in the filter's metres."""
 
 
 @kernel("Tuple((f8, i8))(Corner[::1], i8, f8)")
@@ -79,6 +84,14 @@ def drag_at(track: Table, corner: int, x: float) -> tuple[float, int]:
     while corner > 1 and track[corner - 1].position >= x:
         corner -= 1
     return track[corner].drag + track[corner].change * (x - track[corner].position), corner
+
+
+@kernel("f8(Corner[::1], i8, f8)")
+def work_to(track: Table, corner: int, x: float) -> float:
+    """The work of the drag up to x. The search begins at `corner`."""
+    drag, corner = drag_at(track, corner, x)
+    near = track[max(corner - 1, 1)]
+    return float(near.work + (x - near.position) * (near.drag + drag) / 2)
 
 
 @entry("f8(Belief, State, Corner[::1], f8, f8, f8, f8, f8, f8)")
@@ -131,7 +144,7 @@ def begin(b: Belief, commands: Commands, track: Table, notch: Notch, wait: float
     copy_state(b.state, s)
     propose(commands, notch, b.now + wait)
     t, stride = 0.0, _STRIDE if s.speed > _ROUGH_ABOVE else 1
-    dt = stride * STEP
+    dt = stride * STEP * b.time_scale
     for first in range(0, NEAR_STEPS, stride):
         place, speed, acceleration = s.travel, s.speed, s.acceleration
         drag, corner = drag_at(track, corner, s.travel + s.speed * dt / 2)
@@ -193,7 +206,7 @@ def run_to_rest(
         if b.speeds[i] < _CRAWL <= b.state.speed and b.speeds[NEAR_STEPS - 1] > 0:
             return b.places[i] + _run_out(b.speeds[i], b.accelerations[i])
     far = target + _FAR_PAST + abs(target - b.state.travel)
-    run_on(b, commands, track, notch, wait, _LONGEST_STOP, far)
+    run_on(b, commands, track, notch, wait, _LONGEST_STOP * b.time_scale, far)
     return b.trial.travel + _run_out(b.trial.speed, 0.0)
 
 

@@ -1,6 +1,5 @@
 """Keeps the predictor's tables in step with the estimator."""
 
-from itertools import pairwise
 from math import inf, nan
 from operator import itemgetter
 from struct import Struct
@@ -14,6 +13,7 @@ from ato.drivers import prediction as p
 from ato.drivers.base import Coasting, Outcomes
 from ato.estimation.estimator import Estimator
 from ato.model.dynamics import effort_of
+from ato.model.response import time_scale
 from ato.model.state import Notch
 from ato.profile import Profile
 from ato.train import Train
@@ -54,22 +54,25 @@ class Predictor:
         self._normal_rate = self.planned_rate = train.normal_rate
         self.authority_speed, self._authority = 0.0, AuthorityLimit()
         self.belief = b = p.Belief(sheet=estimator.sheet, curve_delay=curve_delay, corner=1)
+        self.time_scale = b.time_scale = time_scale(train)
+        self.tracing_time = o.TRACING_TIME * self.time_scale
+        """How far ahead an outcome's near speed lies."""
+        self._step, self._horizon = p.STEP * self.time_scale, p.HORIZON * self.time_scale
         b.normal = self.notches[self._normal + self.coast_row]
         b.authority, b.smoothed_end, b.authority_speed = self._authority
         self.state, self._trial, self._commands = b.state, b.trial, estimator.commands
         self._demands = Notch.table(notch.slots for notch in self.notches)
-        points = pairwise(zip(profile.corners, profile.drags, strict=True))
-        self._track = p.Corner.table(
-            [(profile.corners[0], profile.drags[0], 0.0)]
-            + [(x, drag, (drag - before) / (x - start)) for (start, before), (x, drag) in points]
-        )
+        corners = zip(profile.corners, profile.drags, profile.changes, profile.work, strict=True)
+        self._track = p.Corner.table(corners)
         self.read_restrictions()
         self._outcomes = np.zeros(len(self.notches), o.Outcome.dtype())
         self._columns = [self._outcomes[name] for name in o.Outcome.__annotations__]
         self._found: dict[tuple[int, int], Outcomes] = {}
         """By the rows within reach. They all share `_columns`, so each is made only once."""
         self._past: Any = b.past_accelerations
-        cycles = [round(i * p.STEP / estimator.period) for i in range(p.STEPS_A_SECOND)]
+        cycles = [
+            round(min(i * self._step, 1.0) / estimator.period) for i in range(p.STEPS_A_SECOND)
+        ]
         self._last_second = itemgetter(*(-1 - back for back in reversed(cycles)))
         self._notch = 0
         self.lowest, self.highest = -train.brake_notches, train.power_notches
@@ -78,11 +81,8 @@ class Predictor:
 
     def read_restrictions(self) -> None:
         profile = self.profile
-        self.belief.reach = profile.reach
-        self._limits = c.Limit.table(
-            (*r, profile.assured_deceleration(r.downhill_acceleration))
-            for r in profile.restrictions
-        )
+        self.belief.reach, self.belief.weakest_brake = profile.reach, profile.weakest_brake
+        self._limits = c.Limit.table(profile.restrictions)
 
     def refresh(
         self, notch: int, authority: AuthorityLimit, downhill_acceleration: float, covers_stop: bool
@@ -191,26 +191,26 @@ class Predictor:
         """Position and speed after that long under the notch."""
         b, demand = self.belief, self.notches[notch + self.coast_row]
         p.predict(b, self._commands, self._track, demand, 0.0, seconds, inf)
-        step = max(round(seconds / p.STEP), 1) - 1
+        step = max(round(seconds / self._step), 1) - 1
         if step < p.NEAR_STEPS:
             return b.places[step], b.speeds[step]
         return self._trial.travel, self._trial.speed
 
     def ceiling(self, position: float) -> float:
-        return c.ceiling_at(self.belief, self._limits, position)[0]
+        return c.ceiling_at(self.belief, self._track, self._limits, position)[0]
 
     def meets_authority(self, already: bool, stopping: bool) -> bool:
         """Whether the train is running into the speed band under the authority's curve.
 
         One that is `stopping` at a station will have slowed before the horizon.
         """
-        state, ahead = self.state, p.HORIZON / 2 if stopping else p.HORIZON
+        state, ahead = self.state, self._horizon / 2 if stopping else self._horizon
         near = state.travel + state.speed * ahead
         allowed, speed = self.ceiling(near), state.speed + state.acceleration * ahead
         band = 0.0 if stopping else _FOLLOWING_BAND if already else c.AUTHORITY_BAND
         if allowed > speed + band * c.band_unit(allowed):
             return False
-        return allowed < c.line_ceiling_at(self.belief, self._limits, near)[0]
+        return allowed < c.line_ceiling_at(self.belief, self._track, self._limits, near)[0]
 
     def steady_acceleration(self, notch: int, position: float, speed: float) -> float:
         """The acceleration that the notch settles to at that place and speed."""

@@ -9,7 +9,6 @@ from dataclasses import replace
 from math import inf, sqrt
 
 from ato.drivers import ceiling as c
-from ato.drivers import outcomes as o
 from ato.drivers.base import View
 from ato.drivers.predictor import Predictor
 from ato.planning.plan import Plan, Stretch
@@ -129,10 +128,12 @@ class Timekeeper:
         _, energy, to_go, leverage = schedule.at(view.position)
         slack = due - view.t - _STOP_ALLOWANCE
         self._delay_now = to_go - slack + leverage * (energy - view.speed * view.speed / 2)
-        near = view.position + (view.speed + view.estimate.acceleration) * o.TRACING_TIME
+        near = (
+            view.position + (view.speed + view.estimate.acceleration) * self._predictor.tracing_time
+        )
         i, self._energy, to_go, self._leverage = schedule.at(near)
         self._weight = 1 / max(1.0, to_go / _NEAR_TIME)
-        self._lateness = to_go + o.TRACING_TIME - slack
+        self._lateness = to_go + self._predictor.tracing_time - slack
         effort, following = (
             schedule.efforts[i],
             schedule.efforts[min(i + 1, len(schedule.efforts) - 1)],
@@ -183,7 +184,7 @@ class Timekeeper:
                 end + b.behind + speed * b.curve_delay / 2,
                 speed * b.speed_factor - self._margin * c.band_unit(speed),
             )
-            for start, end, speed, _ in self._predictor.profile.restrictions
+            for start, end, speed in self._predictor.profile.restrictions
             if end + b.behind > view.position and start < mark
         )
         stretch = Stretch(start=view.position, end=mark, start_speed=view.speed, limits=limits)

@@ -5,6 +5,13 @@ This file does not load numba. The driver's ceiling compiles these same function
 
 from math import sqrt
 
+LEAST_DECELERATION = 0.02
+"""m/s². No braking curve is flatter than this, even on a hill that the brake barely holds."""
+
+
+def net_deceleration(rate: float, downhill_acceleration: float) -> float:
+    return max(rate - downhill_acceleration, LEAST_DECELERATION)
+
 
 def braking_distance(speed: float, final_speed: float, rate: float, delay: float) -> float:
     """The way from `speed` down to `final_speed`, if braking at `rate` begins after `delay`."""

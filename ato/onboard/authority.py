@@ -7,10 +7,11 @@ from typing import NamedTuple
 from ato.drivers import ceiling as c
 from ato.drivers import prediction as p
 from ato.drivers.predictor import AuthorityLimit
-from ato.model.braking_curve import braking_distance
+from ato.model.braking_curve import braking_distance, net_deceleration
 from ato.model.forces import stopping_resistance
+from ato.model.response import time_scale
 from ato.onboard.protection import warning_delay
-from ato.profile import Profile, net_deceleration, weakest_brake
+from ato.profile import Profile, weakest_brake
 from ato.signals import Estimate, Fault
 from ato.train import Train
 
@@ -61,7 +62,8 @@ def spacing(
         net_deceleration(weakest_brake(train), downhill_acceleration),
     )
     band = c.AUTHORITY_BAND * c.band_unit(speed) / rate
-    return Spacing(rate, warning_delay(train, period) + p.HORIZON + band, _CURVE_MARGIN)
+    horizon = p.HORIZON * time_scale(train)
+    return Spacing(rate, warning_delay(train, period) + horizon + band, _CURVE_MARGIN)
 
 
 def least_overlap(train: Train, period: float, downhill_acceleration: float = 0.0) -> float:

@@ -104,7 +104,6 @@ class Controller:
             estimate.speed * (1.0 + odometry.scale_uncertainty),
             estimate.acceleration,
             end,
-            downhill_acceleration,
         )
         if emergency or reason is None:
             service.interrupt(position)
@@ -143,8 +142,7 @@ class Controller:
         rear, front = estimate.interval
         if estimate.speed > 0 and rear > end:
             self._trip(Fault.AUTHORITY_PASSED, "")
-        lead = estimate.speed * self._protection.warning_delay
-        return self._profile.mean_downhill(end, front, lead)
+        return self._protection.target(end, None, front).downhill_acceleration
 
     def _restrained(self) -> bool:
         service = self._service

@@ -7,7 +7,7 @@ raised by the uncertainty of the wheel's size.
 from bisect import bisect_left
 from typing import NamedTuple
 
-from ato.onboard.protection import EXCESS, Protection, Target
+from ato.onboard.protection import EXCESS, Protection
 from ato.profile import Profile
 from ato.route import Route
 from ato.signals import TemporaryLimit
@@ -19,8 +19,6 @@ class Situation(NamedTuple):
 
     position: float
     uncertainty: float
-    speed: float
-    """It only decides which hills lie on the way to the end of authority."""
     acceleration: float
     authority: float | None = None
     temporary_limits: tuple[TemporaryLimit, ...] = ()
@@ -55,16 +53,14 @@ class Curves:
             self._protection.settle()
         front, rear = now.position + now.uncertainty, now.position - now.margin_behind
         uncleared = profile.restrictions[bisect_left(profile.restriction_ends, rear) :]
+        target, curve = self._protection.target, self._protection.curve
         targets = [
-            Target(start - front, limit, downhill_acceleration)
-            for start, _, limit, downhill_acceleration in uncleared
+            target(start, limit, front)
+            for start, _, limit in uncleared
             if start - front <= profile.reach
         ]
         if now.authority is not None:
-            lead = now.speed * self._protection.warning_delay
-            downhill_acceleration = profile.mean_downhill(now.authority, front, lead)
-            targets.append(Target(now.authority - front, None, downhill_acceleration))
-        curve = self._protection.curve
+            targets.append(target(now.authority, None, front))
         lowest = (min(curve(i, t, now.acceleration) for t in targets) for i in range(len(EXCESS)))
         return Speeds(*(max(speed, 0.0) for speed in lowest))
 

@@ -8,8 +8,9 @@ from functools import cache
 from math import inf
 from typing import NamedTuple
 
-from ato.model.braking_curve import braking_distance, permitted_speed
-from ato.profile import Profile, net_deceleration, slowest_response, weakest_brake
+from ato.model.braking_curve import braking_distance, net_deceleration, permitted_speed
+from ato.model.response import slowest_response
+from ato.profile import Profile, weakest_brake
 from ato.signals import Fault
 from ato.train import Train
 from ato.units import KMH
@@ -50,6 +51,7 @@ class Target(NamedTuple):
     limit: float | None
     """None for a stop."""
     downhill_acceleration: float
+    """Its mean on the way there."""
 
 
 class Protection:
@@ -95,7 +97,6 @@ class Protection:
         speed: float,
         acceleration: float,
         authority: float | None,
-        authority_downhill: float,
     ) -> Verdict:
         """The front lies within `interval`, and `speed` is the highest that the train may have."""
         (rear, front), stretch = interval, self._profile.stretch
@@ -106,7 +107,7 @@ class Protection:
         else:
             lowest, faults = self._check_limits(position, rear, front, speed, acceleration)
         if authority is not None and (speed > 0 or notch >= 0):
-            target = Target(authority - front, None, authority_downhill)
+            target = self.target(authority, None, front)
             if levels := self._exceeded(target, speed, acceleration):
                 faults += (_AUTHORITY[max(levels)],)
         if not faults and speed <= lowest:
@@ -131,7 +132,7 @@ class Protection:
         profile.find_stretch(position)
         levels, limit, lowest = [], inf, inf
         for i in range(bisect_left(profile.restriction_ends, rear), len(profile.restrictions)):
-            start, end, allowed, downhill_acceleration = profile.restrictions[i]
+            start, end, allowed = profile.restrictions[i]
             if start - front > profile.reach:
                 break
             if start <= position <= end and allowed < limit:
@@ -139,10 +140,14 @@ class Protection:
             if start <= front and allowed < lowest:
                 lowest = allowed
             if speed > allowed + EXCESS[_WARNING]:
-                target = Target(start - front, allowed, downhill_acceleration)
+                target = self.target(start, allowed, front)
                 levels += self._exceeded(target, speed, acceleration)
         self.limit = limit
         return lowest, (_OVERSPEED[max(levels)],) if levels else ()
+
+    def target(self, place: float, limit: float | None, front: float) -> Target:
+        downhill = self._profile.mean_downhill(place, front, limit or 0.0, self.warning_delay)
+        return Target(place - front, limit, downhill)
 
     def curve(self, level: int, target: Target, acceleration: float) -> float:
         """The speed above which that level acts. Below 0, even a train at rest may not move."""
@@ -155,7 +160,8 @@ class Protection:
         delay = self._delay + _LEAD[level]
         # Traction pulls for a moment after it is cut, and a hill until the brake acts.
         gaining = max(acceleration, 0.0)
-        gain = gaining * self._power_delay + min(gaining, downhill_acceleration) * self._rolling
+        rolling = min(gaining, max(downhill_acceleration, 0.0))
+        gain = gaining * self._power_delay + rolling * self._rolling
         if limit is not None:
             tolerated = limit + EXCESS[level]
             return max(permitted_speed(distance, tolerated, rate, delay) - gain, tolerated)

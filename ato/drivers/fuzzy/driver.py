@@ -144,7 +144,7 @@ class FuzzyDriver(Driver):
             coast,
             view.notch,
             view.previous_notch,
-            view.notch_age,
+            view.notch_age / view.time_scale,
             view.speed,
             margin,
             view.brake_known,

@@ -46,7 +46,9 @@ def _tapering_distance(speed: float, rate: float, time: float, least_rate: float
     return tapering + easing_distance(end, rate, least_rate)
 
 
-@kernel("void(f8[:, ::1], f8[:], f8[::1], i8, i8, i8, i8, f8, f8, f8, f8, f8, f8, f8, f8, f8, f8)")
+@kernel(
+    "void(f8[:, ::1], f8[:], f8[::1], i8, i8, i8, i8, f8, f8, f8, f8, f8, f8, f8, f8, f8, f8, f8)"
+)
 def _fill(
     values: Array,
     stops: Array,
@@ -56,6 +58,7 @@ def _fill(
     high: int,
     least: int,
     period: float,
+    briefly: float,
     distance: float,
     target: float,
     braking_from: float,
@@ -74,7 +77,7 @@ def _fill(
         gap += speed * period / 2 * (1 - min(rates[present] / rate, _WIDEST_RATIO))
         eased = easing_distance(min(speed, ease_speed), rate, eased_rate)
         gentle = max(_tapering_distance(speed, rate, gentle_time, gentle_rate), eased)
-        brief = held + speed * _BRIEFLY * (1 - rate / rates[present])
+        brief = held + speed * briefly * (1 - rate / rates[present])
         steps = max(abs(row - present) / least, 1.0)
         values[Index.STOP_GAP.value, row] = CM * gap
         values[Index.EASED_STOP_GAP.value, row] = CM * (gap + eased)
@@ -155,6 +158,7 @@ class StopGaps:
             high,
             least_step(self._train, view.notch),
             self._period,
+            _BRIEFLY * view.time_scale,
             view.target - view.position,
             view.target,
             view.position + (view.speed + speed) / 2 * delay,

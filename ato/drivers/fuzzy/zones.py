@@ -6,6 +6,7 @@ from ato.drivers.base import View
 from ato.drivers.fuzzy.rule_file import RuleBase
 from ato.drivers.fuzzy.stop_gaps import StopGaps
 from ato.drivers.fuzzy.vocabulary import APPROACH, CRUISING, STOPPING
+from ato.model.response import time_scale
 from ato.train import Train
 
 # s. The braking time of a stop that is too far off to be worth predicting.
@@ -36,6 +37,7 @@ _WEAK_BRAKE = 0.7
 class Zones:
     def __init__(self, train: Train, gaps: StopGaps, rules: RuleBase) -> None:
         self._rates, self._gaps = train.brake.rates, gaps
+        self._time_scale = time_scale(train)
         self._approach_time = rules.settings.approach_time_s
         graded = {clause.index for rule in rules.zones[APPROACH] for clause in rule.clauses}
         self._tapers = "gentle_braking_time" in graded
@@ -45,7 +47,7 @@ class Zones:
     def start(self) -> None:
         self.zone = CRUISING
         self.braking_time = _LONG
-        """Seconds until the normal brake is needed."""
+        """Seconds until the normal brake is needed, over the train's time scale."""
         self.gentle_braking_time = _LONG
         """The same for a stop that tapers."""
         self._last_distance = self._latched_target = self._downhill_acceleration = 0.0
@@ -103,8 +105,9 @@ class Zones:
             return _LONG, _LONG
         if view.t - self._prepared_at >= _CRUISING_REVIEW:
             self._prepare(view)
+        spare = _SPARE_TIME * self._time_scale
         speed, net = view.speed, view.planned_rate - self._downhill_acceleration
-        if net > _SURE_RATE and distance > speed * (speed / net + _SPARE_TIME) + _SPARE_ROOM:
+        if net > _SURE_RATE and distance > speed * (speed / net + spare) + _SPARE_ROOM:
             return _LONG, _LONG
         notch, rates = view.planned_brake, self._rates
         least = (_LEAST_SLIPPERY_SHARE if view.poor_adhesion else _LEAST_SHARE) * rates[-1]
@@ -114,7 +117,7 @@ class Zones:
         room = view.target - view.predict_stop(notch, weaker=weaker)
         # Gathering speed uses up the room twice: in distance run, and in distance needed.
         gaining = 1 + max(view.estimate.acceleration, 0.0) / (rates[-notch - 1] * _WEAK_BRAKE)
-        pace = max(speed, 0.1) * gaining
+        pace = max(speed, 0.1) * gaining * self._time_scale
         eased = (room - self._gaps.easing(self._normal)) / pace
         if not self._tapers:
             return eased, _LONG

@@ -45,11 +45,11 @@ class CabCurves:
 
 
 def _situation(sample: Sample) -> Situation | None:
-    position, uncertainty, speed, acceleration, end, limits, slippery, behind = sample["situation"]
-    if None in (position, uncertainty, speed, acceleration):
+    position, uncertainty, _, acceleration, end, limits, slippery, behind = sample["situation"]
+    if None in (position, uncertainty, acceleration):
         return None
     temporary = tuple(TemporaryLimit(*limit) for limit in limits)
-    return Situation(position, uncertainty, speed, acceleration, end, temporary, slippery, behind)
+    return Situation(position, uncertainty, acceleration, end, temporary, slippery, behind)
 
 
 class Arrivals:

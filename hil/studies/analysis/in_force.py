@@ -62,7 +62,6 @@ class InForce:
         return Situation(
             belief.position,
             belief.uncertainty if belief.ahead is None else belief.ahead,
-            belief.speed,
             belief.acceleration,
             end,
             self._limits,

@@ -24,8 +24,10 @@ class Coasting:
     def __init__(self, train, speed, drag=0.0, **learnt):
         self.notches = dict(enumerate(notches(train), -train.brake_notches))
         self.commands = held_by(self.notches[0])
-        self.track = p.Corner.table([(-1e9, drag, 0), (1e9, drag, 0)])
-        self.belief = p.Belief(state=nominal_state(train), sheet=data_sheet(train), corner=1)
+        self.track = p.Corner.table([(-1e9, drag, 0, 0), (1e9, drag, 0, 0)])
+        self.belief = p.Belief(
+            time_scale=1, state=nominal_state(train), sheet=data_sheet(train), corner=1
+        )
         for name, value in {"speed": speed, **learnt}.items():
             setattr(self.belief.state, name, value)
 

@@ -166,7 +166,7 @@ def test_no_extension_of_an_authority_lowers_its_curve():
     profile = Profile(METRO, random_line(3))
     for front in range(0, 4000, 250):
         energies = [
-            room * profile.assured_deceleration(profile.mean_downhill(front + room, front, 0.0))
+            room * profile.assured_deceleration(profile.mean_downhill(front + room, front, 0, 0))
             for room in range(10, 900, 7)
         ]
         assert all(nearer < further for nearer, further in pairwise(energies))

@@ -20,13 +20,10 @@ HAIR = 0.002
 
 def level(train, profile, period, now, speed):
     """0 if protection does nothing, up to 3 for the emergency brake."""
-    protection, fall = Protection(train, profile, period), 0.0
-    if now.authority is not None:
-        lead = now.speed * protection.warning_delay
-        fall = profile.mean_downhill(now.authority, now.position + now.uncertainty, lead)
+    protection = Protection(train, profile, period)
     interval = now.position - now.margin_behind, now.position + now.uncertainty
     verdict = protection.supervise(
-        0, now.position, interval, speed, now.acceleration, now.authority, fall
+        0, now.position, interval, speed, now.acceleration, now.authority
     )
     return 3 if verdict.emergency else 2 if verdict.notch < 0 else len(verdict.faults) > 0
 
@@ -46,7 +43,6 @@ def test_protection_acts_just_above_each_curve_and_not_below(name):
             now = Situation(
                 x,
                 draw.uniform(0, 20),
-                draw.uniform(0, 30),
                 draw.uniform(-1, 1),
                 draw.choice([None, x + draw.uniform(-5, 40), x + draw.uniform(0, 1200)]),
                 draw.choice([(), (TemporaryLimit(start, start + 150, draw.uniform(2, 15)),)]),
@@ -66,7 +62,7 @@ def test_protection_acts_just_above_each_curve_and_not_below(name):
 
 def test_the_line_ahead_keeps_its_corners():
     curves = Curves(METRO, line(2000, limits=((0, 70), (400, 30), (450, 70))), 0.1)
-    now = Situation(100.0, 2.0, 15.0, 0.0, 1000.0)
+    now = Situation(100.0, 2.0, 0.0, 1000.0)
     ahead = dict(curves.ahead(now, 1000.0))
     assert list(ahead) == sorted(ahead) and (min(ahead), max(ahead)) == (100, 1100)
     assert ahead[100] == curves.here(now)

@@ -27,7 +27,7 @@ CYCLES = st.tuples(
 
 def supervise(protection, notch, position, uncertainty, *rest):
     interval = position - uncertainty, position + uncertainty
-    return protection.supervise(notch, position, interval, *rest, 0.2)
+    return protection.supervise(notch, position, interval, *rest)
 
 
 @given(st.lists(CYCLES, min_size=1, max_size=8))

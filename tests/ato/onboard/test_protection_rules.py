@@ -7,12 +7,13 @@ from math import inf
 from pytest import approx
 
 import ato
+from ato.model.braking_curve import permitted_speed
 from ato.onboard.protection import Protection, Target, warning_delay
 from ato.profile import Profile
-from ato.route import Limit, Route, Stop
+from ato.route import Gradient, Limit, Route, Stop
 from ato.signals import Fault, TemporaryLimit
 from ato.train import Tolerances
-from ato.units import KMH
+from ato.units import KMH, G
 
 METRO = ato.load_train("metro-190t")
 # An assured 0.8 m/s² after 1.5 s and the period of 0.1 s. Traction pulls on for 0.6 s.
@@ -31,14 +32,16 @@ DELAYS, EXCESS, HAIR = (2.1, 1.85, 1.6), (2 * KMH, 3.5 * KMH, 5 * KMH), 1e-6
 CLEAR = (3, False, ())
 
 
-def make(train=TRAIN):
-    profile = Profile(train, ROUTE)
+def make(train=TRAIN, falls=()):
+    """Each of `falls` is a place, and the downhill acceleration from there on."""
+    hills = tuple(Gradient(x, -fall * train.inertia / train.mass / G) for x, fall in falls)
+    profile = Profile(train, replace(ROUTE, gradients=hills))
     return Protection(train, profile, 0.1), profile
 
 
 def verdict(x, speed, end=None, *, on=None, notch=3, behind=0.0, ahead=0.0, gain=0.0, fall=0.0):
-    protection = on or make()[0]
-    return protection.supervise(notch, x, (x - behind, x + ahead), speed, gain, end, fall)
+    protection = on or make(falls=[(0.0, fall)])[0]
+    return protection.supervise(notch, x, (x - behind, x + ahead), speed, gain, end)
 
 
 def answers(kind):
@@ -68,6 +71,32 @@ def test_each_level_acts_on_its_curve_to_the_end_of_authority():
         assert verdict(500, 18, end - HAIR, ahead=7, fall=0.2) == answers("authority")[level + 1]
 
 
+def test_a_curve_follows_the_gradient_between_the_train_and_its_limit():
+    def downhill(*falls):
+        return make(falls=falls)[0].target(2000.0, 10.0, 1500.0).downhill_acceleration
+
+    assert downhill((0.0, 0.4), (1400.0, 0.0)) == approx(0.0)
+    # The train is 100 m long, so its weight leaves the fall 50 m after its front.
+    assert downhill((0.0, 0.4), (1550.0, 0.0)) == approx(0.4 * 100 / 500)
+    assert downhill((0.0, -0.2)) == approx(-0.2)
+    # A rise that is passed before the brake acts does not help it.
+    assert downhill((0.0, -0.3), (1450.0, 0.0)) == approx(0.0)
+    lead = 2.1 * permitted_speed(500, 10, 0.8 + 0.2 * 200 / 500, 2.1)
+    assert downhill((0.0, -0.2), (1650.0, 0.0)) == approx(-0.2 * (200 - lead) / (500 - lead))
+    profile = make(falls=[(0.0, -0.2), (1650.0, 0.0)])[1]
+    stop = Protection(TRAIN, profile, 0.1).target(2000.0, None, 1500.0)
+    assert stop == (500, None, profile.mean_downhill(2000.0, 1500.0, 0.0, 2.1))
+    x = 2000 - 18 * DELAYS[2] - (18**2 - (10 + EXCESS[2]) ** 2) / 2.0
+    assert not verdict(x - HAIR, 18, fall=-0.2).emergency
+    assert verdict(x + HAIR, 18, fall=-0.2).emergency
+
+
+def test_the_hills_are_judged_from_the_front_of_the_interval():
+    protection = make(falls=[(0.0, 0.5), (1500.0, 0.0)])[0]
+    assert verdict(1400, 18, on=protection, ahead=400) == CLEAR
+    assert verdict(1400, 18, 1900.0, on=protection, ahead=200) == CLEAR
+
+
 def test_a_slow_train_is_allowed_the_whole_fade():
     assert make()[0].curve(2, Target(0.4 * 1.6 + 0.16 / 1.28, None, 0.0), 0.0) == approx(0.4)
 
@@ -79,6 +108,7 @@ def test_the_speed_gained_before_the_brake_acts_comes_off_the_curve():
 
     assert lost(-1.0, 0.3) == 0
     assert lost(0.5, 0.0) == lost(0.5, 0.0, limit=5.0) == approx(0.5 * 0.6)
+    assert lost(0.5, -0.2) == approx(0.5 * 0.6)
     assert lost(0.5, 0.2) == approx(0.5 * 0.6 + 0.2 * 1.0)
     assert lost(0.1, 0.2) == approx(0.1 * 1.6)
     ramped = replace(TRAIN, traction=replace(TRAIN.traction, ramps=True, lag=0.9))
@@ -89,6 +119,9 @@ def test_the_speed_gained_before_the_brake_acts_comes_off_the_curve():
 
 def test_the_warning_delay():
     assert warning_delay(TRAIN, 0.1) == make()[0].warning_delay == approx(2.1)
+    # A ramp that takes 1 s to the emergency rate is at half of that after 0.5 s, and loses 0.25 s.
+    ramped = replace(TRAIN, brake=replace(TRAIN.brake, ramps=True, emergency_rate=3.2))
+    assert warning_delay(ramped, 0.1) == approx(2.1 - 2 * 0.25)
 
 
 def test_a_limit_holds_until_the_rear_of_the_interval_has_cleared_it():
