@@ -11,6 +11,7 @@ from ato.train import Train
 if TYPE_CHECKING:
     from ato.drivers.fuzzy.rule_file import load_rules
     from ato.files import load_route, load_train
+    from ato.journey import make_journey
     from ato.onboard.assembly import make_controller
 
 __all__ = [
@@ -28,6 +29,7 @@ __all__ = [
     "load_rules",
     "load_train",
     "make_controller",
+    "make_journey",
 ]
 
 # These pull in pydantic and numba, which `ato --help` must not wait for.
@@ -36,6 +38,7 @@ _LAZY = {
     "load_rules": "ato.drivers.fuzzy.rule_file",
     "load_train": "ato.files",
     "make_controller": "ato.onboard.assembly",
+    "make_journey": "ato.journey",
 }
 
 

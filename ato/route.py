@@ -7,6 +7,10 @@ from math import ceil
 from typing import NamedTuple
 
 DEFAULT_DWELL = 20.0
+DEFAULT_TOLERANCE = 0.3
+"""In m: how far from the mark a train may stand, and still have its doors at the platform's."""
+TURN_GAP = 300.0
+"""In m: between the way out and the way back, so that neither's track acts on the other."""
 _MARKERS_BEFORE_STOP = (350.0, 100.0, 20.0, 3.0)
 _CLEARANCE = 10.0
 """In m. A marker along the line is left out this near a stop or another marker."""
@@ -16,6 +20,8 @@ class Stop(NamedTuple):
     name: str
     position: float
     dwell: float = DEFAULT_DWELL
+    tolerance: float | None = None
+    """None if the route gives this stop none of its own."""
 
 
 class Limit(NamedTuple):
@@ -49,6 +55,32 @@ class MarkerId(NamedTuple):
     position: float
 
 
+class Zone(NamedTuple):
+    start: float
+    end: float
+
+
+class Turn(NamedTuple):
+    """Where a journey turns back. The way back follows on in rising positions, after a gap."""
+
+    position: float
+    """The terminus's mark."""
+    train_length: float
+
+    @property
+    def boundary(self) -> float:
+        """The way out ends here, which leaves track for an overrun."""
+        return self.position + TURN_GAP * 2 / 3
+
+    def mirrored(self, position: float) -> float:
+        """The same place on the track, on the other way."""
+        return 2 * self.position + TURN_GAP - position
+
+    def new_front(self, front: float) -> float:
+        """Where the front is once the train has changed ends."""
+        return self.mirrored(front - self.train_length)
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Route:
     """Each limit, gradient and curve holds until the next; the first also holds behind itself.
@@ -65,6 +97,14 @@ class Route:
     marker_ids: tuple[MarkerId, ...] = ()
     marker_spacing: float | None = None
     """How far apart the markers along the line were laid. They are among `markers`."""
+    neutral_sections: tuple[Zone, ...] = ()
+    """No power is drawn or returned while the front is in one."""
+    low_adhesion_zones: tuple[Zone, ...] = ()
+    reversed_about: float | None = None
+    """For a journey against the file's direction: this, less a position, is the file's position."""
+    turn: Turn | None = None
+    numbered_markers: tuple[float, ...] = ()
+    """The markers in the file's order, where a journey meets them in another."""
     source: str = field(default="", compare=False)
     """The file that it was read from, for messages."""
 
@@ -73,6 +113,29 @@ class Route:
         """Whether the markers follow from the stops, rather than from a survey of the track."""
         laid = default_markers(self.stops, self.marker_spacing)
         return self.markers == laid and not self.marker_ids
+
+    @property
+    def in_own_positions(self) -> bool:
+        """Whether positions are the file's own."""
+        return self.reversed_about is None and self.turn is None
+
+    def chainage(self, position: float) -> float:
+        """The file's own position for a place on this journey."""
+        if self.turn and position > self.turn.boundary:
+            position = self.turn.mirrored(position)
+        return self.along(position)
+
+    def along(self, chainage: float) -> float:
+        """The position on this journey, on the way out, for one of the file's own."""
+        return chainage if self.reversed_about is None else self.reversed_about - chainage
+
+    def turns_at(self, stop: int) -> bool:
+        return self.turn is not None and self.stops[stop].position == self.turn.position
+
+    def departure(self, stop: int) -> float:
+        """Where the front is as the train leaves that stop."""
+        position = self.stops[stop].position
+        return self.turn.new_front(position) if self.turn and self.turns_at(stop) else position
 
 
 def default_markers(stops: tuple[Stop, ...], spacing: float | None = None) -> tuple[float, ...]:

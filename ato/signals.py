@@ -78,6 +78,10 @@ class Sensors:
     """The train's answer to `Command.holding_brake`; None if it has no such brake."""
     hand_over: bool = False
     """The driver's button that gives the train to the controller."""
+    skip: Sequence[int] = ()
+    """Every stop that is to be passed, numbered as `Command.stop`. To add one, take it out."""
+    turned: bool = False
+    """The train has changed ends, so that power now takes it back. It stays true from then on."""
 
 
 class Mode(StrEnum):
@@ -151,6 +155,9 @@ class Fault(StrEnum):
     HOLDING_BRAKE_FAILED = "holding_brake_failed"
     HAND_OVER_REFUSED = "hand_over_refused"
     WRONG_START = "wrong_start"
+    STRANDED = "stranded"
+    STOP_CHANGE_REFUSED = "stop_change_refused"
+    WRONG_DIRECTION = "wrong_direction"
 
 
 @quick_init
@@ -231,6 +238,8 @@ class Command:
     """Asks for the train's own holding brake, beside the notch."""
     dwell_left: float | None = None
     """Seconds, while the train stands at a stop."""
+    skipped: tuple[int, ...] = ()
+    """The stops of `Sensors.skip` that have been, or will be, passed."""
 
 
 def notch_label(notch: int, emergency: bool = False) -> str:

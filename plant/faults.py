@@ -96,6 +96,10 @@ class FaultyPlant:
         self._plant.command(notch, emergency)  # It refuses a notch that the train does not have.
         self._wanted, self._emergency = notch, emergency
 
+    def turn_back(self) -> None:
+        self._plant.turn_back()
+        self._truth = self._plant.advance(0)
+
     def advance(self, periods: int = 1) -> Truth:
         jerk = 0.0
         for _ in range(periods):

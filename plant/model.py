@@ -1,6 +1,8 @@
 """A train on a route: takes notches, and gives sensors and, separately, its true state."""
 
 import math
+from bisect import bisect_right
+from dataclasses import replace
 from math import floor
 from typing import TYPE_CHECKING
 
@@ -44,6 +46,11 @@ class Plant:
         if not 0 < period < math.inf:
             raise InputError(f"the period must be above 0 s, not {period}")
         train = stray.data_sheet(train)
+        if route.low_adhesion_zones:
+            zones = ((start, end, "leaves") for start, end in route.low_adhesion_zones)
+            stray = replace(stray, slippery=(*stray.slippery, *zones))
+        self._turn, self._period = route.turn, period
+        self._supply_ends = [edge for section in route.neutral_sections for edge in section]
         self._train, self._stray = train, stray
         self._p = physics.PlantParameters()
         _set_parameters(self._p, train, route, stray, period)
@@ -142,6 +149,45 @@ class Plant:
 
     def advance(self, periods: int = 1) -> Truth:
         """Let time pass under the latest command, and return the true state."""
+        if not (self._supply_ends and periods):
+            return self._advance(periods)
+        s, jerk = self._state, 0.0
+        for _ in range(periods):
+            middle = s.position + s.speed * self._period / 2
+            in_neutral = bisect_right(self._supply_ends, middle) % 2
+            truth = self._advance_unsupplied() if in_neutral else self._advance(1)
+            jerk = max(jerk, truth.jerk)
+        return truth._replace(jerk=jerk)
+
+    def turn_back(self) -> None:
+        """Change ends, at the terminus of a route that turns back."""
+        s = self._state
+        if self._turn is None or s.position > self._turn.boundary:
+            raise InputError("this route does not turn back here")
+        front = self._turn.new_front(s.position)
+        shift, s.position = front - s.position, front
+        self._p.pulse_zero += shift
+        s.markers_passed = self._reported = int(np.searchsorted(self._markers[:, 0], front))
+        for part in (self._reporter, self._consist):
+            if part:
+                part.shift(shift)
+
+    def _advance_unsupplied(self) -> Truth:
+        """One period in a neutral section: the motors lose their force at once."""
+        s, p, left = self._state, self._p, self._traction_left
+        s.power = self._history[physics.POWER_DEMANDS] = 0.0
+        returned, p.returned_per_work = p.returned_per_work, 0.0
+        self.scale_traction(0.0)
+        if self._consist:
+            self._consist.supplied = False
+        truth = self._advance(1)
+        if self._consist:
+            self._consist.supplied = True
+        self.scale_traction(left)
+        p.returned_per_work = p.returned_per_work or returned
+        return truth
+
+    def _advance(self, periods: int) -> Truth:
         s = self._state
         power, brake = self._demand
         if self._holding and self._holding.applied(s.time):

@@ -53,6 +53,10 @@ class Reporter:
         shown = None if stray.speed_signal is SpeedSignal.NONE else self._speed
         return replace(sensors, speed=shown, direction=self._direction)
 
+    def shift(self, metres: float) -> None:
+        """Positions jump by this much, and the wheel does not turn."""
+        self._zero += metres
+
     def _latest_frame(self, time: float) -> float:
         stray = self._stray
         while self._next_frame <= time:

@@ -20,7 +20,7 @@ from ato.estimation.position_filter import (
     Sighting,
 )
 from ato.estimation.safe_interval import SafeInterval, Span, possible
-from ato.route import Route
+from ato.route import Route, Turn
 from ato.signals import Fault
 from ato.train import DEFAULT_TOLERANCES
 
@@ -148,6 +148,14 @@ class Odometry:
         self._survey()
         if not self._rivals():
             self._name_markers()
+
+    def change_ends(self, turn: Turn) -> None:
+        """The front is now the other end. What has been learnt of the wheel is kept."""
+        self._catch_up()
+        for h in self._bank:
+            h.filter.change_ends(turn.new_front(h.filter.position))
+            h.next, h.silent = bisect_right(self._markers, turn.new_front(turn.position)), 0
+        self._survey()
 
     def fix(
         self, named: float | None, since: float, timing_sd: float, stretch: float

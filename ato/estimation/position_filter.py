@@ -172,6 +172,13 @@ class PositionFilter:
         self._worst += rollback
         self.error = min(_SIGMAS * sqrt(self._xx), self._worst)
 
+    def change_ends(self, front: float) -> None:
+        """What lay ahead now lies behind, and the train's length is known only so well."""
+        self.position, self._xw = front, [-covariance for covariance in self._xw]
+        self._xx += _START_SD * _START_SD
+        self._worst += _SIGMAS * _START_SD
+        self.error = min(_SIGMAS * sqrt(self._xx), self._worst)
+
     def innovation(self, marker: float, seen: Sighting) -> float:
         """How far the train would be ahead of the estimate, if it was this marker."""
         return marker - self.position + self.scale * seen.since

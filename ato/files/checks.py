@@ -1,6 +1,7 @@
 """What every train and route must satisfy, whether it was read from a file or built in code."""
 
 import re
+from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from itertools import pairwise
 from math import inf
@@ -8,7 +9,7 @@ from typing import NamedTuple
 
 from ato.errors import InputError
 from ato.files.wording import figure, quote
-from ato.route import Route
+from ato.route import Route, Zone
 from ato.train import MAX_SPEED_ROWS, Train
 from ato.units import KMH, KN, KW, PERMIL, TONNE
 
@@ -45,6 +46,7 @@ class Range(NamedTuple):
 
 POSITION = Range(-20_000_000, 20_000_000, "m")
 MARKER_SPACING = Range(50, 1_000_000, "m")
+TOLERANCE = Range(0.05, 5, "m")
 DWELL = Range(0, 3600, "s")
 SPEED = Range(5, 600, "km/h", KMH)
 SLOPE = Range(-200, 200, "permil", PERMIL)
@@ -171,6 +173,14 @@ def check_route(route: Route, place: Place | None = None) -> None:
             f"{MAX_ROUTE_LENGTH / 1e3:g} km."
         )
     _check_marker_spacing(route, where)
+    _check_zones("neutral_sections", route.neutral_sections, where)
+    _check_zones("low_adhesion_zones", route.low_adhesion_zones, where)
+    _check_supply(route, where)
+    for index, stop in enumerate(stops):
+        if stop.tolerance is not None and not TOLERANCE.holds(stop.tolerance):
+            raise InputError(
+                f"{where('stops', index)}: the tolerance of {TOLERANCE.complaint(stop.tolerance)}"
+            )
     for kind, name, values, allowed in (
         ("stops", "dwell", [stop.dwell for stop in stops], DWELL),
         ("limits", "speed limit", [limit.speed for limit in route.limits], SPEED),
@@ -185,6 +195,35 @@ def check_route(route: Route, place: Place | None = None) -> None:
                 raise InputError(
                     f"{where('curves', index)}: a radius of {abs(1 / curvature):g} m is out of "
                     f"range. It must be at least {TIGHTEST_RADIUS:g} m, or 0 for straight track."
+                )
+
+
+def _check_zones(kind: str, zones: Sequence[Zone], where: Place) -> None:
+    _check_positions(kind, [zone.start for zone in zones], where)
+    for index, (start, end) in enumerate(zones):
+        if not (POSITION.holds(end) and end > start):
+            raise InputError(
+                f"{where(kind, index)}: it begins at {figure(start)} m, and must end beyond that, "
+                f"not at {figure(end)} m."
+            )
+        if index and start < zones[index - 1].end:
+            raise InputError(
+                f"{where(kind, index)}: it begins at {figure(start)} m, inside the one before."
+            )
+
+
+def _check_supply(route: Route, where: Place) -> None:
+    """A train that stood in a neutral section could never leave."""
+    starts = [section.start for section in route.neutral_sections]
+    for number, stop in enumerate(route.stops):
+        for place in (stop.position, route.departure(number)):
+            index = bisect_right(starts, place) - 1
+            if index >= 0 and place <= route.neutral_sections[index].end:
+                low, high = sorted(map(route.chainage, route.neutral_sections[index]))
+                raise InputError(
+                    f"{where('neutral_sections', index)}: at {quote(stop.name)} the train would "
+                    f"stand in the neutral section from {figure(low)} to {figure(high)} m, with "
+                    "no power to leave."
                 )
 
 

@@ -23,8 +23,8 @@ from ato.drivers.predictor import Predictor
 from ato.drivers.timekeeping import Timekeeper
 from ato.errors import InputError
 from ato.files.feasibility import check_run
+from ato.journey import part_of
 from ato.onboard.controller import Controller
-from ato.onboard.start import rest_of
 from ato.planning.plan import Stretch
 from ato.planning.requests import InlineSolver, Solver, load_planner
 from ato.planning.vehicle import vehicle_of
@@ -76,7 +76,7 @@ def make_controller(
         )
     if not isinstance(train, Train) or not isinstance(route, Route):
         raise InputError("Give a train from ato.load_train, then a route from ato.load_route.")
-    whole, route = route, rest_of(route, from_stop, from_position)
+    whole, route = route, part_of(route, False, from_stop, from_position)
     check_run(train, route)
     if run_times is not None and (name in ("pid", "yasunobu") or coasting):
         what = "a coasting level" if coasting else f"the controller {name}"

@@ -8,10 +8,14 @@ from ato.drivers.predictor import Predictor
 from ato.estimation.estimator import Estimator
 from ato.onboard.authority import Authority
 from ato.onboard.cab import Cab
+from ato.onboard.calls import Calls
+from ato.onboard.driver_host import DriverError, DriverHost
+from ato.onboard.low_adhesion import LowAdhesionZones
 from ato.onboard.movement.monitor import MovementMonitor
+from ato.onboard.neutral import NeutralSections
 from ato.onboard.protection import Protection
 from ato.onboard.sensor_checks import SensorChecks
-from ato.onboard.service import DriverError, Service
+from ato.onboard.service import Service
 from ato.onboard.unit import UnitMonitor
 from ato.profile import Profile
 from ato.route import Route
@@ -44,7 +48,9 @@ class Controller:
         first_stop: int = 0,
     ) -> None:
         """`first_stop` is the number that commands give to the route's first stop."""
-        self._first_stop = first_stop
+        self._calls = Calls(route, first_stop)
+        self._neutral = NeutralSections(train, route, period)
+        self._zones = LowAdhesionZones(train, route) if route.low_adhesion_zones else None
         self._profile = profile = Profile(train, route)
         self._checks = SensorChecks(train, period)
         self._estimator = estimator = Estimator(train, route, profile, period)
@@ -55,12 +61,14 @@ class Controller:
         self._cab = Cab(train, mode)
         self._authority = Authority(train, profile, period, authority_timeout)
         self._unit = UnitMonitor(-train.normal_brake, readback_timeout)
+        self._driver = DriverHost(driver(self._predictor, notices), train)
         self._service = Service(
             train,
-            route,
+            self._calls,
+            self._neutral,
             profile,
             estimator,
-            driver(self._predictor, notices),
+            self._driver,
             self._cab,
             self._authority,
             run_times,
@@ -68,7 +76,6 @@ class Controller:
             max_jerk,
         )
         self._cycle = self._service.cycle
-        self._end_of_line = route.stops[-1].position + LAST_OVERLAP
         # A user's driver may write to its view, so nothing is ever read back from it.
         self._view = View(self._predictor)
         self._notch = self._previous_notch = -train.normal_brake
@@ -81,7 +88,7 @@ class Controller:
 
     def driver_calls(self) -> int:
         """Odd while the driver is at work. Another thread may ask."""
-        return self._service.driver_calls
+        return self._driver.calls
 
     def step(self, sensors: Sensors) -> Command:
         """Call once a period. It never raises on a sensor's value: it brakes and names a fault."""
@@ -129,12 +136,13 @@ class Controller:
             reason,
             faults,
             estimate,
-            self._first_stop + service.stop,
+            self._calls.first + self._calls.stop,
             protection.limit,
             end is not None and not emergency and self._restrained(),
             cycle.released,
             cycle.holding,
             cycle.dwell_left,
+            self._calls.skipped,
         )
 
     def _supervise_end(self, end: float, estimate: Estimate) -> float:
@@ -161,10 +169,15 @@ class Controller:
         usable, fault = checks.check(sensors, estimator.fastest_speed())
         # This comes from the host, so it counts even in a cycle that has no frame.
         self._view.plan_late = sensors.plan_late is True
+        felt = usable
+        if self._zones and usable is not None and self._zones.near(*self._way_ahead()):
+            felt = replace(usable, low_adhesion=True)
         if checks.restarted:
             estimator.resynchronise()
-        if found := estimator.update(checks.now, usable, checks.origin):
+        if found := estimator.update(checks.now, felt, checks.origin):
             self._service.notices += found
+        if usable is not None and usable.turned is not self._calls.turned:
+            self._change_ends(usable.turned)
         estimate = estimator.estimate()
         if usable is not None:
             # Advice brakes nothing, so there is nobody to reset it.
@@ -178,6 +191,21 @@ class Controller:
         if fault is not None:
             self._trip(fault, "")
         return estimate
+
+    def _way_ahead(self) -> tuple[float, float, float]:
+        """The least and the greatest position of the front, and the next mark."""
+        odometry = self._estimator.odometry
+        position = odometry.position
+        return position - odometry.behind, position + odometry.ahead, self._calls.mark
+
+    def _change_ends(self, turned: bool) -> None:
+        calls, estimator = self._calls, self._estimator
+        if not turned:
+            self._trip(Fault.WRONG_DIRECTION, "the train faces the way that it came again")
+        elif calls.must_turn and self._service.at_a_stop and estimator.standstill:
+            estimator.odometry.change_ends(calls.change_ends())
+        else:
+            self._trip(Fault.WRONG_DIRECTION, "the train changed ends where it does not turn back")
 
     def _reset(self, sensors: Sensors) -> None:
         estimator, protection = self._estimator, self._protection
@@ -212,12 +240,16 @@ class Controller:
         if sensors.temporary_limits != self._profile.temporary:
             self._profile.impose(sensors.temporary_limits)
             self._predictor.read_restrictions()
-        if sensors.low_adhesion != self._profile.low_adhesion:
-            self._profile.allow_for_rail(sensors.low_adhesion)
+        self._calls.asked, slippery = sensors.skip, sensors.low_adhesion
+        if self._zones:
+            slippery = slippery or self._zones.on_the_way(estimate.interval[0], self._calls.mark)
+        if slippery != self._profile.low_adhesion:
+            self._profile.allow_for_rail(slippery)
             self._predictor.read_restrictions()
         end = sensors.authority
         if self._cab.mode is _MANUAL:
-            end = self._end_of_line if end is None else min(end, self._end_of_line)
+            end_of_line = self._calls.end + LAST_OVERLAP
+            end = end_of_line if end is None else min(end, end_of_line)
         age = sensors.authority_age
         if end is None and age is None and self._authority.end is None:
             return
@@ -239,10 +271,17 @@ class Controller:
         try:
             if self._cab.offered:
                 self._hand_over(view)
+            if self._calls.asked != self._calls.answered:
+                self._change_stops(view)
             notch, reason = self._service.drive(view)
         except DriverError as error:
             self._trip(Fault.DRIVER_FAILED, str(error))
             return self._notch, None
+        if notch > 0 and self._neutral.sections:
+            if why := self._neutral.stranded(view):
+                self._trip(Fault.STRANDED, why)
+                return self._notch, None
+            notch, reason = self._neutral.limit(view, notch, reason)
         if notch > 0 and self._cab.mode is _AUTOMATIC:
             notch = self._movement.start.starting_notch(notch)
         if notch > (most := self._movement.start.most_power):
@@ -252,6 +291,13 @@ class Controller:
             if eased != notch:
                 return eased, replace(reason, rule="ease off", detail="the rail will take no more")
         return notch, reason
+
+    def _change_stops(self, view: View) -> None:
+        before, service = self._calls.stop, self._service
+        refusals = self._calls.answer(view, service.making_the_stop)
+        self._findings += [(Fault.STOP_CHANGE_REFUSED, why) for why in refusals]
+        if self._calls.stop != before:
+            service.aim_afresh()
 
     def _hand_over(self, view: View) -> None:
         if self._cab.handle:

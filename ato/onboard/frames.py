@@ -57,6 +57,8 @@ def plain(sensors: Sensors, fastest: float) -> Sensors:
         doors_closed=_optional_flag("doors_closed", sensors.doors_closed),
         holding_brake=_optional_flag("holding_brake", sensors.holding_brake),
         hand_over=flag("hand_over", sensors.hand_over),
+        skip=_stop_numbers(sensors.skip),
+        turned=flag("turned", sensors.turned),
     )
 
 
@@ -81,6 +83,8 @@ def _ordinary(s: Sensors) -> bool:
         and type(s.holding_brake) in _OPTIONAL_FLAG
         and (speed is None or (type(speed) is float and abs(speed) < _LARGEST))
         and (s.direction is None or (type(s.direction) is int and -1 <= s.direction <= 1))
+        and (s.turned is False or s.turned is True)
+        and s.skip is _NONE
         and s.markers is _NONE
         and s.temporary_limits is _NONE
     )
@@ -101,6 +105,14 @@ def _limit(limit: object) -> TemporaryLimit:
     if not -1e8 < start < end < 1e8 or speed < _LOWEST_LIMIT:
         raise MalformedError("a temporary limit must end after its start, and allow 1 m/s")
     return TemporaryLimit(start, end, speed)
+
+
+def _stop_numbers(value: object) -> tuple[int, ...]:
+    if not isinstance(value, tuple | list) or not all(
+        isinstance(number, Integral) and not isinstance(number, bool) for number in value
+    ):
+        raise MalformedError("the stops to skip are not a list of whole numbers")
+    return tuple(map(int, value)) if value else ()
 
 
 def _age(value: object) -> float | None:

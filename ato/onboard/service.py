@@ -3,24 +3,21 @@
 from collections.abc import Sequence
 from enum import Enum, auto
 from math import inf
-from numbers import Integral
-from typing import Any
 
-from ato.drivers.base import Driver, View
-from ato.drivers.custom import describe
+from ato.drivers.base import View
 from ato.estimation.estimator import Estimator
 from ato.onboard.authority import STANDOFF, Authority
 from ato.onboard.cab import Cab
+from ato.onboard.calls import Calls
+from ato.onboard.driver_host import DriverHost
+from ato.onboard.neutral import NeutralSections
 from ato.onboard.phases import TRANSITIONS, Event, Permission, Phase
 from ato.onboard.station import StationNotches
 from ato.onboard.station_cycle import StationCycle
 from ato.profile import Profile
-from ato.route import Route
 from ato.signals import Fault, Mode, Reason, State
 from ato.train import Train
 
-# In m. A stop that may be outside the doors' 0.3 m is reported. One surely short is inched up.
-_REPORTED, _DOOR_TOLERANCE = 0.26, 0.35
 # In m. From further away, the driver makes the stop afresh.
 _LONGEST_INCH = 10.0
 _MOST_INCHES = 3
@@ -60,11 +57,8 @@ _INCH = Reason("inch")
 _HANDLE = Reason("handle")
 _AWAIT_AUTHORITY = Reason("hold", detail="waiting for a movement authority")
 _AWAIT_DOORS = Reason("hold", detail="waiting for the doors to close")
+_AWAIT_TURN = Reason("hold", detail="waiting for the train to change ends")
 _AWAIT_RELEASE = Reason("hold", detail="waiting for the holding brake to release")
-
-
-class DriverError(Exception):
-    """The driver raised, or answered with something that is not a notch."""
 
 
 class _Aim(Enum):
@@ -84,10 +78,11 @@ class Service:
     def __init__(
         self,
         train: Train,
-        route: Route,
+        calls: Calls,
+        neutral: NeutralSections,
         profile: Profile,
         estimator: Estimator,
-        driver: Driver,
+        driver: DriverHost,
         cab: Cab,
         authority: Authority,
         run_times: Sequence[float],
@@ -97,26 +92,34 @@ class Service:
         self._cab, self._authority, self._run_times = cab, authority, run_times
         self.due: float | None = None
         self._release_time = train.brake.release_time(train.normal_brake)
-        self._train, self._stops = train, route.stops
-        self._lowest, self._highest = -train.brake_notches, train.power_notches
+        self._train, self._calls, self._neutral = train, calls, neutral
         self._estimator, self._driver = estimator, driver
         self._notches = StationNotches(train, profile, max_jerk)
         self.cycle = StationCycle()
         self._starting = self._doors_were_open = False
         self.state = State.STANDING
-        self.stop = 0
-        self.driver_calls = 0
-        """Counts each call of the driver and each return, for a watchdog."""
         self.permitted_at = 0.0
         self.notices = notices
         self._phase, self._permission, self._aim = Phase.AT_STOP, _NO_PERMISSION, _MARK
         self._cut_short_at = -inf
         self._inches = 0
-        self._hold = self._notches.holding(route.stops[0].position)
+        self._hold = self._notches.holding(calls.mark)
 
     @property
     def at_rest(self) -> bool:
         return self._phase in _AT_REST
+
+    @property
+    def at_a_stop(self) -> bool:
+        return self._phase in _AT_A_STOP
+
+    @property
+    def making_the_stop(self) -> bool:
+        """Whether the train has begun to stop at the next mark, or stands there."""
+        if self._phase is _RUNNING:
+            return self.state is _STOPPING and self._aim is _MARK
+        arriving = self._phase is Phase.HALTING and self._aim is _MARK
+        return arriving or self._phase in (*_AT_A_STOP, *_INCHING)
 
     @property
     def stopping_for_authority(self) -> bool:
@@ -146,7 +149,7 @@ class Service:
         self._hold = self._notches.holding(position)
         if self._phase in _AT_A_STOP:
             return
-        reached = position > self._stops[self.stop].position - _DOOR_TOLERANCE
+        reached = position > self._calls.mark - self._calls.surely_off
         if reached and self._estimator.standstill:
             self._arrive(position)
         else:
@@ -171,7 +174,7 @@ class Service:
         # Once asked for, it stays on a train that rolls away.
         cycle.holding = phase in _HELD_STILL and not starting and (still or cycle.holding)
         if phase in _AT_A_STOP:
-            at_mark = abs(position - self._stops[self.stop].position) <= _REPORTED
+            at_mark = abs(position - self._calls.mark) <= self._calls.maybe_off
             cycle.dwell(self._estimator.now, still and at_mark and not emergency)
         else:
             cycle.leave()
@@ -180,18 +183,24 @@ class Service:
         """Whether it is too late to stop at the next mark with the normal brake."""
         if self._phase is not _RUNNING:
             return False
-        mark = self._stops[self.stop].position
-        return view.predict_stop(-self._train.normal_brake) > mark + _DOOR_TOLERANCE
+        mark = self._calls.mark
+        return view.predict_stop(-self._train.normal_brake) > mark + self._calls.surely_off
 
     def take_over(self, view: View) -> None:
         """From the handle. A train that stands needs a new permission."""
         if self._phase in _HELD_STILL or not view.speed:
             self.interrupt(view.position)
         else:
-            self._start_driver()
+            self._driver.start()
+
+    def aim_afresh(self) -> None:
+        """The next stop is now another."""
+        if self._phase is _RUNNING:
+            self._driver.start()
 
     def _withdraw(self) -> None:
-        self.stop -= self._phase is Phase.LEAVING
+        if self._phase is Phase.LEAVING:
+            self._calls.stay()
         self._on(Event.WITHDRAWN)
 
     def _stand_for_doors(self, position: float) -> None:
@@ -211,6 +220,8 @@ class Service:
         # Whoever drives a shadowed train does not ask us, and may just let it roll.
         going = handle > 0 or (view.speed > _UNDER_WAY and mode is _SHADOW)
         if self._phase in _AT_REST:
+            if self._calls.must_turn and self._phase is Phase.AT_STOP:
+                return self._hold, _AWAIT_TURN
             permitted = going if mode is _SHADOW else self._permission.valid
             if not permitted or self._phase is Phase.FINISHED:
                 return self._hold, _HOLD
@@ -244,7 +255,7 @@ class Service:
 
     def _depart(self) -> None:
         if self._phase is Phase.AT_STOP:
-            self.stop += 1
+            self._calls.leave()
             self._authority.met = False
         self._permission, self._inches = self._permission.spend(), 0
         self._on(Event.PERMITTED)
@@ -252,10 +263,10 @@ class Service:
     def _take_aim(self, view: View) -> float:
         """Set the view's target. Returns the room to run before the authority stops the train."""
         odometry, authority = self._estimator.odometry, self._authority
-        mark = self._stops[self.stop].position
-        view.leg, view.due = self.stop - 1, self.due
+        mark = self._calls.mark
+        view.leg, view.due = self._calls.stop - 1, self.due
         if self.due is None and self._run_times:
-            view.due = self.permitted_at + self._run_times[view.leg]
+            view.due = self.permitted_at + sum(self._run_times[self._calls.origin : view.leg + 1])
         view.target = view.mark = mark - (odometry.cautious_position(mark) - odometry.position)
         end = authority.end
         short_of_end = mark if end is None else end - STANDOFF - odometry.ahead
@@ -266,23 +277,14 @@ class Service:
             self._aim, self._cut_short_at = _Aim.MOVING_END, view.t
         else:
             self._aim, self._cut_short_at = _Aim.END_OF_AUTHORITY, view.t
+            short_of_end = self._neutral.clear_of(short_of_end, view)
             view.target = min(view.target, short_of_end)
         return short_of_end - view.position
 
     def _set_off(self, view: View) -> None:
-        near = self._stops[self.stop].position - view.position < _LONGEST_INCH
+        near = self._calls.mark - view.position < _LONGEST_INCH
         self._on(Event.INCH if near and self._cab.mode in _STOPS_BY_ITSELF else Event.SET_OFF)
-        self._start_driver()
-
-    def _start_driver(self) -> None:
-        try:
-            try:
-                self.driver_calls += 1
-                getattr(self._driver, "start", lambda: None)()
-            finally:
-                self.driver_calls += 1
-        except (Exception, SystemExit) as error:
-            raise DriverError(describe(error)) from error
+        self._driver.start()
 
     def _start(self, view: View, mode: Mode, handle: int) -> tuple[int, Reason]:
         by_hand = mode is not _AUTOMATIC
@@ -304,15 +306,16 @@ class Service:
         return self._estimator.silent_for < view.notch_age
 
     def _run(self, view: View, mode: Mode, handle: int) -> tuple[int, Reason]:
-        beyond = view.position - self._estimator.odometry.behind - self._stops[self.stop].position
-        if beyond > _DOOR_TOLERANCE:
+        beyond = view.position - self._estimator.odometry.behind - self._calls.mark
+        if beyond > self._calls.surely_off:
             self.notices.append(Fault.OVERRUN)
         if mode is not _MANUAL:
-            answer = self._ask_driver(view)
+            answer = self._driver.choose(view)
+            self.state = _STOPPING if self._driver.stopping else _CRUISING
             if mode is _AUTOMATIC or (mode is Mode.STOP_ONLY and self.state is _STOPPING):
                 return answer
-        if beyond > _RUN_THROUGH and self.stop < len(self._stops) - 1:
-            self.stop += 1
+        if beyond > _RUN_THROUGH and not self._calls.at_end:
+            self._calls.leave()
             self._set_off(view)
         if mode is _SHADOW:
             return answer
@@ -339,9 +342,9 @@ class Service:
             by_choice = short > _LONGEST_INCH and mode is not _AUTOMATIC
             may_inch = mode in _STOPS_BY_ITSELF and self._inches < _MOST_INCHES
             cut_short = view.t - self._cut_short_at < _TOO_LATE_TO_GO_ON
-            if by_choice or (short > _DOOR_TOLERANCE and cut_short):
+            if by_choice or (short > self._calls.surely_off and cut_short):
                 self._on(Event.STOOD_SHORT)
-            elif short > _DOOR_TOLERANCE and may_inch:
+            elif short > self._calls.surely_off and may_inch:
                 self.notices.append(Fault.STOPPED_SHORT)
                 self._inches += short < _LONGEST_INCH
                 self._set_off(view)
@@ -352,35 +355,10 @@ class Service:
         return self._hold, _HOLD
 
     def _arrive(self, position: float) -> None:
-        error = position - self._stops[self.stop].position
-        if abs(error) > _REPORTED:
+        error = position - self._calls.mark
+        if abs(error) > self._calls.maybe_off:
             self.notices.append(Fault.OVERRUN if error > 0 else Fault.STOPPED_SHORT)
         if in_doubt := self._estimator.odometry.in_doubt:
             self.notices.append(Fault.POSITION_UNCERTAIN)
-        self.cycle.arrive(self._estimator.now, self._stops[self.stop].dwell, not in_doubt)
-        self._on(Event.ARRIVED_AT_LAST if self.stop == len(self._stops) - 1 else Event.ARRIVED)
-
-    def _ask_driver(self, view: View) -> tuple[int, Reason]:
-        low, high = self._lowest, self._highest
-        # Even showing the answer runs the user's code.
-        try:
-            try:
-                self.driver_calls += 1
-                answer: Any = self._driver.choose(view)
-            finally:
-                self.driver_calls += 1
-            stopping = getattr(self._driver, "stopping", False)
-            self.state = _STOPPING if stopping else _CRUISING
-            paired = isinstance(answer, tuple) and len(answer) == 2
-            notch, why = answer if paired else (answer, None)
-            if not isinstance(why, Reason):
-                why = Reason(type(self._driver).__name__ if why is None else str(why))
-            if type(notch) is int and low <= notch <= high:
-                return notch, why
-            whole = isinstance(notch, Integral) and not isinstance(notch, bool)
-            if whole and low <= notch <= high:
-                return int(notch), why
-            shown = f"{notch!r:.80}"
-        except (Exception, SystemExit) as error:
-            raise DriverError(describe(error)) from error
-        raise DriverError(f"it chose {shown}; notches are whole numbers from {low} to {high}")
+        self.cycle.arrive(self._estimator.now, self._calls.dwell, not in_doubt)
+        self._on(Event.ARRIVED_AT_LAST if self._calls.at_last else Event.ARRIVED)

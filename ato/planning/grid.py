@@ -57,6 +57,7 @@ class Grid:
         self._drags = self._drag_integrals()
 
         changes = [x for start, end, _ in self._limits for x in (start, end)]
+        changes += [edge for section in route.neutral_sections for edge in section]
         changes += [place for place, _, _ in stretch.speeds]
         if vehicle.mass_length == 0:
             changes += [g.position for g in route.gradients] + [c.position for c in route.curves]
@@ -87,10 +88,11 @@ class Grid:
         stretch = self._stretch
         self.places = places
         lengths = np.diff(places)
-        self.steps = np.array([lengths, np.diff(self._drag_integral(places)) / lengths])
+        middles = places[:-1] + lengths / 2
+        supplied = self.supplied(middles)
+        self.steps = np.array([lengths, np.diff(self._drag_integral(places)) / lengths, supplied])
         self.limits = np.full(len(lengths), float(self.vehicle.max_speed))
         """The limit in force on each step."""
-        middles = places[:-1] + lengths / 2
         for start, end, speed in self._limits:
             under = slice(*np.searchsorted(middles, (start, end)))
             self.limits[under] = np.minimum(self.limits[under], speed)
@@ -109,17 +111,24 @@ class Grid:
         k.tighten(self.forces, self.model, self.steps, low, high)
         self.low, self.high = low, high
 
+    def supplied(self, places: Array) -> Array:
+        """1 where the line gives power, and 0 in a neutral section."""
+        edges = [edge for section in self._route.neutral_sections for edge in section]
+        return np.where(np.searchsorted(edges, places) % 2, 0.0, 1.0)
+
     @cached_property
     def coarse(self) -> tuple[NDArray[np.intp], Array]:
         """Some of the cross-sections, by index, and the steps between them."""
         keep = np.arange(len(self.places)) % _COARSE_STRIDE == 0
         keep[1:-1] |= self.limits[1:] != self.limits[:-1]
+        supplied = self.steps[k.SUPPLIED]
+        keep[1:-1] |= supplied[1:] != supplied[:-1]
         for i, _ in ((0, 0.0), *self._least):
             keep[max(i - 1, 0) : i + 2] = True
         kept = np.flatnonzero(keep)
         works = np.concatenate([[0.0], np.cumsum(self.steps[k.LENGTH] * self.steps[k.DRAG])])
         lengths = np.diff(self.places[kept])
-        return kept, np.array([lengths, np.diff(works[kept]) / lengths])
+        return kept, np.array([lengths, np.diff(works[kept]) / lengths, supplied[kept[:-1]]])
 
     @property
     def fastest_start(self) -> float:
@@ -127,13 +136,13 @@ class Grid:
         allowed = self.allowed.copy()
         allowed[0] = self.limits[0]
         for i in range(len(allowed) - 2, -1, -1):
-            length, drag = self.steps[:, i]
+            length, drag, _ = self.steps[:, i]
             braked = k.speed_after(self.forces, self.model, -1.0, drag, allowed[i + 1], -length)
             allowed[i] = min(allowed[i], braked)
         return float(allowed[0])
 
     def _check(self) -> None:
-        name, high, (length, drag) = self.vehicle.name, self.high, self.steps[:, 0]
+        name, high, (length, drag, _) = self.vehicle.name, self.high, self.steps[:, 0]
         braked = k.speed_after(self.forces, self.model, -1.0, drag, high[0], length)
         if high[0] > 0 and (braked > high[1] + 1e-6 or high[0] > self.limits[0] + 1e-9):
             raise TooFastError(
@@ -145,6 +154,8 @@ class Grid:
         if len(stalled):
             at = stalled[0]
             cause = "climb the hill" if self.steps[k.DRAG, at] > 0 else "hold its speed downhill"
+            if not self.steps[k.SUPPLIED, at]:
+                cause = "coast through the neutral section"
             raise InputError(f"{name} cannot {cause} at {self.places[at]:.0f} m.")
         for i, least in self._least:
             if high[i] < least - 1e-6:

@@ -1,8 +1,8 @@
 """The planner's compiled loops. Forces and energies are per unit of inertia.
 
 `forces` holds rows of the most traction, braking and regeneration at even steps of speed, and
-`model` the constants named below. `steps` holds each step's length and track drag. Effort is a
-share of the most that is available: 1 is full power and −1 the full brake.
+`model` the constants named below. `steps` holds each step's length, track drag, and 1, or 0 in a
+neutral section. Effort is a share of the most available: 1 is full power and −1 the full brake.
 """
 
 from math import sqrt
@@ -19,7 +19,7 @@ R0, R1, R2, MAX_ACCELERATION, MAX_DECELERATION, DRAWN, RETURNED, ROWS_PER_SPEED,
     9
 )
 TRACTION, BRAKING, REGENERATION = range(3)
-LENGTH, DRAG = range(2)
+LENGTH, DRAG, SUPPLIED = range(3)
 MOVES = 6
 # A token cost for each metre, on changing the kind of move. It keeps near-ties from dithering.
 _SWITCHING_COST = 3e-4
@@ -107,10 +107,14 @@ def tighten(forces: Array, model: Array, steps: Array, low: Array, high: Array) 
     for k in range(steps.shape[1] - 1, 0, -1):
         length, drag = steps[LENGTH, k], steps[DRAG, k]
         high[k] = min(high[k], speed_after(forces, model, -1.0, drag, high[k + 1], -length))
-        low[k] = max(low[k], speed_after(forces, model, 1.0, drag, low[k + 1], -length))
+        low[k] = max(
+            low[k], speed_after(forces, model, steps[SUPPLIED, k], drag, low[k + 1], -length)
+        )
     for k in range(steps.shape[1]):
         length, drag = steps[LENGTH, k], steps[DRAG, k]
-        high[k + 1] = min(high[k + 1], speed_after(forces, model, 1.0, drag, high[k], length))
+        high[k + 1] = min(
+            high[k + 1], speed_after(forces, model, steps[SUPPLIED, k], drag, high[k], length)
+        )
         least = speed_after(forces, model, -1.0, drag, low[k], length)
         low[k + 1] = min(max(low[k + 1], least), high[k + 1])
 
@@ -131,7 +135,7 @@ def list_moves(
         per_speed = last / max(top - bottom, 1e-9)
         for j in range(last + 1):
             v = low[k] + (high[k] - low[k]) * j / last
-            fastest = _rough_speed_after(forces, model, 1.0, drag, v, length)
+            fastest = _rough_speed_after(forces, model, steps[SUPPLIED, k], drag, v, length)
             slowest = _rough_speed_after(forces, model, -1.0, drag, v, length)
             coasting = _rough_speed_after(forces, model, 0.0, drag, v, length)
             ends[0], ends[1], ends[2], ends[3] = fastest, slowest, coasting, v
@@ -140,6 +144,7 @@ def list_moves(
             for move in range(MOVES):
                 end = min(max(min(max(ends[move], slowest), fastest), bottom), top)
                 energy, time, _ = energy_and_time(forces, model, drag, v, end, length)
+                energy = energy if steps[SUPPLIED, k] else max(energy, 0.0)
                 moves[k, j, 0, move] = min((end - bottom) * per_speed, last - 1e-3)
                 moves[k, j, 1, move], moves[k, j, 2, move] = energy, time
 
@@ -179,7 +184,9 @@ def follow(
         length, drag = steps[LENGTH, k], steps[DRAG, k]
         bottom, top = low[k + 1], high[k + 1]
         gap = max(top - bottom, 1e-9) / last
-        fastest = min(max(speed_after(forces, model, 1.0, drag, v, length), bottom), top)
+        fastest = min(
+            max(speed_after(forces, model, steps[SUPPLIED, k], drag, v, length), bottom), top
+        )
         slowest = min(max(speed_after(forces, model, -1.0, drag, v, length), bottom), top)
         coasting = speed_after(forces, model, 0.0, drag, v, length)
         # Of moves that cost the same, the first is taken, and coasting is the plainest advice.
@@ -191,6 +198,7 @@ def follow(
             end = ends[move] if move < 5 else bottom + (first + move - 5) * gap
             end = min(max(end, slowest), fastest)
             energy, time, _ = energy_and_time(forces, model, drag, v, end, length)
+            energy = energy if steps[SUPPLIED, k] else max(energy, 0.0)
             at = min((end - bottom) / gap, last - 1e-9)
             i = int(at)
             cost = costs[k + 1, i] + (costs[k + 1, i + 1] - costs[k + 1, i]) * (at - i)
@@ -252,7 +260,7 @@ def find_efforts(forces: Array, model: Array, steps: Array, speeds: Array, effor
                 reached = speed_after(forces, model, effort, drag, v, length)
                 effort += (end * end - reached * reached) / (2 * full)
                 effort = sign * max(0.0, min(sign * effort, 1.0))
-            effort = sign if abs(effort) > 1 - 1e-5 else effort
+            effort = min(sign if abs(effort) > 1 - 1e-5 else effort, steps[SUPPLIED, k])
             reached = speed_after(forces, model, effort, drag, v, length)
         efforts[k] = effort
         if end > 0:
@@ -274,5 +282,6 @@ def account(
         first = energy_and_time(forces, model, drag, v, mid, length / 2)
         second = energy_and_time(forces, model, drag, mid, end, length / 2)
         totals[0, k] = (4 * (first[1] + second[1]) - whole[1]) / 3
-        totals[1, k] = (first[0] + second[0]) * (efforts[k] != 0) + model[AUXILIARY] * totals[0, k]
+        drawn = (first[0] + second[0]) * (efforts[k] != 0) * steps[SUPPLIED, k]
+        totals[1, k] = drawn + model[AUXILIARY] * totals[0, k]
         totals[2, k] = (first[2] + second[2]) / length * (efforts[k] != 0)

@@ -31,7 +31,7 @@ def to_notches(grid: Grid, speeds: Array, efforts: Array) -> tuple[Array, Array,
         (levels[bisect_right(levels, u + _EXACT) - 1], levels[bisect_left(levels, u - _EXACT)])
         for u in efforts.tolist()
     ]
-    steps, planned = grid.steps.T.tolist(), speeds.tolist()
+    steps, planned = grid.steps[: k.SUPPLIED].T.tolist(), speeds.tolist()
     rows: list[tuple[float, float, float, float]] = []
     first = 0
     while first < len(steps):
@@ -53,7 +53,9 @@ def to_notches(grid: Grid, speeds: Array, efforts: Array) -> tuple[Array, Array,
                 rows += _switch(grid, steps[first:end], *ends, *pair)
         first = end
     table = np.array(rows).T
-    return table[:2].copy(), np.insert(table[2], 0, planned[0]), table[3].copy()
+    middles = grid.places[0] + np.cumsum(table[0]) - table[0] / 2
+    cut = np.array([*table[:2], grid.supplied(middles)])
+    return cut, np.insert(table[2], 0, planned[0]), table[3].copy()
 
 
 Rows = list[tuple[float, float, float, float]]

@@ -58,8 +58,11 @@ class Timetable:
 
     def served(self, route: Route) -> Route:
         """The route with this timetable's stops in place of its own."""
+        tolerances = {stop.position: stop.tolerance for stop in route.stops}
         stops = tuple(
-            Stop(call.name, call.position, call.dwell) for call in self.calls if call.stops
+            Stop(call.name, call.position, call.dwell, tolerances.get(call.position))
+            for call in self.calls
+            if call.stops
         )
         markers = route.markers
         if route.has_default_markers:

@@ -16,7 +16,7 @@ from ato.files import presets
 from ato.files.presets import PathOrName
 from ato.files.timetable import load_timetable
 from ato.files.toml import Versioned, parse_toml, place, read_text
-from ato.onboard.start import rest_of
+from ato.journey import part_of
 from ato.planning.timetable_calls import Timetable
 from ato.signals import Mode
 from hil.scenario.criteria import TIMED, Criteria
@@ -233,9 +233,9 @@ def load_scenario(
             incidents.append(incident.placed(the_route, table.trains))
     if from_stop is None and from_position is None:
         with located("from_stop" if file.from_position_m is None else "from_position_m"):
-            rest = rest_of(the_route, file.from_stop, file.from_position_m)
+            rest = part_of(the_route, False, file.from_stop, file.from_position_m)
     else:
-        rest = rest_of(the_route, from_stop, from_position)
+        rest = part_of(the_route, False, from_stop, from_position)
     if rest is not the_route:
         if times or signalling:
             what = "a timetable" if times else "signalling"

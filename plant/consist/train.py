@@ -110,6 +110,13 @@ class Consist:
         self._window = round(1 / step)
         self._accelerations: deque[float] = deque(maxlen=self._window + 1)
         self.brake_left = self.traction_left = 1.0
+        self.supplied = True
+        """Without the line's supply, the motors cannot brake, and nothing is returned."""
+
+    def shift(self, metres: float) -> None:
+        """Positions jump by this much. The vehicles keep their order."""
+        self._cars[:, motion.POSITION] += metres
+        self._summary[motion.FRONT] += metres
 
     @property
     def couplers(self) -> tuple[Coupler, ...]:
@@ -209,7 +216,8 @@ class Consist:
             self._cars[:, motion.MAGNETS] = share * self._magnets
         if self._blender:
             full = self._full * self._strength * rated
-            limit = 0.0 if emergency else adhesion_limit if self._slips else math.inf
+            limit = adhesion_limit if self._slips else math.inf
+            limit = 0.0 if emergency or not self.supplied else limit
             electric, rest = self._blender.blend(demand * full, rim, limit)
             electric *= self.brake_left
             demand = rest / full
@@ -225,7 +233,7 @@ class Consist:
             frictions[j] = force
         if self._blender:
             return electric, electric * rim * self._blender.returned
-        if not friction:
+        if not (friction and self.supplied):
             return 0.0, 0.0
         sheet = self._train.brake
         regenerated = min(min(friction, sheet.regen_force) * rim, sheet.regen_power)

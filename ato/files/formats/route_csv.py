@@ -20,7 +20,7 @@ from ato.files.table import (
     parse_table,
 )
 from ato.files.wording import quote
-from ato.route import DEFAULT_DWELL, Gradient, Limit, MarkerId, Route, Stop
+from ato.route import DEFAULT_DWELL, Gradient, Limit, MarkerId, Route, Stop, Zone
 
 MAX_ROUTE_ROWS = 200_000
 
@@ -33,6 +33,7 @@ _COLUMNS = (
         required=True,
     ),
     Column("dwell", ("dwell time", "stop time"), TIMES),
+    Column("tolerance", ("stop tolerance",), LENGTHS),
     Column(
         "limit",
         ("speed limit", "speed", "line speed", "max speed", "vmax"),
@@ -45,13 +46,17 @@ _COLUMNS = (
     Column("marker", ("markers", "balise", "beacon", "transponder")),
     Column("marker id", ("balise id", "beacon id", "transponder id", "tag id")),
     Column("marker spacing", ("balise spacing",), LENGTHS),
+    Column("neutral section", ("neutral", "neutral sections", "phase break")),
+    Column("low adhesion", ("low adhesion zone", "low adhesion zones", "slippery")),
 )
 """One row for each place at which something happens. A blank cell, `-` or `n/a` means no change.
 
 `stop` is a name, or `x` or `yes` throughout for unnamed stops. `marker` is `x` or `yes` where there
 is one. A `marker id`, such as `2209` or `0x8A1`, makes a marker that reports that number. A
 position of `12+345` is 12,345 m. `marker spacing` is one value for the whole route, in any row; a
-title row `marker_spacing_m = 2000` does the same. There may be 200,000 rows and 1,000 columns.
+title row `marker_spacing_m = 2000` does the same. In `neutral section` and `low adhesion`, write
+`start` or `yes` where one begins, and `end` or `no` where it ends. There
+may be 200,000 rows and 1,000 columns.
 """
 _KEYS = {
     "marker_spacing_m": "marker spacing",
@@ -118,13 +123,14 @@ def _route(table: Table, path: Path, decimal: str | None) -> Route:
             raise InputError(f"{table.place(index, 'position')}: the row has no position.")
         # Rounded, so that 1.001 km is the same place as 1001 m.
         positions.append(round(position, 9))
-    dwells, radii, end_radii = (
-        table.numbers(k, decimal) for k in ("dwell", "radius", "end radius")
+    dwells, tolerances, radii, end_radii = (
+        table.numbers(k, decimal) for k in ("dwell", "tolerance", "radius", "end radius")
     )
     names = dict(_stop_names(table))
     for index in range(len(table)):
-        if dwells[index] and index not in names:
-            raise InputError(f"{table.place(index, 'dwell')}: a dwell, but the row names no stop.")
+        for key, values in (("dwell", dwells), ("tolerance", tolerances)):
+            if values[index] and index not in names:
+                raise InputError(f"{table.place(index, key)}: a {key}, but the row names no stop.")
         if end_radii[index] is not None and radii[index] is None:
             raise InputError(
                 f"{table.place(index, 'end radius')}: give the radius at its start too."
@@ -138,7 +144,12 @@ def _route(table: Table, path: Path, decimal: str | None) -> Route:
     }
     ids = dict(_marker_ids(table))
     markers = sorted({*_marker_rows(table), *ids})
+    neutral, slippery = (
+        dict(_zones(table, key, positions)) for key in ("neutral section", "low adhesion")
+    )
     rows = {
+        "neutral_sections": list(neutral),
+        "low_adhesion_zones": list(slippery),
         "stops": list(names),
         "limits": list(limits),
         "gradients": list(slopes),
@@ -157,7 +168,12 @@ def _route(table: Table, path: Path, decimal: str | None) -> Route:
         where,
         name="",
         stops=[
-            Stop(name, positions[i], DEFAULT_DWELL if (dwell := dwells[i]) is None else dwell)
+            Stop(
+                name,
+                positions[i],
+                DEFAULT_DWELL if (dwell := dwells[i]) is None else dwell,
+                tolerances[i],
+            )
             for i, name in names.items()
         ],
         limits=[Limit(positions[i], speed) for i, speed in limits.items()],
@@ -166,7 +182,28 @@ def _route(table: Table, path: Path, decimal: str | None) -> Route:
         markers=[positions[i] for i in markers] or None,
         marker_ids=[MarkerId(number, positions[i]) for i, number in ids.items()],
         marker_spacing=_marker_spacing(table, decimal),
+        neutral_sections=list(neutral.values()),
+        low_adhesion_zones=list(slippery.values()),
     )
+
+
+def _zones(table: Table, key: str, positions: list[float]) -> Iterator[tuple[int, Zone]]:
+    """Each with the row at which it begins."""
+    began = None
+    for index, cell in enumerate(table.texts(key)):
+        word = cell.casefold()
+        if word in _YES or word in ("start", "begin"):
+            began = index if began is None else began
+        elif word and (word in _NO or word == "end"):
+            if began is not None:
+                yield began, Zone(positions[began], positions[index])
+            elif word == "end":
+                raise InputError(f"{table.place(index, key)}: an end, with no start before it.")
+            began = None
+        elif word:
+            raise InputError(f"{table.place(index, key)}: write start or end, not {quote(cell)}.")
+    if began is not None:
+        raise InputError(f"{table.place(began, key)}: it never ends. Write end in a later row.")
 
 
 def _marker_spacing(table: Table, decimal: str | None) -> float | None:

@@ -14,6 +14,7 @@ from ato.route import (
     MarkerId,
     Route,
     Stop,
+    Zone,
     default_markers,
     with_line_markers,
 )
@@ -39,6 +40,8 @@ def assemble_route(
     markers: Sequence[float] | None,
     marker_ids: Sequence[MarkerId] = (),
     marker_spacing: float | None = None,
+    neutral_sections: Sequence[Zone] = (),
+    low_adhesion_zones: Sequence[Zone] = (),
 ) -> Route:
     named = tuple(
         stop._replace(name=tidy_name(stop.name) or f"Stop {index}")
@@ -53,6 +56,8 @@ def assemble_route(
         markers=tuple(markers or ()),
         marker_ids=tuple(marker_ids),
         marker_spacing=marker_spacing,
+        neutral_sections=tuple(neutral_sections),
+        low_adhesion_zones=tuple(low_adhesion_zones),
         source=str(path),
     )
     check_route(route, place)

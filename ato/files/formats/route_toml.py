@@ -7,7 +7,7 @@ from pydantic import model_validator
 
 from ato.files.formats.route_parts import assemble_route, curve_from_radii
 from ato.files.toml import Strict, Versioned, parse_toml, place
-from ato.route import DEFAULT_DWELL, Gradient, Limit, MarkerId, Route, Stop
+from ato.route import DEFAULT_DWELL, Gradient, Limit, MarkerId, Route, Stop, Zone
 from ato.units import KMH, PERMIL
 
 
@@ -18,6 +18,9 @@ class StopEntry(Strict):
     """Where the front must stop; at least 10 m beyond the stop before."""
     dwell_s: float = DEFAULT_DWELL
     """The time at the platform, from 0 to 3,600 s."""
+    tolerance_m: float | None = None
+    """How far from the mark the train may stand, from 0.05 to 5; by default 0.3. It decides the
+    doors' release, inching, `stopped_short`, `overrun` and the verdict."""
 
 
 class LimitEntry(Strict):
@@ -50,6 +53,13 @@ class MarkerEntry(Strict):
     """Where it is read, by the position of the train's front."""
 
 
+class ZoneEntry(Strict):
+    start_m: float
+    """Where it begins, at or beyond the end of the one before."""
+    end_m: float
+    """Where it ends."""
+
+
 class RouteFile(Versioned):
     """Positions are those of the train's front, and rise in the direction of travel.
 
@@ -77,6 +87,10 @@ class RouteFile(Versioned):
     marker_spacing_m: float | None = None
     """Adds a marker this often from the first stop, leaving out any within 10 m of a stop or of
     another marker. At least 50."""
+    neutral_sections: tuple[ZoneEntry, ...] = ()
+    """There is no traction or regeneration while the front is in one. No stop may lie in one."""
+    low_adhesion_zones: tuple[ZoneEntry, ...] = ()
+    """Here the rail is known to be as slippery as with leaves on it."""
 
     @model_validator(mode="after")
     def _one_list(self) -> Self:
@@ -96,11 +110,13 @@ def parse_route(text: str, path: Path) -> Route:
         path,
         where,
         name=file.name,
-        stops=[Stop(s.name, s.position_m, s.dwell_s) for s in file.stops],
+        stops=[Stop(s.name, s.position_m, s.dwell_s, s.tolerance_m) for s in file.stops],
         limits=[Limit(limit.position_m, limit.speed_kmh * KMH) for limit in file.limits],
         gradients=[Gradient(g.position_m, g.slope_permil * PERMIL) for g in file.gradients],
         curves=[curve_from_radii(c.position_m, c.radius_m, c.end_radius_m) for c in file.curves],
         markers=file.markers_m if file.markers is None else [m.position_m for m in file.markers],
         marker_ids=[MarkerId(m.id, m.position_m) for m in file.markers or () if m.id is not None],
         marker_spacing=file.marker_spacing_m,
+        neutral_sections=[Zone(z.start_m, z.end_m) for z in file.neutral_sections],
+        low_adhesion_zones=[Zone(z.start_m, z.end_m) for z in file.low_adhesion_zones],
     )

@@ -5,7 +5,7 @@ from math import nan
 import pytest
 
 from ato.errors import InputError
-from ato.onboard.start import rest_of
+from ato.journey import part_of
 from ato.signals import Fault, State
 from plant import Plant, Stray
 from tests.ato.bench import METRO, Bench, at_rest, line, moving, tripped
@@ -120,7 +120,7 @@ def test_a_hand_over_at_a_stand_waits_for_a_permission():
 def test_a_run_starts_at_any_stop_or_position():
     for start, place in (({"from_stop": "S1"}, 200.0), ({"from_position": 236}, 236.0)):
         bench = Bench(LINE, **start)
-        bench.plant = Plant(METRO, rest_of(LINE, None, place), Stray())
+        bench.plant = Plant(METRO, part_of(LINE, False, None, place), Stray())
         command = bench.step()
         assert (command.stop, command.estimate.position, command.release_doors) == (1, place, False)
         assert abs(bench.leg()) < 0.1 and bench.command.stop == 2 and not bench.faults
@@ -142,14 +142,14 @@ def test_a_run_starts_at_any_stop_or_position():
 )
 def test_a_start_that_is_not_on_the_route_is_refused(start):
     with pytest.raises(InputError, match="start"):
-        rest_of(LINE, *start)
+        part_of(LINE, False, *start)
 
 
 @pytest.mark.parametrize(("told", "true"), [(0, 36), (36, 0), (0, 120)])
 def test_a_numbered_marker_corrects_a_wrong_start(told, true):
     route = line(500)
     bench = Bench(route, from_position=told)
-    bench.plant = Plant(METRO, rest_of(route, None, true), Stray())
+    bench.plant = Plant(METRO, part_of(route, False, None, true), Stray())
     bench.leave().until(lambda b: b.log[-1][0].markers)
     assert bench.command.estimate.position == pytest.approx(bench.log[-1][2].position, abs=0.5)
     assert Fault.WRONG_START in bench.faults and Fault.MARKER_UNEXPECTED not in bench.faults

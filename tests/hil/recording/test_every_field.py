@@ -35,6 +35,8 @@ EVERYTHING = Sensors(
     doors_closed=True,
     holding_brake=False,
     hand_over=True,
+    skip=(1, 3),
+    turned=True,
 )
 
 
