@@ -117,8 +117,10 @@ class LoadAndBrake:
         if powered or state.brake_gap > _STEADY * state.braking:
             return None
         has = -effort_of(state, self._motion.sheet, notch, speed) * (1 + state.surprise)
-        least, before = self._weakest * notch.rate, self._last_stop
-        weak = has < least and has + 2 * notch.rate * self.uncertainty(notch, speed) < least
+        brake = self._train.brake
+        rated = brake.emergency_rate_at(speed) if emergency else notch.rate * brake.factor_at(speed)
+        least, before = self._weakest * rated, self._last_stop
+        weak = has < least and has + 2 * rated * self.uncertainty(notch, speed) < least
         weakened = False
         if before and self.brake_known:
             lighter = min(state.traction / before.traction, 1.0)

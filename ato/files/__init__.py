@@ -16,7 +16,7 @@ __all__ = ["load_route", "load_train"]
 
 
 def load_train(name_or_path: PathOrName | Train) -> Train:
-    """Read a preset, a TOML data sheet or a TTOBench train. Raises InputError."""
+    """Read a preset, a TOML data sheet, or a TTOBench or railtoolkit train. Raises InputError."""
     if isinstance(name_or_path, Train):
         check_train(name_or_path)
         return name_or_path
@@ -30,11 +30,10 @@ def load_train(name_or_path: PathOrName | Train) -> Train:
         case "toml":
             return train_toml.parse_train(text, path)
         case "yaml":
-            raise InputError(
-                f"{path}: a railtoolkit train has no brake or lag data, so only `ato plan` takes "
-                "it. To drive it, write it as a TOML data sheet."
-            )
-    raise InputError(f"{path}: a train must be a TOML data sheet or a TTOBench JSON file.")
+            from ato.files.formats import railtoolkit_train
+
+            return railtoolkit_train.parse_train(text, path)
+    raise InputError(f"{path}: a train must be in TOML, TTOBench JSON or railtoolkit YAML.")
 
 
 def load_route(name_or_path: PathOrName | Route) -> Route:

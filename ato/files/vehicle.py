@@ -5,6 +5,7 @@ from dataclasses import replace
 from ato.errors import InputError
 from ato.files import format_of, load_train
 from ato.files.formats import ttobench
+from ato.files.formats.train_parts import BRAKE_NOTCHES, POWER_NOTCHES
 from ato.files.presets import PathOrName, locate
 from ato.files.text import read_text
 from ato.planning.vehicle import Vehicle, vehicle_of
@@ -37,9 +38,9 @@ def load_vehicle(name_or_path: PathOrName | Train, brake_notch: int | None = Non
 
 def _with_notches(vehicle: Vehicle, brake_notch: int | None) -> Vehicle:
     """Even steps, for the formats that describe none."""
-    _check_notch(vehicle.name, brake_notch, ttobench.BRAKE_NOTCHES)
-    power, brake = ttobench.POWER_NOTCHES, brake_notch or ttobench.BRAKE_NOTCHES
-    share = brake / ttobench.BRAKE_NOTCHES
+    _check_notch(vehicle.name, brake_notch, BRAKE_NOTCHES)
+    power, brake = POWER_NOTCHES, brake_notch or BRAKE_NOTCHES
+    share = brake / BRAKE_NOTCHES
     return replace(
         vehicle,
         max_brake_force=(vehicle.regen_force + vehicle.air_brake_force) * share,

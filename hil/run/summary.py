@@ -18,6 +18,7 @@ def set_up(scenario: Scenario) -> Json:
     return {
         "scenario": scenario.name,
         "train": scenario.train.name,
+        "train_assumed": list(scenario.train.assumed),
         "route": scenario.route.name,
         "period_s": scenario.period,
     }

@@ -77,6 +77,11 @@ class _Car:
 
 
 def parse_vehicle(text: str, path: Path) -> Vehicle:
+    return parse_formation(text, path)[0]
+
+
+def parse_formation(text: str, path: Path) -> tuple[Vehicle, bool]:
+    """The train as TrainRuns.jl models it, and whether a locomotive hauls it."""
     top = parse_yaml(text, path).table(("trains", "vehicles"))
     for key in ("trains", "vehicles"):
         if key not in top:
@@ -98,7 +103,7 @@ def parse_vehicle(text: str, path: Path) -> Vehicle:
     passenger = any(car.kind in ("passenger", "multiple unit") for car in cars)
     speeds = sorted({speed for car in powered for speed, _ in car.effort})
     efforts = np.sum([np.interp(speeds, *np.array(car.effort).T) for car in powered], axis=0)
-    return Vehicle(
+    vehicle = Vehicle(
         name=_name(train, path),
         mass=mass,
         inertia=mass * rotation,
@@ -112,6 +117,7 @@ def parse_vehicle(text: str, path: Path) -> Vehicle:
         length=length,
         gravity=_GRAVITY,
     )
+    return vehicle, any(car.kind == "traction unit" for car in cars)
 
 
 def _name(fields: dict[str, Node], path: Path) -> str:

@@ -1,10 +1,11 @@
 """TTOBench's way of writing JSON: every value or table beside its units."""
 
+import copy
 import json
 import math
 from collections.abc import Collection, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from ato.errors import InputError
 from ato.files.checks import Range
@@ -16,7 +17,7 @@ class Fields:
     """One file's fields, in SI. A key that is not `known` is ignored unless it looks misspelt."""
 
     def __init__(self, text: str, path: Path, known: Collection[str]) -> None:
-        self.path = path
+        self.path, self._place = path, str(path)
         try:
             data = json.loads(text, object_pairs_hook=self._unique, parse_int=float)
         except json.JSONDecodeError as error:
@@ -28,11 +29,24 @@ class Fields:
             raise InputError(f"{path}: a value is nested too deeply.") from None
         if not isinstance(data, dict):
             raise InputError(f"{path}: a TTOBench file is one JSON object, in curly brackets.")
-        self._data: dict[str, Any] = data
+        self._take(data, known)
+
+    def _take(self, data: dict[str, Any], known: Collection[str]) -> None:
+        self._data = data
         absent = [key for key in known if key not in data]
         for key in list(data)[:1000]:
             if key not in known and nearest(key, absent):
-                raise InputError(f"{path}, {quote(key)}: unknown key.{did_you_mean(key, absent)}")
+                raise InputError(f"{self.place(key)}: unknown key.{did_you_mean(key, absent)}")
+
+    def within(self, key: str, known: Collection[str]) -> Self:
+        """The fields that are grouped under that key. If it is absent there are none."""
+        data = self._data[key] if key in self else {}
+        if not isinstance(data, dict):
+            raise InputError(f"{self.place(key)}: must be a JSON object, in curly brackets.")
+        inner = copy.copy(self)
+        inner._place = self.place(key)
+        inner._take(data, known)
+        return inner
 
     def __contains__(self, key: str) -> bool:
         return self._data.get(key) is not None
@@ -44,7 +58,7 @@ class Fields:
         return name if isinstance(name, str) else ""
 
     def place(self, key: str, index: int | None = None) -> str:
-        return f"{self.path}, {quote(key)}" + ("" if index is None else f", entry {index + 1}")
+        return f"{self._place}, {quote(key)}" + ("" if index is None else f", entry {index + 1}")
 
     def value(self, key: str, units: Units, allowed: Range, default: float | None = None) -> float:
         if default is not None and key not in self:

@@ -8,7 +8,7 @@ from rich.table import Table
 from ato.signals import Mode
 from ato.units import KMH
 from hil.display.criteria import failures, remarks
-from hil.display.terminal.text import count, frame_counts, number, plain, table
+from hil.display.terminal.text import count, frame_counts, number, plain, print_assumed, table
 from hil.loop.result import Outcome
 from hil.run.summary import Json, duty
 from hil.scenario.model import Scenario
@@ -33,6 +33,7 @@ def print_heading(out: Console, scenario: Scenario, simulated: bool = True) -> N
     if scenario.timetable:
         title += f", to the timetable {scenario.timetable.name}"
     out.print(plain(title), style="bold")
+    print_assumed(out, scenario.train.assumed)
     if scenario.description:
         out.print(plain(scenario.description))
     if scenario.requirements:

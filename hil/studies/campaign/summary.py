@@ -59,6 +59,7 @@ def _entry(tally: Tally) -> Json:
         "scenario": scenario.name,
         "controller": scenario.controller_name,
         "train": scenario.train.name,
+        "train_assumed": list(scenario.train.assumed),
         "route": scenario.route.name,
         "first_seed": scenario.seed,
         "runs": tally.runs,

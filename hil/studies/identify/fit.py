@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import approx_fprime, isotonic_regression
 
+from ato.files.checks import BRAKE_LAG
 from ato.profile import Profile
 from ato.train import Train
 from ato.units import KMH
@@ -28,8 +29,6 @@ _MIN_RELATIVE_SD = 0.002
 _MIN_TIME_SD = 0.005
 # Nor does the shape of the lag, which is worth about so many seconds of a notch.
 _LAG_SHAPE_TIME = 0.03
-_MAX_LAG = 10.0
-"""The longest that a train file takes."""
 
 
 class Finding(NamedTuple):
@@ -140,16 +139,12 @@ def identify(source: str, header: Header, cycles: Iterable[Cycle]) -> Fit:
 
 def _unmodelled_keys(sheet: Train) -> list[str]:
     """What becomes of the data sheet's keys that the model has no term for."""
-    dropped = {
-        "`ramps`": sheet.traction.ramps or sheet.brake.ramps,
-        "[traction.series_motor]": sheet.traction.series,
-    }
     warnings = []
-    if names := [name for name, given in dropped.items() if given]:
+    if sheet.traction.series:
         warnings.append(
-            f"The train file leaves out {' and '.join(names)}. The fit has only first-order lags "
-            "and a fixed share of the force for each notch, and its values go with those. It is "
-            "a rougher picture of such a train than a good data sheet."
+            "The train file leaves out [traction.series_motor]. The fit has only a fixed share of "
+            "the force for each notch, and its values go with that. It is a rougher picture of "
+            "such a train than a good data sheet."
         )
     if sheet.brake.blending:
         warnings.append(
@@ -226,7 +221,9 @@ def _train(sheet: Train, values: Values, wheel: float) -> Train:
     r0, r1, r2 = values.resistance.tolist()
     brake = sheet.brake
     if not brake.blending:
-        release = min(values.brake_lag * values.release, _MAX_LAG) if brake.release_lag else 0.0
+        release = (
+            min(values.brake_lag * values.release, BRAKE_LAG.high) if brake.release_lag else 0.0
+        )
         brake = replace(
             brake,
             dead_time=float(values.brake_dead_time),
@@ -243,14 +240,11 @@ def _train(sheet: Train, values: Values, wheel: float) -> Train:
             max_power=float(values.power),
             dead_time=float(values.power_dead_time),
             lag=float(values.power_lag),
-            ramps=False,
             series=None,
+            by_speed=values.effort,
         ),
         brake=replace(
-            brake,
-            rates=tuple(values.rates[:-1].tolist()),
-            emergency_rate=float(values.rates[-1]),
-            ramps=False,
+            brake, rates=tuple(values.rates[:-1].tolist()), emergency_rate=float(values.rates[-1])
         ),
         metres_per_pulse=sheet.metres_per_pulse * wheel,
     )

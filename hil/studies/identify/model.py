@@ -6,9 +6,9 @@ import numpy as np
 
 from ato.model.forces import motor_limit, running_resistance
 from ato.profile import Profile
-from ato.train import Train
+from ato.train import BySpeed, Train
 from ato.units import KMH
-from hil.studies.identify.kernels import STEP, Array, actuator_response, integrate
+from hil.studies.identify.kernels import STEP, Array, actuator_response, integrate, ramped
 from hil.studies.identify.motion import Motion
 from hil.studies.identify.trace import Trace
 
@@ -34,8 +34,8 @@ _FIXED = 22
 # Friction fades as a power of the speed left to go, and may depart a little from that at knots.
 _SPEEDS = np.arange(0, 61, 1.5) * KMH
 _KNOTS = np.array([0, 6, 12, 19, 26, 36]) * KMH
-# The actuators settle on the recorded notch for this long before each stretch.
-_LEAD_IN = 15.0
+# The actuators settle on the recorded notch before each stretch: this many seconds, or lags.
+_LEAD_IN, _LEAD_IN_LAGS = 15.0, 4
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,9 +52,19 @@ class Values:
     shares: Array
     force: float
     power: float
+    effort: BySpeed
+    """The data sheet's table, scaled as the force and the power are."""
     power_dead_time: float
     power_lag: float
     resistance: Array
+
+    def pull(self, speeds: Array) -> Array:
+        most: Array = motor_limit(speeds, self.force, self.power)
+        return np.minimum(most, _along(self.effort, speeds, self.force), out=most)
+
+
+def _along(rows: BySpeed, speeds: Array, otherwise: float) -> Array:
+    return np.interp(speeds, *np.array(rows or ((0.0, otherwise),)).T)
 
 
 class Layout:
@@ -86,6 +96,11 @@ class Layout:
         shares = np.array(traction.shares) * factor[self.powers]
         to_go = np.maximum(1 - _SPEEDS / (25 * KMH * factor[FADE_SPEED]), 0.0)
         fade = to_go ** (0.5 + factor[FADE_BEND])
+        force = traction.max_force * factor[FORCE] * shares[-1]
+        power = traction.max_power * factor[POWER]
+        speeds, efforts = np.array(traction.by_speed).reshape(-1, 2).T
+        efforts *= motor_limit(speeds, force, power)
+        efforts /= motor_limit(speeds, traction.max_force, traction.max_power)
         return Values(
             rates=np.array([*brake.rates, brake.emergency_rate])
             * (factor[BRAKE] * factor[self.brakes]),
@@ -95,8 +110,9 @@ class Layout:
             release=factor[RELEASE] * max(brake.release_lag / (brake.lag or 1.0), 1.0),
             friction=x[FRICTION] * fade + np.interp(_SPEEDS, _KNOTS, np.append(x[FADE], 0.0)),
             shares=shares / shares[-1],
-            force=traction.max_force * factor[FORCE] * shares[-1],
-            power=traction.max_power * factor[POWER],
+            force=force,
+            power=power,
+            effort=tuple(zip(speeds.tolist(), efforts.tolist(), strict=True)),
             power_dead_time=power_times[0],
             power_lag=power_times[1],
             resistance=np.array(self.train.resistance) * factor[RESISTANCE] * factor[TERMS],
@@ -122,8 +138,10 @@ class Model:
         ticks = np.floor(t / STEP).astype(np.int64)
         lasts = np.append(motion.starts[1:], True)
         spans = zip(ticks[motion.starts], ticks[lasts], strict=True)
+        brake = train.brake
+        lead_in = max(_LEAD_IN, _LEAD_IN_LAGS * max(brake.lag, brake.release_lag))
         grid = np.unique(
-            np.concatenate([np.arange(a - round(_LEAD_IN / STEP), b + 1) for a, b in spans])
+            np.concatenate([np.arange(a - round(lead_in / STEP), b + 1) for a, b in spans])
         )
         self._grid = grid * STEP
         self._steps = np.searchsorted(grid, ticks).astype(np.int64)
@@ -131,34 +149,45 @@ class Model:
         self._speed = np.interp(self._grid + STEP / 2, t, motion.speed)
         position = np.interp(self._grid + STEP / 2, t, motion.position)
         self._track_drag = np.interp(position, profile.corners, profile.drags)
+        rows = np.maximum(np.searchsorted(trace.changes, self._grid) - 1, 0)
+        self._rated_brake = np.where(
+            trace.notches[rows] < -train.brake_notches,
+            _along(brake.emergency_by_speed or brake.by_speed, self._speed, 1.0),
+            _along(brake.by_speed, self._speed, 1.0),
+        )
 
     def errors(self, x: Array) -> Array:
         """Each reading less its prediction, for stretches that all begin at rest at 0 m."""
         values, v, motion = self.layout.values(x), self._speed, self.motion
-        rates, shares = self._demands(values)
-        changes, second = self._trace.changes, values.brake_lag * values.second_stage
-        brake = actuator_response(
-            self._grid,
-            changes,
-            rates,
-            values.brake_dead_time,
-            values.brake_lag - second,
-            second,
-            values.release,
-        )
-        power = actuator_response(
-            self._grid, changes, shares, values.power_dead_time, values.power_lag, 0.0, 1.0
-        )
-        force = power * motor_limit(v, values.force, values.power)
+        brake, power = self._efforts(values, np.exp(x[BRAKE]))
+        force = power * values.pull(v)
         force -= running_resistance(v, *values.resistance)
         acceleration = (
             force / self.layout.train.inertia
-            - brake * (1 + np.interp(v, _SPEEDS, values.friction))
+            - brake * self._rated_brake * (1 + np.interp(v, _SPEEDS, values.friction))
             - self._track_drag * (1 + x[GRAVITY])
         )
         return motion.readings - integrate(
             acceleration, self._steps, self._into, motion.starts, motion.is_distance
         )
+
+    def _efforts(self, values: Values, strength: float) -> tuple[Array, Array]:
+        """The brake's and the motors' answers to the notches, at each step."""
+        train, times = self.layout.train, (self._grid, self._trace.changes)
+        rates, shares = self._demands(values)
+        lag = 0.0 if train.brake.ramps else values.brake_lag
+        second = lag * values.second_stage
+        brake = actuator_response(
+            *times, rates, values.brake_dead_time, lag - second, second, values.release
+        )
+        if train.brake.ramps:
+            full = train.brake.emergency_rate * strength
+            brake = ramped(brake, full / (2 * values.brake_lag), values.release)
+        lag = 0.0 if train.traction.ramps else values.power_lag
+        power = actuator_response(*times, shares, values.power_dead_time, lag, 0.0, 1.0)
+        if train.traction.ramps:
+            power = ramped(power, 1 / (2 * values.power_lag), 1.0)
+        return brake, power
 
     def timing_variances(self) -> Array:
         """The speed's variance, at each reading, from not knowing just when the notch changed."""
@@ -166,7 +195,7 @@ class Model:
         values = self.layout.values(np.zeros(self.layout.size))
         rates, shares = self._demands(values)
         speed = np.interp(trace.changes, t, self.motion.speed)
-        tractive = motor_limit(speed, values.force, values.power)[1:] / train.inertia
+        tractive = values.pull(speed)[1:] / train.inertia
         jumps = np.diff(shares) * tractive - np.diff(rates)
         affected = np.searchsorted(
             t, trace.changes[1:] + train.brake.dead_time + train.brake.lag / 2

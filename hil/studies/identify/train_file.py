@@ -4,7 +4,7 @@ import json
 import textwrap
 
 from ato.files.checks import tidy_name
-from ato.train import Brake
+from ato.train import DEFAULT_TOLERANCES, Brake, Tolerances, Traction
 from ato.units import KMH, KN, KW, TONNE, G
 from hil.studies.identify.fit import Finding, Fit
 from hil.studies.identify.summary import error_sentence, plus_minus, summarise
@@ -28,6 +28,7 @@ def train_text(fit: Fit, recording: str) -> str:
     name = train.name.removesuffix(" (identified)") + " (identified)"
     lines = [
         *_comment(f"Fitted by `ato identify` to {recording}. {error_sentence(summarise(fit))}"),
+        *_comment(f"Assumed before the fit: {'; '.join(train.assumed)}." * bool(train.assumed)),
         *_comment("Each +/- is two standard deviations. A key with no comment was not fitted."),
         *(line for warning in fit.warnings for line in _comment(f"Warning: {warning}")),
         "format = 1",
@@ -41,6 +42,7 @@ def train_text(fit: Fit, recording: str) -> str:
         f"rotating_mass_t = {train.rotating_mass / TONNE:.9g}",
         f"length_m = {train.length:.9g}",
         f"max_speed_kmh = {train.max_speed / KMH:.9g}",
+        f"auxiliary_power_kw = {train.auxiliary_power / KW:.9g}",
         "",
         "[resistance]",
         _note(found["resistance_kgf_per_t"]),
@@ -55,9 +57,11 @@ def train_text(fit: Fit, recording: str) -> str:
         *per_notch("shares", list(traction.shares), "traction_p"),
         fitted("max_force_kn", f"traction_p{train.power_notches}_kn"),
         fitted("max_power_kw", "max_power_kw"),
+        *_effort_rows(traction),
         _note(found["traction_delay_s"]),
         fitted("dead_time_s", "traction_dead_time_s"),
         fitted("lag_s", "traction_lag_s"),
+        *["ramps = true"] * traction.ramps,
         f"efficiency = {traction.efficiency:.9g}",
         "",
         "[brake]",
@@ -66,6 +70,8 @@ def train_text(fit: Fit, recording: str) -> str:
         _note(found["brake_release_factor"]),
         *per_notch("rates_kmh_per_s", [rate / KMH for rate in brake.rates], "brake_b"),
         fitted("emergency_rate_kmh_per_s", "brake_eb_kmh_per_s"),
+        *_brake_rows(brake),
+        *["ramps = true"] * brake.ramps,
         _note(found["brake_delay_s"]),
     ]
     if brake.blending:
@@ -75,13 +81,57 @@ def train_text(fit: Fit, recording: str) -> str:
     if brake.release_lag:
         how = "" if brake.blending else "  # lag_s times the ratio above"
         lines.append(f"release_lag_s = {brake.release_lag:.6g}{how}")
-    lines += _regeneration(brake)
+    lines += _regeneration(brake) + _tolerances(train.tolerances)
     # A tachometer at the format's limit must still load once the wheel's scale is in it.
     pulse = min(max(train.metres_per_pulse, 0.0001), 1.0)
     lines += ["", "[tachometer]"]
     if fit.is_distance:
         lines.append(_note(found["wheel_scale"]))
     return "\n".join([*lines, f"metres_per_pulse = {pulse:.6g}", ""])
+
+
+def _by_speed(rows: list[tuple[float, str]]) -> list[str]:
+    lines = [f"    {{ speed_kmh = {speed / KMH:.9g}, {cells} }}," for speed, cells in rows]
+    return (
+        ["# The data sheet's curve, scaled by the fit.", "by_speed = [", *lines, "]"]
+        if rows
+        else []
+    )
+
+
+def _effort_rows(traction: Traction) -> list[str]:
+    return _by_speed([(v, f"force_kn = {force / KN:.6g}") for v, force in traction.by_speed])
+
+
+def _brake_rows(brake: Brake) -> list[str]:
+    rows = []
+    for speed in sorted({speed for speed, _ in (*brake.by_speed, *brake.emergency_by_speed)}):
+        service = brake.rate_at(speed) / KMH
+        # The two brakes are scaled apart, and a file needs the emergency brake to be the stronger.
+        emergency = max(brake.emergency_rate_at(speed) / KMH, service)
+        cells = f"service_rate_kmh_per_s = {service:.6g}"
+        if brake.emergency_by_speed:
+            cells += f", emergency_rate_kmh_per_s = {emergency:.6g}"
+        rows.append((speed, cells))
+    return _by_speed(rows)
+
+
+def _tolerances(stated: Tolerances) -> list[str]:
+    if stated == DEFAULT_TOLERANCES:
+        return []
+    percents = {"wheel": stated.wheel, "brake_notch": stated.notch, "brake_fade": stated.brake_fade}
+    spans = {
+        "brake_force": stated.brake,
+        "mass": stated.load,
+        "resistance": stated.resistance,
+        "brake_dead_time": stated.dead_time,
+        "brake_lag": stated.lag,
+    }
+    return [
+        *("", "[tolerances]"),
+        *(f"{name}_percent = {100 * share:.9g}" for name, share in percents.items()),
+        *(f"{name}_factors = [{least!r}, {most!r}]" for name, (least, most) in spans.items()),
+    ]
 
 
 def _regeneration(brake: Brake) -> list[str]:

@@ -3,6 +3,7 @@ import pytest
 import ato
 from ato.files.vehicle import load_vehicle
 from ato.units import KMH
+from hil.cli import main
 
 TRAIN = """\
 trains:
@@ -92,6 +93,30 @@ def test_a_slip_is_named(tmp_path, text, old, new, message):
         load(write(tmp_path, text.replace(old, new)))
 
 
-def test_a_railtoolkit_train_cannot_be_driven(tmp_path):
-    with pytest.raises(ato.InputError, match="only `ato plan` takes it"):
-        ato.load_train(write(tmp_path, TRAIN))
+def test_a_train_to_drive_keeps_the_file_and_says_what_is_assumed(tmp_path):
+    path = write(tmp_path, TRAIN)
+    train, planned = ato.load_train(path), load_vehicle(path)
+    assert (train.mass, train.length, train.resistance) == (200e3, 50, planned.resistance)
+    assert train.inertia == pytest.approx(planned.inertia)
+    pulls = [train.traction.force_at(kmh * KMH) for kmh in (0, 50, 66.7, 100)]
+    assert pulls == pytest.approx([200e3, 125e3, 99_950, 50e3])
+    assert train.normal_rate == pytest.approx(0.225)
+    assert "brake dead time 1 s, 4 s to fill and 18 s to release" in train.assumed
+    unit = ato.load_train(write(tmp_path, TRAIN.replace("traction unit", "multiple unit")))
+    assert (unit.brake.ramps, unit.normal_rate) == (False, pytest.approx(0.375))
+
+
+def test_a_very_long_table_of_effort_is_thinned(tmp_path):
+    rows = "".join(f"      - [{i / 4}, {2e5 - 375 * i}]\n" for i in range(400))
+    train = ato.load_train(write(tmp_path, TRAIN.replace("      - [0, 2e5]\n", rows)))
+    assert train.traction.force_at(50 * KMH) == pytest.approx(125e3)
+
+
+@pytest.mark.parametrize("command", [["sim"], ["campaign", "--stops", "1", "--jobs", "1"]])
+def test_it_is_driven_and_the_user_is_told_what_was_assumed(tmp_path, monkeypatch, capsys, command):
+    monkeypatch.chdir(tmp_path)
+    train = write(tmp_path, TRAIN.replace("traction unit", "multiple unit"))
+    (tmp_path / "line.csv").write_text("position (m),stop,limit (km/h)\n0,A,40\n200,B,\n")
+    assert main([*command, "--train", str(train), "--route", "line.csv"]) == 0
+    said = " ".join(capsys.readouterr().out.split())
+    assert "Assumed, since the train's file does not say: full service 0.68 m/s²" in said

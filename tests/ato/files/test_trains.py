@@ -56,5 +56,5 @@ def test_an_impossible_data_sheet_is_refused(saved, refusal, old, new, message):
 
 
 def test_a_route_is_not_a_train(refusal):
-    assert "TOML data sheet" in refusal(load_train, locate("routes", "airport-branch"))
+    assert "a train must be in TOML" in refusal(load_train, locate("routes", "airport-branch"))
     assert "unknown key" in refusal(load_train, locate("routes", "chapter"))

@@ -77,6 +77,60 @@ def test_a_train_keeps_to_its_acceleration_limit(saved):
     assert train.length == pytest.approx(100 / 1.5)
 
 
+def with_etcs(**changes):
+    def rows(*values):
+        return {"units": {"velocity": "m/s", "deceleration": "m/s^2"}, "values": values}
+
+    etcs = {
+        "A_brake_emergency": rows([0, 0.9], [60, 0.75]),
+        "A_brake_service": rows([0, 0.55], [60, 0.4]),
+        **{key: {"unit": "-", "value": k} for key, k in (("K_dry_rst", 0.8), ("K_wet_rst", 0.9))},
+        **{k: {"unit": "s", "value": t} for k, t in (("T_traction", 1), ("T_be", 4), ("T_bs", 3))},
+    } | changes
+    return json.dumps(
+        json.loads(train_json(max_deceleration=(1.1, "m/s^2"))) | {"ETCS braking data": etcs}
+    )
+
+
+def test_etcs_data_gives_the_brakes(saved):
+    train = load_train(saved("t.json", with_etcs()))
+    brake = train.brake
+    assert [brake.emergency_rate_at(v) for v in (0, 60)] == pytest.approx([0.9, 0.75])
+    assert [train.tolerances.weakest_brake * brake.rate_at(v) for v in (0, 60)] == pytest.approx(
+        [0.55, 0.4]
+    )
+    assert brake.ramps and brake.dead_time + brake.lag == pytest.approx(4)
+    assert brake.dead_time + brake.lag * 0.55 / 0.9 == pytest.approx(3)
+    assert train.traction.dead_time + train.traction.lag == pytest.approx(1)
+    assert train.tolerances.brake[0] == pytest.approx(0.72)
+    assert not any("emergency" in assumed for assumed in train.assumed)
+
+
+def test_etcs_data_may_be_partial(saved):
+    brake = load_train(saved("t.json", with_etcs(A_brake_service=None, T_bs=None))).brake
+    assert brake.rate_at(60) == pytest.approx(0.75 / 1.1)
+    assert not brake.ramps and brake.dead_time + brake.lag == pytest.approx(4)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("[0, 0.55]", "[0, 0]", "'ETCS braking data', 'A_brake_service', entry 1: 0 m/s^2 is out"),
+        ("[60, 0.4]", "[0, 0.4]", "each speed must be higher"),
+        ("A_brake_service", "A_brake_servise", "Did you mean 'A_brake_service'?"),
+    ],
+)
+def test_faulty_etcs_data_is_refused(saved, refusal, old, new, message):
+    assert message in refusal(load_train, saved("t.json", with_etcs().replace(old, new)))
+
+
+def test_rho_is_optional(saved):
+    fields = json.loads(with_etcs())
+    del fields["rho"]
+    train = load_train(saved("t.json", json.dumps(fields)))
+    assert train.rotating_mass == 0 and "no rotating mass" in train.assumed
+
+
 def test_no_brakes_or_the_wrong_kind_of_file(saved, refusal):
     assert "the brakes give 0" in refusal(load_train, saved("t.json", train_json()))
     assert "not a TTOBench track" in refusal(load_route, saved("t.json", train_json()))

@@ -102,7 +102,7 @@ def test_a_run_with_no_braking_keeps_the_data_sheets_brake(run):
 
 @pytest.mark.parametrize(
     ("preset", "said"),
-    [("loco-coaches", "`ramps`"), ("metro-dc", "series_motor"), ("metro-blended", "blending")],
+    [("metro-dc", "series_motor"), ("metro-blended", "blending")],
 )
 def test_keys_beyond_the_model_are_kept_or_named(run, tmp_path, preset, said):
     sheet = ato.load_train(preset)
@@ -111,7 +111,7 @@ def test_keys_beyond_the_model_are_kept_or_named(run, tmp_path, preset, said):
     (tmp_path / "t.toml").write_text(train_text(fit, "run"), encoding="utf-8")
     train = ato.load_train(str(tmp_path / "t.toml"))
     assert said in fit.warnings[0]
-    assert not (train.traction.ramps or train.traction.series or train.brake.ramps)
+    assert not train.traction.series
     assert train.brake.blending == sheet.brake.blending
     assert train.brake.lag == pytest.approx(sheet.brake.lag, rel=1e-4)
     assert train.brake.release_lag == pytest.approx(sheet.brake.release_lag, rel=1e-4)
