@@ -14,7 +14,7 @@ from ato.estimation.slip_slide import SlipSlideCompensator
 from ato.estimation.tachometer import AT_REST, Tachometer
 from ato.model.dynamics import command
 from ato.model.forces import adhesion_demand
-from ato.model.state import Notch, notches
+from ato.model.state import emergency_notch, notches
 from ato.profile import Profile
 from ato.route import Route
 from ato.signals import Estimate, Fault, Sensors
@@ -47,7 +47,7 @@ class Estimator:
         """From full brake to full power."""
         self._coast = train.brake_notches
         self._notch = self.notches[self._coast - train.normal_brake]
-        self._emergency = Notch(rate=train.brake.emergency_rate, group=self.notches[0].group)
+        self._emergency = emergency_notch(train)
         self._normal_group = int(self._notch.group)
         self._untried_brake_sd = priors.brake_sd(train)
         # A ramp's delay grows with the step, and the data sheet's lag is that of the largest.

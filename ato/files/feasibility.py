@@ -68,11 +68,9 @@ def check_run(train: Train, route: Route) -> None:
             f"{origin(train)}: fully loaded, the train cannot start even on level track: its "
             f"{force / KN:g} kN of traction at walking pace is too little for {mass / 1e3:g} t."
         )
+    top_speed = min(train.max_speed, max(limit.speed for limit in route.limits))
     steepest_downhill = (
-        (
-            train.tolerances.weakest_brake * train.brake.weakest_rate(train.max_speed)
-            - BRAKING_MARGIN
-        )
+        (train.tolerances.weakest_brake * train.brake.weakest_rate(top_speed) - BRAKING_MARGIN)
         * inertia
         / (mass * G)
     )

@@ -87,10 +87,10 @@ def rated_brake(sheet: Sheet, speed: float) -> float:
     return _look_up(sheet.brake_by_speed, speed) if sheet.brake_by_speed.rows else 1.0
 
 
-@kernel("f8(Sheet, f8, f8)", inline=True)
-def _emergency_gain(sheet: Sheet, rate: float, speed: float) -> float:
-    """A factor on a demand, for an emergency brake that changes with speed in its own way."""
-    if sheet.emergency_by_speed.rows and rate > _EMERGENCY * sheet.full_service:
+@kernel("f8(Sheet, f8)", inline=True)
+def _emergency_gain(sheet: Sheet, speed: float) -> float:
+    """How much more of its rate at rest the emergency brake has than the service brake."""
+    if sheet.emergency_by_speed.rows:
         return _look_up(sheet.emergency_by_speed, speed) / rated_brake(sheet, speed)
     return 1.0
 
@@ -146,7 +146,8 @@ def steady_effort(s: State, sheet: Sheet, notch: Notch, speed: float) -> float:
     if notch.rate == 0:
         return s.traction * rated_pull(sheet, notch.share, speed)
     wanted = notch.rate * (1 + s.notch_errors[int(notch.group)])
-    wanted *= _emergency_gain(sheet, notch.rate, speed)
+    if notch.rate > _EMERGENCY * sheet.full_service:
+        wanted *= _emergency_gain(sheet, speed)
     motors = min(wanted, _electric_most(s, sheet, speed)) if sheet.electric_force > 0 else 0.0
     effort = motors + (wanted - motors) * grip(s, speed)
     if speed < s.cut_out_speed:
@@ -224,12 +225,15 @@ def step(
         s.pull = s.traction * rated_pull(sheet, s.pulling, v)
 
     wanted = _demands(s, commands, t - s.dead_time, dt)[0]
-    wanted *= _emergency_gain(sheet, commands.rate[1], v)
+    gain = _emergency_gain(sheet, v)
+    emergency = commands.rate[1] > _EMERGENCY * sheet.full_service
+    if emergency:
+        wanted *= gain
     mean_deceleration = s.deceleration = s.braking = s.brake_gap = mean_motors = motors = 0.0
     if sheet.electric_force > 0:
         # The motors take what they could when the demand was made, and friction is asked the rest.
         asked = min(wanted, _electric_most(s, sheet, v - s.acceleration * s.dead_time))
-        if commands.rate[1] > _EMERGENCY * sheet.full_service:
+        if emergency:
             asked = 0.0
         lag, most = s.lag * sheet.electric_lag, _electric_most(s, sheet, v)
         s.electric_effort, mean_motors = follow(s.electric_effort, asked, dt, lag, 0.0)
@@ -242,8 +246,9 @@ def step(
     if wanted + s.friction_effort + mean_motors + backup > 0:
         slower = s.release if wanted < s.friction_effort else 1.0
         s.brake_gap += abs(s.friction_effort - wanted) * (1 - gone * s.cut_out_share)
+        # A ramp takes its time to reach the emergency rate, whatever that is at this speed.
         s.friction_effort, friction = follow(
-            s.friction_effort, wanted, dt, slower * s.lag, slower * s.slowness
+            s.friction_effort, wanted, dt, slower * s.lag, slower * s.slowness / gain
         )
         factor = grip(s, v)
         mean_deceleration = factor * friction + mean_motors

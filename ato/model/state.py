@@ -15,6 +15,7 @@ RAMP_LAG = 0.08
 """s. What rounds off the end of a ramp."""
 # Enough for a change of notch in every one of the shortest cycles, through a dead time.
 _REMEMBERED = 256
+_JUST_ABOVE = 1.002
 NEVER = 1e9
 """s. A time beyond any run."""
 
@@ -169,6 +170,13 @@ def notches(train: Train) -> list[Notch]:
         for i, rate in enumerate(train.brake.rates)
     ]
     return [*reversed(brakes), Notch(), *(Notch(share=share) for share in train.traction.shares)]
+
+
+def emergency_notch(train: Train) -> Notch:
+    """The model knows the emergency brake by its rate, so one with its own table must stand out."""
+    brake, full = train.brake, notches(train)[0]
+    least = _JUST_ABOVE * full.rate if brake.emergency_by_speed else 0.0
+    return Notch(rate=max(brake.emergency_rate, least), group=full.group)
 
 
 def held_by(notch: Notch) -> Commands:

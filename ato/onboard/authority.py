@@ -57,7 +57,7 @@ def spacing(
 ) -> Spacing:
     """For a train that runs at `speed`, with that strength of `brake`."""
     rate = c.curve_rate(
-        brake * train.normal_rate,
+        brake * train.brake.weakest_rate(speed, train.normal_brake),
         downhill_acceleration,
         net_deceleration(weakest_brake(train), downhill_acceleration),
     )

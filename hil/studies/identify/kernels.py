@@ -56,16 +56,16 @@ def actuator_response(
     return out
 
 
-@kernel("f8[::1](f8[::1], f8, f8)")
-def ramped(demands: Array, rise: float, release: float) -> Array:
-    """The mean output in each step, for one that gains at most `rise` a second.
+@kernel("f8[::1](f8[::1], f8[::1], f8)")
+def ramped(demands: Array, rises: Array, release: float) -> Array:
+    """The mean output in each step, for one that gains at most `rises` a second.
 
     It falls `release` times more slowly.
     """
     out = np.empty(len(demands))
     value = demands[0]
     for i, demand in enumerate(demands):
-        most = STEP * (rise if demand > value else rise / release)
+        most = STEP * rises[i] / (1.0 if demand > value else release)
         gap = demand - value
         moved = min(max(gap, -most), most)
         out[i] = value + moved * (1.0 - abs(moved) / (2 * most))

@@ -59,12 +59,14 @@ class Values:
     resistance: Array
 
     def pull(self, speeds: Array) -> Array:
-        most: Array = motor_limit(speeds, self.force, self.power)
-        return np.minimum(most, _along(self.effort, speeds, self.force), out=most)
+        tabled = _along(self.effort, speeds, self.force)
+        most: Array = np.minimum(motor_limit(speeds, self.force, self.power), tabled)
+        return most
 
 
 def _along(rows: BySpeed, speeds: Array, otherwise: float) -> Array:
-    return np.interp(speeds, *np.array(rows or ((0.0, otherwise),)).T)
+    values: Array = np.interp(speeds, *np.array(rows or ((0.0, otherwise),)).T)
+    return values
 
 
 class Layout:
@@ -150,11 +152,11 @@ class Model:
         position = np.interp(self._grid + STEP / 2, t, motion.position)
         self._track_drag = np.interp(position, profile.corners, profile.drags)
         rows = np.maximum(np.searchsorted(trace.changes, self._grid) - 1, 0)
-        self._rated_brake = np.where(
-            trace.notches[rows] < -train.brake_notches,
-            _along(brake.emergency_by_speed or brake.by_speed, self._speed, 1.0),
-            _along(brake.by_speed, self._speed, 1.0),
-        )
+        service = _along(brake.by_speed, self._speed, 1.0)
+        emergency = _along(brake.emergency_by_speed or brake.by_speed, self._speed, 1.0)
+        self._rated_brake = np.where(trace.notches[rows] < -train.brake_notches, emergency, service)
+        self._full_brake = brake.emergency_rate * emergency / self._rated_brake
+        """The demand that a ramp reaches in its whole time."""
 
     def errors(self, x: Array) -> Array:
         """Each reading less its prediction, for stretches that all begin at rest at 0 m."""
@@ -181,12 +183,12 @@ class Model:
             *times, rates, values.brake_dead_time, lag - second, second, values.release
         )
         if train.brake.ramps:
-            full = train.brake.emergency_rate * strength
+            full = self._full_brake * strength
             brake = ramped(brake, full / (2 * values.brake_lag), values.release)
         lag = 0.0 if train.traction.ramps else values.power_lag
         power = actuator_response(*times, shares, values.power_dead_time, lag, 0.0, 1.0)
         if train.traction.ramps:
-            power = ramped(power, 1 / (2 * values.power_lag), 1.0)
+            power = ramped(power, np.full_like(power, 1 / (2 * values.power_lag)), 1.0)
         return brake, power
 
     def timing_variances(self) -> Array:
