@@ -95,6 +95,10 @@ def remarks(run: dict[str, Any]) -> list[str]:
         )
     elif brake and brake["injected"] is None:
         lines.append("The run ended before any fault with a time or a place was injected.")
+    if run["faults"] and (first := run.get("first_cycle_s")):
+        lines.append(
+            f"These times include {first:.2f} s of arming, which a recording and unplug_at_s omit."
+        )
     return lines
 
 

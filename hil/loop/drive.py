@@ -141,6 +141,9 @@ def drive(
                 outcome = lineside.observe(command, truth, outcome, scorer, dispatcher)
         else:
             outcome = logbook.observe(dispatcher.leg, command, t, dispatcher.zero)
+            # Real doors get their dwell at the last stop too, before the unit is disarmed.
+            if outcome is Outcome.FINISHED and command.dwell_left:
+                outcome = outcome if sensors.doors_closed is None else None
         dispatcher.observe(received, command, t)
         if watchers:
             timing = CycleTiming(step, response, lateness, periods - 1)
@@ -170,6 +173,7 @@ def drive(
         emergency_brakes=book.emergency_brakes,
         faults=tuple(book.faults),
         duration=truth.t if truth else t,
+        began_at=began_at,
         position=truth.position if truth else None,
         estimated_position=position,
         timing=Timing(

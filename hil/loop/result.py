@@ -113,6 +113,8 @@ class RunResult:
     emergency_brakes: int
     faults: tuple[FaultEvent, ...]
     duration: float
+    began_at: float = 0.0
+    """The first cycle on the plant's clock, which ran while the unit was armed."""
     position: float | None
     """Where the run ended. None with no true state."""
     estimated_position: float

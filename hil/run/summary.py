@@ -114,6 +114,7 @@ def summarise(scenario: Scenario, result: RunResult, checks: Sequence[Check]) ->
         "faults": [fault_json(event) for event in result.faults],
         "ended_short_m": None if result.position is None else mark - result.position,
         "estimated_ended_short_m": mark - result.estimated_position,
+        "first_cycle_s": result.began_at,
         "simulated_s": result.duration if known else None,
         "timing": {
             "cycles": timing.cycles,

@@ -64,6 +64,8 @@ class Logbook:
 
 def cause(command: Command, fault: Fault) -> str:
     """The controller's own words for an emergency brake, or for what it has found."""
+    if fault is Fault.DOORS_OPEN:
+        return "a door is open, or the doors' signal is lost"
     _, named, words = command.reason.detail.partition(f"{fault}: ")
     if named and not command.emergency:
         return named + words

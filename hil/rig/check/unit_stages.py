@@ -93,13 +93,14 @@ class UnitStages:
             return
         # A unit may say that it has tripped before its contacts settle, but they must then show it.
         took = bench.hold(None, 3 * timeout, lambda s: braked(s) or bool(s.unit_fault))
+        cause = "the unit's time-out is longer than watchdog_timeout_s"
         if bench.hold(None, self._rig.file.readback_timeout_s, braked) is None:
-            took = None
-        cause = (
-            f"it still reads back {read_back(bench.sensors)}: no watchdog is working"
-            if took is None
-            else "the unit's time-out is longer than watchdog_timeout_s"
-        )
+            took, cause = None, f"it still reads back {read_back(bench.sensors)}"
+            if fault := bench.sensors.unit_fault:
+                cause += f", though the unit says {fault!r}. If a signal shows that it has braked, "
+                cause += "map that as the read-back's emergency"
+            else:
+                cause += ": no watchdog is working"
         # The last command went out a period before, and the trip is seen only once it is read back.
         measured = None if took is None else took + period
         limit = timeout + period + self._readback_delay

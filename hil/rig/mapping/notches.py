@@ -43,11 +43,13 @@ def notch_code(
         with key("emergency_value"):
             value = exact(signals[-1], table.emergency_value, "the emergency brake")
             codes[Position(-train.brake_notches, True)] = (*codes[Position(0)][:-1], value)
+    # Either of two signals may show the emergency brake, but only one can ask for it.
+    sends_flag = emergency is not None and not isinstance(table, ReadTable)
     modes = None
     if table.mode:
         with key("mode"):
             signal, modes = _modes(table.mode, find)
-            if emergency and modes.emergency is not None:
+            if sends_flag and modes.emergency is not None:
                 raise ValueError("give mode.emergency or the key emergency, not both")
         signals.append(signal)
         codes = _with_modes(codes, modes, train)
@@ -64,7 +66,7 @@ def notch_code(
                     f"{notch_label(*other)} and {notch_label(*position)} have the same code, "
                     + ("".join if table.wires else " and ".join)(f"{v:g}" for v in code)
                 )
-        if emergency and any(position.emergency for position in codes):
+        if sends_flag and any(position.emergency for position in codes):
             raise ValueError("give the row EB or the key emergency, not both")
     return NotchCode(signals, codes, emergency, modes, percentage)
 

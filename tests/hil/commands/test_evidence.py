@@ -81,6 +81,7 @@ def test_a_simulation_times_what_the_train_got(folder, link, timed):
     run = hil.sim(folder / "expected.toml", link=link, junit=folder / "sim.xml")
     brake = run.time_to_brake
     assert (brake.timed, brake.injected_at_s) == (timed, pytest.approx(5))
+    assert (run.first_cycle_s > 0) == (link is not None)
     assert brake.braked_at_s == pytest.approx(run.faults[0].t_s) and 0 < brake.seconds < 0.2
     assert ElementTree.parse(folder / "sim.xml").getroot().get("tests") == "1"
 

@@ -89,13 +89,20 @@ def test_after_an_override_and_a_reset_it_waits_for_the_button_and_serves_every_
 def test_on_a_real_train_no_press_counts_while_the_doors_are_open(tmp_path):
     mock = MockRig(write_rig(tmp_path, setup="real"))
 
+    released = []
+
+    def watch(sensors, command, truth):
+        released.extend([sensors.t] * command.release_doors)
+
     def crew():
         mock.unit.cab.doors_closed = mock.t > 6
         mock.unit.cab.depart = 4 < mock.t < 7 or 12 < mock.t < 12.5
 
     mock.every_step = crew
-    assert mock.run(operator=lambda waiting: False)["passed"]
+    assert mock.run(operator=lambda waiting: False, watch=watch)["passed"]
     assert 12 < next(t for t, notch, _ in mock.outputs if notch > 0) < 12.5
+    # The last stop's 2 s of dwell are served, with the doors released.
+    assert released[-1] - released[0] == pytest.approx(2, abs=0.25)
 
 
 def test_a_rig_may_be_a_handle_alone(tmp_path):

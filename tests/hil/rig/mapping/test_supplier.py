@@ -151,6 +151,15 @@ def test_a_mode_is_read_with_any_effort_and_an_unlisted_one_is_a_fault():
     assert "unlisted code" in rig.hear(DRIVE, 110).unit_fault
 
 
+def test_a_bit_of_its_own_may_show_the_emergency_brake_beside_the_mode():
+    rig = Listener("emergency = 7 }", 'emergency = 7 }\nemergency = "DoorsLocked"')
+    shown = []
+    for mode, bit in [(RETARD, 0), (RETARD, 1), (TRIP, 0)]:
+        rig.wire.inbox.append(Frame(0x205, bytes([bit])))
+        shown.append(rig.hear(mode).readback_emergency)
+    assert shown == [False, True, True]
+
+
 def test_a_fine_step_is_read_back_within_its_tolerance_and_no_further():
     rig = Listener(steps=100)
     rig.hear()
