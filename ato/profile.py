@@ -98,6 +98,7 @@ class Profile:
         self._train, self._level = train, not any(self.drags)
 
         self.top_speed = min(train.max_speed, max(limit.speed for limit in route.limits))
+        self._rate_at_top = train.brake.weakest_rate(train.max_speed)
         self.slowest_response = slowest_response(train)
         self._length = train.length
         self._limit_places = [-_FAR, *(limit.position for limit in route.limits[1:])]
@@ -117,6 +118,13 @@ class Profile:
         self.reach = self._braking_distance(max(0.0, -min(self.drags)))
         """Nothing further ahead than this can call for the brake."""
         self.impose(self.temporary)
+
+    def brake_gain(self, speed: float) -> float:
+        """A factor on `weakest_brake` for a train that is no faster than that; at least 1."""
+        train = self._train
+        if not train.brake.by_speed or self.low_adhesion or speed >= train.max_speed:
+            return 1.0
+        return train.brake.weakest_rate(speed) / self._rate_at_top
 
     def drag(self, x: float) -> tuple[float, float]:
         """The drag at x, and its change per metre."""

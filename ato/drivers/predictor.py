@@ -12,6 +12,7 @@ from ato.drivers import outcomes as o
 from ato.drivers import prediction as p
 from ato.drivers.base import Coasting, Outcomes
 from ato.estimation.estimator import Estimator
+from ato.model.braking_curve import net_deceleration
 from ato.model.dynamics import effort_of
 from ato.model.response import time_scale
 from ato.model.state import Notch
@@ -48,7 +49,7 @@ class Predictor:
     def __init__(
         self, train: Train, profile: Profile, estimator: Estimator, curve_delay: float
     ) -> None:
-        self.estimator, self.profile = estimator, profile
+        self.estimator, self.profile, self._brake = estimator, profile, train.brake
         self.coast_row, self.notches = train.brake_notches, estimator.notches
         self._normal, self._fade = -train.normal_brake, train.tolerances.brake_fade
         self._normal_rate = self.planned_rate = train.normal_rate
@@ -81,7 +82,7 @@ class Predictor:
 
     def read_restrictions(self) -> None:
         profile = self.profile
-        self.belief.reach, self.belief.weakest_brake = profile.reach, profile.weakest_brake
+        self.belief.reach = profile.reach
         self._limits = c.Limit.table(profile.restrictions)
 
     def refresh(
@@ -100,7 +101,15 @@ class Predictor:
             odometry.scale,
             odometry.scale_uncertainty,
         )
-        self._notch = notch
+        self._notch, gain = notch, 1.0
+        if self._brake.by_speed:
+            # The curves take the brake at its weakest, between rest and the speed to come.
+            speed = self.state.speed + 2 * max(self.state.acceleration, 0.0) * self._horizon
+            self._normal_rate = rate = (
+                rate * self._brake.weakest_rate(speed) / self._brake.rates[-1]
+            )
+            gain = self.profile.brake_gain(speed)
+        b.weakest_brake = gain * self.profile.weakest_brake
         if estimator.adhesion.poor or self._usable_braking < inf:
             self._limit_to_adhesion()
             rate = min(rate, self._usable_braking)
@@ -113,7 +122,7 @@ class Predictor:
             self.authority_speed = authority.end_speed
         if authority.curve_end < inf:
             # An end beyond the station will not be braked for, so only protection's curve counts.
-            assured = self.profile.assured_deceleration(downhill_acceleration)
+            assured = net_deceleration(b.weakest_brake, downhill_acceleration)
             rate = c.curve_rate(inf if covers_stop else rate, downhill_acceleration, assured)
             if self.profile.low_adhesion:
                 # With so little left over the gradient, the brake's fade counts for much more.

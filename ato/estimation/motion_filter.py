@@ -35,7 +35,8 @@ class MotionFilter:
         self.handover = HandoverSearch(self.state, self.cov)
         self._believed = [(self.state, self.cov)]
         self._rivals = self.handover.rivals
-        self._now = 0.0
+        play = priors.coupler_play(train)
+        self._now, self._play = 0.0, play * play
         self._late_since: float | None = None
         self.departing = False
         """The brake is releasing from standstill."""
@@ -89,7 +90,7 @@ class MotionFilter:
         if self._late_since is not None:
             self._suspect_wait(self._now - self._late_since)
         for state, cov in self._believed + self._rivals:
-            motion.observe(state, cov, self._work, True, travel, age, variance)
+            motion.observe(state, cov, self._work, True, travel, age, variance + self._play)
 
     def _suspect_wait(self, late: float) -> None:
         """A train that is late to start may be as late to brake: by a wait, or a slow cylinder."""

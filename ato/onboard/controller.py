@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+from ato.climbs import climbs
 from ato.drivers.base import Driver, View
 from ato.drivers.predictor import Predictor
 from ato.estimation.estimator import Estimator
@@ -59,7 +60,7 @@ class Controller:
         self._predictor = Predictor(train, profile, estimator, self._protection.warning_delay)
         notices: list[Fault] = []
         self._cab = Cab(train, mode)
-        self._authority = Authority(train, profile, period, authority_timeout)
+        self._authority = Authority(train, profile, period, authority_timeout, climbs(train, route))
         self._unit = UnitMonitor(-train.normal_brake, readback_timeout)
         self._driver = DriverHost(driver(self._predictor, notices), train)
         self._service = Service(

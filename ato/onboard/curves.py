@@ -5,13 +5,18 @@ raised by the uncertainty of the wheel's size.
 """
 
 from bisect import bisect_left
+from functools import partial
+from math import inf
 from typing import NamedTuple
 
-from ato.onboard.protection import EXCESS, Protection
+from ato.onboard.protection import EXCESS, Protection, Target
 from ato.profile import Profile
 from ato.route import Route
 from ato.signals import TemporaryLimit
 from ato.train import Train
+
+# In m/s.
+_RESOLUTION = 0.001
 
 
 class Situation(NamedTuple):
@@ -53,7 +58,7 @@ class Curves:
             self._protection.settle()
         front, rear = now.position + now.uncertainty, now.position - now.margin_behind
         uncleared = profile.restrictions[bisect_left(profile.restriction_ends, rear) :]
-        target, curve = self._protection.target, self._protection.curve
+        target = self._protection.target
         targets = [
             target(start, limit, front)
             for start, _, limit in uncleared
@@ -61,8 +66,19 @@ class Curves:
         ]
         if now.authority is not None:
             targets.append(target(now.authority, None, front))
-        lowest = (min(curve(i, t, now.acceleration) for t in targets) for i in range(len(EXCESS)))
+        lowest = (
+            min(self._crossing(i, t, now.acceleration) for t in targets) for i in range(len(EXCESS))
+        )
         return Speeds(*(max(speed, 0.0) for speed in lowest))
+
+    def _crossing(self, level: int, target: Target, acceleration: float) -> float:
+        """Where a brake weakens with speed, a faster train has a lower curve. They meet here."""
+        curve = partial(self._protection.curve, level, target, acceleration)
+        low, high = curve(inf), curve(0.0)
+        while high - low > _RESOLUTION:
+            middle = (low + high) / 2
+            low, high = (middle, high) if middle <= curve(middle) else (low, middle)
+        return low
 
     def ahead(self, now: Situation, reach: float, count: int = 60) -> list[tuple[float, Speeds]]:
         """The curves by position, for `reach` metres, if nothing but the position changed."""

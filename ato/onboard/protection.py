@@ -149,17 +149,21 @@ class Protection:
         downhill = self._profile.mean_downhill(place, front, limit or 0.0, self.warning_delay)
         return Target(place - front, limit, downhill)
 
-    def curve(self, level: int, target: Target, acceleration: float) -> float:
-        """The speed above which that level acts. Below 0, even a train at rest may not move."""
+    def curve(self, level: int, target: Target, acceleration: float, speed: float = inf) -> float:
+        """The speed above which that level acts. Below 0, even a train at rest may not move.
+
+        A brake that weakens with speed is taken at its weakest for a train that has `speed` now.
+        """
         distance, limit, downhill_acceleration = target
         # A curve that has moved over the train calls for no more than the service brake.
         brake = self._profile.weakest_brake
         if level == _EMERGENCY:
             brake = max(brake, self._settled_brake)
+        gaining = max(acceleration, 0.0)
+        brake *= self._profile.brake_gain(speed + gaining * self.warning_delay)
         rate = net_deceleration(brake, downhill_acceleration)
         delay = self._delay + _LEAD[level]
         # Traction pulls for a moment after it is cut, and a hill until the brake acts.
-        gaining = max(acceleration, 0.0)
         rolling = min(gaining, max(downhill_acceleration, 0.0))
         gain = gaining * self._power_delay + rolling * self._rolling
         if limit is not None:
@@ -180,7 +184,7 @@ class Protection:
         levels = []
         for level in (_WARNING, _SERVICE, _EMERGENCY):
             # A train at rest has broken nothing, but must not be released.
-            if speed <= self.curve(level, target, acceleration) or (
+            if speed <= self.curve(level, target, acceleration, speed) or (
                 level == _EMERGENCY and speed == 0
             ):
                 break

@@ -6,7 +6,7 @@ from math import inf
 
 from ato.drivers.base import View
 from ato.estimation.estimator import Estimator
-from ato.onboard.authority import STANDOFF, Authority
+from ato.onboard.authority import Authority
 from ato.onboard.cab import Cab
 from ato.onboard.calls import Calls
 from ato.onboard.driver_host import DriverHost
@@ -48,9 +48,6 @@ _STATES = {
     Phase.FINISHED: State.FINISHED,
 }
 
-# m/s. From here the driver takes over, and minds the limit, however slow the brake is to release.
-_STARTED = 3.0
-
 _HOLD = Reason("hold")
 _START = Reason("start")
 _INCH = Reason("inch")
@@ -91,7 +88,6 @@ class Service:
     ) -> None:
         self._cab, self._authority, self._run_times = cab, authority, run_times
         self.due: float | None = None
-        self._release_time = train.brake.release_time(train.normal_brake)
         self._train, self._calls, self._neutral = train, calls, neutral
         self._estimator, self._driver = estimator, driver
         self._notches = StationNotches(train, profile, max_jerk)
@@ -269,11 +265,11 @@ class Service:
             view.due = self.permitted_at + sum(self._run_times[self._calls.origin : view.leg + 1])
         view.target = view.mark = mark - (odometry.cautious_position(mark) - odometry.position)
         end = authority.end
-        short_of_end = mark if end is None else end - STANDOFF - odometry.ahead
+        short_of_end = mark if end is None else authority.place_to_wait(view, end, mark)
         authority.covers_stop = short_of_end >= mark
         if authority.covers_stop:
             self._aim = _MARK
-        elif authority.limit.end_speed:
+        elif authority.moves_on:
             self._aim, self._cut_short_at = _Aim.MOVING_END, view.t
         else:
             self._aim, self._cut_short_at = _Aim.END_OF_AUTHORITY, view.t
@@ -288,10 +284,9 @@ class Service:
 
     def _start(self, view: View, mode: Mode, handle: int) -> tuple[int, Reason]:
         by_hand = mode is not _AUTOMATIC
-        # More power while a slow brake is still releasing would add the two jolts together.
-        releasing = view.notch_age < self._release_time and view.speed < _STARTED and not by_hand
         moving = view.speed >= _UNDER_WAY and self._seen_to_move(view)
-        if (moving and not releasing) or (by_hand and handle <= 0):
+        started = moving and (by_hand or not self._notches.still_releasing(view))
+        if started or (by_hand and handle <= 0):
             self._on(Event.UNDER_WAY)
             return self._run(view, mode, handle)
         if mode in (_AUTOMATIC, _SHADOW):

@@ -21,6 +21,8 @@ _RISE = 0.05
 _NEAR_ENOUGH = 0.05
 # On a rise, a start waits this many of the brake's delays for the holding brake to build up.
 _BUILD_UP = 2.0
+# The driver takes over from this speed, in m/s, and this many brake delays before it is needed.
+_STARTED, _HAND_OVER_LEAD = 3.0, 2.0
 # Inching: its speed in m/s, its brake in m/s², and an acceleration too small to act on.
 _INCHING_SPEED, _LIGHT_BRAKE, _STEADY = 0.6, 0.25, 0.05
 # Inching brakes this many seconds before it must, and stays braked within so many metres.
@@ -70,6 +72,19 @@ class StationNotches:
         building = view.notch < 0 and view.notch_age < _BUILD_UP * view.estimate.brake_delay
         return building and view.speed == 0 and self._profile.drag(view.position)[0] > _RISE
 
+    def still_releasing(self, view: View) -> bool:
+        """Whether to keep the starting notch: more power now would add its jolt to the release's.
+
+        However slow that is, the driver takes over in time to mind the limit and the stop.
+        """
+        train = self._train
+        if view.notch_age >= train.brake.release_time(train.normal_brake):
+            return False
+        place, speed = view.predict(view.notch, _HAND_OVER_LEAD * view.estimate.brake_delay)
+        if view.speed >= _STARTED or speed >= view.ceiling(place):
+            return False
+        return place + speed * speed / train.normal_rate < view.target
+
     def starting(self, view: View) -> int:
         """Straight from the brake to a middle notch: one step at a time would roll back."""
         notch = self._least_power(view.position)
@@ -92,8 +107,8 @@ class StationNotches:
         return 0 if view.acceleration(0) > _LEAST_START else self._least_power(view.position)
 
     def _light_brake(self, view: View) -> int:
-        notch = -1
-        while notch > -self._train.brake_notches and view.acceleration(notch) > -_LIGHT_BRAKE:
+        notch, light = -1, min(_LIGHT_BRAKE, self._train.normal_rate / 3)
+        while notch > -self._train.brake_notches and view.acceleration(notch) > -light:
             notch -= 1
         return notch
 

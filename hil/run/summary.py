@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from math import inf
 from typing import Any
 
+from ato.files.feasibility import run_warnings
 from ato.planning.timetable_calls import OPEN
 from ato.units import KMH, KN, KWH
 from hil.loop.result import BrakeTime, FaultEvent, Leg, LoggedLeg, RunResult
@@ -100,6 +101,7 @@ def summarise(scenario: Scenario, result: RunResult, checks: Sequence[Check]) ->
         **purpose(scenario),
         **driver(scenario),
         **duty(scenario),
+        "warnings": run_warnings(scenario.train, scenario.route),
         "mode": scenario.mode,
         "seed": scenario.seed if known else None,
         "stray": stray_keys(scenario.stray.draw(scenario.seed)) if known else None,

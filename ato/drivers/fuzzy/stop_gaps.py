@@ -14,6 +14,7 @@ from ato.drivers.fuzzy.rule_file import Settings
 from ato.drivers.fuzzy.vocabulary import Index
 from ato.drivers.holding import uphill_lead
 from ato.jit import kernel
+from ato.model.response import time_scale
 from ato.train import Train
 from ato.units import KMH
 
@@ -26,6 +27,8 @@ SLOWEST = 0.02
 _BRIEFLY = 0.8
 # The stop of a notch that is lighter than by this ratio is ruled by the lag, not by the ratio.
 _WIDEST_RATIO = 2.5
+# The slowest brake tapers, and is eased, to no less than these shares of the normal deceleration.
+_SLOW_TAPER, _SLOW_EASE = 0.4, 0.45
 # Without edge times the last marker is placed only to a cycle, so it is passed more slowly: the
 # brake is eased at this multiple of the speed, to this share of the rate.
 _UNTIMED_SPEED, _UNTIMED_RATE = 1.5, 0.7
@@ -95,7 +98,7 @@ def _fill(
 class StopGaps:
     def __init__(self, train: Train, settings: Settings, period: float) -> None:
         self._train, self._settings, self._period = train, settings, period
-        self._coast = train.brake_notches
+        self._coast, self._time_scale = train.brake_notches, time_scale(train)
         self.rates = np.ones(train.brake_notches + 1 + train.power_notches)
         """Each notch's deceleration at the mark, from full brake to full power."""
         self._ease_speed, self._eased_rate = 0.0, 1.0
@@ -112,6 +115,9 @@ class StopGaps:
         self._ease_speed = settings.ease_speed_kmh * KMH * (1.0 if timed else _UNTIMED_SPEED)
         normal = train.brake_notches - train.normal_brake
         least = settings.ease_rate_mps2 * (1.0 if timed else _UNTIMED_RATE)
+        # A slow brake is eased sooner and further, or no time would be left to mend an error.
+        self._ease_speed *= self._time_scale
+        least = min(least, max(least / self._time_scale, _SLOW_EASE * rates[normal]))
         least = max(least, rates[normal] - settings.max_jerk_mps3)
         lighter = rates[normal : train.brake_notches]
         self._eased_rate = min((rate for rate in lighter if rate >= least), default=rates[normal])
@@ -129,6 +135,9 @@ class StopGaps:
         settings, delay = self._settings, max(delay, self._period)
         # Uphill, a taper to less than coasting gives would need power, with no brake on at rest.
         least = max(settings.gentle_loss_kmh * KMH / delay, self.rates.item(self._coast))
+        # A slow brake would taper for minutes, to less than its lightest notch.
+        normal = self.rates.item(self._coast - self._train.normal_brake)
+        least = max(least, _SLOW_TAPER * (1 - 1 / self._time_scale) * normal)
         return settings.gentle_delays * delay, least
 
     def _cut_power_for_holding(self, view: View, stops: Array, low: int, high: int) -> None:
@@ -158,7 +167,7 @@ class StopGaps:
             high,
             least_step(self._train, view.notch),
             self._period,
-            _BRIEFLY * view.time_scale,
+            _BRIEFLY * self._time_scale,
             view.target - view.position,
             view.target,
             view.position + (view.speed + speed) / 2 * delay,
@@ -168,3 +177,6 @@ class StopGaps:
             *self._taper(delay),
             nan if view.due is None else view.due - view.t - delay,
         )
+        if self._time_scale > 1:
+            values[Index.DISTANCE] /= self._time_scale
+            values[Index.TIME_TO_REST] /= self._time_scale

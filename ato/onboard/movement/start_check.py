@@ -10,7 +10,10 @@ from ato.train import Train
 _STALL = 0.6
 """In m/s: falling under this, and by as much, is a stall."""
 _LONGEST_START = 15.0
-"""In s."""
+"""In s, besides the time that a slow brake takes to release."""
+_QUICK_RELEASE, _SLOWEST_RELEASE, _RELEASE_DOUBT = 5.0, 2.0, 0.5
+"""The times here allow for a release of so many s. The rest of one may take this many times as
+long, from the strongest holding notch, and may end later than foreseen by this share of itself."""
 # A train that is slow to start looks just like a dead tachometer. Once a pulse is overdue, power is
 # cut back, so that a train that does move unseen runs only a few metres.
 _OVERDUE = 0.07
@@ -36,6 +39,9 @@ class StartCheck:
         self._estimator, self._period, self._tolerance = estimator, period, tolerance
         self._pulls = starting_pulls(train)
         self._heaviest = train.tolerances.heaviest_load
+        release = train.brake.release_time(train.normal_brake) * train.tolerances.slowest_lag
+        self._slow_release = max(release - _QUICK_RELEASE, 0.0)
+        self._longest = _LONGEST_START + _SLOWEST_RELEASE * self._slow_release
         self.unproven = False
         """The train seemed not to move under power, and the tachometer has been silent since."""
         self.most_power = len(self._pulls)
@@ -83,7 +89,7 @@ class StartCheck:
         self._expected_speed = max(self._expected_speed + least * self._period, 0.0)
         self._expected_travel += self._expected_speed * self._period
         self._powered_for += self._period
-        if self._powered_for > _LONGEST_START + self._overdue_for:
+        if self._powered_for > self._longest + self._overdue_for:
             return Fault.NO_MOVEMENT
         if self._expected_travel <= _OVERDUE * self._tolerance:
             return None
@@ -94,9 +100,10 @@ class StartCheck:
         elif self._overdue_for > _GENTLE_AFTER:
             self.most_power = self._notch_for(_GENTLE)
         wait = min(_LEAST_WAIT + _WAIT_PER_LATENESS * (self._lateness or 0.0), _MOST_WAIT)
-        if self._overdue_for < (_FIRST_WAIT if first else wait) + _UPHILL_WAIT * uphill:
+        wait = (_FIRST_WAIT if first else wait) + _UPHILL_WAIT * uphill
+        if self._overdue_for < wait + _RELEASE_DOUBT * self._slow_release:
             return None
-        missed = self._expected_travel > self._tolerance or self._powered_for > _LONGEST_START
+        missed = self._expected_travel > self._tolerance or self._powered_for > self._longest
         return Fault.NO_MOVEMENT if missed else None
 
     def rearm(self) -> None:

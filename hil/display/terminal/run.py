@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from rich.console import Console
 from rich.table import Table
 
+from ato.files.feasibility import run_warnings
 from ato.signals import Mode
 from ato.units import KMH
 from hil.display.criteria import failures, remarks
@@ -44,6 +45,8 @@ def print_heading(out: Console, scenario: Scenario, simulated: bool = True) -> N
         out.print(f"{scenario.controller} does not plan: it runs flat out, and waits at stops.")
     if scenario.duty.low_adhesion:
         out.print("The controller has the low-adhesion command.")
+    for warning in run_warnings(scenario.train, scenario.route):
+        out.print(plain(f"Warning: {warning}"), style="yellow")
     if not simulated:
         if scenario.rail or scenario.load_signal:
             out.print("The train is real: rail and load_signal are not applied.")

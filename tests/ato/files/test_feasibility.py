@@ -7,7 +7,7 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from ato import InputError, Route, load_route, load_train
-from ato.files.feasibility import check_run
+from ato.files.feasibility import check_run, run_warnings
 from ato.files.presets import names
 from ato.route import Curve, Gradient, Limit, Stop
 
@@ -66,11 +66,13 @@ def test_the_verdict_is_that_of_trying_every_metre(steps):
     means = np.convolve(under, np.ones(120) / 120, "valid")
     excess = max(means.max() - STEEPEST_RISE, -means.min() - STEEPEST_FALL)
     assume(abs(excess) > 0.1)
-    if excess > 0:
-        with pytest.raises(InputError, match="cannot"):
-            check_run(TRAIN, line(*steps))
-    else:
+    try:
         check_run(TRAIN, line(*steps))
+    except InputError as error:
+        assert excess > 0 and "cannot" in str(error)
+    else:
+        assert -means.min() < STEEPEST_FALL
+        assert bool(run_warnings(TRAIN, line(*steps))) == (excess > 0)
 
 
 @pytest.mark.parametrize(

@@ -28,7 +28,7 @@ def level(train, profile, period, now, speed):
     return 3 if verdict.emergency else 2 if verdict.notch < 0 else len(verdict.faults) > 0
 
 
-@pytest.mark.parametrize("name", ["metro-190t", "loco-coaches"])
+@pytest.mark.parametrize("name", ["metro-190t", "loco-coaches", "freight"])
 def test_protection_acts_just_above_each_curve_and_not_below(name):
     train, draw, seen = ato.load_train(name), random.Random(name), Counter()
     for _ in range(25):
