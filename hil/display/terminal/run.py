@@ -257,7 +257,9 @@ def _differences(scenario: Scenario, stray: Stray) -> list[str]:
         )
     if stray.brake_dead_time != 1:
         parts.append(f"brake dead time {brake.dead_time * stray.brake_dead_time:.2f} s")
-    if stray.brake_lag != 1 or stray.lag_split:
+    if brake.ramps:
+        parts += [f"brake fill time {stray.brake_lag - 1:+.0%}"] * (stray.brake_lag != 1)
+    elif stray.brake_lag != 1 or stray.lag_split:
         order = "second" if 0 < stray.lag_split < 1 else "first"
         parts.append(f"{order}-order brake lag {brake.lag * stray.brake_lag:.2f} s")
     if stray.brake_release != 1:

@@ -101,8 +101,9 @@ def _freight_assumptions(traffic: FreightTraffic) -> list[str]:
 
 
 def _ato_assumptions(traffic: AtoTraffic) -> list[str]:
-    braking = traffic.braking(traffic.top_speed)
+    braking, assumed = traffic.braking(traffic.top_speed), "; ".join(traffic.train.assumed)
     return [
+        *[f"Assumed, since the train's file does not say: {assumed}."] * bool(assumed),
         f"The data sheet's train is {traffic.length:,.0f} m long, on {_track(traffic.slope)}.",
         f"From {traffic.top_speed / KMH:.0f} km/h its driver allows {braking.reaction_time:.1f} s, "
         f"then {braking.rate:.2f} m/s², and {braking.margin:g} m to spare.",

@@ -117,8 +117,12 @@ def _brake_rows(brake: Brake) -> list[str]:
 
 
 def _tolerances(stated: Tolerances) -> list[str]:
-    if stated == DEFAULT_TOLERANCES:
-        return []
+    usual = _tolerance_lines(DEFAULT_TOLERANCES)
+    lines = [line for line in _tolerance_lines(stated) if line not in usual]
+    return ["", "[tolerances]", *lines] if lines else []
+
+
+def _tolerance_lines(stated: Tolerances) -> list[str]:
     percents = {"wheel": stated.wheel, "brake_notch": stated.notch, "brake_fade": stated.brake_fade}
     spans = {
         "brake_force": stated.brake,
@@ -128,9 +132,8 @@ def _tolerances(stated: Tolerances) -> list[str]:
         "brake_lag": stated.lag,
     }
     return [
-        *("", "[tolerances]"),
         *(f"{name}_percent = {100 * share:.9g}" for name, share in percents.items()),
-        *(f"{name}_factors = [{least!r}, {most!r}]" for name, (least, most) in spans.items()),
+        *(f"{name}_factors = [{low:.9g}, {high:.9g}]" for name, (low, high) in spans.items()),
     ]
 
 
