@@ -208,7 +208,8 @@ def test_protection_counts_on_no_more_than_the_table_gives():
 @pytest.fixture(scope="module")
 def run():
     """The brake is weak, though within its tolerance, and the table halves it at speed."""
-    route = replace(LINE, markers=(700.0, 1150.0, 1400.0, 1480.0, 1497.0))
+    stops, markers = (Stop("A", 0), Stop("B", 2500)), (700.0, 2150.0, 2400.0, 2480.0, 2497.0)
+    route = replace(LINE, stops=stops, limits=(Limit(0, 30.0),), markers=markers)
     return drive(TRAIN, route, Stray(brake_force=0.8))
 
 
@@ -217,7 +218,7 @@ def test_the_estimator_does_not_take_the_tables_for_weakness(run):
     assert not any(command.faults for command in commands)
     assert commands[-1].estimate.brake_strength == pytest.approx(0.8, abs=0.04)
     assert commands[-1].estimate.traction_strength == pytest.approx(1.0, abs=0.03)
-    assert run[1][-1].truth.position == pytest.approx(1500, abs=0.1)
+    assert run[1][-1].truth.position == pytest.approx(2500, abs=0.1)
 
 
 def test_a_recording_holds_the_keys(run, tmp_path):
