@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from ato.errors import InputError
 from ato.route import Route
-from ato.signals import Command, Fault, Marker, Mode, Sensors, State, TemporaryLimit
+from ato.signals import Command, Fault, Marker, Mode, PassingTime, Sensors, State, TemporaryLimit
 from ato.train import Train
 
 if TYPE_CHECKING:
@@ -20,6 +20,7 @@ __all__ = [
     "InputError",
     "Marker",
     "Mode",
+    "PassingTime",
     "Route",
     "Sensors",
     "State",

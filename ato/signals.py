@@ -31,6 +31,16 @@ class TemporaryLimit:
     speed: float
 
 
+@dataclass(frozen=True, slots=True)
+class PassingTime:
+    """When the front is due at a place where the train does not stop."""
+
+    position: float
+    t: float
+    speed: float | None = None
+    """The speed there that suits the rest of the journey, if it is known. It is not a limit."""
+
+
 @quick_init
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Sensors:
@@ -62,6 +72,8 @@ class Sensors:
     """Why the notch unit will not follow commands, such as "disarmed"."""
     due: float | None = None
     """When the train is due at the next stop, on the sender's clock. It outranks `run_times`."""
+    passing: Sequence[PassingTime] = ()
+    """Those on the way there, on the same clock. They count only if the train is due somewhere."""
     temporary_limits: Sequence[TemporaryLimit] = ()
     """Every one that is in force."""
     plan_late: bool = False
@@ -217,6 +229,38 @@ class Estimate:
         return self.position - behind, self.position + ahead
 
 
+class Action(StrEnum):
+    """What the advice asks of whoever drives."""
+
+    STAND = "stand"
+    POWER = "power"
+    HOLD = "hold"
+    COAST = "coast"
+    BRAKE = "brake"
+
+
+@quick_init
+@dataclass(frozen=True, slots=True)
+class Advice:
+    """How to drive on to the next stop. It is renewed every second, and at each change."""
+
+    action: Action
+    target_speed: float
+    """The speed to reach, hold or brake to; when coasting, the speed that it should have now."""
+    arrival: float | None = None
+    """The estimated standstill at the next stop, on the sender's clock. None after the last stop,
+    and under the emergency brake."""
+    change_at: float | None = None
+    """The position at which `next_action` takes over."""
+    next_action: Action | None = None
+    saving: bool = False
+    """It asks for less speed than is allowed, to save energy."""
+
+    @property
+    def coast(self) -> bool:
+        return self.action is Action.COAST
+
+
 @quick_init
 @dataclass(frozen=True, slots=True)
 class Command:
@@ -240,6 +284,15 @@ class Command:
     """Seconds, while the train stands at a stop."""
     skipped: tuple[int, ...] = ()
     """The stops of `Sensors.skip` that have been, or will be, passed."""
+    advice: Advice | None = None
+    """None only in a recording from before there was any."""
+
+    @property
+    def distance_to_change(self) -> float | None:
+        """Metres until the advice changes."""
+        if self.advice is None or self.advice.change_at is None:
+            return None
+        return max(self.advice.change_at - self.estimate.position, 0.0)
 
 
 def notch_label(notch: int, emergency: bool = False) -> str:

@@ -14,14 +14,12 @@ import numpy as np
 
 import ato
 import hil
-from ato.planning.plan import Stretch
-from ato.planning.planner import Planner
 from ato.route import Gradient
 from ato.units import KMH, KWH, PERMIL
 from benchmarks import Size, main, show
-from benchmarks.ideal import ideal_times, true_vehicle
+from benchmarks.ideal import ideal_times
 from benchmarks.lines import random_line, yizhuang
-from hil.scenario.duty import Duty
+from hil.scenario.duty import Booking, Duty
 from hil.scenario.file import load_scenario
 from hil.simulate import Outcome, RunResult, simulate
 from plant import Stray
@@ -97,7 +95,7 @@ def set_up(case: Case) -> tuple[ato.Train, ato.Route, Stray]:
     return base.train, route, replace(base.stray.draw(seed), **keys)
 
 
-def run(case: Case, **options: object) -> Run:
+def run(case: Case, bookings: tuple[Booking, ...] = (), **options: object) -> Run:
     """`options` are those of `ato.make_controller`."""
     train, route, stray = set_up(case)
     pitch, recent, slid = train.metres_per_pulse * stray.wheel, deque(maxlen=4), set()
@@ -114,7 +112,7 @@ def run(case: Case, **options: object) -> Run:
             slid.add(command.stop - 1)
 
     controller = ato.make_controller(case.controller, train, route, **options)
-    duty = Duty(low_adhesion=case.low_adhesion)
+    duty = Duty(bookings, low_adhesion=case.low_adhesion)
     result = simulate(train, route, controller, stray, on_cycle=watch, duty=duty)
     return Run(result, [] if case.harder else ideal_times(train, route, stray), slid)
 
@@ -210,51 +208,7 @@ def chapter(trains: Size = 50) -> None:
         show(title, change | {"from s": base, "from kWh": base_energy})
 
 
-def run_to_time(case: Case, levels: tuple[float, ...] = ()) -> tuple[Run, np.ndarray]:
-    """For each leg: its lateness, its energy, and for its time the optimum's and the level's."""
-    train, route, stray = set_up(case)
-    draw, rows = random.Random(f"timetable {case.seed}"), []
-    allowed = [ideal * draw.uniform(1.15, 1.30) for ideal in ideal_times(train, route, stray)]
-    timed = run(case, run_times=allowed)
-    runs = [timed, *(run(case, coasting=level) for level in levels)]
-    for i, (origin, stop) in enumerate(pairwise(route.stops)):
-        stretch = Stretch(start=origin.position, end=stop.position)
-        plan = Planner(true_vehicle(train, stray), route, stretch).plan
-        leg, *coasted = (each.result.legs[i] for each in runs)
-        # Energy against time is convex, so interpolate each level's excess over the optimum.
-        curve = sorted((c.run_time, c.energy - plan(c.run_time).energy) for c in coasted)
-        excess = np.interp(leg.run_time, *np.array(curve).T, np.nan, np.nan) if curve else np.nan
-        optimum = plan(leg.run_time).energy
-        rows.append((leg.run_time - allowed[i], leg.energy, optimum, optimum + excess))
-    return timed, np.array(rows)
-
-
-def punctuality(tables: Iterable[np.ndarray]) -> dict[str, object]:
-    """Without each run's first leg, on which the train is still unknown."""
-    late, energy, optimum, level = np.concatenate([table[1:] for table in tables]).T
-    known = ~np.isnan(level)
-    against = 100 * (energy[known].sum() / level[known].sum() - 1) if known.any() else None
-    return {
-        "arrivals": len(late),
-        "mean s": late.mean(),
-        "within 1 s %": 100 * np.mean(np.abs(late) <= 1),
-        "worst s": np.abs(late).max(),
-        "worst first s": max(abs(table[0, 0]) for table in tables),
-        "over the optimum %": 100 * (energy.sum() / optimum.sum() - 1),
-        "legs with a level": known.sum(),
-        "against the level %": against,
-    }
-
-
-def timetable(trains: Size = 20) -> None:
-    """Punctuality and energy. One train in five also runs at five coasting levels."""
-    levels = [(0.2, 0.4, 0.6, 0.8, 1.0) * (seed < trains // 5) for seed in range(trains)]
-    with ProcessPoolExecutor() as pool:
-        for line in LEGS:
-            cases = [Case(line, seed=seed) for seed in range(trains)]
-            runs, tables = zip(*pool.map(run_to_time, cases, levels), strict=True)
-            show(line, punctuality(tables) | summarise(runs))
-
-
 if __name__ == "__main__":
+    from benchmarks.timetable import timetable  # It imports this file.
+
     main(__doc__, envelope, harder, wide, sensors, slide, chapter, timetable)

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING, NamedTuple
 
 from ato.route import Route
-from ato.signals import Estimate, Reason
+from ato.signals import Estimate, PassingTime, Reason
 from ato.train import Train
 
 if TYPE_CHECKING:
@@ -69,6 +69,8 @@ class View:
     """The leg being run, counted from 0."""
     due: float | None = None
     """When the train should stand at the next station, on the clock of `t`."""
+    passing: tuple[PassingTime, ...] = ()
+    """The times at passing points, on the same clock."""
     plan_late = False
 
     def __init__(self, predictor: "Predictor") -> None:

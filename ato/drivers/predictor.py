@@ -53,6 +53,8 @@ class Predictor:
         self.coast_row, self.notches = train.brake_notches, estimator.notches
         self._normal, self._fade = -train.normal_brake, train.tolerances.brake_fade
         self._normal_rate = self.planned_rate = train.normal_rate
+        self.stop_brake = self._normal
+        """The notch for the next stop. The timekeeper may choose another than the normal one."""
         self.authority_speed, self._authority = 0.0, AuthorityLimit()
         self.belief = b = p.Belief(sheet=estimator.sheet, curve_delay=curve_delay, corner=1)
         self.time_scale = b.time_scale = time_scale(train)
@@ -148,8 +150,8 @@ class Predictor:
         self._usable_braking = _USABLE_ADHESION * braking
 
     def planned_brake(self) -> int:
-        """The normal notch, or less where the rail leaves no margin or the brake may surprise."""
-        notch, usable, speed = self._normal, self._usable_braking, self.state.speed
+        """The stop's notch, or less where the rail leaves no margin or the brake may surprise."""
+        notch, usable, speed = self.stop_brake, self._usable_braking, self.state.speed
         if usable < inf:
             while notch < -1 and self._effort(self.notches[notch + self.coast_row], speed) > usable:
                 notch += 1
@@ -208,6 +210,10 @@ class Predictor:
     def ceiling(self, position: float) -> float:
         return c.ceiling_at(self.belief, self._track, self._limits, position)[0]
 
+    def line_ceiling(self, position: float) -> float:
+        """The ceiling whatever the authority."""
+        return c.line_ceiling_at(self.belief, self._track, self._limits, position)[0]
+
     def meets_authority(self, already: bool, stopping: bool) -> bool:
         """Whether the train is running into the speed band under the authority's curve.
 
@@ -219,7 +225,7 @@ class Predictor:
         band = 0.0 if stopping else _FOLLOWING_BAND if already else c.AUTHORITY_BAND
         if allowed > speed + band * c.band_unit(allowed):
             return False
-        return allowed < c.line_ceiling_at(self.belief, self._track, self._limits, near)[0]
+        return allowed < self.line_ceiling(near)
 
     def steady_acceleration(self, notch: int, position: float, speed: float) -> float:
         """The acceleration that the notch settles to at that place and speed."""

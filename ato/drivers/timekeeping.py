@@ -4,18 +4,19 @@ A plan asked for in one cycle takes effect a fixed number of cycles later, howev
 solved. So a run does not depend on the computer's speed, and replays exactly.
 """
 
-from bisect import bisect_right
 from dataclasses import replace
 from math import inf, sqrt
 
 from ato.drivers import ceiling as c
 from ato.drivers.base import View
 from ato.drivers.predictor import Predictor
-from ato.planning.plan import Plan, Stretch
+from ato.drivers.schedule import FULL_BRAKE, NO_EFFORT, Schedule
+from ato.drivers.stop_time import StopTimes
+from ato.planning.plan import Stretch
 from ato.planning.requests import Request, Solver
 from ato.planning.vehicle import vehicle_of
 from ato.record import Array
-from ato.signals import Fault
+from ato.signals import Fault, PassingTime
 from ato.train import Train
 
 _SOLVING_TIME = 0.5
@@ -25,43 +26,16 @@ _OFF_TIME = 0.6
 _MOVED_STRENGTH = 0.02
 _MOVED_RESISTANCE = 0.002
 _MOVED_PLACE = 5.0
-# An effort this small is coasting, and this near to 1 is full.
-_NO_EFFORT = 0.02
-# What a stop takes beyond the plan's. With its corrections, and no easing, it is a little quicker.
-_STOP_ALLOWANCE = -0.2
+# s. A passing point that is this near can no longer be reached any sooner or later.
+_AS_GOOD_AS_PASSED = 6.0
+# A train with less than this share of the energy of the plan's stop needs a new plan.
+_ON_THE_CURVE = 0.7
+# m/s. A plan that loses this much in a step is not holding a speed.
+_SLOWING = 0.02
 _SHORTEST_PLAN = 20.0
 _NEAR_TIME = 40.0
 # The estimate of resistance follows every gust. A plan needs its mean, over about this long.
 _RESISTANCE_MEMORY = 30.0
-
-
-class Schedule:
-    """A plan as lists, with the time that each unit of v²/2 saves from each place on."""
-
-    def __init__(self, plan: Plan) -> None:
-        self.places: list[float] = plan.places.tolist()
-        self.speeds: list[float] = plan.speeds.tolist()
-        self.efforts: list[float] = plan.efforts.tolist()
-        self.to_go: list[float] = (plan.run_time - plan.times).tolist()
-        self.leverage = [0.0] * len(self.places)
-        limits = plan.limits.tolist()
-        for i in range(len(self.efforts) - 1, -1, -1):
-            mean = (self.speeds[i] + self.speeds[i + 1]) / 2
-            # Speed in hand lasts until the train brakes or holds a limit.
-            if self.efforts[i] > -0.5 and mean < limits[i] - 0.01:
-                time = self.to_go[i] - self.to_go[i + 1]
-                self.leverage[i] = self.leverage[i + 1] + time / max(mean * mean, 4.0)
-
-    def at(self, x: float) -> tuple[int, float, float, float]:
-        """The step that x lies in, and there the plan's v²/2, time to go and leverage."""
-        i = max(0, min(bisect_right(self.places, x), len(self.efforts)) - 1)
-        share = min(max((x - self.places[i]) / (self.places[i + 1] - self.places[i]), 0.0), 1.0)
-        start, end = self.speeds[i], self.speeds[i + 1]
-        energy = (start * start + share * (end * end - start * start)) / 2
-        speed = sqrt(2 * energy)
-        left = 2 * (self.places[i + 1] - min(x, self.places[i + 1])) / max(speed + end, 0.01)
-        leverage = self.leverage[i] + share * (self.leverage[i + 1] - self.leverage[i])
-        return i, energy, self.to_go[i + 1] + left, leverage
 
 
 class Timekeeper:
@@ -73,6 +47,7 @@ class Timekeeper:
         period: float,
         margin: float,
         notices: list[Fault],
+        stops: StopTimes,
     ) -> None:
         self._predictor, self._solver, self._margin = predictor, solver, margin
         self._vehicle = vehicle_of(train)
@@ -80,6 +55,7 @@ class Timekeeper:
         self._notices = notices
         self._blend = period / _RESISTANCE_MEMORY
         self._disturbance = self._gust = 0.0
+        self._stops, self._normal = stops, -train.normal_brake
         self.start()
 
     def start(self) -> None:
@@ -92,7 +68,24 @@ class Timekeeper:
         self._basis: tuple[float, ...] = ()
         self._terms: object = None
         self._lateness = self._energy = self._leverage = self._delay_now = 0.0
-        self._weight = 1.0
+        self._weight, self._at_the_stop = 1.0, False
+        self._stops.forget()
+        self._predictor.stop_brake = self._normal
+        self._passed = -inf
+        """Passing points up to here are no longer followed."""
+        self._asked_for: PassingTime | None = None
+        self._passing: PassingTime | None = None
+        """The one that the plan in force is timed to."""
+
+    @property
+    def stop_brake(self) -> int:
+        """The notch to make the stop with."""
+        return self._predictor.stop_brake
+
+    @property
+    def stop_excess(self) -> float:
+        """How much longer than the plan's the stop will take with that notch."""
+        return self._stops.excess.get(self.stop_brake, 0.0)
 
     def update(self, view: View, due: float, mark: float) -> None:
         """Called in every cycle before the braking point."""
@@ -102,50 +95,85 @@ class Timekeeper:
         if self._cycles_left:
             self._cycles_left -= 1
             if not self._cycles_left:
-                self._adopt(view.plan_late)
+                self._adopt(view)
         if self.schedule:
             self._compare(view, due, self.schedule)
         if not self._cycles_left and mark - view.position > _SHORTEST_PLAN:
             self._consider(view, due, mark)
 
     def delay(self, speed: Array) -> Array:
-        """Seconds late at the stop, for each speed that the train might have 2 s from now.
+        """Seconds late at the next timing point, for each outcome's near speed.
 
-        Far from the stop that is a rough guess, and there is time to put it right, so it counts
+        Far from the point that is a rough guess, and there is time to put it right, so it counts
         for less.
         """
         return (self._lateness + self._leverage * (self._energy - speed * speed / 2)) * self._weight
 
-    def _adopt(self, late: bool) -> None:
+    def _adopt(self, view: View) -> None:
+        late = view.plan_late
         plan = None if late else self._solver.result()
         if plan is not None:
-            self.schedule = Schedule(plan)
+            self._passing = passing = self._asked_for
+            self.schedule = Schedule.of(plan, passing.position if passing else inf)
+            scale_error = self._predictor.estimator.odometry.scale_uncertainty
+            self._stops.predict(view, self.schedule, scale_error)
         else:
             self._notices.append(Fault.PLAN_LATE if late else Fault.PLAN_FAILED)
             self._basis = ()
 
     def _compare(self, view: View, due: float, schedule: Schedule) -> None:
         _, energy, to_go, leverage = schedule.at(view.position)
-        slack = due - view.t - _STOP_ALLOWANCE
+        slack, beyond = self._time_left(view, due), 0.0
+        if passing := self._passing:
+            beyond = schedule.at(passing.position).to_go
+            slack = passing.t - view.t + beyond
         self._delay_now = to_go - slack + leverage * (energy - view.speed * view.speed / 2)
-        near = (
-            view.position + (view.speed + view.estimate.acceleration) * self._predictor.tracing_time
-        )
+        self._choose_brake(view, schedule)
+        ahead = self._predictor.tracing_time
+        near = view.position + (view.speed + view.estimate.acceleration * ahead / 2) * ahead
         i, self._energy, to_go, self._leverage = schedule.at(near)
-        self._weight = 1 / max(1.0, to_go / _NEAR_TIME)
-        self._lateness = to_go + self._predictor.tracing_time - slack
+        self._weight = 1 / max(1.0, (to_go - beyond) / _NEAR_TIME)
+        self._lateness = to_go + ahead - slack
         effort, following = (
             schedule.efforts[i],
             schedule.efforts[min(i + 1, len(schedule.efforts) - 1)],
         )
+        # A plan with more time than coasting takes brakes some of it away.
+        sheds = effort < 0 and schedule.speeds[i + 1] < schedule.speeds[i] - _SLOWING
         # A step of part effort, between power and coasting or coasting and brake, is a switch.
         self.coasting = (
-            abs(effort) < _NO_EFFORT
-            or abs(following) < _NO_EFFORT
-            or (self.coasting and (effort < -0.9 or following < -0.9))
+            abs(effort) < NO_EFFORT
+            or abs(following) < NO_EFFORT
+            or (self.coasting and min(effort, following) < FULL_BRAKE)
+            or (sheds and self._leverage > 0)
         )
-        holding = not self.coasting and max(abs(effort), abs(following)) < 1 - _NO_EFFORT
-        self.hold_speed = sqrt(2 * self._energy) if holding and self._leverage else inf
+        on_the_curve = view.speed * view.speed > _ON_THE_CURVE * 2 * self._energy
+        self._at_the_stop = i >= schedule.stop_begins and on_the_curve and not passing
+        self._at_the_stop &= schedule.places[-1] - view.position < self._stops.reach
+        if self._at_the_stop:
+            # From here on the brake puts the time right.
+            self.coasting, self._lateness, self._leverage = True, 0.0, 0.0
+        holding = not self.coasting and max(abs(effort), abs(following)) < 1 - NO_EFFORT
+        holding = holding and (self._leverage > 0 or sheds)
+        self.hold_speed = sqrt(2 * self._energy) if holding else inf
+
+    def _time_left(self, view: View, due: float) -> float:
+        """What a plan may take, given what the stop will take beyond the plan's."""
+        return due - view.t - self._stops.excess[self._stops.planned]
+
+    def _choose_brake(self, view: View, schedule: Schedule) -> None:
+        notch = self._normal
+        # An end of authority is braked for as ever, and so is a rail that has turned slippery.
+        if view.target == view.mark and not view.poor_adhesion:
+            delay = 0.0 if self._passing else self._delay_now
+            notch = self._stops.best(delay, self.stop_brake, schedule.places[-1] - view.position)
+        self._predictor.stop_brake = notch
+
+    def _next_passing(self, view: View, mark: float) -> PassingTime | None:
+        near = view.position + max(view.speed * _AS_GOOD_AS_PASSED, _SHORTEST_PLAN)
+        self._passed = max(self._passed, near)
+        ahead = (p for p in view.passing if self._passed < p.position < mark - _SHORTEST_PLAN)
+        return min(ahead, key=lambda p: p.position, default=None)
 
     def _consider(self, view: View, due: float, mark: float) -> None:
         estimate, predictor = view.estimate, self._predictor
@@ -155,15 +183,16 @@ class Timekeeper:
             (estimate.extra_resistance - self._gust) / _MOVED_RESISTANCE,
             estimate.uncertainty / _MOVED_PLACE,
         )
-        terms = (due, mark, predictor.profile.temporary)
+        passing = self._next_passing(view, mark) if view.passing else None
+        terms = (due, mark, predictor.profile.temporary, passing)
         if terms == self._terms:
-            if view.t - self._asked_at < _LEAST_INTERVAL:
+            if view.t - self._asked_at < _LEAST_INTERVAL or self._at_the_stop:
                 return
             moved = any(abs(new - old) > 1 for new, old in zip(basis, self._basis, strict=False))
             if self._basis and not moved and abs(self._delay_now) * self._weight < _OFF_TIME:
                 return
         self._basis, self._terms, self._asked_at = basis, terms, view.t
-        self._cycles_left = self._wait
+        self._cycles_left, self._asked_for = self._wait, passing
         self._solver.submit(self._request(view, due, mark))
 
     def _request(self, view: View, due: float, mark: float) -> Request:
@@ -188,4 +217,5 @@ class Timekeeper:
             if end + b.behind > view.position and start < mark
         )
         stretch = Stretch(start=view.position, end=mark, start_speed=view.speed, limits=limits)
-        return Request(vehicle, stretch, due - view.t - _STOP_ALLOWANCE)
+        passing = self._asked_for and replace(self._asked_for, t=self._asked_for.t - view.t)
+        return Request(vehicle, stretch, self._time_left(view, due), passing)

@@ -44,7 +44,7 @@ _MOST_HYPOTHESES = 10
 # A hypothesis this much less likely than the best neither moves a stop nor delays a finding.
 _UNLIKELY = 3e-3
 # In m. Beyond this the position is rough, and a stop is braked for early by that share of the rest.
-_ROUGH, _CAUTION = 1.0, 0.7
+_ROUGH, CAUTION = 1.0, 0.7
 # In m. An arrival is in doubt if the interval reaches further than the first, if the best
 # hypothesis alone does than the second, or if likely ones lie further apart than the third.
 _AT_PLATFORM, _NEAR_DOORS, _AT_DOORS = 5.0, 2.0, 0.3
@@ -210,7 +210,7 @@ class Odometry:
         if error < _ROUGH or second >= len(self._markers) or self._markers[second] > stop:
             return cautious
         floor = position if best.silent else position - error
-        rough = min(position + _CAUTION * (error - _ROUGH), max(self._markers[second], floor))
+        rough = min(position + CAUTION * (error - _ROUGH), max(self._markers[second], floor))
         return max(rough, cautious) if cautious > position else rough
 
     def _index(self, position: float) -> int | None:

@@ -20,6 +20,7 @@ from ato.drivers.fuzzy.rule_file import RuleBase, rules_of
 from ato.drivers.fuzzy.vocabulary import TIMEKEEPING
 from ato.drivers.pid import PidDriver
 from ato.drivers.predictor import Predictor
+from ato.drivers.stop_time import StopTimes
 from ato.drivers.timekeeping import Timekeeper
 from ato.errors import InputError
 from ato.files.feasibility import check_run
@@ -97,7 +98,8 @@ def make_controller(
                 # Any cycle may bring a `Sensors.due`, and none may wait for a kernel to load.
                 load_planner()
             solves = solver or InlineSolver(route)
-            timekeeper = Timekeeper(train, predictor, solves, period, margin, notices)
+            stops = StopTimes(train, base.settings.timed_brake, route.markers)
+            timekeeper = Timekeeper(train, predictor, solves, period, margin, notices, stops)
         elif times:
             raise InputError(f"{base.source}: run times need a [timekeeping] table of rules.")
         kind = Format1Driver if base.format == 1 else FuzzyDriver
@@ -114,6 +116,8 @@ def make_controller(
         times,
         authority_timeout,
         len(whole.stops) - len(route.stops),
+        rules=base,
+        coasting=coasting,
     )
 
 

@@ -40,6 +40,11 @@ class Calls:
     def must_turn(self) -> bool:
         return self.at_end and not self.at_last
 
+    @property
+    def mark_after(self) -> float:
+        """Of the next stop that is served after this one."""
+        return self._stops[self._after(self.stop)].position
+
     def leave(self) -> None:
         self.origin = self.stop
         self._aim_at(self._after(self.stop))

@@ -5,8 +5,10 @@ from dataclasses import replace
 
 from ato.climbs import climbs
 from ato.drivers.base import Driver, View
+from ato.drivers.fuzzy.rule_file import RuleBase
 from ato.drivers.predictor import Predictor
 from ato.estimation.estimator import Estimator
+from ato.onboard.advisor import Advisor
 from ato.onboard.authority import Authority
 from ato.onboard.cab import Cab
 from ato.onboard.calls import Calls
@@ -47,8 +49,14 @@ class Controller:
         run_times: Sequence[float] = (),
         authority_timeout: float = AUTHORITY_TIMEOUT,
         first_stop: int = 0,
+        *,
+        rules: RuleBase,
+        coasting: float = 0.0,
     ) -> None:
-        """`first_stop` is the number that commands give to the route's first stop."""
+        """`first_stop` is the number that commands give to the route's first stop.
+
+        `rules` and `coasting` shape the advice.
+        """
         self._calls = Calls(route, first_stop)
         self._neutral = NeutralSections(train, route, period)
         self._zones = LowAdhesionZones(train, route) if route.low_adhesion_zones else None
@@ -62,7 +70,9 @@ class Controller:
         self._cab = Cab(train, mode)
         self._authority = Authority(train, profile, period, authority_timeout, climbs(train, route))
         self._unit = UnitMonitor(-train.normal_brake, readback_timeout)
-        self._driver = DriverHost(driver(self._predictor, notices), train)
+        drives = driver(self._predictor, notices)
+        self._advisor = Advisor(train, route, self._predictor, drives, rules, mode, coasting)
+        self._driver = DriverHost(drives, train)
         self._service = Service(
             train,
             self._calls,
@@ -130,10 +140,13 @@ class Controller:
             faults += (Fault.AUTHORITY_EXPIRED,)
         if service.notices or self._notices:
             faults = self._with_notices(faults)
+        state, advisor = State.EMERGENCY if emergency else service.state, self._advisor
+        if self._checks.now >= advisor.until or state is not advisor.state:
+            self._advise(estimate, state, reason)
         return Command(
             allowed,
             emergency,
-            State.EMERGENCY if emergency else service.state,
+            state,
             reason,
             faults,
             estimate,
@@ -144,6 +157,20 @@ class Controller:
             cycle.holding,
             cycle.dwell_left,
             self._calls.skipped,
+            advisor.advice,
+        )
+
+    def _advise(self, estimate: Estimate, state: State, reason: Reason) -> None:
+        service, checks = self._service, self._checks
+        self._advisor.update(
+            checks.now,
+            checks.origin,
+            estimate,
+            state,
+            reason.rule,
+            service.next_mark,
+            service.next_due,
+            self._cycle.dwell_left,
         )
 
     def _supervise_end(self, end: float, estimate: Estimate) -> float:
@@ -238,6 +265,9 @@ class Controller:
         service = self._service
         service.permission(sensors.depart)
         service.due = None if sensors.due is None else sensors.due - self._checks.origin
+        if sensors.passing or self._view.passing:
+            origin = self._checks.origin
+            self._view.passing = tuple(replace(p, t=p.t - origin) for p in sensors.passing)
         if sensors.temporary_limits != self._profile.temporary:
             self._profile.impose(sensors.temporary_limits)
             self._predictor.read_restrictions()
@@ -264,7 +294,7 @@ class Controller:
         view.notch, view.previous_notch = self._notch, self._previous_notch
         view.limit = self._protection.limit
         view.notch_age = view.t - self._changed_at
-        if self._service.wants_predictions():
+        if self._service.wants_predictions() or view.t >= self._advisor.until:
             authority = self._authority
             self._predictor.refresh(
                 view.notch, authority.limit, downhill_acceleration, authority.covers_stop
@@ -278,6 +308,8 @@ class Controller:
         except DriverError as error:
             self._trip(Fault.DRIVER_FAILED, str(error))
             return self._notch, None
+        if self._cab.mode is _MANUAL and self._service.state is State.MANUAL:
+            self._advisor.follow(view, self._service.next_mark)
         if notch > 0 and self._neutral.sections:
             if why := self._neutral.stranded(view):
                 self._trip(Fault.STRANDED, why)

@@ -4,7 +4,7 @@ from numbers import Integral, Real
 
 import numpy as np
 
-from ato.signals import Marker, Sensors, TemporaryLimit
+from ato.signals import Marker, PassingTime, Sensors, TemporaryLimit
 
 _LARGEST = 1e15
 _LARGEST_COUNT = 2**64
@@ -49,6 +49,7 @@ def plain(sensors: Sensors, fastest: float) -> Sensors:
         open_interlocks=_names(sensors.open_interlocks),
         unit_fault=None if sensors.unit_fault is None else str(sensors.unit_fault),
         due=_optional("the due time", sensors.due),
+        passing=_passing(sensors.passing),
         temporary_limits=_limits(sensors.temporary_limits),
         plan_late=flag("plan_late", sensors.plan_late),
         load=_load(sensors.load),
@@ -87,6 +88,7 @@ def _ordinary(s: Sensors) -> bool:
         and s.skip is _NONE
         and s.markers is _NONE
         and s.temporary_limits is _NONE
+        and s.passing is _NONE
     )
 
 
@@ -113,6 +115,19 @@ def _stop_numbers(value: object) -> tuple[int, ...]:
     ):
         raise MalformedError("the stops to skip are not a list of whole numbers")
     return tuple(map(int, value)) if value else ()
+
+
+def _passing(value: object) -> tuple[PassingTime, ...]:
+    if not isinstance(value, tuple | list) or not all(isinstance(p, PassingTime) for p in value):
+        raise MalformedError("the passing times are not a list of ato.PassingTime")
+    return tuple(
+        PassingTime(
+            _number("a passing point", point.position),
+            _number("a passing time", point.t),
+            _optional("a passing speed", point.speed),
+        )
+        for point in value
+    )
 
 
 def _age(value: object) -> float | None:

@@ -123,6 +123,18 @@ class Service:
             return self._aim is not _MARK
         return self._aim is _Aim.END_OF_AUTHORITY and self.state is _STOPPING
 
+    @property
+    def next_mark(self) -> float:
+        """Of the stop that the train is running to, or will run to from this one."""
+        return self._calls.mark_after if self._phase is Phase.AT_STOP else self._calls.mark
+
+    @property
+    def next_due(self) -> float | None:
+        """When it is due there. A run time counts only from the permission."""
+        if self.due is None and self._run_times and self._phase not in _AT_A_STOP:
+            return self.permitted_at + sum(self._run_times[self._calls.origin : self._calls.stop])
+        return self.due
+
     def wants_predictions(self) -> bool:
         return self._phase not in _AT_REST or self._permission.valid or self._cab.mode is _SHADOW
 
@@ -260,9 +272,7 @@ class Service:
         """Set the view's target. Returns the room to run before the authority stops the train."""
         odometry, authority = self._estimator.odometry, self._authority
         mark = self._calls.mark
-        view.leg, view.due = self._calls.stop - 1, self.due
-        if self.due is None and self._run_times:
-            view.due = self.permitted_at + sum(self._run_times[self._calls.origin : view.leg + 1])
+        view.leg, view.due = self._calls.stop - 1, self.next_due if self._run_times else self.due
         view.target = view.mark = mark - (odometry.cautious_position(mark) - odometry.position)
         end = authority.end
         short_of_end = mark if end is None else authority.place_to_wait(view, end, mark)

@@ -46,3 +46,24 @@ class Plan:
     @property
     def energy(self) -> float:
         return float(self.energies[-1])
+
+    def time_at(self, place: float) -> float:
+        return float(np.interp(place, self.places, self.times))
+
+    def speed_at(self, place: float) -> float:
+        return float(np.interp(place, self.places, self.speeds))
+
+
+def joined(plans: list[Plan]) -> Plan:
+    whole = plans[0]
+    for plan in plans[1:]:
+        whole = Plan(
+            np.append(whole.places, plan.places[1:]),
+            np.append(whole.speeds, plan.speeds[1:]),
+            np.append(whole.times, whole.run_time + plan.times[1:]),
+            np.append(whole.energies, whole.energy + plan.energies[1:]),
+            np.append(whole.efforts, plan.efforts),
+            np.append(whole.forces, plan.forces),
+            np.append(whole.limits, plan.limits),
+        )
+    return whole

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ato.errors import InputError
-from ato.planning.plan import Plan, Stretch
+from ato.planning.plan import Plan, Stretch, joined
 from ato.planning.planner import Planner
 from ato.planning.timetable_calls import Call, Timetable, Window
 from ato.planning.vehicle import Vehicle
@@ -138,11 +138,10 @@ class _Journey:
         legs = []
         for origin, stop in pairwise(self._ends):
             on_leg = [point for point in points if origin <= point.call <= stop]
-            plan = _joined([self._piece(a, b) for a, b in pairwise(on_leg)])
+            plan = joined([self._piece(a, b) for a, b in pairwise(on_leg)])
             left = on_leg[0].time + self._offsets[origin][1]
             passes = [
-                (call, left + _at(plan, plan.times, call.position))
-                for call in calls[origin + 1 : stop]
+                (call, left + plan.time_at(call.position)) for call in calls[origin + 1 : stop]
             ]
             legs.append(
                 PlannedLeg(
@@ -244,7 +243,7 @@ class _Journey:
             worst = misses.index(max(misses))
             point = _TimingPoint(inner[worst], kept[worst], 0.0)
             if not (call := self._calls[point.call]).stops:
-                top = _at(fastest, fastest.speeds, call.position)
+                top = fastest.speed_at(call.position)
                 point = self._passing_point(a, point, b, min(max(call.speed.least, 1.0), top), top)
             spans += [(point, b), (a, point)]
         return points
@@ -281,24 +280,5 @@ class _Journey:
         return point._replace(speed=float(found.x) if found.fun < least else best)
 
 
-def _at(plan: Plan, values: np.typing.NDArray[np.float64], place: float) -> float:
-    return float(np.interp(place, plan.places, values))
-
-
 def _round_up(seconds: float) -> float:
     return ceil(seconds * 10) / 10
-
-
-def _joined(plans: list[Plan]) -> Plan:
-    whole = plans[0]
-    for plan in plans[1:]:
-        whole = Plan(
-            np.append(whole.places, plan.places[1:]),
-            np.append(whole.speeds, plan.speeds[1:]),
-            np.append(whole.times, whole.run_time + plan.times[1:]),
-            np.append(whole.energies, whole.energy + plan.energies[1:]),
-            np.append(whole.efforts, plan.efforts),
-            np.append(whole.forces, plan.forces),
-            np.append(whole.limits, plan.limits),
-        )
-    return whole

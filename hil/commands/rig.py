@@ -3,6 +3,7 @@
 import json
 import time
 from contextlib import ExitStack
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 from typing import Annotated
@@ -166,7 +167,8 @@ def rig_run(
             timetable=timetable,
         )
         # A mistake in the last scenario must not wait for the evening to be found.
-        run, own = prepare(loaded), loaded.scenario
+        run = prepare(loaded)
+        own = replace(loaded.scenario, duty=run.scenario.duty)
         series.realtime = series.watch or not is_emulated(loaded)
 
         def drive(sinks: Sinks) -> Json:

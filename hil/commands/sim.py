@@ -72,6 +72,7 @@ def sim(
     from hil.scenario.file import load_scenario
     from hil.scenario.tables.signalling import LineFlags
     from hil.simulation.hosting import in_process, plant_process
+    from hil.simulation.rehearsal import rehearsed
     from hil.simulation.run import connect, prepare
 
     passages: list[Any] = []
@@ -98,6 +99,7 @@ def sim(
             timetable=timetable,
             line=LineFlags(trains, headway, signalling, overlap, block_length),
         )
+        loaded = rehearsed(loaded)
         run = prepare(loaded.with_seed(loaded.seed) if series.several else loaded)
         host = plant_process if series.realtime or loaded.link == "zmq" else in_process
 

@@ -3,6 +3,8 @@
 from collections import Counter
 from typing import Any, NamedTuple
 
+from hil.display.punctuality import punctuality, verdict, warnings
+
 CRITERIA = {
     "unfinished_legs": ("Unfinished legs", ""),
     "emergency_brakes": ("Emergency brakes", ""),
@@ -18,6 +20,8 @@ CRITERIA = {
     "max_earliness_s": ("Earliest arrival", "s"),
     "max_estimated_lateness_s": ("Latest arrival, as the controller estimates it", "s"),
     "max_estimated_earliness_s": ("Earliest arrival, as the controller estimates it", "s"),
+    "max_passing_error_s": ("Worst time at a passing point", "s"),
+    "max_estimated_passing_error_s": ("Worst passing time, as the controller estimates it", "s"),
     "max_total_run_time_s": ("Total run time", "s"),
     "max_total_energy_kwh": ("Total energy", "kWh"),
     "max_outside_uncertainty_m": ("Furthest outside the stated uncertainty", "m"),
@@ -104,7 +108,8 @@ def remarks(run: dict[str, Any]) -> list[str]:
 
 def account(run: dict[str, Any]) -> list[str]:
     """A run as lines of plain text, for a test report."""
-    lines = run["description"].splitlines()
+    lines = [f"Verdict: {verdict(run)}."] if punctuality(run) else []
+    lines += [*run["description"].splitlines(), *warnings(run.get("timetable"))]
     if run["requirements"]:
         lines.append(f"Requirements: {', '.join(run['requirements'])}")
     if run["checks"]:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from hil.display.criteria import account, failures
+from hil.display.punctuality import punctuality, verdict
 from hil.display.terminal.text import Json, plain
 
 
@@ -54,6 +55,7 @@ def runs_junit(day: Json) -> str:
         case = _Case(classname, name + ids, account(run), *_outcome(run, explained), seconds)
         properties = [
             *(("requirement", each) for each in run["requirements"]),
+            *([("verdict", verdict(run))] if punctuality(run) else []),
             *about.items(),
             *((f"{i['role']}_sha256", f"{i['sha256']}  {i['file']}") for i in run["inputs"]),
         ]
@@ -68,7 +70,8 @@ def _outcome(run: Json, explained: bool) -> tuple[str | None, str]:
     if run["error"]:
         return "error", run["error"]["message"]
     if run["verdict"] == "failed":
-        return "failure", "; ".join(failures(run))
+        time = punctuality(run)
+        return "failure", "; ".join([*failures(run), *([time.words] if time else [])])
     if run["recording"] and not run["recording"]["complete"]:
         return "error", "the recording is incomplete"
     return None, ""

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from ato.route import Route
-from ato.signals import Command, Fault, Sensors, State, TemporaryLimit
+from ato.signals import Command, Fault, PassingTime, Sensors, State, TemporaryLimit
 from hil.scenario.duty import NO_DUTY, Duty
 
 _UNDER_WAY = 0.5
@@ -68,6 +68,14 @@ class Dispatcher:
         if self._clock is None or not self.begun:
             return None
         return self._clock + self.zero + self._duty.bookings[self.leg].arrival
+
+    def passing(self, due: float | None) -> tuple[PassingTime, ...]:
+        """For `Sensors.passing`, on the clock of what `due` gave."""
+        booking = self._duty.bookings[self.leg]
+        if due is None:
+            return ()
+        zero = due - booking.arrival
+        return tuple(PassingTime(p.position, zero + p.time, p.speed) for p in booking.passing)
 
     def observe(self, sensors: Sensors, command: Command, t: float) -> None:
         """Decide `depart` for the next cycle."""

@@ -71,7 +71,10 @@ class _Inputs:
                 scorer.impose(limits.limits)
             added["temporary_limits"] = (*sensors.temporary_limits, *limits.limits)
         if self._duty.bookings:
-            added |= {"due": dispatcher.due(sensors, t), "plan_late": self._plan_late()}
+            due = dispatcher.due(sensors, t)
+            added |= {"due": due, "plan_late": self._plan_late()}
+            if passing := dispatcher.passing(due):
+                added["passing"] = passing
         if self._script:
             # A real hand on the brake outranks the script.
             real, notch = sensors.handle or 0, self._script(t, position)

@@ -16,6 +16,26 @@ class Outcome(StrEnum):
     """The train is held by an authority that will never be extended."""
 
 
+class LostTime(NamedTuple):
+    """Seconds, by cause. They add up to the run time less the least time."""
+
+    start: float
+    limits: float
+    uncertainty: float
+    authority: float
+    coasting: float
+    stop: float
+
+
+class Passed(NamedTuple):
+    """A passing point that has a time."""
+
+    name: str
+    position: float
+    lateness: float | None
+    """0 within a window of time. None if the train never got there."""
+
+
 @dataclass(slots=True, kw_only=True)
 class Leg:
     """Scores from one departure permission to the next, all from the true state."""
@@ -27,6 +47,10 @@ class Leg:
     run_time: float | None = None
     lateness: float | None = None
     """Against the booked arrival, negative if early. None with no timetable."""
+    passed: tuple[Passed, ...] = ()
+    least_time: float | None = None
+    """The data sheet's train, flat out with no lags. None, like `lost_time`, with no timetable."""
+    lost_time: LostTime | None = None
     energy: float = 0.0
     notch_changes: int = 0
     max_jerk: float = 0.0
@@ -56,6 +80,10 @@ class LoggedLeg:
     estimated_stop_error: float | None = None
     estimated_run_time: float | None = None
     estimated_lateness: float | None = None
+    passed: tuple[Passed, ...] = ()
+    least_time: float | None = None
+    lost_time: LostTime | None = None
+    """Like `passed`, it is an estimate."""
 
     @property
     def arrived(self) -> bool:

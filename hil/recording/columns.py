@@ -4,6 +4,7 @@ from array import array
 from collections.abc import Callable
 from datetime import timedelta
 from math import nan
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -81,7 +82,24 @@ def columns(header: Header) -> list[Column]:
         ("holding_brake_asked", lambda c: c.command.holding_brake, bool),
         ("holding_brake_applied", lambda c: c.sensors.holding_brake, bool),
         ("hand_over", lambda c: c.sensors.hand_over, bool),
+        ("due_in_s", lambda c: _from_now(c, c.sensors.due), 1),
+        ("arrival_in_s", lambda c: _from_now(c, _advice(c, "arrival")), 1),
+        ("advice", lambda c: _advice(c, "action"), str),
+        ("target_speed_kmh", lambda c: _advice(c, "target_speed"), KMH),
+        ("coast_now", lambda c: _advice(c, "coast"), bool),
+        ("distance_to_change_m", lambda c: c.command.distance_to_change, 1),
+        ("next_advice", lambda c: _advice(c, "next_action"), str),
     ]
+
+
+def _advice(cycle: Cycle, part: str) -> Any:
+    return getattr(cycle.command.advice, part, None)
+
+
+def _from_now(cycle: Cycle, time: object) -> float | None:
+    """A faulty sensor's values are recorded as they came."""
+    now = cycle.sensors.t
+    return time - now if isinstance(time, Real) and isinstance(now, Real) else None
 
 
 def _marker(cycle: Cycle, part: str) -> object:

@@ -22,6 +22,7 @@ from hil.rig.site import is_emulated
 from hil.run.assembly import Run
 from hil.scenario.tables.duty import book
 from hil.simulation.hosting import HostedPlant
+from hil.simulation.rehearsal import rehearsed
 from plant import Truth
 
 
@@ -33,13 +34,13 @@ def prepare(rig: Rig) -> Run:
     scenario = replace(rig.scenario, rig_timeouts=timeouts)
     # The caps do not bind whoever drives a shadowed train, and the estimator must follow it.
     if scenario.mode is Mode.SHADOW or rig.capped_train == scenario.train:
-        return Run(scenario)
+        return Run(rehearsed(scenario))
     capped = replace(scenario, train=rig.capped_train)
     try:
         if scenario.timetable:
             bookings = tuple(book(capped.train, scenario.route, scenario.timetable))
             capped = replace(capped, duty=replace(scenario.duty, bookings=bookings))
-        return Run(capped)
+        return Run(rehearsed(capped))
     except InputError as error:
         Run(scenario)
         what = "timetable" if scenario.timetable else "route"

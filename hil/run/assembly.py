@@ -14,6 +14,7 @@ from hil.loop.connection import Connection
 from hil.loop.cycle import OnCycle
 from hil.loop.drive import Lineside, drive
 from hil.loop.result import RunResult
+from hil.loop.scoring.lost_time import TimeLog
 from hil.loop.scoring.verdict import judge
 from hil.loop.solver import WorkerSolver
 from hil.loop.timing.priority import real_time_priority
@@ -53,7 +54,9 @@ class Run:
     ) -> Finished:
         """Arm, drive and judge. However it ends, each sink is told."""
         scenario, began = self.scenario, time.perf_counter()
-        watchers = [each for each in (connection.after_cycle, on_cycle) if each]
+        duty = scenario.duty
+        times = TimeLog(scenario.train, scenario.route, duty) if duty.bookings else None
+        watchers = [each for each in (connection.after_cycle, on_cycle, times) if each]
         waiting: list[Sink] = []
         try:
             header = describe(scenario, connection) if sinks else None
@@ -62,6 +65,8 @@ class Run:
                 watchers.append(sink.begin(header, connection))
                 waiting.append(sink)
             result, priority = self._drive(connection, watchers, lineside, warn)
+            if times:
+                result = times.score(result)
             if connection.brake_timer:
                 result = replace(result, brake_time=connection.brake_timer.result)
             checks = judge(scenario.criteria, scenario.route, result)

@@ -5,9 +5,8 @@ from math import inf
 from typing import Any
 
 from ato.files.feasibility import run_warnings
-from ato.planning.timetable_calls import OPEN
 from ato.units import KMH, KN, KWH
-from hil.loop.result import BrakeTime, FaultEvent, Leg, LoggedLeg, RunResult
+from hil.loop.result import BrakeTime, FaultEvent, Leg, LoggedLeg, LostTime, Passed, RunResult
 from hil.loop.scoring.verdict import Check, excused
 from hil.scenario.model import Scenario
 from hil.scenario.tables.stray import stray_keys
@@ -50,6 +49,16 @@ def duty(scenario: Scenario) -> Json:
                 for leg in scenario.duty.bookings
             ],
             "passing_points_not_kept": _passing_points(scenario),
+            "cannot_be_kept": [
+                {
+                    "from": stops[short.leg].name,
+                    "to": stops[short.leg + 1].name,
+                    "booked_s": short.booked,
+                    "needed_s": short.needed,
+                    "position_uncertainty_s": short.uncertainty,
+                }
+                for short in scenario.duty.shortfalls
+            ],
         },
         "late_departures": [
             {"stop": stops[stop].name, "by_s": by} for stop, by in scenario.duty.delays.items()
@@ -78,9 +87,9 @@ def injected(scenario: Scenario) -> Json:
 
 
 def _passing_points(scenario: Scenario) -> list[str]:
-    """Those with a time or a speed. The controller is told only when it is due at each stop."""
+    """Those with a bound on the speed, which the controller is not given."""
     calls = scenario.timetable.calls if scenario.timetable else ()
-    return [c.name for c in calls if not c.stops and (c.arrival != OPEN or c.speed != (0, inf))]
+    return [c.name for c in calls if not c.stops and c.speed != (0, inf)]
 
 
 def verdict(checks: Sequence[Check]) -> Json:
@@ -160,6 +169,9 @@ def _logged_leg(leg: LoggedLeg) -> Json:
         "estimated_stop_error_m": leg.estimated_stop_error,
         "estimated_run_time_s": leg.estimated_run_time,
         "estimated_lateness_s": leg.estimated_lateness,
+        "least_time_s": leg.least_time,
+        "estimated_lost_time_s": _lost_time(leg.lost_time),
+        "passing_points": [_passed(point, known=False) for point in leg.passed],
     }
 
 
@@ -170,6 +182,9 @@ def _leg(leg: Leg) -> Json:
         "stop_error_m": leg.stop_error,
         "run_time_s": leg.run_time,
         "lateness_s": leg.lateness,
+        "least_time_s": leg.least_time,
+        "lost_time_s": _lost_time(leg.lost_time),
+        "passing_points": [_passed(point, known=True) for point in leg.passed],
         "energy_kwh": leg.energy / KWH,
         "notch_changes": leg.notch_changes,
         "max_jerk_mps3": leg.max_jerk,
@@ -182,6 +197,18 @@ def _leg(leg: Leg) -> Json:
         "max_compression_kn": leg.max_compression and leg.max_compression / KN,
         "compression_coupler": leg.compression_coupler,
     }
+
+
+def _lost_time(lost: LostTime | None) -> Json | None:
+    if lost is None:
+        return None
+    renamed = {"uncertainty": "position_uncertainty"}
+    return {renamed.get(cause, cause): seconds for cause, seconds in lost._asdict().items()}
+
+
+def _passed(point: Passed, known: bool) -> Json:
+    found = {"name": point.name, "position_m": point.position, "lateness_s": None}
+    return found | {"lateness_s" if known else "estimated_lateness_s": point.lateness}
 
 
 def _ms(seconds: float | None) -> float | None:

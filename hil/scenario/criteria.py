@@ -23,6 +23,8 @@ class Criteria(Strict):
     """The latest arrival. It needs a timetable."""
     max_earliness_s: float | None = Field(default=None, ge=0)
     """The earliest arrival. It needs a timetable."""
+    max_passing_error_s: float | None = Field(default=None, ge=0)
+    """The furthest from its time at a passing point, either way. It needs a timetable with one."""
     max_total_run_time_s: float | None = Field(default=None, ge=0)
     """The sum over the legs."""
     max_total_energy_kwh: float | None = None
@@ -45,5 +47,5 @@ class Criteria(Strict):
     the emergency brake. The run fails if either never comes."""
 
 
-TIMED = ("max_lateness_s", "max_earliness_s")
+TIMED = ("max_lateness_s", "max_earliness_s", "max_passing_error_s")
 """The criteria that need a timetable."""

@@ -6,12 +6,47 @@ from typing import NamedTuple
 
 from ato.signals import TemporaryLimit
 
+ON_TIME = 2.0
+"""s. A train that is further from its time than this is said to be late or early."""
+
+
+class PassingPoint(NamedTuple):
+    """A place with a time, on the clock of its `Booking`."""
+
+    name: str
+    position: float
+    time: float
+    speed: float
+    """The two are the plan's."""
+    earliest: float
+    latest: float
+
+
+class Shortfall(NamedTuple):
+    """A leg that the data sheet's train cannot run in its booked time. All are in seconds."""
+
+    leg: int
+    booked: float
+    needed: float
+    uncertainty: float
+    """What doubt about the position adds to `needed`."""
+
 
 class Booking(NamedTuple):
     """One leg of a timetable, in seconds from the first booked departure."""
 
     departure: float
     arrival: float
+    passing: tuple[PassingPoint, ...] = ()
+    least_time: float = 0.0
+    """The planner's, with no lags."""
+
+    def sooner(self, by: float) -> "Booking":
+        passing = tuple(
+            p._replace(time=p.time - by, earliest=p.earliest - by, latest=p.latest - by)
+            for p in self.passing
+        )
+        return Booking(self.departure - by, self.arrival - by, passing, self.least_time)
 
 
 class Notice(NamedTuple):
@@ -32,6 +67,8 @@ class Duty:
     load: float | None = None
     """What the simulated train's load signal reads, if it has one."""
     low_adhesion: bool = False
+    shortfalls: tuple[Shortfall, ...] = ()
+    """What a rehearsal of the timetable found."""
 
     def lateness(self, leg: int, arrival: float) -> float | None:
         return arrival - self.bookings[leg].arrival if self.bookings else None

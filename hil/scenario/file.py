@@ -208,6 +208,9 @@ def load_scenario(
         with located("must_hold", key):
             if times is None and getattr(file.must_hold, key) is not None:
                 raise InputError("this needs a timetable.")
+    if file.must_hold.max_passing_error_s is not None and not any(b.passing for b in bookings):
+        with located("must_hold", "max_passing_error_s"):
+            raise InputError("the timetable has no passing point with a time.")
     delays, notices = {}, []
     for i, late in enumerate(file.late_departures):
         with located("late_departures", i):

@@ -98,7 +98,7 @@ class FuzzyDriver(Driver):
         timekeeper: Timekeeper | None = None,
     ) -> None:
         super().__init__(train, route, period)
-        self._settings, self._timekeeper = rules.settings, timekeeper
+        self._settings, self.timekeeper = rules.settings, timekeeper
         self._coast = coast = train.brake_notches
         self._rules = [Inference(zone, coast, coast - train.normal_brake) for zone in rules.zones]
         self._gaps = StopGaps(train, rules.settings, period)
@@ -115,8 +115,8 @@ class FuzzyDriver(Driver):
         self._zones.start()
         self._kept: tuple[int, Reason] | None = None
         self._kept_until = -inf
-        if self._timekeeper:
-            self._timekeeper.start()
+        if self.timekeeper:
+            self.timekeeper.start()
 
     def choose(self, view: View) -> tuple[int, Reason]:
         before, zone = self._zones.zone, self._zones.update(view)
@@ -153,8 +153,10 @@ class FuzzyDriver(Driver):
             self._stopping_indices(view, outcomes, low, high)
         elif zone == APPROACH:
             self._approach_indices()
-        elif self._timekeeper and view.due is not None:
-            zone = self._follow_plan(view, outcomes, view.due, self._timekeeper, unit)
+            if self.timekeeper:
+                self._rules[APPROACH].normal_row = coast + self.timekeeper.stop_brake
+        elif self.timekeeper and view.due is not None:
+            zone = self._follow_plan(view, outcomes, view.due, self.timekeeper, unit)
         elif (ahead := self._lookahead) and ahead.update(view, margin * unit):
             _fill_coasting(values, ahead.arrival, ahead.lateness, ahead.time_in_band)
 
@@ -201,7 +203,9 @@ class FuzzyDriver(Driver):
             return inf
         speed = max(view.speed, _STARTING_SPEED)
         rate = self._gaps.rates.item(view.planned_brake + self._coast)
-        return view.due - view.t - view.distance / speed - speed / (2 * rate)
+        # With few markers, the mark may lie well beyond the place that is braked for.
+        searching = max(self.timekeeper.stop_excess, 0.0) if self.timekeeper else 0.0
+        return view.due - view.t - view.distance / speed - speed / (2 * rate) - searching
 
     def _approach_indices(self) -> None:
         self._values[Index.BRAKING_TIME] = self._zones.braking_time

@@ -115,7 +115,7 @@ class Inference:
     def __init__(self, rules: Sequence[Rule], coast_row: int, normal_row: int) -> None:
         self._names = [rule.name for rule in rules]
         self._no_weights = dict.fromkeys(self._names, 0.0)
-        self._coast, self._normal = coast_row, normal_row
+        self._coast, self.normal_row = coast_row, normal_row
         clauses = [clause for rule in rules for clause in rule.clauses]
         ends = np.cumsum([len(rule.clauses) for rule in rules])
         self._rules = np.array(
@@ -154,7 +154,7 @@ class Inference:
             high,
             least,
             self._coast,
-            self._normal,
+            self.normal_row,
             self._weights,
         )
         weights = self._no_weights.copy()  # Much quicker than growing a new one.

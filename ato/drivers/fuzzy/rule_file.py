@@ -48,6 +48,9 @@ class Settings(Strict):
     """It tapers it until the train loses only this much speed within one delay."""
     untried_allowance_s: float = Field(default=0.0, ge=0, le=30)
     """A timetable's plan leaves this much more time for a stop while the brake is untried."""
+    timed_brake: float = Field(default=1.0, ge=0.8, le=1.5)
+    """With a timetable and a tried brake, stops are planned at this multiple of the normal brake's
+    rate. The time that it gains goes into coasting."""
     stop_gap_zoom: float = Field(default=40.0, ge=1, le=1000)
     """Only in format 1: the magnification of `stop_gap` at the mark."""
 

@@ -12,6 +12,7 @@ from ato.signals import Mode, Sensors
 from ato.units import KMH
 from hil.display.cab.server import LOOPBACK, serve
 from hil.display.criteria import failures
+from hil.display.punctuality import verdict
 from hil.loop.child import START_UP, Child
 from hil.loop.connection import Connection
 from hil.loop.cycle import Cycle, CycleTiming, OnCycle
@@ -85,7 +86,7 @@ class LivePage(Sink):
 
     def end(self, summary: Json) -> None:
         failed = failures(summary)
-        self._ending(f"Failed: {failed[0]}" if failed else "Ended: passed", not failed)
+        self._ending(f"Failed: {failed[0]}" if failed else f"Ended: {verdict(summary)}", not failed)
 
     def abort(self, error: BaseException) -> None:
         self._ending(f"Stopped: {error}" if isinstance(error, AtoError) else "Stopped", False)

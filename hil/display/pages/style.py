@@ -15,6 +15,7 @@ from bokeh.themes import Theme
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
+from hil.display import punctuality
 from hil.display.criteria import criterion, failures, remarks, tally
 
 INK = "#17212b"
@@ -61,7 +62,9 @@ _templates = Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
-_templates.globals.update(criterion=criterion, failures=failures, remarks=remarks, tally=tally)
+_templates.globals.update(
+    criterion=criterion, failures=failures, remarks=remarks, tally=tally, timing=punctuality
+)
 
 
 def render(template: str, title: str, charts: Mapping[str, Any], **values: Any) -> str:

@@ -4,6 +4,7 @@ import math
 
 from rich.console import Console
 
+from hil.display.punctuality import campaign_punctuality
 from hil.display.terminal.text import count, number, plain, print_assumed, table
 from hil.studies.campaign.summary import Json
 
@@ -78,8 +79,12 @@ def print_campaign(out: Console, summary: Json) -> None:
         out.print()
     runs, failures = count(summary["runs"], "run"), summary["failures"]
     verdict = f"Failed: {failures:,} of {runs}." if failures else f"Passed: {runs}."
+    if time := campaign_punctuality(summary):
+        but = not failures and not time.on_time
+        verdict = f"Passed, but {time.words}: {runs}." if but else f"{verdict[:-1]}, {time.words}."
     took = f"{summary['simulated_s'] / 3600:,.1f} h simulated; took {summary['wall_s']:,.1f} s."
-    out.print(verdict, took, style="red" if failures else "green")
+    colour = "red" if failures else "yellow" if time and not time.on_time else "green"
+    out.print(plain(verdict), took, style=colour)
 
 
 def _print_entry(out: Console, entry: Json) -> None:

@@ -5,13 +5,16 @@ from pathlib import Path
 
 from rich.console import Console
 
+from hil.display import punctuality
 from hil.display.criteria import tally
 from hil.display.terminal.text import Json, count, plain, table
 
 
 def verdict(runs: Sequence[Json]) -> str:
     passed = sum(bool(run.get("passed")) for run in runs)
-    return f"{passed} of {count(len(runs), 'scenario')} passed"
+    off = sum(bool(run.get("passed")) and punctuality.off_time(run) for run in runs)
+    but = f", but {off} of them ran late or early" if off else ""
+    return f"{passed} of {count(len(runs), 'scenario')} passed{but}"
 
 
 def print_evidence(out: Console, runs: Sequence[Json], folder: str) -> None:
@@ -20,10 +23,11 @@ def print_evidence(out: Console, runs: Sequence[Json], folder: str) -> None:
         rows.add_row(
             plain(f"{number}. {run['scenario']}"),
             tally(run),
-            run.get("verdict", "passed" if run.get("passed") else "failed").replace("_", " "),
+            plain(punctuality.verdict(run)),
         )
     out.print()
     out.print(rows)
     passed = all(run.get("passed") for run in runs)
-    out.print(f"\n{verdict(runs)}.", style="bold green" if passed else "bold red")
+    colour = "red" if not passed else "yellow" if any(map(punctuality.off_time, runs)) else "green"
+    out.print(f"\n{verdict(runs)}.", style=f"bold {colour}")
     out.print(plain(f"Evidence: {Path(folder, 'summary.html')}"), soft_wrap=True)

@@ -8,7 +8,9 @@ from rich.table import Table
 from ato.files.feasibility import run_warnings
 from ato.signals import Mode
 from ato.units import KMH
+from hil.display import punctuality
 from hil.display.criteria import failures, remarks
+from hil.display.terminal.punctuality import print_times
 from hil.display.terminal.text import count, frame_counts, number, plain, print_assumed, table
 from hil.loop.result import Outcome
 from hil.run.summary import Json, duty
@@ -40,7 +42,9 @@ def print_heading(out: Console, scenario: Scenario, simulated: bool = True) -> N
     if scenario.requirements:
         out.print(plain(f"Requirements: {', '.join(scenario.requirements)}"))
     if scenario.timetable and (points := duty(scenario)["timetable"]["passing_points_not_kept"]):
-        out.print(plain(f"Only the stops' times are kept, not the bounds at {', '.join(points)}."))
+        out.print(plain(f"The bounds on the speed at {', '.join(points)} are not enforced."))
+    for warning in punctuality.warnings(duty(scenario)["timetable"]):
+        out.print(plain(warning), style="bold yellow")
     if scenario.timetable and scenario.controller in ("pid", "yasunobu"):
         out.print(f"{scenario.controller} does not plan: it runs flat out, and waits at stops.")
     if scenario.duty.low_adhesion:
@@ -188,6 +192,7 @@ def print_verdict(out: Console, run: Json, endings: list[str]) -> None:
     if any(leg.get("max_tension_kn") is not None for leg in run["legs"]):
         out.print(_coupler_forces(run))
         out.print()
+    print_times(out, run)
     for fault in run["faults"]:
         to = plain(run["legs"][fault["leg"]]["to"])
         place = fault["position_m" if known else "estimated_position_m"]
@@ -210,23 +215,31 @@ def print_verdict(out: Console, run: Json, endings: list[str]) -> None:
     out.print(_timing(run))
     for remark in remarks(run):
         out.print(plain(remark))
-    for cause in failures(run):
-        out.print(plain(f"Failed: {cause}."), style="bold red")
-    if run["passed"] and run.get("excused_legs"):
-        legs = count(len(run["excused_legs"]), "leg")
-        out.print(f"Passed: {legs} ended safely with the fault named.", style="bold green")
-    elif run["passed"]:
+    time = punctuality.punctuality(run)
+    kept = f" The train was {time.words}." if time else ""
+    for i, cause in enumerate(causes := failures(run), 1):
+        out.print(plain(f"Failed: {cause}.{kept * (i == len(causes))}"), style="bold red")
+    if not run["passed"]:
+        return
+    if run.get("excused_legs"):
+        facts = f"{count(len(run['excused_legs']), 'leg')} ended safely with the fault named"
+    else:
         key = "stop_error_m" if known else "estimated_stop_error_m"
         worst = max(abs(leg[key] or 0.0) for leg in run["legs"])
         brakes = "no emergency brake" + (" but the scenario's" if run["emergency_brakes"] else "")
         if "signalling" in run:
             brakes += ", no end of authority passed, no overlap of trains"
-        out.print(
-            f"Passed: {count(len(run['legs']), 'stop')} within "
+        facts = (
+            f"{count(len(run['legs']), 'stop')} within "
             f"{'' if known else 'an estimated '}{worst * 100:.1f} cm, "
-            f"{brakes}, {count(len(run['faults']), 'fault')}.",
-            style="bold green",
+            f"{brakes}, {count(len(run['faults']), 'fault')}"
         )
+    if time and not time.on_time:
+        out.print(plain(f"Passed, but {time.words}: {facts}."), style="bold yellow")
+        if not any("lateness" in check["name"] for check in run["checks"]):
+            out.print("To fail a late run, set max_lateness_s in the scenario's must_hold table.")
+    else:
+        out.print(f"Passed: {facts}{f', {time.words}' if time else ''}.", style="bold green")
 
 
 def _timing(run: Json) -> str:

@@ -1,11 +1,11 @@
 """Whether a run met its scenario's criteria."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from ato.route import Route
 from ato.units import KMH, KWH
-from hil.loop.result import Leg, Outcome, RunResult
+from hil.loop.result import Leg, LoggedLeg, Outcome, RunResult
 from hil.scenario.criteria import TIMED, Criteria
 
 _ROUNDING = 1e-9
@@ -41,10 +41,12 @@ class Check(NamedTuple):
         return value is not None and value <= self.limit + _ROUNDING
 
 
-def punctuality(latenesses: Iterable[float | None]) -> dict[str, float | None]:
+def punctuality(legs: Sequence[Leg | LoggedLeg]) -> dict[str, float | None]:
+    latenesses = (leg.lateness if isinstance(leg, Leg) else leg.estimated_lateness for leg in legs)
     known = [lateness for lateness in latenesses if lateness is not None]
     worst = (max(0.0, *known), max(0.0, -min(known))) if known else (None, None)
-    return dict(zip(TIMED, worst, strict=True))
+    passing = [abs(p.lateness) for leg in legs for p in leg.passed if p.lateness is not None]
+    return dict(zip(TIMED, (*worst, max(passing, default=None)), strict=True))
 
 
 def judge(criteria: Criteria, route: Route, result: RunResult) -> list[Check]:
@@ -67,7 +69,7 @@ def judge(criteria: Criteria, route: Route, result: RunResult) -> list[Check]:
         "max_faults": len(result.faults),
         "max_overrun_m": max(leg.overrun for leg in legs),
         "max_time_to_brake_s": result.brake_time.seconds if result.brake_time else None,
-        **punctuality(leg.lateness for leg in legs),
+        **punctuality(legs),
     }
     held = [leg for leg in legs if not excused(criteria, leg)]
     unexpected = _excusable(held) if len(held) < len(legs) else {}
@@ -120,7 +122,7 @@ def _without_true_state(criteria: Criteria, route: Route, result: RunResult) -> 
     if criteria.max_notch_changes is not None:
         changes = max(leg.notch_changes for leg in result.logged_legs)
         checks.append(Check("max_notch_changes", changes, criteria.max_notch_changes))
-    for name, measured in punctuality(leg.estimated_lateness for leg in result.logged_legs).items():
+    for name, measured in punctuality(result.logged_legs).items():
         if (limit := getattr(criteria, name)) is not None:
             checks.append(Check(name.replace("max_", "max_estimated_"), measured, limit))
     if criteria.max_faults is not None:

@@ -11,13 +11,13 @@ from ato.drivers.fuzzy.vocabulary import TIMEKEEPING
 from ato.errors import InputError
 from ato.files.timetable_rows import find_stop
 from ato.files.toml import Strict
-from ato.planning.timetable_calls import Timetable
+from ato.planning.timetable_calls import OPEN, Timetable
 from ato.planning.vehicle import vehicle_of
 from ato.route import Route
 from ato.signals import TemporaryLimit
 from ato.train import Train
 from ato.units import KMH
-from hil.scenario.duty import Booking, Notice
+from hil.scenario.duty import Booking, Notice, PassingPoint
 
 MOST_LIMITS = 64
 
@@ -68,7 +68,21 @@ def book(train: Train, route: Route, timetable: Timetable) -> Sequence[Booking]:
     if not (timetable.calls[0].stops and timetable.calls[-1].stops):
         raise InputError(f"{timetable.source}: a run must begin and end at a standstill.")
     legs = plan_timetable(vehicle_of(train), route, timetable).legs
-    return [Booking(leg.departure, leg.arrival) for leg in legs]
+    return [
+        Booking(
+            leg.departure,
+            leg.arrival,
+            tuple(
+                PassingPoint(
+                    call.name, call.position, time, leg.plan.speed_at(call.position), *call.arrival
+                )
+                for call, time in leg.passes
+                if call.arrival != OPEN
+            ),
+            leg.least_time,
+        )
+        for leg in legs
+    ]
 
 
 def refuse_untimed(coasting: float, rules: RuleBase | None) -> None:

@@ -12,7 +12,7 @@ from hil.loop.dispatcher import Dispatcher
 from hil.loop.result import Outcome, RunResult
 from hil.loop.scoring.scorer import Scorer
 from hil.loop.scoring.verdict import Check
-from hil.scenario.duty import Booking, Duty, Notice
+from hil.scenario.duty import Duty, Notice
 from hil.scenario.incidents import ActiveIncident, Incident, Kind
 from hil.scenario.model import Scenario
 from hil.scenario.signalling import Layout, Signalling
@@ -230,7 +230,7 @@ def _duty(scenario: Scenario, incidents: list[Incident], entered: float, late: f
             start = stops[0].position - scenario.train.length
             cap = TemporaryLimit(start, stops[-1].position + scenario.train.length, incident.speed)
             notices.append(Notice(cap, 0.0, -inf))
-    bookings = tuple(Booking(leg.departure - late, leg.arrival - late) for leg in duty.bookings)
+    bookings = tuple(leg.sooner(late) for leg in duty.bookings)
     return replace(duty, bookings=bookings, delays=delays, notices=tuple(notices))
 
 

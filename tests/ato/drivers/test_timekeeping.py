@@ -5,8 +5,9 @@ import pytest
 import ato
 from ato.planning.requests import InlineSolver
 from ato.units import KMH
-from benchmarks.driving import Case, punctuality, run_to_time
+from benchmarks.driving import Case
 from benchmarks.lines import YIZHUANG
+from benchmarks.timetable import punctuality, run_to_time
 from plant import draw_stray
 from tests.ato.bench import METRO, Bench, at_rest, line
 
@@ -32,7 +33,7 @@ def test_yizhuang_is_run_to_time_on_nearly_the_least_energy():
     timed, legs = run_to_time(Case("Yizhuang"))
     figures = punctuality([legs])
     assert figures["worst s"] <= 1
-    assert 0 < figures["over the optimum %"] <= 8
+    assert 0 < figures["over the optimum %"] <= 2.5
     assert not timed.result.faults
     assert max(abs(leg.stop_error) for leg in timed.result.legs) <= 0.1
     assert max(leg.max_jerk for leg in timed.result.legs) <= 0.75

@@ -3,7 +3,7 @@
 from dataclasses import fields, replace
 
 import ato
-from ato.signals import Marker, Sensors, TemporaryLimit
+from ato.signals import Marker, PassingTime, Sensors, TemporaryLimit
 from hil.loop.cycle import Cycle
 from hil.recording import replay as compare
 from hil.recording.reader import open_recording
@@ -27,6 +27,7 @@ EVERYTHING = Sensors(
     open_interlocks=("doors_closed",),
     unit_fault="disarmed",
     due=90.5,
+    passing=(PassingTime(300.0, 40.25, 12.5),),
     temporary_limits=(TemporaryLimit(50.0, 90.0, 25 / 3.6),),
     plan_late=True,
     load=1.17,
