@@ -36,7 +36,8 @@ def simulate(
         on_cycle(cycle.sensors, cycle.command, cycle.truth)
 
     run = Run(Scenario(name="", train=train, route=route, period=period, duty=duty), controller)
-    connection = Connection(*plant_here(train, route, stray, period))
+    link, tick = plant_here(train, route, stray, period)
+    connection = Connection(link, tick, turn_plant=link.turn_back)
     return run.drive(connection, on_cycle=watch if on_cycle else None).result
 
 

@@ -53,6 +53,7 @@ _AT_PLATFORM, _NEAR_DOORS, _AT_DOORS = 5.0, 2.0, 0.3
 class Odometry:
     def __init__(self, route: Route, wheel_tolerance: float = DEFAULT_TOLERANCES.wheel) -> None:
         self._markers = markers = sorted(route.markers)
+        self._chainage = route.chainage
         self._tolerance, bound = wheel_tolerance, _WHEEL_MARGIN * wheel_tolerance
         start = route.stops[0].position
         first = bisect_right(markers, start)
@@ -321,7 +322,9 @@ class Odometry:
                     place = self.position - self.scale * (self._odometer - odometer)
                 listed = self._markers[index]
                 side = f"{abs(place - listed):.1f} m {'beyond' if place > listed else 'before'}"
-                detail = f"the marker listed at {listed:.10g} m lies {side} its place"
+                detail = (
+                    f"the marker listed at {self._chainage(listed):.10g} m lies {side} its place"
+                )
                 if others := self._other_suspects():
                     detail += f", unless the fault is at {' or '.join(others)}"
                 self._find(index, Fault.MARKER_MISPLACED, detail)
@@ -330,7 +333,8 @@ class Odometry:
         """The markers that likely hypotheses blame, and the best does not."""
         blamed = {cause.marker for h in self._rivals() for cause in h.causes}
         blamed -= {cause.marker for cause in self._best.causes}
-        return [f"{self._markers[i]:.10g} m" for i in sorted(i for i in blamed if i is not None)]
+        places = sorted(self._markers[i] for i in blamed if i is not None)
+        return [f"{self._chainage(place):.10g} m" for place in places]
 
     def _find(self, marker: int | None, fault: Fault, detail: str) -> None:
         """Each marker is named once, and so is the wheel, as None."""

@@ -49,17 +49,19 @@ def find_stop(stops: Sequence[Stop], given: str | int, after: float = -inf) -> i
 
 
 def stop_at(route: Route, position: float) -> Stop:
-    """The route's stop there, or else a new one."""
+    """The route's stop there, or else a new one. The position is the route file's own."""
+    own, position = position, route.along(position)
     nearest = min(route.stops, key=lambda stop: abs(stop.position - position))
     if abs(nearest.position - position) <= SAME_PLACE:
         return nearest
     first, last = route.stops[0].position, route.stops[-1].position
     if not first < position < last:
+        first, last = route.chainage(first), route.chainage(last)
         raise InputError(
-            f"{figure(position)} m is not on {route.name}, which runs from {figure(first)} to "
+            f"{figure(own)} m is not on {route.name}, which runs from {figure(first)} to "
             f"{figure(last)} m."
         )
-    return Stop(f"{figure(position)} m", position, DEFAULT_DWELL)
+    return Stop(f"{figure(own)} m", position, DEFAULT_DWELL)
 
 
 def check_order(before: Call, call: Call) -> None:
@@ -178,8 +180,8 @@ def _place(route: Route, row: Row, after: float) -> Stop:
     namesakes = [other for other in route.stops if plain(other.name) == plain(name)]
     if namesakes and stop not in namesakes:
         raise InputError(
-            f"{namesakes[0].name} is at {figure(namesakes[0].position)} m on {route.name}, not at "
-            f"{figure(row.position)} m."
+            f"{namesakes[0].name} is at {figure(route.chainage(namesakes[0].position))} m on "
+            f"{route.name}, not at {figure(row.position)} m."
         )
     return stop._replace(name=name) if name and not namesakes and not name.isdigit() else stop
 

@@ -32,7 +32,7 @@ class ZmqLink:
         self._emergency = False
         self._station: wire.Station | None = None
         self._sensors = Sensors(t=0.0, fresh=False)
-        self._unread = self._signalled = False
+        self._unread = self._signalled = self._turning = False
         self._context = zmq.Context()
         self._socket = self._context.socket(zmq.DEALER)
         self._socket.setsockopt(zmq.RCVTIMEO, _POLL_MS)
@@ -61,6 +61,10 @@ class ZmqLink:
     def station(self, release_doors: bool, holding_brake: bool) -> None:
         self._station = wire.Station(bool(release_doors), bool(holding_brake))
 
+    def turn_back(self) -> None:
+        """Like a command, it travels with the next tick."""
+        self._turning = True
+
     def issue(self, end: float | None, age: float | None) -> None:
         """An `Issue`. The authority goes to the plant, and comes back with its sensors."""
         self._signalled = True
@@ -85,6 +89,7 @@ class ZmqLink:
         self._seq += 1
         command = self._notch, self._emergency
         request = wire.Request(self._seq, periods, *command, restart, authority, self._station)
+        request, self._turning = request._replace(turn_back=self._turning), False
         try:
             reply = self._ask(request)
         except (wire.WireError, zmq.ZMQError) as error:

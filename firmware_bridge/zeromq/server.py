@@ -19,6 +19,8 @@ class ServedPlant(Protocol):
 
     def station(self, release_doors: bool, holding_brake: bool) -> None: ...
 
+    def turn_back(self) -> None: ...
+
     def advance(self, periods: int) -> NamedTuple:
         """Returns the true state, which has the time `t`."""
 
@@ -80,6 +82,8 @@ class PlantServer:
                 if self._restart is None:
                     raise InputError("this plant cannot be restarted")
                 plant, setup = self._restart(request.restart)
+            if request.turn_back:
+                plant.turn_back()
             if request.notch is not None:
                 plant.command(request.notch, request.emergency)
             if request.station:

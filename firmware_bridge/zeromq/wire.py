@@ -35,6 +35,8 @@ class Request(NamedTuple):
     """Reaches the train's radio before the plant advances. None leaves the previous one."""
     station: Station | None = None
     """None leaves the previous one."""
+    turn_back: bool = False
+    """First make the train change ends."""
 
 
 class UnitSetup(NamedTuple):
@@ -58,6 +60,8 @@ class Reply(NamedTuple):
 def encode_request(request: Request) -> bytes:
     fields = request._asdict()
     del fields["authority"], fields["station"]
+    if not request.turn_back:
+        del fields["turn_back"]
     if request.station:
         fields["station"] = request.station._asdict()
     return _encode(fields | _with_authority(request.authority))
@@ -73,6 +77,7 @@ def decode_request(data: bytes) -> Request:
         _field(message, "restart", *_OPTIONAL_NUMBER),
         _authority(message),
         _station(message),
+        bool(_field(message, "turn_back", bool, type(None))),
     )
     if request.restart is not None and not SHORTEST_PERIOD <= request.restart <= LONGEST_PERIOD:
         raise WireError(f"'restart' must be from {SHORTEST_PERIOD} to {LONGEST_PERIOD} s")

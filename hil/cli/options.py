@@ -49,6 +49,17 @@ FromStop = Annotated[
 FromPosition = Annotated[
     float | None, Option(metavar="M", help="Start here, in metres along the route.")
 ]
+ToStop = Annotated[
+    str | None,
+    Option(metavar="STOP", help="End, or turn back, here. One before the start implies --reverse."),
+]
+Reverse = Annotated[bool, Option("--reverse", help="Run against the route's direction.")]
+TurnBack = Annotated[
+    bool, Option("--turn-back", help="Change ends at the end of the run, and return.")
+]
+Skip = Annotated[
+    list[str] | None, Option(metavar="STOP", help="Pass this stop. It may be given several times.")
+]
 Timetable = Annotated[
     str | None,
     Option(

@@ -48,6 +48,10 @@ def sim(
     handle: options.Handle = None,
     from_stop: options.FromStop = None,
     from_position: options.FromPosition = None,
+    to_stop: options.ToStop = None,
+    reverse: options.Reverse = False,
+    turn_back: options.TurnBack = False,
+    skip: options.Skip = None,
     trains: Annotated[
         int | None,
         Option(metavar="N", help="Run so many trains, one behind another; from 1 to 200."),

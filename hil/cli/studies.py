@@ -31,6 +31,7 @@ def plan(
     from_position: Annotated[
         float | None, Option(metavar="METRES", help="Start here, and not at a stop.")
     ] = None,
+    reverse: options.Reverse = False,
     time: Annotated[
         str | None,
         Option(

@@ -2,6 +2,7 @@
 
 import json
 import time
+from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from datetime import datetime
@@ -104,6 +105,10 @@ def rig_run(
     handle: a.File | None = None,
     from_stop: str | int | None = None,
     from_position: float | None = None,
+    to_stop: str | int | None = None,
+    reverse: bool = False,
+    turn_back: bool = False,
+    skip: str | int | Sequence[str | int] | None = (),
     train: a.Train | None = None,
     route: a.Route | None = None,
     timetable: a.Timetable | None = None,
@@ -164,6 +169,10 @@ def rig_run(
             handle=handle,
             from_stop=from_stop,
             from_position=from_position,
+            to_stop=to_stop,
+            reverse=reverse,
+            turn_back=turn_back,
+            skip=[skip] if isinstance(skip, str | int) else skip or (),
             timetable=timetable,
         )
         # A mistake in the last scenario must not wait for the evening to be found.
@@ -189,7 +198,7 @@ def rig_run(
                 elif series.several:
                     observer.note(f"The train must stand at {own.route.stops[0].name}.")
                 connection = connect(
-                    loaded, links, clock, plant, confirm, observer.departs, injector
+                    loaded, links, clock, plant, confirm, observer.departs, injector, observer
                 )
                 return run.drive(connection, sinks(1), warn=observer.note).summary
 

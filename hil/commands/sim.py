@@ -1,5 +1,6 @@
 """`hil.sim`."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Literal
 
@@ -32,6 +33,10 @@ def sim(
     handle: a.File | None = None,
     from_stop: str | int | None = None,
     from_position: float | None = None,
+    to_stop: str | int | None = None,
+    reverse: bool = False,
+    turn_back: bool = False,
+    skip: str | int | Sequence[str | int] | None = (),
     trains: int | None = None,
     headway: float | None = None,
     signalling: Literal["fixed", "moving"] | None = None,
@@ -96,6 +101,10 @@ def sim(
             handle=handle,
             from_stop=from_stop,
             from_position=from_position,
+            to_stop=to_stop,
+            reverse=reverse,
+            turn_back=turn_back,
+            skip=[skip] if isinstance(skip, str | int) else skip or (),
             timetable=timetable,
             line=LineFlags(trains, headway, signalling, overlap, block_length),
         )

@@ -12,6 +12,8 @@ CRITERIA = {
     "train_overlaps": ("Overlaps of trains", ""),
     "max_stop_error_m": ("Worst stop error", "m"),
     "max_estimated_stop_error_m": ("Worst stop error, as the controller estimates it", "m"),
+    "stops_beyond_tolerance": ("Stops beyond their tolerance", ""),
+    "estimated_stops_beyond_tolerance": ("Stops estimated to be beyond their tolerance", ""),
     "max_overspeed_kmh": ("Worst overspeed", "km/h"),
     "max_jerk_mps3": ("Worst jerk", "m/s³"),
     "max_rollback_m": ("Worst creep or roll-back", "m"),
@@ -89,6 +91,8 @@ def remarks(run: dict[str, Any]) -> list[str]:
         lines.append(f"Expected of {why}: {figures}.")
     if run["checks"][0]["expected"] and _one_train(run):  # That of the unfinished legs.
         lines.append(f"T{_where_it_ended(run)[1:]}.")
+    if skipped := run.get("journey", {}).get("skipped"):
+        lines.append(f"Skipped: {', '.join(skipped)}.")
     if run["required_faults"]:
         lines.append(f"Required faults: {', '.join(run['required_faults'])}.")
     if (brake := run["time_to_brake"]) and brake["seconds"] is not None:

@@ -56,6 +56,10 @@ class Observer:
     def agrees(self, question: str) -> bool:
         raise InputError(f"Nobody can be asked from Python. To agree, give yes=True: {question}")
 
+    def orders(self) -> list[str]:
+        """What the operator of a rig has typed: "skip NAME", "add NAME" or "turned"."""
+        return []
+
     def departs(self, waiting: bool) -> bool:
         return False
 

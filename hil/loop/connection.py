@@ -9,6 +9,7 @@ from firmware_bridge.authority import Issue
 from firmware_bridge.link import Link
 from hil.loop.cycle import OnCycle, RawFrame
 from hil.loop.dispatcher import Operator
+from hil.loop.orders import Desk
 from hil.loop.scoring.brake_timer import BrakeTimer
 from hil.loop.timing.keeper import RateKeeper
 from plant import Truth
@@ -31,6 +32,10 @@ class Connection:
     """With one, the train leaves only when a person lets it."""
     attendant: Operator | None = None
     """With no operator, who lets a train go on after a person has stopped it."""
+    desk: Desk | None = None
+    """Who may change the journey as it runs."""
+    turn_plant: Callable[[], None] | None = None
+    """Makes the simulated train change ends."""
     issue: Issue | None = None
     """Hands the link a movement authority to carry, if it can."""
     after_cycle: OnCycle | None = None

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from ato.route import Route
 from ato.signals import Command, Fault, PassingTime, Sensors, State, TemporaryLimit
-from hil.scenario.duty import NO_DUTY, Duty
+from hil.scenario.duty import NO_DUTY, Booking, Duty, next_stop
 
 _UNDER_WAY = 0.5
 """Above this speed the train has clearly left, and the permission is dropped."""
@@ -36,7 +36,9 @@ class Dispatcher:
         operator: Operator | None = None,
         duty: Duty = NO_DUTY,
         attendant: Operator | None = None,
+        change_ends: Callable[[], bool] = bool,
     ) -> None:
+        """`change_ends` is asked at a terminus until it says that the train has turned."""
         self.depart = operator is None and not duty.delays.get(0)
         self.zero = 0.0
         """The first booked departure, in seconds of the run."""
@@ -48,7 +50,8 @@ class Dispatcher:
         """While set, a standstill is not taken for a station stop."""
         self.resumed = False
         """Set when a permission is given again for the same leg."""
-        self._stops = route.stops
+        self._route, self._stops, self._change_ends = route, route.stops, change_ends
+        self._skipped: tuple[int, ...] = ()
         self._operator, self._attendant = operator, attendant
         self._taken = self._interrupted = False
         self._duty = duty
@@ -57,6 +60,11 @@ class Dispatcher:
         self.begun = self.depart
         # A button that is already down, perhaps stuck, must come up first.
         self._button = True
+
+    @property
+    def _booking(self) -> Booking:
+        """That of the leg that ends at the next stop."""
+        return self._duty.bookings[next_stop(self.leg, self._skipped) - 1]
 
     def due(self, sensors: Sensors, t: float) -> float | None:
         """For `Sensors.due`. It is held steady, since each change asks for a new plan."""
@@ -67,11 +75,11 @@ class Dispatcher:
             self._clock = ahead
         if self._clock is None or not self.begun:
             return None
-        return self._clock + self.zero + self._duty.bookings[self.leg].arrival
+        return self._clock + self.zero + self._booking.arrival
 
     def passing(self, due: float | None) -> tuple[PassingTime, ...]:
         """For `Sensors.passing`, on the clock of what `due` gave."""
-        booking = self._duty.bookings[self.leg]
+        booking = self._booking
         if due is None:
             return ()
         zero = due - booking.arrival
@@ -82,8 +90,9 @@ class Dispatcher:
         if self.paused:
             return
         # A driver on the handle may have left without waiting.
-        if command.stop - 1 > self.leg:
-            self.leg = command.stop - 1
+        self._skipped = command.skipped
+        while command.stop - 1 > self.leg and command.stop > next_stop(self.leg, self._skipped):
+            self.leg = next_stop(self.leg, self._skipped)
         standing = command.state is _STANDING
         if command.faults and (command.emergency or _OVERRIDE in command.faults):
             self._interrupted = True
@@ -115,6 +124,8 @@ class Dispatcher:
         by_person = self._operator is not None or (again and self._interrupted)
         dwell = self._stops[stop].dwell if self.begun and not by_person else 0.0
         go = again or self._may_leave(stop, dwell, t)
+        if go and not again and self._route.turns_at(stop):
+            go = self._change_ends()
         person = self._operator or self._attendant
         self.waiting = go and by_person and sensors.doors_closed is not False
         agreed = person is not None and person(self.waiting)

@@ -9,6 +9,7 @@ from ato.signals import Command, Mode, Sensors
 from hil.loop.connection import Connection
 from hil.loop.cycle import Cycle, CycleTiming, OnCycle
 from hil.loop.dispatcher import Dispatcher, TemporaryLimits
+from hil.loop.orders import Orders
 from hil.loop.result import Outcome, RunResult, Timing
 from hil.loop.scoring.logbook import Logbook
 from hil.loop.scoring.scorer import Scorer
@@ -48,8 +49,9 @@ class _Inputs:
         self, scenario: Scenario, connection: Connection, plan_late: Callable[[], bool]
     ) -> None:
         duty = self._duty = scenario.duty
+        self.orders = Orders(scenario.route, duty, connection.desk, connection.turn_plant)
         self.dispatcher = Dispatcher(
-            scenario.route, connection.operator, duty, connection.attendant
+            scenario.route, connection.operator, duty, connection.attendant, self.orders.change_ends
         )
         self._limits, self._plan_late = TemporaryLimits(duty), plan_late
         self._by_operator = connection.operator is not None
@@ -57,7 +59,9 @@ class _Inputs:
         self._constant: dict[str, Any] = {"low_adhesion": True} if duty.low_adhesion else {}
         if duty.load is not None and connection.tick:
             self._constant["load"] = duty.load
-        self._only_depart = not (self._constant or duty.notices or duty.bookings or self._script)
+        self._only_depart = not (
+            self._constant or duty.notices or duty.bookings or self._script or self.orders.active
+        )
 
     def add(self, sensors: Sensors, t: float, position: float, scorer: Scorer | None) -> Sensors:
         if self._only_depart and sensors.depart == self.dispatcher.depart:
@@ -65,8 +69,10 @@ class _Inputs:
         dispatcher, limits, added = self.dispatcher, self._limits, self._constant.copy()
         if sensors.depart != dispatcher.depart:
             added["depart"] = dispatcher.depart
+        since = 0.0 if self._by_operator and not dispatcher.begun else t - dispatcher.zero
+        if self.orders.active:
+            added |= self.orders.fields(sensors, since, position)
         if self._duty.notices:
-            since = 0.0 if self._by_operator and not dispatcher.begun else t - dispatcher.zero
             if limits.announce(since, position) and scorer:
                 scorer.impose(limits.limits)
             added["temporary_limits"] = (*sensors.temporary_limits, *limits.limits)
@@ -100,8 +106,8 @@ def drive(
     truth = tick(0) if tick else None
     began_at, t, position = truth.t if truth else 0.0, 0.0, route.stops[0].position
     inputs = _Inputs(scenario, connection, plan_late)
-    dispatcher = inputs.dispatcher
-    held = not dispatcher.begun
+    dispatcher, orders = inputs.dispatcher, inputs.orders
+    held, turned = not dispatcher.begun, False
     scorer = Scorer(train, route, truth, scenario.duty) if truth else None
     logbook = Logbook(train, route, scenario.duty)
     steps, responses, step_total, cycles = Histogram(), Histogram(), 0.0, 0
@@ -148,6 +154,11 @@ def drive(
             if outcome is Outcome.FINISHED and command.dwell_left:
                 outcome = outcome if sensors.doors_closed is None else None
         dispatcher.observe(received, command, t)
+        if connection.desk:
+            orders.listen(command)
+        if scorer and orders.turned is not turned:
+            turned = True
+            scorer.change_ends()
         if watchers:
             timing = CycleTiming(step, response, lateness, periods - 1)
             cycle = Cycle(cycles, t, sensors, command, truth, timing, connection.frames(), shadow)
@@ -179,6 +190,7 @@ def drive(
         began_at=began_at,
         position=truth.position if truth else None,
         estimated_position=position,
+        skipped=command.skipped,
         timing=Timing(
             cycles=cycles,
             missed_deadlines=keeper.missed if keeper else 0,

@@ -42,6 +42,8 @@ class Leg:
 
     origin: str
     destination: str
+    stops: tuple[int, int] = (0, 1)
+    """Their numbers on the journey."""
     stop_error: float | None = None
     """Positive beyond the mark. None, like `run_time`, if the train never came to a stand."""
     run_time: float | None = None
@@ -76,6 +78,7 @@ class LoggedLeg:
 
     origin: str
     destination: str
+    stops: tuple[int, int] = (0, 1)
     notch_changes: int = 0
     estimated_stop_error: float | None = None
     estimated_run_time: float | None = None
@@ -146,6 +149,8 @@ class RunResult:
     position: float | None
     """Where the run ended. None with no true state."""
     estimated_position: float
+    skipped: tuple[int, ...] = ()
+    """The stops that the train passed, or was to pass."""
     timing: Timing
     brake_time: BrakeTime | None = None
     """None unless a fault was to be injected during the run."""

@@ -22,6 +22,10 @@ Column = tuple[str, Callable[[Cycle], Any], float | type]
 def columns(header: Header) -> list[Column]:
     names = {number: stop.name for number, stop in enumerate(header.route.stops)}
 
+    def own(position: Any) -> Any:
+        """A faulty sensor's values are recorded as they came."""
+        return header.route.chainage(position) if isinstance(position, float) else position
+
     def clock(cycle: Cycle) -> str | None:
         if not header.config.get("dated", True) or not 0 <= cycle.t < 1e9:
             return None
@@ -33,7 +37,7 @@ def columns(header: Header) -> list[Column]:
         ("wall_clock", clock, str),
         ("notch", lambda c: c.notch, int),
         ("emergency", lambda c: c.emergency, bool),
-        ("estimated_position_m", lambda c: c.command.estimate.position, 1),
+        ("estimated_position_m", lambda c: own(c.command.estimate.position), 1),
         ("estimated_speed_kmh", lambda c: c.command.estimate.speed, KMH),
         ("limit_kmh", lambda c: c.command.limit, KMH),
         ("command", lambda c: notch_label(c.command.notch, c.command.emergency), str),
@@ -43,7 +47,7 @@ def columns(header: Header) -> list[Column]:
         ("rule_weight", lambda c: c.command.reason.weights.get(c.command.reason.rule), 1),
         ("detail", lambda c: c.command.reason.detail, str),
         ("predicted_speed_kmh", lambda c: c.command.reason.predicted_speed, KMH),
-        ("predicted_stop_m", lambda c: c.command.reason.predicted_stop, 1),
+        ("predicted_stop_m", lambda c: own(c.command.reason.predicted_stop), 1),
         ("faults", lambda c: " ".join(c.command.faults), str),
         ("restrained", lambda c: c.command.restrained, bool),
         ("uncertainty_m", lambda c: c.command.estimate.uncertainty, 1),
@@ -59,7 +63,7 @@ def columns(header: Header) -> list[Column]:
         ("edge_time_s", lambda c: c.sensors.pulse_t, 1),
         ("measured_speed_kmh", lambda c: c.sensors.speed, KMH),
         ("markers", lambda c: len(c.sensors.markers), int),
-        ("marker_position_m", lambda c: _marker(c, "position"), 1),
+        ("marker_position_m", lambda c: own(_marker(c, "position")), 1),
         ("marker_time_s", lambda c: _marker(c, "t"), 1),
         ("depart", lambda c: c.sensors.depart, bool),
         ("authority_m", lambda c: c.sensors.authority, 1),
@@ -68,14 +72,14 @@ def columns(header: Header) -> list[Column]:
         ("handle_notch", lambda c: c.sensors.handle, int),
         ("open_interlocks", lambda c: " ".join(c.sensors.open_interlocks), str),
         ("unit_fault", lambda c: c.sensors.unit_fault, str),
-        ("true_position_m", lambda c: c.truth and c.truth.position, 1),
+        ("true_position_m", lambda c: c.truth and own(c.truth.position), 1),
         ("true_speed_kmh", lambda c: c.truth and c.truth.speed, KMH),
         ("true_acceleration_mps2", lambda c: c.truth and c.truth.acceleration, 1),
         ("true_energy_kwh", lambda c: c.truth and c.truth.energy, KWH),
         ("step_ms", lambda c: c.timing and c.timing.step, 1e-3),
         ("lateness_ms", lambda c: c.timing and c.timing.lateness, 1e-3),
-        ("least_position_m", lambda c: c.command.estimate.interval[0], 1),
-        ("greatest_position_m", lambda c: c.command.estimate.interval[1], 1),
+        ("least_position_m", lambda c: min(map(own, c.command.estimate.interval)), 1),
+        ("greatest_position_m", lambda c: max(map(own, c.command.estimate.interval)), 1),
         ("doors_closed", lambda c: c.sensors.doors_closed, bool),
         ("release_doors", lambda c: c.command.release_doors, bool),
         ("dwell_left_s", lambda c: c.command.dwell_left, 1),
@@ -89,6 +93,8 @@ def columns(header: Header) -> list[Column]:
         ("coast_now", lambda c: _advice(c, "coast"), bool),
         ("distance_to_change_m", lambda c: c.command.distance_to_change, 1),
         ("next_advice", lambda c: _advice(c, "next_action"), str),
+        ("skipped_stops", lambda c: "; ".join(names.get(n, "") for n in c.command.skipped), str),
+        ("turned", lambda c: c.sensors.turned, bool),
     ]
 
 

@@ -1,12 +1,12 @@
 """A recording's header, in SI units. Its cycles are the loop's."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import cache
 from typing import TYPE_CHECKING, Any, Literal
 
 from ato.route import Route
-from ato.signals import Mode
+from ato.signals import Mode, Reason
 from ato.train import Train
 
 if TYPE_CHECKING:
@@ -52,6 +52,12 @@ class Header:
     started: datetime = field(default_factory=lambda: datetime.now().astimezone())
     program_version: str = field(default_factory=program_version)
     format_version: int = FORMAT_VERSION
+
+    def in_words(self, reason: Reason) -> str:
+        """With the predicted stop in the route file's own positions."""
+        if reason.predicted_stop is None or self.route.in_own_positions:
+            return str(reason)
+        return str(replace(reason, predicted_stop=self.route.chainage(reason.predicted_stop)))
 
     @property
     def shadow(self) -> bool:

@@ -216,6 +216,8 @@ class RigFile(Versioned):
     """Where the train stands, by name or by number from 0; by default the scenario's start."""
     from_position_m: float | None = None
     """The same, as a position."""
+    reverse: bool = False
+    """The train faces against the route's direction."""
     period_s: float | None = Field(default=None, ge=SHORTEST_PERIOD, le=LONGEST_PERIOD)
     """The controller's cycle; by default the scenario's, or 0.1."""
     scenario: str | None = None
@@ -361,6 +363,8 @@ def load_rig(
     own_start = named & {"from_stop", "from_position_m"} or given.keys() & _START
     if not own_start:
         given |= dict(zip(_START, (file.from_stop, file.from_position_m), strict=True))
+    if file.reverse and "reverse" not in named:
+        given["reverse"] = True
     scenario = load_scenario(find("scenario") if chosen is None else chosen, **given)
     if file.scenario is None and chosen is None:
         scenario = replace(scenario, name=path.stem, criteria=Criteria())

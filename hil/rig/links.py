@@ -93,7 +93,8 @@ def _member(rig: Rig, table: LinkTable, wire: Any, clock: Callable[[], float]) -
 
 def protocol_link(rig: Rig, wire: Channel, clock: Callable[[], float]) -> ProtocolLink:
     route, timeout = rig.scenario.route, max(rig.file.watchdog_timeout_s, 2 * rig.period)
-    return ProtocolLink(wire, clock, rig.period, route.markers, timeout, route.stops[0].position)
+    markers = route.numbered_markers or route.markers
+    return ProtocolLink(wire, clock, rig.period, markers, timeout, route.stops[0].position)
 
 
 def need_commands(rig: Rig, links: MergedLink) -> None:

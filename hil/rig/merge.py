@@ -115,6 +115,8 @@ class MergedLink:
             doors_closed=_unless_all(True, closed),
             holding_brake=_unless_all(self._asked, [s.holding_brake for s in every]),
             hand_over=any(s.hand_over for s in every),
+            turned=any(s.turned for s in every),
+            skip=tuple(stop for s in every for stop in s.skip),
             markers=markers,
             depart=any(s.depart for s in every),
             reset=any(s.reset for s in every),

@@ -10,6 +10,7 @@ from firmware_bridge.link import UnitLink
 from hil.loop.arming import arm, await_sensors, left_braked
 from hil.loop.connection import Connection, Tick
 from hil.loop.dispatcher import Operator
+from hil.loop.orders import Desk
 from hil.loop.scoring.brake_timer import BrakeTimer
 from hil.loop.timing.keeper import Clock, RateKeeper
 from hil.rig.file import Rig, SetUp
@@ -55,6 +56,7 @@ def connect(
     confirm: Callable[[], bool],
     operator: Operator,
     injector: Injector | None = None,
+    operators_desk: Desk | None = None,
 ) -> Connection:
     """With no `plant` the train is real, and `operator` starts it. It is always left braked."""
     train, shadow = rig.scenario.train, rig.scenario.mode is Mode.SHADOW
@@ -112,6 +114,8 @@ def connect(
         armed=armed,
         operator=None if plant or shadow else operator,
         attendant=operator if plant and not shadow else None,
+        desk=operators_desk,
+        turn_plant=plant[0].turn_back if plant else None,
         frames=links.tap.take if links.tap else tuple,
         counts=lambda: links.counts,
         summary=lambda: {

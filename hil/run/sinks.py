@@ -79,6 +79,7 @@ class NotchLog(Sink):
         self._notch: tuple[int, bool] | None = None
 
     def begin(self, header: Header, connection: Connection) -> OnCycle:
+        self._header = header
         return self._add
 
     def end(self, summary: Json) -> None:
@@ -89,17 +90,18 @@ class NotchLog(Sink):
         if (command.notch, command.emergency) == self._notch:
             return
         self._notch = command.notch, command.emergency
+        own = self._header.route.chainage
         change: dict[str, Any] = {
             "t_s": truth.t if truth else cycle.t,
-            "position_m": truth.position if truth else None,
+            "position_m": own(truth.position) if truth else None,
             "speed_kmh": truth.speed / KMH if truth else None,
-            "estimated_position_m": command.estimate.position,
+            "estimated_position_m": own(command.estimate.position),
             "estimated_speed_kmh": command.estimate.speed / KMH,
             "notch": int(command.notch),
             "emergency": bool(command.emergency),
             "rule": command.reason.rule,
             "weights": {rule: float(weight) for rule, weight in command.reason.weights.items()},
-            "reason": str(command.reason),
+            "reason": self._header.in_words(command.reason),
         }
         self._changes.append(change)
         self._on_change(change)

@@ -5,10 +5,12 @@ from math import inf
 from typing import Any
 
 from ato.files.feasibility import run_warnings
+from ato.route import Route
 from ato.units import KMH, KN, KWH
 from hil.loop.result import BrakeTime, FaultEvent, Leg, LoggedLeg, LostTime, Passed, RunResult
 from hil.loop.scoring.verdict import Check, excused
 from hil.scenario.model import Scenario
+from hil.scenario.tables.journey import own_keys
 from hil.scenario.tables.stray import stray_keys
 
 Json = dict[str, Any]
@@ -21,6 +23,17 @@ def set_up(scenario: Scenario) -> Json:
         "train_assumed": list(scenario.train.assumed),
         "route": scenario.route.name,
         "period_s": scenario.period,
+    }
+
+
+def journey(route: Route, skipped: Sequence[int] = ()) -> Json:
+    turns = [stop.name for number, stop in enumerate(route.stops) if route.turns_at(number)]
+    return {
+        "from": route.stops[0].name,
+        "to": route.stops[-1].name,
+        "reverse": route.reversed_about is not None,
+        "turns_back_at": turns[0] if turns else None,
+        "skipped": [route.stops[number].name for number in skipped],
     }
 
 
@@ -64,13 +77,16 @@ def duty(scenario: Scenario) -> Json:
             {"stop": stops[stop].name, "by_s": by} for stop, by in scenario.duty.delays.items()
         ],
         "temporary_limits": [
-            {
-                "start_m": limit.start,
-                "end_m": limit.end,
-                "speed_kmh": limit.speed / KMH,
-                "at_s": time,
-                "at_m": None if position == -inf else position,
-            }
+            own_keys(
+                {
+                    "start_m": limit.start,
+                    "end_m": limit.end,
+                    "speed_kmh": limit.speed / KMH,
+                    "at_s": time,
+                    "at_m": None if position == -inf else position,
+                },
+                scenario.route,
+            )
             for limit, time, position in scenario.duty.notices
         ],
         "low_adhesion": scenario.duty.low_adhesion,
@@ -82,7 +98,7 @@ def injected(scenario: Scenario) -> Json:
     return {
         "rail": scenario.rail,
         "load_signal": scenario.load_signal,
-        "injected_faults": [fault.given for fault in scenario.faults],
+        "injected_faults": [own_keys(fault.given, scenario.route) for fault in scenario.faults],
     }
 
 
@@ -101,12 +117,14 @@ def verdict(checks: Sequence[Check]) -> Json:
 
 def summarise(scenario: Scenario, result: RunResult, checks: Sequence[Check]) -> Json:
     known = bool(result.legs)
-    mark = scenario.route.stops[len(result.legs or result.logged_legs)].position
+    route = scenario.route
+    mark = route.stops[(result.legs or result.logged_legs)[-1].stops[1]].position
     timing = result.timing
     return {
         **verdict(checks),
         "outcome": result.outcome,
         **set_up(scenario),
+        "journey": journey(route, result.skipped),
         **purpose(scenario),
         **driver(scenario),
         **duty(scenario),
@@ -120,9 +138,10 @@ def summarise(scenario: Scenario, result: RunResult, checks: Sequence[Check]) ->
         "safe_stop_faults": list(scenario.criteria.safe_stop_faults),
         "required_faults": list(scenario.criteria.required_faults),
         "time_to_brake": result.brake_time and _brake_time(result.brake_time),
-        "legs": [*map(_leg, result.legs), *map(_logged_leg, result.logged_legs)],
+        "legs": [_leg(leg, route) for leg in result.legs]
+        + [_logged_leg(leg, route) for leg in result.logged_legs],
         "emergency_brakes": result.emergency_brakes,
-        "faults": [fault_json(event) for event in result.faults],
+        "faults": [fault_json(event, route) for event in result.faults],
         "ended_short_m": None if result.position is None else mark - result.position,
         "estimated_ended_short_m": mark - result.estimated_position,
         "first_cycle_s": result.began_at,
@@ -138,12 +157,12 @@ def summarise(scenario: Scenario, result: RunResult, checks: Sequence[Check]) ->
     }
 
 
-def fault_json(event: FaultEvent) -> Json:
+def fault_json(event: FaultEvent, route: Route) -> Json:
     return {
         "fault": event.fault,
         "t_s": event.t,
-        "position_m": event.position,
-        "estimated_position_m": event.estimated_position,
+        "position_m": None if event.position is None else route.chainage(event.position),
+        "estimated_position_m": route.chainage(event.estimated_position),
         "leg": event.leg,
         "detail": event.detail,
     }
@@ -160,31 +179,40 @@ def _brake_time(brake: BrakeTime) -> Json:
     }
 
 
-def _logged_leg(leg: LoggedLeg) -> Json:
+def _logged_leg(leg: LoggedLeg, route: Route) -> Json:
     return {
-        **dict.fromkeys(_leg(Leg(origin="", destination=""))),
-        "from": leg.origin,
-        "to": leg.destination,
+        **dict.fromkeys(_leg(Leg(origin="", destination=""), route)),
+        **_ends(leg, route),
         "notch_changes": leg.notch_changes,
         "estimated_stop_error_m": leg.estimated_stop_error,
         "estimated_run_time_s": leg.estimated_run_time,
         "estimated_lateness_s": leg.estimated_lateness,
         "least_time_s": leg.least_time,
         "estimated_lost_time_s": _lost_time(leg.lost_time),
-        "passing_points": [_passed(point, known=False) for point in leg.passed],
+        "passing_points": [_passed(point, route, known=False) for point in leg.passed],
     }
 
 
-def _leg(leg: Leg) -> Json:
+def _ends(leg: Leg | LoggedLeg, route: Route) -> Json:
+    origin, stop = leg.stops
     return {
         "from": leg.origin,
         "to": leg.destination,
+        "from_m": route.chainage(route.departure(origin)),
+        "to_m": route.chainage(route.stops[stop].position),
+        "tolerance_m": route.stops[stop].tolerance,
+    }
+
+
+def _leg(leg: Leg, route: Route) -> Json:
+    return {
+        **_ends(leg, route),
         "stop_error_m": leg.stop_error,
         "run_time_s": leg.run_time,
         "lateness_s": leg.lateness,
         "least_time_s": leg.least_time,
         "lost_time_s": _lost_time(leg.lost_time),
-        "passing_points": [_passed(point, known=True) for point in leg.passed],
+        "passing_points": [_passed(point, route, known=True) for point in leg.passed],
         "energy_kwh": leg.energy / KWH,
         "notch_changes": leg.notch_changes,
         "max_jerk_mps3": leg.max_jerk,
@@ -206,8 +234,8 @@ def _lost_time(lost: LostTime | None) -> Json | None:
     return {renamed.get(cause, cause): seconds for cause, seconds in lost._asdict().items()}
 
 
-def _passed(point: Passed, known: bool) -> Json:
-    found = {"name": point.name, "position_m": point.position, "lateness_s": None}
+def _passed(point: Passed, route: Route, known: bool) -> Json:
+    found = {"name": point.name, "position_m": route.chainage(point.position), "lateness_s": None}
     return found | {"lateness_s" if known else "estimated_lateness_s": point.lateness}
 
 

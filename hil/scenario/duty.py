@@ -1,6 +1,6 @@
 """What the train is asked to do besides serving its stops, and what gets in its way."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -57,6 +57,22 @@ class Notice(NamedTuple):
     position: float
 
 
+class StopChange(NamedTuple):
+    """A stop is skipped, or added again, once the time and the place have both come."""
+
+    stop: int
+    skip: bool
+    time: float
+    position: float
+
+
+def next_stop(stop: int, skipped: Container[int]) -> int:
+    stop += 1
+    while stop in skipped:
+        stop += 1
+    return stop
+
+
 @dataclass(frozen=True, slots=True)
 class Duty:
     bookings: tuple[Booking, ...] = ()
@@ -64,6 +80,7 @@ class Duty:
     delays: Mapping[int, float] = field(default_factory=dict)
     """How long the permission is held back, by stop."""
     notices: tuple[Notice, ...] = ()
+    stop_changes: tuple[StopChange, ...] = ()
     load: float | None = None
     """What the simulated train's load signal reads, if it has one."""
     low_adhesion: bool = False

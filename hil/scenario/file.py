@@ -1,8 +1,9 @@
 """Reads a scenario file, with the command line's flags laid over it."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
+from math import inf
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
 
@@ -16,16 +17,23 @@ from ato.files import presets
 from ato.files.presets import PathOrName
 from ato.files.timetable import load_timetable
 from ato.files.toml import Versioned, parse_toml, place, read_text
-from ato.journey import part_of
+from ato.journey import make_journey
 from ato.planning.timetable_calls import Timetable
 from ato.signals import Mode
 from hil.scenario.criteria import TIMED, Criteria
-from hil.scenario.duty import Booking, Duty
+from hil.scenario.duty import Booking, Duty, StopChange
 from hil.scenario.equipment import equipped
 from hil.scenario.handle import load_script
 from hil.scenario.model import Scenario
 from hil.scenario.tables.duty import MOST_LIMITS, LateDeparture, LimitTable, book, refuse_untimed
 from hil.scenario.tables.faults import MOST_FAULTS, RailName, SimulatedTrain, TrainFault, marker_at
+from hil.scenario.tables.journey import (
+    StopChangeTable,
+    calls_between,
+    notices_on,
+    on_the_way_out,
+    stretches,
+)
 from hil.scenario.tables.link_faults import FaultTable
 from hil.scenario.tables.signalling import (
     IncidentTable,
@@ -38,6 +46,7 @@ from plant.stray import NOT_RIGID
 T = TypeVar("T")
 DEFAULT = "riverside"
 SHORTEST_PERIOD, LONGEST_PERIOD = 0.005, 0.5
+JOURNEY_KEYS = ("from_stop", "from_position_m", "to_stop", "reverse", "turn_back")
 _Requirement = Annotated[
     str, StringConstraints(strip_whitespace=True, min_length=1, max_length=200)
 ]
@@ -58,6 +67,16 @@ class _File(Versioned):
     """The run starts at this stop, by name or by number from 0, in place of the first."""
     from_position_m: float | None = None
     """Or it starts here. Neither goes with a timetable or signalling."""
+    to_stop: str | int | None = None
+    """The run ends, or turns back, at this stop. One before the start implies `reverse`."""
+    reverse: bool = False
+    """Run against the route's direction. Positions and stops are still given as in its file."""
+    turn_back: bool = False
+    """Change ends at the end of the run, and return. Not with a timetable or signalling."""
+    skip_stops: tuple[str | int, ...] = ()
+    """The train passes these stops, each way, unless one is added while it runs."""
+    stop_changes: tuple[StopChangeTable, ...] = Field(default=(), max_length=MOST_FAULTS)
+    """Each skips or adds a stop during the run. The controller refuses one that comes too late."""
     controller: str = "fuzzy"
     """`fuzzy`, `yasunobu`, `pid`, or `file.py:Class` for your own driver."""
     rules: str | None = None
@@ -135,6 +154,10 @@ def load_scenario(
     line: LineFlags | None = None,
     from_stop: str | int | None = None,
     from_position: float | None = None,
+    to_stop: str | int | None = None,
+    reverse: bool = False,
+    turn_back: bool = False,
+    skip: Sequence[str | int] = (),
 ) -> Scenario:
     """Paths in the file start from its folder; those given here, from the working folder.
 
@@ -143,7 +166,8 @@ def load_scenario(
     if isinstance(name_or_path, Scenario):
         flags = train, route, rules, coasting, period, link, mode, handle, timetable, envelope
         if (
-            any(flag is not None for flag in (*flags, from_stop, from_position))
+            any(flag is not None for flag in (*flags, from_stop, from_position, to_stop))
+            or any((reverse, turn_back, skip))
             or nominal
             or no_edge_times
             or faults
@@ -192,7 +216,25 @@ def load_scenario(
         controller = f"{path.parent / module}:{class_name}" if colon else file.controller
     driver_name(controller)
     the_train = ato.load_train(find("trains", "train", train))
-    the_route = ato.load_route(find("routes", "route", route))
+    whole = ato.load_route(find("routes", "route", route))
+    own_start = from_stop is None and from_position is None
+    flagged = not own_start or to_stop is not None or reverse or turn_back
+    keys = [key for key in JOURNEY_KEYS if key in file.model_fields_set]
+    with located(keys[0]) if keys and not flagged else nullcontext():
+        the_route = make_journey(
+            the_train,
+            whole,
+            reverse=reverse or file.reverse,
+            from_stop=file.from_stop if own_start else from_stop,
+            from_position=file.from_position_m if own_start else from_position,
+            to_stop=file.to_stop if to_stop is None else to_stop,
+            turn_back=turn_back or file.turn_back,
+        )
+    ends = {the_route.chainage(the_route.stops[i].position) for i in (0, -1)}
+    entire = not the_route.turn and all(
+        any(abs(end - whole.chainage(whole.stops[i].position)) < 1e-6 for end in ends)
+        for i in (0, -1)
+    )
     coasting = file.coasting if coasting is None else coasting
     the_rules = None
     if rules is not None or file.rules is not None:
@@ -200,10 +242,15 @@ def load_scenario(
     times = None
     bookings: tuple[Booking, ...] = ()
     if timetable is not None or file.timetable is not None:
+        if not entire:
+            raise InputError(
+                "A run with a timetable starts at its first stop, and ends at its last. Leave the "
+                "start, the end and turning back out."
+            )
         refuse_untimed(coasting, the_rules if controller == "fuzzy" else None)
         times = load_timetable(find("timetables", "timetable", timetable), the_route)
         bookings = tuple(book(the_train, the_route, times))
-        the_route = times.served(the_route)
+        whole = the_route = times.served(the_route)
     for key in TIMED:
         with located("must_hold", key):
             if times is None and getattr(file.must_hold, key) is not None:
@@ -214,18 +261,27 @@ def load_scenario(
     delays, notices = {}, []
     for i, late in enumerate(file.late_departures):
         with located("late_departures", i):
-            if (stop := late.stop_on(the_route)) in delays:
+            if (stop := late.stop_on(whole, the_route)) is None:
+                continue
+            if stop in delays:
                 raise InputError(f"{the_route.stops[stop].name} is given twice.")
             delays[stop] = late.by_s
     for i, limit in enumerate(file.temporary_limits):
         with located("temporary_limits", i):
-            notices.append(limit.notice(the_route))
+            notices += notices_on(the_route, limit.notice(whole))
     with located("stray", "missing_markers_m"):
-        missing = tuple(marker_at(the_route, at) for at in file.stray.missing_markers_m)
+        missing = tuple(
+            marker_at(the_route, the_route.along(at)) for at in file.stray.missing_markers_m
+        )
     placed = []
     for i, fault in enumerate(file.faults):
         with located("faults", i):
-            placed.append(fault.placed(the_train, the_route))
+            own = on_the_way_out(fault, the_route).placed(the_train, the_route)
+            if own.start_m is None or own.end_m is None:
+                placed.append(own)
+                continue
+            for start, end in stretches(own.start_m, own.end_m, the_route):
+                placed.append(own.model_copy(update={"start_m": start, "end_m": end}))
     table, signalling, incidents = file.signalling, None, []
     if line is not None and (signalled or line.given):
         table = table.overridden(line)
@@ -234,21 +290,22 @@ def load_scenario(
     for i, incident in enumerate(file.incidents):
         with located("incidents", i):
             incidents.append(incident.placed(the_route, table.trains))
-    if from_stop is None and from_position is None:
-        with located("from_stop" if file.from_position_m is None else "from_position_m"):
-            rest = part_of(the_route, False, file.from_stop, file.from_position_m)
-    else:
-        rest = part_of(the_route, False, from_stop, from_position)
-    if rest is not the_route:
-        if times or signalling:
-            what = "a timetable" if times else "signalling"
-            raise InputError(f"A run with {what} starts at its first stop. Leave the start out.")
-        passed = len(the_route.stops) - len(rest.stops)
-        delays = {stop - passed: late for stop, late in delays.items() if stop >= passed}
-        for i, fault in enumerate(file.faults):
-            with located("faults", i):
-                fault.placed(the_train, rest)  # It refuses one that could no longer strike.
-        the_route = rest
+    changed = []
+    for name in skip or file.skip_stops:
+        with nullcontext() if skip else located("skip_stops"):
+            passed = calls_between(whole, the_route, name)
+            changed += [StopChange(stop, True, 0.0, -inf) for stop in passed]
+    for i, change in enumerate(file.stop_changes):
+        with located("stop_changes", i):
+            changed.append(change.placed(whole, the_route))
+            skips = [other.stop for other in changed if other.skip]
+            if changed[-1].stop not in skips:
+                raise InputError("the train calls there anyway. Put the stop in skip_stops.")
+    if signalling and (changed or not (entire and the_route.in_own_positions)):
+        raise InputError(
+            "A run with signalling starts at its first stop, and calls at every stop in the "
+            "route's own direction."
+        )
     stray = SimulatedTrain(
         **dict(file.stray.model_copy(update={"missing_markers_m": missing})),
         rail=file.rail,
@@ -291,7 +348,7 @@ def load_scenario(
         mode=Mode(mode or file.mode),
         handle=None if handle is None else load_script(handle, the_train),
         timetable=times,
-        duty=Duty(bookings, delays, tuple(notices), low_adhesion=file.low_adhesion),
+        duty=Duty(bookings, delays, tuple(notices), tuple(changed), low_adhesion=file.low_adhesion),
         load_signal=file.load_signal,
         signalling=signalling,
         trains=table.trains,
@@ -301,7 +358,19 @@ def load_scenario(
     if file.must_hold.max_time_to_brake_s is not None and not scenario.injections:
         with located("must_hold", "max_time_to_brake_s"):
             raise InputError("this needs a fault with at_s or at_m, or unplug_at_s, to time from.")
+    if not the_route.in_own_positions:
+        _refuse_for_journey(scenario)
     return scenario
+
+
+def _refuse_for_journey(scenario: Scenario) -> None:
+    if scenario.handle and any(step.position is not None for step in scenario.handle.steps):
+        raise InputError(
+            f"{scenario.handle.source}: on a run that is reversed or turns back, give the "
+            "handle's notches by time."
+        )
+    if scenario.route.turn and scenario.mode is Mode.SHADOW:
+        raise InputError("A shadowed train cannot turn back. Shadow each way in a run of its own.")
 
 
 def _fitted(

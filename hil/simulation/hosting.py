@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from ato.route import Route
 from ato.train import Train
@@ -18,8 +18,13 @@ if TYPE_CHECKING:
     from plant import Plant
 
 
+class PlantLink(Link, Protocol):
+    def turn_back(self) -> None:
+        """Make the train change ends, as its crew would. It bypasses any notch unit."""
+
+
 class HostedPlant(NamedTuple):
-    link: Link
+    link: PlantLink
     tick: Tick
 
 
@@ -30,6 +35,7 @@ class DirectLink:
         self.receive = plant.sense
         self.send = plant.command
         self.station = plant.station
+        self.turn_back = plant.turn_back
 
 
 def plant_here(train: Train, route: Route, stray: Stray, step: float) -> HostedPlant:

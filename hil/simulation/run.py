@@ -90,6 +90,7 @@ def connect(
             tick,
             RateKeeper(scenario.period) if realtime else None,
             name=kind,
+            turn_plant=plant.link.turn_back,
             issue=getattr(unit or link, "issue", None),
             after_cycle=follow_handle if scenario.mode is Mode.SHADOW else None,
             frames=unit.tap.take if unit else tuple,

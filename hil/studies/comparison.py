@@ -175,7 +175,7 @@ def _candidate(candidate: Candidate) -> Json:
             if not check.passed
         ],
         "faults": [
-            {"seed": seed, **fault_json(event)}
+            {"seed": seed, **fault_json(event, scenario.route)}
             for seed, run in runs.items()
             for event in run.faults
         ],

@@ -65,9 +65,10 @@ function drawLine(now) {
   // The next stop is named first, and the others where there is room.
   for (const stop of new Set([stops[now.stop], ...stops])) {
     const name = stop === stops[now.stop] ? "text" : "dim", at = x(stop.position_m);
-    stroke(name, 2, () => pen.arc(at, 12, 6, 0, 7));
+    const skipped = now.skipped.includes(stops.indexOf(stop));
+    stroke(name, 2, () => pen.arc(at, 12, skipped ? 2 : 6, 0, 7));
     const late = lateness[stops.indexOf(stop)];
-    const arrival = late === undefined ? "" : `${late >= 0.05 ? "+" : ""}${fixed(late, 1)} s`;
+    const arrival = skipped ? "passes" : late === undefined ? "" : `${late >= 0.05 ? "+" : ""}${fixed(late, 1)} s`;
     const size = Math.max(pen.measureText(stop.name).width, pen.measureText(arrival).width);
     const left = Math.max(0, Math.min(width - size, at - size / 2));
     if (taken.every(([from, to]) => left > to + 10 || left + size < from - 10)) {

@@ -82,7 +82,7 @@ class LivePage(Sink):
             line=(train, route, header.period),
         )
         in_force = InForce(train, route, header.period, mode == Mode.MANUAL)
-        return Feed(self._socket, run, connection.counts, in_force)
+        return Feed(self._socket, run, connection.counts, in_force, header)
 
     def end(self, summary: Json) -> None:
         failed = failures(summary)
@@ -110,7 +110,9 @@ class Feed:
         run: str,
         counts: Callable[[], Mapping[str, int]],
         in_force: InForce,
+        header: Header,
     ) -> None:
+        self._in_words = header.in_words
         self._wire, self._run, self._counts = wire, run, counts
         self._due, self._stale, self._missed = 0.0, 0, 0
         self._shown: object = None
@@ -147,6 +149,7 @@ class Feed:
             "restrained": bool(command.restrained),
             "due_in_s": None if in_force.due is None else in_force.due - cycle.t,
             "stop": command.stop,
+            "skipped": command.skipped,
             "state": command.state,
             "station": cycle.station,
             "notch": int(command.notch),
@@ -154,7 +157,7 @@ class Feed:
             "readback": sensors.readback,
             "readback_emergency": bool(sensors.readback_emergency),
             "rule": reason.rule[:_LONGEST_TEXT],
-            "reason": str(reason)[:_LONGEST_TEXT],
+            "reason": self._in_words(reason)[:_LONGEST_TEXT],
             "weights": dict(reason.weights),
             "faults": command.faults,
             "fresh": bool(sensors.fresh),

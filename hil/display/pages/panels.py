@@ -6,6 +6,7 @@ import numpy as np
 from bokeh import models, plotting
 from bokeh.layouts import gridplot
 
+from ato.route import Route
 from ato.signals import notch_label
 from ato.train import Train
 from hil.display.pages import style
@@ -29,6 +30,26 @@ def panel(height: int, label: str, **options: Any) -> Any:
     plot = _figure(height=height, y_axis_label=label, sizing_mode="stretch_width", **options)
     plot.xaxis.formatter = bk.NumeralTickFormatter(format="0,0.[00]")
     return plot
+
+
+def label_positions(plot: Any, route: Route) -> None:
+    """The journey runs from left to right, and the axis gives the route file's own positions."""
+    if route.in_own_positions:
+        return
+    turn = route.turn
+    code = """
+        if (tick > terminus && tick < leaves) return "";
+        const out = tick > terminus ? fold - tick : tick;
+        return (zero + way * out).toLocaleString("en", { maximumFractionDigits: 2 });
+    """
+    args = {
+        "terminus": turn.position if turn else 1e12,
+        "leaves": turn.new_front(turn.position) if turn else 1e12,
+        "fold": turn.mirrored(0.0) if turn else 0.0,
+        "zero": route.along(0.0),
+        "way": 1 if route.reversed_about is None else -1,
+    }
+    plot.xaxis.formatter = bk.CustomJSTickFormatter(args=args, code=code)
 
 
 def _label_ticks(plot: Any, labels: dict[float, str]) -> None:

@@ -10,7 +10,7 @@ from ato.planning.plan import Plan
 from ato.signals import notch_label
 from ato.units import KMH, KN, KWH, PERMIL
 from hil.display.pages import style
-from hil.display.pages.panels import bk, hover, numbers, panel, stacked
+from hil.display.pages.panels import bk, hover, label_positions, numbers, panel, stacked
 from hil.studies.plan.advice import COASTING
 from hil.studies.plan.journey import Journey
 from hil.studies.plan.summary import Row, minutes, speeds
@@ -24,7 +24,7 @@ def plan_page(journey: Journey, summary: Row) -> str:
     title = f"{legs[0].origin} to {legs[-1].destination}"
     charts = {"run": _run_chart(journey), "curve": _curve_chart(summary)}
     values = {"plan": summary, "colours": style, "minutes": minutes, "speeds": speeds}
-    return style.render("plan.html", title, charts, **values)
+    return style.render("plan.html", title, charts, along=journey.route.along, **values)
 
 
 def _run_chart(journey: Journey) -> Any:
@@ -40,6 +40,7 @@ def _run_chart(journey: Journey) -> Any:
     ]
     panels[-1].xaxis.axis_label = "Position of the front (m)"
     for plot in panels:
+        label_positions(plot, journey.route)
         stops = [start, *(float(plan.places[-1]) for plan in plans)]
         plot.vspan(x=stops, line_color=style.MUTED, line_alpha=0.45, line_dash="dotted")
     return stacked(panels)
@@ -83,8 +84,9 @@ def _speed_panel(journey: Journey, x_range: Any) -> Any:
         force=np.concatenate([leg.plan.forces for leg in legs]) / KN,
         kwh=np.concatenate([leg.plan.energies[:-1] + spent[i] for i, leg in enumerate(legs)]) / KWH,
     )
+    points.data["at"] = list(map(journey.route.chainage, points.data["x"]))
     tip = (
-        "<b>@y{0.0} km/h</b> at @x{0,0} m<br>@t{0.0} s into the leg<br>"
+        "<b>@y{0.0} km/h</b> at @at{0,0} m<br>@t{0.0} s into the leg<br>"
         "@force{0,0} kN · @kwh{0,0.0} kWh so far"
     )
     hover(plot, plot.line("x", "y", source=points, line_alpha=0), tip, 0, 1)
@@ -135,10 +137,12 @@ def _profile_panel(journey: Journey, start: float, end: float, x_range: Any) -> 
     low, high = float(heights.min()) - room, float(heights.max()) + room
     plot = panel(160, "Height (m)", x_range=x_range, y_range=(low, high))
     plot.yaxis.ticker.desired_num_ticks = 4
-    ground = numbers(x=places, y=heights, slope=slopes / PERMIL)
+    ground = numbers(
+        x=places, at=list(map(journey.route.chainage, places)), y=heights, slope=slopes / PERMIL
+    )
     plot.varea(x="x", y1=low, y2="y", source=ground, fill_color=style.GROUND)
     line = plot.line("x", "y", source=ground, color="#8a7f66")
-    hover(plot, line, "<b>@slope{+0.0}‰</b> from @x{0,0} m", 0, 1)
+    hover(plot, line, "<b>@slope{+0.0}‰</b> from @at{0,0} m", 0, 1)
     return plot
 
 

@@ -5,13 +5,17 @@ import queue
 import sys
 import threading
 from contextlib import suppress
+from difflib import get_close_matches
+
+_ORDERS = ("skip", "add", "turned")
 
 
 class Keyboard:
     def __init__(self) -> None:
         self._lines: queue.SimpleQueue[str | None] = queue.SimpleQueue()
         self._reader: threading.Thread | None = None
-        self._ended = self._prompted = False
+        self._ended = self._prompted = self._pressed = False
+        self._orders: list[str] = []
 
     def agrees(self, question: str) -> bool:
         self._listen()
@@ -28,14 +32,27 @@ class Keyboard:
 
     def departs(self, waiting: bool) -> bool:
         """An `Operator`. It never blocks, and a key pressed before the prompt does not count."""
-        self._listen()
-        pressed = False
-        while self._line(0) is not None:
-            pressed = self._prompted
+        self._sort()
+        pressed, self._pressed = self._pressed, False
         if waiting and not self._prompted:
             print("\nTo depart, press Enter or the cab's button.", file=sys.stderr, flush=True)
         self._prompted = waiting
         return pressed and waiting
+
+    def orders(self) -> list[str]:
+        """The lines that change the journey. None of them is a permission to depart."""
+        self._sort()
+        orders, self._orders = self._orders, []
+        return orders
+
+    def _sort(self) -> None:
+        self._listen()
+        while (line := self._line(0)) is not None:
+            verb = line.strip().casefold().partition(" ")[0]
+            if verb in _ORDERS:
+                self._orders.append(line)
+            elif not get_close_matches(verb, _ORDERS):  # A mistyped order must not start a train.
+                self._pressed = self._prompted
 
     def _line(self, timeout: float) -> str | None:
         try:

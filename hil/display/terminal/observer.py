@@ -56,6 +56,9 @@ class BesideJson(Observer):
     def agrees(self, question: str) -> bool:
         return self._keyboard.agrees(question)
 
+    def orders(self) -> list[str]:
+        return self._keyboard.orders()
+
     def departs(self, waiting: bool) -> bool:
         return self._keyboard.departs(waiting)
 

@@ -13,7 +13,7 @@ from hil.display.criteria import failures, remarks
 from hil.display.terminal.punctuality import print_times
 from hil.display.terminal.text import count, frame_counts, number, plain, print_assumed, table
 from hil.loop.result import Outcome
-from hil.run.summary import Json, duty
+from hil.run.summary import Json, duty, journey
 from hil.scenario.model import Scenario
 from plant import Stray
 
@@ -37,6 +37,11 @@ def print_heading(out: Console, scenario: Scenario, simulated: bool = True) -> N
         title += f", to the timetable {scenario.timetable.name}"
     out.print(plain(title), style="bold")
     print_assumed(out, scenario.train.assumed)
+    if not scenario.route.in_own_positions:
+        way = journey(scenario.route)
+        ends = f"From {way['from']} to {way['turns_back_at'] or way['to']}"
+        ends += ", against the route's direction" * way["reverse"]
+        out.print(plain(f"{ends}, and back." if way["turns_back_at"] else f"{ends}."))
     if scenario.description:
         out.print(plain(scenario.description))
     if scenario.requirements:

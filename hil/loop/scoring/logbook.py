@@ -4,7 +4,7 @@ from ato.route import Route
 from ato.signals import Command, Fault, State
 from ato.train import Train
 from hil.loop.result import FaultEvent, LoggedLeg, Outcome
-from hil.scenario.duty import NO_DUTY, Duty
+from hil.scenario.duty import NO_DUTY, Duty, next_stop
 
 _SETTLING = 3.0
 """How long the train must seem to stand under the emergency brake before the run is over."""
@@ -29,15 +29,16 @@ class Logbook:
 
     def observe(self, leg_number: int, command: Command, t: float, zero: float) -> Outcome | None:
         """`zero` is the first booked departure, on the clock of `t`."""
-        while len(self.legs) <= leg_number:
-            origin, target = self._stops[len(self.legs) :][:2]
-            self.legs.append(LoggedLeg(origin=origin.name, destination=target.name))
+        stop = next_stop(leg_number, command.skipped)
+        if not self.legs or self.legs[-1].stops[0] != leg_number:
+            self.legs.append(LoggedLeg(origin=self._stops[leg_number].name, destination=""))
             self._departed = None
-        leg, estimate = self.legs[-1], command.estimate
+        leg, estimate, number = self.legs[-1], command.estimate, len(self.legs) - 1
+        leg.destination, leg.stops = self._stops[stop].name, (leg_number, stop)
         leg.notch_changes += command.notch != self._notch
         self._notch = command.notch
         self.faults += [
-            FaultEvent(fault, t, None, leg_number, estimate.position, cause(command, fault))
+            FaultEvent(fault, t, None, number, estimate.position, cause(command, fault))
             for fault in command.faults
             if fault not in self._active
         ]
@@ -48,7 +49,7 @@ class Logbook:
         elif command.stop > leg_number and self._departed is not None and not leg.arrived:
             leg.estimated_stop_error = estimate.position - self._stops[command.stop].position
             leg.estimated_run_time = t - self._departed
-            leg.estimated_lateness = self._duty.lateness(leg_number, t - zero)
+            leg.estimated_lateness = self._duty.lateness(stop - 1, t - zero)
 
         if command.emergency and not self._emergency:
             self.emergency_brakes += 1

@@ -95,22 +95,27 @@ class TimeLog:
         return replace(result, logged_legs=self._scored(result.logged_legs, rows, zero))
 
     def _scored(self, legs: tuple[AnyLeg, ...], rows: Array, zero: float) -> tuple[AnyLeg, ...]:
-        for i, (leg, booking) in enumerate(zip(legs, self._bookings, strict=False)):
+        for leg in legs:
+            booking = self._bookings[leg.stops[1] - 1]
             leg.passed = _passed(booking, rows[0] - zero, rows[1])
             if isinstance(leg, Leg):
                 run_time, lateness = leg.run_time, leg.lateness
             else:
                 run_time, lateness = leg.estimated_run_time, leg.estimated_lateness
-            if run_time is not None and lateness is not None and (fastest := self._fastest(i)):
+            if (
+                run_time is not None
+                and lateness is not None
+                and (fastest := self._fastest(leg.stops))
+            ):
                 end = zero + booking.arrival + lateness
                 leg.least_time = fastest.run_time
                 leg.lost_time = _split(rows, end - run_time, end, fastest)
         return legs
 
-    def _fastest(self, leg: int) -> Plan | None:
+    def _fastest(self, stops: tuple[int, int]) -> Plan | None:
         from ato.planning.planner import Planner  # Booking the times has loaded it.
 
-        start, end = (stop.position for stop in self._route.stops[leg : leg + 2])
+        start, end = (self._route.stops[stop].position for stop in stops)
         try:
             stretch = Stretch(start=start, end=end)
             return Planner(vehicle_of(self._train), self._route, stretch).fastest

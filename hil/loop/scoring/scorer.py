@@ -9,7 +9,7 @@ from ato.train import Train
 from hil.loop.result import FaultEvent, Leg, Outcome
 from hil.loop.scoring.limits import LimitsInForce
 from hil.loop.scoring.logbook import cause
-from hil.scenario.duty import NO_DUTY, Duty
+from hil.scenario.duty import NO_DUTY, Duty, next_stop
 from plant import Truth
 
 _DEPARTED = 0.05
@@ -42,6 +42,7 @@ class Scorer:
         self._stood_at: float | None = None
         self._deadline = 0.0
         self._held_at, self._excused = -inf, False
+        self._skipped: tuple[int, ...] = ()
         self._begin(0, truth)
 
     def impose(self, limits: Sequence[TemporaryLimit]) -> None:
@@ -62,6 +63,12 @@ class Scorer:
     def resume(self) -> None:
         """The train is let go again from where it stands, so that halt was not its stop."""
         self._excused = self._leg.stop_error is not None
+
+    def change_ends(self) -> None:
+        """The front's position jumps, though the train does not move."""
+        assert self._route.turn
+        self._furthest = front = self._route.turn.new_front(self._last.position)
+        self._last, self._stood_at = self._last._replace(position=front), None
 
     def give_up(self) -> None:
         """The leg will not be finished, so a halt that was forced on the train is no stop."""
@@ -96,6 +103,9 @@ class Scorer:
             if self._stood_at is not None:
                 leg.rollback = max(leg.rollback, position - self._stood_at)
 
+        if command.skipped != self._skipped:
+            self._skipped = command.skipped
+            self._aim(self._number)
         if leg_number != self._number:
             self._begin(leg_number, truth)
         elif self._stood_at is not None and (command.notch > 0 or command.state is State.INCHING):
@@ -113,7 +123,7 @@ class Scorer:
         if command.faults != self._active:
             believed = command.estimate.position
             self.faults += [
-                FaultEvent(fault, t, position, self._number, believed, cause(command, fault))
+                FaultEvent(fault, t, position, len(self.legs) - 1, believed, cause(command, fault))
                 for fault in command.faults
                 if fault not in self._active
             ]
@@ -131,18 +141,25 @@ class Scorer:
         return Outcome.TIMED_OUT if t > self._deadline else None
 
     def _begin(self, number: int, truth: Truth) -> None:
-        origin, self._target = self._stops[number : number + 2]
         self._number = number
-        self._leg = Leg(origin=origin.name, destination=self._target.name)
+        self._leg = Leg(origin=self._stops[number].name, destination="")
         self.legs.append(self._leg)
         self._departure = truth
         self._furthest = truth.position
         self._stood_at, self._excused = None, False
+        self._deadline = 0.0
+        self._aim(number)
+
+    def _aim(self, number: int) -> None:
+        stop = next_stop(number, self._skipped)
+        origin, self._target = self._stops[number], self._stops[stop]
+        self._leg.destination, self._leg.stops = self._target.name, (number, stop)
         allowed = (self._target.position - origin.position) / self._crawl + self._target.dwell
-        booked = [self._zero + leg.arrival for leg in self._duty.bookings[number : number + 1]]
-        booked += [self._zero + leg.departure for leg in self._duty.bookings[number + 1 :][:1]]
-        delays = sum(self._duty.delays.get(stop, 0.0) for stop in (number, number + 1))
-        self._deadline = max([truth.t + allowed, *booked]) + delays + _GRACE
+        booked = [self._zero + leg.arrival for leg in self._duty.bookings[stop - 1 : stop]]
+        booked += [self._zero + leg.departure for leg in self._duty.bookings[stop : stop + 1]]
+        delays = sum(self._duty.delays.get(end, 0.0) for end in (number, stop))
+        deadline = max([self._departure.t + allowed, *booked]) + delays + _GRACE
+        self._deadline = max(self._deadline, deadline)
 
     def _coupler_forces(self, truth: Truth) -> None:
         leg = self._leg
@@ -159,7 +176,7 @@ class Scorer:
                 return
             leg.stop_error = truth.halt_position - self._target.position
             leg.run_time = truth.halt_t - self._departure.t
-            leg.lateness = self._duty.lateness(self._number, truth.halt_t - self._zero)
+            leg.lateness = self._duty.lateness(leg.stops[1] - 1, truth.halt_t - self._zero)
             # The next halt takes the place of one that was forced on the train.
             self._excused = truth.t - self._held_at < _HELD and leg.stop_error < -_SHORT
         self._furthest = max(self._furthest, truth.halt_position)

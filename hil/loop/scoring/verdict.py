@@ -8,6 +8,7 @@ from ato.units import KMH, KWH
 from hil.loop.result import Leg, LoggedLeg, Outcome, RunResult
 from hil.scenario.criteria import TIMED, Criteria
 
+_BEYOND = "stops_beyond_tolerance"
 _ROUNDING = 1e-9
 """Rounding in a unit conversion must not fail a figure that is exactly at its limit."""
 
@@ -58,7 +59,7 @@ def judge(criteria: Criteria, route: Route, result: RunResult) -> list[Check]:
     served = len(stood) if result.outcome is Outcome.FINISHED else len(legs) - 1
     times = [leg.run_time for leg in legs if leg.run_time is not None]
     measured = {
-        "unfinished_legs": len(route.stops) - 1 - served,
+        "unfinished_legs": len(route.stops) - 1 - len(result.skipped) - served,
         "emergency_brakes": result.emergency_brakes,
         **_excusable(legs),
         "max_overspeed_kmh": max(leg.max_overspeed for leg in legs) / KMH,
@@ -83,13 +84,33 @@ def judge(criteria: Criteria, route: Route, result: RunResult) -> list[Check]:
     limits |= criteria.model_dump(
         exclude={"safe_stop_faults", "required_faults"}, exclude_none=True
     )
+    limits["max_stop_error_m"] = widest = _widest_tolerance(criteria, route)
+    if any(stop.tolerance for stop in route.stops):
+        limits[_BEYOND] = 0
+        measured[_BEYOND] = _beyond_tolerance(criteria, route, legs)
+        if len(held) < len(legs):
+            unexpected[_BEYOND] = _beyond_tolerance(criteria, route, held)
     if criteria.safe_stop_faults:
         # Naming a fault does not make a stop beyond the mark safe, unless the scenario says so.
-        limits.setdefault("max_overrun_m", criteria.max_stop_error_m)
+        limits.setdefault("max_overrun_m", widest)
     return [
         *(Check(name, measured[name], most, unexpected.get(name)) for name, most in limits.items()),
         *_required(criteria, result),
     ]
+
+
+def _widest_tolerance(criteria: Criteria, route: Route) -> float:
+    """A limit that the scenario sets holds at every stop, whatever the route allows."""
+    if "max_stop_error_m" in criteria.model_fields_set:
+        return criteria.max_stop_error_m
+    return max(stop.tolerance or criteria.max_stop_error_m for stop in route.stops[1:])
+
+
+def _beyond_tolerance(criteria: Criteria, route: Route, legs: Sequence[Leg | LoggedLeg]) -> int:
+    """How many stops missed their own tolerance, or the scenario's where they have none."""
+    errors = (leg.stop_error if isinstance(leg, Leg) else leg.estimated_stop_error for leg in legs)
+    limits = (route.stops[leg.stops[1]].tolerance or criteria.max_stop_error_m for leg in legs)
+    return sum(abs(error or 0.0) > most for error, most in zip(errors, limits, strict=True))
 
 
 def _excusable(legs: Sequence[Leg]) -> dict[str, float | None]:
@@ -114,11 +135,15 @@ def excused(criteria: Criteria, leg: Leg) -> bool:
 
 def _without_true_state(criteria: Criteria, route: Route, result: RunResult) -> list[Check]:
     errors = [abs(leg.estimated_stop_error or 0.0) for leg in result.logged_legs if leg.arrived]
+    widest = _widest_tolerance(criteria, route)
     checks = [
-        Check("unfinished_legs", len(route.stops) - 1 - len(errors), 0),
+        Check("unfinished_legs", len(route.stops) - 1 - len(result.skipped) - len(errors), 0),
         Check("emergency_brakes", result.emergency_brakes, 0),
-        Check("max_estimated_stop_error_m", max(errors, default=None), criteria.max_stop_error_m),
+        Check("max_estimated_stop_error_m", max(errors, default=None), widest),
     ]
+    if any(stop.tolerance for stop in route.stops):
+        missed = _beyond_tolerance(criteria, route, result.logged_legs)
+        checks.append(Check(f"estimated_{_BEYOND}", missed, 0))
     if criteria.max_notch_changes is not None:
         changes = max(leg.notch_changes for leg in result.logged_legs)
         checks.append(Check("max_notch_changes", changes, criteria.max_notch_changes))

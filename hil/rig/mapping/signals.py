@@ -182,7 +182,7 @@ def _markers(
     if time and clock and time.signal.bits == clock.signal.bits:
         time = time._replace(wrap=clock.wrap)
     markers = MarkerMap(
-        positions=route.markers,
+        positions=route.numbered_markers or route.markers,
         count=_signal(find, "count", table.count),
         detector=_flag(find, "detector", table.detector),
         every_frame=table.every_frame,
@@ -196,9 +196,12 @@ def _markers(
         time=time,
         age=_measure(find, table, "age", names.TIMES),
     )
+    if markers.position and route.reversed_about is not None:
+        with key("position"):
+            raise ValueError("on a reversed run, give the markers by id or by number")
     if markers.number and route.markers:
         with key("number"):
-            last = table.first_number + len(route.markers) - 1
+            last = table.first_number + len(markers.positions) - 1
             names.fit(markers.number, last, "the number of the route's last marker")
     if markers.id:
         with key("id"):
@@ -215,6 +218,8 @@ def _markers(
 
 def _authority(table: AuthorityTable, find: Find, route: Route) -> AuthorityMap:
     with key("end"):
+        if not route.in_own_positions:
+            raise ValueError("a movement authority is followed only in the route's own direction")
         end = names.measure(find, table.end, names.LENGTHS, table.end_unit, "end_unit")
     authority = AuthorityMap(
         start=route.stops[0].position,

@@ -9,7 +9,6 @@ from pydantic import Field, model_validator
 from ato.drivers.fuzzy.rule_file import RuleBase
 from ato.drivers.fuzzy.vocabulary import TIMEKEEPING
 from ato.errors import InputError
-from ato.files.timetable_rows import find_stop
 from ato.files.toml import Strict
 from ato.planning.timetable_calls import OPEN, Timetable
 from ato.planning.vehicle import vehicle_of
@@ -18,6 +17,7 @@ from ato.signals import TemporaryLimit
 from ato.train import Train
 from ato.units import KMH
 from hil.scenario.duty import Booking, Notice, PassingPoint
+from hil.scenario.tables.journey import calls_at
 
 MOST_LIMITS = 64
 
@@ -28,10 +28,11 @@ class LateDeparture(Strict):
     by_s: float = Field(ge=0, le=3600)
     """The permission comes this much later than it would have."""
 
-    def stop_on(self, route: Route) -> int:
-        number = find_stop(route.stops, self.stop)
-        if number == len(route.stops) - 1:
-            raise InputError(f"the run ends at {route.stops[-1].name}, so nothing leaves there.")
+    def stop_on(self, line: Route, journey: Route) -> int | None:
+        """The train's first call there, or None if this journey makes none."""
+        number = next(iter(calls_at(line, journey, self.stop)), None)
+        if number == len(journey.stops) - 1:
+            raise InputError(f"the run ends at {journey.stops[-1].name}, so nothing leaves there.")
         return number
 
 
@@ -54,7 +55,7 @@ class LimitTable(Strict):
         return self
 
     def notice(self, route: Route) -> Notice:
-        first, last = route.stops[0].position, route.stops[-1].position
+        first, last = sorted(route.chainage(route.stops[i].position) for i in (0, -1))
         at = -inf if self.at_m is None else self.at_m
         if self.end_m <= first or max(self.start_m, at) >= last:
             raise InputError(f"it lies outside the run, from {first:.10g} to {last:.10g} m.")

@@ -48,6 +48,7 @@ def refuse_outside(route: Route, starts: list[float], ends: list[float]) -> None
     """Refuses what could never strike, since its scenario would pass untested."""
     first, last = route.stops[0].position, route.stops[-1].position
     if any(x >= last for x in starts) or any(x <= first for x in ends):
+        first, last = route.chainage(first), route.chainage(last)
         raise InputError(f"it lies outside the run, from {first:.10g} to {last:.10g} m.")
 
 
@@ -169,6 +170,6 @@ class SimulatedTrain(StrayTable):
 def marker_at(route: Route, position: float) -> float:
     nearest = min(route.markers, key=lambda marker: abs(marker - position), default=None)
     if nearest is None or abs(nearest - position) > _SAME_MARKER:
-        hint = "" if nearest is None else f" The nearest is at {nearest:.10g} m."
-        raise InputError(f"the route has no marker at {position:.10g} m.{hint}")
+        hint = "" if nearest is None else f" The nearest is at {route.chainage(nearest):.10g} m."
+        raise InputError(f"the route has no marker at {route.chainage(position):.10g} m.{hint}")
     return nearest

@@ -53,6 +53,11 @@ class Account:
     """The error once the train had crept forward."""
     lateness: float | None = None
     """Of the standstill, if the train was due at a time."""
+    tolerance: float = DOOR_TOLERANCE
+
+    @property
+    def missed(self) -> bool:
+        return self.at_station and abs(self.error) > self.tolerance
 
 
 def account_for(halt: Halt, header: Header, line: Profile) -> Account:
@@ -92,6 +97,7 @@ def account_for(halt: Halt, header: Header, line: Profile) -> Account:
         parts,
         findings,
         [str(fault) for fault in faults],
+        tolerance=header.route.stops[index].tolerance or DOOR_TOLERANCE,
     )
 
 

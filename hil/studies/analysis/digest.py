@@ -163,7 +163,7 @@ class Digest:
                 speed(cycle),
                 notch_height(cycle, self.header.train.brake_notches),
                 notch_text(cycle),
-                str(command.reason),
+                self.header.in_words(command.reason),
                 "\n".join(f"{weight:.2f}  {rule}" for rule, weight in weights),
                 command.limit,
                 command.estimate,

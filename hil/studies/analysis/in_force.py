@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from ato.onboard.curves import Situation
 from ato.onboard.frames import MalformedError, flag, plain
+from ato.onboard.low_adhesion import LowAdhesionZones
 from ato.profile import Profile
 from ato.route import Route
 from ato.signals import Command, Fault, Sensors, TemporaryLimit
@@ -19,8 +20,10 @@ class InForce:
     """As in the controller, a stale or malformed frame changes nothing. Times are the run's."""
 
     def __init__(self, train: Train, route: Route, period: float, manual: bool) -> None:
-        self._manual, self._last_stop = manual, route.stops[-1].position
+        self._manual = manual
         self._line = train, Profile(train, route), period
+        self._route = route
+        self._zones = LowAdhesionZones(train, route) if route.low_adhesion_zones else None
         self._expiry: Authority | None = None
         self.authority: float | None = None
         self.due: float | None = None
@@ -43,17 +46,23 @@ class InForce:
     def situation(self, command: Command) -> Situation:
         """Call it in each cycle whose faults differ from the last's, at least."""
         end, belief = self.authority, command.estimate
+        slippery = self._low_adhesion
+        if self._zones and not slippery:
+            mark = self._route.stops[min(command.stop, len(self._route.stops) - 1)].position
+            slippery = self._zones.on_the_way(belief.interval[0], mark)
         # The late imports bring in numba, which most reports need not wait for.
         if self._manual or Fault.HANDLE_OVERRIDE in command.faults:
             from ato.onboard.controller import LAST_OVERLAP
 
-            end = min(inf if end is None else end, self._last_stop + LAST_OVERLAP)
+            turn, last = self._route.turn, self._route.stops[-1].position
+            last = turn.position if turn and belief.position < turn.boundary else last
+            end = min(inf if end is None else end, last + LAST_OVERLAP)
         # An expired authority is supervised to a nearer end, which is fixed as it expires.
         if Fault.AUTHORITY_EXPIRED in command.faults:
             from ato.onboard.authority import Authority
 
-            if self._low_adhesion != self._line[1].low_adhesion:
-                self._line[1].allow_for_rail(self._low_adhesion)
+            if slippery != self._line[1].low_adhesion:
+                self._line[1].allow_for_rail(slippery)
             self._expiry = self._expiry or Authority(*self._line, timeout=0.0)
             self._expiry.read(end, 1.0, 0.0, belief)
             end = self._expiry.end
@@ -65,6 +74,6 @@ class InForce:
             belief.acceleration,
             end,
             self._limits,
-            self._low_adhesion,
+            slippery,
             belief.behind,
         )

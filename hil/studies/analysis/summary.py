@@ -9,6 +9,7 @@ Json = dict[str, Any]
 
 
 def summarise(run: Digest) -> Json:
+    own = run.header.route.chainage
     step, lateness = run.steps.percentile(99), run.lateness.percentile(99)
     return {
         "file": str(run.path),
@@ -25,8 +26,8 @@ def summarise(run: Digest) -> Json:
                 "fault": episode.fault,
                 "t_s": episode.t,
                 "duration_s": episode.duration,
-                "position_m": episode.position if run.true_state else None,
-                "estimated_position_m": None if run.true_state else episode.position,
+                "position_m": own(episode.position) if run.true_state else None,
+                "estimated_position_m": None if run.true_state else own(episode.position),
                 "detail": episode.detail,
             }
             for episode in run.faults

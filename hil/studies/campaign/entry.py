@@ -150,6 +150,8 @@ def load_entries(
         for label, scenario in labelled(
             (s for s, _ in loaded), lambda s: s.controller_name
         ).items():
+            if scenario.duty.stop_changes:
+                raise InputError("A campaign counts every stop, so its scenario may skip none.")
             prepare(scenario.with_seed(scenario.seed))
             own, code = own_flags[id(scenario)], b""
             if isinstance(scenario.controller, str) and scenario.controller not in BUILT_IN:

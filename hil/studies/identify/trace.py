@@ -40,6 +40,10 @@ class Trace:
 
 def read_trace(source: str, header: Header, cycles: Iterable[Cycle]) -> Trace:
     train = header.train
+    if header.route.turn:
+        raise InputError(
+            f"{source}: the train turns back. Identify it from a run in one direction."
+        )
     distances: list[tuple[float, float]] = []
     speeds: list[tuple[float, float]] = []
     changes: list[tuple[float, float, int]] = []

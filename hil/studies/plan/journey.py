@@ -57,6 +57,7 @@ class Journey:
 
 def plan_journey(request: Request) -> Journey:
     vehicle, route = load_vehicle(request.train, request.brake_notch), load_route(request.route)
+    route = request.facing(route)
     if request.timetable is not None:
         timetable = load_timetable(request.timetable, route)
         return _keep_timetable(vehicle, route, timetable, request.notched)

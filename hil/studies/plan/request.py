@@ -7,6 +7,7 @@ from typing import Any
 from ato.errors import InputError
 from ato.files.presets import PathOrName
 from ato.files.wording import did_you_mean, figure, quote
+from ato.journey import part_of
 from ato.planning.timetable_calls import Timetable
 from ato.route import Route, Stop
 from ato.train import Train
@@ -24,6 +25,7 @@ class Request:
     from_stop: str | None = None
     to_stop: str | None = None
     from_position: float | None = None
+    reverse: bool = False
     time: str | None = None
     supplement: float | None = None
     start_speed_kmh: float = 0.0
@@ -52,30 +54,48 @@ class Request:
         larger = reversed(found[1].split(":")[:-1])
         return float(found[2]) + sum(int(part) * 60.0**n for n, part in enumerate(larger, 1))
 
+    def facing(self, route: Route) -> Route:
+        """The route in the run's direction. An end before the start implies the reverse."""
+        if route.turn:
+            raise InputError("Plan each way of a journey that turns back by itself.")
+        start = self.from_position
+        if self.from_stop is not None:
+            start = route.chainage(_stop(route, self.from_stop, "--from-stop").position)
+        backwards = self.reverse
+        if start is not None and self.to_stop is not None:
+            end = _stop(route, self.to_stop, "--to-stop").position
+            backwards = backwards or end < route.along(start) - _AT_STOP
+        return part_of(route, backwards, None, None)
+
     def calls(self, route: Route) -> list[Stop]:
         """Where the run starts, and every stop after that."""
         stops = route.stops
         last = stops[-1] if self.to_stop is None else _stop(route, self.to_stop, "--to-stop")
         first = stops[0] if self.from_stop is None else _stop(route, self.from_stop, "--from-stop")
         if (place := self.from_position) is not None:
-            if not stops[0].position <= place <= stops[-1].position:
+            low, high = sorted(route.chainage(stops[i].position) for i in (0, -1))
+            if not low <= place <= high:
                 raise InputError(
                     f"--from-position: {figure(place)} m is not on the line, which runs from "
-                    f"{figure(stops[0].position)} m to {figure(stops[-1].position)} m."
+                    f"{figure(low)} m to {figure(high)} m."
                 )
-            near = (stop.name for stop in stops if abs(stop.position - place) <= _AT_STOP)
-            first = Stop(next(near, f"{place:,.0f} m"), place)
+            start = route.along(place)
+            near = (stop.name for stop in stops if abs(stop.position - start) <= _AT_STOP)
+            first = Stop(next(near, f"{place:,.0f} m"), start)
         ahead = [s for s in stops if first.position + _AT_STOP < s.position <= last.position]
         if not ahead:
             raise InputError(
-                f"The run must end beyond its start: it starts at {figure(first.position)} m, "
-                f"and {quote(last.name)} is at {figure(last.position)} m."
+                f"The run must end beyond its start: it starts at "
+                f"{figure(route.chainage(first.position))} m, and {quote(last.name)} is at "
+                f"{figure(route.chainage(last.position))} m."
             )
         return [first, *ahead]
 
 
 def _stop(route: Route, given: str, flag: str) -> Stop:
-    stops, wanted = route.stops, given.strip().casefold()
+    """Numbers count in the file's order, whichever way the train runs."""
+    stops = route.stops if route.reversed_about is None else route.stops[::-1]
+    wanted = given.strip().casefold()
     if re.fullmatch("[0-9]{1,9}", wanted) and int(wanted) < len(stops):
         return stops[int(wanted)]
     named = [index for index, stop in enumerate(stops) if stop.name.casefold() == wanted]

@@ -35,7 +35,7 @@ def summarise(journey: Journey, with_curve: bool) -> Row:
 
 
 def _leg(journey: Journey, leg: Leg) -> Row:
-    plan = leg.plan
+    plan, own = leg.plan, journey.route.chainage
     advice = []
     for step in advise(journey.vehicle, plan, journey.notched):
         start, end = time_at(plan, step.start), time_at(plan, step.end)
@@ -44,8 +44,8 @@ def _leg(journey: Journey, leg: Leg) -> Row:
             {
                 "action": step.action,
                 "notch": step.label,
-                "from_m": step.start,
-                "to_m": step.end,
+                "from_m": own(step.start),
+                "to_m": own(step.end),
                 "time_s": start,
                 "duration_s": end - start,
                 "from_kmh": speed_at(plan, step.start) / KMH,
@@ -57,14 +57,14 @@ def _leg(journey: Journey, leg: Leg) -> Row:
     return {
         "from": leg.origin,
         "to": leg.destination,
-        "from_m": float(plan.places[0]),
-        "to_m": float(plan.places[-1]),
+        "from_m": own(float(plan.places[0])),
+        "to_m": own(float(plan.places[-1])),
         "departure_s": leg.departure,
         "arrival_s": leg.departure + plan.run_time,
         "departure": _clock(journey, leg.departure),
         "arrival": _clock(journey, leg.departure + plan.run_time),
         "passes": [
-            {"name": name, "position_m": place, "time_s": time, "time": _clock(journey, time)}
+            {"name": name, "position_m": own(place), "time_s": time, "time": _clock(journey, time)}
             for name, place, time in leg.passes
         ],
         "min_time_s": leg.fastest.run_time,
@@ -117,7 +117,7 @@ def profile_rows(journey: Journey) -> list[Row]:
     for leg in journey.legs:
         plan = leg.plan
         columns = {
-            "position_m": plan.places,
+            "position_m": [journey.route.chainage(x) for x in plan.places.tolist()],
             "time_s": leg.departure + plan.times,
             "speed_kmh": plan.speeds / KMH,
             "limit_kmh": np.append(plan.limits, plan.limits[-1]) / KMH,

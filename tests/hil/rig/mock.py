@@ -132,6 +132,7 @@ class MockRig:
         watch=None,
         wrap=None,
         sinks=(),
+        desk=None,
     ):
         run = prepare(self.rig)
         if wrap:
@@ -144,5 +145,5 @@ class MockRig:
                 watch(*self.cycles[-1])
 
         with self.links() as links:
-            connection = connect(self.rig, links, self, plant, confirm, operator)
+            connection = connect(self.rig, links, self, plant, confirm, operator, None, desk)
             return run.drive(connection, sinks, on_cycle=on_cycle).summary
