@@ -198,7 +198,7 @@ class Controller:
         # This comes from the host, so it counts even in a cycle that has no frame.
         self._view.plan_late = sensors.plan_late is True
         felt = usable
-        if self._zones and usable is not None and self._zones.near(*self._way_ahead()):
+        if self._zones and usable is not None and self._near_low_adhesion(self._zones):
             felt = replace(usable, low_adhesion=True)
         if checks.restarted:
             estimator.resynchronise()
@@ -220,11 +220,10 @@ class Controller:
             self._trip(fault, "")
         return estimate
 
-    def _way_ahead(self) -> tuple[float, float, float]:
-        """The least and the greatest position of the front, and the next mark."""
-        odometry = self._estimator.odometry
-        position = odometry.position
-        return position - odometry.behind, position + odometry.ahead, self._calls.mark
+    def _near_low_adhesion(self, zones: LowAdhesionZones) -> bool:
+        odometry, speed = self._estimator.odometry, self._estimator.state.speed
+        least, greatest = odometry.position - odometry.behind, odometry.position + odometry.ahead
+        return zones.near(least, greatest, speed, self._calls.mark)
 
     def _change_ends(self, turned: bool) -> None:
         calls, estimator = self._calls, self._estimator

@@ -57,12 +57,14 @@ class NeutralSections:
     def clear_of(self, place: float, view: View) -> float:
         """Where to wait for an authority that lets the train run to `place`."""
         section = self._next(place - _CLEAR - view.estimate.uncertainty)
+        if section is not self._waiting_for:
+            self._waiting_for = None
         if section is None:
             return place
         before = section.start - max(section.end - section.start, _LEAST_RUN_UP)
         if place <= before:
             return place
-        if section is not self._waiting_for:
+        if self._waiting_for is None:
             # Once it is too late to stop before the section, the train goes as far as it may.
             stops_at = view.predict_stop(self._brake) if view.speed else view.position
             if stops_at > (before if view.speed else section.start):

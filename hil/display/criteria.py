@@ -92,7 +92,8 @@ def remarks(run: dict[str, Any]) -> list[str]:
     if run["checks"][0]["expected"] and _one_train(run):  # That of the unfinished legs.
         lines.append(f"T{_where_it_ended(run)[1:]}.")
     if skipped := run.get("journey", {}).get("skipped"):
-        lines.append(f"Skipped: {', '.join(skipped)}.")
+        names = (name + " (both ways)" * (n > 1) for name, n in Counter(skipped).items())
+        lines.append(f"Skipped: {', '.join(names)}.")
     if run["required_faults"]:
         lines.append(f"Required faults: {', '.join(run['required_faults'])}.")
     if (brake := run["time_to_brake"]) and brake["seconds"] is not None:

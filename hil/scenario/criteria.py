@@ -10,7 +10,8 @@ class Criteria(Strict):
     """A scenario's [must_hold] table. Each limit is for the worst leg, unless it is a total."""
 
     max_stop_error_m: float = Field(default=0.3, ge=0)
-    """The worst stop, either way."""
+    """The worst stop, either way. Unless it is given, a stop with a tolerance of its own is held
+    only to that."""
     max_overspeed_kmh: float = Field(default=0.0, ge=0)
     """The worst leg's excess over the limit in force."""
     max_jerk_mps3: float | None = Field(default=None, ge=0)
