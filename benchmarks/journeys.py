@@ -20,8 +20,8 @@ def main() -> None:
     for train in args.trains:
         route = ato.load_route(LINES[train])
         start, end = (stop.position for stop in route.stops[:2])
-        middle = (start + end) / 2
-        zones = (Zone(middle + 100, end + 50),) if args.slippery else ()
+        middle = start + 0.75 * (end - start)
+        zones = (Zone(middle + 30, end + 50),) if args.slippery else ()
         sections = (Zone(middle - 50, middle),)
         route = replace(route, neutral_sections=sections, low_adhesion_zones=zones)
         runs = [
@@ -33,7 +33,7 @@ def main() -> None:
         legs = [leg for run in runs for leg in run.legs]
         errors = [abs(leg.stop_error_m) for leg in legs if leg.stop_error_m is not None]
         print(
-            f"{train}: {len(errors)} of {2 * len(runs)} stops, worst {100 * max(errors):.1f} cm, "
+            f"{train}: {len(errors)} of {2 * len(runs)} stops, worst {100 * max(errors, default=0):.1f} cm, "
             f"overspeed {max(leg.max_overspeed_kmh for leg in legs):.1f} km/h, "
             f"jerk {max(leg.max_jerk_mps3 for leg in legs):.2f} m/s³, "
             f"emergency brakes {sum(run.emergency_brakes for run in runs)}, "

@@ -1,20 +1,24 @@
 """Whether a train can run a route at all, on the worst day that its envelope allows."""
 
 from bisect import bisect_right
+from collections.abc import Iterator
 from dataclasses import replace
 
 from ato.climbs import WALKING_PACE, Climb, climbs, heaviest, spare_pull
 from ato.errors import InputError
 from ato.files.checks import check_route, check_train, origin
 from ato.files.wording import quote
+from ato.model.forces import running_resistance
 from ato.profile import Profile
-from ato.route import Route
+from ato.route import Route, Zone
 from ato.train import Train
 from ato.units import KN, PERMIL, G
 
 BRAKING_MARGIN = 0.1
 """The least deceleration, in m/s², that the full service brake must have left downhill."""
 _FEWEST_PULSES_PER_LEG = 50
+# A train enters a neutral section at this share of the most that it could. It is cut in so many.
+_ENTRY_SHARE, _SLICES = 0.8, 16
 
 
 def check_run(train: Train, route: Route) -> None:
@@ -48,7 +52,7 @@ def check_run(train: Train, route: Route) -> None:
 
 def run_warnings(train: Train, route: Route) -> list[str]:
     """What the user should know of a run that `check_run` allows."""
-    return [
+    hills = [
         f"{_place(route, climb.steepest)}: the train {quote(train.name)} can climb this hill only "
         f"on the move. {_rise(heaviest(train), route, climb)} It might not restart from a stand "
         f"between {route.chainage(climb.start):.0f} m and {route.chainage(climb.end):.0f} m, "
@@ -56,6 +60,33 @@ def run_warnings(train: Train, route: Route) -> list[str]:
         for climb in climbs(train, route)
         if not _no_run_up(route, climb)
     ]
+    return hills + [
+        f"{_place(route, section.start)}: the train {quote(train.name)} may be too slow to coast "
+        "through the neutral section, and be stranded in it."
+        for section in _hard_to_coast(heaviest(train), route)
+    ]
+
+
+def _hard_to_coast(loaded: Train, route: Route) -> Iterator[Zone]:
+    """By a balance of energy, from the limit or from what the run-up since the last stop gives."""
+    marks = [stop.position for stop in route.stops]
+    sections = [each for each in route.neutral_sections if marks[0] < each.start < marks[-1]]
+    if not sections:
+        return
+    profile = Profile(loaded, route)
+    for section in sections:
+        start, end = section
+        left = route.departure(bisect_right(marks, start) - 1)
+        pull = max(spare_pull(loaded, 0.0) - profile.drag((left + start) / 2)[0], 0.0)
+        limit = min(r.speed for r in profile.restrictions if r.start <= end and r.end >= start)
+        square = _ENTRY_SHARE**2 * min(limit * limit, 2 * pull * max(start - left, 0.0))
+        step = (end - start) / _SLICES
+        for i in range(_SLICES):
+            resistance = running_resistance(square**0.5, *loaded.resistance) / loaded.inertia
+            square -= 2 * step * (profile.drag(start + (i + 0.5) * step)[0] + resistance)
+            if square <= 0:
+                yield section
+                break
 
 
 def _no_run_up(route: Route, climb: Climb) -> str | None:

@@ -30,6 +30,7 @@ from hil.scenario.tables.faults import MOST_FAULTS, RailName, SimulatedTrain, Tr
 from hil.scenario.tables.journey import (
     StopChangeTable,
     calls_between,
+    end_to_end,
     notices_on,
     on_the_way_out,
     stretches,
@@ -230,11 +231,7 @@ def load_scenario(
             to_stop=file.to_stop if to_stop is None else to_stop,
             turn_back=turn_back or file.turn_back,
         )
-    ends = {the_route.chainage(the_route.stops[i].position) for i in (0, -1)}
-    entire = not the_route.turn and all(
-        any(abs(end - whole.chainage(whole.stops[i].position)) < 1e-6 for end in ends)
-        for i in (0, -1)
-    )
+    entire = end_to_end(whole, the_route)
     coasting = file.coasting if coasting is None else coasting
     the_rules = None
     if rules is not None or file.rules is not None:

@@ -52,6 +52,26 @@ def label_positions(plot: Any, route: Route) -> None:
     plot.xaxis.formatter = bk.CustomJSTickFormatter(args=args, code=code)
 
 
+def shade_stretches(speeds: Any, notches: Any, route: Route) -> None:
+    """Shades and names the neutral sections, the slippery zones and the change of ends."""
+    turn = route.turn
+    for name, colour, zones in (
+        ("neutral section", style.ORANGE, route.neutral_sections),
+        ("low adhesion", style.BLUE, route.low_adhesion_zones),
+        (
+            "changes ends",
+            style.MUTED,
+            [(turn.position, turn.new_front(turn.position))] if turn else [],
+        ),
+    ):
+        if zones:
+            source = numbers(start=[a for a, _ in zones], end=[b for _, b in zones])
+            for plot in (speeds, notches):
+                plot.vstrip("start", "end", source=source, color=colour, alpha=0.15, line_width=0)
+            look = {"text_font_size": "11px", "text_color": style.INK, "text_baseline": "top"}
+            speeds.text("start", 2, {"value": name}, source=source, angle=np.pi / 2, **look)
+
+
 def _label_ticks(plot: Any, labels: dict[float, str]) -> None:
     plot.yaxis.ticker = bk.FixedTicker(ticks=list(labels))
     plot.yaxis.major_label_overrides = labels

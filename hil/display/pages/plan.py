@@ -10,7 +10,15 @@ from ato.planning.plan import Plan
 from ato.signals import notch_label
 from ato.units import KMH, KN, KWH, PERMIL
 from hil.display.pages import style
-from hil.display.pages.panels import bk, hover, label_positions, numbers, panel, stacked
+from hil.display.pages.panels import (
+    bk,
+    hover,
+    label_positions,
+    numbers,
+    panel,
+    shade_stretches,
+    stacked,
+)
 from hil.studies.plan.advice import COASTING
 from hil.studies.plan.journey import Journey
 from hil.studies.plan.summary import Row, minutes, speeds
@@ -43,6 +51,7 @@ def _run_chart(journey: Journey) -> Any:
         label_positions(plot, journey.route)
         stops = [start, *(float(plan.places[-1]) for plan in plans)]
         plot.vspan(x=stops, line_color=style.MUTED, line_alpha=0.45, line_dash="dotted")
+    shade_stretches(panels[0], panels[1], journey.route)
     return stacked(panels)
 
 

@@ -1,6 +1,6 @@
 """A scenario's [[stop_changes]], and its places and stops as they fall on the journey."""
 
-from math import inf
+from math import inf, isclose
 from typing import Self, TypeVar
 
 from pydantic import BaseModel, Field, model_validator
@@ -48,6 +48,12 @@ class StopChangeTable(Strict):
         if at >= journey.stops[-1].position:
             raise InputError(f"the run ends before {self.at_m:.10g} m.")
         return StopChange(stop, self.skip is not None, self.at_s, at)
+
+
+def end_to_end(line: Route, journey: Route) -> bool:
+    """Whether the journey is the whole line, once, in either direction."""
+    whole, run = (each.stops[-1].position - each.stops[0].position for each in (line, journey))
+    return not journey.turn and isclose(whole, run)
 
 
 def calls_at(line: Route, journey: Route, given: str | int) -> list[int]:

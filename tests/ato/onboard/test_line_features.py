@@ -7,6 +7,7 @@ import pytest
 
 import hil
 from ato.drivers.pid import PidDriver
+from ato.files.feasibility import run_warnings
 from ato.route import Zone
 from ato.signals import Fault, State
 from plant import Plant, Stray
@@ -46,7 +47,9 @@ def test_a_train_waits_for_an_authority_before_a_neutral_section_and_not_in_it()
 
 
 def test_a_train_that_stands_in_a_neutral_section_says_so():
-    bench = Bench(replace(NEUTRAL, neutral_sections=(Zone(40, 400),)))
+    route = replace(line(700, slope=20), neutral_sections=(Zone(40, 400),))
+    assert "too slow to coast" in run_warnings(METRO, route)[0] and not run_warnings(METRO, NEUTRAL)
+    bench = Bench(route)
     bench.leave().until(tripped)
     assert bench.command.faults[0] is Fault.STRANDED
 

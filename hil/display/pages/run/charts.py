@@ -20,6 +20,7 @@ from hil.display.pages.panels import (
     notch_panel,
     numbers,
     panel,
+    shade_stretches,
     stacked,
 )
 from hil.display.pages.run.supervision import curve_columns, draw_curves, draw_restraint
@@ -92,33 +93,13 @@ def run_chart(runs: Sequence[Digest]) -> Any:
     _explain(runs, speeds, notches)
     for plot in (speeds, notches, profile, whole):
         label_positions(plot, route)
-    _stretches(speeds, notches, route)
+    shade_stretches(speeds, notches, route)
     stack = stacked([speeds, notches, profile])
     if not long:
         return stack
     whole.add_tools(bk.RangeTool(x_range=x_range, start_gesture="pan"))
     whole.toolbar_location = None
     return column(stack, whole, sizing_mode="stretch_width")
-
-
-def _stretches(speeds: Any, notches: Any, route: Route) -> None:
-    """Shades and names the neutral sections, the slippery zones and the change of ends."""
-    turn = route.turn
-    for name, colour, zones in (
-        ("neutral section", style.ORANGE, route.neutral_sections),
-        ("low adhesion", style.BLUE, route.low_adhesion_zones),
-        (
-            "changes ends",
-            style.MUTED,
-            [(turn.position, turn.new_front(turn.position))] if turn else [],
-        ),
-    ):
-        if zones:
-            source = numbers(start=[a for a, _ in zones], end=[b for _, b in zones])
-            for plot in (speeds, notches):
-                plot.vstrip("start", "end", source=source, color=colour, alpha=0.15, line_width=0)
-            look = {"text_font_size": "11px", "text_color": style.INK, "text_baseline": "top"}
-            speeds.text("start", 2, {"value": name}, source=source, angle=np.pi / 2, **look)
 
 
 def _explain(runs: Sequence[Digest], speeds: Any, notches: Any) -> None:
