@@ -33,7 +33,8 @@ def main() -> None:
         legs = [leg for run in runs for leg in run.legs]
         errors = [abs(leg.stop_error_m) for leg in legs if leg.stop_error_m is not None]
         print(
-            f"{train}: {len(errors)} of {2 * len(runs)} stops, worst {100 * max(errors, default=0):.1f} cm, "
+            f"{train}: {len(errors)} of {2 * len(runs)} stops, "
+            f"worst {100 * max(errors, default=0):.1f} cm, "
             f"overspeed {max(leg.max_overspeed_kmh for leg in legs):.1f} km/h, "
             f"jerk {max(leg.max_jerk_mps3 for leg in legs):.2f} m/s³, "
             f"emergency brakes {sum(run.emergency_brakes for run in runs)}, "
