@@ -45,7 +45,7 @@ class CabCurves:
 
 
 def _situation(sample: Sample) -> Situation | None:
-    position, uncertainty, _, acceleration, end, limits, slippery, behind = sample["situation"]
+    position, uncertainty, acceleration, end, limits, slippery, behind = sample["situation"]
     if None in (position, uncertainty, acceleration):
         return None
     temporary = tuple(TemporaryLimit(*limit) for limit in limits)
