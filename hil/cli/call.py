@@ -10,6 +10,7 @@ from typing import Any
 
 import hil
 from ato.errors import InputError, LinkError
+from ato.files.notes import notes_taken
 from ato.jit import on_compile
 from hil.commands.keywords import flags_typed
 from hil.display.terminal.observer import BesideJson, Terminal
@@ -28,7 +29,12 @@ def call(name: str, flags: Mapping[str, Any], **more: Any) -> Json:
         keywords["observer"] = observer
     # With --json, whatever a user's driver prints goes to standard error.
     output = sys.stderr if as_json else sys.stdout
-    with flags_typed(), redirect_stdout(output), on_compile(observer.compiling):
+    with (
+        flags_typed(),
+        redirect_stdout(output),
+        on_compile(observer.compiling),
+        notes_taken(observer.file_note),
+    ):
         found: Json = function(**keywords).to_dict()
     if as_json:
         print_json(found)

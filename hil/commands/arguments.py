@@ -17,12 +17,14 @@ from pydantic import (
 from pydantic_core import core_schema
 
 from ato.errors import InputError, UsageError
+from ato.files.notes import notes_taken
 from ato.files.presets import PathOrName, locate
 from ato.files.wording import did_you_mean
 from ato.planning.timetable_calls import Timetable as LoadedTimetable
 from ato.route import Route as LoadedRoute
 from ato.train import Train as LoadedTrain
 from hil.commands.keywords import as_typed
+from hil.commands.result import Result
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -82,7 +84,10 @@ Mode = Annotated[Literal["automatic", "manual", "stop-only", "shadow"], BeforeVa
 
 
 def command(function: Callable[P, R]) -> Callable[P, R]:
-    """Checks and converts the arguments by their annotations, and words errors for the caller."""
+    """Checks and converts the arguments by their annotations, and words errors for the caller.
+
+    The result gets the notes of every file that was read.
+    """
     config = ConfigDict(arbitrary_types_allowed=True)
 
     @wraps(function)
@@ -90,12 +95,16 @@ def command(function: Callable[P, R]) -> Callable[P, R]:
         if "from" in keywords:
             keywords["from_"] = keywords.pop("from")
         try:
-            return validate_call(config=config)(function)(*arguments, **keywords)
+            with notes_taken() as notes:
+                result = validate_call(config=config)(function)(*arguments, **keywords)
         except ValidationError as error:
             raise UsageError(as_typed(_explain(error, function), function)) from None
         except InputError as error:
             error.args = (as_typed(str(error), function),)
             raise
+        if isinstance(result, Result):
+            result.add_file_notes(notes)
+        return result
 
     return checked
 

@@ -1,8 +1,10 @@
 """What every command returns."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
+
+from ato.files.notes import Note
 
 
 class Result(dict[str, Any]):
@@ -12,6 +14,12 @@ class Result(dict[str, Any]):
         """`tables` are attributes that are no part of the JSON, such as a run's cycles."""
         super().__init__({key: _wrapped(value) for key, value in data.items()})
         vars(self).update(self, **tables)
+
+    def add_file_notes(self, notes: Iterable[Note]) -> None:
+        """The attribute is always there, and the JSON's key if there are any."""
+        self.file_notes = [Result(note._asdict()) for note in notes]
+        if self.file_notes:
+            self["file_notes"] = self.file_notes
 
     def to_dict(self) -> dict[str, Any]:
         """What the command prints with --json, as plain dicts and lists."""

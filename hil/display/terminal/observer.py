@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
+from ato.files.notes import Note
 from hil.display.observer import Json, Observer, Progress
 from hil.display.terminal.keyboard import Keyboard
 from hil.display.terminal.text import console, plain
@@ -37,6 +38,11 @@ class BesideJson(Observer):
 
     def announce(self, text: str) -> None:
         self.note(text)
+
+    def file_note(self, note: Note) -> None:
+        if note.warning:
+            text = plain(f"Warning: {note.file}: {note.text}")
+            console(stderr=True).print(text, style="bold yellow", soft_wrap=True)
 
     @contextmanager
     def progress(self) -> Iterator[Progress]:
@@ -72,6 +78,11 @@ class Terminal(BesideJson):
 
     def announce(self, text: str) -> None:
         print(plain(text), flush=True)
+
+    def file_note(self, note: Note) -> None:
+        super().file_note(note)
+        if not note.warning:
+            self.announce(f"{note.file}: {note.text}")
 
     def run_begins(self, scenario: "Scenario", number: int, of: int, rig: "Rig | None") -> None:
         from hil.display.terminal import run
