@@ -18,6 +18,8 @@ _LEAST_RATE = 0.15
 _RANGE, _RESERVE = 0.2, 0.2
 # s. A brake that is slower than this cannot correct a firm stop, so it keeps to the normal notch.
 _SLOWEST_BRAKE = 3.5
+# Such a brake is aimed short and eased slowly. Each further second of its delay costs this many.
+_CREEPING = 2.5
 # s. Another notch is taken only for a train this far off, and if it gains this much.
 _OFF_TIME, _WORTH_CHANGING = 0.45, 0.25
 # s. A lighter notch must go on sooner, and needs this long before it must.
@@ -50,6 +52,9 @@ class StopTimes:
         self.planned = self._normal
         self.excess = {self._normal: 0.0}
         """By notch: how much later than the plan the train comes to rest."""
+        self._rate: float | None = None
+        """The planned notch's mean deceleration."""
+        self._added = 0.0
         self._needs: dict[int, float] = {}
         """By notch: the distance from the mark at which it must be decided on."""
 
@@ -61,17 +66,22 @@ class StopTimes:
         if speed <= 0:
             return
         doubt = self._doubt(view, schedule.places[first], mark, speed, scale_error)
+        creeping = _CREEPING * max(view.estimate.brake_delay - _SLOWEST_BRAKE, 0.0)
         free = view.brake_known == 1 and not view.poor_adhesion
         free = free and view.estimate.brake_delay < _SLOWEST_BRAKE
+        self._added, rates = doubt + creeping - _LATE_CORRECTION, {}
         for notch in self._notches if free else (self._normal,):
-            if stop := _stop(view, notch, mark, speed):
+            # A poor rail, or a brake that may surprise, gets less than the normal notch.
+            if stop := _stop(view, notch if free else max(notch, view.planned_brake), mark, speed):
                 time, distance = stop
                 # What the notch does not need of the plan's distance is run at that speed.
-                time += (mark - schedule.places[first] - distance) / speed - _LATE_CORRECTION
-                self.excess[notch] = time + doubt - schedule.to_go[first]
+                time += (mark - schedule.places[first] - distance) / speed
+                rates[notch] = speed * speed / (2 * distance)
+                self.excess[notch] = time + self._added - schedule.to_go[first]
                 self._needs[notch] = distance + speed * (view.estimate.brake_delay + _NOTICE)
         if self._planned in self.excess:
             self.planned = self._planned
+        self._rate = rates.get(self.planned)
 
     def _doubt(
         self, view: View, braking_at: float, mark: float, speed: float, scale_error: float
@@ -89,6 +99,12 @@ class StopTimes:
     def reach(self) -> float:
         """The distance from the mark within which the notch is chosen."""
         return _EARLIEST * max(self._needs.values(), default=0.0)
+
+    def time_from(self, speed: float, distance: float) -> float | None:
+        """To rest, holding that speed until the planned notch is due. None if it is not known."""
+        if self._rate is None or speed * speed <= _LEAST_RATE * max(distance, 0.0):
+            return None
+        return distance / speed + speed / (2 * self._rate) + self._added
 
     def best(self, delay: float, present: int, distance: float) -> int:
         """The notch for a train that would be `delay` late with the planned one."""

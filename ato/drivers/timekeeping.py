@@ -122,12 +122,16 @@ class Timekeeper:
             self._basis = ()
 
     def _compare(self, view: View, due: float, schedule: Schedule) -> None:
-        _, energy, to_go, leverage = schedule.at(view.position)
+        step, energy, to_go, leverage = schedule.at(view.position)
         slack, beyond = self._time_left(view, due), 0.0
         if passing := self._passing:
             beyond = schedule.at(passing.position).to_go
             slack = passing.t - view.t + beyond
         self._delay_now = to_go - slack + leverage * (energy - view.speed * view.speed / 2)
+        if step >= schedule.stop_begins and not passing:
+            # The plan is already braking, and the train will not follow it down.
+            time = self._stops.time_from(view.speed, schedule.places[-1] - view.position)
+            self._delay_now = self._delay_now if time is None else view.t + time - due
         self._choose_brake(view, schedule)
         ahead = self._predictor.tracing_time
         near = view.position + (view.speed + view.estimate.acceleration * ahead / 2) * ahead
@@ -153,8 +157,9 @@ class Timekeeper:
         if self._at_the_stop:
             # From here on the brake puts the time right.
             self.coasting, self._lateness, self._leverage = True, 0.0, 0.0
-        holding = not self.coasting and max(abs(effort), abs(following)) < 1 - NO_EFFORT
-        holding = holding and (self._leverage > 0 or sheds)
+        # Only a plan that is at full power, or at the limit, leaves the speed to the rules.
+        holding = not self.coasting and max(effort, following) < 1 - NO_EFFORT
+        holding = holding and min(schedule.speeds[i : i + 2]) < schedule.limits[i] - 0.01
         self.hold_speed = sqrt(2 * self._energy) if holding else inf
 
     def _time_left(self, view: View, due: float) -> float:
@@ -186,7 +191,10 @@ class Timekeeper:
         passing = self._next_passing(view, mark) if view.passing else None
         terms = (due, mark, predictor.profile.temporary, passing)
         if terms == self._terms:
-            if view.t - self._asked_at < _LEAST_INTERVAL or self._at_the_stop:
+            if (
+                view.t - self._asked_at < _LEAST_INTERVAL * predictor.time_scale
+                or self._at_the_stop
+            ):
                 return
             moved = any(abs(new - old) > 1 for new, old in zip(basis, self._basis, strict=False))
             if self._basis and not moved and abs(self._delay_now) * self._weight < _OFF_TIME:
