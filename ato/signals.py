@@ -242,7 +242,7 @@ class Action(StrEnum):
 @quick_init
 @dataclass(frozen=True, slots=True)
 class Advice:
-    """How to drive on to the next stop. It is renewed every second, and at each change."""
+    """How to drive on to the next stop. It is renewed every second or two, and at each change."""
 
     action: Action
     target_speed: float

@@ -17,8 +17,8 @@ from ato.route import Route
 from ato.signals import Action, Advice, Estimate, Mode, State
 from ato.train import Train
 
-# s. Advice stands this long, unless a change comes sooner.
-_LIFE = 1.0
+# s. Advice stands this long, unless a change comes sooner; and this long if nobody drives by it.
+_LIFE, _AUTOMATIC_LIFE = 1.0, 2.0
 # A start takes this many of the brake's delays.
 _START_DELAYS = 2.0
 # The flat-out run is sketched again once traction is found this far from what it assumed.
@@ -60,6 +60,7 @@ class Advisor:
         asks = mode is Mode.MANUAL and self._coasting_rules
         self._lookahead = CoastingAdvice(train, route, rules, coasting) if asks else None
         self._coast_by_hand = False
+        self._life = _AUTOMATIC_LIFE if mode is Mode.AUTOMATIC else _LIFE
         self._sketch: Schedule | None = None
         self._terms: object = None
         self._traction = 1.0
@@ -87,7 +88,7 @@ class Advisor:
         dwell_left: float | None,
     ) -> None:
         """`origin` is the sender's clock when `now` was 0, and `rule` what chose the notch."""
-        self.state, self.until = state, now + _LIFE
+        self.state, self.until = state, now + self._life
         x, speed = estimate.position, estimate.speed
         if state in _NO_ARRIVAL:
             self.advice = _NO_ARRIVAL[state]
@@ -96,7 +97,7 @@ class Advisor:
         gentle = 0.0 if timed or state is State.MANUAL else self._tapering(estimate)
         if mark - x < _THERE or self._brakes_for(mark, estimate, state):
             time = 2 * max(mark - x, 0.0) / max(speed, _THERE / 2)
-            time += gentle * max(1 - gentle / max(time, _LIFE), 0.0)
+            time += gentle * max(1 - gentle / max(time, 1.0), 0.0)
             self.advice = Advice(Action.BRAKE, 0.0, origin + now + time, mark, Action.STAND)
             return
         keeper = self._timekeeper if timed else None
@@ -119,7 +120,7 @@ class Advisor:
         if state is State.STOPPING and action is not Action.BRAKE:
             end = min(mark, self._predictor.belief.authority)
             action, target, change_at, following = Action.BRAKE, 0.0, end, Action.STAND
-        elif change_at is not None and 0 < change_at - x < speed * _LIFE:
+        elif change_at is not None and 0 < change_at - x < speed * self._life:
             self.until = now + (change_at - x) / speed
         saving = action is Action.COAST or (saving and action is Action.HOLD)
         self.advice = Advice(action, target, arrival, change_at, following, saving)

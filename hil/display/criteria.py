@@ -3,7 +3,8 @@
 from collections import Counter
 from typing import Any, NamedTuple
 
-from hil.display.punctuality import punctuality, verdict, warnings
+from hil.display.punctuality import punctuality, verdict
+from hil.run.summary import timetable_warnings
 
 CRITERIA = {
     "unfinished_legs": ("Unfinished legs", ""),
@@ -114,7 +115,7 @@ def remarks(run: dict[str, Any]) -> list[str]:
 def account(run: dict[str, Any]) -> list[str]:
     """A run as lines of plain text, for a test report."""
     lines = [f"Verdict: {verdict(run)}."] if punctuality(run) else []
-    lines += [*run["description"].splitlines(), *warnings(run.get("timetable"))]
+    lines += [*run["description"].splitlines(), *timetable_warnings(run.get("timetable"))]
     if run["requirements"]:
         lines.append(f"Requirements: {', '.join(run['requirements'])}")
     if run["checks"]:

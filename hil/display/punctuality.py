@@ -72,21 +72,3 @@ def lost_times(run: Json) -> list[tuple[str, list[float]]]:
         for leg in run.get("legs", ())
         if (lost := measured(leg, "lost_time_s"))
     ]
-
-
-def warnings(timetable: Json | None) -> list[str]:
-    """What was known before the run."""
-    lines = []
-    for leg in (timetable or {}).get("cannot_be_kept", ()):
-        short = leg["needed_s"] - leg["booked_s"]
-        line = (
-            f"The time from {leg['from']} to {leg['to']} cannot be kept: {leg['booked_s']:.0f} s "
-            f"are booked, and the data sheet's train needs {leg['needed_s']:.0f} s flat out."
-        )
-        if (doubt := leg["position_uncertainty_s"]) > max(short / 4, ON_TIME):
-            line += (
-                f" Doubt about its position costs {doubt:.0f} s of that: lay more markers, as "
-                "with marker_spacing_m."
-            )
-        lines.append(line)
-    return lines

@@ -9,6 +9,7 @@ from ato.route import Route
 from ato.units import KMH, KN, KWH
 from hil.loop.result import BrakeTime, FaultEvent, Leg, LoggedLeg, LostTime, Passed, RunResult
 from hil.loop.scoring.verdict import Check, excused
+from hil.scenario.duty import ON_TIME
 from hil.scenario.model import Scenario
 from hil.scenario.tables.journey import own_keys
 from hil.scenario.tables.stray import stray_keys
@@ -93,6 +94,24 @@ def duty(scenario: Scenario) -> Json:
     }
 
 
+def timetable_warnings(timetable: Json | None) -> list[str]:
+    """From what `duty` gives. A recording of an earlier release has none."""
+    lines = []
+    for leg in (timetable or {}).get("cannot_be_kept", ()):
+        short = leg["needed_s"] - leg["booked_s"]
+        line = (
+            f"The time from {leg['from']} to {leg['to']} cannot be kept: {leg['booked_s']:.0f} s "
+            f"are booked, and the data sheet's train needs {leg['needed_s']:.0f} s flat out."
+        )
+        if (doubt := leg["position_uncertainty_s"]) > max(short / 4, ON_TIME):
+            line += (
+                f" Doubt about its position costs {doubt:.0f} s of that: lay more markers, as "
+                "with marker_spacing_m."
+            )
+        lines.append(line)
+    return lines
+
+
 def injected(scenario: Scenario) -> Json:
     """What only a simulated train can be given."""
     return {
@@ -128,7 +147,10 @@ def summarise(scenario: Scenario, result: RunResult, checks: Sequence[Check]) ->
         **purpose(scenario),
         **driver(scenario),
         **duty(scenario),
-        "warnings": run_warnings(scenario.train, scenario.route),
+        "warnings": [
+            *run_warnings(scenario.train, scenario.route),
+            *timetable_warnings(duty(scenario)["timetable"]),
+        ],
         "mode": scenario.mode,
         "seed": scenario.seed if known else None,
         "stray": stray_keys(scenario.stray.draw(scenario.seed)) if known else None,

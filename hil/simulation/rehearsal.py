@@ -48,7 +48,7 @@ def _tight(scenario: Scenario, number: int, booking: Booking) -> bool:
 def _flat_out(scenario: Scenario, number: int) -> Leg:
     """From cold, so the brake is as untried as on a first leg."""
     train, period = scenario.train, scenario.period
-    route = replace(scenario.route, stops=scenario.route.stops[number : number + 2])
+    route = replace(scenario.route, stops=scenario.route.stops[number : number + 2], turn=None)
     # A train that is due as it leaves runs flat out.
     duty = Duty((Booking(0.0, 0.0),), low_adhesion=scenario.duty.low_adhesion)
     alone = Scenario(

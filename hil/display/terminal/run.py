@@ -13,7 +13,7 @@ from hil.display.criteria import failures, remarks
 from hil.display.terminal.punctuality import print_times
 from hil.display.terminal.text import count, frame_counts, number, plain, print_assumed, table
 from hil.loop.result import Outcome
-from hil.run.summary import Json, duty, journey
+from hil.run.summary import Json, duty, journey, timetable_warnings
 from hil.scenario.model import Scenario
 from plant import Stray
 
@@ -48,7 +48,7 @@ def print_heading(out: Console, scenario: Scenario, simulated: bool = True) -> N
         out.print(plain(f"Requirements: {', '.join(scenario.requirements)}"))
     if scenario.timetable and (points := duty(scenario)["timetable"]["passing_points_not_kept"]):
         out.print(plain(f"The bounds on the speed at {', '.join(points)} are not enforced."))
-    for warning in punctuality.warnings(duty(scenario)["timetable"]):
+    for warning in timetable_warnings(duty(scenario)["timetable"]):
         out.print(plain(warning), style="bold yellow")
     if scenario.timetable and scenario.controller in ("pid", "yasunobu"):
         out.print(f"{scenario.controller} does not plan: it runs flat out, and waits at stops.")
@@ -241,8 +241,9 @@ def print_verdict(out: Console, run: Json, endings: list[str]) -> None:
         )
     if time and not time.on_time:
         out.print(plain(f"Passed, but {time.words}: {facts}."), style="bold yellow")
-        if not any("lateness" in check["name"] for check in run["checks"]):
-            out.print("To fail a late run, set max_lateness_s in the scenario's must_hold table.")
+        timed = ("lateness_s", "earliness_s", "passing_error_s")
+        if "late" in time.words and not any(c["name"].endswith(timed) for c in run["checks"]):
+            out.print("To fail such a run, set max_lateness_s or max_passing_error_s in must_hold.")
     else:
         out.print(f"Passed: {facts}{f', {time.words}' if time else ''}.", style="bold green")
 

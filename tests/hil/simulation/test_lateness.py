@@ -80,6 +80,7 @@ def test_a_time_that_too_few_markers_rule_out_is_said_first_and_explained_after(
     run = sim("stop,time (s)\nA,0\nB,765", line=line)
     (short,) = run["timetable"]["cannot_be_kept"]
     assert short["needed_s"] == pytest.approx(run["legs"][0]["run_time_s"], abs=3)
+    assert "cannot be kept" in run["warnings"][0]
     parts = lost(run)
     assert parts["position_uncertainty"] == pytest.approx(short["position_uncertainty_s"], abs=3)
     assert parts["position_uncertainty"] > 5 and parts["coasting"] < 3
