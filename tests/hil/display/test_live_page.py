@@ -102,7 +102,7 @@ def test_the_page_follows_a_run_and_names_stay_text(run, open_page):  # noqa: F8
         assert page.is_hidden("#faults")
         follow_an_authority(live, page, scenario)
         assert visit.errors == []
-        live.end({"checks": []})
+        live.end({"checks": [], "passed": True})
     page.wait_for_selector("#status:text-is('Ended: passed')")
     assert all(address.startswith(live.url) for address in visit.requests)
 
@@ -133,7 +133,7 @@ def test_a_frozen_or_dead_server_does_not_hold_the_loop(run, capsys):
             for i in range(start, start + 2000):  # Far more than the system will queue.
                 feed(replace(cycles[100], index=i, t=i))
         live.child.wait()
-        live.end({"checks": []})
+        live.end({"checks": [], "passed": True})
     assert "The live page stopped early" in capsys.readouterr().out
 
 
