@@ -164,6 +164,13 @@ class View:
         """The greatest acceleration from gravity within braking distance before that place."""
         return self._predictor.profile.downhill_before(position)
 
+    def build_up_time(self, rate: float) -> float:
+        """About how long the normal brake, from released, takes to reach a small deceleration."""
+        state = self._predictor.estimator.state
+        return state.dead_time + rate * (
+            state.slowness / state.brake + state.lag / self.planned_rate
+        )
+
     def ceiling(self, position: float) -> float:
         """The highest speed at that place that keeps every limit and leaves protection idle."""
         return self._predictor.ceiling(float(position))

@@ -16,6 +16,8 @@ RECENT_TIME = 2.0
 _FURTHEST_COUNT = 200.0
 # In m: the standard deviation of a marker's count that has a fraction.
 _FINE_COUNT_SD = 0.005
+# The front, which passes the markers, strays from the filter by this share of the couplers' play.
+_PLAY_SHARE = 0.3
 
 
 class MarkerReader:
@@ -90,6 +92,9 @@ class MarkerReader:
         motion, odometry = self._motion, self._odometry
         scale, creep = odometry.scale, odometry.creep(motion.adhesion_demand)
         before = odometry.braking_creep[0]
+        if motion.play:
+            play = _PLAY_SHARE * motion.play
+            seen = seen._replace(timing_sd=sqrt(seen.timing_sd * seen.timing_sd + play * play))
         fault = odometry.fix(marker.position, *seen)
         if fault is not Fault.MARKER_UNEXPECTED:
             self._slip_slide.fixed_at = passed

@@ -35,8 +35,9 @@ class MotionFilter:
         self.handover = HandoverSearch(self.state, self.cov)
         self._believed = [(self.state, self.cov)]
         self._rivals = self.handover.rivals
-        play = priors.coupler_play(train)
-        self._now, self._play = 0.0, play * play
+        self._now = 0.0
+        self.play = priors.coupler_play(train)
+        """The standard deviation of the tachometer's travel about the whole train's."""
         self._late_since: float | None = None
         self.departing = False
         """The brake is releasing from standstill."""
@@ -89,8 +90,9 @@ class MotionFilter:
         """The wheel had made this travel `age` seconds ago."""
         if self._late_since is not None:
             self._suspect_wait(self._now - self._late_since)
+        variance += self.play * self.play
         for state, cov in self._believed + self._rivals:
-            motion.observe(state, cov, self._work, True, travel, age, variance + self._play)
+            motion.observe(state, cov, self._work, True, travel, age, variance)
 
     def _suspect_wait(self, late: float) -> None:
         """A train that is late to start may be as late to brake: by a wait, or a slow cylinder."""

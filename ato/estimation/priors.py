@@ -28,7 +28,7 @@ _FRICTION_SHAPES = (
 _FRICTION_MEAN, _FRICTION_ROUGHNESS = 0.02, 0.003
 # m/s. The brake's strength is stated for this speed.
 _RATED_SPEED = 11.0
-# A train whose brake ramps is taken to be hauled. Beyond this length, in m, its vehicles run in and
+# A train with an air brake is taken to be hauled. Beyond this length, in m, its vehicles run in and
 # out on their couplers by this share of it. Read as the whole train's motion, that hides the brake.
 _STIFF_LENGTH, _PLAY = 150.0, 4e-4
 
@@ -67,7 +67,8 @@ def brake_sd(train: Train) -> float:
 
 def coupler_play(train: Train) -> float:
     """How far the tachometer's vehicle may have moved against the rest, as a standard deviation."""
-    return _PLAY * max(train.length - _STIFF_LENGTH, 0.0) if train.brake.ramps else 0.0
+    hauled = train.brake.ramps or train.brake.release_lag > train.brake.lag
+    return _PLAY * max(train.length - _STIFF_LENGTH, 0.0) * hauled
 
 
 def _priors(train: Train, creep_variance: float) -> dict[str, Prior]:

@@ -34,9 +34,7 @@ def check_run(train: Train, route: Route) -> None:
             f"{force / KN:g} kN of traction at walking pace is too little for "
             f"{loaded.mass / 1e3:g} t."
         )
-    top_speed = min(train.max_speed, max(limit.speed for limit in route.limits))
-    weakest = train.tolerances.weakest_brake * train.brake.weakest_rate(top_speed)
-    if weakest <= BRAKING_MARGIN:
+    if (weakest := _weakest_braking(train, route)) <= BRAKING_MARGIN:
         raise InputError(
             f"{origin(train)}: at its weakest, the full service brake gives less than the "
             f"{BRAKING_MARGIN:g} m/s^2 needed to stop on level track."
@@ -116,19 +114,32 @@ def _rise(loaded: Train, route: Route, climb: Climb) -> str:
     )
 
 
-def _check_holding(loaded: Train, route: Route, brake: float) -> None:
-    """The brake must hold the train against rolling back, too."""
+def _weakest_braking(train: Train, route: Route) -> float:
+    """At any speed on this line. Where a brake weakens with speed, the air's drag makes up."""
+    top = min(train.max_speed, max(limit.speed for limit in route.limits))
+    _, r1, r2 = (r * train.tolerances.resistance[0] for r in train.resistance)
+    corners = (speed for speed, _ in train.brake.by_speed if speed < top)
+    return min(
+        train.tolerances.weakest_brake * train.brake.rate_at(speed)
+        + running_resistance(speed, 0.0, r1, r2) / heaviest(train).inertia
+        for speed in (0.0, *corners, top)
+    )
+
+
+def _check_holding(loaded: Train, route: Route, weakest: float) -> None:
+    """The brake must slow the train downhill, and at rest hold it against rolling back."""
     profile = Profile(loaded, replace(route, curves=()))
     first, last = route.stops[0].position, route.stops[-1].position
     fronts = [first, *(x for x in profile.corners if first < x < last), last]
-    front = max(fronts, key=lambda x: round(abs(profile.drag(x)[0]), 9))
-    slope = _permil(loaded, profile.drag(front)[0])
-    if abs(slope) > (most := _permil(loaded, brake - BRAKING_MARGIN)):
-        raise InputError(
-            f"{_place(route, front)}: the train {quote(loaded.name)} cannot hold on this hill. It "
-            f"{'rises' if slope > 0 else 'falls'} {abs(slope):.1f} permil over the train's length, "
-            f"and at its weakest the full service brake is safe on at most {most:.1f} permil."
-        )
+    at_rest = loaded.tolerances.weakest_brake * loaded.brake.rates[-1]
+    for way, sign, brake in (("falls", -1, weakest), ("rises", 1, at_rest)):
+        slopes = [round(sign * _permil(loaded, profile.drag(x)[0]), 6) for x in fronts]
+        if (slope := max(slopes)) > (most := _permil(loaded, brake - BRAKING_MARGIN)):
+            raise InputError(
+                f"{_place(route, fronts[slopes.index(slope)])}: the train {quote(loaded.name)} "
+                f"cannot hold on this hill. It {way} {slope:.1f} permil over the train's length, "
+                f"and at its weakest the full service brake is safe on at most {most:.1f} permil."
+            )
 
 
 def _check_pulses(train: Train, route: Route) -> None:
