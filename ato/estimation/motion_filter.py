@@ -9,13 +9,15 @@ from ato.model.state import State, data_sheet, held_by, notches
 from ato.train import Train
 
 # m/s². A train that would gain more than this without its brake is plainly not being held.
-_PLAINLY_FREE = 0.05
+# Nor is one that would gain this share of its full pull.
+_PLAINLY_FREE, _FREE_SHARE = 0.05, 0.1
 # The share of that acceleration which is left to a brake that has turned out to be released.
 _BRAKE_LEFT = 1 / 3
 # m/s. The speed that a train which is late to start may have, unseen.
 _HELD_SPEED_SD = 0.1
-# m/s. About the speed of one that has been found under way.
-_DRIVEN_SPEED = 0.7
+# m/s. About the speed of one that has been found under way, or what half of its full pull
+# gives in this many metres, if that is less.
+_DRIVEN_SPEED, _DRIVEN_WAY = 0.7, 1.0
 # The share by which its pull may be late too.
 _HELD_PULL_SD = 0.4
 # s. A start may be this late for other reasons, and a wait is not guessed to be longer than this.
@@ -122,7 +124,7 @@ class MotionFilter:
     def broke_away(self) -> None:
         """A train that moves while the model still holds it has a brake that released sooner."""
         state = self.state
-        if state.free_acceleration > _PLAINLY_FREE:
+        if state.free_acceleration > min(_PLAINLY_FREE, _FREE_SHARE * self.sheet.force):
             most = _BRAKE_LEFT * state.free_acceleration / state.brake
             state.friction_effort = min(state.friction_effort, most)
             state.backup_effort = min(state.backup_effort, most)
@@ -130,8 +132,8 @@ class MotionFilter:
     def was_driven(self) -> None:
         """The train is under way, though its traction was taken to be too weak to move it."""
         self.state.traction = max(self.state.traction, motion.LEAST_TRACTION)
-        self.state.speed = _DRIVEN_SPEED
-        self.forget("speed", _DRIVEN_SPEED)
+        self.state.speed = speed = min(_DRIVEN_SPEED, sqrt(self.sheet.force * _DRIVEN_WAY))
+        self.forget("speed", speed)
 
     def recalibrate(
         self, creep_change: float, creep_variance: float, speed_factor: float, force_shift: float

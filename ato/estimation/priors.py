@@ -31,6 +31,8 @@ _RATED_SPEED = 11.0
 # A train with an air brake is taken to be hauled. Beyond this length, in m, its vehicles run in and
 # out on their couplers by this share of it. Read as the whole train's motion, that hides the brake.
 _STIFF_LENGTH, _PLAY = 150.0, 4e-4
+# Down a long brake pipe, an application under this share of a full one may do little or nothing.
+_LIGHT_SHARE, _LIGHT_NOTCH_SD = 0.15, 0.4
 
 
 class Prior(NamedTuple):
@@ -129,6 +131,8 @@ def at_rest(train: Train, creep_variance: float) -> tuple[State, Array, Workspac
     slots = {State.slot(name): prior for name, prior in _priors(train, creep_variance).items()}
     for i in range(NOTCH_GROUPS):
         slots[State.slot("notch_errors") + i] = Prior(0.0, NOTCH_SD, -0.6, 0.8)
+    if coupler_play(train) and train.brake.rates[0] < _LIGHT_SHARE * train.brake.emergency_rate:
+        slots[State.slot("notch_errors")] = Prior(0.0, _LIGHT_NOTCH_SD, -1.0, 0.8)
     first = State.slot("friction")
     for i, mean in enumerate(_FRICTION_MEAN * _shape(*_FRICTION_SHAPES[0][:2])):
         slots[first + i] = Prior(mean, 0.0, -0.7, 2.0)

@@ -33,6 +33,8 @@ _HEALTHY_TRACTION, _SLIPPED_TRACTION_SD, _PROTECTED_SHARE = 0.8, 0.1, 0.7
 _RECOVERED_PULSES, _RECOVERED_SPEED = 0.32, 0.032
 # s. How long the brake is in doubt after a cut-out, or after its wait for the power to go.
 _IN_DOUBT = 2.0
+# s. The front of a hauled train may take up the play of its couplers this quickly.
+_SURGE_TIME = 1.0
 _LEARNT = slice(State.slot("surprise"), ESTIMATED)
 
 
@@ -115,6 +117,7 @@ class SlipSlideCompensator:
         sd = motion.std_dev("traction") if effort > 0 else motion.brake_sd()
         uncertainty = 2 * min(sd, BRAKE_SD) * _UNDO_TIME * abs(effort)
         uncertainty += _TIMING_UNCERTAINTY * (abs(effort - past.effort) + span * abs(effort))
+        uncertainty += motion.play / _SURGE_TIME
         if now - motion.handover.cut_out_at < _IN_DOUBT:
             # The brake may not have cut out after all.
             uncertainty += _UNDO_TIME * x.brake * x.friction_effort

@@ -3,11 +3,14 @@
 from collections import deque
 
 from ato.estimation.estimator import Estimator
+from ato.model.response import time_scale
 from ato.signals import Fault
 from ato.train import Train
 
 _FAILED_TRACTION = 0.95
 """Traction has failed if it gives this share of what it would give the heaviest train."""
+_LINGERING_BRAKE = 0.3
+"""A slow brake that is late to release can pass for the loss of this share of the traction."""
 _SURELY_LEFT = 0.5
 """The share of the modelled brake that even a weak one still has as it releases."""
 _BENEFIT = 1.8
@@ -23,7 +26,8 @@ _SURE_AFTER, _UNDER_WAY = 3, 12
 class RollbackCheck:
     def __init__(self, train: Train, estimator: Estimator, tolerance: float) -> None:
         self._estimator, self._tolerance = estimator, tolerance
-        self._heaviest = train.tolerances.heaviest_load
+        lingering = _LINGERING_BRAKE * (1 - 1 / time_scale(train))
+        self._failed_traction = (1 - lingering) * _FAILED_TRACTION / train.tolerances.heaviest_load
         self._rested_at: float | None = 0.0
         """The count at the last standstill, until the train is under way."""
         self._released, self._traction_at_rest = False, 1.0
@@ -93,7 +97,7 @@ class RollbackCheck:
         uncertainty = 0.0 if sure else 2 * estimator.traction_uncertainty
         # Traction that was known to be weak before this start is no sign of rolling back.
         failed = state.traction + uncertainty < min(
-            _FAILED_TRACTION / self._heaviest, 0.9 * self._traction_at_rest
+            self._failed_traction, 0.9 * self._traction_at_rest
         )
         pulled_back = failed or (state.free_acceleration < 0 and not self._set_out)
         if estimator.drag > _RISING and pulled_back:

@@ -97,6 +97,15 @@ def test_the_hills_are_judged_from_the_front_of_the_interval():
     assert verdict(1400, 18, 1900.0, on=protection, ahead=200) == CLEAR
 
 
+def test_a_brake_that_weakens_with_speed_is_taken_at_its_weakest_for_the_speed_to_come():
+    train = replace(TRAIN, brake=replace(TRAIN.brake, by_speed=((0.0, 1.0), (25.0, 0.5))))
+    curve, target = make(train)[0].curve, Target(200.0, 5.0, 0.0)
+    for acceleration, speed, rate in ((0, 25, 0.4), (0, 12.5, 0.6), (1, 12.5 - 2.1, 0.6)):
+        expected = permitted_speed(200, 5 + EXCESS[0], rate, 2.1) - 0.6 * acceleration
+        assert curve(0, target, acceleration, speed) == approx(expected)
+    assert verdict(1755, 18, on=make(train)[0]) != CLEAR == verdict(1750, 18, on=make(train)[0])
+
+
 def test_a_slow_train_is_allowed_the_whole_fade():
     assert make()[0].curve(2, Target(0.4 * 1.6 + 0.16 / 1.28, None, 0.0), 0.0) == approx(0.4)
 
