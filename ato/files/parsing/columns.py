@@ -56,6 +56,8 @@ class Column:
     """It may hold clock times, so what stands in place of its unit may be "UTC" or "hh:mm"."""
     names_only: bool = False
     """The key does not head it: the user has said which column is meant."""
+    chosen: tuple[str, str | None] | None = None
+    """The caller has chosen the column by its very heading, and read its unit. No other matches."""
 
     def unit(self, text: str) -> str | None:
         """The one of `units` that the text spells."""
@@ -88,6 +90,10 @@ class Heading(NamedTuple):
 
 
 def match_heading(cell: str, columns: Sequence[Column]) -> Heading | None:
+    for column in columns:
+        if column.chosen and column.chosen[0] == cell:
+            return Heading(column, column.chosen[1])
+    columns = [column for column in columns if not column.chosen]
     text = plain(cell)
     if not text:
         return None
