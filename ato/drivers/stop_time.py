@@ -20,6 +20,8 @@ _RANGE, _RESERVE = 0.2, 0.2
 _SLOWEST_BRAKE = 3.5
 # Such a brake is aimed short and eased slowly. Each further second of its delay costs this many.
 _CREEPING = 2.5
+# s. A shorter stop leaves no time to correct a firm notch, which would gain little.
+_SHORTEST_FIRM_STOP = 5.0
 # s. Another notch is taken only for a train this far off, and if it gains this much.
 _OFF_TIME, _WORTH_CHANGING = 0.45, 0.25
 # s. A lighter notch must go on sooner, and needs this long before it must.
@@ -74,6 +76,8 @@ class StopTimes:
             # A poor rail, or a brake that may surprise, gets less than the normal notch.
             if stop := _stop(view, notch if free else max(notch, view.planned_brake), mark, speed):
                 time, distance = stop
+                if notch < self._normal and time < _SHORTEST_FIRM_STOP:
+                    continue
                 # What the notch does not need of the plan's distance is run at that speed.
                 time += (mark - schedule.places[first] - distance) / speed
                 rates[notch] = speed * speed / (2 * distance)

@@ -58,7 +58,7 @@ def answer(route: Route, request: Request) -> Plan | None:
 def _through(
     route: Route, request: Request, point: PassingTime, speed: float, top: float
 ) -> Plan | None:
-    """Passing at that speed, or at a higher one up to `top` if the time or the brake needs it."""
+    """Passing at that speed, or at a higher one up to `top` if a time or the brake needs it."""
     from ato.planning.planner import Planner
 
     vehicle, whole = request.vehicle, request.stretch
@@ -70,8 +70,10 @@ def _through(
                 continue
             first = before.plan(max(point.t, before.fastest.run_time))
             after = Planner(vehicle, route, replace(whole, start=point.position, start_speed=tried))
-            left = max(request.time - first.run_time, after.fastest.run_time)
-            return joined([first, after.plan(left)])
+            left = request.time - first.run_time
+            if after.fastest.run_time > left + _NEAR_ENOUGH and share < 1:
+                continue
+            return joined([first, after.plan(max(left, after.fastest.run_time))])
     return None
 
 
