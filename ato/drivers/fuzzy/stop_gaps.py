@@ -27,8 +27,10 @@ SLOWEST = 0.02
 _BRIEFLY = 0.8
 # The stop of a notch that is lighter than by this ratio is ruled by the lag, not by the ratio.
 _WIDEST_RATIO = 2.5
-# The slowest brake tapers, and is eased, to no less than these shares of the normal deceleration.
-_SLOW_TAPER, _SLOW_EASE = 0.4, 0.45
+# However slow a brake is, it is tapered and eased to these shares of the normal deceleration.
+_SLOW_TAPER, _SLOW_EASE = 0.5, 0.45
+# Its taper is up to this many times shorter, since it is eased sooner as well.
+_SLOW_HASTE = 1.3
 # Without edge times the last marker is placed only to a cycle, so it is passed more slowly: the
 # brake is eased at this multiple of the speed, to this share of the rate.
 _UNTIMED_SPEED, _UNTIMED_RATE = 1.5, 0.7
@@ -137,8 +139,9 @@ class StopGaps:
         least = max(settings.gentle_loss_kmh * KMH / delay, self.rates.item(self._coast))
         # A slow brake would taper for minutes, to less than its lightest notch.
         normal = self.rates.item(self._coast - self._train.normal_brake)
-        least = max(least, _SLOW_TAPER * (1 - 1 / self._time_scale) * normal)
-        return settings.gentle_delays * delay, least
+        scaled = settings.gentle_loss_kmh * KMH * self._time_scale / delay
+        least = max(least, min(scaled, _SLOW_TAPER * normal))
+        return settings.gentle_delays * delay / min(self._time_scale, _SLOW_HASTE), least
 
     def _cut_power_for_holding(self, view: View, stops: Array, low: int, high: int) -> None:
         """A train that climbs to the mark coasts the last of the way, as its brake comes on."""
