@@ -3,7 +3,6 @@
 import csv
 import io
 import os
-import re
 import shutil
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -12,12 +11,10 @@ from pathlib import Path
 from typing import BinaryIO
 
 from ato.errors import InputError
+from ato.files.parsing.apostrophes import as_text
 
 IN_USE = "another run is writing it. Choose another name"
 _RECORDING = b"\x89MCAP"
-# A spreadsheet that splits at semicolons would find a cell's start after one.
-_FORMULA = re.compile(r"(^|;)(?=[\s\"]*[=+\-@＝＋－＠])")
-_CONVERTED = re.compile(r"(?i)[\d\s.,:/%$€£()e+-]*\d[\d\s.,:/%$€£()e+-]*|true|false")
 
 
 def check_outputs(
@@ -125,14 +122,6 @@ def make_folder(folder: Path) -> None:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"{folder}: cannot make the folder: {error.strerror}.") from None
-
-
-def as_text(text: str) -> str:
-    """An apostrophe goes before whatever a spreadsheet would take for a formula or a number."""
-    text = "".join(c if c.isprintable() else " " for c in text)
-    return (
-        f"'{text}" if _CONVERTED.fullmatch(text) and ";" not in text else _FORMULA.sub(r"\1'", text)
-    )
 
 
 def as_csv(rows: Sequence[Mapping[str, str | float]], decimal_comma: bool) -> str:

@@ -7,6 +7,7 @@ from pathlib import Path
 from pydantic import Field
 
 from ato.errors import InputError
+from ato.files.parsing.apostrophes import name_in_cell
 from ato.files.parsing.clock import DAY, Calendar, read_clock
 from ato.files.parsing.layout import resembles
 from ato.files.presets import PathOrName, locate
@@ -135,7 +136,7 @@ def _csv(text: str, path: Path, route: Route) -> Timetable:
                 "time goes in the column for departures."
             )
     columns = (
-        [name or None for name in table.texts("stop")],
+        [name_in_cell(name) or None for name in table.texts("stop")],
         table.numbers("position"),
         times[::2],
         times[1::2],

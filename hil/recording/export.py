@@ -5,7 +5,8 @@ from math import isfinite
 from numbers import Real
 from pathlib import Path
 
-from hil.output import as_text, check_outputs, staged
+from ato.files.parsing.apostrophes import as_text
+from hil.output import check_outputs, staged
 from hil.recording.columns import columns
 from hil.recording.model import Json
 from hil.recording.reader import open_recording

@@ -33,6 +33,8 @@ class Gpx(NamedTuple):
     """Every track's points, in the file's order."""
     route: list[Point]
     waypoints: list[Point]
+    pieces: list[tuple[str, list[Point]]]
+    """The tracks' segments, or with no track the routes, each with its name."""
 
 
 def is_gpx(head: bytes) -> bool:
@@ -51,11 +53,19 @@ def read_gpx(path: str | os.PathLike[str]) -> Gpx:
         cause = str(error)[:200].rstrip(".")
         raise InputError(f"{path}: cannot be read as GPX: {cause}.") from None
     names = (gpx.name, *(track.name for track in gpx.tracks), *(way.name for way in gpx.routes))
+    segments = [
+        (track.name or "", [_point(p) for p in part.points])
+        for track in gpx.tracks
+        for part in track.segments
+        if part.points
+    ]
+    ways = [(way.name or "", [_point(p) for p in way.points]) for way in gpx.routes]
     return Gpx(
         next(filter(None, names), ""),
-        [_point(p) for track in gpx.tracks for part in track.segments for p in part.points],
-        [_point(p) for way in gpx.routes for p in way.points],
+        [point for _, points in segments for point in points],
+        [point for _, points in ways for point in points],
         [_point(p) for p in gpx.waypoints],
+        segments or ways,
     )
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from ato.errors import InputError
 from ato.files.formats.route_parts import assemble_route, curve_from_radii
+from ato.files.parsing.apostrophes import name_in_cell
 from ato.files.parsing.columns import plain
 from ato.files.parsing.layout import resembles
 from ato.files.table import (
@@ -237,7 +238,7 @@ def _stop_names(table: Table) -> Iterator[tuple[int, str]]:
         if only_ticks and cell.casefold() in _YES:
             yield index, ""
         elif not only_ticks and cell.casefold() not in ("", "no", "false", "none", "nan"):
-            yield index, cell
+            yield index, name_in_cell(cell)
 
 
 def _marker_rows(table: Table) -> Iterator[int]:

@@ -5,9 +5,9 @@ from pathlib import Path
 import pytest
 
 import ato
+from ato.files.parsing.apostrophes import as_text
 from ato.files.table import Calendar
 from hil.cli import main
-from hil.output import as_text
 from hil.recording.logs.csv_log import CsvOptions, read_csv_log
 from hil.recording.reader import open_recording
 from tests.hil.recordings import record, short_route
