@@ -163,6 +163,20 @@ class Estimator:
         self.tachometer.resynchronise()
         self.odometry.widen(self.state.speed * self.period)
 
+    def pick_up(self, position: float, speed: float, speed_sd: float) -> None:
+        """The train is found here, having moved unseen. Only a log's shadow may trust that."""
+        state, tachometer = self.state, self.tachometer
+        self.odometry.advance((position - self.odometry.position) / self.odometry.scale, 0.0)
+        self.motion.handover.stopped()
+        state.speed = tachometer.speed_then = speed
+        self.motion.forget("speed", speed_sd)
+        tachometer.resynchronise()
+        tachometer.dead, self.adhesion.lost = False, None
+        if speed >= AT_REST:
+            tachometer.moved_at, self.motion.departing = self.now, False
+            if self._notch.rate <= 0:
+                state.friction_effort = state.backup_effort = 0.0
+
     def fastest_speed(self) -> float:
         """The most that the wheel can be doing, for judging what the tachometer says next."""
         return self.tachometer.speed_then if self.tachometer.dead else self.state.speed

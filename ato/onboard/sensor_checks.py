@@ -19,7 +19,7 @@ _HARDEST_START = _HARDEST_STOP = 5.0
 
 class SensorChecks:
     def __init__(self, train: Train, period: float) -> None:
-        self._period, self._pitch = period, train.metres_per_pulse
+        self._period, self.pitch = period, train.metres_per_pulse
         self._fastest = 1.5 * train.max_speed + 5
         self.now = -period
         """Seconds since the first cycle. It moves on even when no frame comes."""
@@ -79,6 +79,10 @@ class SensorChecks:
             return sensors, Fault.SENSORS_IMPLAUSIBLE
         return sensors, None
 
+    def start_afresh(self) -> None:
+        """The next frame is not compared with the last."""
+        self._last = None
+
     def _follow_clock(self, excess: float) -> None:
         """`excess` is how many periods more than the calls the sender's clock has just made."""
         self._short_steps = self._short_steps + 1 if excess < -_SLEW else 0
@@ -105,13 +109,13 @@ class SensorChecks:
                 return "the pulse count went backwards"
             counted = abs(sensors.pulses - last.pulses)
             longest = elapsed if sensors.pulse_t is not None else elapsed + OLDEST_FRAME
-            if (counted - 2) * self._pitch > most * longest:
+            if (counted - 2) * self.pitch > most * longest:
                 return "the pulse count jumped"
             # Too few pulses in an ordinary cycle are the estimator's to judge.
             if counted and elapsed > 2.5 * self._period:
                 slowing = min(2 * elapsed - longest, self._speed / _HARDEST_STOP)
                 least = 0.75 * slowing * (self._speed - _HARDEST_STOP * slowing / 2)
-                if (counted + 2) * self._pitch < least:
+                if (counted + 2) * self.pitch < least:
                     return "the clock jumped forwards, and the pulse count did not"
         elif sensors.speed is not None and abs(sensors.speed) > most:
             return "the speed jumped"

@@ -141,7 +141,7 @@ def identify(
 
 def import_log(
     log: Annotated[
-        Path, Argument(metavar="LOG", help="An event recorder's CSV; or candump, ASC, BLF or TRC.")
+        Path, Argument(metavar="LOG", help="CSV, GPX or MDF; or candump, ASC, BLF or TRC.")
     ],
     out: Annotated[
         Path | None,
@@ -175,12 +175,12 @@ def import_log(
         _many(
             "--column",
             "KEY=HEADING",
-            "Name the column for time, date, speed, position, notch, power, brake, emergency, "
-            "authority or authority_age.",
+            "Name the column for time, date, speed, position, latitude, longitude, notch, power, "
+            "brake, emergency, authority or authority_age. KEY=none leaves one out.",
         ),
     ] = None,
     unit: Annotated[
-        list[str] | None, _many("--unit", "KEY=UNIT", "A column's unit, as in speed=mph.")
+        list[str] | None, _many("--unit", "KEY=UNIT", "A column's unit, as speed=mph or brake=bar.")
     ] = None,
     label: Annotated[
         list[str] | None, _many("--label", "TEXT=NOTCH", "What a label means, as in FS=B9.")
@@ -219,7 +219,8 @@ def import_log(
     """Turn another tool's log into a recording, with the controller in shadow mode.
 
     A TIME is seconds into the log, a clock time, or a date and time. The train and the route are
-    normally the rig file's, or else metro-190t and riverside.
+    normally the rig file's. With neither, a preset that is fast enough is assumed, and the log's
+    standstills are the stops.
     """
     found = call("import_log", locals())
     if not as_json:

@@ -64,6 +64,7 @@ def import_log(
             labels=label,
             brake_positive=brake_positive,
             period=period,
+            assume_train=not (train or rig),
         )
         read = csv_log.read_csv_log(log, scenario.train, given, calendar, from_, to)
     elif loaded is None:
@@ -78,17 +79,14 @@ def import_log(
         )
     else:
         read = can_log.read_can_log(log, kind, loaded, calendar, bus, from_, to)
-    for flag, value, name in (
-        ("--train", train, scenario.train.name),
-        ("--route", route, scenario.route.name),
-    ):
-        if not (value or rig):
-            read.warn(f"No {flag} was given, so {name} is assumed.")
+    if not (train or rig):
+        read.assumed["train"] = f"No --train was given, so {read.train.name} is assumed."
     summary = importer.import_log(
         read,
         log,
         out,
         scenario.route,
+        route_given=bool(route or rig),
         stop=stop,
         at=None if at is None else read.moment("--at", at, calendar),
         controller=controller,

@@ -33,6 +33,28 @@ def rules_text(controller: object, rules: "PathOrName | RuleBase | None" = None)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
+class LogOrigin:
+    """What an imported log gave, and what had to be assumed."""
+
+    motion: str
+    """What the speed and distance come from: pulses, position, speed, coordinates or frames."""
+    handles: dict[str, str] = field(default_factory=dict)
+    """For "notch", or for "power" and "brake": notches, percentages, fractions, brake cylinder
+    pressures, brake pipe pressures or inferred. Empty if CAN frames gave the notch."""
+    route_from_log: bool = False
+    """The stops are the log's standstills."""
+    starts_moving: bool = False
+    ends_moving: bool = False
+    """On a route from the log, the first or the last stop then marks only where the line ends."""
+    assumed: dict[str, str] = field(default_factory=dict)
+    """A sentence for each thing assumed, under keys such as train, route, limit and gradient."""
+
+    @property
+    def handles_inferred(self) -> bool:
+        return "inferred" in self.handles.values()
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
 class Header:
     """All that is needed to build the run's controller again."""
 
@@ -49,6 +71,8 @@ class Header:
     seed: int | None = None
     config: Json = field(default_factory=dict)
     """The resolved scenario or rig, for people to read. Replay does not use it."""
+    log: LogOrigin | None = None
+    """Of an import by version 0.5 or later."""
     started: datetime = field(default_factory=lambda: datetime.now().astimezone())
     program_version: str = field(default_factory=program_version)
     format_version: int = FORMAT_VERSION

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from ato.files.wording import quote
 from hil.display.terminal.text import Json, count
 from hil.recording.logs.model import COUNTS
 from hil.studies.analysis.findings import offset
@@ -25,8 +26,14 @@ def describe_report(report: Json) -> Iterator[str]:
 
 
 def describe_import(summary: Json) -> Iterator[str]:
-    entry = "row" if summary["format"] == "csv" else "frame"
+    entry = {"csv": "row", "gpx": "point", "mdf": "sample"}.get(summary["format"], "frame")
     yield f"Read {count(summary['entries'], entry)} from {summary['log']}."
+    for key, heading in summary["columns"].items():
+        kind = f", as {summary['handles'][key]}" if key in summary["handles"] else ""
+        yield f"  {key}: column {quote(heading)}{kind}"
+    if ignored := summary["ignored_columns"]:
+        more = f" and {len(ignored) - _MOST_LINES:,} more" * (len(ignored) > _MOST_LINES)
+        yield f"  Columns ignored: {', '.join(map(quote, ignored[:_MOST_LINES]))}{more}"
     for name, number in summary["counts"].items():
         if number:
             yield f"  {number:,} {COUNTS[name]}"
@@ -39,7 +46,10 @@ def describe_import(summary: Json) -> Iterator[str]:
     )
     assumed = " (assumed; see --stop)" * (summary["aligned_by"] == "assumed")
     when = f", at {summary['started']}" if summary["started"] else ""
-    yield f"  Begins at {summary['first_stop']}{assumed} on {summary['route']}{when}"
+    where = "on the move" if summary["starts_moving"] else f"at {summary['first_stop']}"
+    yield f"  Begins {where}{assumed} on {summary['route']}{when}"
+    ending = ", and it ends on the move" * summary["ends_moving"]
+    yield f"  {count(len(summary['standstills']), 'standstill')}{ending}"
     if summary["skipped_cycles"]:
         yield f"  {count(summary['skipped_cycles'], 'cycle')} before that left out"
     if summary["stale_cycles"]:
@@ -53,5 +63,8 @@ def describe_import(summary: Json) -> Iterator[str]:
     if faults := summary["shadow_fault_cycles"]:
         listed = ", ".join(f"{name} ({count(n, 'cycle')})" for name, n in faults.items())
         yield f"  The shadow controller noted: {listed}"
+    if summary["assumed"]:
+        yield "Assumed:"
+        yield from (f"  {sentence}" for sentence in summary["assumed"].values())
     for warning in summary["warnings"]:
         yield f"Warning: {warning}"

@@ -4,16 +4,20 @@ import re
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from math import inf, isnan
+from statistics import median
 
 from ato.errors import InputError
 from ato.files.table import AmbiguousDateError, Calendar, Table, Times
 from ato.files.wording import quote
 from ato.signals import Marker
 from firmware_bridge.authority import Authority, LatestAuthority
+from hil.recording.logs.handles import read_handles
 from hil.recording.logs.model import EPOCH_SECONDS, LONGEST_STEP_BACK, Log, refuse_jump, wall_clock
 from hil.recording.logs.notches import Labels, Notch
 
 _NO_SIGNALLING = Authority(None, None)
+_STEPS_IN_SECONDS = (0.005, 5.0)
+"""A bare time with other steps than these is more likely in days or milliseconds."""
 _FLAGS = {
     **dict.fromkeys(("1", "1.0", "1,0", "true", "yes", "y", "on", "x", "applied"), True),
     **dict.fromkeys(("0", "0.0", "0,0", "false", "no", "n", "off", "released", ""), False),
@@ -25,19 +29,21 @@ class Sample:
     row: int
     """Its index in the table."""
     t: float
-    notch: Notch | None
     speed: float | None
     position: float | None
     pulses: int | None
     sensor_t: float | None
     edge_t: float | None
     markers: tuple[Marker, ...]
+    fix: tuple[float, float] | None = None
+    notch: Notch | None = None
     authority: Authority = _NO_SIGNALLING
 
 
-def read_samples(table: Table, labels: Labels, calendar: Calendar, log: Log) -> list[Sample]:
-    times = _times(table, calendar)
-    notches = _notches(table, labels)
+def read_samples(table: Table, calendar: Calendar, log: Log) -> list[Sample]:
+    """All but their notches, which depend on the train."""
+    log.unitless = {key for key in ("time", "speed", "position") if _is_bare(table, key)}
+    times = _times(table, calendar, log)
     fresh = _flags(table, "fresh") if "fresh" in table else [True] * len(table)
     keys = ("speed", "position", "pulses", "sensor_time", "edge_time")
     columns = [_numbers(table, key) for key in (*keys, "markers", "marker_position", "marker_time")]
@@ -51,9 +57,7 @@ def read_samples(table: Table, labels: Labels, calendar: Calendar, log: Log) -> 
         )
         count = None if pulses is None else round(pulses)
         markers = (Marker(marker, marker_t),) if passed or marker is not None else ()
-        samples.append(
-            Sample(row, t, notches[row], speed, position, count, sensor_t, edge_t, markers)
-        )
+        samples.append(Sample(row, t, speed, position, count, sensor_t, edge_t, markers))
     if len({sample.t for sample in samples}) < 2:
         raise InputError(f"{table.place(key='time')}: a log needs at least two different times.")
     if len({sample.t for sample in samples}) < len(samples) / 20:
@@ -75,11 +79,37 @@ def read_samples(table: Table, labels: Labels, calendar: Calendar, log: Log) -> 
     for sample in samples:
         sample.t = round(sample.t - origin, 6)
     _add_authorities(samples, table)
+    _add_fixes(samples, table, log)
     if times.kind == "clock":
         log.time_of_day = origin
     elif times.kind == "dated" or EPOCH_SECONDS[0] < origin < EPOCH_SECONDS[1]:
         log.started = wall_clock(origin, calendar.zone)
     return samples
+
+
+def _is_bare(table: Table, key: str) -> bool:
+    if key not in table or table.unit(key):
+        return False
+    return not any(re.search(r"[0-9] ?[a-df-z]", cell) for cell in table.texts(key)[:100])
+
+
+def _add_fixes(samples: list[Sample], table: Table, log: Log) -> None:
+    if "latitude" not in table:
+        return
+    from ato.files.geodesy import is_fix
+
+    north, east = _numbers(table, "latitude"), _numbers(table, "longitude")
+    for sample in samples:
+        latitude, longitude = north[sample.row], east[sample.row]
+        if latitude is not None and longitude is not None:
+            sample.fix = (latitude, longitude) if is_fix(latitude, longitude) else None
+            log.counts["no_fix"] += sample.fix is None
+    if not any(sample.fix for sample in samples):
+        log.warn(f"{table.place(key='latitude')}: no row has coordinates in degrees.")
+    # Phones write -1 for a speed that they do not know.
+    if len({s.speed for s in samples if s.speed is not None and s.speed < 0}) == 1:
+        for sample in samples:
+            sample.speed = None if (sample.speed or 0) < 0 else sample.speed
 
 
 def _add_authorities(samples: list[Sample], table: Table) -> None:
@@ -102,10 +132,10 @@ def _add_authorities(samples: list[Sample], table: Table) -> None:
         sample.authority = latest.at(sample.t)
 
 
-def _times(table: Table, calendar: Calendar) -> Times:
+def _times(table: Table, calendar: Calendar, log: Log) -> Times:
     cells = table.texts("time")
-    # Only the time since 1970 is so large, in seconds or in milliseconds.
-    for digits, size in ((10, 1.0), (13, 1e-3)):
+    # Only the time since 1970 is so large, and its digits tell its unit.
+    for digits, size in ((10, 1.0), (13, 1e-3), (16, 1e-6), (19, 1e-9)):
         since_1970 = re.compile(rf"[1-3][0-9]{{{digits - 1}}}(?:[.,][0-9]+)?|")
         if table.unit("time") is None and all(map(since_1970.fullmatch, cells)):
             return Times(
@@ -113,11 +143,20 @@ def _times(table: Table, calendar: Calendar) -> Times:
             )
     try:
         # No recorder samples once a minute, so 03:27 is minutes and seconds.
-        return table.times("time", replace(calendar, two_parts="m:s"), "date")
+        times = table.times("time", replace(calendar, two_parts="m:s"), "date")
     except AmbiguousDateError as error:
         raise InputError(f"{error} Say which with --date-order dmy, mdy or ymd.") from None
     except InputError as error:
         raise _with_unit_hint(error, "time") from None
+    if times.kind == "number" and "time" in log.unitless:
+        known = [t for t in times.seconds if t is not None]
+        steps = [abs(after - before) for before, after in pairwise(known) if after != before]
+        if steps and not _STEPS_IN_SECONDS[0] <= median(steps) <= _STEPS_IN_SECONDS[1]:
+            raise InputError(
+                f"{table.place(key='time')}: it has no unit. Give it with --unit time=UNIT."
+            )
+        log.assumed["time_unit"] = "The time has no unit, and is taken as seconds."
+    return times
 
 
 def _numbers(table: Table, key: str) -> list[float | None]:
@@ -141,24 +180,15 @@ def _flags(table: Table, key: str) -> list[bool]:
     return [_FLAGS[cell.casefold()] for cell in cells]
 
 
-def _notches(table: Table, labels: Labels) -> list[Notch | None]:
-    one, power, brake = (table.texts(key) for key in ("notch", "power", "brake"))
-    notches: list[Notch | None] = []
-    for row, emergency in enumerate(_flags(table, "emergency")):
-        try:
-            if "notch" in table:
-                notch = labels.read(one[row]) if one[row].casefold() not in ("", "nan") else None
-            else:
-                notch = (
-                    labels.read_pair(power[row], brake[row]) if power[row] or brake[row] else None
-                )
-        except ValueError as error:
-            cell = quote(one[row]) if one[row] else f"{quote(power[row])} or {quote(brake[row])}"
-            raise InputError(
-                f"{table.place(row, 'notch')}: {cell} {error}. Give the log's own train with "
-                "--train, or say what it means with --label, as in --label 'Full service=B9'."
-            ) from None
-        notches.append(((notch or labels.read("EB"))[0], True) if emergency else notch)
-    if not any(notches):
-        raise InputError(f"{table.place(key='notch')}: no row has a notch.")
-    return notches
+def read_notches(samples: list[Sample], table: Table, labels: Labels, log: Log) -> None:
+    """Many recorders write a notch only when it changes. Our own export leaves out unknown ones."""
+    notches, emergencies = read_handles(table, labels, log), _flags(table, "emergency")
+    last, hold = None, "fresh" not in table
+    for sample in samples:
+        sample.notch = notches[sample.row]
+        if emergencies[sample.row]:
+            sample.notch = (sample.notch or labels.read("EB"))[0], True
+        elif sample.notch is None and log.handles:
+            sample.notch = last if hold else None
+            log.counts["notch_held" if sample.notch else "no_notch"] += 1
+        last = sample.notch

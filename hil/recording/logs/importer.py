@@ -1,6 +1,8 @@
 """Runs the controller in shadow mode over a log, and records that."""
 
 from collections import Counter
+from collections.abc import Iterator
+from dataclasses import asdict, replace
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
@@ -11,11 +13,14 @@ from ato.errors import InputError
 from ato.files.presets import PathOrName
 from ato.route import Route
 from ato.signals import Mode
+from ato.units import KMH
 from hil.loop.cycle import Cycle
 from hil.output import staged
-from hil.recording.logs.alignment import Survey, align, survey
-from hil.recording.logs.model import COUNTS, Log
-from hil.recording.model import Header, Json, rules_text
+from hil.recording.logs.alignment import Alignment, align, own_route
+from hil.recording.logs.inference import infer_notches
+from hil.recording.logs.model import COUNTS, Log, Tick
+from hil.recording.logs.survey import Survey, survey
+from hil.recording.model import Header, Json, LogOrigin, rules_text
 from hil.recording.writer import RecordingWriter, create
 
 _MOST_LISTED = 100
@@ -27,36 +32,45 @@ def import_log(
     out: Path,
     route: Route,
     *,
+    route_given: bool = True,
     stop: str | None = None,
     at: float | None = None,
     controller: DriverChoice = "fuzzy",
     rules: PathOrName | RuleBase | None = None,
     overwrite: bool = False,
 ) -> Json:
-    """Returns the account of the import, which the recording also keeps as its summary."""
-    found = survey(log)
+    """Returns the account of the import, which the recording also keeps as its summary.
+
+    Unless `route_given`, the route serves only a log that refers to places on it.
+    """
+    found = survey(((t, sensors) for t, sensors, _ in log.ticks()), log.pitch, log.interval)
     _refuse_unusable(log, found, source)
-    aligned = align(log, found, route, stop, at)
+    if route_given or stop is not None or found.has_markers or found.has_authority:
+        aligned = align(log, found, route, stop, at)
+        if not route_given:
+            log.assumed["route"] = f"No --route was given, so {route.name} is assumed."
+    else:
+        aligned = _on_own_route(log, found, source)
+    start, inferred = found.times[0], _sides_to_infer(log, found)
     # Until a notch is known, the shadow controller would find only a fault.
-    start = max(aligned.start, found.first_notch or 0.0)
-    start = start if start <= found.halts[0].end else aligned.start
-    if found.halts[0].travel > 2:
-        log.warn(
-            f"The log starts on the move. Its first {found.halts[0].travel:,.0f} m are left out, "
-            "because a recording begins at a standstill."
-        )
-    timeouts: Json = {
+    if not found.starts_moving and (found.first_notch or 0.0) <= found.halts[0].end:
+        start = start if inferred else max(start, found.first_notch or 0.0)
+    origin = LogOrigin(
+        motion=log.motion,
+        handles={**log.handles, **dict.fromkeys(inferred, "inferred")},
+        route_from_log=aligned.basis == "log",
+        starts_moving=found.starts_moving,
+        ends_moving=found.ends_moving,
+        assumed=log.assumed,
+    )
+    options: Json = {
+        "mode": Mode.SHADOW.value,
+        "logged": True,
         "readback_timeout": max(0.5, log.period),
         "authority_timeout": log.authority_timeout,
     }
     shadow = ato.make_controller(
-        controller,
-        log.train,
-        aligned.route,
-        period=log.period,
-        rules=rules,
-        mode=Mode.SHADOW,
-        **timeouts,
+        controller, log.train, aligned.route, period=log.period, rules=rules, **options
     )
     started = log.started and log.started + timedelta(seconds=start)
     header = Header(
@@ -66,7 +80,8 @@ def import_log(
         period=log.period,
         controller=driver_name(controller),
         rules=rules_text(controller, rules),
-        options={"mode": Mode.SHADOW.value, **timeouts},
+        options=options,
+        log=origin,
         config={
             "name": source.name,
             "format": log.kind,
@@ -81,7 +96,7 @@ def import_log(
         staged(out, overwrite, is_recording=True) as draft,
         RecordingWriter(out, header, create(draft, True)) as writer,
     ):
-        for t, sensors, frames in log.ticks():
+        for t, sensors, frames in _with_notches(log, found, aligned.route, inferred):
             if t < start:
                 skipped += 1
                 continue
@@ -98,14 +113,14 @@ def import_log(
             "format": log.kind,
             "started": started.isoformat() if started else None,
             "train": log.train.name,
-            "route": route.name,
+            "route": aligned.route.name,
             "first_stop": aligned.route.stops[0].name,
             "aligned_by": aligned.basis,
             "entries": log.entries,
             "cycles": cycles,
             "period_s": log.period,
             "duration_s": duration,
-            "distance_m": round(found.travel - found.halts[0].travel, 2),
+            "distance_m": round(found.travel, 2),
             "skipped_s": start,
             "skipped_cycles": skipped,
             "stale_cycles": stale,
@@ -119,27 +134,56 @@ def import_log(
             "unknown_identifiers": dict(log.identifiers.most_common(_MOST_LISTED)),
             "standstills": aligned.halts,
             "shadow_fault_cycles": dict(faults),
+            "columns": log.columns,
+            "ignored_columns": log.ignored_columns,
+            **asdict(origin),
+            "handles_inferred": origin.handles_inferred,
             "warnings": log.warnings,
         }
     return summary
 
 
+def _on_own_route(log: Log, found: Survey, source: Path) -> Alignment:
+    aligned = own_route(log, found, f"the route of {source.name}")
+    limit = aligned.route.limits[0].speed
+    log.assumed |= {
+        "route": "No --route was given, so the log's standstills are the stops.",
+        "limit": f"The limit is taken as {limit / KMH:.0f} km/h, the top speed rounded up.",
+        "gradient": "The track is taken as level.",
+    }
+    if "train" in log.assumed and limit > log.train.max_speed:
+        log.train = replace(log.train, max_speed=limit)
+    return aligned
+
+
+def _sides_to_infer(log: Log, found: Survey) -> list[str]:
+    if found.first_notch is not None and (log.motion == "frames" or "notch" in log.handles):
+        return []
+    if sides := [side for side in ("power", "brake") if side not in log.handles]:
+        what = "Power, coast and brake are" if len(sides) > 1 else f"The {sides[0]} is"
+        log.assumed["handles"] = f"{what} inferred from the motion, and not logged."
+    return sides
+
+
+def _with_notches(log: Log, found: Survey, route: Route, sides: list[str]) -> Iterator[Tick]:
+    """The log's cycles, with the notches of those sides of the handle inferred."""
+    if not sides:
+        yield from log.ticks()
+        return
+    least = -log.train.brake_notches if "brake" in sides else 0
+    most = log.train.power_notches if "power" in sides else 0
+    inferred = iter(infer_notches(found, log.interval, log.train, route))
+    notch, sampled = 0, found.times[0]
+    for tick in log.ticks():
+        if tick.sensors.fresh:
+            notch, sampled = min(max(next(inferred), least), most), tick.t
+        if not tick.sensors.readback and tick.t - sampled <= log.interval:
+            tick = tick._replace(sensors=replace(tick.sensors, readback=notch))
+        yield tick
+
+
 def _refuse_unusable(log: Log, found: Survey, source: Path) -> None:
     dropped = [f"{n:,} {COUNTS[name]}" for name, n in log.counts.items() if n]
     account = f" Of its entries: {'; '.join(dropped)}." if dropped else ""
-    if not found.samples:
+    if not found.times:
         raise InputError(f"{source}: nothing valid in it gives the train's motion.{account}")
-    if found.first_notch is None:
-        hint = " The rig file must map a readback or a handle." * (log.kind != "csv")
-        raise InputError(f"{source}: nothing valid in it gives the notch.{hint}{account}")
-    if not found.halts:
-        raise InputError(
-            f"{source}: the train never stands still, so the log cannot be placed on a route. "
-            "Use a log that includes the stop before the run."
-        )
-    first = found.halts[0]
-    if first.travel > 2 and found.travel - first.travel < 2:
-        raise InputError(
-            f"{source}: the log starts on the move, and ends at its first standstill. A recording "
-            "begins at a standstill, so use a log that includes the stop before the run."
-        )

@@ -39,10 +39,13 @@ COUNTS = {
     "no_time": "dropped for want of a time",
     "out_of_order": "out of time order, and put in order",
     "outside_window": "dropped outside --from and --to",
-    "no_motion": "with no speed or position, kept for the notch alone",
+    "no_motion": "with no speed or position, kept for any notch",
     "notch_held": "with no notch, given the one before",
     "no_notch": "with no notch, and none to carry over",
     "position_held": "with a position just behind the one before, given that one",
+    "no_fix": "with coordinates that are no fix",
+    "jumps": "rejected as jumps in position",
+    "interpolated": "samples added between those of a sparse log",
     "same_cycle": "dropped for a later sample in the same cycle",
 }
 
@@ -76,6 +79,19 @@ class Log:
     identifiers: Counter[str] = field(default_factory=Counter)
     """Of the frames that the rig does not read."""
     warnings: list[str] = field(default_factory=list)
+    columns: dict[str, str] = field(default_factory=dict)
+    """The heading that was read for each key."""
+    ignored_columns: list[str] = field(default_factory=list)
+    unitless: set[str] = field(default_factory=set)
+    """The keys of columns whose numbers have no unit."""
+    motion: str = "frames"
+    handles: dict[str, str] = field(default_factory=dict)
+    assumed: dict[str, str] = field(default_factory=dict)
+    """These three are as in `LogOrigin`."""
+
+    @property
+    def pitch(self) -> float:
+        return self.train.metres_per_pulse
 
     def warn(self, warning: str) -> None:
         if warning not in self.warnings:

@@ -3,6 +3,9 @@
 import re
 from collections.abc import Sequence
 
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
 from ato.errors import InputError
 from ato.files.wording import quote
 from ato.signals import notch_label
@@ -11,15 +14,15 @@ from ato.train import Train
 Notch = tuple[int, bool]
 """With whether the emergency brake is on."""
 
-_NEUTRAL = ("n", "c", "neutral", "coast", "coasting", "off", "idle")
+_NEUTRAL = ("n", "c", "neutral", "coast", "coasting", "off", "idle", "release", "released")
 _EMERGENCY = ("e", "eb", "em", "emg", "emergency", "emergencybrake")
-_STEP = re.compile(r"(p|t|power|traction|b|brake|\+|-|)([0-9]{1,3})(?:[.,]0*)?")
+_STEP = re.compile(r"(p|t|n|power|traction|notch|b|brake|\+|-|)([0-9]{1,3})(?:[.,]0*)?")
 
 
 class Labels:
     def __init__(self, train: Train, own: Sequence[str] = (), brake_positive: bool = False) -> None:
         """`own` are the user's, each as LABEL=NOTCH."""
-        self._train, self._sign = train, -1 if brake_positive else 1
+        self._train, self.sign = train, -1 if brake_positive else 1
         self._known: dict[str, Notch] = {}
         given = {}
         for pair in own:
@@ -30,22 +33,21 @@ class Labels:
                 given[_bare(label)] = self._parse(_bare(meaning), 1)
             except ValueError as error:
                 raise InputError(f"--label {quote(pair)}: {quote(meaning)} {error}.") from None
-        self._known = given
+        self._own, self._known = given, dict(given)
+
+    def is_own(self, cell: str) -> bool:
+        return _bare(cell) in self._own
 
     def read(self, cell: str) -> Notch:
         """Raises `ValueError`, whose text goes on from the cell's."""
         if (text := _bare(cell)) not in self._known:
-            self._known[text] = self._parse(text, self._sign)
+            self._known[text] = self._parse(text, self.sign)
         return self._known[text]
 
-    def read_pair(self, power: str, brake: str) -> Notch:
-        """From a column each. The brake wins, as it does on a train."""
-        for cell, sign in ((brake, -1), (power, 1)):
-            text = _bare(cell) or "0"
-            notch = self._known.get(text) or self._parse(text.lstrip("+-"), sign)
-            if notch != (0, False):
-                return notch
-        return 0, False
+    def read_side(self, cell: str, sign: int) -> Notch:
+        """From a column for power alone, with `sign` 1, or for the brake alone, with -1."""
+        text = _bare(cell)
+        return self._own.get(text) or self._parse(text.lstrip("+-") if sign < 0 else text, sign)
 
     def _parse(self, text: str, sign: int) -> Notch:
         lowest, highest = -self._train.brake_notches, self._train.power_notches
@@ -64,6 +66,12 @@ class Labels:
                 f"{notch_label(lowest)} to {notch_label(highest)}"
             )
         return notch, False
+
+
+def nearest_notch(steps: Sequence[float], effort: ArrayLike) -> NDArray[np.intp]:
+    """Counted from 1 in the rising `steps`, or 0 if no effort at all is nearer."""
+    levels = np.array([0.0, *steps])
+    return np.asarray(np.searchsorted((levels[1:] + levels[:-1]) / 2, np.asarray(effort)))
 
 
 def _bare(cell: str) -> str:

@@ -31,7 +31,8 @@ def cycles(summary):
 
 def test_the_example_keeps_every_sample_and_invents_none(ato_json, tmp_path):
     out = tmp_path / "a.mcap"
-    summary = ato_json("import", EXAMPLE, "-o", out, "--time-zone", "Europe/Berlin")
+    flags = ["--route", "riverside", "--time-zone", "Europe/Berlin"]
+    summary = ato_json("import", EXAMPLE, "-o", out, *flags)
     rows = list(csv.reader(EXAMPLE.read_text().splitlines()[2:]))
     fresh = [c for c in cycles(summary) if c.sensors.fresh]
     assert [c.sensors.speed * 3.6 for c in fresh] == pytest.approx([float(r[2]) for r in rows])
@@ -53,11 +54,13 @@ def test_a_log_that_starts_on_the_move(ato_json, saved):
             for line in lines[1:2] + lines[60:]
         )
     )
-    assert "--stop" in ato_json("import", log, status=2)
+    fitted = ato_json("import", log, "--route", "riverside", "-o", log.with_name("b.mcap"))
+    assert fitted["aligned_by"] == "standstills"
     assert "not standing" in ato_json("import", log, "--stop", "2", "--at", "10", status=2)
     summary = ato_json("import", log, "--stop", "old bridge", "--at", "08:16:49")
-    assert summary["first_stop"] == "Corn Market"
-    assert summary["skipped_cycles"] > 50
+    for made in (summary, fitted):
+        assert [h["stop"] for h in made["standstills"]] == ["Corn Market", "Old Bridge"]
+        assert (made["starts_moving"], made["skipped_cycles"]) == (True, 0)
     assert cycles(summary)[-1].command.estimate.position == pytest.approx(1500, abs=5)
 
 
@@ -110,7 +113,6 @@ def test_falling_position_alone_with_power_and_brake_columns(ato_json, saved):
         (HEAD + "0,0,N\n1,fast,N\n2,0,N\n", "row 3"),
         (HEAD + "0,0,N\n9e4,0,N\n", "--from 90000"),
         (HEAD + "0,0,N\n60,0,N\n1,0,N\n", "goes back"),
-        (HEAD + "0,30,N\n1,30,N\n", "never stands"),
         ("time (s),speed,notch\n0,0,N\n1,0,N\n", "--unit speed="),
         ("time (s),V_ACT,notch\n0,0,N\n1,0,N\n", "--column speed="),
         ("time,v_kmh,notch\n03/04/2026 10:00:00,0,N\n03/04/2026 10:00:01,0,N\n", "--date-order"),
