@@ -163,10 +163,9 @@ class Estimator:
         self.tachometer.resynchronise()
         self.odometry.widen(self.state.speed * self.period)
 
-    def pick_up(self, position: float, speed: float, speed_sd: float) -> None:
-        """The train is found here, having moved unseen. Only a log's shadow may trust that."""
+    def pick_up(self, speed: float, speed_sd: float) -> None:
+        """The train is found at this speed, having moved unseen. Only a log may say so."""
         state, tachometer = self.state, self.tachometer
-        self.odometry.advance((position - self.odometry.position) / self.odometry.scale, 0.0)
         self.motion.handover.stopped()
         state.speed = tachometer.speed_then = speed
         self.motion.forget("speed", speed_sd)

@@ -85,6 +85,10 @@ class Odometry:
         return adhesion_demand * self._creep[PULLING if adhesion_demand > 0.0 else BRAKING]
 
     @property
+    def has_markers(self) -> bool:
+        return bool(self._markers)
+
+    @property
     def braking_creep(self) -> tuple[float, float]:
         """Its estimate and variance."""
         return self._creep[BRAKING], self._best.filter.braking_variance
@@ -149,6 +153,13 @@ class Odometry:
         self._survey()
         if not self._rivals():
             self._name_markers()
+
+    def place(self, position: float) -> None:
+        """The front is known to be here."""
+        self._catch_up()
+        for h in self._bank:
+            h.filter.place(position)
+        self._survey()
 
     def change_ends(self, turn: Turn) -> None:
         """The front is now the other end. What has been learnt of the wheel is kept."""

@@ -172,6 +172,12 @@ class PositionFilter:
         self._worst += rollback
         self.error = min(_SIGMAS * sqrt(self._xx), self._worst)
 
+    def place(self, position: float) -> None:
+        """The front is known to be here, as surely as at a marker. The wheel learns nothing."""
+        self.position, self._xx, self._xw = position, _MARKER_SD * _MARKER_SD, [0.0, 0.0, 0.0]
+        self._worst = self.error = _SIGMAS * _MARKER_SD
+        self.unseen_slide = self._slid = self._widened = 0.0
+
     def change_ends(self, front: float) -> None:
         """What lay ahead now lies behind, and the train's length is known only so well."""
         self.position, self._xw = front, [-covariance for covariance in self._xw]

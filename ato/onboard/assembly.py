@@ -4,6 +4,7 @@ import os
 from collections.abc import Sequence
 from itertools import pairwise
 from numbers import Real
+from typing import Literal
 
 from ato.drivers.base import Driver
 from ato.drivers.custom import (
@@ -26,7 +27,7 @@ from ato.errors import InputError
 from ato.files.feasibility import check_run
 from ato.journey import part_of
 from ato.onboard.controller import Controller
-from ato.onboard.log_shadow import LogShadow, with_true_distance
+from ato.onboard.log_shadow import GuessedShadow, LogShadow, with_true_distance
 from ato.planning.plan import Stretch
 from ato.planning.requests import InlineSolver, Solver, load_planner
 from ato.planning.vehicle import vehicle_of
@@ -50,7 +51,7 @@ def make_controller(
     authority_timeout: float = AUTHORITY_TIMEOUT,
     from_stop: str | int | None = None,
     from_position: float | None = None,
-    logged: bool = False,
+    log: Literal["logged", "guessed"] | None = None,
 ) -> Controller:
     """The estimator, a driver and protection, for a train that stands braked at the first stop.
 
@@ -63,7 +64,8 @@ def make_controller(
     A movement authority expires at the age of `authority_timeout`.
     The train may instead stand at `from_stop`, a name or a number, or at `from_position`. Run times
     are then for the legs that are left.
-    `logged` is for shadowing a log, which may start on the move and have gaps.
+    `log` is for shadowing a log, which may start on the move and have gaps. It is "guessed" if the
+    train or its notches are, and the train's health is then not judged.
     """
     period = _within("The period", period, 0.005, 0.5, " s")
     coasting = _within("The coasting level", coasting, 0, 1, "")
@@ -71,7 +73,7 @@ def make_controller(
     authority_timeout = _within("The authority's time-out", authority_timeout, period, 3600, " s")
     if mode not in list(Mode):
         raise InputError(f"There is no mode {mode!r}. Use one of: {', '.join(Mode)}.")
-    if logged and mode != Mode.SHADOW:
+    if log and mode != Mode.SHADOW:
         raise InputError("Only shadow mode can follow a log.")
     label = driver_name(name)
     if rules is not None and name not in WITH_RULES:
@@ -84,7 +86,7 @@ def make_controller(
         raise InputError("Give a train from ato.load_train, then a route from ato.load_route.")
     whole, route = route, part_of(route, False, from_stop, from_position)
     check_run(train, route)
-    if logged and not route.markers:
+    if log and not route.markers:
         train = with_true_distance(train)
     if run_times is not None and (name in ("pid", "yasunobu") or coasting):
         what = "a coasting level" if coasting else f"the controller {name}"
@@ -112,7 +114,8 @@ def make_controller(
         kind = Format1Driver if base.format == 1 else FuzzyDriver
         return kind(train, route, period, base, coasting, timekeeper)
 
-    return (LogShadow if logged else Controller)(
+    kind = Controller if log is None else GuessedShadow if log == "guessed" else LogShadow
+    return kind(
         train,
         route,
         period,

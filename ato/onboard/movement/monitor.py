@@ -32,8 +32,10 @@ class MovementMonitor:
             return found or Fault.SPEED_MISMATCH
         return found
 
-    def rearm(self) -> None:
+    def rearm(self, under_way: bool = False) -> None:
         self._rollback.rearm()
+        if under_way:
+            self._rollback.under_way()
         self.start.rearm()
 
     def _speeds_differ(self, notch: int) -> bool:

@@ -48,6 +48,10 @@ class RollbackCheck:
         self._rested_at, self._released = self._estimator.counted, False
         self._reset_at = self._estimator.tachometer.rolled_back
 
+    def under_way(self) -> None:
+        """The train did not set off from rest."""
+        self._rested_at = None
+
     def _inferred(self, notch: int) -> Fault | None:
         estimator = self._estimator
         state = estimator.state

@@ -31,9 +31,6 @@ def describe_import(summary: Json) -> Iterator[str]:
     for key, heading in summary["columns"].items():
         kind = f", as {summary['handles'][key]}" if key in summary["handles"] else ""
         yield f"  {key}: column {quote(heading)}{kind}"
-    if ignored := summary["ignored_columns"]:
-        more = f" and {len(ignored) - _MOST_LINES:,} more" * (len(ignored) > _MOST_LINES)
-        yield f"  Columns ignored: {', '.join(map(quote, ignored[:_MOST_LINES]))}{more}"
     for name, number in summary["counts"].items():
         if number:
             yield f"  {number:,} {COUNTS[name]}"

@@ -65,7 +65,7 @@ def import_log(
     )
     options: Json = {
         "mode": Mode.SHADOW.value,
-        "logged": True,
+        "log": "guessed" if inferred or "train" in log.assumed else "logged",
         "readback_timeout": max(0.5, log.period),
         "authority_timeout": log.authority_timeout,
     }

@@ -35,8 +35,8 @@ def infer_notches(found: Survey, interval: float, train: Train, route: Route) ->
     fade = np.interp(speed, grid, [train.brake.factor_at(v) for v in grid])
 
     def notches(effort: Array) -> Array:
-        power = np.maximum(nearest_notch(train.traction.shares, effort / full), 1)
-        brake = np.maximum(nearest_notch(train.brake.rates, -effort / fade), 1)
+        power = nearest_notch(train.traction.shares, effort / full)
+        brake = nearest_notch(train.brake.rates, -effort / fade)
         return np.where(abs(effort) < _COASTING, 0, np.where(effort > 0, power, -brake))
 
     step = np.where(effort > 0, full / train.power_notches, train.brake.rates[0])
