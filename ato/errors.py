@@ -1,4 +1,16 @@
-"""The errors that a user is meant to read. Each is one complete message."""
+"""The errors and notes that a user is meant to read. Each is one complete message."""
+
+from typing import NamedTuple
+
+
+class Note(NamedTuple):
+    """What a reader ignored, guessed or assumed in a file."""
+
+    file: str
+    text: str
+    """Whole sentences, which do not name the file."""
+    warning: bool = False
+    """The results are wrong if the reader chose wrongly, as with an ignored gradient."""
 
 
 class AtoError(Exception):

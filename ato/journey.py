@@ -125,8 +125,10 @@ def _from_position(route: Route, stops: tuple[Stop, ...], chainage: float) -> tu
 def _facing(route: Route, reverse: bool) -> Route:
     if not reverse:
         return route
-    if not route.in_own_positions:
+    if route.is_reversed or route.turn:
         raise InputError(f"{route.name} is a journey already. Reverse the route that it came from.")
+    if route.falling:
+        return replace(_mirrored(route, route.chainage), reversed_about=None)
     about = route.stops[0].position + route.stops[-1].position
     return replace(_mirrored(route, lambda x: about - x), reversed_about=about)
 

@@ -6,6 +6,9 @@ from itertools import pairwise
 from math import ceil
 from typing import NamedTuple
 
+from ato.errors import Note
+from ato.units import Notation
+
 DEFAULT_DWELL = 20.0
 DEFAULT_TOLERANCE = 0.3
 """In m: how far from the mark a train may stand, and still have its doors at the platform's."""
@@ -101,12 +104,19 @@ class Route:
     """No power is drawn or returned while the front is in one."""
     low_adhesion_zones: tuple[Zone, ...] = ()
     reversed_about: float | None = None
-    """For a journey against the file's direction: this, less a position, is the file's position."""
+    """On a run towards lower chainage: this, less a position, is the file's position."""
+    falling: bool = False
+    """The file lists its places in falling chainage."""
     turn: Turn | None = None
     numbered_markers: tuple[float, ...] = ()
     """The markers in the file's order, where a journey meets them in another."""
     source: str = field(default="", compare=False)
     """The file that it was read from, for messages."""
+    notation: Notation = field(default=Notation.METRES, compare=False)
+    in_mph: bool = field(default=False, compare=False)
+    """How the file writes positions and speeds, and so how results are shown."""
+    notes: tuple[Note, ...] = field(default=(), compare=False)
+    """What its reader ignored or guessed."""
 
     @property
     def has_default_markers(self) -> bool:
@@ -118,6 +128,11 @@ class Route:
     def in_own_positions(self) -> bool:
         """Whether positions are the file's own."""
         return self.reversed_about is None and self.turn is None
+
+    @property
+    def is_reversed(self) -> bool:
+        """Whether the train meets the stops against the file's order."""
+        return (self.reversed_about is not None) != self.falling
 
     def chainage(self, position: float) -> float:
         """The file's own position for a place on this journey."""

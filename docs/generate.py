@@ -23,7 +23,7 @@ from typer.main import get_command
 import hil
 from ato.drivers.fuzzy import rule_file
 from ato.files import timetable
-from ato.files.formats import route_csv
+from ato.files.formats import route_columns
 from ato.files.formats.route_toml import RouteFile
 from ato.files.formats.train_toml import TrainFile
 from hil.cli import app
@@ -52,7 +52,7 @@ FORMATS: dict[str, dict[str, Model]] = {
     "Mapping": {"link.*": SignalTables, "link.dbc": DbcMapping, "link.template": TemplateMapping},
 }
 CSV_READERS = {
-    "Route CSV": route_csv,
+    "Route CSV": route_columns,
     "Timetable CSV": timetable,
     "Handle script": handle,
     "Event recorder log": csv_columns,
@@ -212,7 +212,7 @@ def columns(reader: ModuleType) -> list[str]:
     rows = [
         (
             f"`{column.key}`" + " (required)" * column.required,
-            ", ".join(column.names),
+            ", ".join(dict.fromkeys((*column.names, *column.fallbacks))),
             ", ".join(filter(None, [*(column.units or ()), "clock times" * column.clock])),
             code(column.words),
         )

@@ -1,10 +1,12 @@
-"""Reads trains and routes from TOML, TTOBench JSON, railtoolkit YAML and CSV files."""
+"""Reads trains and routes from TOML, TTOBench JSON, railtoolkit YAML, CSV files and workbooks."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 from ato.errors import InputError
-from ato.files.checks import check_route, check_train
+from ato.files.checks import check_route, check_train, origin
+from ato.files.notes import note, notes_if_read
 from ato.files.presets import PathOrName, locate
 from ato.files.text import read_text
 from ato.route import Route
@@ -18,11 +20,18 @@ __all__ = ["load_route", "load_train"]
 def load_train(name_or_path: PathOrName | Train) -> Train:
     """Read a preset, a TOML data sheet, or a TTOBench or railtoolkit train. Raises InputError."""
     if isinstance(name_or_path, Train):
-        check_train(name_or_path)
-        return name_or_path
+        check_train(train := name_or_path)
+    else:
+        train = _read_train(locate("trains", name_or_path))
+    if train.assumed:
+        assumed = "; ".join(train.assumed)
+        note(origin(train), f"Assumed, since the train's file does not say: {assumed}.")
+    return train
+
+
+def _read_train(path: Path) -> Train:
     from ato.files.formats import train_toml, ttobench
 
-    path = locate("trains", name_or_path)
     text = read_text(path)
     match format_of(path, text):
         case "json":
@@ -37,21 +46,33 @@ def load_train(name_or_path: PathOrName | Train) -> Train:
 
 
 def load_route(name_or_path: PathOrName | Route) -> Route:
-    """Read a preset, or TOML, CSV, TTOBench JSON or railtoolkit YAML. Raises InputError."""
+    """Read a preset, TOML, a table, TTOBench JSON or railtoolkit YAML. Raises InputError."""
     if isinstance(name_or_path, Route):
         check_route(name_or_path)
+        for made in name_or_path.notes:
+            note(*made)
         return name_or_path
-    from ato.files.formats import route_csv, route_toml, ttobench
+    with notes_if_read() as notes:
+        route = _read_route(locate("routes", name_or_path))
+    return replace(route, notes=tuple(notes))
 
-    path = locate("routes", name_or_path)
-    text = read_text(path)
-    if (kind := format_of(path, text)) == "yaml":
-        from ato.files.formats import railtoolkit
 
-        return railtoolkit.parse_route(text, path)
-    reader = {"json": ttobench, "toml": route_toml, "csv": route_csv}[kind]
-    route: Route = reader.parse_route(text, path)
-    return route
+def _read_route(path: Path) -> Route:
+    from ato.files.formats import route_table, route_toml, ttobench
+    from ato.files.sheets import read_sheets
+
+    sheets = read_sheets(path)
+    text = sheets[0].text or ""
+    match "csv" if sheets[0].name else format_of(path, text):
+        case "json":
+            return ttobench.parse_route(text, path)
+        case "toml":
+            return route_toml.parse_route(text, path)
+        case "yaml":
+            from ato.files.formats import railtoolkit
+
+            return railtoolkit.parse_route(text, path)
+    return route_table.parse_route(sheets, path)
 
 
 def format_of(path: Path, text: str) -> str:

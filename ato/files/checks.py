@@ -154,11 +154,11 @@ def check_route(route: Route, place: Place | None = None) -> None:
         raise InputError(f"{where('stops', None)}: a route needs at least two stops.")
     if not route.limits:
         raise InputError(f"{where('limits', None)}: a route needs at least one speed limit.")
-    _check_positions("stops", [stop.position for stop in stops], where)
-    _check_positions("limits", [limit.position for limit in route.limits], where)
-    _check_positions("gradients", [gradient.position for gradient in route.gradients], where)
-    _check_positions("curves", [curve.position for curve in route.curves], where)
-    _check_positions("markers", route.markers, where)
+    _check_positions("stops", [stop.position for stop in stops], where, route)
+    _check_positions("limits", [limit.position for limit in route.limits], where, route)
+    _check_positions("gradients", [gradient.position for gradient in route.gradients], where, route)
+    _check_positions("curves", [curve.position for curve in route.curves], where, route)
+    _check_positions("markers", route.markers, where, route)
     _check_marker_ids(route, where)
     for index, (previous, stop) in enumerate(pairwise(stops), 1):
         if stop.position - previous.position < SHORTEST_LEG:
@@ -173,8 +173,8 @@ def check_route(route: Route, place: Place | None = None) -> None:
             f"{MAX_ROUTE_LENGTH / 1e3:g} km."
         )
     _check_marker_spacing(route, where)
-    _check_zones("neutral_sections", route.neutral_sections, where)
-    _check_zones("low_adhesion_zones", route.low_adhesion_zones, where)
+    _check_zones("neutral_sections", route.neutral_sections, where, route)
+    _check_zones("low_adhesion_zones", route.low_adhesion_zones, where, route)
     _check_supply(route, where)
     for index, stop in enumerate(stops):
         if stop.tolerance is not None and not TOLERANCE.holds(stop.tolerance):
@@ -198,18 +198,17 @@ def check_route(route: Route, place: Place | None = None) -> None:
                 )
 
 
-def _check_zones(kind: str, zones: Sequence[Zone], where: Place) -> None:
-    _check_positions(kind, [zone.start for zone in zones], where)
+def _check_zones(kind: str, zones: Sequence[Zone], where: Place, route: Route) -> None:
+    _check_positions(kind, [zone.start for zone in zones], where, route)
     for index, (start, end) in enumerate(zones):
+        begins = f"it begins at {figure(route.chainage(start))} m"
         if not (POSITION.holds(end) and end > start):
             raise InputError(
-                f"{where(kind, index)}: it begins at {figure(start)} m, and must end beyond that, "
-                f"not at {figure(end)} m."
+                f"{where(kind, index)}: {begins}, and must end beyond that, not at "
+                f"{figure(route.chainage(end))} m."
             )
         if index and start < zones[index - 1].end:
-            raise InputError(
-                f"{where(kind, index)}: it begins at {figure(start)} m, inside the one before."
-            )
+            raise InputError(f"{where(kind, index)}: {begins}, inside the one before.")
 
 
 def _check_supply(route: Route, where: Place) -> None:
@@ -249,12 +248,13 @@ def _check_marker_ids(route: Route, where: Place) -> None:
             )
         if (first := seen.setdefault(number, position)) != position:
             raise InputError(
-                f"{where('markers', places.get(position))}: the markers at {figure(first)} m and "
-                f"{figure(position)} m both have the id {number}."
+                f"{where('markers', places.get(position))}: the markers at "
+                f"{figure(route.chainage(first))} m and {figure(route.chainage(position))} m "
+                f"both have the id {number}."
             )
 
 
-def _check_positions(kind: str, positions: Sequence[float], where: Place) -> None:
+def _check_positions(kind: str, positions: Sequence[float], where: Place, route: Route) -> None:
     most = MAX_STOPS if kind == "stops" else MAX_ENTRIES
     if len(positions) > most:
         raise InputError(
@@ -263,10 +263,11 @@ def _check_positions(kind: str, positions: Sequence[float], where: Place) -> Non
     for index, position in enumerate(positions):
         if not POSITION.holds(position):
             raise InputError(f"{where(kind, index)}: the position {POSITION.complaint(position)}")
+        own, before = route.chainage(position), route.chainage(positions[index - 1])
         if index and position == positions[index - 1]:
-            raise InputError(f"{where(kind, index)}: there are two {kind} at {figure(position)} m.")
+            raise InputError(f"{where(kind, index)}: there are two {kind} at {figure(own)} m.")
         if index and position < positions[index - 1]:
             raise InputError(
-                f"{where(kind, index)}: the {kind} are out of order: {figure(position)} m follows "
-                f"{figure(positions[index - 1])} m. Each must lie beyond the one before."
+                f"{where(kind, index)}: the {kind} are out of order: {figure(own)} m follows "
+                f"{figure(before)} m. Each must lie beyond the one before."
             )

@@ -8,19 +8,12 @@ import os
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import NamedTuple
+
+from ato.errors import Note
+
+__all__ = ["Note", "listed", "note", "notes_if_read", "notes_taken"]
 
 _MOST_LISTED = 8
-
-
-class Note(NamedTuple):
-    file: str
-    text: str
-    """Whole sentences, which do not name the file."""
-    warning: bool = False
-    """The results are wrong if the reader chose wrongly, as with an ignored gradient."""
-
-
 _listeners: ContextVar[tuple[Callable[[Note], None], ...]] = ContextVar("listeners", default=())
 
 
@@ -45,6 +38,19 @@ def notes_taken(show: Callable[[Note], None] | None = None) -> Iterator[list[Not
         yield notes
     finally:
         _listeners.reset(token)
+
+
+@contextmanager
+def notes_if_read() -> Iterator[list[Note]]:
+    """Passes the block's notes on only if it ends well. A refused file gets one message."""
+    token = _listeners.set(())
+    try:
+        with notes_taken() as notes:
+            yield notes
+    finally:
+        _listeners.reset(token)
+    for made in notes:
+        note(*made)
 
 
 def listed(noun: str, items: Iterable[object]) -> str:

@@ -1,6 +1,7 @@
 """Finds a file from a path or a preset's name."""
 
 import os
+import re
 from pathlib import Path
 
 from ato.errors import InputError
@@ -28,7 +29,8 @@ def locate(kind: str, name_or_path: PathOrName, relative_to: Path | None = None)
     path = Path(relative_to or "") / os.path.expanduser(given)  # noqa: PTH111 (Path's may raise)
     presets = _presets(kind)
     # os.path answers False for a name that the system cannot hold, where Path raises.
-    exists, is_folder = os.path.exists(path), os.path.isdir(path)  # noqa: PTH110, PTH112
+    exists = os.path.exists(split_sheet(path)[0])  # noqa: PTH110
+    is_folder = os.path.isdir(path)  # noqa: PTH112
     if exists and not is_folder:
         return path
     for name, preset in presets.items():
@@ -42,6 +44,12 @@ def locate(kind: str, name_or_path: PathOrName, relative_to: Path | None = None)
     shown = str(path) if str(path).isprintable() and len(str(path)) < 500 else quote(str(path))
     hint = did_you_mean(given, presets) or did_you_mean(path.name, _files_in(path.parent))
     raise InputError(f"{shown}: there is no such file or preset.{hint}{known}")
+
+
+def split_sheet(path: Path) -> tuple[Path, str]:
+    """The file, and any sheet that is named after it, as in `line.xlsx#Down`."""
+    found = re.fullmatch(r"(?i)(.+\.(?:xls[xm]|ods))#(.+)", path.name)
+    return (path.with_name(found[1]), found[2].strip()) if found else (path, "")
 
 
 def _presets(kind: str) -> dict[str, Path]:

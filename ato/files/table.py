@@ -7,13 +7,14 @@ seconds, events = table.numbers("time"), table.texts("event")
 import math
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import chain
 
 from ato.errors import InputError
+from ato.files.notes import listed, note
 from ato.files.parsing.clock import (
     AmbiguousDateError,
     Calendar,
@@ -31,7 +32,7 @@ from ato.files.parsing.columns import (
 )
 from ato.files.parsing.layout import Found, data_rows, find_columns, take_units, unit_advice
 from ato.files.parsing.numbers import UndecidedError, decimal_marks, parse_number
-from ato.files.parsing.rows import find_header
+from ato.files.parsing.rows import MissingColumnError, Row, find_header
 from ato.files.text import read_text
 from ato.files.wording import quote
 
@@ -45,6 +46,7 @@ __all__ = [
     "Calendar",
     "Column",
     "DateOrder",
+    "MissingColumnError",
     "Table",
     "Times",
     "parse_table",
@@ -59,6 +61,10 @@ _BLANKS = frozenset(("-", "--", "–", "—", "n/a", "N/A", "NA", "null", "NULL"
 _MIDNIGHT = re.compile(r"[ T]0?0:00(?::00)?$")
 _BARE_TIME = re.compile(r"[0-9]{1,2}:")
 _ZONE = re.compile(r"(?:UTC|GMT)(?:[+-][0-9:]+)?", re.IGNORECASE)
+_TOTAL = re.compile(r"(?i)((grand |sub)?totals?( length)?|sum|summe|gesamt|合计|总计)[:：]?")
+_VALUE = re.compile(r"(?i)(?:[a-z]{0,3}[ .]?)?[-+−=#]?[\d=#]")
+_CAPTION = re.compile(r"[^\d:：]{1,30}[:：]")
+_SETTING = re.compile(r"(?i)#|sep=|format\W*\d|marker.spacing")
 _CHAINAGE = re.compile(r"([0-9]{1,5})\+([0-9]{3}(?:[.,][0-9]{1,6})?)")
 
 
@@ -80,6 +86,8 @@ class Table:
     """The heading and first cells of each column that was not asked for."""
     _delimiter: str
     _found: dict[str, Found]
+    _ignored_rows: list[Row] = field(default_factory=list)
+    _title_rows: list[int] = field(default_factory=list)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -93,15 +101,63 @@ class Table:
         column = f", column {quote(self._found[key].heading)}" if key in self._found else ""
         return self.source + row + column
 
-    def texts(self, key: str) -> list[str]:
-        cells = self._found[key].cells if key in self else [""] * len(self)
-        return ["" if cell in _BLANKS else cell for cell in cells]
+    def cells(self, key: str) -> list[str]:
+        return self._found[key].cells if key in self else [""] * len(self)
 
-    def numbers(self, key: str, decimal: str | None = None) -> list[float | None]:
-        """A column in SI, with None for a blank. `decimal` is used if the file proves no mark."""
+    def texts(self, key: str) -> list[str]:
+        return ["" if cell in _BLANKS else cell for cell in self.cells(key)]
+
+    def drop_remarks(self) -> None:
+        """Leaves out totals, and rows such as subheadings and signatures, which hold no values."""
+        columns = [(found.column, self.texts(key)) for key, found in self._found.items()]
+        kept = []
+        for index, number in enumerate(self.rows):
+            cells = [(column, texts[index]) for column, texts in columns if texts[index]]
+            if _is_remark(cells):
+                self._ignored_rows.append(Row(number, []))
+            else:
+                kept.append(index)
+        if not kept:
+            raise InputError(f"{self.source}: there are no rows under the header.")
+        self.rows = [self.rows[index] for index in kept]
+        for found in self._found.values():
+            found.cells = [found.cells[index] for index in kept]
+
+    def note_ignored(
+        self, unused: Collection[str] = (), suspects: Mapping[str, str] | None = None
+    ) -> None:
+        """Says which rows and columns were left out, with the `unused` among those asked for.
+
+        `suspects` gives, for a heading that deserves a warning, what its column looks like.
+        """
+        suspects = suspects or {}
+        headings = [heading for heading, cells in self.others if any(cells)]
+        headings += [self.heading(key) for key in unused if any(self.texts(key))]
+        for heading in (heading for heading in headings if heading in suspects):
+            text = f"Ignored column {quote(heading)}, which {suspects[heading]}."
+            note(self.source, text, warning=True)
+        # A comment is meant to be ignored, unless it may be a row of values.
+        rows = [r.number for r in self._ignored_rows if not r.cells or any(r.cells[1:])]
+        harmless = [quote(h) if h else "(no heading)" for h in headings if h not in suspects]
+        kinds = (("column", harmless), ("row", sorted(self._title_rows + rows)))
+        if parts := [listed(noun, items) for noun, items in kinds if items]:
+            note(self.source, f"Ignored {', and '.join(parts)}.")
+
+    def numbers(
+        self,
+        key: str,
+        decimal: str | None = None,
+        cells: list[str] | None = None,
+        unit: str | None = None,
+    ) -> list[float | None]:
+        """A column in SI, with None for a blank. `decimal` is used if the file proves no mark.
+
+        `cells` and `unit` stand in for the file's, where the caller has read a part of them.
+        """
         if key not in self:
             return [None] * len(self)
         found = self._found[key]
+        found = replace(found, cells=cells or found.cells, unit=unit or found.unit)
         decimal = self._decimal_mark(key) or decimal
         if (values := _plain_numbers(found, decimal)) is not None:
             return values
@@ -112,7 +168,7 @@ class Table:
 
     def unit(self, key: str) -> str | None:
         """The unit that the file gives for a whole column."""
-        return self._found[key].unit or None
+        return (self._found[key].unit or None) if key in self else None
 
     def times(self, key: str, calendar: Calendar, date_key: str | None = None) -> Times:
         """A column of numbers with a unit, or of clock times, whose dates may be in another."""
@@ -181,6 +237,16 @@ class Table:
         return value
 
 
+def _is_remark(cells: list[tuple[Column, str]]) -> bool:
+    if not cells or any(_TOTAL.fullmatch(cell) for _, cell in cells):
+        return True
+    column, cell = cells[0]
+    if len(cells) > 1:
+        return False
+    # A lone name is a stop whose position is missing, and that must be refused.
+    return not _VALUE.match(cell) if column.key == "position" else bool(_CAPTION.match(cell))
+
+
 def _plain_numbers(found: Found, decimal: str | None) -> list[float | None] | None:
     """The quick way for a long log: a column of bare numbers with one known decimal mark."""
     joined = "\t".join(found.cells)
@@ -198,17 +264,21 @@ def read_table(path: str | os.PathLike[str], columns: Sequence[Column]) -> Table
     return parse_table(read_text(path, MAX_TABLE_BYTES), columns, os.fspath(path))
 
 
-def parse_table(text: str, columns: Sequence[Column], source: str) -> Table:
+def parse_table(
+    text: str, columns: Sequence[Column], source: str, delimiter: str | None = None
+) -> Table:
     if text.count("\n") > MAX_ROWS:
         raise InputError(f"{source}: the file has more than the limit of {MAX_ROWS:,} rows.")
-    header = find_header(text, source, columns)
+    header = find_header(text, source, columns, delimiter)
     found = find_columns(header.row, columns, source)
     headings = header.row.cells
     others: dict[int, list[str]] = {i: [] for i in range(len(headings))}
     for column in found.values():
         del others[column.index]
     numbers: list[int] = []
-    for number, cells in data_rows(text, source, header):
+    comments: list[Row] = []
+    named_first = any(f.index == 0 and not f.column.units for f in found.values())
+    for number, cells in data_rows(text, source, header, named_first, comments):
         if not numbers and take_units(cells, found, f"{source}, row {number}"):
             continue
         numbers.append(number)
@@ -218,7 +288,7 @@ def parse_table(text: str, columns: Sequence[Column], source: str) -> Table:
             for index, sample in others.items():
                 sample.append(cells[index])
     if not numbers:
-        raise InputError(f"{source}: there are no rows under the header.")
+        raise MissingColumnError(f"{source}: there are no rows under the header.")
     return Table(
         source,
         titles=[" ".join(filter(None, row.cells)) for row in header.titles],
@@ -227,4 +297,6 @@ def parse_table(text: str, columns: Sequence[Column], source: str) -> Table:
         others=[(headings[index], sample) for index, sample in others.items()],
         _delimiter=header.delimiter,
         _found=found,
+        _ignored_rows=comments,
+        _title_rows=[row.number for row in header.titles if not _SETTING.match(row.cells[0])],
     )

@@ -3,12 +3,15 @@
 import codecs
 import hashlib
 import os
+import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
 
 from ato.errors import InputError
+from ato.files.notes import note
+from ato.files.wording import quote
 
 MAX_BYTES = 5_000_000
 
@@ -21,6 +24,20 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_CODE_PAGES = {
+    "cp1252": "Windows-1252 (Western)",
+    "cp1250": "Windows-1250 (Central European)",
+    "cp1251": "Windows-1251 (Cyrillic)",
+    "cp1253": "Windows-1253 (Greek)",
+    "cp1255": "Windows-1255 (Hebrew)",
+    "cp1256": "Windows-1256 (Arabic)",
+    "gb18030": "GBK (Chinese)",
+    "cp950": "Big5 (Chinese)",
+    "cp932": "Shift JIS (Japanese)",
+    "cp949": "EUC-KR (Korean)",
+}
+_NOT_ASCII = re.compile(rb"[A-Za-z]{0,20}[\x80-\xff][\x40-\xff]{0,59}")
+_SAMPLED_BYTES = 1_000_000
 _digests: ContextVar[dict[Path, str] | None] = ContextVar("digests", default=None)
 
 
@@ -42,6 +59,10 @@ def read_text(
 
     `last_resort` is an encoding for a file that is in none of the usual ones.
     """
+    return as_text(read_bytes(path, max_bytes), Path(path), last_resort)
+
+
+def read_bytes(path: str | os.PathLike[str], max_bytes: int = MAX_BYTES) -> bytes:
     path = Path(path)
     if os.path.isdir(path):  # noqa: PTH112 (Path's may raise)
         raise InputError(f"{path}: this is a folder, not a file.")
@@ -56,14 +77,19 @@ def read_text(
         raise InputError(f"{path}: cannot be read: {error.strerror or error}.") from None
     if too_large or len(data) > max_bytes:
         raise InputError(f"{path}: the file is larger than the limit of {max_bytes / 1e6:g} MB.")
-    if data.startswith(_WORKBOOKS):
-        raise InputError(
-            f"{path}: this is a workbook or an archive, not a text file. "
-            "From a spreadsheet, save the sheet as CSV."
-        )
     if (digests := _digests.get()) is not None:
         digests[path] = hashlib.sha256(data).hexdigest()
-    text = _decode(data)
+    return data
+
+
+def as_text(data: bytes, path: Path, last_resort: str | None = None) -> str:
+    if data.startswith(_WORKBOOKS):
+        raise InputError(
+            f"{path}: this is an archive, or a workbook that cannot be read here. From a "
+            "spreadsheet, save the sheet as CSV. A route or timetable may also be .xlsx or .ods, "
+            "with no password."
+        )
+    text = _decode(data, path)
     if text is None and last_resort:
         text = data.decode(last_resort)
     if text is None or "\0" in text:
@@ -72,19 +98,37 @@ def read_text(
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _decode(data: bytes) -> str | None:
-    encodings = [encoding for mark, encoding in _MARKS if data.startswith(mark)][:1]
-    if not encodings:
-        head = data[:200]
-        even, odd = head[::2].count(0), head[1::2].count(0)
-        if max(even, odd) > len(head) / 4:
-            encodings = ["utf-16-be" if even > odd else "utf-16-le"]
-    for encoding in encodings or ["utf-8", "cp1252"]:
-        try:
-            return data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
+def _decode(data: bytes, path: Path) -> str | None:
+    encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
+    head = data[:200]
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if not encoding and max(even, odd) > len(head) / 4:
+        encoding = "utf-16-be" if even > odd else "utf-16-le"
+    with suppress(UnicodeDecodeError):
+        return data.decode(encoding or "utf-8")
+    if encoding or b"\0" in data:
+        return None
+    words = b" ".join(_NOT_ASCII.findall(data[:_SAMPLED_BYTES])[:2000])
+    for guess in _guesses(words):
+        with suppress(UnicodeDecodeError):
+            text = data.decode(guess)
+            sample = words.partition(b" ")[0].decode(guess, "replace")
+            check = f" If {quote(sample)} is wrong, save it as UTF-8." * bool(sample)
+            note(path, f"It is not UTF-8, so it was read as {_CODE_PAGES[guess]}.{check}")
+            return text
     return None
+
+
+def _guesses(words: bytes) -> Iterator[str]:
+    # Western text has no long runs of accents, and has always been read as Windows-1252.
+    if not re.search(rb"[\x81-\x84\x86-\x95\x98-\x9f\xa1-\xff]{4}", words):
+        yield "cp1252"
+    from charset_normalizer import from_bytes
+
+    # The library needs a few lines' worth, and a route may have only two names.
+    sample = b" ".join([words] * (1 + 100 // (1 + len(words))))
+    yield from (match.encoding for match in from_bytes(sample, cp_isolation=list(_CODE_PAGES)))
+    yield "cp1252"
 
 
 class Source(str):

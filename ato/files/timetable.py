@@ -1,4 +1,4 @@
-"""Reads a timetable from TOML, CSV or a TTOBench journey."""
+"""Reads a timetable from TOML, a table or a TTOBench journey."""
 
 import re
 from collections.abc import Callable
@@ -8,11 +8,15 @@ from pydantic import Field
 
 from ato.errors import InputError
 from ato.files.parsing.apostrophes import name_in_cell
+from ato.files import format_of
+from ato.files.notes import note, notes_if_read
+from ato.files.parsing.chainage import MILE_PARTS, POSITION, read_positions
 from ato.files.parsing.clock import DAY, Calendar, read_clock
+from ato.files.parsing.columns import match_heading, plain
 from ato.files.parsing.layout import resembles
-from ato.files.presets import PathOrName, locate
-from ato.files.table import LENGTHS, TIMES, Column, Table, parse_table
-from ato.files.text import read_text
+from ato.files.presets import PathOrName, locate, split_sheet
+from ato.files.sheets import note_sheets, parse_sheets, read_sheets
+from ato.files.table import TIMES, Column, Table
 from ato.files.timetable_journey import parse_journey
 from ato.files.timetable_rows import Row, assemble
 from ato.files.toml import Strict, Versioned, parse_toml, place
@@ -25,14 +29,26 @@ __all__ = ["Timetable", "load_timetable"]
 _MOST_ROWS = 20_000
 _EVENTS = ("arrival", "departure")
 _COLUMNS = (
-    Column("stop", ("station", "name", "stop name", "station name", "stop number", "location")),
-    Column("position", ("chainage", "distance", "pos", "km"), LENGTHS),
-    Column("arrival", ("arr", "arrive", "arrives", "arrival time", "arr time"), TIMES, clock=True),
+    Column(
+        "stop",
+        ("station", "name", "stop name", "station name", "stop number"),
+        fallbacks=("location", "timing point", "bahnhof", "halt", "betriebsstelle", "车站", "站名"),
+    ),
+    POSITION,
+    *MILE_PARTS,
+    Column(
+        "arrival",
+        ("arr", "arrive", "arrives", "arrival time", "arr time"),
+        TIMES,
+        clock=True,
+        fallbacks=("ankunft", "an", "到达", "到达时间", "到站时间", "到点"),
+    ),
     Column(
         "departure",
         ("dep", "depart", "departs", "departure time", "dep time", "time"),
         TIMES,
         clock=True,
+        fallbacks=("leave", "lv", "abfahrt", "ab", "出发", "出发时间", "发车时间", "开点"),
     ),
     Column("run time", ("run", "running time", "travel time"), TIMES, clock=True),
     Column("dwell", ("dwell time", "stop time"), TIMES, clock=True),
@@ -44,8 +60,9 @@ _COLUMNS = (
 marks a passing point. Run times and dwells may be written `1:25` or `0:01:25`.
 """
 _YES = ("x", "yes", "y", "true", "1", "1.0", "pass", "✓", "✔")
-_PASS = ("pass", "pass.", "passes", "passing")
+_PASS = ("pass", "pass.", "passes", "passing", "durchfahrt", "通过")
 _NO = ("", "no", "n", "false", "0", "0.0")
+_WORKING_TIME = re.compile(r"(?:([0-2]?[0-9])[.:+ ]|([0-2][0-9]))([0-5][0-9]) ?([½H])?")
 _DURATION = re.compile(r"(?:([0-9]{1,2}):)?([0-9]{1,3}):([0-5][0-9](?:[.,][0-9]{1,9})?)")
 
 
@@ -86,15 +103,23 @@ def load_timetable(name_or_path: PathOrName | Timetable, route: Route) -> Timeta
     """Read a preset or a file, and find its stops on the route. Raises InputError."""
     if isinstance(name_or_path, Timetable):
         return name_or_path
-    path = locate("timetables", name_or_path)
-    text = read_text(path)
-    if not text.strip():
-        raise InputError(f"{path}: the file is empty.")
-    kind = path.suffix.lower()
-    if kind not in (".json", ".toml", ".csv"):
-        keyed = re.search(r"(?m)^[ \t]*(?!sep|format)\w+ *=", text)
-        kind = ".json" if text.lstrip().startswith("{") else ".toml" if keyed else ".csv"
-    return {".json": parse_journey, ".toml": _toml, ".csv": _csv}[kind](text, path, route)
+    with notes_if_read():
+        return _read(locate("timetables", name_or_path), route)
+
+
+def _read(path: Path, route: Route) -> Timetable:
+    sheets = read_sheets(path)
+    text = sheets[0].text or ""
+    match "csv" if sheets[0].name else format_of(path, text):
+        case "json":
+            return parse_journey(text, path, route)
+        case "toml":
+            return _toml(text, path, route)
+    tables = parse_sheets(sheets, _COLUMNS, path)
+    timed = [name for name, t in tables.items() if any(k in t for k in (*_EVENTS, "run time"))]
+    name, path = next(iter(timed or tables)), split_sheet(path)[0]
+    note_sheets(sheets, [name], path, rivals=len(timed) > 1)
+    return _table(tables[name], path, route)
 
 
 def _toml(text: str, path: Path, route: Route) -> Timetable:
@@ -118,10 +143,15 @@ def _toml(text: str, path: Path, route: Route) -> Timetable:
     return assemble(path, file.name, route, rows, where, any(clocks))
 
 
-def _csv(text: str, path: Path, route: Route) -> Timetable:
-    table = parse_table(text, _COLUMNS, str(path))
+def _table(table: Table, path: Path, route: Route) -> Timetable:
     _check_table(table)
-    clocks = [cell for pair in zip(*map(table.texts, _EVENTS), strict=True) for cell in pair]
+    table.drop_remarks()
+    table.note_ignored(suspects=_other_times(table))
+    clocks = [
+        cell
+        for pair in zip(*(_with_colons(table, k) for k in _EVENTS), strict=True)
+        for cell in pair
+    ]
     # A working timetable has the word in place of one of the two times.
     through = {i // 2 for i, cell in enumerate(clocks) if cell.casefold() in _PASS}
     if by_clock := any(":" in cell for cell in clocks):
@@ -137,7 +167,7 @@ def _csv(text: str, path: Path, route: Route) -> Timetable:
             )
     columns = (
         [name_in_cell(name) or None for name in table.texts("stop")],
-        table.numbers("position"),
+        _positions(table, route),
         times[::2],
         times[1::2],
         _durations(table, "run time"),
@@ -146,6 +176,46 @@ def _csv(text: str, path: Path, route: Route) -> Timetable:
     )
     rows = [Row(*cells) for cells in zip(*columns, strict=True)]
     return assemble(path, "", route, rows, table.place, by_clock)
+
+
+def _positions(table: Table, route: Route) -> list[float | None]:
+    """A mileage beside a stop's name is often rounded, so it places only what the route lacks."""
+    if (
+        "position" not in table
+        or "stop" not in table
+        or match_heading(table.heading("position"), [POSITION])
+    ):
+        return read_positions(table)[0]
+    known = {plain(stop.name) for stop in route.stops}
+    placed = [plain(name) not in known and not name.isdigit() for name in table.texts("stop")]
+    if not any(placed):
+        note(
+            table.source,
+            f"Ignored column {quote(table.heading('position'))}: the route places every stop.",
+        )
+        return [None] * len(table)
+    return [x if use else None for x, use in zip(read_positions(table)[0], placed, strict=True)]
+
+
+def _with_colons(table: Table, key: str) -> list[str]:
+    """A working timetable writes 08:05:30 as 0805½, 08.05½ or 08:05H."""
+    cells = table.texts(key)
+    found = {i: time for i, cell in enumerate(cells) if (time := _WORKING_TIME.fullmatch(cell))}
+    if table.unit(key):
+        return cells
+    for index, time in found.items():
+        cells[index] = f"{time[1] or time[2]}:{time[3]}" + ":30" * bool(time[4])
+    if odd := [cell for i in found if ":" not in (cell := table.cells(key)[i])]:
+        text = f"In column {quote(table.heading(key))}, took times such as {quote(odd[0])}"
+        note(table.source, f"{text} as hours and minutes.")
+    return cells
+
+
+def _other_times(table: Table) -> dict[str, str]:
+    timed = (
+        h for h, cells in table.others if any(re.fullmatch(r"\d\d?:\d\d\S*", c) for c in cells)
+    )
+    return dict.fromkeys(timed, "holds times")
 
 
 def _check_table(table: Table) -> None:

@@ -16,6 +16,9 @@ from ato.files.wording import quote
 
 __all__ = ["Strict", "Versioned", "parse_toml", "place", "read_text", "read_toml"]
 
+_TOO_DEEP = "a value is nested too deeply or is too long."
+_DEEP_KEY = re.compile(r"""(?m)^[ \t\[]*+(?:(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+') *+\. *+){100}""")
+
 
 class Strict(BaseModel):
     """A table with no unknown keys, no NaN or infinity, and no text or boolean for a number.
@@ -56,6 +59,8 @@ def parse_toml(text: str, model: type[M], source: str) -> M:
     except ValidationError as error:
         path, cause = explain(error, model, data)
         raise InputError(f"{place(text, source, path)}: {cause}") from None
+    except RecursionError:
+        raise InputError(f"{source}: {_TOO_DEEP}") from None
 
 
 def place(text: str, source: str, path: KeyPath) -> str:
@@ -66,11 +71,14 @@ def place(text: str, source: str, path: KeyPath) -> str:
 
 def _load(text: str, source: str) -> dict[str, Any]:
     try:
+        # tomllib takes quadratic time over a key of many parts.
+        if _DEEP_KEY.search(text):
+            raise RecursionError
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise InputError(_syntax_message(str(error), text, source)) from None
     except (RecursionError, ValueError):
-        raise InputError(f"{source}: a value is nested too deeply or is too long.") from None
+        raise InputError(f"{source}: {_TOO_DEEP}") from None
 
 
 _COMMON_MISTAKES = (

@@ -32,7 +32,7 @@ def journey(route: Route, skipped: Sequence[int] = ()) -> Json:
     return {
         "from": route.stops[0].name,
         "to": route.stops[-1].name,
-        "reverse": route.reversed_about is not None,
+        "reverse": route.is_reversed,
         "turns_back_at": turns[0] if turns else None,
         "skipped": [route.stops[number].name for number in skipped],
     }

@@ -61,6 +61,7 @@ class Script:
 def load_script(path: str | os.PathLike[str], train: Train) -> HandleScript:
     """Reads a CSV table with a notch, and a time or a position, in each row."""
     table = read_table(path, _COLUMNS)
+    table.note_ignored()
     steps = []
     latest = {"time": 0.0, "position": -float("inf")}
     rows = zip(table.numbers("time"), table.numbers("position"), table.texts("notch"), strict=True)

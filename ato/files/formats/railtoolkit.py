@@ -8,7 +8,8 @@ import numpy as np
 
 from ato.errors import InputError
 from ato.files.checks import LENGTH, MASS, POSITION, RATE, SLOPE, SPEED, Range, tidy_name
-from ato.files.formats.route_parts import assemble_route
+from ato.files.formats.route_parts import assemble_route, falling_about
+from ato.files.notes import note
 from ato.files.parsing.yaml_nodes import Node, parse_yaml
 from ato.files.wording import did_you_mean, quote
 from ato.planning.vehicle import Vehicle
@@ -48,8 +49,13 @@ def parse_route(text: str, path: Path) -> Route:
         last = len(rows) == len(sections) - 1
         limit = speed.number(SPEED._replace(low=0) if last else SPEED)
         rows.append((position.number(POSITION), limit, slope.number(SLOPE)))
-        if len(rows) > 1 and rows[-1][0] <= rows[-2][0]:
+    if (about := falling_about(path, rows[0][0], rows[-1][0])) is not None:
+        rows = [(about - position, speed, slope) for position, speed, slope in rows]
+    for section, before, row in zip(sections[1:], rows, rows[1:], strict=False):
+        if row[0] <= before[0]:
             raise section.error("each row must lie beyond the one before.")
+    if (paths := len(top["paths"].entries())) > 1:
+        note(path, f"Read the first of its {paths} paths, and ignored the rest.")
     return assemble_route(
         path,
         lambda kind, index: sections[-1 if kind == "stops" or index is None else index].place,
@@ -59,6 +65,7 @@ def parse_route(text: str, path: Path) -> Route:
         gradients=[Gradient(position, slope) for position, _, slope in rows[:-1]],
         curves=[],
         markers=None,
+        about=about,
     )
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from ato.errors import InputError
 from ato.files.checks import Place, check_route, tidy_name
+from ato.files.notes import note
 from ato.files.wording import figure
 from ato.route import (
     Curve,
@@ -28,6 +29,18 @@ def curve_from_radii(position: float, radius: float, end_radius: float | None = 
     return Curve(position, start, end)
 
 
+def falling_about(path: Path, first_stop: float, last_stop: float) -> float | None:
+    """What to take each position from, so that they rise, if the file's chainage falls."""
+    if last_stop >= first_stop:
+        return None
+    note(
+        path,
+        "The chainage falls. Each limit and gradient is taken to hold from its row to the next, "
+        "with uphill positive in that direction.",
+    )
+    return first_stop + last_stop
+
+
 def assemble_route(
     path: Path,
     place: Place,
@@ -42,7 +55,9 @@ def assemble_route(
     marker_spacing: float | None = None,
     neutral_sections: Sequence[Zone] = (),
     low_adhesion_zones: Sequence[Zone] = (),
+    about: float | None = None,
 ) -> Route:
+    """Where the file's chainage falls, the positions are `about` less the file's."""
     named = tuple(
         stop._replace(name=tidy_name(stop.name) or f"Stop {index}")
         for index, stop in enumerate(stops)
@@ -58,6 +73,8 @@ def assemble_route(
         marker_spacing=marker_spacing,
         neutral_sections=tuple(neutral_sections),
         low_adhesion_zones=tuple(low_adhesion_zones),
+        reversed_about=about,
+        falling=about is not None,
         source=str(path),
     )
     check_route(route, place)
@@ -69,8 +86,9 @@ def assemble_route(
     ):
         if entries and entries[0].position > start:
             raise InputError(
-                f"{place(kind, 0)}: the first {what} starts at {figure(entries[0].position)} m. "
-                f"Give the {what} at the first stop, {figure(start)} m, too."
+                f"{place(kind, 0)}: the first {what} starts at "
+                f"{figure(route.chainage(entries[0].position))} m. Give the {what} at the first "
+                f"stop, {figure(route.chainage(start))} m, too."
             )
     if curves and curves[0].position > start:
         route = replace(route, curves=(Curve(start, 0.0, 0.0), *curves))

@@ -7,30 +7,34 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
-from ato.units import KMH, PERMIL
+from ato.units import FOOT, KMH, MILE, MPH, PERMIL, YARD
 
 Units = Mapping[str, float]
 """Each unit's size in SI."""
 
-LENGTHS: Units = {"m": 1.0, "km": 1e3, "ft": 0.3048, "yd": 0.9144, "mi": 1609.344}
-SPEEDS: Units = {"km/h": KMH, "m/s": 1.0, "mph": 0.44704}
+LENGTHS: Units = {"m": 1.0, "km": 1e3, "ft": FOOT, "yd": YARD, "mi": MILE}
+SPEEDS: Units = {"km/h": KMH, "m/s": 1.0, "mph": MPH}
 TIMES: Units = {"s": 1.0, "min": 60.0, "h": 3600.0, "ms": 1e-3}
 SLOPES: Units = {"permil": PERMIL, "%": 0.01}
 
 _SPELLINGS = {
-    "m": "metre metres meter meters",
-    "km": "kilometre kilometres kilometer kilometers",
+    "m": "metre metres meter meters 米",
+    "km": "kilometre kilometres kilometer kilometers 公里 千米",
     "ft": "foot feet",
     "yd": "yds yard yards",
     "mi": "mile miles",
-    "km/h": "kph kmph km/hr",
+    "ch": "chain chains chs",
+    "miles.chains": "m.ch mi.ch m.c miles&ch milesandchains mm.cc",
+    "miles.yards": "m.yd m.yds m.y mi.yd milesandyards mm.yyyy",
+    "1 in": "1inN 1inX 1:N 1:X",
+    "km/h": "kph kmph km/hr 公里/小时 千米/小时",
     "m/s": "mps",
-    "s": "sec secs second seconds",
-    "min": "mins minute minutes",
+    "s": "sec secs second seconds 秒",
+    "min": "mins minute minutes 分 分钟",
     "ms": "msec millis millisecond milliseconds",
     "h": "hr hour hours",
     "permil": "‰ permille permill promille o/oo 0/00 mm/m m/km",
-    "%": "percent pct",
+    "%": "percent pct prozent",
 }
 
 
@@ -58,6 +62,8 @@ class Column:
     """The key does not head it: the user has said which column is meant."""
     chosen: tuple[str, str | None] | None = None
     """The caller has chosen the column by its very heading, and read its unit. No other matches."""
+    fallbacks: tuple[str, ...] = ()
+    """Less certain headings, best first. One is taken only if no other heads the column."""
 
     def unit(self, text: str) -> str | None:
         """The one of `units` that the text spells."""
@@ -66,6 +72,10 @@ class Column:
     @cached_property
     def headings(self) -> frozenset[str]:
         return frozenset(map(plain, self.titles))
+
+    @cached_property
+    def plain_fallbacks(self) -> tuple[str, ...]:
+        return tuple(map(plain, self.fallbacks))
 
     @property
     def titles(self) -> tuple[str, ...]:
@@ -87,6 +97,8 @@ class Heading(NamedTuple):
     unit: str | None
     unknown_unit: str = ""
     """What stands where the unit should, if it is not one of the column's."""
+    rank: int = 0
+    """Among the column's fallbacks."""
 
 
 def match_heading(cell: str, columns: Sequence[Column]) -> Heading | None:
@@ -110,4 +122,15 @@ def match_heading(cell: str, columns: Sequence[Column]) -> Heading | None:
         for column in columns:
             if plain(parts[1]) in column.headings and (bracketed or column.units):
                 return Heading(column, None, parts[2].strip())
+    return None
+
+
+def match_fallback(cell: str, columns: Sequence[Column]) -> Heading | None:
+    """As `match_heading`, for the columns' less certain headings."""
+    text = plain(cell)
+    for column in columns if text else ():
+        for rank, name in enumerate(column.plain_fallbacks):
+            unit = column.unit(text if text == name else text[len(name) :])
+            if text == name or (unit and text.startswith(name)):
+                return Heading(column, unit, rank=rank)
     return None

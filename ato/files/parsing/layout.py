@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 
 from ato.errors import InputError
-from ato.files.parsing.columns import Column, match_heading, plain
-from ato.files.parsing.rows import Header, Row, split_rows
+from ato.files.parsing.columns import Column, Heading, match_fallback, match_heading, plain
+from ato.files.parsing.rows import Header, MissingColumnError, Row, split_rows
 from ato.files.wording import nearest, quote
 
 _SHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]|#N/A|###+")
@@ -38,13 +38,15 @@ def resembles(heading: str, columns: Sequence[Column]) -> str | None:
 def find_columns(header: Row, columns: Sequence[Column], source: str) -> dict[str, Found]:
     where = f"{source}, row {header.number}"
     matches = [(i, h) for i, cell in enumerate(header.cells) if (h := match_heading(cell, columns))]
+    certain = [(i, h) for i, h in matches if not h.unknown_unit]
+    matches = [*certain, *_fallbacks(header, columns, certain), *(m for m in matches if m[1][2])]
     found: dict[str, Found] = {}
-    for index, (column, unit, unknown_unit) in sorted(
-        matches, key=lambda match: bool(match[1].unknown_unit)
-    ):
+    for index, (column, unit, unknown_unit, _) in matches:
         cell, units = header.cells[index], column.units or {}
-        if column.key in found and unknown_unit:
+        if unknown_unit and (column.key in found or index in (f.index for f in found.values())):
             continue  # another quantity, such as "Speed set" beside "Speed"
+        if column.fallbacks and re.fullmatch(r"[\w ]+ [^\W\d]{2,}", cell) and unknown_unit:
+            continue  # another thing, such as "Grade crossing"
         if column.key in found:
             raise InputError(
                 f"{where}: both {quote(found[column.key].heading)} and {quote(cell)} head a "
@@ -58,13 +60,31 @@ def find_columns(header: Row, columns: Sequence[Column], source: str) -> dict[st
         found[column.key] = Found(column, index, cell, unit or ("" if "" in units else None))
     for column in columns:
         if column.required and column.key not in found:
-            near = [cell for cell in header.cells if resembles(cell, [column])]
-            hint = f" Is {quote(near[0])} misspelt?" if near else ""
-            raise InputError(
-                f"{where}: the header has no column for the {column.key}.{hint} Head it "
-                f"{' or '.join(map(repr, column.titles[:3]))}."
-            )
+            error = missing_column(where, header.cells, column)
+            error.columns_found = len(found)
+            raise error
     return found
+
+
+def _fallbacks(
+    header: Row, columns: Sequence[Column], certain: list[tuple[int, Heading]]
+) -> Iterator[tuple[int, Heading]]:
+    free = {i: cell for i, cell in enumerate(header.cells) if i not in dict(certain)}
+    for column in columns:
+        if not any(heading.column is column for _, heading in certain):
+            offers = [(i, h) for i, cell in free.items() if (h := match_fallback(cell, [column]))]
+            if offers:
+                yield (best := min(offers, key=lambda offer: offer[1].rank))
+                del free[best[0]]
+
+
+def missing_column(where: str, headings: Sequence[str], column: Column) -> MissingColumnError:
+    near = [cell for cell in headings if resembles(cell, [column])]
+    hint = f" Is {quote(near[0])} misspelt?" if near else ""
+    return MissingColumnError(
+        f"{where}: the header has no column for the {column.key}.{hint} Head it "
+        f"{' or '.join(map(repr, column.titles[:3]))}."
+    )
 
 
 def take_units(cells: list[str], found: Mapping[str, Found], where: str) -> bool:
@@ -89,8 +109,13 @@ def take_units(cells: list[str], found: Mapping[str, Found], where: str) -> bool
     return True
 
 
-def data_rows(text: str, source: str, header: Header) -> Iterator[Row]:
-    """The rows under the header, at least as wide as it, without comments or repeated headers."""
+def data_rows(
+    text: str, source: str, header: Header, named_first: bool, comments: list[Row]
+) -> Iterator[Row]:
+    """The rows under the header, at least as wide as it, without comments or repeated headers.
+
+    `named_first` is whether the first column holds names. `comments` is added to.
+    """
     headings = header.row.cells
     width = len(headings)
     narrowest, suspect = None, None
@@ -98,7 +123,8 @@ def data_rows(text: str, source: str, header: Header) -> Iterator[Row]:
         number, cells = row
         if number <= header.row.number or cells == headings:
             continue
-        if cells[0].startswith("#") and _is_comment(cells):
+        if cells[0].startswith("#") and _is_comment(cells, named_first):
+            comments.append(row)
             continue
         if len(cells) >= width:
             narrowest = min(len(cells), narrowest or len(cells))
@@ -115,7 +141,9 @@ def data_rows(text: str, source: str, header: Header) -> Iterator[Row]:
         raise _too_wide(source, -suspect[1], header.delimiter)
 
 
-def _is_comment(cells: list[str]) -> bool:
+def _is_comment(cells: list[str], named_first: bool) -> bool:
+    if named_first and re.match(r"# \d+ ", cells[0]) and any(c[:1].isdigit() for c in cells[1:]):
+        return False  # a name, such as "# 2 Shaft"
     if _SHEET_ERROR.fullmatch(cells[0]):
         return False
     return cells[0].startswith("# ") or not any(cells[1:])

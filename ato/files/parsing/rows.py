@@ -5,16 +5,22 @@ import io
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from itertools import chain, islice
+from itertools import chain, islice, zip_longest
 from typing import NamedTuple
 
 from ato.errors import InputError
-from ato.files.parsing.columns import Column, match_heading
+from ato.files.parsing.columns import Column, Heading, match_fallback, match_heading
 
 MAX_COLUMNS = 1000
 MAX_TITLE_ROWS = 100
 _DELIMITERS = ",;\t|"
 _END = "\x1f"
+
+
+class MissingColumnError(InputError):
+    """The text is not the table that was wanted. In a workbook, another sheet may be."""
+
+    columns_found = 0
 
 
 class Row(NamedTuple):
@@ -58,27 +64,55 @@ def _swallowed_rows(cells: list[str], delimiter: str) -> bool:
     )
 
 
-def find_header(text: str, source: str, columns: Sequence[Column]) -> Header:
-    """The row, under any delimiter, that names the most of `columns`."""
-    declared = re.match(r'"?sep=(.)"?[,;\t]*\n', text, re.IGNORECASE)
+def find_header(
+    text: str, source: str, columns: Sequence[Column], delimiter: str | None = None
+) -> Header:
+    """The row, or pair of rows, that names the most of `columns` under any delimiter."""
+    declared = re.match(r'"?sep=([^"\n])"?[,;\t]*\n', text, re.IGNORECASE)
     best, best_score, failure = None, (0, 0), None
-    for delimiter in declared[1] if declared and declared[1] != '"' else _DELIMITERS:
+    for tried in delimiter or (declared[1] if declared else _DELIMITERS):
         rows: list[Row] = []
         try:
-            rows.extend(islice(split_rows(text[:1_000_000], source, delimiter), MAX_TITLE_ROWS + 1))
+            rows.extend(islice(split_rows(text[:1_000_000], source, tried), MAX_TITLE_ROWS + 1))
         except InputError as error:
             failure = failure or error
         for index, row in enumerate(rows):
-            if any(map(str.isalpha, "".join(row.cells))):
-                found = [h for cell in row.cells if (h := match_heading(cell, columns))]
-                score = (len({h.column.key for h in found}), sum(bool(h.unit) for h in found))
-                if score > best_score:
-                    best, best_score = Header(delimiter, row, rows[:index]), score
+            if not any(map(str.isalpha, "".join(row.cells))):
+                continue
+            if (score := _score(row, columns)) > best_score:
+                best, best_score = Header(tried, row, rows[:index]), score
+            both = _joined(rows[index - 1], row, columns) if index else None
+            if both and (score := _score(both, columns))[0] > best_score[0]:
+                best, best_score = Header(tried, both, rows[: index - 1]), score
     if best:
         return best
     if not text.strip():
         raise InputError(f"{source}: the file is empty.")
-    raise failure or InputError(
-        f"{source}: found no header row. Above the values, a row must name the columns "
-        f"({', '.join(column.key for column in columns)}), separated by commas, semicolons or tabs."
+    keys = ", ".join(column.key for column in columns)
+    raise failure or MissingColumnError(
+        f"{source}: found no header row. Above the values, a row must name the columns ({keys})"
+        + ("." if delimiter else ", separated by commas, semicolons or tabs.")
     )
+
+
+def _match(cell: str, columns: Sequence[Column]) -> Heading | None:
+    return match_heading(cell, columns) or match_fallback(cell, columns)
+
+
+def _score(row: Row, columns: Sequence[Column]) -> tuple[int, int]:
+    found = [heading for cell in row.cells if (heading := _match(cell, columns))]
+    return len({h.column.key for h in found}), sum(bool(h.unit) for h in found)
+
+
+def _joined(upper: Row, lower: Row, columns: Sequence[Column]) -> Row | None:
+    """A header of two rows, such as Mileage over Miles and Chains."""
+    if lower.number != upper.number + 1 or sum(map(bool, upper.cells)) < 2:
+        return None
+    if any(re.match(r"[-+]?\d(?! ?(in|:) ?[nx]?$)", c, re.I) for c in upper.cells + lower.cells):
+        return None
+    cells = []
+    for above, below in zip_longest(upper.cells, lower.cells, fillvalue=""):
+        whole = f"{above} {below}".strip()
+        known = (c for c in (whole, below) if (h := _match(c, columns)) and not h.unknown_unit)
+        cells.append(next(known, whole))
+    return Row(lower.number, cells)

@@ -5,7 +5,7 @@ import math
 from rich.console import Console
 
 from hil.display.punctuality import campaign_punctuality
-from hil.display.terminal.text import count, number, plain, print_assumed, table
+from hil.display.terminal.text import count, number, plain, table
 from hil.studies.campaign.summary import Json
 
 # Each figure's heading, its scale from the JSON's unit, and its decimals.
@@ -89,7 +89,6 @@ def print_campaign(out: Console, summary: Json) -> None:
 
 def _print_entry(out: Console, entry: Json) -> None:
     out.print(plain(f"{entry['name']}: {entry['train']} on {entry['route']}"), style="bold")
-    print_assumed(out, entry["train_assumed"])
     out.print(
         f"{count(entry['stops'], 'stop')} in {count(entry['runs'], 'run')} from seed "
         f"{entry['first_seed']}; {entry['stops_not_made']:,} not made; "

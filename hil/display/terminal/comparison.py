@@ -4,7 +4,7 @@ from collections import Counter
 
 from rich.console import Console
 
-from hil.display.terminal.text import Json, count, number, plain, print_assumed, table
+from hil.display.terminal.text import Json, count, number, plain, table
 
 # Heading, unit, scale and decimals of each figure.
 _SHOWN = {
@@ -19,7 +19,6 @@ _SHOWN = {
 def print_comparison(out: Console, summary: Json) -> None:
     runs = count(len(summary["seeds"]), "run")
     out.print(plain(f"{summary['train']} on {summary['route']}: {runs} each"), style="bold")
-    print_assumed(out, summary["train_assumed"])
     headings = [f"{heading}\n{unit}" for heading, unit, _, _ in _SHOWN.values()]
     means = table("Mean per leg", *headings, "Worst stop\ncm")
     for row in summary["controllers"]:

@@ -11,7 +11,7 @@ from ato.units import KMH
 from hil.display import punctuality
 from hil.display.criteria import failures, remarks
 from hil.display.terminal.punctuality import print_times
-from hil.display.terminal.text import count, frame_counts, number, plain, print_assumed, table
+from hil.display.terminal.text import count, frame_counts, number, plain, table
 from hil.loop.result import Outcome
 from hil.run.summary import Json, duty, journey, timetable_warnings
 from hil.scenario.model import Scenario
@@ -36,7 +36,6 @@ def print_heading(out: Console, scenario: Scenario, simulated: bool = True) -> N
     if scenario.timetable:
         title += f", to the timetable {scenario.timetable.name}"
     out.print(plain(title), style="bold")
-    print_assumed(out, scenario.train.assumed)
     if not scenario.route.in_own_positions:
         way = journey(scenario.route)
         ends = f"From {way['from']} to {way['turns_back_at'] or way['to']}"

@@ -1,6 +1,6 @@
 """Printing in which users' text stays text: no markup, and no control characters."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 from rich import box
@@ -16,12 +16,6 @@ def plain(text: str) -> str:
 
 def console(stderr: bool = False) -> Console:
     return Console(stderr=stderr, markup=False, emoji=False, highlight=False)
-
-
-def print_assumed(out: Console, assumed: Sequence[str]) -> None:
-    """What was taken for a train whose file does not say."""
-    if assumed:
-        out.print(plain(f"Assumed, since the train's file does not say: {'; '.join(assumed)}."))
 
 
 def table(first: str, *numbers: str) -> Table:

@@ -94,7 +94,7 @@ class Request:
 
 def _stop(route: Route, given: str, flag: str) -> Stop:
     """Numbers count in the file's order, whichever way the train runs."""
-    stops = route.stops if route.reversed_about is None else route.stops[::-1]
+    stops = route.stops[::-1] if route.is_reversed else route.stops
     wanted = given.strip().casefold()
     if re.fullmatch("[0-9]{1,9}", wanted) and int(wanted) < len(stops):
         return stops[int(wanted)]

@@ -25,7 +25,7 @@ CSV = """Position (m),Stop,Dwell (s),Limit (km/h),Gradient (permil),Radius (m)
 def test_a_route_is_read_in_si(saved):
     route = load_route(saved("line.toml", TOML))
     assert route.name == "line"
-    assert route.stops == (("A", 0, 20), ("Bé", 1500, 30))
+    assert route.stops == (("A", 0, 20, None), ("Bé", 1500, 30, None))
     assert route.limits == ((0, 20), (900, 10))
     assert route.gradients == ((0, 0), (900, -0.0125))
     assert route.curves == ((0, 0, 0), (900, 0.004, 0.004))
@@ -87,7 +87,6 @@ def test_names_cannot_steer_the_terminal(saved):
         ("r.csv", "-12.5", "NaN", "row 3, column 'Gradient (permil)': 'NaN' is not a finite"),
         ("r.csv", " (permil)", "", "has no unit"),
         ("r.csv", "Gradient", "Gradeint", "Did you mean 'gradient'?"),
-        ("r.csv", "Gradient", "Steigung", "unknown column"),
         ("r.csv", "Bé", "", "a dwell, but the row names no stop"),
         ("r.csv", "Bé,30", ",", "at least two stops"),
         ("r.csv", "900", "", "row 3, column 'Position (m)': the row has no position"),

@@ -1,24 +1,16 @@
 import hil
-from ato.files import notes
-from ato.files.formats import route_toml
+from ato import load_route
+from hil.cli import main
+
+LINE = "Position (m),Stop,Limit (km/h),Owner,Rise\n0,A,80,City,\n500,B,,City,2\n"
 
 
-def test_a_readers_notes_reach_the_terminal_the_json_and_python(monkeypatch, capsys, ato_json):
-    from hil.cli import main
-
-    parse = route_toml.parse_route
-
-    def with_notes(text, path):
-        for _ in range(2):
-            notes.note("line", "Ignored " + notes.listed("row", range(3, 23)) + ".")
-            notes.note("line", "Ignored a gradient.", warning=True)
-        return parse(text, path)
-
-    monkeypatch.setattr(route_toml, "parse_route", with_notes)
-    assert main(["capacity", "--route", "riverside"]) == 0
+def test_a_readers_notes_reach_the_terminal_the_json_and_python(tmp_path, capsys, ato_json):
+    (path := tmp_path / "line.csv").write_text(LINE)
+    assert main(["plan", "--route", str(path)]) == 0
     out, err = capsys.readouterr()
-    assert out.count("line: Ignored rows 3, 4, 5, 6, 7, 8, 9 and 13 more.") == 1
-    assert err.count("Warning: line: Ignored a gradient.") == 1
-    warning = {"file": "line", "text": "Ignored a gradient.", "warning": True}
-    assert ato_json("capacity", "--route", "riverside")[1]["file_notes"][1] == warning
-    assert hil.capacity(route="riverside").file_notes[1].warning
+    assert out.count("line.csv: Ignored column 'Owner'.") == 1
+    assert "Warning: " in err and "Ignored column 'Rise', which looks like a gradient." in err
+    notes = ato_json("plan", "--route", str(path))[1]["file_notes"]
+    assert notes[1] == {"file": str(path), "text": "Ignored column 'Owner'.", "warning": False}
+    assert hil.plan(route=load_route(path)).to_dict()["file_notes"] == notes
