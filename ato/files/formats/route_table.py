@@ -126,7 +126,7 @@ def _check_format(table: Table) -> None:
 def _suspects(table: Table, has_gradients: bool) -> dict[str, str]:
     """The ignored columns that may matter. One that is plainly misspelt is refused."""
     absent = [title for column in _COLUMNS if column.key not in table for title in column.titles]
-    suspects = {}
+    suspects: dict[str, str] = {}
     for heading, cells in table.others:
         filled = [cell for cell in cells if cell]
         counts_rows = filled in ([str(first + i) for i in range(len(cells))] for first in (0, 1))

@@ -19,7 +19,16 @@ POSITION = Column(
     {**LENGTHS, "ch": CHAIN, "km+m": 1.0, **dict.fromkeys(map(str, _PARTS), MILE)},
     fallbacks=(
         *("mileage", "miles", "milepost", "mile post", "mp", "miles and chains", "miles.chains"),
-        *("m.ch", "miles and yards", "miles.yards", "kilometrage", "kilometre", "kilometer"),
+        *(
+            "m.ch",
+            "miles & chains",
+            "miles & yards",
+            "miles and yards",
+            "miles.yards",
+            "kilometrage",
+            "kilometre",
+            "kilometer",
+        ),
         *("km+m", "kp", "pk", "stationing", "sta", "kilometrierung", "strecken-km", "lage"),
         *(
             "里程",

@@ -129,8 +129,10 @@ def match_fallback(cell: str, columns: Sequence[Column]) -> Heading | None:
     """As `match_heading`, for the columns' less certain headings."""
     text = plain(cell)
     for column in columns if text else ():
-        for rank, name in enumerate(column.plain_fallbacks):
-            unit = column.unit(text if text == name else text[len(name) :])
-            if text == name or (unit and text.startswith(name)):
+        names = column.plain_fallbacks
+        if text in names:
+            return Heading(column, column.unit(text), rank=names.index(text))
+        for rank, name in enumerate(names):
+            if text.startswith(name) and (unit := column.unit(text[len(name) :])):
                 return Heading(column, unit, rank=rank)
     return None
