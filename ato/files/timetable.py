@@ -7,9 +7,9 @@ from pathlib import Path
 from pydantic import Field
 
 from ato.errors import InputError
-from ato.files.parsing.apostrophes import name_in_cell
 from ato.files import format_of
 from ato.files.notes import note, notes_if_read
+from ato.files.parsing.apostrophes import name_in_cell
 from ato.files.parsing.chainage import MILE_PARTS, POSITION, read_positions
 from ato.files.parsing.clock import DAY, Calendar, read_clock
 from ato.files.parsing.columns import match_heading, plain

@@ -29,7 +29,9 @@ def read_stops(table: Table) -> tuple[dict[int, str], list[str]]:
     if key == "stop" and {cell.casefold() for cell in cells} <= YES | NO:
         names = table.texts("name")
         return {i: names[i] for i, cell in enumerate(cells) if cell.casefold() in YES}, ["type"]
-    stops = {i: name_in_cell(cell) for i, cell in enumerate(cells) if cell.casefold() not in _NAMELESS}
+    stops = {
+        i: name_in_cell(cell) for i, cell in enumerate(cells) if cell.casefold() not in _NAMELESS
+    }
     unused = ["name"] * (key == "stop")
     kinds = [kind.casefold() for kind in table.texts("type")]
     called = {
