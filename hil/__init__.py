@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from hil.commands.recordings import export, identify, read_recording, replay, report
     from hil.commands.result import Result
     from hil.commands.rig import rig_check, rig_monitor, rig_run
+    from hil.commands.route import route
     from hil.commands.servers import plant, unit
     from hil.commands.sim import sim
     from hil.commands.studies import capacity, compare, plan
@@ -28,6 +29,7 @@ _MODULES = {
     "recordings": "export identify read_recording replay report",
     "result": "Result",
     "rig": "rig_check rig_monitor rig_run",
+    "route": "route",
     "servers": "plant unit",
     "sim": "sim",
     "studies": "capacity compare plan",
@@ -49,6 +51,7 @@ __all__ = [
     "rig_check",
     "rig_monitor",
     "rig_run",
+    "route",
     "sim",
     "unit",
 ]

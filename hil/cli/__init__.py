@@ -13,7 +13,7 @@ from typing import Annotated, Any
 import typer
 
 from ato.errors import AtoError, InputError
-from hil.cli import files, rig, runs, studies
+from hil.cli import files, rig, route, runs, studies
 from hil.cli.call import print_json
 from hil.cli.interruption import Interrupted, signals_interrupt
 from hil.display.terminal.queued import queued_output
@@ -31,7 +31,7 @@ app = typer.Typer(
 for _command in (
     *(runs.sim, files.init, runs.compare, runs.campaign, studies.plan, studies.capacity),
     *(files.replay, files.report, files.import_log, files.export, files.identify),
-    *(rig.plant, rig.unit),
+    *(route.route, rig.plant, rig.unit),
 ):
     app.command(_command.__name__.removesuffix("_log"))(_command)
 _rig = typer.Typer(help="Listen to a rig, test it, and drive through it.", rich_markup_mode=None)

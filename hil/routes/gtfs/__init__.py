@@ -1,0 +1,1 @@
+"""A trip of a GTFS feed as a route with its timetable."""

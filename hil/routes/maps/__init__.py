@@ -1,0 +1,1 @@
+"""A line drawn or surveyed in GPX or GeoJSON, as a route."""
