@@ -1,7 +1,7 @@
 """The length of a trip's legs: by the feed's distances, along its shape, or in straight lines."""
 
 from array import array
-from math import inf, log
+from math import log
 from typing import NamedTuple
 
 import numpy as np
@@ -51,7 +51,7 @@ def leg_lengths(feed: Feed, shape: str, calls: list[Call]) -> tuple[list[float],
         # A leg cannot be shorter than the straight line between its stops' places on the shape.
         slack = offset[:-1] + offset[1:] + 0.01 * straight + 1
         fits = (np.maximum(offset[:-1], offset[1:]) <= NEAR) & (steps >= straight - slack)
-        shaped = np.where(fits, steps, np.where(straight < 1, 0, np.nan))
+        shaped = np.where(fits, steps.clip(0), np.where(straight < 1, 0, np.nan))
     unshaped = np.isnan(shaped)
     measured = np.where(unshaped, straight, shaped)
     if usable and (found := _unit(own, measured, straight, not unshaped.any())):
@@ -74,7 +74,7 @@ def _unit(own: Array, measured: Array, straight: Array, by_shape: bool) -> str |
     low, high = _OF_SHAPE if by_shape else _OF_STRAIGHT
     for unit in _UNITS:
         legs = own * LENGTHS[unit]
-        ratio = legs.sum() / measured.sum() if measured.any() else inf
+        ratio = legs.sum() / max(measured.sum(), 1.0)
         if low <= ratio <= high and np.all(legs >= 0.9 * straight - NEAR):
             return unit
     return None

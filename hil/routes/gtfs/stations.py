@@ -30,7 +30,7 @@ def read_stations(feed: Feed) -> dict[str, Station]:
         # A platform may be called only "Track 2".
         name = stop.name if _words(stop.name) & _words(station.name) else station.name
         placed = stop if stop.latitude and stop.longitude else station
-        stations[key] = placed._replace(name=name or stop.name or tidy_name(key))
+        stations[key] = placed._replace(name=name or stop.name or f"Stop {tidy_name(key)}")
     return stations
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ato.errors import InputError
 from ato.files.checks import SHORTEST_LEG, tidy_name
-from ato.files.geodesy import is_fix
+from ato.files.geodesy import cartesian, is_fix
 from ato.files.notes import listed, note
 from ato.files.wording import quote
 from ato.record import Array
@@ -23,6 +23,8 @@ from hil.routes.maps.timed import follow
 from hil.routes.polyline import Polyline
 
 Entry = TypeVar("Entry", Limit, Gradient)
+_REVERSAL = -0.9
+"""The cosine of a bend that no track has."""
 
 
 def draft_map(
@@ -46,6 +48,8 @@ def draft_map(
     line = Polyline(points[:, LATITUDE], points[:, LONGITUDE], file, measured)
     if line.length < 3 * SHORTEST_LEG:
         raise InputError(f"{path}: the line is only {line.length:.0f} m long.")
+    if measured is None:
+        _warn_of_reversals(points, file)
     stops = place_stops(line, marks, file)
     if not stops and standstills:
         stops = standstills
@@ -90,6 +94,17 @@ def _valid(pieces: list[Piece], file: str) -> list[Array]:
     return kept
 
 
+def _warn_of_reversals(points: Array, file: str) -> None:
+    steps = np.diff(cartesian(points[:, LATITUDE], points[:, LONGITUDE]), axis=0)
+    sizes = np.linalg.norm(steps, axis=1)
+    long = np.flatnonzero(sizes > SHORTEST_LEG)
+    ways = steps[long] / sizes[long, None]
+    if len(turns := long[1:][(ways[1:] * ways[:-1]).sum(1) < _REVERSAL]):
+        places = listed("point", (f"({y:.5f}, {x:.5f})" for y, x in points[turns, :ELEVATION]))
+        text = f"The line turns back at {places}. If one is out of place, the route is too long."
+        note(file, text, warning=True)
+
+
 def _limits(along: Array, speeds: Array, given: float | None) -> tuple[list[Limit], str]:
     if np.isnan(speeds).all():
         return [], ""
@@ -110,8 +125,9 @@ def _limits(along: Array, speeds: Array, given: float | None) -> tuple[list[Limi
 def _between(entries: list[Entry], start: float, end: float) -> list[Entry]:
     """Those that act between two places, in whole metres from the first."""
     first = max(0, bisect_right([entry.position for entry in entries], start) - 1)
-    return [
-        entry._replace(position=round(entry.position - start) if index else 0)
+    places = {
+        round(entry.position - start) if index else 0: entry
         for index, entry in enumerate(entries[first:])
         if not index or entry.position < end
-    ]
+    }
+    return [entry._replace(position=place) for place, entry in places.items()]

@@ -73,6 +73,10 @@ def test_the_other_track_is_no_way_back_and_a_line_can_be_chosen(convert):
     assert convert(features, line="up")[0] == convert(features, reverse=True)[0] == back
 
 
+def test_a_point_out_of_place_is_warned_of(convert):
+    assert "turns back at points (0.00000, 10.08983) and" in convert([piece(0, 1e4, 2000, 3000)])[2]
+
+
 def test_a_ring_ends_where_it_began(convert):
     ring = feature("LineString", [at(0), at(2000), at(2000, 1000), at(0, 1000), at(0)])
     stops, _, _ = convert([ring, station("A", 0, 0), station("B", 2000, 500)])
