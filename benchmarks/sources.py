@@ -6,7 +6,6 @@ Each figure is of a fresh process, start-up included. It needs a POSIX system.
 import argparse
 import csv
 import json
-import os
 import subprocess
 import sys
 import tempfile
@@ -18,6 +17,13 @@ import hil
 
 CALTRAIN = Path(__file__).parents[2] / "shared/data/gtfs/caltrain"
 COMMAND = [sys.executable, "-c", "import sys, hil.cli; sys.exit(hil.cli.main())"]
+# A child's peak memory starts at its parent's, so a small process stands between.
+METER = [
+    sys.executable,
+    "-c",
+    "import resource, subprocess, sys; subprocess.check_output(sys.argv[1:]); "
+    "r = resource.getrusage(resource.RUSAGE_CHILDREN); print(r.ru_utime + r.ru_stime, r.ru_maxrss)",
+]
 IDS = ("trip_id", "stop_id", "shape_id", "route_id", "parent_station")
 
 
@@ -63,12 +69,8 @@ def measure(label, source, *flags):
     size = sum(file.stat().st_size for file in (source.iterdir() if source.is_dir() else [source]))
     out = source.parent / "line.csv"
     arguments = ["route", source, "-o", out, "--overwrite", *flags]
-    child = subprocess.Popen([*COMMAND, *arguments], stdout=subprocess.DEVNULL)
-    _, status, used = os.wait4(child.pid, 0)
-    if status:
-        sys.exit(f"{label} failed.")
-    memory = used.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
-    seconds = used.ru_utime + used.ru_stime
+    seconds, memory = map(float, subprocess.check_output([*METER, *COMMAND, *arguments]).split())
+    memory /= 1e6 if sys.platform == "darwin" else 1e3
     print(f"{label:32} {size / 1e6:6.1f} MB {seconds:6.2f} s of processor {memory:5.0f} MB at most")
 
 

@@ -21,7 +21,8 @@ def cartesian(latitudes: ArrayLike, longitudes: ArrayLike) -> Array:
     """
     north, east = np.asarray(latitudes, float), np.asarray(longitudes, float)
     to_metres = Transformer.from_pipeline("+proj=cart +ellps=WGS84")
-    return np.column_stack(to_metres.transform(east, north, np.zeros_like(east)))
+    # Lists, since pyproj takes an array of one for a number, which numpy warns of.
+    return np.column_stack(to_metres.transform(east.tolist(), north.tolist(), [0.0] * len(east)))
 
 
 def is_fix(latitude: float, longitude: float) -> bool:

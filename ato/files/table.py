@@ -15,6 +15,7 @@ from itertools import chain
 
 from ato.errors import InputError
 from ato.files.notes import listed, note
+from ato.files.parsing.apostrophes import TOTAL
 from ato.files.parsing.clock import (
     AmbiguousDateError,
     Calendar,
@@ -61,7 +62,7 @@ _BLANKS = frozenset(("-", "--", "–", "—", "n/a", "N/A", "NA", "null", "NULL"
 _MIDNIGHT = re.compile(r"[ T]0?0:00(?::00)?$")
 _BARE_TIME = re.compile(r"[0-9]{1,2}:")
 _ZONE = re.compile(r"(?:UTC|GMT)(?:[+-][0-9:]+)?", re.IGNORECASE)
-_TOTAL = re.compile(r"(?i)((grand |sub)?totals?( length)?|sum|summe|gesamt|合计|总计)[:：]?")
+_TOTAL = re.compile(TOTAL, re.IGNORECASE)
 _VALUE = re.compile(r"(?i)(?:[a-z]{0,3}[ .]?)?[-+−=#]?[\d=#]")
 _CAPTION = re.compile(r"[^\d:：]{1,30}[:：]")
 _SETTING = re.compile(r"(?i)#|sep=|format\W*\d|marker.spacing")

@@ -10,7 +10,6 @@ from typing import Any
 
 import hil
 from ato.errors import InputError, LinkError
-from ato.files.notes import notes_taken
 from ato.jit import on_compile
 from hil.commands.keywords import flags_typed
 from hil.display.terminal.observer import BesideJson, Terminal
@@ -21,6 +20,8 @@ _STATUSES = {error.code: error.exit_status for error in (InputError, LinkError)}
 
 def call(name: str, flags: Mapping[str, Any], **more: Any) -> Json:
     """`flags` are the command's own arguments. Returns the result's JSON."""
+    from ato.files.notes import notes_taken
+
     function = getattr(hil, name)
     keywords = {k: v.value if isinstance(v, Enum) else v for k, v in flags.items()} | more
     as_json = keywords.pop("as_json")

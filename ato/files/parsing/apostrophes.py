@@ -2,14 +2,16 @@
 
 import re
 
+TOTAL = r"(?:(?:grand |sub)?totals?(?: length)?|sum|summe|gesamt|合计|总计)[:：]?"
 # A spreadsheet that splits at semicolons would find a cell's start after one.
 _FORMULA = re.compile(r"(^|;)(?=[\s\"]*[=+\-@＝＋－＠])")
 _CONVERTED = re.compile(r"(?i)(?=\D*\d)[\d\s.,:/%$€£()e+-]+|true|false")
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}"
-# As well: dates, and what our own readers take for a blank, a tick or a comment.
+# As well: dates, and what our own readers take for a blank, a tick, a comment or a total.
 _MISREAD_NAME = re.compile(
     rf"(?i){_CONVERTED.pattern.removeprefix('(?i)')}|\d+[ .-]+{_MONTH}|{_MONTH}[ .-]+\d+"
-    r"|[\s\"]*[=+\-@＝＋－＠#].*|[–—✓✔xyn]|yes|no|none|null|nan|n/?a"
+    r"|[\s\"]*[=+\-@＝＋－＠#].*|[–—✓✔√是否xynj]|yes|ja|no|nein|none|null|nan|n/?a"
+    rf"|{TOTAL}|.*[:：]"
 )
 _AFTER_SEMICOLON = r"(?='*[\s\"]*[=+\-@＝＋－＠])"
 

@@ -5,12 +5,12 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from ato.files.notes import Note
 from hil.display.observer import Json, Observer, Progress
 from hil.display.terminal.keyboard import Keyboard
 from hil.display.terminal.text import console, plain
 
 if TYPE_CHECKING:
+    from ato.files.notes import Note
     from hil.display.terminal.live import StatusLine
     from hil.rig.check.finding import Finding
     from hil.rig.file import Rig
@@ -39,7 +39,7 @@ class BesideJson(Observer):
     def announce(self, text: str) -> None:
         self.note(text)
 
-    def file_note(self, note: Note) -> None:
+    def file_note(self, note: "Note") -> None:
         if note.warning:
             text = plain(f"Warning: {note.file}: {note.text}")
             console(stderr=True).print(text, style="bold yellow", soft_wrap=True)
@@ -79,7 +79,7 @@ class Terminal(BesideJson):
     def announce(self, text: str) -> None:
         print(plain(text), flush=True)
 
-    def file_note(self, note: Note) -> None:
+    def file_note(self, note: "Note") -> None:
         super().file_note(note)
         if not note.warning:
             self.announce(f"{note.file}: {note.text}")

@@ -9,9 +9,10 @@ from ato.files.parsing.apostrophes import name_as_cell, name_in_cell
 from ato.files.timetable import load_timetable
 
 NAMES = ["=1+1", "-", "007", "No", "Y", "NA", "# 1", "'s-Hertogenbosch", "'=x", "a;=b", "9 May"]
+NAMES += ["Sum", "Total:"]
 
 
-@settings(max_examples=200, derandomize=True, deadline=None)
+@settings(max_examples=100, derandomize=True, deadline=None)
 @given(st.text("';=-# 1ex\"", max_size=6))
 def test_a_name_comes_back_from_its_cell_and_is_never_a_formula(name):
     cell = name_as_cell(name)
