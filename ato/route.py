@@ -130,6 +130,11 @@ class Route:
         return self.reversed_about is None and self.turn is None
 
     @property
+    def units(self) -> dict[str, str]:
+        """The file's own, as the commands' JSON names them."""
+        return {"position": str(self.notation), "speed": "mph" if self.in_mph else "km/h"}
+
+    @property
     def is_reversed(self) -> bool:
         """Whether the train meets the stops against the file's order."""
         return (self.reversed_about is not None) != self.falling

@@ -23,6 +23,7 @@ def set_up(scenario: Scenario) -> Json:
         "train": scenario.train.name,
         "train_assumed": list(scenario.train.assumed),
         "route": scenario.route.name,
+        "units": scenario.route.units,
         "period_s": scenario.period,
     }
 

@@ -301,7 +301,7 @@ def load_scenario(
     if signalling and (changed or not (entire and the_route.in_own_positions)):
         raise InputError(
             "A run with signalling starts at its first stop, and calls at every stop in the "
-            "route's own direction."
+            "route's own direction, in which the chainage must rise."
         )
     stray = SimulatedTrain(
         **dict(file.stray.model_copy(update={"missing_markers_m": missing})),

@@ -36,22 +36,25 @@ function surface(id) {
   return { pen, width, height, stroke, line, write };
 }
 
-const dialTop = () => Math.ceil((setUp.top_kmh + 6) / 20) * 20;
+// A speed in the route's own unit. Scales are in that unit too.
+const shown = (kmh) => (kmh === null || kmh === undefined ? null : kmh * setUp.per_kmh);
+const dialTop = () => Math.ceil(shown(setUp.top_kmh + 6) / 20) * 20;
 
 function drawDial(now) {
   const { pen, width, height, stroke, line, write } = surface("dial");
   const x = width / 2, y = height / 2 + 4, radius = Math.min(x, y) - 16, top = dialTop();
-  const angle = (kmh) => Math.PI * (0.75 + 1.5 * Math.min(Math.abs(kmh) / top, 1));
+  const angle = (kmh) => Math.PI * (0.75 + 1.5 * Math.min(Math.abs(shown(kmh)) / top, 1));
   const at = (kmh, r) => [x + r * Math.cos(angle(kmh)), y + r * Math.sin(angle(kmh))];
   const arc = (name, thick, r, from, to) => stroke(name, thick, () => pen.arc(x, y, r, angle(from), angle(to)));
-  arc("grid", 14, radius - 6, 0, top);
+  arc("grid", 14, radius - 6, 0, Infinity);
   arc(acting(now) ?? (now.speed_kmh > now.limit_kmh ? "limit" : "speed"), 14, radius - 6, 0, now.speed_kmh);
   line("text", 3, [at(now.limit_kmh, radius - 14), at(now.limit_kmh, radius + 2)]);
-  now.curves_kmh?.forEach((kmh, i, all) => arc(LEVELS[i], i < 2 ? 10 : 4, radius + (i < 2 ? 9 : 6), kmh, all[i + 1] ?? top));
+  now.curves_kmh?.forEach((kmh, i, all) => arc(LEVELS[i], i < 2 ? 10 : 4, radius + (i < 2 ? 9 : 6), kmh, all[i + 1] ?? Infinity));
   const step = top > 200 ? 20 : 10;
-  for (let kmh = 0; kmh <= top; kmh += step) {
+  for (let mark = 0; mark <= top; mark += step) {
+    const kmh = mark / setUp.per_kmh;
     line("dim", 1, [at(kmh, radius - 17), at(kmh, radius - 23)]);
-    if (kmh % (2 * step) === 0) write(kmh, ...at(kmh, radius - 37));
+    if (mark % (2 * step) === 0) write(mark, ...at(kmh, radius - 37));
   }
 }
 
@@ -108,9 +111,9 @@ function drawChart(id, low, high, ticks, traces, timed) {
 function drawCharts() {
   const top = dialTop(), { power_notches: power, brake_notches: brake } = setUp;
   drawChart("speeds", 0, top, [0, 1, 2, 3, 4].map((i) => [(top * i) / 4, (top * i) / 4]), [
-    ["limit", 1.5, (s) => s.limit_kmh],
-    ["warning", 1, (s) => s.curves_kmh?.[0] ?? null],
-    ["speed", 2, (s) => s.speed_kmh, 0.14],
+    ["limit", 1.5, (s) => shown(s.limit_kmh)],
+    ["warning", 1, (s) => shown(s.curves_kmh?.[0])],
+    ["speed", 2, (s) => shown(s.speed_kmh), 0.14],
   ]);
   drawChart("notches", -brake, power, [-brake, 0, power].map((n) => [n, label(n)]), [
     ["power", 1, (s) => Math.max(s.notch, 0), 0.55],
@@ -171,13 +174,13 @@ function show() {
   const now = samples.at(-1);
   if (!now) return;
   const stop = setUp.stops[now.stop], toGo = stop.position_m - now.position_m;
-  fill($("speed"), fixed(now.speed_kmh, 1));
-  fill($("limit"), fixed(now.limit_kmh, 0));
+  fill($("speed"), fixed(shown(now.speed_kmh), 1));
+  fill($("limit"), fixed(shown(now.limit_kmh), 0));
   fill($("state"), [now.state, now.station].filter(Boolean).join(" · "));
   fill($("stop"), stop.name);
   fill($("to-go"), fixed(toGo, Math.abs(toGo) < 20 ? 2 : 0));
   const truly = now.true_position_m === null ? "" : `; truly ${fixed(stop.position_m - now.true_position_m, 2)} m`;
-  fill($("to-go-note"), `m to go${Math.abs(toGo) < 20 ? truly : ""}`);
+  fill($("to-go-note"), `m to go${Math.abs(toGo) < 20 ? truly : now.place ? `, at ${now.place}` : ""}`);
   const alarms = [...(now.emergency ? ["EMERGENCY BRAKE"] : []), ...now.faults];
   fill($("faults"), alarms.join(" · ")).hidden = !alarms.length;
   for (const part of [showNotch, showRule, showHealth, showCurves, showAuthority, showDue, drawAhead, drawDial, drawLine, drawCharts]) part(now);
@@ -194,6 +197,7 @@ function take(state) {
     if (setUp.run) {
       document.title = fill($("title"), `${setUp.train} on ${setUp.route}`).textContent;
       fill($("subtitle"), `${setUp.scenario} scenario · ${setUp.controller} controller · ${setUp.mode} mode`);
+      for (const node of document.querySelectorAll(".unit")) node.textContent = setUp.speed_unit;
       fill($("notch-kind"), setUp.mode === "shadow" ? "advised" : "commanded");
     }
   }

@@ -8,7 +8,7 @@ const acting = (now) => LEVELS.findLast(
   (level) => now.faults.includes(`overspeed_${level}`) || now.faults.includes(`authority_${level}`));
 
 function showCurves(now) {
-  LEVELS.forEach((level, i) => fill($(level), fixed(now.curves_kmh?.[i] ?? null, 1), level));
+  LEVELS.forEach((level, i) => fill($(level), fixed(shown(now.curves_kmh?.[i]), 1), level));
 }
 
 function showAuthority(now) {
@@ -42,13 +42,14 @@ function drawAhead(now) {
   if (!ahead.length) return;
   const reach = ahead.at(-1)[0], top = dialTop(), left = 34, right = width - 22, floor = height - 22;
   const x = (metres) => left + ((right - left) * metres) / reach;
-  const y = (kmh) => floor - (floor - 24) * Math.min(kmh / top, 1);
+  const y = (kmh) => floor - (floor - 24) * Math.min(shown(kmh) / top, 1);
+  const level = (quarters) => floor - ((floor - 24) * quarters) / 4;
   for (let i = 0; i <= 4; i++) {
-    line("grid", 1, [[left, y((top * i) / 4)], [right, y((top * i) / 4)]]);
-    write((top * i) / 4, 22, y((top * i) / 4), "right");
+    line("grid", 1, [[left, level(i)], [right, level(i)]]);
+    write((top * i) / 4, 22, level(i), "right");
   }
   for (let i = 0; i <= 5; i++) {
-    line("grid", 1, [[x((reach * i) / 5), y(top)], [x((reach * i) / 5), floor]]);
+    line("grid", 1, [[x((reach * i) / 5), level(4)], [x((reach * i) / 5), floor]]);
     write(`${fixed((reach * i) / 5, 0)} m`, x((reach * i) / 5) - (i === 5 ? 4 : 0), height - 7);
   }
   const curve = (i) => ahead.map((row) => [x(row[0]), y(row[i + 1])]);

@@ -13,6 +13,7 @@ from ato.units import KMH
 from hil.display.cab.server import LOOPBACK, serve
 from hil.display.criteria import failures
 from hil.display.punctuality import verdict
+from hil.display.units import Units
 from hil.loop.child import START_UP, Child
 from hil.loop.connection import Connection
 from hil.loop.cycle import Cycle, CycleTiming, OnCycle
@@ -65,6 +66,7 @@ class LivePage(Sink):
             header.options["mode"],
             uuid.uuid4().hex,
         )
+        units = Units.of(route)
         self._announce(
             set_up={
                 "run": run,
@@ -74,6 +76,8 @@ class LivePage(Sink):
                 "controller": header.controller,
                 "mode": mode,
                 "link": connection.name,
+                "speed_unit": units.speed_name,
+                "per_kmh": units.per_kmh,
                 "top_kmh": train.max_speed / KMH,
                 "power_notches": train.power_notches,
                 "brake_notches": train.brake_notches,
@@ -113,6 +117,7 @@ class Feed:
         header: Header,
     ) -> None:
         self._in_words = header.in_words
+        self._chainage, self._units = header.route.chainage, Units.of(header.route)
         self._wire, self._run, self._counts = wire, run, counts
         self._due, self._stale, self._missed = 0.0, 0, 0
         self._shown: object = None
@@ -142,6 +147,7 @@ class Feed:
             "speed_kmh": estimate.speed / KMH,
             "limit_kmh": command.limit / KMH,
             "position_m": estimate.position,
+            "place": self._units.place(self._chainage(estimate.position)),
             "true_position_m": truth.position if truth else None,
             "situation": [*numbers, [(t.start, t.end, t.speed) for t in limits], slippery, behind],
             "authority_m": in_force.authority,
@@ -157,7 +163,7 @@ class Feed:
             "readback": sensors.readback,
             "readback_emergency": bool(sensors.readback_emergency),
             "rule": reason.rule[:_LONGEST_TEXT],
-            "reason": self._in_words(reason)[:_LONGEST_TEXT],
+            "reason": self._units.words(self._in_words(reason))[:_LONGEST_TEXT],
             "weights": dict(reason.weights),
             "faults": command.faults,
             "fresh": bool(sensors.fresh),

@@ -1,5 +1,6 @@
 """The pieces that the charts are made of."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,9 @@ from bokeh.layouts import gridplot
 from ato.route import Route
 from ato.signals import notch_label
 from ato.train import Train
+from ato.units import Notation
 from hil.display.pages import style
+from hil.display.units import Units
 from hil.studies.analysis.close_up import symlog
 
 # Bokeh makes its constructors' keywords at run time, so a type checker cannot follow them.
@@ -34,22 +37,29 @@ def panel(height: int, label: str, **options: Any) -> Any:
 
 def label_positions(plot: Any, route: Route) -> None:
     """The journey runs from left to right, and the axis gives the route file's own positions."""
-    if route.in_own_positions:
+    units, turn = Units.of(route), route.turn
+    if route.in_own_positions and units.notation is Notation.METRES:
         return
-    turn = route.turn
-    code = """
-        if (tick > terminus && tick < leaves) return "";
-        const out = tick > terminus ? fold - tick : tick;
-        return (zero + way * out).toLocaleString("en", { maximumFractionDigits: 2 });
-    """
     args = {
         "terminus": turn.position if turn else 1e12,
         "leaves": turn.new_front(turn.position) if turn else 1e12,
         "fold": turn.mirrored(0.0) if turn else 0.0,
         "zero": route.along(0.0),
         "way": 1 if route.reversed_about is None else -1,
+        **units.form._asdict(),
     }
-    plot.xaxis.formatter = bk.CustomJSTickFormatter(args=args, code=code)
+    plot.xaxis.formatter = bk.CustomJSTickFormatter(
+        args=args, code=style.script("position_label.js")
+    )
+    plot.xaxis.ticker = plot.xgrid.ticker = bk.CustomJSTicker(
+        args=args, major_code=style.script("position_ticks.js")
+    )
+
+
+def places_shown(route: Route, positions: Iterable[float]) -> list[str]:
+    """For tooltips."""
+    units = Units.of(route)
+    return [units.place(route.chainage(position)) for position in positions]
 
 
 def shade_stretches(speeds: Any, notches: Any, route: Route) -> None:

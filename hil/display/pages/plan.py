@@ -8,7 +8,7 @@ import numpy as np
 from ato.planning.kernels import Array
 from ato.planning.plan import Plan
 from ato.signals import notch_label
-from ato.units import KMH, KN, KWH, PERMIL
+from ato.units import KN, KWH, PERMIL
 from hil.display.pages import style
 from hil.display.pages.panels import (
     bk,
@@ -16,9 +16,11 @@ from hil.display.pages.panels import (
     label_positions,
     numbers,
     panel,
+    places_shown,
     shade_stretches,
     stacked,
 )
+from hil.display.units import Units
 from hil.studies.plan.advice import COASTING
 from hil.studies.plan.journey import Journey
 from hil.studies.plan.summary import Row, minutes, speeds
@@ -32,7 +34,15 @@ def plan_page(journey: Journey, summary: Row) -> str:
     title = f"{legs[0].origin} to {legs[-1].destination}"
     charts = {"run": _run_chart(journey), "curve": _curve_chart(summary)}
     values = {"plan": summary, "colours": style, "minutes": minutes, "speeds": speeds}
-    return style.render("plan.html", title, charts, along=journey.route.along, **values)
+    return style.render(
+        "plan.html",
+        title,
+        charts,
+        along=journey.route.along,
+        units=Units.of(summary),
+        notes=journey.route.notes,
+        **values,
+    )
 
 
 def _run_chart(journey: Journey) -> Any:
@@ -46,7 +56,7 @@ def _run_chart(journey: Journey) -> Any:
         _effort_panel(journey, x_range),
         _profile_panel(journey, start, end, x_range),
     ]
-    panels[-1].xaxis.axis_label = "Position of the front (m)"
+    panels[-1].xaxis.axis_label = f"Position of the front ({Units.of(journey.route).form.name})"
     for plot in panels:
         label_positions(plot, journey.route)
         stops = [start, *(float(plan.places[-1]) for plan in plans)]
@@ -61,16 +71,16 @@ def _signs(plan: Plan) -> Array:
 
 
 def _speed_panel(journey: Journey, x_range: Any) -> Any:
-    legs = journey.legs
-    top = max(float(leg.plan.limits.max()) for leg in legs) / KMH
-    plot = panel(380, "Speed (km/h)", x_range=x_range, y_range=(0, 1.14 * top))
+    legs, units = journey.legs, Units.of(journey.route)
+    top = max(float(leg.plan.limits.max()) for leg in legs) / units.speed
+    plot = panel(380, f"Speed ({units.speed_name})", x_range=x_range, y_range=(0, 1.14 * top))
     edges = np.concatenate([np.repeat(leg.plan.places, 2)[1:-1] for leg in legs])
-    limits = np.concatenate([np.repeat(leg.plan.limits, 2) for leg in legs]) / KMH
+    limits = np.concatenate([np.repeat(leg.plan.limits, 2) for leg in legs]) / units.speed
     plot.varea(x=edges, y1=limits, y2=1.14 * top, fill_color=style.MUTED, fill_alpha=0.1)
     plot.line(edges, limits, color=style.INK, line_width=1.2)
     plot.line(
         np.concatenate([leg.fastest.places for leg in legs]),
-        np.concatenate([leg.fastest.speeds for leg in legs]) / KMH,
+        np.concatenate([leg.fastest.speeds for leg in legs]) / units.speed,
         color=style.MUTED,
         line_dash="dashed",
     )
@@ -80,7 +90,7 @@ def _speed_panel(journey: Journey, x_range: Any) -> Any:
         for sign, steps in groupby(_signs(leg.plan).tolist()):
             last = first + len(list(steps))
             pieces["xs"].append(leg.plan.places[first : last + 1])
-            pieces["ys"].append(leg.plan.speeds[first : last + 1] / KMH)
+            pieces["ys"].append(leg.plan.speeds[first : last + 1] / units.speed)
             pieces["color"].append(_COLOURS[int(sign)])
             first = last
     plot.multi_line(**pieces, line_width=3, line_join="round", line_cap="round")
@@ -88,14 +98,14 @@ def _speed_panel(journey: Journey, x_range: Any) -> Any:
     spent = np.cumsum([0.0, *(leg.plan.energy for leg in legs)])
     points = numbers(
         x=np.concatenate([leg.plan.places[:-1] for leg in legs]),
-        y=np.concatenate([leg.plan.speeds[:-1] for leg in legs]) / KMH,
+        y=np.concatenate([leg.plan.speeds[:-1] for leg in legs]) / units.speed,
         t=np.concatenate([leg.plan.times[:-1] for leg in legs]),
         force=np.concatenate([leg.plan.forces for leg in legs]) / KN,
         kwh=np.concatenate([leg.plan.energies[:-1] + spent[i] for i, leg in enumerate(legs)]) / KWH,
     )
-    points.data["at"] = list(map(journey.route.chainage, points.data["x"]))
+    points.data["at"] = places_shown(journey.route, points.data["x"])
     tip = (
-        "<b>@y{0.0} km/h</b> at @at{0,0} m<br>@t{0.0} s into the leg<br>"
+        f"<b>@y{{0.0}} {units.speed_name}</b> at @at<br>@t{{0.0}} s into the leg<br>"
         "@force{0,0} kN · @kwh{0,0.0} kWh so far"
     )
     hover(plot, plot.line("x", "y", source=points, line_alpha=0), tip, 0, 1)
@@ -146,12 +156,11 @@ def _profile_panel(journey: Journey, start: float, end: float, x_range: Any) -> 
     low, high = float(heights.min()) - room, float(heights.max()) + room
     plot = panel(160, "Height (m)", x_range=x_range, y_range=(low, high))
     plot.yaxis.ticker.desired_num_ticks = 4
-    ground = numbers(
-        x=places, at=list(map(journey.route.chainage, places)), y=heights, slope=slopes / PERMIL
-    )
+    ground = numbers(x=places, y=heights, slope=slopes / PERMIL)
+    ground.data["at"] = places_shown(journey.route, places)
     plot.varea(x="x", y1=low, y2="y", source=ground, fill_color=style.GROUND)
     line = plot.line("x", "y", source=ground, color="#8a7f66")
-    hover(plot, line, "<b>@slope{+0.0}‰</b> from @at{0,0} m", 0, 1)
+    hover(plot, line, "<b>@slope{+0.0}‰</b> from @at", 0, 1)
     return plot
 
 

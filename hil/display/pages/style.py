@@ -67,6 +67,10 @@ _templates.globals.update(
 )
 
 
+def script(name: str) -> str:
+    return (_FOLDER / name).read_text(encoding="utf-8")
+
+
 def render(template: str, title: str, charts: Mapping[str, Any], **values: Any) -> str:
     """Fill a template that extends `page.html`.
 

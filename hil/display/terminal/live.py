@@ -7,8 +7,8 @@ import time
 from rich.cells import set_cell_size
 
 from ato.signals import notch_label
-from ato.units import KMH
 from hil.display.terminal.text import plain
+from hil.display.units import Units
 from hil.loop.connection import Connection
 from hil.loop.cycle import Cycle, OnCycle
 from hil.recording.model import Header
@@ -25,7 +25,7 @@ class StatusLine(Sink):
         self._drawn = 0
 
     def begin(self, header: Header, connection: Connection) -> OnCycle:
-        self._stops = header.route.stops
+        self._stops, self._units = header.route.stops, Units.of(header.route)
         return self._draw
 
     def end(self, summary: Json) -> None:
@@ -42,9 +42,10 @@ class StatusLine(Sink):
         command, truth = cycle.command, cycle.truth
         stop = self._stops[command.stop]
         train = truth or command.estimate
+        unit, name = self._units.speed, self._units.speed_name
         line = plain(
             f"{'' if truth else 'estimated '}"
-            f"{train.speed / KMH:5.1f} km/h  limit {command.limit / KMH:3.0f}  "
+            f"{train.speed / unit:5.1f} {name}  limit {command.limit / unit:3.0f}  "
             f"{notch_label(command.notch, command.emergency):3} {command.reason.rule:14} "
             f"{stop.position - train.position:8.2f} m to {stop.name}"
         )
@@ -64,10 +65,12 @@ class StatusLine(Sink):
             self._drawn = 0
 
 
-def notch_line(change: Json) -> str:
+def notch_line(change: Json, units: Units) -> str:
     prefix = "estimated_" if change["position_m"] is None else ""
+    reason = plain(units.words(change["reason"]))
     position, speed = change[f"{prefix}position_m"], change[f"{prefix}speed_kmh"]
     return (
-        f"{change['t_s']:7.2f} s {prefix[:-1]}{position:9.2f} m {speed:5.1f} km/h  "
-        f"{notch_label(change['notch'], change['emergency']):3} {plain(change['reason'])}"
+        f"{change['t_s']:7.2f} s {prefix[:-1]}{units.place(position, 2):>11} "
+        f"{speed * units.per_kmh:5.1f} {units.speed_name}  "
+        f"{notch_label(change['notch'], change['emergency']):3} {reason}"
     )

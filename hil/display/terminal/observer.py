@@ -87,7 +87,7 @@ class Terminal(BesideJson):
     def run_begins(self, scenario: "Scenario", number: int, of: int, rig: "Rig | None") -> None:
         from hil.display.terminal import run
 
-        out = console()
+        out, self._route = console(), scenario.route
         if of > 1:
             out.print("\nScenario " + plain(f"{number} of {of}: {scenario.name}"), style="bold")
         run.print_heading(out, scenario, not rig or rig.file.setup != "real")
@@ -104,9 +104,10 @@ class Terminal(BesideJson):
 
     def notch_changed(self, change: Json) -> None:
         from hil.display.terminal.live import notch_line
+        from hil.display.units import Units
 
         self._clear()
-        print(notch_line(change), flush=True)
+        print(notch_line(change, Units.of(self._route)), flush=True)
 
     def run_ended(self, summary: Json, recordings: list[str]) -> None:
         from hil.display.terminal import line, run

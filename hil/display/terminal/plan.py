@@ -3,32 +3,42 @@
 from rich.console import Console
 
 from hil.display.terminal.text import plain, table
+from hil.display.units import Units
 from hil.studies.plan.summary import Row, minutes, speeds
 
 
 def print_plan(out: Console, summary: Row, with_curve: bool) -> None:
     out.print(plain(f"{summary['train']} on {summary['route']}"), style="bold")
-    legs = summary["legs"]
+    legs, units = summary["legs"], Units.of(summary)
     for leg in legs:
         out.print()
         out.print(plain(f"{leg['from']} to {leg['to']}"), style="bold")
-        advice = table("Action", "Notch", "From m", "At m:ss", "For s", "Speed km/h")
+        advice = table(
+            "Action",
+            "Notch",
+            "From" + f" {units.form.name}" * (not units.form.large),
+            "At m:ss",
+            "For s",
+            f"Speed {units.speed_name}",
+        )
         for row in leg["advice"]:
             advice.add_row(
                 row["action"].capitalize(),
                 row["notch"],
-                f"{row['from_m']:z,.0f}",
+                units.figure(row["from_m"]),
                 minutes(row["time_s"]),
                 f"{row['duration_s']:.0f}",
-                speeds(row),
+                speeds(row, units.per_kmh),
             )
-        advice.add_row("Arrive", "", f"{leg['to_m']:z,.0f}", minutes(leg["run_time_s"]))
+        advice.add_row("Arrive", "", units.figure(leg["to_m"]), minutes(leg["run_time_s"]))
         out.print(advice)
         for point in leg["passes"]:
             since = f"{minutes(point['time_s'] - leg['departure_s'])} after leaving"
             out.print(plain(f"Passes {point['name']} at {point['time']}, {since}."))
     if len(legs) > 1:
-        totals = table("To", "Departs", "Arrives", "Least s", "Run s", "Top km/h", "kWh")
+        totals = table(
+            "To", "Departs", "Arrives", "Least s", "Run s", f"Top {units.speed_name}", "kWh"
+        )
         for leg in legs:
             totals.add_row(
                 plain(leg["to"]),
@@ -36,7 +46,7 @@ def print_plan(out: Console, summary: Row, with_curve: bool) -> None:
                 leg["arrival"],
                 f"{leg['min_time_s']:,.1f}",
                 f"{leg['run_time_s']:,.1f}",
-                f"{leg['top_speed_kmh']:.0f}",
+                f"{leg['top_speed_kmh'] * units.per_kmh:.0f}",
                 f"{leg['energy_kwh']:z,.2f}",
             )
         out.print()

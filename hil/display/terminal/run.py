@@ -12,6 +12,7 @@ from hil.display import punctuality
 from hil.display.criteria import failures, remarks
 from hil.display.terminal.punctuality import print_times
 from hil.display.terminal.text import count, frame_counts, number, plain, table
+from hil.display.units import Units
 from hil.loop.result import Outcome
 from hil.run.summary import Json, duty, journey, timetable_warnings
 from hil.scenario.model import Scenario
@@ -36,7 +37,7 @@ def print_heading(out: Console, scenario: Scenario, simulated: bool = True) -> N
     if scenario.timetable:
         title += f", to the timetable {scenario.timetable.name}"
     out.print(plain(title), style="bold")
-    if not scenario.route.in_own_positions:
+    if scenario.route.is_reversed or scenario.route.turn:
         way = journey(scenario.route)
         ends = f"From {way['from']} to {way['turns_back_at'] or way['to']}"
         ends += ", against the route's direction" * way["reverse"]
@@ -54,7 +55,7 @@ def print_heading(out: Console, scenario: Scenario, simulated: bool = True) -> N
     if scenario.duty.low_adhesion:
         out.print("The controller has the low-adhesion command.")
     for warning in run_warnings(scenario.train, scenario.route):
-        out.print(plain(f"Warning: {warning}"), style="yellow")
+        out.print(plain(f"Warning: {Units.of(scenario.route).words(warning)}"), style="yellow")
     if not simulated:
         if scenario.rail or scenario.load_signal:
             out.print("The train is real: rail and load_signal are not applied.")
@@ -117,6 +118,7 @@ def _timed(run: Json, cell: str) -> list[str]:
 
 
 def _scored_legs(run: Json) -> Table:
+    units = Units.of(run)
     legs = table(
         "To",
         "Stop error\ncm",
@@ -125,7 +127,7 @@ def _scored_legs(run: Json) -> Table:
         "Energy\nkWh",
         "Notch\nchanges",
         "Jerk\nm/s³",
-        "Overspeed\nkm/h",
+        f"Overspeed\n{units.speed_name}",
         "Creep\ncm",
     )
     for leg in run["legs"]:
@@ -137,7 +139,7 @@ def _scored_legs(run: Json) -> Table:
             number(leg["energy_kwh"], ".2f"),
             str(leg["notch_changes"]),
             number(leg["max_jerk_mps3"], ".2f"),
-            number(leg["max_overspeed_kmh"], ".1f"),
+            number(leg["max_overspeed_kmh"], ".1f", units.per_kmh),
             number(leg["rollback_m"], ".1f", 100),
         )
     if len(run["legs"]) > 1:
@@ -200,7 +202,8 @@ def print_verdict(out: Console, run: Json, endings: list[str]) -> None:
     for fault in run["faults"]:
         to = plain(run["legs"][fault["leg"]]["to"])
         place = fault["position_m" if known else "estimated_position_m"]
-        where = f"{fault['t_s']:.1f} s, {'' if known else 'an estimated '}{place:.1f} m"
+        at = Units.of(run).place(place, 1)
+        where = f"{fault['t_s']:.1f} s, {'' if known else 'an estimated '}{at}"
         name, _, detail = fault["detail"].partition(": ")
         why = f": {plain(detail)}" if detail and name == fault["fault"] else ""
         whose = f" of train {fault['train_number']}" if len(run.get("trains", ())) > 1 else ""

@@ -20,6 +20,7 @@ def summarise(journey: Journey, with_curve: bool) -> Row:
     return {
         "train": journey.vehicle.name,
         "route": journey.route.name,
+        "units": journey.route.units,
         "notched": journey.notched,
         "brake_notch": len(journey.vehicle.brake_shares),
         "min_time_s": journey.min_time,
@@ -138,9 +139,11 @@ def minutes(seconds: float) -> str:
     return f"{hours}:{rest // 60:02}:{rest % 60:02}" if hours else f"{rest // 60}:{rest % 60:02}"
 
 
-def speeds(row: Row) -> str:
+def speeds(row: Row, per_kmh: float = 1.0) -> str:
     """The first and last speeds, and between them any crest or dip that a driver would notice."""
     first, last = row["from_kmh"], row["to_kmh"]
     crest, dip = row["highest_kmh"] - max(first, last), min(first, last) - row["lowest_kmh"]
     turn = [row["highest_kmh" if crest > dip else "lowest_kmh"]] * (max(crest, dip) > 3.5)
-    return " to ".join(text for text, _ in groupby(f"{v:.0f}" for v in (first, *turn, last)))
+    return " to ".join(
+        text for text, _ in groupby(f"{v * per_kmh:.0f}" for v in (first, *turn, last))
+    )

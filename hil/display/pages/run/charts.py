@@ -9,7 +9,7 @@ from bokeh.layouts import column
 
 from ato.route import Route
 from ato.train import Train
-from ato.units import KMH, PERMIL
+from ato.units import PERMIL
 from hil.display.pages import style
 from hil.display.pages.panels import (
     COLOURS,
@@ -20,10 +20,12 @@ from hil.display.pages.panels import (
     notch_panel,
     numbers,
     panel,
+    places_shown,
     shade_stretches,
     stacked,
 )
 from hil.display.pages.run.supervision import curve_columns, draw_curves, draw_restraint
+from hil.display.units import Units
 from hil.studies.analysis.account import DOOR_TOLERANCE
 from hil.studies.analysis.close_up import Columns, symlog
 from hil.studies.analysis.digest import Digest
@@ -34,13 +36,14 @@ _RUN_TIP = (
     '<b>@reason{i}</b><div style="color:#5d6b78">@weights{i}</div></div>'
 )
 _STOP_TIP = (
-    "<b>@label</b> by @rule<br>@speed{0.0} km/h, @to_go{0.00} m to go<br>Prediction: @predicted"
+    "<b>@label</b> by @rule<br>@speed{0.0} UNIT, @to_go{0.00} m to go<br>Prediction: @predicted"
 )
 
 
 def run_chart(runs: Sequence[Digest]) -> Any:
     """Speed, notch and profile, on one axis of distance."""
     route, train = runs[0].header.route, runs[0].header.train
+    units = Units.of(route)
     low = min(point.position for run in runs for point in run.points)
     high = max(point.position for run in runs for point in run.points)
     marks = [stop.position for stop in route.stops if stop.position >= low]
@@ -49,24 +52,28 @@ def run_chart(runs: Sequence[Digest]) -> Any:
     shown = marks[_STOPS_IN_VIEW // 2] if long else high
     margin = max(0.025 * (shown - low), 5.0)
     x_range = bk.Range1d(low - margin, shown + margin)
-    fastest = max(runs[0].line.top_speed, *(p.speed for run in runs for p in run.points)) / KMH
+    fastest = (
+        max(runs[0].line.top_speed, *(p.speed for run in runs for p in run.points)) / units.speed
+    )
 
     estimated = "" if all(run.true_state for run in runs) else ", estimated"
-    top = max(fastest * 1.18, max(curve.emergency for curve in runs[0].curves) / KMH + 2)
-    speeds = panel(340, f"Speed (km/h{estimated})", x_range=x_range, y_range=(0, top))
+    top = max(fastest * 1.18, max(curve.emergency for curve in runs[0].curves) / units.speed + 2)
+    speeds = panel(340, f"Speed ({units.speed_name}{estimated})", x_range=x_range, y_range=(0, top))
     notches = notch_panel(150, train, x_range)
-    profile = panel(125, "Height (m)", x_range=x_range, x_axis_label=f"Distance (m{estimated})")
+    profile = panel(
+        125, "Height (m)", x_range=x_range, x_axis_label=f"Distance ({units.form.name}{estimated})"
+    )
     _line(speeds, profile, route, train, low - margin, high + margin)
     # Two runs' curves would hide both runs.
     supervised = numbers(x=[p.position for p in runs[0].points], **curve_columns(runs[0]))
     draw_restraint(speeds, runs[0])
     draw_curves(speeds, "x", supervised)
-    whole = panel(90, "km/h", x_range=(low, high), y_range=(0, fastest * 1.1), tools="")
+    whole = panel(90, units.speed_name, x_range=(low, high), y_range=(0, fastest * 1.1), tools="")
     for i, run in enumerate(runs):
         points = run.points
         source = numbers(
             x=[p.position for p in points],
-            speed=[p.speed / KMH for p in points],
+            speed=[p.speed / units.speed for p in points],
             notch=[p.notch for p in points],
         )
         look = {"source": source, "color": COLOURS[i], "line_width": 2}
@@ -75,14 +82,14 @@ def run_chart(runs: Sequence[Digest]) -> Any:
         for limit in run.temporary_limits:
             speeds.line(
                 [limit.start, limit.end],
-                [limit.speed / KMH] * 2,
+                [limit.speed / units.speed] * 2,
                 color=style.RED,
                 line_width=2,
                 line_dash="dashed",
                 name="temporary-limit",
             )
         faults = numbers(
-            x=[f.position for f in run.faults], speed=[f.speed / KMH for f in run.faults]
+            x=[f.position for f in run.faults], speed=[f.speed / units.speed for f in run.faults]
         )
         faults.data["fault"] = [f.fault for f in run.faults]
         spots = {"source": faults, "marker": "triangle", "color": style.RED}
@@ -104,6 +111,7 @@ def run_chart(runs: Sequence[Digest]) -> Any:
 
 def _explain(runs: Sequence[Digest], speeds: Any, notches: Any) -> None:
     """One tooltip says what every run did at a place, and why."""
+    units = Units.of(runs[0].header.route)
     # A marker can move an estimate back, and a line that doubles back has two tooltips.
     places = [np.maximum.accumulate([p.position for p in run.points]) for run in runs]
     x = max(places, key=lambda reached: reached[-1] - reached[0])
@@ -116,14 +124,14 @@ def _explain(runs: Sequence[Digest], speeds: Any, notches: Any) -> None:
         ]
         source.data[f"notch{i}"] = [p.label if p else "Not here" for p in points]
         source.data[f"state{i}"] = [
-            f"at {run.header.route.chainage(p.position):,.1f} m, {p.t:,.1f} s\n"
-            f"{p.speed / KMH:.1f} km/h, limit {p.limit / KMH:.0f}"
+            f"at {units.place(run.header.route.chainage(p.position), 1)}, {p.t:,.1f} s\n"
+            f"{p.speed / units.speed:.1f} {units.speed_name}, limit {p.limit / units.speed:.0f}"
             if p
             else ""
             for p in points
         ]
         for name in ("reason", "weights"):
-            source.data[f"{name}{i}"] = [getattr(p, name, "") for p in points]
+            source.data[f"{name}{i}"] = [units.words(getattr(p, name, "")) for p in points]
         tag = f'<b style="color:{COLOURS[i]}">{"AB"[i]}</b> ' if len(runs) > 1 else ""
         tips.append(_RUN_TIP.format(i=i, tag=tag))
     tip = f'<div style="display:flex;flex-wrap:wrap;gap:8px 14px">{"".join(tips)}</div>'
@@ -133,8 +141,9 @@ def _explain(runs: Sequence[Digest], speeds: Any, notches: Any) -> None:
 
 def _line(speeds: Any, profile: Any, route: Route, train: Train, low: float, high: float) -> None:
     """Draws the limits, the stations and the ground."""
+    units = Units.of(route)
     starts = [min(low, route.limits[0].position), *(limit.position for limit in route.limits[1:])]
-    limits = [min(limit.speed, train.max_speed) / KMH for limit in route.limits]
+    limits = [min(limit.speed, train.max_speed) / units.speed for limit in route.limits]
     x, y = [*starts, max(high, starts[-1])], [*limits, limits[-1]]
     speeds.varea_step(x, y, 1000, step_mode="after", color=style.RED, alpha=0.06)
     speeds.step(x, y, mode="after", color=style.RED, line_width=1.5)
@@ -178,9 +187,10 @@ def _line(speeds: Any, profile: Any, route: Route, train: Train, low: float, hig
     profile.y_range = bk.Range1d(heights.min() - pad, heights.max() + pad)
     profile.yaxis.ticker.desired_num_ticks = 3
     ground = numbers(x=corners, y=heights, slope=np.array([*slopes, slopes[-1]]) / PERMIL)
+    ground.data["at"] = places_shown(route, corners)
     profile.varea("x", heights.min() - pad, "y", source=ground, color=style.GROUND, alpha=0.7)
     edge = profile.line("x", "y", source=ground, color=style.MUTED)
-    hover(profile, edge, "@slope{+0.0}‰ from @x{0,0} m", 0, 1)
+    hover(profile, edge, "@slope{+0.0}‰ from @at", 0, 1)
 
 
 def stop_chart(runs: Sequence[Digest], first: Mapping[int, Columns]) -> Any:
@@ -191,7 +201,9 @@ def stop_chart(runs: Sequence[Digest], first: Mapping[int, Columns]) -> Any:
     gaps.y_range = bk.DataRange1d(min_interval=2 * symlog(3.0))
     notches = notch_panel(125, runs[0].header.train, x_range)
     notches.y_range = bk.DataRange1d(min_interval=4, range_padding=0.25)
-    speeds = panel(130, "km/h", x_range=x_range, x_axis_label="Seconds from standstill")
+    unit = Units.of(runs[0].header.route).speed_name
+    tip = _STOP_TIP.replace("UNIT", unit)
+    speeds = panel(130, unit, x_range=x_range, x_axis_label="Seconds from standstill")
     speeds.yaxis.ticker.desired_num_ticks = 3
     gaps.hspan(0, color=style.GREEN)
     for i, run in enumerate(runs):
@@ -203,8 +215,8 @@ def stop_chart(runs: Sequence[Digest], first: Mapping[int, Columns]) -> Any:
         gaps.scatter("t", "marker", marker="diamond", size=12, fill_color="white", **look)
         gaps.scatter("t", "rest", size=10, **look)
         notches.step("t", "notch", mode="after", line_width=1.5, **look)
-        hover(gaps, gaps.line("t", 0, source=source, alpha=0), _STOP_TIP, i, len(runs))
-        hover(speeds, speeds.line("t", "speed", line_width=2, **look), _STOP_TIP, i, len(runs))
+        hover(gaps, gaps.line("t", 0, source=source, alpha=0), tip, i, len(runs))
+        hover(speeds, speeds.line("t", "speed", line_width=2, **look), tip, i, len(runs))
     return stacked([gaps, notches, speeds])
 
 

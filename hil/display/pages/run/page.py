@@ -5,6 +5,7 @@ from typing import Any
 
 from hil.display.pages import style
 from hil.display.pages.run import charts, supervision
+from hil.display.units import Units
 from hil.studies.analysis import account, authority, findings
 from hil.studies.analysis.digest import Digest
 
@@ -12,7 +13,15 @@ from hil.studies.analysis.digest import Digest
 def run_page(runs: list[Digest]) -> str:
     visits = _visits(runs)
     drawn = {"run-chart": charts.run_chart(runs), "estimates-chart": charts.estimates_chart(runs)}
-    close_ups = [{run: columns for run, (_, columns) in visit.items()} for visit in visits]
+    units = Units.of(runs[0].header.route)
+    close_ups = [
+        {
+            run: columns
+            | {"speed": [round(float(kmh or 0) * units.per_kmh, 1) for kmh in columns["speed"]]}
+            for run, (_, columns) in visit.items()
+        }
+        for visit in visits
+    ]
     errors = [max((s.at_station, abs(s.error)) for s, _ in visit.values()) for visit in visits]
     worst = errors.index(max(errors)) if visits else 0
     if visits:
@@ -32,6 +41,7 @@ def run_page(runs: list[Digest]) -> str:
         worst=worst,
         has_timing="timing-chart" in drawn,
         same_route=runs[0].header.route == runs[-1].header.route,
+        units=units,
         words=findings,
         account=account,
         authority=authority,

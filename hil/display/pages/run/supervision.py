@@ -6,9 +6,9 @@ import numpy as np
 
 from ato.onboard.curves import Speeds
 from ato.signals import Fault
-from ato.units import KMH
 from hil.display.pages import style
 from hil.display.pages.panels import bk, hover, numbers, panel, stacked
+from hil.display.units import Units
 from hil.studies.analysis.authority import seconds
 from hil.studies.analysis.digest import Digest
 
@@ -20,13 +20,15 @@ RESTRAINED = "#7b4fa8"
 _ROOMS = (0, 20, 100, 250, 500, 1000, 2000, 4000, 8000)
 TIME_IN_VIEW = 1800.0
 _TIP = (
-    "@t{0,0.0} s: @speed{0.0} km/h<br>Warning @warning{0.0}, service @service{0.0}, "
+    "@t{0,0.0} s: @speed{0.0} UNIT<br>Warning @warning{0.0}, service @service{0.0}, "
     "emergency @emergency{0.0}"
 )
 
 
 def curve_columns(run: Digest) -> dict[str, Any]:
-    return dict(zip(Speeds._fields, np.array(run.curves).T / KMH, strict=True))
+    return dict(
+        zip(Speeds._fields, np.array(run.curves).T / Units.of(run.header.route).speed, strict=True)
+    )
 
 
 def draw_curves(plot: Any, x: str, source: Any) -> None:
@@ -47,7 +49,7 @@ def draw_restraint(plot: Any, run: Digest) -> None:
 
 def authority_chart(run: Digest, number: int) -> Any:
     """Speed under the curves, the room ahead and the authority's age, on one axis of time."""
-    points, colour = run.points, TRAINS[number]
+    points, colour, units = run.points, TRAINS[number], Units.of(run.header.route)
     start, span = points[0].t, min(max(run.duration, 1.0), TIME_IN_VIEW)
     if run.duration > span and run.authority.restraints:
         start = min(max(start, run.authority.restraints[0].start_t - span / 4), points[-1].t - span)
@@ -55,16 +57,18 @@ def authority_chart(run: Digest, number: int) -> Any:
     room = np.array([np.nan if p.room is None else p.room for p in points])
     source = numbers(
         t=[p.t for p in points],
-        speed=[p.speed / KMH for p in points],
+        speed=[p.speed / units.speed for p in points],
         room=room,
         height=_height(room),
         age=[np.nan if p.age is None else p.age for p in points],
         **curve_columns(run),
     )
     look = {"source": source, "color": colour, "line_width": 1.5}
-    speeds = panel(200, "Speed (km/h)", x_range=x_range, y_range=bk.DataRange1d(start=0))
+    speeds = panel(
+        200, f"Speed ({units.speed_name})", x_range=x_range, y_range=bk.DataRange1d(start=0)
+    )
     draw_curves(speeds, "t", source)
-    hover(speeds, speeds.line("t", "speed", **look), _TIP, 0, 1)
+    hover(speeds, speeds.line("t", "speed", **look), _TIP.replace("UNIT", units.speed_name), 0, 1)
 
     rooms = panel(210, "Room ahead (m)", x_range=x_range)
     rooms.yaxis.ticker = bk.FixedTicker(ticks=[round(float(_height(m)), 2) for m in _ROOMS])
