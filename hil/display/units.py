@@ -2,6 +2,7 @@
 
 import os
 import re
+from math import isfinite
 from typing import Any, NamedTuple, Self
 
 from ato.route import Route
@@ -79,8 +80,8 @@ class Units(NamedTuple):
         form = self.form
         if self.notation is not Notation.METRES:
             decimals = form.decimals
-        size = round(chainage / form.small, decimals)
-        if not form.large:
+        size = round(float(chainage) / form.small, decimals)
+        if not form.large or not isfinite(size):
             return f"{size:z,.{decimals}f}"
         whole, rest = divmod(abs(size), form.large)
         digits = f"{rest:0{form.digits + decimals + bool(decimals)}.{decimals}f}"

@@ -34,7 +34,8 @@ def test_a_plan_is_shown_in_miles_and_its_json_stays_metric(
     tmp_path, capsys, ato_json, monkeypatch
 ):
     (path := tmp_path / "line.csv").write_text(LINE)
-    assert main(["plan", "--route", str(path)]) == 0
+    assert main(["plan", "--route", str(path), "--html", str(page := tmp_path / "plan.html")]) == 0
+    assert "Speed (mph)" in page.read_text(encoding="utf-8")
     shown = capsys.readouterr().out
     assert all(text in shown for text in ("Speed mph", "13m 15.0ch", "12m 70.0ch", "0 to 2"))
     plan = ato_json("plan", "--route", str(path))[1]
