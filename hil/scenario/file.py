@@ -363,7 +363,7 @@ def load_scenario(
 def _refuse_for_journey(scenario: Scenario) -> None:
     if scenario.handle and any(step.position is not None for step in scenario.handle.steps):
         raise InputError(
-            f"{scenario.handle.source}: on a run that is reversed or turns back, give the "
+            f"{scenario.handle.source}: where the chainage falls or the run turns back, give the "
             "handle's notches by time."
         )
     if scenario.route.turn and scenario.mode is Mode.SHADOW:

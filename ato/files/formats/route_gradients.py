@@ -28,6 +28,7 @@ def read_slopes(table: Table, decimal: str | None) -> list[float | None]:
     all_ratios = table.unit("gradient") == "1 in"
     for cell in table.texts("gradient"):
         sense, rest = _without_sense(cell[:100])
+        rest = re.sub(r"^\((\d.*)\)$", r"-\1", rest)  # as accountants write a minus
         if ratio := _RATIO.fullmatch(rest):
             rest = "-" * bool({"-", "−"} & {ratio[1], ratio[2]}) + ratio[3].replace("∞", "0")
         senses.append(sense)

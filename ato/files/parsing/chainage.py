@@ -49,7 +49,7 @@ MILE_PARTS = (
     Column("yards", (), {"": YARD}, fallbacks=("yds", "yd", "yardage")),
 )
 _NUMBER = r"(\d{1,5}(?:[.,]\d{1,6})?)"
-_PREFIX = re.compile(r"^(?:km|mp|pk|kp|sta)\.? ?(?=-?\d)")
+_PREFIX = re.compile(r"^(?:km|mp|pk|kp|sta)\.? ?(?=-?\d)", re.IGNORECASE)
 _KM_M = re.compile(r"(?:[a-z]{0,3}k)? ?(-?)(\d{1,5}) ?\+ ?(\d{3}(?:[.,]\d{1,6})?)")
 _HECTOMETRES = re.compile(rf"(\d{{1,4}}[.,]\d) ?\+ ?{_NUMBER}")
 _STATIONS = re.compile(r"(\d{1,6})\+(\d\d(?:\.\d{1,6})?)")
@@ -93,7 +93,7 @@ def read_positions(
     part = next((p.key for p in MILE_PARTS if p.key in table and key == "position"), None)
     if not unit and (part or (not notation and "mileage" in plain(table.heading(key)))):
         unit = "mi"
-    rest = ["" if i in compound else cell for i, cell in enumerate(cells)]
+    rest = ["" if i in compound else _PREFIX.sub("", c) for i, c in enumerate(table.texts(key))]
     values = table.numbers(key, decimal, cells=rest, unit=unit)
     if part and unit == "mi":
         notation = Notation.MILES_CHAINS if part == "chains" else Notation.MILES_YARDS

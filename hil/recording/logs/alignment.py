@@ -96,7 +96,7 @@ def _guess(log: Log, found: Survey, route: Route) -> tuple[float, str]:
     # A train may set off so soon that it is never seen to stand.
     setting_off = first.travel <= _PLATFORM or found.speeds[0] < _CRAWL
     if log.chainage is not None:
-        near = _nearest(route, logged := log.chainage(first.start))
+        near = _nearest(route, logged := route.along(log.chainage(first.start)))
         at_stop = abs(near.position - logged) <= _PLATFORM
         if at_stop and found.halts and (near != route.stops[-1] or first.travel > _PLATFORM):
             return near.position - first.travel, "position"

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field, replace
 from math import inf
 
+from ato.errors import InputError
 from ato.route import Route
 from ato.units import PERMIL
 from hil.scenario.file import load_scenario
@@ -30,6 +31,8 @@ def study(request: Request, progress: Progress) -> Study:
     scenario = load_scenario(
         train=request.train, route=request.route, seed=request.seed, nominal=request.nominal
     )
+    if scenario.route.falling:
+        raise InputError(f"{scenario.route.source}: a capacity study needs rising chainage.")
     signalling = Signalling(overlap=request.overlap)
     signalling = replace(signalling, block_length=request.block_length or signalling.block_length)
     train, route = scenario.train, scenario.route

@@ -149,7 +149,7 @@ def test_forms_of_chainage(saved, heading, first, last, metres):
     [
         ("Incline", ("level", "1 in 40", "1 in 50 down"), [0, 25, -20]),
         ("Gradient", ("1:200 F", "R 1 IN 80", "-1/100"), [-5, 12.5, -10]),
-        ("Gradient (1 in N)", ("0", "-200", "L"), [0, -5, 0]),
+        ("Gradient (1 in N)", ("0", "(200)", "L"), [0, -5, 0]),
         ("Gradient (permil),Up/Down", ("0,", "25,down", ",up"), [0, -25, 25]),
         ("Elevation (m)", ("100", "112", "105", "105"), [12, -7, 0]),
     ],
@@ -182,8 +182,9 @@ def test_a_hash_begins_a_name_or_a_comment(saved):
 
 
 def test_a_type_of_station_removes_no_stop(saved):
-    lines = "km,Station,Type,mph\n0,A,elevated,50\n1,B,tunnel,\n2,C,junction,"
-    assert len(load_route(saved("a.csv", lines)).stops) == 3
+    lines = "km,Station,Type,mph\n0,A,station,50\n1,B,junction,\n2,C,station,"
+    route = load_route(saved("a.csv", lines))
+    assert len(route.stops) == 3 and "'B', despite the type" in said(route, True)
 
 
 def test_a_falling_line_is_the_reverse_of_the_rising_one(saved):
