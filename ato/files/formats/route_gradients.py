@@ -54,10 +54,11 @@ def read_slopes(table: Table, decimal: str | None) -> list[float | None]:
             raise InputError(
                 f"{table.place(index, 'gradient')}: the gradient and its direction disagree."
             )
-        size = size if slope is None else abs(slope)
+        if slope is not None or sense == 0:
+            size = abs(slope or 0.0)
         if sense is None and slope and slope > 0:
             unsigned.append(table.rows[index])
-        slopes.append(slope if sense is None else sense and size and sense * size + 0.0)
+        slopes.append(slope if sense is None else size and sense * size + 0.0)
     in_words = any(senses) or any(beside)
     if unsigned and (in_words or any(runs)) and not any(v and v < 0 for v in (*runs, *values)):
         text = (

@@ -4,7 +4,6 @@ import zipfile
 from datetime import time, timedelta
 
 import pytest
-from odf import opendocument, table, text
 from openpyxl import Workbook
 from pytest import approx
 
@@ -157,7 +156,9 @@ def test_forms_of_chainage(saved, heading, first, last, metres):
 def test_forms_of_gradient(saved, heading, cells, slopes):
     rows = zip(("0,A,80", "1,,", "2,,", "3,B,"), (*cells, ""), strict=False)
     lines = f"km,Stop,Limit (km/h),{heading}\n" + "\n".join(map(",".join, rows))
-    assert permil(load_route(saved("a.csv", lines))) == slopes
+    route = load_route(saved("a.csv", lines))
+    assert permil(route) == slopes
+    assert all(type(gradient.slope) is float for gradient in route.gradients)
 
 
 @pytest.mark.parametrize(
@@ -231,19 +232,29 @@ def test_a_timetables_cells_may_be_times_or_working_times(tmp_path, saved):
 
 
 def test_an_ods_workbook(tmp_path):
-    book, sheet = opendocument.OpenDocumentSpreadsheet(), table.Table(name="Line")
+    def cell(value):
+        kind = {str: "string", tuple: "percentage"}.get(type(value), "float")
+        number, shown = (value[0] if kind == "percentage" else value), "1,1"
+        typed = f'office:value-type="{kind}" office:value="{number}"'
+        text = value if kind == "string" else shown
+        return f"<table:table-cell {typed}><text:p>{text}</text:p></table:table-cell>"
+
     rows = [["km", "Stop", "Limit (km/h)", "Grade"], [0, "A", 80, (0.012,)], [1.125, "B"]]
-    for cells in rows:
-        sheet.addElement(row := table.TableRow())
-        for cell in cells:
-            kind = {str: "string", tuple: "percentage"}.get(type(cell), "float")
-            value = {} if kind == "string" else {"value": cell[0] if kind == "percentage" else cell}
-            row.addElement(made := table.TableCell(valuetype=kind, **value))
-            made.addElement(text.P(text=cell if kind == "string" else "1,1"))
-        row.addElement(table.TableCell(numbercolumnsrepeated=16000))
-    sheet.addElement(table.TableRow(numberrowsrepeated=1_048_000))
-    book.spreadsheet.addElement(sheet)
-    book.save(tmp_path / "line.ods")
+    blanks = '<table:table-cell table:number-columns-repeated="16000"/>'
+    body = "".join(
+        f"<table:table-row>{''.join(map(cell, r))}{blanks}</table:table-row>" for r in rows
+    )
+    body += f'<table:table-row table:number-rows-repeated="1048000">{blanks}</table:table-row>'
+    names = " ".join(
+        f'xmlns:{name}="urn:oasis:names:tc:opendocument:xmlns:{name}:1.0"'
+        for name in ("office", "table", "text")
+    )
+    sheet = f'<table:table table:name="Line">{body}</table:table>'
+    with zipfile.ZipFile(tmp_path / "line.ods", "w") as archive:
+        whole = f"<office:body><office:spreadsheet>{sheet}</office:spreadsheet></office:body>"
+        archive.writestr(
+            "content.xml", f"<office:document-content {names}>{whole}</office:document-content>"
+        )
     route = load_route(tmp_path / "line.ods")
     assert (stops(route), permil(route)) == ({"A": 0, "B": 1125}, [12])
 
