@@ -2,7 +2,7 @@
 
 from rich.console import Console
 
-from hil.display.terminal.text import Json, plain, table
+from hil.display.terminal.text import Json, number, plain, table
 from hil.studies.identify.summary import error_sentence, plus_minus
 
 
@@ -12,8 +12,9 @@ def print_fit(out: Console, fit: Json) -> None:
     for key, value in fit["values"].items():
         values.add_row(
             ", ".join(filter(None, (value["label"], value["unit"]))),
-            f"{value['data_sheet']:.4g}",
-            format(value["value"], ".5f" if key == "wheel_scale" else ".4g"),
+            number(value["data_sheet"], ".4g"),
+            format(value["value"], ".5f" if key == "wheel_scale" else ".4g")
+            + "?" * (key in fit["questioned"]),
             "kept" if value["kept"] else plus_minus(value["uncertainty"]),
             "" if value["used_s"] is None else f"{value['used_s']:.1f}",
         )
@@ -21,6 +22,8 @@ def print_fit(out: Console, fit: Json) -> None:
             kept.setdefault(value["kept"], []).append(value["label"])
     out.print(values)
     out.print(f"\n{error_sentence(fit)}\n")
+    for habit in fit["habits"].values():
+        out.print(f"{habit}\n")
     for instead, labels in kept.items():
         out.print(f"Not determined: {', '.join(labels)}. Kept {instead}.")
     out.print(f"Never fitted, so kept from the data sheet: {', '.join(fit['never_fitted'])}.")

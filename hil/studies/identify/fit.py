@@ -14,11 +14,13 @@ from ato.units import KMH
 from hil.loop.cycle import Cycle
 from hil.recording.model import Header
 from hil.studies.identify import model as parameters
+from hil.studies.identify.handover import look_for_handover
 from hil.studies.identify.kernels import Array, Flags
 from hil.studies.identify.model import Model, Values
 from hil.studies.identify.motion import measure_motion
 from hil.studies.identify.quantities import SHEET, TIGHT, Quantity, quantities
 from hil.studies.identify.solver import Solution, Solver
+from hil.studies.identify.tolerances import remaining_tolerances
 from hil.studies.identify.trace import read_trace
 
 _POOR_FIT = 3 * KMH
@@ -29,6 +31,7 @@ _MIN_RELATIVE_SD = 0.002
 _MIN_TIME_SD = 0.005
 # Nor does the shape of the lag, which is worth about so many seconds of a notch.
 _LAG_SHAPE_TIME = 0.03
+_FRICTION_TIMES = ("brake_delay_s", "brake_dead_time_s", "brake_lag_s")
 
 
 class Finding(NamedTuple):
@@ -37,7 +40,8 @@ class Finding(NamedTuple):
     key: str
     label: str
     unit: str
-    sheet: float
+    sheet: float | None
+    """None for a part that the data sheet does not have."""
     value: float
     uncertainty: float | None
     """Two standard deviations; None if the recording could not determine the value."""
@@ -55,12 +59,16 @@ class SpeedError(NamedTuple):
 @dataclass(frozen=True, slots=True)
 class Fit:
     train: Train
+    sheet: Train
     findings: dict[str, Finding]
     error: SpeedError
     sheet_error: SpeedError
     readings: int
     stretches: int
     moving_time: float
+    fastest: float
+    handovers: int
+    """How many stops showed a cut-out that the data sheet does not tell of."""
     is_distance: bool
     poor: bool
     warnings: list[str]
@@ -71,9 +79,12 @@ def identify(source: str, header: Header, cycles: Iterable[Cycle]) -> Fit:
     sheet = header.train
     trace = read_trace(source, header, cycles)
     motion = measure_motion(trace, header.route)
-    model = Model(sheet, Profile(sheet, header.route), trace, motion)
-    solver = Solver(model)
-    solution = solver.solve()
+    plain = Model(sheet, Profile(sheet, header.route), trace, motion)
+    solver = Solver(plain)
+    solution, handovers = solver.solve(), 0
+    if handover := look_for_handover(solver, solution):
+        solver, solution, handovers = handover
+    model = solver.model
 
     wanted = quantities(model.layout)
     sds, fixed = _uncertainties(model, wanted, solution)
@@ -82,18 +93,24 @@ def identify(source: str, header: Header, cycles: Iterable[Cycle]) -> Fit:
     values = _monotonic(found, [sds[q.key] for q in wanted if q.notch])
     error, zero = _speed_error(model, x), np.zeros(len(x))
 
+    as_stated = plain.layout.values(zero)
+    stated = {q.key: float(q.read(as_stated)) for q in quantities(plain.layout)}
     wheel, seconds, findings = motion.wheel, model.seconds_in_notch(), {}
     for q in wanted:
         value, kept = float(q.read(values)), None
-        if fixed[q.parameter]:
+        if q.unseen:
+            kept = q.follows
+        elif fixed[q.parameter]:
             kept = SHEET if q.parent is None or fixed[q.parent] else q.follows
+        if kept and handovers and (q.key not in stated or q.key in _FRICTION_TIMES):
+            kept = "a usual value"
         used = seconds.get(q.notch, 0.0) if q.notch else None
         share = max(_MIN_RELATIVE_SD, _LAG_SHAPE_TIME / used if used else 0.0)
         least = _MIN_TIME_SD if q.unit == "s" else share * abs(value)
         # Every force is in proportion to the wheel's scale, known or not.
         of_wheel = 0.0 if q.unit == "s" else abs(value) * (wheel.sd or 0.012)
         uncertainty = None if kept else 2 * float(np.linalg.norm([sds[q.key], least, of_wheel]))
-        on_sheet = float(q.read(model.layout.values(zero)))
+        on_sheet = stated.get(q.key)
         findings[q.key] = Finding(q.key, q.label, q.unit, on_sheet, value, uncertainty, kept, used)
     two_sd, kept = (2 * wheel.sd, None) if wheel.sd else (None, SHEET)
     key = "wheel_scale"
@@ -123,14 +140,23 @@ def identify(source: str, header: Header, cycles: Iterable[Cycle]) -> Fit:
         )
     if trace.cut_at is not None:
         warnings.append(f"Only the first {trace.cut_at:,.0f} s were used, which is ample.")
+    if handovers and not sheet.brake.regen_force:
+        warnings.append(
+            "A train file has an electric brake only under [regeneration], and motion cannot show "
+            "what that returns. Its efficiency is set to the traction's, which lowers every energy."
+        )
+    train = _train(model.layout.train, values, wheel.scale if motion.is_distance else 1.0)
     return Fit(
-        train=_train(sheet, values, wheel.scale if motion.is_distance else 1.0),
+        train=replace(train, tolerances=remaining_tolerances(sheet, train, model.layout.fastest)),
+        sheet=sheet,
         findings=findings,
         error=error,
-        sheet_error=_speed_error(model, zero),
+        sheet_error=_speed_error(plain, zero),
         readings=len(motion.t),
         stretches=int(motion.starts.sum()),
         moving_time=sum(seconds.values()),
+        fastest=model.layout.fastest,
+        handovers=handovers,
         is_distance=motion.is_distance,
         poor=poor,
         warnings=warnings,
@@ -145,11 +171,6 @@ def _unmodelled_keys(sheet: Train) -> list[str]:
             "The train file leaves out [traction.series_motor]. The fit has only a fixed share of "
             "the force for each notch, and its values go with that. It is a rougher picture of "
             "such a train than a good data sheet."
-        )
-    if sheet.brake.blending:
-        warnings.append(
-            "The fit finds one delay for the motors' brake and the friction brake together. The "
-            "train file keeps the data sheet's blending, and so its brake's dead time and lags."
         )
     return warnings
 
@@ -168,6 +189,8 @@ def _uncertainties(
     sds, fixed = {}, np.zeros(len(x), dtype=bool)
     for q, value, gradient in zip(wanted, read(x), approx_fprime(x, read, 1e-6), strict=True):
         sds[q.key] = float(np.sqrt(gradient @ covariance @ gradient))
+        if q.unseen:
+            continue
         # Without this, a narrow prior would pass for knowledge.
         wide_prior = solution.prior.copy()
         wide_prior[q.parameter] = 10.0
@@ -175,6 +198,7 @@ def _uncertainties(
         fixed[q.parameter] |= alone >= q.tolerance * (q.size or value)
         if q.notch and seconds.get(q.notch, 0.0) < _MIN_NOTCH_TIME:
             fixed[q.parameter] = True
+    fixed[parameters.TERMS] |= layout.slow
     for common, own in ((parameters.BRAKE, layout.brakes), (parameters.FORCE, layout.powers)):
         fixed[common] = fixed[own].all() and covariance[common, common] > (2 * TIGHT) ** 2
     for q in wanted:
@@ -220,16 +244,7 @@ def _speed_error(model: Model, x: Array) -> SpeedError:
 def _train(sheet: Train, values: Values, wheel: float) -> Train:
     r0, r1, r2 = values.resistance.tolist()
     brake = sheet.brake
-    if not brake.blending:
-        release = (
-            min(values.brake_lag * values.release, BRAKE_LAG.high) if brake.release_lag else 0.0
-        )
-        brake = replace(
-            brake,
-            dead_time=float(values.brake_dead_time),
-            lag=float(values.brake_lag),
-            release_lag=float(release),
-        )
+    release = min(values.brake_lag * values.release, BRAKE_LAG.high) if brake.release_lag else 0.0
     return replace(
         sheet,
         resistance=(r0, r1, r2),
@@ -244,7 +259,13 @@ def _train(sheet: Train, values: Values, wheel: float) -> Train:
             by_speed=values.effort,
         ),
         brake=replace(
-            brake, rates=tuple(values.rates[:-1].tolist()), emergency_rate=float(values.rates[-1])
+            brake,
+            rates=tuple(values.rates[:-1].tolist()),
+            emergency_rate=float(values.rates[-1]),
+            dead_time=float(values.brake_dead_time),
+            lag=float(values.brake_lag),
+            release_lag=float(release),
+            blending=values.blending,
         ),
         metres_per_pulse=sheet.metres_per_pulse * wheel,
     )

@@ -6,7 +6,7 @@ import numpy as np
 
 from ato.model.forces import motor_limit, running_resistance
 from ato.profile import Profile
-from ato.train import BySpeed, Train
+from ato.train import Blending, BySpeed, Train
 from ato.units import KMH
 from hil.studies.identify.kernels import STEP, Array, actuator_response, integrate, ramped
 from hil.studies.identify.motion import Motion
@@ -29,13 +29,18 @@ from hil.studies.identify.trace import Trace
 TERMS = slice(12, 15)
 FADE_SPEED, FADE_BEND = 15, 16
 FADE = slice(17, 22)
-_FIXED = 22
+CUT_OUT, CUT_OUT_WIDTH, ELECTRIC_LAG = 22, 23, 24
+_FIXED = 25
 
 # Friction fades as a power of the speed left to go, and may depart a little from that at knots.
 _SPEEDS = np.arange(0, 61, 1.5) * KMH
 _KNOTS = np.array([0, 6, 12, 19, 26, 36]) * KMH
 # The actuators settle on the recorded notch before each stretch: this many seconds, or lags.
 _LEAD_IN, _LEAD_IN_LAGS = 15.0, 4
+# The shortest lag, in s, that a train file takes.
+_SHORTEST_LAG = 0.01
+# The resistance is stated at this share of the top speed.
+_TYPICAL = 0.75
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,6 +54,7 @@ class Values:
     second_stage: float
     release: float
     friction: Array
+    blending: Blending | None
     shares: Array
     force: float
     power: float
@@ -75,8 +81,11 @@ class Layout:
     Resistance is likewise, and a delay is its total and the dead time's share of it.
     """
 
-    def __init__(self, train: Train) -> None:
-        self.train = train
+    def __init__(self, train: Train, fastest: float) -> None:
+        self.train, self.fastest = train, fastest
+        self.typical_speed = round(_TYPICAL * train.max_speed / KMH) * KMH
+        self.slow = fastest < self.typical_speed
+        """The run was too slow to show how the resistance rises, so that stays the sheet's."""
         self.brakes = slice(_FIXED, _FIXED + train.brake_notches + 1)
         self.powers = slice(self.brakes.stop, self.brakes.stop + train.power_notches)
         self.size = self.powers.stop
@@ -87,6 +96,7 @@ class Layout:
         sd[[BRAKE_DEAD_SHARE, POWER_DEAD_SHARE, SECOND_STAGE]] = 0.7, 0.7, 1.5
         sd[[RELEASE, FRICTION, GRAVITY]] = 0.2, 0.1, 0.02
         sd[TERMS], sd[FADE], sd[FADE_SPEED], sd[FADE_BEND] = 0.4, 0.008, 0.3, 0.7
+        sd[[CUT_OUT, CUT_OUT_WIDTH, ELECTRIC_LAG]] = 0.2, 0.7, 0.7
         sd[self.brakes] = sd[self.powers] = 0.15
         return sd
 
@@ -103,6 +113,9 @@ class Layout:
         speeds, efforts = np.array(traction.by_speed).reshape(-1, 2).T
         efforts *= motor_limit(speeds, force, power)
         efforts /= motor_limit(speeds, traction.max_force, traction.max_power)
+        terms = factor[RESISTANCE] * factor[TERMS]
+        if self.slow:
+            terms = np.array([factor[RESISTANCE], 1.0, 1.0])
         return Values(
             rates=np.array([*brake.rates, brake.emergency_rate])
             * (factor[BRAKE] * factor[self.brakes]),
@@ -111,14 +124,22 @@ class Layout:
             second_stage=0.5 * factor[SECOND_STAGE] / (2 + factor[SECOND_STAGE]),
             release=factor[RELEASE] * max(brake.release_lag / (brake.lag or 1.0), 1.0),
             friction=x[FRICTION] * fade + np.interp(_SPEEDS, _KNOTS, np.append(x[FADE], 0.0)),
+            blending=brake.blending and _blending(brake.blending, factor),
             shares=shares / shares[-1],
             force=force,
             power=power,
             effort=tuple(zip(speeds.tolist(), efforts.tolist(), strict=True)),
             power_dead_time=power_times[0],
             power_lag=power_times[1],
-            resistance=np.array(self.train.resistance) * factor[RESISTANCE] * factor[TERMS],
+            resistance=np.array(self.train.resistance) * terms,
         )
+
+
+def _blending(sheet: Blending, factor: Array) -> Blending:
+    middle = (sheet.full_speed + sheet.gone_speed) / 2 * float(factor[CUT_OUT])
+    half = (sheet.full_speed - sheet.gone_speed) / 2 * float(factor[CUT_OUT_WIDTH])
+    lag = max(sheet.lag * float(factor[ELECTRIC_LAG]), _SHORTEST_LAG)
+    return Blending(full_speed=middle + half, gone_speed=max(middle - half, 0.0), lag=lag)
 
 
 def _split(dead_time: float, lag: float, factors: Array) -> tuple[float, float]:
@@ -135,7 +156,8 @@ class Model:
     """
 
     def __init__(self, train: Train, profile: Profile, trace: Trace, motion: Motion) -> None:
-        self.layout, self.motion, self._trace = Layout(train), motion, trace
+        self.layout = Layout(train, float(motion.speed.max()))
+        self.motion, self._profile, self._trace = motion, profile, trace
         t = motion.t
         ticks = np.floor(t / STEP).astype(np.int64)
         lasts = np.append(motion.starts[1:], True)
@@ -154,42 +176,69 @@ class Model:
         rows = np.maximum(np.searchsorted(trace.changes, self._grid) - 1, 0)
         service = _along(brake.by_speed, self._speed, 1.0)
         emergency = _along(brake.emergency_by_speed or brake.by_speed, self._speed, 1.0)
-        self._rated_brake = np.where(trace.notches[rows] < -train.brake_notches, emergency, service)
+        in_service = trace.notches[rows] >= -train.brake_notches
+        self._rated_brake = np.where(in_service, service, emergency)
+        motors = motor_limit(self._speed, brake.regen_force, brake.regen_power)
+        self._electric_most = in_service * motors / (train.inertia * self._rated_brake)
         self._full_brake = brake.emergency_rate * emergency / self._rated_brake
         """The demand that a ramp reaches in its whole time."""
+
+    def of(self, train: Train) -> "Model":
+        """The same run, with another data sheet."""
+        return Model(train, self._profile, self._trace, self.motion)
 
     def errors(self, x: Array) -> Array:
         """Each reading less its prediction, for stretches that all begin at rest at 0 m."""
         values, v, motion = self.layout.values(x), self._speed, self.motion
-        brake, power = self._efforts(values, np.exp(x[BRAKE]))
-        force = power * values.pull(v)
+        force = self._power(values) * values.pull(v)
         force -= running_resistance(v, *values.resistance)
         acceleration = (
             force / self.layout.train.inertia
-            - brake * self._rated_brake * (1 + np.interp(v, _SPEEDS, values.friction))
+            - self._brake(values, np.exp(x[BRAKE])) * self._rated_brake
             - self._track_drag * (1 + x[GRAVITY])
         )
         return motion.readings - integrate(
             acceleration, self._steps, self._into, motion.starts, motion.is_distance
         )
 
-    def _efforts(self, values: Values, strength: float) -> tuple[Array, Array]:
-        """The brake's and the motors' answers to the notches, at each step."""
-        train, times = self.layout.train, (self._grid, self._trace.changes)
-        rates, shares = self._demands(values)
-        lag = 0.0 if train.brake.ramps else values.brake_lag
+    def _brake(self, values: Values, strength: float) -> Array:
+        """The brakes' answer to the notches, at each step."""
+        grid, changes, dead_time = self._grid, self._trace.changes, values.brake_dead_time
+        demands, electric = self._demands(values)[0], np.zeros(1)
+        if blend := values.blending:
+            demands = actuator_response(grid, changes, demands, 0.0, 0.0, 0.0, 1.0)
+            left = (self._speed - blend.gone_speed) / (blend.full_speed - blend.gone_speed)
+            most = self._electric_most * np.clip(left, 0.0, 1.0)
+            asked = np.minimum(demands, most)
+            electric = actuator_response(grid, grid, asked, dead_time, blend.lag, 0.0, 1.0)
+            changes, demands, electric = grid, demands - asked, np.minimum(electric, most)
+        ramps = self.layout.train.brake.ramps
+        lag = 0.0 if ramps else values.brake_lag
         second = lag * values.second_stage
-        brake = actuator_response(
-            *times, rates, values.brake_dead_time, lag - second, second, values.release
+        friction = actuator_response(
+            grid, changes, demands, dead_time, lag - second, second, values.release
         )
-        if train.brake.ramps:
+        if ramps:
             full = self._full_brake * strength
-            brake = ramped(brake, full / (2 * values.brake_lag), values.release)
-        lag = 0.0 if train.traction.ramps else values.power_lag
-        power = actuator_response(*times, shares, values.power_dead_time, lag, 0.0, 1.0)
-        if train.traction.ramps:
+            friction = ramped(friction, full / (2 * values.brake_lag), values.release)
+        return electric + friction * (1 + np.interp(self._speed, _SPEEDS, values.friction))
+
+    def _power(self, values: Values) -> Array:
+        ramps, shares = self.layout.train.traction.ramps, self._demands(values)[1]
+        lag = 0.0 if ramps else values.power_lag
+        power: Array = actuator_response(
+            self._grid, self._trace.changes, shares, values.power_dead_time, lag, 0.0, 1.0
+        )
+        if ramps:
             power = ramped(power, np.full_like(power, 1 / (2 * values.power_lag)), 1.0)
-        return brake, power
+        return power
+
+    def brakings_through(self, speed: float) -> int:
+        """In how many stretches the train fell through that speed under the brake."""
+        t, v, trace = self.motion.t, self.motion.speed, self._trace
+        falls = np.flatnonzero((v[:-1] > speed) & (v[1:] <= speed) & ~self.motion.starts[1:])
+        braked = trace.notches[np.maximum(np.searchsorted(trace.changes, t[falls]) - 1, 0)] < 0
+        return len(set(np.cumsum(self.motion.starts)[falls[braked]]))
 
     def timing_variances(self) -> Array:
         """The speed's variance, at each reading, from not knowing just when the notch changed."""

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from ato.model.forces import running_resistance
 from ato.signals import notch_label
+from ato.train import Blending
 from ato.units import KMH, KN, KW, TONNE, G
 from hil.studies.identify import model
 from hil.studies.identify.model import Layout, Values
@@ -29,6 +30,43 @@ class Quantity(NamedTuple):
     notch: int | None = None
     size: float | None = None
     """What `tolerance` is a share of, if not the value itself."""
+    unseen: bool = False
+    """It belongs to speeds that the run never reached."""
+
+
+def _blend(values: Values) -> Blending:
+    assert values.blending
+    return values.blending
+
+
+_BLENDING = (
+    Quantity(
+        "electric_cut_out_kmh",
+        "Electric brake cut-out",
+        "km/h",
+        lambda v: (_blend(v).full_speed + _blend(v).gone_speed) / 2 / KMH,
+        model.CUT_OUT,
+        _LOOSE,
+    ),
+    Quantity(
+        "electric_fade_kmh",
+        "Width of its fade",
+        "km/h",
+        lambda v: (_blend(v).full_speed - _blend(v).gone_speed) / KMH,
+        model.CUT_OUT_WIDTH,
+        _LOOSE,
+        size=5.0,
+    ),
+    Quantity(
+        "electric_lag_s",
+        "Electric brake lag",
+        "s",
+        lambda v: _blend(v).lag,
+        model.ELECTRIC_LAG,
+        _LOOSE,
+        size=0.5,
+    ),
+)
 
 
 def quantities(layout: Layout) -> list[Quantity]:
@@ -94,28 +132,35 @@ def quantities(layout: Layout) -> list[Quantity]:
             model.TERMS.start + i,
             _LOOSE,
             model.RESISTANCE,
-            "the data sheet's value, scaled with the resistance as a whole",
+            SHEET if slow and i else "the data sheet's value, scaled with the resistance as a whole",
         )
 
-    def resistance(v: Values) -> float:
-        return float(running_resistance(typical, *v.resistance)) / kgf_per_t
+    def resistance(key: str, speed: float) -> Quantity:
+        return Quantity(
+            key,
+            f"Resistance at {speed / KMH:.0f} km/h",
+            "kgf/t",
+            lambda v: float(running_resistance(speed, *v.resistance)) / kgf_per_t,
+            model.RESISTANCE,
+            _LOOSE,
+        )
 
     sheet = layout.values(0 * layout.prior())
-    typical = round(0.75 * train.max_speed / KMH) * KMH
+    slow, resistances = layout.slow, [resistance("resistance_kgf_per_t", layout.typical_speed)]
+    if slow:
+        rise = "the data sheet's rise with speed, as the train never ran so fast"
+        resistances = [
+            resistance("resistance_seen_kgf_per_t", round(layout.fastest / 2 / KMH) * KMH),
+            resistances[0]._replace(unseen=True, follows=rise),
+        ]
     return [
         *map(brake, range(train.brake_notches + 1)),
         *times("brake", model.BRAKE_DELAY, lambda v: (v.brake_dead_time, v.brake_lag)),
+        *(_BLENDING if train.brake.blending else ()),
         *map(power, range(train.power_notches)),
         Quantity("max_power_kw", "Top power", "kW", lambda v: v.power / KW, model.POWER, TIGHT),
         *times("traction", model.POWER_DELAY, lambda v: (v.power_dead_time, v.power_lag)),
-        Quantity(
-            "resistance_kgf_per_t",
-            f"Resistance at {typical / KMH:.0f} km/h",
-            "kgf/t",
-            resistance,
-            model.RESISTANCE,
-            _LOOSE,
-        ),
+        *resistances,
         term(0, "a_kgf_per_t", "kgf/t"),
         term(1, "b_kgf_per_t_kmh", "kgf/t/(km/h)"),
         term(2, "c_kgf_per_t_kmh2", "kgf/t/(km/h)²"),

@@ -33,17 +33,17 @@ class Solution:
 
 class Solver:
     def __init__(self, model: Model) -> None:
-        self._model, self._timing_variances = model, model.timing_variances()
+        self.model, self._timing_variances = model, model.timing_variances()
         self._starts = model.motion.starts
         # A reading's error, the speed's random walk, and a factor on the notch timing's error.
         self._noise = np.array([model.motion.noise, 0.05, 1.0])
 
     def solve(self) -> Solution:
-        layout = self._model.layout
+        layout = self.model.layout
         x, prior, free = np.zeros(layout.size), layout.prior(), np.ones(layout.size, dtype=bool)
         solution = self._fit(x, prior, free)
         for _ in range(_ROUNDS - 1):
-            errors = self._model.errors(solution.x)
+            errors = self.model.errors(solution.x)
             self._estimate_noise(errors)
             for _ in range(3):
                 if not self._restart_at_slips(errors):
@@ -57,13 +57,22 @@ class Solver:
         """Hold some parameters at the data sheet, so that the rest agree with what is written."""
         return self._fit(np.where(fixed, 0.0, solution.x), solution.prior, ~fixed).x
 
-    def _whiten(self, errors: Array, noise: Array) -> tuple[Array, float]:
-        motion = self._model.motion
+    def innovations(self, errors: Array) -> Array:
+        """In standard deviations. Nothing is taken for a slip, so that two models compare."""
+        return self._whiten(errors, self._noise, self.model.motion.starts)[0]
+
+    def misfit(self, x: Array) -> float:
+        """Less the log-likelihood of every reading."""
+        starts = self.model.motion.starts
+        return self._likeliest_noise(self.model.errors(x), starts)[1]
+
+    def _whiten(self, errors: Array, noise: Array, starts: Flags) -> tuple[Array, float]:
+        motion = self.model.motion
         reading, process, timing = noise**2
         return whiten(
             errors,
             motion.t,
-            self._starts,
+            starts,
             motion.is_distance,
             reading,
             process,
@@ -75,7 +84,7 @@ class Solver:
 
         def residuals(parameters: Array) -> Array:
             x[free] = parameters
-            innovations, _ = self._whiten(self._model.errors(x), self._noise)
+            innovations, _ = self._whiten(self.model.errors(x), self._noise, self._starts)
             return _huber_residuals(np.concatenate((innovations, parameters / prior[free])))
 
         found = least_squares(
@@ -93,10 +102,10 @@ class Solver:
 
     def _restart_at_slips(self, errors: Array) -> bool:
         """A slip or a slide must not be explained by the brake. Says whether there was one."""
-        outliers = np.abs(self._whiten(errors, self._noise)[0]) > _RESTART
+        outliers = np.abs(self._whiten(errors, self._noise, self._starts)[0]) > _RESTART
         starts = self._starts | (np.convolve(outliers, np.ones(3), "same") > 0)
         # More than this is the model's failure, not the wheel's, and must show as such.
-        if not outliers.any() or np.mean(starts & ~self._model.motion.starts) > 0.1:
+        if not outliers.any() or np.mean(starts & ~self.model.motion.starts) > 0.1:
             return False
         self._starts = starts
         return True
@@ -104,25 +113,25 @@ class Solver:
     @property
     def left_out(self) -> int:
         """How many readings were taken for slips or glitches."""
-        return int(np.sum(self._starts & ~self._model.motion.starts))
+        return int(np.sum(self._starts & ~self.model.motion.starts))
 
     def _estimate_noise(self, errors: Array) -> None:
-        """By maximum likelihood."""
+        self._noise = self._likeliest_noise(errors, self._starts)[0]
 
+    def _likeliest_noise(self, errors: Array, starts: Flags) -> tuple[Array, float]:
         def cost(logs: Array) -> float:
-            innovations, log_sum = self._whiten(errors, np.exp(logs))
+            innovations, log_sum = self._whiten(errors, np.exp(logs), starts)
             return float(huber(_OUTLIER, innovations).sum()) + log_sum
 
         bounds = np.log([(1e-3, 100.0), (_MIN_PROCESS_NOISE, 2.0), (0.5, 3.0)])
         start = np.clip(np.log(self._noise), bounds[:, 0], bounds[:, 1])
         coarse = {"xtol": 0.03, "ftol": 1e-4}
-        self._noise = np.exp(
-            minimize(cost, start, method="Powell", bounds=bounds, options=coarse).x
-        )
+        found = minimize(cost, start, method="Powell", bounds=bounds, options=coarse)
+        return np.exp(found.x), float(found.fun)
 
     def _estimate_prior(self, solution: Solution) -> Array:
         """How unevenly the notches differ from the sheet, judged by those that are well known."""
-        layout = self._model.layout
+        layout = self.model.layout
         prior = layout.prior()
         for group in (layout.brakes, layout.powers):
             own = solution.x[group]

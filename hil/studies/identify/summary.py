@@ -5,6 +5,7 @@ from typing import Any
 
 from ato.units import KMH
 from hil.studies.identify.fit import Fit, SpeedError
+from hil.studies.identify.remarks import doubts, habits
 
 NEVER_FITTED = (
     "mass",
@@ -29,7 +30,8 @@ def error_sentence(summary: dict[str, Any]) -> str:
     return (
         f"Speed error over {summary['moving_s']:,.0f} s of movement: {fit['speed_rms_kmh']:.2f} "
         f"km/h RMS, {fit['speed_max_kmh']:.2f} at worst. The data sheet gives "
-        f"{sheet['speed_rms_kmh']:.2f} and {sheet['speed_max_kmh']:.2f}."
+        f"{sheet['speed_rms_kmh']:.2f} and {sheet['speed_max_kmh']:.2f}. The train reached "
+        f"{summary['fastest_kmh']:.0f} km/h, and nothing is determined above that."
     )
 
 
@@ -37,11 +39,14 @@ def summarise(fit: Fit) -> dict[str, Any]:
     def error(of: SpeedError) -> dict[str, float]:
         return {"speed_rms_kmh": of.rms / KMH, "speed_max_kmh": of.worst / KMH}
 
+    questioned = doubts(fit)
     return {
         "sensor": "distance" if fit.is_distance else "speed",
         "readings": fit.readings,
         "stretches": fit.stretches,
         "moving_s": fit.moving_time,
+        "fastest_kmh": fit.fastest / KMH,
+        "habits": habits(fit),
         "fit_error": error(fit.error),
         "data_sheet_error": error(fit.sheet_error),
         "values": {
@@ -57,6 +62,7 @@ def summarise(fit: Fit) -> dict[str, Any]:
             for key, f in fit.findings.items()
         },
         "undetermined": [key for key, f in fit.findings.items() if f.kept],
+        "questioned": list(questioned),
         "never_fitted": list(NEVER_FITTED),
-        "warnings": fit.warnings,
+        "warnings": [*fit.warnings, *questioned.values()],
     }

@@ -25,12 +25,14 @@ def train_text(fit: Fit, recording: str) -> str:
         rows = zip(values, notches, strict=True)
         return [f"{key} = [", *(_line(f"    {v:.6g},", f, named=True) for v, f in rows), "]"]
 
+    summary = summarise(fit)
     name = train.name.removesuffix(" (identified)") + " (identified)"
     lines = [
-        *_comment(f"Fitted by `ato identify` to {recording}. {error_sentence(summarise(fit))}"),
+        *_comment(f"Fitted by `ato identify` to {recording}. {error_sentence(summary)}"),
         *_comment(f"Assumed before the fit: {'; '.join(train.assumed)}." * bool(train.assumed)),
         *_comment("Each +/- is two standard deviations. A key with no comment was not fitted."),
-        *(line for warning in fit.warnings for line in _comment(f"Warning: {warning}")),
+        *(line for habit in summary["habits"].values() for line in _comment(habit)),
+        *(line for warning in summary["warnings"] for line in _comment(f"Warning: {warning}")),
         "format = 1",
         f"name = {json.dumps(tidy_name(name), ensure_ascii=False)}",
         "",
@@ -45,7 +47,7 @@ def train_text(fit: Fit, recording: str) -> str:
         f"auxiliary_power_kw = {train.auxiliary_power / KW:.9g}",
         "",
         "[resistance]",
-        _note(found["resistance_kgf_per_t"]),
+        *(_note(f) for f in found.values() if f.label.startswith("Resistance at")),
         *(
             _line(f"{key} = {train.resistance[i] * KMH**i / kgf_per_t:.6g}", found[name])
             for i, key in enumerate(("a_kgf_per_t", "b_kgf_per_t_kmh", "c_kgf_per_t_kmh2"))
@@ -73,15 +75,12 @@ def train_text(fit: Fit, recording: str) -> str:
         *_brake_rows(brake),
         *["ramps = true"] * brake.ramps,
         _note(found["brake_delay_s"]),
+        fitted("dead_time_s", "brake_dead_time_s"),
+        fitted("lag_s", "brake_lag_s"),
     ]
-    if brake.blending:
-        lines += [f"dead_time_s = {brake.dead_time:.9g}", f"lag_s = {brake.lag:.9g}"]
-    else:
-        lines += [fitted("dead_time_s", "brake_dead_time_s"), fitted("lag_s", "brake_lag_s")]
     if brake.release_lag:
-        how = "" if brake.blending else "  # lag_s times the ratio above"
-        lines.append(f"release_lag_s = {brake.release_lag:.6g}{how}")
-    lines += _regeneration(brake) + _tolerances(train.tolerances)
+        lines.append(f"release_lag_s = {brake.release_lag:.6g}  # lag_s times the ratio above")
+    lines += _regeneration(brake, found) + _tolerances(train.tolerances)
     # A tachometer at the format's limit must still load once the wheel's scale is in it.
     pulse = min(max(train.metres_per_pulse, 0.0001), 1.0)
     lines += ["", "[tachometer]"]
@@ -119,7 +118,8 @@ def _brake_rows(brake: Brake) -> list[str]:
 def _tolerances(stated: Tolerances) -> list[str]:
     usual = _tolerance_lines(DEFAULT_TOLERANCES)
     lines = [line for line in _tolerance_lines(stated) if line not in usual]
-    return ["", "[tolerances]", *lines] if lines else []
+    why = "# What the fit has used up of the data sheet's tolerances is not allowed for again."
+    return ["", "[tolerances]", why, *lines] if lines else []
 
 
 def _tolerance_lines(stated: Tolerances) -> list[str]:
@@ -137,7 +137,7 @@ def _tolerance_lines(stated: Tolerances) -> list[str]:
     ]
 
 
-def _regeneration(brake: Brake) -> list[str]:
+def _regeneration(brake: Brake, found: dict[str, Finding]) -> list[str]:
     if not (brake.regen_force and brake.regen_power and brake.regen_efficiency):
         return []
     limits = [
@@ -148,9 +148,10 @@ def _regeneration(brake: Brake) -> list[str]:
     lines = ["", "[regeneration]", *limits]
     if blend := brake.blending:
         fade = [
+            _note(found["electric_cut_out_kmh"]),
             f"full_above_kmh = {blend.full_speed / KMH:.9g}",
             f"gone_below_kmh = {blend.gone_speed / KMH:.9g}",
-            f"lag_s = {blend.lag:.9g}",
+            _line(f"lag_s = {blend.lag:.6g}", found["electric_lag_s"]),
         ]
         lines += ["", "[regeneration.blending]", *fade]
     return lines
