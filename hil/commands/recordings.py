@@ -1,6 +1,7 @@
 """The commands that read a recording."""
 
 import math
+from functools import partial
 
 from ato.errors import InputError
 from hil.commands import arguments as a
@@ -121,10 +122,26 @@ def replay(
         return _play(recording, rig, window, raw, yes, observer)
     from hil.recording import replay as again
 
-    found = again.replay(
-        recording, controller=controller, rules=rules, coasting=coasting, window=window
+    run = partial(
+        again.replay,
+        recording,
+        controller=controller,
+        rules=rules,
+        coasting=coasting,
+        window=window,
     )
-    return Result(again.summarise(recording, found))
+    if recording.header.source != "import":
+        return Result({**again.summarise(recording, run()), "driving": None})
+    from ato.drivers.fuzzy.rule_file import load_rules
+    from hil.studies.analysis.driving.logged import LoggedRun
+    from hil.studies.analysis.driving.study import study_driving
+    from hil.studies.analysis.driving.summary import summarise_driving
+
+    logged = LoggedRun(recording.header)
+    found = again.summarise(recording, run(on_cycle=logged.add))
+    own_rules = None if rules is None else load_rules(rules)
+    driving = study_driving(logged, controller, own_rules, coasting or 0.0)
+    return Result({**found, "driving": summarise_driving(driving)})
 
 
 def _play(

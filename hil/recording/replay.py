@@ -1,6 +1,7 @@
 """Feeds a recording's sensors to a controller, and compares the commands."""
 
 import inspect
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -53,8 +54,12 @@ def replay(
     rules: PathOrName | RuleBase | None = None,
     coasting: float | None = None,
     window: Window = _WHOLE,
+    on_cycle: Callable[[Cycle, Command, bool], None] | None = None,
 ) -> Replay:
-    """The controller always runs from the first cycle; the window says what is compared."""
+    """The controller always runs from the first cycle; the window says what is compared.
+
+    `on_cycle` is told each cycle, its new command, and whether it lies in the window.
+    """
     header = recording.header
     stack, changes = _rebuild(recording, controller, rules, coasting)
     same_program = header.program_version == program_version()
@@ -77,6 +82,8 @@ def replay(
             break
         reached = cycle.t
         recorded, replayed = cycle.command, stack.step(cycle.sensors)
+        if on_cycle:
+            on_cycle(cycle, replayed, window.begun(cycle.t))
         acts_alike = recorded.notch == replayed.notch and recorded.emergency == replayed.emergency
         if not acts_alike and result.open_loop_from is None:
             result.open_loop_from = cycle.t

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from ato.files.wording import quote
+from hil.display.terminal.driving import describe_driving
 from hil.display.terminal.text import Json, count
 from hil.recording.logs.model import COUNTS
 from hil.studies.analysis.findings import offset
@@ -22,6 +23,8 @@ def describe_report(report: Json) -> Iterator[str]:
             yield f"The {_MOST_LINES} largest errors of {len(stops):,} stops:"
             stops = sorted(stops, key=lambda stop: -abs(stop[key]))[:_MOST_LINES]
         yield from (f"{s['name']}: {offset(s[key])}{label}. {s['account']}" for s in stops)
+        if run["driving"]:
+            yield from describe_driving(run["driving"])
     yield f"Wrote {report['report']}."
 
 

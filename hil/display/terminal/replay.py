@@ -3,10 +3,14 @@
 from collections.abc import Iterator
 
 from ato.signals import notch_label
+from hil.display.terminal.driving import describe_driving
 from hil.display.terminal.text import Json, count, number
 
 
 def describe(replay: Json) -> Iterator[str]:
+    if replay["driving"]:
+        yield from _describe_log(replay)
+        return
     exact = replay["compared"] == "commands"
     what = "whole commands" if exact else "the notch and the emergency brake"
     changed = f", with {' and '.join(replay['changes'])}" if replay["changes"] else ""
@@ -34,6 +38,20 @@ def describe(replay: Json) -> Iterator[str]:
             f"Cycles after {replay['open_loop_from_s']:.1f} s are open loop: the sensors show a "
             "train that did not follow these commands. To see where they lead, use `ato sim`."
         )
+
+
+def _describe_log(replay: Json) -> Iterator[str]:
+    changed = f", with {' and '.join(replay['changes'])}" if replay["changes"] else ""
+    yield (
+        f"{replay['route']}, {replay['train']}. Replayed {count(replay['cycles'], 'cycle')} of an "
+        f"imported log, {replay['from_s']:.1f} to {replay['to_s']:.1f} s{changed}."
+    )
+    if first := replay["first_mismatch"]:
+        yield (
+            f"In {count(replay['mismatches'], 'cycle')}, from {first['t_s']:.1f} s, the advice is "
+            "not what it was at the import. What follows is the new advice."
+        )
+    yield from describe_driving(replay["driving"])
 
 
 def describe_playback(played: Json) -> Iterator[str]:

@@ -15,6 +15,8 @@ from hil.recording.reader import open_recording
 from hil.studies.analysis.account import Account, account_for
 from hil.studies.analysis.authority import AuthorityLog
 from hil.studies.analysis.close_up import Columns, close_up, notch_height, notch_text
+from hil.studies.analysis.driving.logged import LoggedRun
+from hil.studies.analysis.driving.study import study_driving
 from hil.studies.analysis.findings import offset
 from hil.studies.analysis.halts import Halt, HaltFinder, place, speed
 from hil.studies.analysis.in_force import InForce
@@ -78,11 +80,16 @@ class Digest:
         self._in_force = InForce(header.train, header.route, header.period, manual)
         self._due: float | None = None
         self._latest: tuple[Cycle, Situation, float | None, float | None] | None = None
+        self.has_marks = not (header.log and header.log.route_from_log)
+        """Whether there are marks to stop at. A log's own standstills are none."""
 
+        logged = LoggedRun(header) if header.source == "import" else None
         halts, last = HaltFinder(self.header.period), None
         for cycle in recording.cycles():
             self._trace(cycle, last)
             self._time(cycle)
+            if logged:
+                logged.add(cycle, cycle.command)
             self._halt(halts.add(cycle))
             # The time due may move on to the next leg while a standstill settles.
             if halts.moving:
@@ -96,12 +103,13 @@ class Digest:
         # Only now, since thinning would have thrown most of the work away.
         curves = Curves(header.train, header.route, header.period)
         self.curves = [curves.here(point.situation) for point in self.points]
+        self.driving = study_driving(logged) if logged else None
         self.duration = last.t - self.points[0].t
         self.warnings = list(recording.warnings)
         # Older summaries give zero for a figure that the scenario expected, so they are not shown.
         summary = recording.summary
         self.summary = summary if summary and "time_to_brake" in summary else None
-        if halts.moving:
+        if halts.moving and self.has_marks:
             stop = self.header.route.stops[min(last.command.stop, len(self.header.route.stops) - 1)]
             self.warnings.append(
                 f"{path}: the recording ends with the train moving at {speed(last) / KMH:.0f} "
@@ -194,7 +202,7 @@ class Digest:
         spans[-1] = (t, max(step, timing.step or 0.0), max(late, timing.lateness or 0.0))
 
     def _halt(self, halt: Halt | None) -> None:
-        if halt is None:
+        if halt is None or not self.has_marks:
             return
         account = account_for(halt, self.header, self.line)
         run = abs(place(halt.settled) - place(halt.cycles[0]))

@@ -4,6 +4,7 @@ from typing import Any
 
 from hil.studies.analysis.account import Account
 from hil.studies.analysis.digest import Digest
+from hil.studies.analysis.driving.summary import summarise_driving
 
 Json = dict[str, Any]
 
@@ -21,6 +22,7 @@ def summarise(run: Digest) -> Json:
         "notch_changes": run.notch_changes,
         "emergency_brakes": run.emergency_brakes,
         "stops": [_stop(account) for account in run.stops],
+        "driving": run.driving and summarise_driving(run.driving),
         "faults": [
             {
                 "fault": episode.fault,

@@ -123,6 +123,8 @@ def identify(source: str, header: Header, cycles: Iterable[Cycle]) -> Fit:
             "The fit is poor, so do not trust these values. Check the log's units and notches, "
             "and that the route is the one that was run."
         )
+    if header.log and "gradient" in header.log.assumed:
+        warnings.append("The track is taken as level. Any gradient is in these values.")
     if not motion.located and (header.route.gradients or header.route.curves):
         warnings.append(
             "No marker or stop confirms where the train ran. The gradients are taken from the "

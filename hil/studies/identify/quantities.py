@@ -132,7 +132,9 @@ def quantities(layout: Layout) -> list[Quantity]:
             model.TERMS.start + i,
             _LOOSE,
             model.RESISTANCE,
-            SHEET if slow and i else "the data sheet's value, scaled with the resistance as a whole",
+            SHEET
+            if slow and i
+            else "the data sheet's value, scaled with the resistance as a whole",
         )
 
     def resistance(key: str, speed: float) -> Quantity:

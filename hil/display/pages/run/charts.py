@@ -63,6 +63,8 @@ def run_chart(runs: Sequence[Digest]) -> Any:
     profile = panel(
         125, "Height (m)", x_range=x_range, x_axis_label=f"Distance ({units.form.name}{estimated})"
     )
+    if any(run.header.log and run.header.log.handles_inferred for run in runs):
+        notches.yaxis.axis_label = "Notch (inferred)"
     _line(speeds, profile, route, train, low - margin, high + margin)
     # Two runs' curves would hide both runs.
     supervised = numbers(x=[p.position for p in runs[0].points], **curve_columns(runs[0]))

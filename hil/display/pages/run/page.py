@@ -3,11 +3,14 @@
 from collections import Counter
 from typing import Any
 
+from hil.display import driving
 from hil.display.pages import style
 from hil.display.pages.run import charts, supervision
 from hil.display.units import Units
+from hil.display.pages.run.driving import driving_chart
 from hil.studies.analysis import account, authority, findings
 from hil.studies.analysis.digest import Digest
+from hil.studies.analysis.driving.summary import summarise_driving
 
 
 def run_page(runs: list[Digest]) -> str:
@@ -27,6 +30,8 @@ def run_page(runs: list[Digest]) -> str:
     if visits:
         drawn["stop-chart"] = charts.stop_chart(runs, close_ups[worst])
     for i, run in enumerate(runs):
+        if run.driving and run.driving.legs:
+            drawn[f"driving-chart-{i}"] = driving_chart(run.driving)
         if run.authority.given:
             drawn[f"authority-chart-{i}"] = supervision.authority_chart(run, i)
     if timing := charts.timing_chart(runs):
@@ -42,6 +47,8 @@ def run_page(runs: list[Digest]) -> str:
         has_timing="timing-chart" in drawn,
         same_route=runs[0].header.route == runs[-1].header.route,
         units=units,
+        drivings={i: summarise_driving(run.driving) for i, run in enumerate(runs) if run.driving},
+        logged=driving,
         words=findings,
         account=account,
         authority=authority,

@@ -1,0 +1,1 @@
+"""How a logged run was driven, and what the ATO would have made of the same legs."""
