@@ -62,7 +62,10 @@ def saved(driving: Json) -> Rows:
         return f"{own['time_saved_s']:+z,.1f}", f"{own['energy_saved_kwh']:+z,.1f}"
 
     return Rows(
-        ("Leg", *(f"{name}:\n{unit} saved" for name in _RERUNS.values() for unit in ("s", "kWh"))),
+        (
+            "Leg",
+            *(f"{run}\n{unit} saved" for run in ("Flat out", "Same time") for unit in ("s", "kWh")),
+        ),
         [
             (leg_name(number, leg), *cells(leg["flat_out"]), *cells(leg["same_time"]))
             for number, leg in enumerate(driving["legs"])
@@ -122,10 +125,10 @@ def savings(driving: Json) -> Iterator[str]:
         if total := driving[key]:
             time, energy = total["time_saved_s"], total["energy_saved_kwh"]
             whole = total["driver_energy_kwh"]
-            share = f" ({abs(energy) / whole:.0%})" if whole > abs(energy) / 10 else ""
+            share = f" ({abs(energy) / whole:.0%})" if whole > abs(energy) > 0.05 else ""
             some = f" on {total['legs']} of {len(legs)} legs" * (total["legs"] < len(legs))
             yield (
-                f"{name}{some}, the ATO takes {abs(time):,.0f} s "
+                f"{name}{some}, the ATO takes {abs(time):,.1f} s "
                 f"{'less' if time >= 0 else 'more'} than the driver's "
                 f"{total['driver_time_s']:,.0f} s, and uses {abs(energy):,.1f} kWh{share} "
                 f"{'less' if energy >= 0 else 'more'} than the driver's {whole:,.1f} kWh."

@@ -18,6 +18,8 @@ _PLAUSIBLE["resistance_seen"] = _PLAUSIBLE["resistance_kgf"]
 _LONGEST_EXTRA_DELAY = 3.0
 # A notch that was held for fewer seconds is not evidence of uneven steps.
 _HELD = 3.0
+# m/s. In a looser fit, what the model misses passes for differences between notches.
+_CLOSE_FIT = 1.2 * KMH
 
 
 def habits(fit: Fit) -> dict[str, str]:
@@ -47,7 +49,7 @@ def _uneven(fit: Fit) -> str | None:
         for key, f in fit.findings.items()
         if key.startswith("brake_b") and f.sheet and f.uncertainty and (f.seconds or 0) >= _HELD
     ]
-    if len(known) < 2:
+    if len(known) < 2 or fit.error.rms > _CLOSE_FIT:
         return None
     strongest = max((f.value - doubt) / sheet for f, sheet, doubt in known)
     weakest = min((f.value + doubt) / sheet for f, sheet, doubt in known)

@@ -23,6 +23,8 @@ _LONGEST_GAP = 10.0
 _STEP = 0.2
 # Speeds are smoothed, over this many seconds, until their noise is worth this many m/s².
 _SMOOTHING, _QUIET = (0.4, 5.0), 0.015
+# s. A satellite fix wanders for a second or two, which the noise between samples does not show.
+_SATELLITE_SMOOTHING = 2.5
 
 
 class Samples(NamedTuple):
@@ -75,16 +77,17 @@ def leg_spans(run: Samples) -> list[tuple[int, int]]:
     return spans
 
 
-def smoothing_for(run: Samples) -> float:
+def smoothing_for(run: Samples, by_satellite: bool) -> float:
     """In seconds. Noise in the speed would otherwise count as traction, and as jerk."""
+    least = _SATELLITE_SMOOTHING if by_satellite else _SMOOTHING[0]
     rows = np.flatnonzero(run.speed[1:-1] > _ON_THE_MOVE) + 1
     if not len(rows):
-        return _SMOOTHING[0]
+        return least
     before, after = run.t[rows] - run.t[rows - 1], run.t[rows + 1] - run.t[rows]
     line = (run.speed[rows - 1] * after + run.speed[rows + 1] * before) / (before + after)
     noise = float(np.percentile(np.abs(run.speed[rows] - line), 75)) / 1.4
     cube = noise**2 * float(np.median(after)) / (4 * np.pi**0.5 * _QUIET**2)
-    return float(np.clip(cube ** (1 / 3), *_SMOOTHING))
+    return float(np.clip(cube ** (1 / 3), least, _SMOOTHING[1]))
 
 
 class Meter:

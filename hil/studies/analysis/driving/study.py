@@ -35,7 +35,7 @@ class Driving:
 
 def study_driving(
     logged: LoggedRun,
-    controller: DriverChoice | None = None,
+    controller: "DriverChoice | None" = None,
     rules: RuleBase | None = None,
     coasting: float = 0.0,
 ) -> Driving:
@@ -56,7 +56,9 @@ def study_driving(
         stray=StrayTable(nominal=True),
     )
     run, advice = logged.columns()
-    spans, meter = leg_spans(run), Meter(train, Profile(train, route), smoothing_for(run))
+    by_satellite = header.log is not None and header.log.motion == "coordinates"
+    spans = leg_spans(run)
+    meter = Meter(train, Profile(train, route), smoothing_for(run, by_satellite))
     legs = [run.part(*span) for span in spans]
     reruns = zip(legs, rerun(ato, legs, meter), strict=True)
     return Driving(

@@ -37,7 +37,8 @@ def summarise_driving(driving: Driving) -> Json:
         "assumed": _assumed(header),
         "method": "Both energies are worked out from the speed, smoothed over "
         f"{driving.smoothing:.1f} s, with the data sheet of {header.train.name} and the route's "
-        "gradients; neither is metered. The ATO drove that train on a clear line, with markers "
+        "gradients; neither is metered, and both are net of regeneration. The smoothing also "
+        "lowers the hardest braking and the jerk. The ATO drove that train on a clear line, with markers "
         f"every {MARKER_SPACING:.0f} m and before each stop.",
         "legs": legs,
         "agreement_percent": _percent(differences.agreement),
