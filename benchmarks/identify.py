@@ -2,11 +2,13 @@
 
 import random
 import time
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
 
 import ato
+from ato.route import Limit, Stop, default_markers
 from ato.signals import Mode, Sensors
 from ato.units import KMH, TONNE, G
 from benchmarks import Size, main, show
@@ -14,8 +16,10 @@ from benchmarks.driving import Case, set_up
 from hil.loop.cycle import Cycle
 from hil.recording.model import Header
 from hil.simulate import simulate
+from hil.studies.identify import remarks
 from hil.studies.identify.fit import Fit, identify
-from plant import Stray
+from plant import Stray, draw_stray
+from plant.wide import draw_wide
 
 SENSORS = ("edge times", "no times", "1 Hz speed", "1 Hz position")
 
@@ -129,5 +133,28 @@ def accuracy(trains: Size = 6) -> None:
         show(sensors, summarise(fits[sensors]))
 
 
+def habits(trains: Size = 20, first_seed: int = 100) -> None:
+    """How often each habit is found in trains that have it, and in those that do not."""
+    sheet, route = ato.load_train("metro-190t"), straight_line()
+    counts: Counter[tuple[str, str, bool, bool]] = Counter()
+    for seed in range(first_seed, first_seed + trains):
+        stray = (draw_stray if seed % 3 == 2 else draw_wide)(seed)
+        run = drive(stray.data_sheet(sheet), route, stray)
+        for sensors, seen in (("edge times", run), ("1 Hz speed", event_log(*run, stray))):
+            found = remarks.habits(identify(sensors, *seen))
+            has = {"handover": stray.cut_out_speed, "uneven_notches": stray.uneven_notches}
+            counts.update((sensors, name, bool(has[name]), name in found) for name in has)
+    for key in sorted({key[:2] for key in counts}):
+        figures = {"found": (True, True), "missed": (True, False), "false": (False, True)}
+        figures["rightly absent"] = False, False
+        show(", ".join(key), {name: counts[*key, *case] for name, case in figures.items()})
+
+
+def straight_line() -> ato.Route:
+    stops = tuple(Stop(name, 700.0 * i) for i, name in enumerate("ABCD"))
+    limits = (Limit(0.0, 60 * KMH),)
+    return ato.Route(name="level", stops=stops, limits=limits, markers=default_markers(stops))
+
+
 if __name__ == "__main__":
-    main(__doc__, accuracy)
+    main(__doc__, accuracy, habits)

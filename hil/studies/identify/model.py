@@ -221,7 +221,9 @@ class Model:
         if ramps:
             full = self._full_brake * strength
             friction = ramped(friction, full / (2 * values.brake_lag), values.release)
-        return electric + friction * (1 + np.interp(self._speed, _SPEEDS, values.friction))
+        grip: Array = 1 + np.interp(self._speed, _SPEEDS, values.friction)
+        both: Array = electric + friction * grip
+        return both
 
     def _power(self, values: Values) -> Array:
         ramps, shares = self.layout.train.traction.ramps, self._demands(values)[1]

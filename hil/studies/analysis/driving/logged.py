@@ -17,7 +17,7 @@ _SPEED_SPAN = 0.5
 # s. A sample's own time is the finer, unless it moves this far against the cycles'.
 _CLOCK_JUMP = 1.0
 # Any other emergency brake is for the equipment, or for the log, and says nothing of the driving.
-_OF_DRIVING = {Fault.OVERSPEED_EMERGENCY, Fault.OVERRUN}
+_OF_DRIVING = {Fault.OVERSPEED_EMERGENCY, Fault.AUTHORITY_EMERGENCY, Fault.OVERRUN}
 _NOT_DRIVING = (State.STANDING, State.FINISHED)
 
 

@@ -38,8 +38,8 @@ def summarise_driving(driving: Driving) -> Json:
         "method": "Both energies are worked out from the speed, smoothed over "
         f"{driving.smoothing:.1f} s, with the data sheet of {header.train.name} and the route's "
         "gradients; neither is metered, and both are net of regeneration. The smoothing also "
-        "lowers the hardest braking and the jerk. The ATO drove that train on a clear line, with markers "
-        f"every {MARKER_SPACING:.0f} m and before each stop.",
+        "lowers the hardest braking and the jerk. The ATO drove that train on a clear line, with "
+        f"markers every {MARKER_SPACING:.0f} m and before each stop.",
         "legs": legs,
         "agreement_percent": _percent(differences.agreement),
         "episodes_found": differences.found,

@@ -1,10 +1,12 @@
 import json
-from dataclasses import replace
+from dataclasses import astuple, replace
 from itertools import pairwise
 
 import pytest
 
 import ato
+from ato.files.feasibility import check_run
+from ato.profile import weakest_brake
 from ato.route import Gradient
 from ato.signals import Marker, notch_label
 from ato.units import KMH
@@ -13,6 +15,7 @@ from benchmarks.rules import never_gentle
 from hil.cli import main
 from hil.recording.reader import open_recording
 from hil.studies.identify.fit import identify
+from hil.studies.identify.remarks import doubts, habits
 from hil.studies.identify.train_file import train_text
 from plant import draw_stray
 from tests.hil.recordings import short_route, write
@@ -78,6 +81,34 @@ def test_the_true_train_is_found_within_the_stated_uncertainty(fit):
     assert not fit.warnings
 
 
+def test_no_habit_is_found_in_a_train_that_has_none(fit):
+    assert habits(fit) == doubts(fit) == {}
+    assert fit.train.brake.blending is None
+
+
+def test_the_tolerances_are_not_applied_twice(fit, tmp_path):
+    (tmp_path / "t.toml").write_text(train_text(fit, "run"), encoding="utf-8")
+    train = ato.load_train(str(tmp_path / "t.toml"))
+    assert weakest_brake(train) == pytest.approx(weakest_brake(TRAIN), rel=1e-4)
+    steep = replace(ROUTE, gradients=(Gradient(0, -0.08),))
+    check_run(TRAIN, steep)
+    check_run(train, steep)
+    with pytest.raises(ato.InputError, match="cannot hold"):
+        check_run(replace(train, tolerances=TRAIN.tolerances), steep)
+
+
+def test_resistance_is_not_determined_above_the_speeds_seen_and_is_questioned_if_absurd(run):
+    light = tuple(r / 20 for r in TRAIN.resistance)
+    sheet = replace(TRAIN, max_speed=160 * KMH, resistance=light)
+    fit = identify("run", replace(run[0], train=sheet), run[1][:1200])
+    fast = fit.findings["resistance_kgf_per_t"]
+    assert (fast.label, fast.uncertainty) == ("Resistance at 120 km/h", None)
+    assert "never ran so fast" in fast.kept
+    assert fit.train.resistance[1:] == light[1:]
+    assert "hard to believe" in doubts(fit)["resistance_seen_kgf_per_t"]
+    assert "hard to believe" in " ".join(train_text(fit, "run").split("\n# "))
+
+
 def test_the_true_state_and_the_estimates_play_no_part(run, fit):
     header, cycles = run
     blind = [replace(c, truth=None, command=replace(c.command, estimate=None)) for c in cycles]
@@ -100,19 +131,17 @@ def test_a_run_with_no_braking_keeps_the_data_sheets_brake(run):
         assert fit.findings[key].kept == "the data sheet's value"
 
 
-@pytest.mark.parametrize(
-    ("preset", "said"),
-    [("metro-dc", "series_motor"), ("metro-blended", "blending")],
-)
-def test_keys_beyond_the_model_are_kept_or_named(run, tmp_path, preset, said):
+@pytest.mark.parametrize("preset", ["metro-dc", "metro-blended"])
+def test_keys_that_the_run_does_not_show_are_kept_or_named(run, tmp_path, preset):
     sheet = ato.load_train(preset)
     # The run has no braking, so the brake that is written must be the data sheet's.
     fit = identify("run", replace(run[0], train=sheet), [c for c in run[1][:200] if c.t > 8])
     (tmp_path / "t.toml").write_text(train_text(fit, "run"), encoding="utf-8")
     train = ato.load_train(str(tmp_path / "t.toml"))
-    assert said in fit.warnings[0]
+    assert any("series_motor" in w for w in fit.warnings) == bool(sheet.traction.series)
     assert not train.traction.series
-    assert train.brake.blending == sheet.brake.blending
+    if sheet.brake.blending:
+        assert astuple(train.brake.blending) == pytest.approx(astuple(sheet.brake.blending))
     assert train.brake.lag == pytest.approx(sheet.brake.lag, rel=1e-4)
     assert train.brake.release_lag == pytest.approx(sheet.brake.release_lag, rel=1e-4)
 
