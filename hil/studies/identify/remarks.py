@@ -19,7 +19,7 @@ _LONGEST_EXTRA_DELAY = 3.0
 # A notch that was held for fewer seconds is not evidence of uneven steps.
 _HELD = 3.0
 # m/s. In a looser fit, what the model misses passes for differences between notches.
-_CLOSE_FIT = 1.2 * KMH
+_CLOSE_FIT = 0.8 * KMH
 
 
 def habits(fit: Fit) -> dict[str, str]:
