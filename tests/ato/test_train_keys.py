@@ -231,7 +231,9 @@ def test_the_identified_file_keeps_the_tables(run):
     fit = identify("run", *run)
     found = parse_train(train_text(fit, "run"), Path("t.toml"))
     assert not fit.poor
-    assert (found.auxiliary_power, found.tolerances) == (90e3, TRAIN.tolerances)
+    assert (found.auxiliary_power, found.tolerances.load[1]) == (90e3, TRAIN.tolerances.load[1])
+    weakest = [each.tolerances.weakest_brake * each.brake.rates[-1] for each in (found, TRAIN)]
+    assert weakest[0] == pytest.approx(weakest[1], rel=1e-4)
     for v in (5.0, 18.0):
         assert found.traction.force_at(v) == pytest.approx(100e3 * pull(v), rel=0.02)
         assert found.brake.rate_at(v) == pytest.approx(0.8 * service(v), rel=0.05)

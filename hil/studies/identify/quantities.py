@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ato.model.forces import running_resistance
 from ato.signals import notch_label
-from ato.train import Blending
+from ato.train import Blending, Train
 from ato.units import KMH, KN, KW, TONNE, G
 from hil.studies.identify import model
 from hil.studies.identify.model import Layout, Values
@@ -39,34 +39,41 @@ def _blend(values: Values) -> Blending:
     return values.blending
 
 
-_BLENDING = (
-    Quantity(
-        "electric_cut_out_kmh",
-        "Electric brake cut-out",
-        "km/h",
-        lambda v: (_blend(v).full_speed + _blend(v).gone_speed) / 2 / KMH,
-        model.CUT_OUT,
-        _LOOSE,
-    ),
-    Quantity(
-        "electric_fade_kmh",
-        "Width of its fade",
-        "km/h",
-        lambda v: (_blend(v).full_speed - _blend(v).gone_speed) / KMH,
-        model.CUT_OUT_WIDTH,
-        _LOOSE,
-        size=5.0,
-    ),
-    Quantity(
-        "electric_lag_s",
-        "Electric brake lag",
-        "s",
-        lambda v: _blend(v).lag,
-        model.ELECTRIC_LAG,
-        _LOOSE,
-        size=0.5,
-    ),
-)
+def _blending(train: Train) -> tuple[Quantity, ...]:
+    def cut_out(v: Values) -> float:
+        """Where the motors have only half of the normal brake left to give."""
+        blend, wanted = _blend(v), float(v.rates[train.normal_brake - 1]) * train.inertia
+        share = min(wanted / train.brake.regen_force, 1.0) / 2
+        return (blend.gone_speed + share * (blend.full_speed - blend.gone_speed)) / KMH
+
+    return (
+        Quantity(
+            "electric_cut_out_kmh",
+            "Electric brake cut-out",
+            "km/h",
+            cut_out,
+            model.CUT_OUT,
+            _LOOSE,
+        ),
+        Quantity(
+            "electric_fade_kmh",
+            "Width of its fade",
+            "km/h",
+            lambda v: (_blend(v).full_speed - _blend(v).gone_speed) / KMH,
+            model.CUT_OUT_WIDTH,
+            _LOOSE,
+            size=5.0,
+        ),
+        Quantity(
+            "electric_lag_s",
+            "Electric brake lag",
+            "s",
+            lambda v: _blend(v).lag,
+            model.ELECTRIC_LAG,
+            _LOOSE,
+            size=0.5,
+        ),
+    )
 
 
 def quantities(layout: Layout) -> list[Quantity]:
@@ -158,7 +165,7 @@ def quantities(layout: Layout) -> list[Quantity]:
     return [
         *map(brake, range(train.brake_notches + 1)),
         *times("brake", model.BRAKE_DELAY, lambda v: (v.brake_dead_time, v.brake_lag)),
-        *(_BLENDING if train.brake.blending else ()),
+        *(_blending(train) if train.brake.blending else ()),
         *map(power, range(train.power_notches)),
         Quantity("max_power_kw", "Top power", "kW", lambda v: v.power / KW, model.POWER, TIGHT),
         *times("traction", model.POWER_DELAY, lambda v: (v.power_dead_time, v.power_lag)),

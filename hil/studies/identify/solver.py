@@ -18,6 +18,8 @@ _ROUNDS = 3
 # Beyond this many standard deviations, the filter restarts after the reading.
 _RESTART = 6.0
 _BOUND = 3.0
+# Keeps a sum of products positive definite.
+_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True, slots=True)
@@ -87,18 +89,34 @@ class Solver:
             innovations, _ = self._whiten(self.model.errors(x), self._noise, self._starts)
             return _huber_residuals(np.concatenate((innovations, parameters / prior[free])))
 
+        count = int(free.sum())
+        information = np.zeros((count, count))
+
+        # The same problem, turned so that the residuals lie along one axis. It then has a row for
+        # each parameter, not for each reading, whose decomposition took most of the time.
+        def turned(parameters: Array) -> Array:
+            return np.append(np.linalg.norm(residuals(parameters)), np.zeros(count))
+
+        def turned_slopes(parameters: Array) -> Array:
+            slopes = approx_fprime(parameters, residuals, 1e-5)
+            both = np.column_stack((residuals(parameters), slopes))
+            of_readings = np.einsum("ki,kj", both[:-count], both[:-count])
+            information[:] = of_readings[1:, 1:]
+            products = of_readings + both[-count:].T @ both[-count:]
+            products += np.diag(_ROUNDING * (1 + np.diag(products)))
+            return np.asarray(np.linalg.cholesky(products).T[:, 1:], dtype=np.float64)
+
         found = least_squares(
-            residuals,
+            turned,
             x[free],
-            jac=lambda parameters: approx_fprime(parameters, residuals, 1e-5),
+            jac=turned_slopes,
             bounds=(-_BOUND, _BOUND),
             x_scale=prior[free],
             ftol=1e-4,
             max_nfev=25,
         )
         x[free] = found.x
-        of_readings = found.jac[: -len(found.x)]
-        return Solution(x, of_readings.T @ of_readings, prior)
+        return Solution(x, information, prior)
 
     def _restart_at_slips(self, errors: Array) -> bool:
         """A slip or a slide must not be explained by the brake. Says whether there was one."""

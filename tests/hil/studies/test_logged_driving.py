@@ -2,6 +2,7 @@
 
 import json
 import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -76,8 +77,7 @@ def test_the_savings_are_those_of_a_closed_loop_run(report, folder, slow):
 
 
 def test_the_page_has_the_section_and_names_stay_text(report):
-    with open(report["report"], encoding="utf-8") as page:
-        text = page.read()
+    text = Path(report["report"]).read_text(encoding="utf-8")
     assert "1. A to &lt;B&gt;" in text
     assert "the ATO would have powered" in text
 
