@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+from hil.display.units import Units
 from hil.studies.analysis.driving.legs import SHORTEST_LEG
 
 Json = dict[str, Any]
@@ -23,32 +24,34 @@ def _number(value: float | None, style: str) -> str:
     return "-" if value is None else format(value, f"z{style}")
 
 
-def leg_name(number: int, leg: Json) -> str:
+def _leg_name(number: int, leg: Json, units: Units) -> str:
     def end(side: str, speed: float) -> str:
-        place: str = leg[side] or f"{leg[f'{side}_m']:,.0f} m"
-        return f"{place} at {speed:.0f} km/h" if speed else place
+        place: str = leg[side] or units.place(leg[f"{side}_m"])
+        return f"{place} at {speed * units.per_kmh:.0f} {units.speed_name}" if speed else place
 
     ends = end("from", leg["entry_speed_kmh"]), end("to", leg["exit_speed_kmh"])
     return f"{number + 1}. {ends[0]} to {ends[1]}"
 
 
 def driven(driving: Json) -> Rows:
+    units = Units.of(driving)
+
     def row(number: int, leg: Json) -> tuple[str, ...]:
         own = leg["driver"]
         shares = (own[f"{side}_percent"] for side in ("power", "coast", "brake"))
         return (
-            leg_name(number, leg),
+            _leg_name(number, leg, units),
             f"{leg['distance_m']:,.0f}",
             f"{own['run_time_s']:,.0f}",
             f"{own['energy_kwh']:z,.1f}",
-            f"{own['top_speed_kmh']:.0f}",
+            f"{own['top_speed_kmh'] * units.per_kmh:.0f}",
             "/".join(_number(share, ".0f") for share in shares),
             f"{_number(own['braking_rate_mps2'], '.2f')}/{own['hardest_braking_mps2']:.2f}",
             f"{own['max_jerk_mps3']:.2f}",
         )
 
     shares = "Power/coast/\nbrake %" + "\n(inferred)" * driving["handles_inferred"]
-    headings = "Leg", "Length\nm", "Time\ns", "Energy\nkWh", "Top\nkm/h", shares
+    headings = "Leg", "Length\nm", "Time\ns", "Energy\nkWh", f"Top\n{units.speed_name}", shares
     return Rows(
         (*headings, "Braking\nmean/most\nm/s²", "Jerk\nm/s³"),
         [row(number, leg) for number, leg in enumerate(driving["legs"])],
@@ -67,7 +70,11 @@ def saved(driving: Json) -> Rows:
             *(f"{run}\n{unit} saved" for run in ("Flat out", "Same time") for unit in ("s", "kWh")),
         ),
         [
-            (leg_name(number, leg), *cells(leg["flat_out"]), *cells(leg["same_time"]))
+            (
+                _leg_name(number, leg, Units.of(driving)),
+                *cells(leg["flat_out"]),
+                *cells(leg["same_time"]),
+            )
             for number, leg in enumerate(driving["legs"])
         ],
     )
@@ -88,21 +95,25 @@ def agreement(driving: Json) -> str:
     )
 
 
-def where(episode: Json) -> str:
+def where(episode: Json, driving: Json) -> str:
+    units = Units.of(driving)
+    start, end = (units.place(episode[key]) for key in ("from_m", "to_m"))
+    first, last = (episode[key] * units.per_kmh for key in ("from_kmh", "to_kmh"))
     minutes, seconds = divmod(round(episode["t_s"]), 60)
     return (
-        f"Leg {episode['leg'] + 1}, {episode['from_m']:,.0f} to {episode['to_m']:,.0f} m "
+        f"Leg {episode['leg'] + 1}, {start} to {end} "
         f"({episode['duration_s']:.0f} s from {minutes // 60}:{minutes % 60:02}:{seconds:02}, "
-        f"{episode['from_kmh']:.0f} to {episode['to_kmh']:.0f} km/h)"
+        f"{first:.0f} to {last:.0f} {units.speed_name})"
     )
 
 
-def what(episode: Json, inferred: bool) -> str:
+def what(episode: Json, driving: Json) -> str:
     def did(side: str) -> str:
         notch = episode[f"{side}_notch"]
         return f"{'powered' if notch > 0 else 'braked'} in {episode[side]}" if notch else "coasted"
 
-    limit = f"{episode['limit_kmh']:.0f} km/h"
+    units = Units.of(driving)
+    limit = f"{episode['limit_kmh'] * units.per_kmh:.0f} {units.speed_name}"
     if episode["faults"]:
         why = f"for {', '.join(episode['faults']).replace('_', ' ')}"
     elif episode["stopping_at"]:
@@ -113,7 +124,7 @@ def what(episode: Json, inferred: bool) -> str:
         why = f"to keep under the limit of {limit}, or a lower one ahead"
     else:
         why = "as nothing yet called for more braking"
-    driver = f"The driver {did('driver')}{' (inferred)' * inferred}"
+    driver = f"The driver {did('driver')}{' (inferred)' * driving['handles_inferred']}"
     return f"{driver}; the ATO would have {did('ato')}, {why}."
 
 

@@ -16,8 +16,8 @@ def describe_driving(driving: Json) -> Iterator[str]:
     yield from _lines(words.driven(driving))
     yield from ("", "Where the ATO would have done otherwise", words.agreement(driving))
     for episode in driving["episodes"]:
-        yield f"  {words.where(episode)}"
-        yield f"    {words.what(episode, driving['handles_inferred'])}"
+        yield f"  {words.where(episode, driving)}"
+        yield f"    {words.what(episode, driving)}"
     yield from ("", f"What the ATO ({driving['controller']}) would have saved, in closed loop")
     yield from _lines(words.saved(driving))
     yield from words.savings(driving)

@@ -33,6 +33,7 @@ def summarise_driving(driving: Driving) -> Json:
     return {
         "controller": driving.controller,
         "coasting": driving.coasting,
+        "units": header.route.units,
         "handles_inferred": bool(header.log and header.log.handles_inferred),
         "assumed": _assumed(header),
         "method": "Both energies are worked out from the speed, smoothed over "
