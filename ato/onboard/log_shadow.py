@@ -13,9 +13,9 @@ _SPEED_SD = 0.1
 """In m/s: of a logged speed."""
 _ASTRAY = 1.0
 """In m/s. An estimate this far from the logged speed follows a model that is not the train's."""
-_OFF_PLACE = 0.5
+_OFF_PLACE, _UNSURE = 0.1, 0.5
 """In m. With no markers, the estimate is put back on the logged distance when it is this far out,
-or this unsure."""
+beyond a pulse, or this unsure."""
 _HEALTH = (
     Fault.BRAKE_WEAK,
     Fault.BRAKE_FAILED,
@@ -68,10 +68,10 @@ class LogShadow(Controller):
         self._last, self._missed = sensors, 0
         off = self._position - odometry.position
         if odometry.has_markers:
-            if picked_up and abs(off) > _OFF_PLACE:
+            if picked_up and abs(off) > _UNSURE:
                 odometry.advance(off / odometry.scale, 0.0)
             self._position = odometry.position
-        elif max(abs(off) - self._checks.pitch, odometry.uncertainty) > _OFF_PLACE:
+        elif abs(off) > _OFF_PLACE + self._checks.pitch or odometry.uncertainty > _UNSURE:
             odometry.place(self._position)
         return estimate if estimate.position == odometry.position else estimator.estimate()
 

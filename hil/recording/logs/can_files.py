@@ -1,4 +1,4 @@
-"""Frames from candump, ASC, BLF and TRC files, through python-can, going on past damage."""
+"""Frames from candump, SavvyCAN, ASC, BLF and TRC files, going on past damage."""
 
 import gzip
 import io
@@ -8,7 +8,7 @@ import struct
 import zlib
 from collections import Counter
 from collections.abc import Iterator
-from datetime import UTC, tzinfo
+from datetime import UTC, datetime, tzinfo
 from math import isfinite
 from pathlib import Path
 from typing import IO, Any
@@ -17,7 +17,8 @@ import can
 from can.io.blf import BLFParseError
 
 from ato.errors import InputError
-from ato.files.parsing.clock import Calendar, instants, read_clock
+from ato.files.parsing.clock import DAY, Calendar, instants, read_clock
+from hil.recording.logs.can_lines import Lines
 from hil.recording.logs.model import EPOCH_SECONDS
 
 _ENDINGS = {".log": "candump", ".asc": "asc", ".blf": "blf", ".trc": "trc"}
@@ -25,24 +26,15 @@ _SIGNS = {
     "blf": rb"\ALOGG",
     "trc": rb"(?m)^;\$FILEVERSION|^ *\d+\) +[\d.]+ +[0-9A-F]{4}",
     "asc": rb"(?mi)^base +(?:hex|dec)\b",
-    "candump": rb"(?m)^(?:\xef\xbb\xbf)? *\([-\d.: ]+\) +\S+ +[0-9A-Fa-f]{3,8}(?:#| +\[)",
+    "candump": rb"(?m)^(?:\xef\xbb\xbf)? *\([-\d.: ]+\) +\S+ +(?:[RT]X \S \S +)?"
+    rb"[0-9A-Fa-f]{3,8}(?:#| +\[)",
+    "savvycan": rb"(?i)\A\W*Time Stamp\W+ID\W+Extended\W",
 }
-# What candump prints on the screen, with -ta, -tz or -tA.
-_SCREEN = re.compile(
-    r"\(([^)]+)\) +(\S+) +([0-9A-Fa-f]+) +\[(\d+)\] +((?:[0-9A-Fa-f]{2}\b ?)*)(.*)"
-)
-# python-can passes over these in silence, or takes them for data.
-_ERRORS = {
-    "candump": re.compile(r"\s[23][0-9A-Fa-f]{7}#"),
-    "trc": re.compile(r"\s(?:ER|Error|ERROR)\s"),
-}
-_FRAME_LINES = {
-    "candump": re.compile(r"[^#]"),
-    "asc": re.compile(r"[\d.]+\s+\d+\s+[0-9A-Fa-fx]+(?:\s+[RT]|$)"),
-    "trc": re.compile(r"(?!;|.*\s(?:ST|EC|EV|Warng|FFFFFFFF)\s)."),
-}
+MAX_SAVVYCAN_BYTES = 2_000_000_000
 _ASC_DATE = re.compile(r"(\w+) +(\d+) +(\d+:.*?) +(\d{4})")
 _GERMAN = {"Mär": "Mar", "Mai": "May", "Okt": "Oct", "Dez": "Dec"}
+_SOON = 300.0
+"""In s: a first frame comes within this long of a log's start."""
 _DAMAGE = (EOFError, zlib.error, gzip.BadGzipFile)
 
 # Its warnings would reach the terminal, and we count what they tell of.
@@ -78,6 +70,9 @@ class CanFile:
 
     def __iter__(self) -> Iterator[can.Message]:
         shift = None
+        if self._kind == "savvycan" and self._path.stat().st_size > MAX_SAVVYCAN_BYTES:
+            limit = f"{MAX_SAVVYCAN_BYTES / 1e9:g} GB"
+            raise InputError(f"{self._path}: the file is larger than the limit of {limit}.")
         try:
             with _open(self._path) as file:
                 for reader, message in self._blf(file) if self._kind == "blf" else self._text(file):
@@ -96,16 +91,25 @@ class CanFile:
     def _shift(self, reader: Any, first: float) -> float:
         """All but candump write the logger's local time, which python-can takes for UTC."""
         if self._kind == "asc":
-            if not (found := _ASC_DATE.match(reader.date or "")):
-                return 0.0
-            text = f"{_GERMAN.get(found[1], found[1])} {found[2]} {found[4]} {found[3]}"
-            try:
-                return read_clock([text], Calendar(zone=self._zone), str).seconds[0] or 0.0
-            except InputError:
-                return 0.0
-        if self._kind == "candump" or not EPOCH_SECONDS[0] < first < EPOCH_SECONDS[1]:
+            return self._asc_start(reader.date or "", first)
+        if self._kind not in ("blf", "trc") or not EPOCH_SECONDS[0] < first < EPOCH_SECONDS[1]:
             return 0.0
         return (instants(first, self._zone) or instants(first, UTC))[0] - first
+
+    def _asc_start(self, date: str, first: float) -> float:
+        if not (found := _ASC_DATE.match(date)):
+            return 0.0
+        # Some loggers write "pm" after a 24-hour time.
+        clock = re.sub(r"(?i)^((?:1[3-9]|2[0-3]|00):\S+) *[ap]m$", r"\1", found[3])
+        text = f"{_GERMAN.get(found[1], found[1])} {found[2]} {found[4]} {clock}"
+        try:
+            start = read_clock([text], Calendar(zone=self._zone), str).seconds[0] or 0.0
+        except InputError:
+            return 0.0
+        # BUSMASTER's times are the time of day.
+        local = datetime.fromtimestamp(start, self._zone).replace(tzinfo=UTC)
+        of_day = local.timestamp() % DAY
+        return start - of_day if of_day > _SOON > abs(first - of_day) else start
 
     def _blf(self, file: IO[bytes]) -> Iterator[tuple[Any, can.Message]]:
         failures = (BLFParseError, struct.error, ValueError, zlib.error)
@@ -126,9 +130,10 @@ class CanFile:
         self._counts["cut_off"] += cut
 
     def _text(self, file: IO[bytes]) -> Iterator[tuple[Any, can.Message]]:
-        lines = _Lines(file, self._kind, self._zone, self._counts)
+        lines = Lines(file, str(self._path), self._kind, self._zone, self._counts)
         readers: dict[str, Any] = {
             "candump": can.CanutilsLogReader,
+            "savvycan": can.CanutilsLogReader,
             "asc": can.ASCReader,
             "trc": can.TRCReader,
         }
@@ -140,58 +145,12 @@ class CanFile:
                     lines.owed = False
                     yield reader, message
                 return
+            except InputError:
+                raise
             except (ValueError, IndexError, KeyError, OverflowError, NotImplementedError) as error:
                 if lines.number == read or (self._kind == "trc" and "File has no" in str(error)):
                     raise InputError(
                         f"{self._path}: cannot be read as {self._kind}: {error}."
                     ) from None
-                # An ASC reader starts again by taking one line for its header.
-                lines.owed, lines.pad = True, self._kind == "asc"
-
-
-class _Lines(io.TextIOBase):
-    """Hands python-can whole lines in the form that it knows, and counts those that it leaves."""
-
-    def __init__(self, file: IO[bytes], kind: str, zone: tzinfo, counts: Counter[str]) -> None:
-        self._text = io.TextIOWrapper(file, encoding="latin-1")
-        self._kind, self._zone, self._counts = kind, zone, counts
-        self._elapsed: float | None = None
-        self.number = 0
-        self.owed = self.pad = False
-
-    def __next__(self) -> str:  # type: ignore[override]
-        self._counts["unreadable_lines"] += self.owed
-        self.owed = False
-        if self.pad:
-            self.pad = False
-            return ""
-        for whole in self._text:
-            self.number += 1
-            line = whole.removeprefix("\xef\xbb\xbf").strip("\0 \t\n")
-            if not line or (self._kind == "candump" and line.startswith("#")):
-                continue
-            if not whole.endswith("\n") and not line.lower().startswith(("end", ";")):
-                self._counts["cut_off"] += 1
-                break
-            line = self._usual(line)
-            if self._kind in _ERRORS and _ERRORS[self._kind].search(line) and line[0] != ";":
-                self._counts["error_frames"] += 1
-                continue
-            self.owed = bool(_FRAME_LINES[self._kind].match(line))
-            return line
-        raise StopIteration
-
-    def _usual(self, line: str) -> str:
-        if self._kind == "candump" and (shown := _SCREEN.match(line)):
-            t = shown[1]
-            if ":" in t:
-                t = str(read_clock([t], Calendar(zone=self._zone), str).seconds[0])
-            data = "R" if "remote" in shown[6] else shown[5].replace(" ", "")
-            return f"({t}) {shown[2]} {shown[3]}#{'#0' * (int(shown[4]) > 8)}{data}"
-        if self._kind == "asc":
-            if re.match(r"(?i)base.*timestamps +relative", line):
-                self._elapsed = 0.0
-            elif self._elapsed is not None and (step := re.match(r"\d+\.\d+", line)):
-                self._elapsed += float(step[0])
-                return f"{self._elapsed:.6f}{line[step.end() :]}"
-        return line
+                # An ASC reader starts again by looking for its header.
+                lines.owed, lines.in_header = True, self._kind == "asc"

@@ -47,7 +47,9 @@ def split_unit(heading: str, column: Column) -> tuple[str, Choice]:
     for name in sorted(column.headings):
         if text.startswith(name) and (unit := column.unit(text[len(name) :])):
             return name, Choice(heading, unit)
-    return heading, Choice(heading, column.unit(heading) if column.key == "speed" else None)
+    if column.key == "speed" and (unit := column.unit(heading)):
+        return column.key, Choice(heading, unit)
+    return heading, Choice(heading, None)
 
 
 def named(name: str, headings: Sequence[str], column: Column) -> Choice | None:

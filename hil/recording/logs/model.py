@@ -15,7 +15,7 @@ from ato.signals import AUTHORITY_TIMEOUT, Sensors
 from ato.train import Train
 from hil.loop.cycle import RawFrame
 
-LONGEST_GAP = 2 * 3600.0
+LONGEST_GAP = 12 * 3600.0
 LONGEST_STEP_BACK = 5.0
 # Seconds that read as a date from 2001 to 2096 are taken to count from 1970.
 EPOCH_SECONDS = (1e9, 4e9)
@@ -45,6 +45,7 @@ COUNTS = {
     "position_held": "with a position just behind the one before, given that one",
     "no_fix": "with coordinates that are no fix",
     "jumps": "rejected as jumps in position",
+    "speed_spikes": "with a speed far from its neighbours', which is not used",
     "interpolated": "samples added between those of a sparse log",
     "same_cycle": "dropped for a later sample in the same cycle",
 }

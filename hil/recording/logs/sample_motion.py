@@ -10,15 +10,16 @@ import numpy as np
 from ato.errors import InputError
 from ato.files.table import LENGTHS, SPEEDS, Table
 from ato.record import Array
+from ato.units import KMH
 from hil.recording.logs.csv_samples import Sample
 from hil.recording.logs.model import Log
-from hil.recording.logs.motion import Motion, from_places
+from hil.recording.logs.motion import Motion, from_places, spikes
 
 _COARSEST_PULSE = 1.0
 _POSITION_NOISE = 2.0
 _FASTEST = 120.0
 """In m/s. A position that gains faster has jumped."""
-_RECEIVER_STANDING = 0.5
+_RECEIVER_STANDING = 1.0
 """In m/s. A receiver's speed below this is noise, if its fixes stand still."""
 _UNIT_MATCH = 0.15
 """A unit fits if it brings two measures of the distance this near, in powers of two."""
@@ -28,6 +29,7 @@ _MOST_ROWS = 0.9
 def choose_motion(samples: list[Sample], table: Table, log: Log) -> list[Sample]:
     """Leaves a count on all the samples that show motion or on none, and returns those."""
     fixes = _fixes(samples, log)
+    _drop_spikes([s for s in samples if s.speed is not None], log)
     _settle_units(samples, fixes, table, log)
     speeds = [s for s in samples if s.speed is not None]
     counted = [s for s in samples if s.pulses is not None]
@@ -45,6 +47,15 @@ def choose_motion(samples: list[Sample], table: Table, log: Log) -> list[Sample]
         sample.speed = None if sample.pulses is None else sample.speed
     log.counts["no_motion"] = len(samples) - len(counted or speeds)
     return counted or speeds
+
+
+def _drop_spikes(speeds: list[Sample], log: Log) -> None:
+    """A speed with no unit yet is taken as km/h, which lets the most through."""
+    size = KMH if "speed" in log.unitless else 1.0
+    found = spikes(np.array([s.t for s in speeds]), np.array([s.speed for s in speeds]) * size)
+    for index in found:
+        speeds[index].speed = None
+    log.counts["speed_spikes"] = len(found)
 
 
 def gap_after(times: Array) -> float:
