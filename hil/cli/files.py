@@ -140,9 +140,7 @@ def identify(
 
 
 def import_log(
-    log: Annotated[
-        Path, Argument(metavar="LOG", help="CSV, GPX or MDF; or candump, ASC, BLF or TRC.")
-    ],
+    log: Annotated[Path, Argument(metavar="LOG", help="CSV, a workbook, GPX, MDF or a CAN log.")],
     out: Annotated[
         Path | None,
         Option("--out", "-o", metavar="FILE", help="By default, the log's name with .mcap."),

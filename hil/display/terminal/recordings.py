@@ -29,7 +29,9 @@ def describe_report(report: Json) -> Iterator[str]:
 
 
 def describe_import(summary: Json) -> Iterator[str]:
-    entry = {"csv": "row", "gpx": "point", "mdf": "sample"}.get(summary["format"], "frame")
+    entry = {"csv": "row", "workbook": "row", "gpx": "point", "mdf": "sample"}.get(
+        summary["format"], "frame"
+    )
     yield f"Read {count(summary['entries'], entry)} from {summary['log']}."
     for key, heading in summary["columns"].items():
         kind = f", as {summary['handles'][key]}" if key in summary["handles"] else ""

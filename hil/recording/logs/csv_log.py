@@ -1,4 +1,4 @@
-"""A log that is a table, as cycles. GPX and MDF files are made into one first."""
+"""A log that is a table, as cycles. Other formats are made into one first."""
 
 import re
 from collections.abc import Sequence
@@ -17,6 +17,7 @@ from hil.recording.logs import other_formats
 from hil.recording.logs.assumed_train import assume_train
 from hil.recording.logs.csv_columns import Columns
 from hil.recording.logs.csv_samples import Sample, read_notches, read_samples
+from hil.recording.logs.headings import words
 from hil.recording.logs.model import Log, refuse_jump
 from hil.recording.logs.motion import smoothed
 from hil.recording.logs.notches import Labels
@@ -25,6 +26,10 @@ from hil.recording.logs.timeline import ticks
 
 _PERIODS = (0.02, 0.05, 0.1, 0.2, 0.25, 0.5)
 _FOOTER = re.compile(r"(?i)[^\d,;\t|]+[,;\t|]*|\W*(?:totals?|end of)\b.*")
+_OF_THE_LINE = {
+    "a gradient": {"gradient", "grade", "slope", "incline"},
+    "a limit": {"limit"},
+}
 _LONGEST_BRIDGE = 12.0
 """In s. In a log that is too sparse for the controller, a step of up to this is no gap."""
 
@@ -73,6 +78,7 @@ def read_csv_log(
             raise error from None
     log.entries, log.counts["cut_off"] = len(table) + cut + footer, int(cut)
     log.counts["footer"] = int(footer)
+    table.note_ignored(suspects=_suspects(table))
     log.columns = {key: table.heading(key) for key in columns.keys if key in table}
     log.ignored_columns = [heading for heading, _ in table.others if heading]
 
@@ -100,11 +106,20 @@ def read_csv_log(
             f"{table.place(key='speed')}: it reaches {top / KMH:,.0f} km/h, but {log.train.name} "
             f"does {log.train.max_speed / KMH:.0f}. Check the unit, and --train."
         )
-    if _choose_period(moving, options.period, log):
-        kept = sorted([*kept, *_between(moving, log)], key=lambda sample: sample.t)
+    _choose_period(moving, options.period, log)
+    kept = sorted([*kept, *_between(moving, log)], key=lambda sample: sample.t)
     _check_sense(kept, log)
     log.ticks = lambda: ticks(kept, log)
     return log
+
+
+def _suspects(table: Table) -> dict[str, str]:
+    return {
+        heading: f"looks like {what}. Only --route gives that"
+        for heading, _ in table.others
+        for what, said in _OF_THE_LINE.items()
+        if words(heading) & said
+    }
 
 
 def _looks_cut(whole: str, last: str) -> bool:
@@ -127,28 +142,26 @@ def _top_speed(moving: list[Sample], log: Log) -> float:
     return float(smoothed(times, counts * log.pitch, 1.0)[1].max())
 
 
-def _choose_period(moving: list[Sample], given: float | None, log: Log) -> bool:
-    """Returns whether the samples are so sparse that the controller would find them stale."""
+def _choose_period(moving: list[Sample], given: float | None, log: Log) -> None:
     steps = sorted(b.t - a.t for a, b in pairwise(moving) if b.t > a.t)
     short, usual, long = (steps[int(share * (len(steps) - 1))] for share in (0.1, 0.5, 0.9))
     # Short enough to give each sample a cycle, and long enough that they do not seem stale.
     fitting = [p for p in _PERIODS if p <= max(1.05 * (short + usual) / 2, 1.25 * long / 2)]
     log.period = given or max(fitting, default=_PERIODS[0])
     log.interval = max(3 * log.period, 2.5 * usual)
-    if sparse := usual > 3 * log.period + 1e-6:
+    if usual > 3 * log.period + 1e-6:
         log.interval = max(log.interval, min(long, _LONGEST_BRIDGE))
         log.assumed["between_samples"] = (
             f"Samples come {usual:g} s apart, and the speed is taken to change evenly between them."
         )
-    return sparse
 
 
 def _between(moving: list[Sample], log: Log) -> list[Sample]:
-    """A sample for each empty cycle outside the gaps."""
+    """A sample for each cycle of a step that is no gap, but would seem stale."""
     made = []
     for a, b in pairwise(moving):
         span = b.t - a.t
-        parts = round(span / log.period) if span <= log.interval + 1e-6 else 0
+        parts = round(span / log.period) if 3 * log.period < span - 1e-6 <= log.interval else 0
         for share in (part / parts for part in range(1, parts)):
             speed = pulses = None
             run = share

@@ -46,7 +46,7 @@ COUNTS = {
     "no_fix": "with coordinates that are no fix",
     "jumps": "rejected as jumps in position",
     "speed_spikes": "with a speed far from its neighbours', which is not used",
-    "interpolated": "samples added between those of a sparse log",
+    "interpolated": "added between samples that are too far apart for the controller",
     "same_cycle": "dropped for a later sample in the same cycle",
 }
 

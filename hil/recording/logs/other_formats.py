@@ -1,4 +1,4 @@
-"""GPX and MDF files as the text of a table, so that every log is read by the same rules."""
+"""GPX, MDF and workbooks as the text of a table, so that every log is read by the same rules."""
 
 import csv
 import io
@@ -10,7 +10,11 @@ from typing import Any
 import numpy as np
 
 from ato.errors import InputError
+from ato.files.formats.gpx import is_gpx, read_gpx
+from ato.files.notes import listed, note
+from ato.files.sheets import read_sheets
 from ato.files.table import MAX_ROWS
+from ato.files.wording import quote
 from hil.recording.logs.csv_columns import Columns
 
 MAX_MDF_BYTES = 2_000_000_000
@@ -21,7 +25,7 @@ _FINEST_STEP = 0.02
 
 
 def as_table(path: Path, columns: Columns) -> tuple[str, str] | None:
-    """The format's name and the table, or None for a file of neither kind."""
+    """The format's name and the table, or None for a file of no such kind."""
     try:
         with path.open("rb") as file:
             head = file.read(4096) if path.is_file() else b""
@@ -29,9 +33,19 @@ def as_table(path: Path, columns: Columns) -> tuple[str, str] | None:
         return None
     if head.startswith((b"MDF     ", b"UnFinMF ")) or path.suffix.lower() in (".mf4", ".mdf"):
         return "mdf", _mdf(path, columns)
-    if b"<gpx" in head.replace(b"\0", b"") or path.suffix.lower() == ".gpx":
+    if is_gpx(head) or path.suffix.lower() == ".gpx":
         return "gpx", _gpx(path)
+    if path.suffix.lower() in (".xlsx", ".xlsm", ".ods"):
+        return "workbook", _longest_sheet(path)
     return None
+
+
+def _longest_sheet(path: Path) -> str:
+    sheets = read_sheets(path)
+    longest = max(sheets, key=lambda sheet: (sheet.text or "").count("\n"))
+    if others := [quote(sheet.name) for sheet in sheets if sheet is not longest]:
+        note(path, f"Read sheet {quote(longest.name)}, and ignored {listed('sheet', others)}.")
+    return longest.text or ""
 
 
 def _text(headings: Sequence[str], rows: Iterable[Iterable[object]]) -> str:
@@ -43,8 +57,6 @@ def _text(headings: Sequence[str], rows: Iterable[Iterable[object]]) -> str:
 
 
 def _gpx(path: Path) -> str:
-    from ato.files.formats.gpx import read_gpx
-
     gpx = read_gpx(path)
     points = gpx.track or gpx.route or gpx.waypoints
     if not any(point.time for point in points):
@@ -110,8 +122,9 @@ def _channels(file: Any, path: Path, columns: Columns) -> str:
     cells = {"time (s)": np.round(times + file.header.start_time.timestamp(), 6).tolist()}
     for key, signal in signals.items():
         cells[chosen[key].heading] = _at(signal, times, key in ("speed", "position", "pulses"))
-    unused = [heading for heading in places if heading not in cells][:500]
-    return _text([*cells, *unused], zip(*cells.values(), strict=True))
+    if unused := [quote(heading) for heading in places if heading not in cells]:
+        note(path, f"Ignored {listed('channel', unused)}.")
+    return _text(list(cells), zip(*cells.values(), strict=True))
 
 
 def _at(signal: Any, times: Any, continuous: bool) -> list[Any]:

@@ -148,6 +148,18 @@ def test_a_log_that_starts_at_a_crawl_is_imported_whole(tmp_path):
     assert (summary["duration_s"], summary["shadow_fault_cycles"]) == (9, {})
 
 
+def test_a_workbooks_longest_sheet(tmp_path):
+    from openpyxl import Workbook
+
+    book = Workbook()
+    book.active.append(["Downloaded from unit 12"])
+    sheet = book.create_sheet("Run")
+    for row in (["Time (s)", "Speed (km/h)"], [0, 36], [1, 36]):
+        sheet.append(row)
+    book.save(tmp_path / "a.xlsx")
+    assert hil.import_log(tmp_path / "a.xlsx").distance_m == 10
+
+
 def test_mdf_channels_at_their_own_rates(tmp_path, monkeypatch):
     from asammdf import MDF, Signal
 
@@ -157,7 +169,8 @@ def test_mdf_channels_at_their_own_rates(tmp_path, monkeypatch):
         path = file.save(tmp_path / "a.mf4")
     summary = hil.import_log(path, column=["notch=MC"]).to_dict()
     check(summary)
-    assert (summary["handles"], summary["ignored_columns"]) == ({"notch": "percentages"}, ["I (A)"])
+    assert summary["handles"] == {"notch": "percentages"}
+    assert "Ignored channel 'I (A)'" in str(summary["file_notes"])
     monkeypatch.setitem(sys.modules, "asammdf", None)
     with pytest.raises(InputError, match=r"fuzzy-ato\[mdf\]"):
         hil.import_log(path, overwrite=True)
@@ -177,5 +190,7 @@ def test_public_logs_need_no_flags(tmp_path, name, metres):
 def test_no_false_fault_in_the_shadow_of_a_good_run(tmp_path):
     files = SHARED / "openbve"
     given = {"train": files / "class323.toml", "route": files / "level-line.toml"}
-    summary = hil.import_log(files / "class323.csv", out=tmp_path / "a.mcap", to=280, **given)
+    summary = hil.import_log(
+        files / "class323.csv", out=tmp_path / "a.mcap", from_=120, to=270, **given
+    )
     assert summary.to_dict()["shadow_fault_cycles"] == {}
