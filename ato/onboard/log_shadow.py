@@ -1,6 +1,7 @@
 """The controller as the shadow of a log, which may start on the move and have gaps."""
 
 from dataclasses import replace
+from math import inf
 
 from ato.onboard.controller import Controller
 from ato.signals import Estimate, Fault, Sensors
@@ -16,6 +17,8 @@ _ASTRAY = 1.0
 _OFF_PLACE, _UNSURE = 0.1, 0.5
 """In m. With no markers, the estimate is put back on the logged distance when it is this far out,
 beyond a pulse, or this unsure."""
+_SETTLING = 5.0
+"""In s. The model takes this long to find the forces on a train that was picked up on the move."""
 _HEALTH = (
     Fault.BRAKE_WEAK,
     Fault.BRAKE_FAILED,
@@ -43,6 +46,8 @@ class LogShadow(Controller):
     """Where the log had the train at that frame."""
     _missed = 0
     _speed_unknown = False
+    _judges_from = -inf
+    """When the train's health may be judged."""
 
     def _sense(self, sensors: Sensors) -> Estimate:
         estimator, odometry = self._estimator, self._estimator.odometry
@@ -56,15 +61,24 @@ class LogShadow(Controller):
         travel = self._travel(self._last or sensors, sensors)
         self._position = self._position + travel if self._last else odometry.position
         unseen = self._last is None or self._missed >= _GAP_CYCLES
-        astray = estimator.tachometer.dead or (
-            sensors.speed is not None
-            and abs(abs(sensors.speed) - estimator.state.speed) > _ASTRAY * (1 + self._missed)
+        doubted = estimator.adhesion.lost is not None and self._checks.now < self._judges_from
+        astray = (
+            estimator.tachometer.dead
+            or doubted
+            or (
+                sensors.speed is not None
+                and abs(abs(sensors.speed) - estimator.state.speed) > _ASTRAY * (1 + self._missed)
+            )
         )
         if picked_up := unseen or astray or self._speed_unknown:
             self._pick_up(sensors, travel)
+        if (unseen or self._speed_unknown) and estimator.state.speed:
+            self._judges_from = max(self._judges_from, self._checks.now + _SETTLING)
         # A count gives a speed only with its second frame.
         self._speed_unknown = unseen and sensors.speed is None
         estimate = super()._sense(sensors)
+        if self._service.notices and self._checks.now < self._judges_from:
+            self._service.notices[:] = [f for f in self._service.notices if f not in _HEALTH]
         self._last, self._missed = sensors, 0
         off = self._position - odometry.position
         if odometry.has_markers:
@@ -92,13 +106,12 @@ class LogShadow(Controller):
             estimator.pick_up(speed, sd)
             self._movement.rearm(under_way=speed > 0)
 
+    def _trip(self, fault: Fault, detail: str) -> None:
+        if fault not in _HEALTH or self._checks.now >= self._judges_from:
+            super()._trip(fault, detail)
+
 
 class GuessedShadow(LogShadow):
     """Of a log whose train or notches are a guess, so that its health cannot be judged."""
 
-    def _trip(self, fault: Fault, detail: str) -> None:
-        if fault not in _HEALTH:
-            super()._trip(fault, detail)
-
-    def _with_notices(self, faults: tuple[Fault, ...]) -> tuple[Fault, ...]:
-        return tuple(fault for fault in super()._with_notices(faults) if fault not in _HEALTH)
+    _judges_from = inf

@@ -1,5 +1,6 @@
 """Finds a log's columns, under their usual headings or those that the user names."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from math import inf, nan
@@ -84,6 +85,7 @@ rows.
 - `authority` is a position on the route. Without `authority_age` it never expires.
 - The columns from `fresh` on are those that `ato export` writes.
 """
+_SAMPLED_ROWS = 2000
 _MOTION = ("speed", "position", "pulses", "latitude")
 # With no unit, these are read as bare numbers, and the unit is worked out later.
 _MAY_LACK_UNIT = ("time", "speed", "position")
@@ -168,7 +170,14 @@ class Columns:
                 "the columns, as in --column time=HEADING --column speed=HEADING."
             ) from None
         chosen = self.choose(header.row.cells, source)
-        return parse_table(text, [self._exact(*pair, source) for pair in chosen.items()], source)
+        table = parse_table(text, [self._exact(*pair, source) for pair in chosen.items()], source)
+        # A location may be the name of a place.
+        places = [cell for cell in table.texts("position")[:_SAMPLED_ROWS] if cell]
+        named = sum(bool(re.match(r"[^\W\d]{4}", cell)) for cell in places) > len(places) / 2
+        if named and "position" not in self._named:
+            self._named["position"] = "none"
+            return self.parse(text, source)
+        return table
 
     def _exact(self, key: str, choice: Choice, source: str) -> Column:
         column, given = self._columns[key], self._units.get(key)

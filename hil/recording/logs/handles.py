@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import cache
+from math import inf
 
 import numpy as np
 
@@ -23,6 +24,7 @@ _FULL_CYLINDER, _FULL_PIPE_DROP, _EMERGENCY_DROP = 3.8 * _BAR, 1.5 * _BAR, 2.5 *
 _RELEASED = 0.2 * _BAR
 """A gauge this near to its reading for a released brake shows none."""
 _PIPE, _CYLINDER = {"pipe", "bp", "bpp", "hl", "hll"}, {"cylinder", "cyl", "bc", "bcp"}
+_USUAL_UNITS = ((10.0, "bar"), (130.0, "psi"), (inf, "kPa"))
 _NEUTRAL: Notch = (0, False)
 
 Reader = Callable[[str], Notch]
@@ -44,7 +46,8 @@ def read_handles(table: Table, labels: Labels, log: Log) -> list[Notch | None]:
                 raise InputError(
                     f"{table.place(row, key)}: {quote(cell)} {error}. Give the log's own train "
                     "with --train, or say what it means with --label, as in --label 'Full "
-                    f"service=B9'. For a percentage, give --unit {key}=%."
+                    "service=B9'. For a percentage, "
+                    f"give --unit {key}=%; if it is no handle, --column {key}=none."
                 ) from None
         sides.append(_held(column) if log.handles[key] != "notches" else column)
     # The brake wins, as it does on a train.
@@ -63,7 +66,7 @@ def _held(column: list[Notch | None]) -> list[Notch | None]:
 def _reader(table: Table, key: str, cells: list[str], labels: Labels, log: Log) -> Reader:
     train, sign = log.train, {"brake": -1, "power": 1}.get(key, labels.sign)
     values = {cell: value for cell in set(cells) if (value := _number(cell)) is not None}
-    unit = table.unit(key) or _scale(values, train)
+    unit = table.unit(key) or _pressure_unit(table, key, values, log) or _scale(values, train)
     if unit == "notch" or not values:
         log.handles[key] = "notches"
         return labels.read if key == "notch" else lambda cell: labels.read_side(cell, sign)
@@ -92,6 +95,15 @@ def _number(cell: str) -> float | None:
     except ValueError:
         return None
     return value if rest in ("", "%") else None
+
+
+def _pressure_unit(table: Table, key: str, values: dict[str, float], log: Log) -> str | None:
+    """Of a column that is headed as a pressure but has no unit, by its size."""
+    if not values or not words(table.heading(key)) & {"pressure", *_PIPE, *_CYLINDER}:
+        return None
+    unit = next(unit for most, unit in _USUAL_UNITS if max(values.values()) <= most)
+    log.assumed["brake_unit"] = f"The brake's pressure has no unit, and is taken as {unit}."
+    return unit
 
 
 def _scale(values: dict[str, float], train: Train) -> str:

@@ -51,7 +51,8 @@ LOGS = {
         "Loco Speed (mph)": (KMH / 1.609344).round(1),
         "Speed limit (mph)": 0 * KMH + 60,
         "Throttle": 8 * POWER,
-        "BP (psi)": 90 - 12 * BRAKE,
+        "Location": np.where(BRAKE, "Corn Market", ""),
+        "BP": 90 - 12 * BRAKE,
     },
     "paused": {"t_s": RUN.t[AWAKE], "lat": NORTH[AWAKE], "lon": EAST[AWAKE]},
     "cylinder alone": {
