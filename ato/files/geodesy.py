@@ -2,16 +2,20 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pyproj import Geod, Transformer
+from pymap3d import geodetic2ecef
 
 from ato.record import Array
+
+_DIAMETER = 2 * 6_371_009.0
+"""The earth's mean, in m. It turns a chord into an arc, to a centimetre in 100 km."""
 
 
 def distances(latitudes: ArrayLike, longitudes: ArrayLike) -> Array:
     """From the first point to each, along the line through them all."""
-    north, east = np.asarray(latitudes, float), np.asarray(longitudes, float)
-    steps = Geod(ellps="WGS84").line_lengths(east.tolist(), north.tolist()) if len(east) > 1 else []
-    return np.concatenate(([0.0], np.cumsum(steps)))[: len(east)]
+    places = cartesian(latitudes, longitudes)
+    chords = np.linalg.norm(np.diff(places, axis=0), axis=1)
+    arcs = _DIAMETER * np.arcsin(np.minimum(chords / _DIAMETER, 1.0))
+    return np.concatenate(([0.0], np.cumsum(arcs)))[: len(places)]
 
 
 def cartesian(latitudes: ArrayLike, longitudes: ArrayLike) -> Array:
@@ -20,9 +24,7 @@ def cartesian(latitudes: ArrayLike, longitudes: ArrayLike) -> Array:
     Unlike a map's, these can be averaged and subtracted anywhere, even across the date line.
     """
     north, east = np.asarray(latitudes, float), np.asarray(longitudes, float)
-    to_metres = Transformer.from_pipeline("+proj=cart +ellps=WGS84")
-    # Lists, since pyproj takes an array of one for a number, which numpy warns of.
-    return np.column_stack(to_metres.transform(east.tolist(), north.tolist(), [0.0] * len(east)))
+    return np.column_stack(geodetic2ecef(north, east, np.zeros_like(east)))
 
 
 def is_fix(latitude: float, longitude: float) -> bool:

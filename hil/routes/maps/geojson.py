@@ -10,8 +10,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from pyproj import Transformer
-from pyproj.exceptions import ProjError
 
 from ato.errors import InputError
 from ato.files.checks import SPEED
@@ -117,6 +115,14 @@ def _to_degrees(parts: list[Array], document: Any, path: Path) -> None:
     with suppress(TypeError, LookupError):
         system = str(document["crs"]["properties"]["name"])
     if system and not re.search(r"CRS:?84$|\b4326$", system):
+        try:
+            from pyproj import Transformer
+            from pyproj.exceptions import ProjError
+        except ImportError:
+            raise InputError(
+                f"{path}: converting from {quote(system)} needs pyproj. Install it with: pip "
+                "install pyproj"
+            ) from None
         try:
             east, north = Transformer.from_crs(system, 4326, always_xy=True).transform(east, north)
         except ProjError:

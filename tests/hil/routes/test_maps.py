@@ -99,6 +99,7 @@ def test_limits_come_from_the_pieces(convert):
 
 def test_a_projected_file_is_converted_or_refused(convert):
     line = {"type": "LineString", "coordinates": [[500_000, 5_500_000], [500_000, 5_504_000]]}
+    pytest.importorskip("pyproj")
     crs = {"crs": {"type": "name", "properties": {"name": "urn:ogc:def:crs:EPSG::25832"}}}
     assert convert(json.dumps(line | crs))[0] == [("Start", 0), ("End", 4001)]
     with pytest.raises(ato.InputError, match="not degrees"):

@@ -162,6 +162,7 @@ def test_a_workbooks_longest_sheet(tmp_path):
 
 
 def test_mdf_channels_at_their_own_rates(tmp_path, monkeypatch):
+    pytest.importorskip("asammdf")
     from asammdf import MDF, Signal
 
     with MDF(version="4.10") as file:
