@@ -128,6 +128,12 @@ def what(episode: Json, driving: Json) -> str:
     return f"{driver}; the ATO would have {did('ato')}, {why}."
 
 
+def _against(saved: float, unit: str) -> str:
+    if not round(saved, 1):
+        return "the same as"
+    return f"{abs(saved):,.1f} {unit} {'less' if saved > 0 else 'more'} than"
+
+
 def savings(driving: Json) -> Iterator[str]:
     legs = driving["legs"]
     for key, name in _RERUNS.items():
@@ -139,10 +145,9 @@ def savings(driving: Json) -> Iterator[str]:
             share = f" ({abs(energy) / whole:.0%})" if whole > abs(energy) > 0.05 else ""
             some = f" on {total['legs']} of {len(legs)} legs" * (total["legs"] < len(legs))
             yield (
-                f"{name}{some}, the ATO takes {abs(time):,.1f} s "
-                f"{'less' if time >= 0 else 'more'} than the driver's "
-                f"{total['driver_time_s']:,.0f} s, and uses {abs(energy):,.1f} kWh{share} "
-                f"{'less' if energy >= 0 else 'more'} than the driver's {whole:,.1f} kWh."
+                f"{name}{some}, the ATO takes {_against(time, 's')} the driver's "
+                f"{total['driver_time_s']:,.0f} s, and uses {_against(energy, 'kWh' + share)} the "
+                f"driver's {whole:,.1f} kWh."
             )
         left_out: dict[str, list[str]] = defaultdict(list)
         for number, leg in enumerate(legs, 1):

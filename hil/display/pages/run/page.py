@@ -36,9 +36,11 @@ def run_page(runs: list[Digest]) -> str:
             drawn[f"authority-chart-{i}"] = supervision.authority_chart(run, i)
     if timing := charts.timing_chart(runs):
         drawn["timing-chart"] = timing
+    header = runs[0].header
+    name = header.route.name if runs[0].has_marks else header.config.get("name", runs[0].path.name)
     return style.render(
         "report.html",
-        f"{runs[0].header.route.name}: run report",
+        f"{name}: run report",
         drawn,
         runs=runs,
         visits=visits,
