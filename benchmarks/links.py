@@ -33,7 +33,7 @@ from hil.rig.links import open_links
 from hil.scenario.file import load_scenario
 from hil.scenario.tables.link_faults import FaultTable
 from hil.simulation.emulation import TickClock
-from hil.simulation.hosting import DirectLink
+from hil.simulation.hosting import DirectLink, HostedPlant
 from hil.simulation.run import connect, prepare
 from plant.faults import make_plant
 
@@ -81,7 +81,7 @@ class Run:
             return sensors
 
         link.send, link.receive = send, receive
-        yield link, advance
+        yield HostedPlant(link, advance)
 
 
 def interrupted(scenario, link, how, at):

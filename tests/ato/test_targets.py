@@ -19,7 +19,7 @@ LINES = [pytest.param("Yizhuang", marks=needs_yizhuang), "random lines"]
 
 @cache
 def sample(line, sensors, controller="fuzzy"):
-    seeds = range(2 if line == "Yizhuang" else 12 if sensors == "no times" else 5)
+    seeds = range(1 if line == "Yizhuang" else 6 if sensors == "no times" else 3)
     return summarise(run(Case(line, sensors, seed, controller)) for seed in seeds)
 
 

@@ -15,7 +15,7 @@ from hil.run.sinks import Recording
 from hil.scenario.file import load_scenario
 from hil.scenario.incidents import Incident, Kind
 from hil.scenario.signalling import Signalling
-from hil.simulation.hosting import DirectLink
+from hil.simulation.hosting import DirectLink, HostedPlant
 from hil.simulation.line.journey import Journey
 from hil.simulation.run import connect, prepare
 from plant import Plant, Stray, Truth
@@ -42,9 +42,8 @@ def drive_over(link, stack, *sinks, on_cycle=None):
 
     def host(train, route, stray, period, realtime):
         plant = Plant(scenario.train, scenario.route, Stray(), period)
-        return nullcontext(
-            served(stack, plant) if link == "zmq" else (DirectLink(plant), plant.advance)
-        )
+        ends = served(stack, plant) if link == "zmq" else (DirectLink(plant), plant.advance)
+        return nullcontext(HostedPlant(*ends))
 
     with connect(journey.scenario, host=host) as connection:
         journey.issue = connection.issue
