@@ -32,8 +32,8 @@ from hil.rig.file import RigFile
 from hil.rig.mapping.links import DbcMapping, TemplateMapping
 from hil.rig.mapping.tables import SignalTables
 from hil.rig.transports.tables import FrameTable
-from hil.scenario import file as scenario
 from hil.scenario import handle
+from hil.scenario.keys import ScenarioFile
 from plant.equipment import Equipment
 
 Model = type[BaseModel]
@@ -46,7 +46,7 @@ FORMATS: dict[str, dict[str, Model]] = {
     "Route": {"": RouteFile},
     "Timetable": {"": timetable._File},
     "Rules": {"": rule_file._RuleFile},
-    "Scenario": {"": scenario._File},
+    "Scenario": {"": ScenarioFile},
     "Rig": {"": RigFile},
     "Register blocks and datagrams": {"link.send.NAME": FrameTable},
     "Mapping": {"link.*": SignalTables, "link.dbc": DbcMapping, "link.template": TemplateMapping},

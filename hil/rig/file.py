@@ -23,7 +23,8 @@ from hil.rig.transports.checks import check_transport
 from hil.rig.transports.layout import Layout
 from hil.rig.transports.tables import FrameTable
 from hil.scenario.criteria import Criteria
-from hil.scenario.file import LONGEST_PERIOD, SHORTEST_PERIOD, keys_given, load_scenario
+from hil.scenario.file import keys_given, load_scenario
+from hil.scenario.keys import LONGEST_PERIOD, SHORTEST_PERIOD
 from hil.scenario.model import Scenario
 
 

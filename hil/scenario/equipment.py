@@ -1,4 +1,4 @@
-"""Reads a train file's [plant] table, and carries it to the plant in every stray that is drawn."""
+"""Suits a scenario's simulated train to its train file: the [plant] table, and the notches."""
 
 from dataclasses import replace
 
@@ -10,6 +10,7 @@ from ato.train import Train
 from hil.scenario.tables.faults import SimulatedTrain
 from plant import Stray
 from plant.equipment import Equipment
+from plant.stray import NOT_RIGID
 
 
 class _File(TrainFile):
@@ -41,3 +42,30 @@ def load_equipment(train: Train) -> Equipment | None:
 def equipped(stray: SimulatedTrain, train: Train) -> SimulatedTrain:
     equipment = load_equipment(train)
     return _Equipped(**dict(stray), equipment=equipment) if equipment else stray
+
+
+def fitted(
+    stray: SimulatedTrain, train: Train, scripted: bool, load_signal: bool
+) -> SimulatedTrain:
+    """Without the traits that the rest of the scenario rules out. One that is given is refused."""
+    fixed: dict[str, tuple[float, str]] = {}
+    named = scripted or any(fault.notch is not None for fault in stray.faults)
+    why = "a handle script, a stuck notch or a list of factors needs the train's own notches"
+    if named or stray.brake_notch_factors:
+        fixed["brake_notches"] = train.brake_notches, why
+    if named or stray.power_notch_factors:
+        fixed["power_notches"] = train.power_notches, why
+    if load_signal:
+        fixed["load_change_percent"] = 0.0, "load_signal tells of one load for the whole run"
+    for key, (value, reason) in fixed.items():
+        if getattr(stray, key) not in (None, value):
+            raise InputError(f"leave {key} out: {reason}.")
+    wide = stray.envelope == "wide" and not stray.nominal
+    if wide:
+        stray = stray.model_copy(update={key: value for key, (value, _) in fixed.items()})
+    drawn = stray.draw(0)
+    if (wide or drawn.needs_rigid) and not drawn.rigid(train):
+        raise InputError(NOT_RIGID)
+    drawn.brake_rates(train)  # Each refuses a list of the wrong length.
+    drawn.power_shares(train)
+    return stray

@@ -5,9 +5,7 @@ from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from math import inf
 from pathlib import Path
-from typing import Annotated, Any, Literal, TypeVar
-
-from pydantic import Field, StringConstraints
+from typing import Any, TypeVar
 
 import ato
 from ato.drivers.custom import DriverChoice, driver_name
@@ -16,122 +14,32 @@ from ato.errors import InputError
 from ato.files import presets
 from ato.files.presets import PathOrName
 from ato.files.timetable import load_timetable
-from ato.files.toml import Versioned, parse_toml, place, read_text
+from ato.files.toml import parse_toml, place, read_text
 from ato.journey import make_journey
 from ato.planning.timetable_calls import Timetable
 from ato.signals import Mode
-from hil.scenario.criteria import TIMED, Criteria
+from hil.scenario.criteria import TIMED
 from hil.scenario.duty import Booking, Duty, StopChange
-from hil.scenario.equipment import equipped
+from hil.scenario.equipment import equipped, fitted
 from hil.scenario.handle import load_script
+from hil.scenario.keys import JOURNEY_KEYS, LONGEST_PERIOD, SHORTEST_PERIOD, ScenarioFile
 from hil.scenario.model import Scenario
-from hil.scenario.tables.duty import MOST_LIMITS, LateDeparture, LimitTable, book, refuse_untimed
-from hil.scenario.tables.faults import MOST_FAULTS, RailName, SimulatedTrain, TrainFault, marker_at
+from hil.scenario.tables.duty import book, refuse_untimed
+from hil.scenario.tables.faults import SimulatedTrain, marker_at
 from hil.scenario.tables.journey import (
-    StopChangeTable,
     calls_between,
     end_to_end,
     notices_on,
     on_the_way_out,
     stretches,
 )
-from hil.scenario.tables.link_faults import FaultTable
 from hil.scenario.tables.signalling import (
-    IncidentTable,
     LineFlags,
-    SignallingTable,
 )
-from hil.scenario.tables.stray import Envelope, StrayTable
-from plant.stray import NOT_RIGID
+from hil.scenario.tables.stray import Envelope
 
 T = TypeVar("T")
 DEFAULT = "riverside"
-SHORTEST_PERIOD, LONGEST_PERIOD = 0.005, 0.5
-JOURNEY_KEYS = ("from_stop", "from_position_m", "to_stop", "reverse", "turn_back")
-_Requirement = Annotated[
-    str, StringConstraints(strip_whitespace=True, min_length=1, max_length=200)
-]
-
-
-class _File(Versioned):
-    """Every key is optional, but give at least one. Paths start from the file's folder."""
-
-    description: str = Field(default="", max_length=10_000)
-    """What the scenario shows, for the reports."""
-    requirements: tuple[_Requirement, ...] = Field(default=(), max_length=200)
-    """The ids of the requirements that it tests, which the reports list against its result."""
-    train: str = "metro-190t"
-    """A train file, or a preset's name."""
-    route: str = "riverside"
-    """A route file, or a preset's name."""
-    from_stop: str | int | None = None
-    """The run starts at this stop, by name or by number from 0, in place of the first."""
-    from_position_m: float | None = None
-    """Or it starts here. Neither goes with a timetable or signalling."""
-    to_stop: str | int | None = None
-    """The run ends, or turns back, at this stop. One before the start implies `reverse`."""
-    reverse: bool = False
-    """Run against the route's direction. Positions and stops are still given as in its file."""
-    turn_back: bool = False
-    """Change ends at the end of the run, and return. Not with a timetable or signalling."""
-    skip_stops: tuple[str | int, ...] = ()
-    """The train passes these stops, each way, unless one is added while it runs."""
-    stop_changes: tuple[StopChangeTable, ...] = Field(default=(), max_length=MOST_FAULTS)
-    """Each skips or adds a stop during the run. The controller refuses one that comes too late."""
-    controller: str = "fuzzy"
-    """`fuzzy`, `yasunobu`, `pid`, or `file.py:Class` for your own driver."""
-    rules: str | None = None
-    """A rule file in place of the built-in rule base."""
-    coasting: float = Field(default=0.0, ge=0, le=1)
-    """A higher level trades time for energy. Not with a timetable."""
-    seed: int = Field(default=0, ge=0)
-    """Draws the simulated train. In lockstep, the same seed gives the same run."""
-    envelope: Envelope = "standard"
-    """What it is drawn from. A `wide` train has 3 to 10 notches, and one or more of the traits that
-    `[stray]` marks as wide."""
-    period_s: float = Field(default=0.1, ge=SHORTEST_PERIOD, le=LONGEST_PERIOD)
-    """The controller's cycle."""
-    link: Literal["zmq", "serial", "can"] | None = None
-    """To a plant in its own process (`zmq`), or through an emulated notch unit. With none, the
-    controller drives the plant directly, with the same results as over `zmq`."""
-    mode: Mode = Mode.AUTOMATIC
-    """Who drives. In `shadow` the handle drives unprotected, and the controller only advises."""
-    handle: str | None = None
-    """A [CSV script](#handle-script) that works the driver's handle."""
-    timetable: str | None = None
-    """A timetable file, or a preset's name, to keep on the least energy."""
-    late_departures: tuple[LateDeparture, ...] = ()
-    """Each holds a departure back, with or without a timetable."""
-    temporary_limits: tuple[LimitTable, ...] = Field(default=(), max_length=MOST_LIMITS)
-    """A limit is scored for overspeed from the moment that it is announced, even if that is too
-    late to brake for it. With neither `at_m` nor `at_s` it is in force from the start, and with
-    both, once both have come."""
-    rail: RailName | None = None
-    """The rail's condition, which lets wheels slip. Wet rail has 0.6 of dry rail's adhesion, and
-    leaves 0.3. The controller is not told."""
-    load_signal: bool = False
-    """Tell the controller the true mass, over the data sheet's."""
-    low_adhesion: bool = False
-    """Give the controller the low-adhesion command, for the whole run."""
-    faults: tuple[TrainFault, ...] = Field(default=(), max_length=MOST_FAULTS)
-    """Each harms the train or the track, and the controller is not told. They act in the plant, so
-    they are the same over every link."""
-    signalling: SignallingTable = SignallingTable()
-    """This table, or an incident, turns signalling on. Only `ato sim` takes them."""
-    incidents: tuple[IncidentTable, ...] = Field(default=(), max_length=MOST_FAULTS)
-    """Each disturbs a signalled line. Times are on the line's clock, at whose zero train 1 is
-    due."""
-    link_faults: FaultTable = FaultTable()
-    """Faults of a serial or CAN link, or of [a rig's links](evidence.md#faults-on-a-rig), also
-    given as `--fault loss_percent=5` or `--fault loss=5%`. They act in both directions, each frame
-    has its own chance, and the seed draws them."""
-    stray: StrayTable = StrayTable()
-    """How the simulated train differs from its data sheet. The controller is told none of it. A key
-    with an envelope that is left out is drawn from it, independently and uniformly. A value may lie
-    outside the envelope. The keys with none make the sensors poorer, and are never drawn."""
-    must_hold: Criteria = Criteria()
-    """The criteria of a run. An emergency brake or an unfinished run also fails, unless it is a
-    safe stop."""
 
 
 def load_scenario(
@@ -184,7 +92,7 @@ def load_scenario(
     if path.suffix.lower() in (".csv", ".json", ".yaml", ".yml"):
         raise InputError(f"{path}: a scenario is a TOML file. Give a line with --route.")
     text = read_text(path)
-    file = parse_toml(text, _File, str(path))
+    file = parse_toml(text, ScenarioFile, str(path))
     if not file.model_fields_set:
         raise InputError(f"{path}: the scenario is empty. Give at least one key, such as route.")
 
@@ -324,7 +232,7 @@ def load_scenario(
         handle = path.parent / file.handle
     stray = equipped(stray, the_train)
     with located("stray" if "stray" in file.model_fields_set else "envelope"):
-        stray = _fitted(stray, the_train, handle is not None, file.load_signal)
+        stray = fitted(stray, the_train, handle is not None, file.load_signal)
     scenario = Scenario(
         # The default scenario is named after a line, which the caller's own has replaced.
         name="default" if name_or_path is None and route not in (None, DEFAULT) else path.stem,
@@ -370,33 +278,6 @@ def _refuse_for_journey(scenario: Scenario) -> None:
         raise InputError("A shadowed train cannot turn back. Shadow each way in a run of its own.")
 
 
-def _fitted(
-    stray: SimulatedTrain, train: ato.Train, scripted: bool, load_signal: bool
-) -> SimulatedTrain:
-    """Without the traits that the rest of the scenario rules out. One that is given is refused."""
-    fixed: dict[str, tuple[float, str]] = {}
-    named = scripted or any(fault.notch is not None for fault in stray.faults)
-    why = "a handle script, a stuck notch or a list of factors needs the train's own notches"
-    if named or stray.brake_notch_factors:
-        fixed["brake_notches"] = train.brake_notches, why
-    if named or stray.power_notch_factors:
-        fixed["power_notches"] = train.power_notches, why
-    if load_signal:
-        fixed["load_change_percent"] = 0.0, "load_signal tells of one load for the whole run"
-    for key, (value, reason) in fixed.items():
-        if getattr(stray, key) not in (None, value):
-            raise InputError(f"leave {key} out: {reason}.")
-    wide = stray.envelope == "wide" and not stray.nominal
-    if wide:
-        stray = stray.model_copy(update={key: value for key, (value, _) in fixed.items()})
-    drawn = stray.draw(0)
-    if (wide or drawn.needs_rigid) and not drawn.rigid(train):
-        raise InputError(NOT_RIGID)
-    drawn.brake_rates(train)  # Each refuses a list of the wrong length.
-    drawn.power_shares(train)
-    return stray
-
-
 def keys_given(name_or_path: PathOrName) -> set[str]:
     """The keys that a scenario's file sets, rather than leaves at their defaults."""
     return _parsed(name_or_path).model_fields_set
@@ -406,6 +287,6 @@ def requirements_of(name_or_path: PathOrName) -> tuple[str, ...]:
     return _parsed(name_or_path).requirements
 
 
-def _parsed(name_or_path: PathOrName) -> _File:
+def _parsed(name_or_path: PathOrName) -> ScenarioFile:
     path = presets.locate("scenarios", name_or_path)
-    return parse_toml(read_text(path), _File, str(path))
+    return parse_toml(read_text(path), ScenarioFile, str(path))
