@@ -43,7 +43,7 @@ def check_run(train: Train, route: Route) -> None:
         if cause := _no_run_up(route, climb):
             raise InputError(
                 f"{_place(route, climb.steepest)}: the train {quote(train.name)} cannot climb "
-                f"this hill. {_rise(loaded, route, climb)} {cause}"
+                f"this hill. {_rise(loaded, route, climb)} {cause}{_if_as_stated(train, route)}"
             )
     _check_holding(loaded, route, weakest)
 
@@ -95,6 +95,21 @@ def _no_run_up(route: Route, climb: Climb) -> str | None:
         place = route.chainage(climb.too_slow)
         return f"The limit at {place:.0f} m allows too little speed to carry it over."
     return None
+
+
+def _if_as_stated(train: Train, route: Route) -> str:
+    """How to go on, if only the tolerances keep the train from climbing."""
+    given = train.tolerances
+    exact = replace(train, tolerances=replace(given, load=(1.0, 1.0), resistance=(1.0, 1.0)))
+    if any(_no_run_up(route, climb) for climb in climbs(exact, route)):
+        return ""
+    whose, how = ("assumed ", "write the train in TOML, and ") if train.assumed else ("", "")
+    return (
+        f" It could climb as its data sheet stands, but its {whose}tolerances allow "
+        f"{given.heaviest_load:g} times the mass and {given.highest_resistance:g} times the "
+        f"resistance. If you know them better, {how}narrow mass_factors and resistance_factors "
+        "under [tolerances]."
+    )
 
 
 def _permil(train: Train, acceleration: float) -> float:

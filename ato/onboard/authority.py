@@ -1,11 +1,9 @@
 """The movement authority: where it ends, whether it still holds, and how fast it is moving on."""
 
 from collections import deque
-from collections.abc import Sequence
 from math import inf
 from typing import NamedTuple
 
-from ato.climbs import Climb
 from ato.drivers import ceiling as c
 from ato.drivers import prediction as p
 from ato.drivers.base import View
@@ -14,6 +12,7 @@ from ato.model.braking_curve import braking_distance, net_deceleration
 from ato.model.forces import stopping_resistance
 from ato.model.response import time_scale
 from ato.onboard.protection import warning_delay
+from ato.onboard.waiting import NoWaiting
 from ato.profile import Profile, weakest_brake
 from ato.signals import Estimate, Fault
 from ato.train import Train
@@ -93,10 +92,9 @@ class Authority:
         profile: Profile,
         period: float,
         timeout: float,
-        climbs: Sequence[Climb] = (),
+        no_waiting: NoWaiting | None = None,
     ) -> None:
-        self._climbs = climbs
-        self._waiting_before: Climb | None = None
+        self._no_waiting = no_waiting
         self._train, self._profile, self._period, self._timeout = train, profile, period, timeout
         self.end: float | None = None
         """What protection supervises. It is short of the issued end once that has expired."""
@@ -136,24 +134,16 @@ class Authority:
         return Fault.AUTHORITY_WITHDRAWN if withdrawn else None
 
     def place_to_wait(self, view: View, end: float, mark: float) -> float:
-        """Short of the end; or, while there is time, before a hill that it cannot restart on."""
-        rear, front = view.estimate.interval
-        ahead = front - view.position
-        place = end - STANDOFF - ahead
-        chosen, self._waiting_before = self._waiting_before, None
-        for climb in self._climbs:
-            # The rear of the interval must be over the top before the train may stand.
-            if climb.start < place + ahead and place - (view.position - rear) < climb.end < mark:
-                before = climb.start - STANDOFF - ahead
-                if climb is chosen or view.predict_stop(-self._train.brake_notches) < climb.start:
-                    self._waiting_before = climb
-                    return before
-        return place
+        """Short of the end, and clear of where the train might not restart."""
+        place = end - STANDOFF - (view.estimate.interval[1] - view.position)
+        if self._no_waiting is None:
+            return place
+        return self._no_waiting.clear_of(view, place, mark, self.limit.end_speed > 0)
 
     @property
     def moves_on(self) -> bool:
         """Whether the train follows a moving end, rather than stopping short of it."""
-        return self.limit.end_speed > 0 and self._waiting_before is None
+        return self.limit.end_speed > 0 and not (self._no_waiting and self._no_waiting.kept_out_of)
 
     def _nearest_end(self, estimate: Estimate) -> float:
         speed = estimate.speed + 2 * max(estimate.acceleration, 0.0)

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from ato.climbs import climbs
 from ato.drivers.base import Driver, View
 from ato.drivers.fuzzy.rule_file import RuleBase
 from ato.drivers.predictor import Predictor
@@ -20,6 +19,7 @@ from ato.onboard.protection import Protection
 from ato.onboard.sensor_checks import SensorChecks
 from ato.onboard.service import Service
 from ato.onboard.unit import UnitMonitor
+from ato.onboard.waiting import NoWaiting
 from ato.profile import Profile
 from ato.route import Route
 from ato.signals import AUTHORITY_TIMEOUT, Command, Estimate, Fault, Mode, Reason, Sensors, State
@@ -68,7 +68,9 @@ class Controller:
         self._predictor = Predictor(train, profile, estimator, self._protection.warning_delay)
         notices: list[Fault] = []
         self._cab = Cab(train, mode)
-        self._authority = Authority(train, profile, period, authority_timeout, climbs(train, route))
+        self._authority = Authority(
+            train, profile, period, authority_timeout, NoWaiting(train, route)
+        )
         self._unit = UnitMonitor(-train.normal_brake, readback_timeout)
         drives = driver(self._predictor, notices)
         self._advisor = Advisor(train, route, self._predictor, drives, rules, mode, coasting)
@@ -76,7 +78,6 @@ class Controller:
         self._service = Service(
             train,
             self._calls,
-            self._neutral,
             profile,
             estimator,
             self._driver,

@@ -1,4 +1,4 @@
-"""Neutral sections: the power is off through each, and the train does not stop in one."""
+"""Neutral sections: the power is off through each."""
 
 from bisect import bisect_left
 
@@ -15,10 +15,6 @@ _RUN_DOWN = 2.0
 _CRAWL = 3.0
 # In m/s and m/s²: a train that stands, and the least with which it rolls out by itself.
 _STANDING, _ROLLS = 0.15, 0.03
-# In m. A held train waits the section's own length before it, and at least this, for a run-up.
-_LEAST_RUN_UP = 50.0
-# In m. A stop this near beyond a section would be crept up to from inside it.
-_CLEAR = 20.0
 
 
 class NeutralSections:
@@ -27,8 +23,7 @@ class NeutralSections:
         self._ends = [section.end for section in self.sections]
         traction = train.traction
         self._delay = _SLOWEST * (traction.dead_time + _LAGS * traction.lag) + period
-        self._full, self._brake = train.power_notches, -train.normal_brake
-        self._waiting_for: Zone | None = None
+        self._full = train.power_notches
 
     def limit(self, view: View, notch: int, reason: Reason) -> tuple[int, Reason]:
         """The power that may be taken, in place of `notch`."""
@@ -53,24 +48,6 @@ class NeutralSections:
         if view.acceleration(0) > _ROLLS:
             return ""
         return f"the train stands in the neutral section {self._extent(section)}"
-
-    def clear_of(self, place: float, view: View) -> float:
-        """Where to wait for an authority that lets the train run to `place`."""
-        section = self._next(place - _CLEAR - view.estimate.uncertainty)
-        if section is not self._waiting_for:
-            self._waiting_for = None
-        if section is None:
-            return place
-        before = section.start - max(section.end - section.start, _LEAST_RUN_UP)
-        if place <= before:
-            return place
-        if self._waiting_for is None:
-            # Once it is too late to stop before the section, the train goes as far as it may.
-            stops_at = view.predict_stop(self._brake) if view.speed else view.position
-            if stops_at > (before if view.speed else section.start):
-                return place
-            self._waiting_for = section
-        return before
 
     def _next(self, position: float) -> Zone | None:
         index = bisect_left(self._ends, position)

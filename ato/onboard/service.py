@@ -10,7 +10,6 @@ from ato.onboard.authority import Authority
 from ato.onboard.cab import Cab
 from ato.onboard.calls import Calls
 from ato.onboard.driver_host import DriverHost
-from ato.onboard.neutral import NeutralSections
 from ato.onboard.phases import TRANSITIONS, Event, Permission, Phase
 from ato.onboard.station import StationNotches
 from ato.onboard.station_cycle import StationCycle
@@ -76,7 +75,6 @@ class Service:
         self,
         train: Train,
         calls: Calls,
-        neutral: NeutralSections,
         profile: Profile,
         estimator: Estimator,
         driver: DriverHost,
@@ -88,7 +86,7 @@ class Service:
     ) -> None:
         self._cab, self._authority, self._run_times = cab, authority, run_times
         self.due: float | None = None
-        self._train, self._calls, self._neutral = train, calls, neutral
+        self._train, self._calls = train, calls
         self._estimator, self._driver = estimator, driver
         self._notches = StationNotches(train, profile, max_jerk)
         self.cycle = StationCycle()
@@ -283,7 +281,6 @@ class Service:
             self._aim, self._cut_short_at = _Aim.MOVING_END, view.t
         else:
             self._aim, self._cut_short_at = _Aim.END_OF_AUTHORITY, view.t
-            short_of_end = self._neutral.clear_of(short_of_end, view)
             view.target = min(view.target, short_of_end)
         return short_of_end - view.position
 

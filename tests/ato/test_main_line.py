@@ -100,6 +100,22 @@ def test_a_hill_with_no_run_up_is_refused(route, cause):
         check_run(WEAK_METRO, route)
 
 
+def test_a_hill_that_only_the_tolerances_rule_out_says_how_to_go_on():
+    route = replace(HUMP, limits=line(1500, limits=((0, 15),)).limits)
+    lighter = replace(WEAK_METRO, mass=WEAK_METRO.mass / 2)
+    doubtful = replace(lighter, tolerances=replace(lighter.tolerances, load=(0.9, 2.5)))
+    with pytest.raises(ato.InputError, match=r"2\.5 times the mass.*narrow mass_factors"):
+        check_run(doubtful, route)
+
+
+def test_waiting_before_a_neutral_section_does_not_leave_the_train_on_a_hill():
+    route = replace(HUMP, neutral_sections=(Zone(980, 1030),))
+    bench = Bench(route, train=WEAK_METRO)
+    bench.inputs["authority"] = 1030.0
+    bench.leave().until(at_rest)
+    assert bench.truth.position < climbs(WEAK_METRO, route)[0].start
+
+
 def test_a_train_that_is_held_waits_before_the_hill_and_then_climbs_it():
     bench = Bench(HUMP, Stray(mass=1.25, resistance=1.3), train=WEAK_METRO)
     bench.inputs["authority"] = 900.0
