@@ -18,8 +18,9 @@ _LEAST_RATE = 0.15
 _RANGE, _RESERVE = 0.2, 0.2
 # s. A brake that is slower than this cannot correct a firm stop, so it keeps to the normal notch.
 _SLOWEST_BRAKE = 3.5
-# Such a brake is aimed short and eased slowly. Each further second of its delay costs this many.
-_CREEPING = 2.5
+# Such a brake is aimed short and eased slowly. Each further second of its delay costs this
+# many, on average for `freight`. Its single stops lie some 15 s either side.
+_CREEPING = 2.3
 # s. A shorter stop leaves no time to correct a firm notch, which would gain little.
 _SHORTEST_FIRM_STOP = 5.0
 # s. Another notch is taken only for a train this far off, and if it gains this much.
@@ -34,20 +35,22 @@ _SEARCHING = 5.0
 _LATE_CORRECTION = 0.2
 
 
+def notch_for(train: Train, share: float) -> int:
+    """The brake notch nearest to that share of the normal rate, among those with a reserve."""
+    rates = train.brake.rates
+    most = max((1 - _RESERVE) * rates[-1], train.normal_rate)
+    usable = (notch for notch, rate in enumerate(rates, 1) if rate <= most)
+    return min(usable, key=lambda notch: abs(rates[notch - 1] - share * train.normal_rate))
+
+
 class StopTimes:
     """`planned` is the rate that timed stops are planned for, over the normal brake's."""
 
     def __init__(self, train: Train, planned: float, markers: Sequence[float]) -> None:
-        rates, self._normal = train.brake.rates, -train.normal_brake
-        most = max((1 - _RESERVE) * rates[-1], train.normal_rate)
-        usable = [(rate, -notch) for notch, rate in enumerate(rates, 1) if rate <= most]
-
-        def nearest(share: float) -> int:
-            return min(usable, key=lambda row: abs(row[0] - share * train.normal_rate))[1]
-
-        self._markers = markers
-        self._planned = nearest(planned)
-        self._notches = sorted({nearest(s) for s in (1 - _RANGE, 1, planned, planned + _RANGE)})
+        self._markers, self._normal = markers, -train.normal_brake
+        self._planned = -notch_for(train, planned)
+        shares = (1 - _RANGE, 1, planned, planned + _RANGE)
+        self._notches = sorted({-notch_for(train, share) for share in shares})
         self.forget()
 
     def forget(self) -> None:

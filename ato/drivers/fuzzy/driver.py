@@ -35,6 +35,8 @@ _URGENT = 0.4
 _CATCH_UP_TIME = 10.0
 # s. While cruising with no limit within this time, a decision to keep the notch stands this long.
 _NO_LIMIT, _DECISION_STANDS = 10.0, 0.15
+# The way to the mark is timed in this many steps, each within its limit.
+_SPARE_TIME_STEPS = 8
 
 
 @kernel("f8(i8, i8, i8, f8)")
@@ -128,7 +130,8 @@ class FuzzyDriver(Driver):
         present = view.notch + coast
         if before == STOPPING and zone != STOPPING:
             self.start()
-        if before == CRUISING and zone != CRUISING:
+        # A slow brake's taper costs more than may be in hand, so its time is watched throughout.
+        if zone != CRUISING and (before == CRUISING or view.time_scale > 1):
             values[Index.SPARE_TIME] = self._spare_time(view)
         self.stopping = zone != CRUISING
         outcomes = self._predict(view, zone == STOPPING)
@@ -198,14 +201,18 @@ class FuzzyDriver(Driver):
         return low + self._coast, high + self._coast
 
     def _spare_time(self, view: View) -> float:
-        """How early the train would arrive, holding its speed and then using the normal brake."""
+        """How early the train would arrive, with no more speed than now and the normal brake."""
         if view.due is None:
             return inf
         speed = max(view.speed, _STARTING_SPEED)
         rate = self._gaps.rates.item(view.planned_brake + self._coast)
+        step, running = view.distance / _SPARE_TIME_STEPS, 0.0
+        for i in range(_SPARE_TIME_STEPS):
+            last = max(min(speed, view.ceiling(view.position + (i + 0.5) * step)), _STARTING_SPEED)
+            running += step / last
         # With few markers, the mark may lie well beyond the place that is braked for.
         searching = max(self.timekeeper.stop_excess, 0.0) if self.timekeeper else 0.0
-        return view.due - view.t - view.distance / speed - speed / (2 * rate) - searching
+        return view.due - view.t - running - last / (2 * rate) - searching
 
     def _approach_indices(self) -> None:
         self._values[Index.BRAKING_TIME] = self._zones.braking_time
