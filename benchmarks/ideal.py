@@ -60,9 +60,9 @@ def ideal_times(train: Train, route: Route, stray: Stray) -> list[float]:
     return times
 
 
-def true_vehicle(train: Train, stray: Stray) -> Vehicle:
-    """The plant's train for the planner, braking no harder than its own notch 5."""
-    sheet = vehicle_of(train)
+def true_vehicle(train: Train, stray: Stray, brake_notch: int | None = None) -> Vehicle:
+    """The plant's train for the planner, braking no harder than that notch, or the normal."""
+    sheet = vehicle_of(train, brake_notch)
     mass = train.mass * stray.mass
     inertia = mass + train.rotating_mass
     return replace(

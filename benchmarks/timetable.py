@@ -7,6 +7,8 @@ from itertools import pairwise
 
 import numpy as np
 
+from ato.drivers.fuzzy.rule_file import DEFAULT_RULES, load_rules
+from ato.drivers.stop_time import notch_for
 from ato.planning.plan import Stretch
 from ato.planning.planner import Planner
 from benchmarks import Size, show
@@ -24,16 +26,18 @@ def _allowed(case: Case) -> list[float]:
     return [ideal * draw.uniform(1.15, 1.30) for ideal in ideal_times(*set_up(case))]
 
 
-def _planners(case: Case) -> list[Planner]:
-    """For the true train."""
+def _planners(case: Case, firm: bool = False) -> list[Planner]:
+    """For the true train. It brakes at the normal notch, or if `firm` as timed stops do."""
     train, route, stray = set_up(case)
+    share = load_rules(DEFAULT_RULES).settings.timed_brake
+    vehicle = true_vehicle(train, stray, notch_for(train, share) if firm else None)
     stretches = (Stretch(start=a.position, end=b.position) for a, b in pairwise(route.stops))
-    return [Planner(true_vehicle(train, stray), route, stretch) for stretch in stretches]
+    return [Planner(vehicle, route, stretch) for stretch in stretches]
 
 
 def run_to_time(case: Case, levels: tuple[float, ...] = ()) -> tuple[Run, np.ndarray]:
-    """For each leg: its lateness, its energy, and for its time the optimum's and the level's."""
-    allowed, rows = _allowed(case), []
+    """For each leg: lateness, energy, and for its time the optimum, the level and the firm one."""
+    allowed, firm, rows = _allowed(case), _planners(case, firm=True), []
     timed = run(case, run_times=allowed)
     runs = [timed, *(run(case, coasting=level) for level in levels)]
     for i, plan in enumerate(planner.plan for planner in _planners(case)):
@@ -41,8 +45,8 @@ def run_to_time(case: Case, levels: tuple[float, ...] = ()) -> tuple[Run, np.nda
         # Energy against time is convex, so interpolate each level's excess over the optimum.
         curve = sorted((c.run_time, c.energy - plan(c.run_time).energy) for c in coasted)
         excess = np.interp(leg.run_time, *np.array(curve).T, np.nan, np.nan) if curve else np.nan
-        optimum = plan(leg.run_time).energy
-        rows.append((leg.run_time - allowed[i], leg.energy, optimum, optimum + excess))
+        optimum, firmly = plan(leg.run_time).energy, firm[i].plan(leg.run_time).energy
+        rows.append((leg.run_time - allowed[i], leg.energy, optimum, optimum + excess, firmly))
     return timed, np.array(rows)
 
 
@@ -69,7 +73,7 @@ def run_through_points(case: Case) -> list[tuple[float, float]]:
 
 def punctuality(tables: Iterable[np.ndarray]) -> dict[str, object]:
     """Without each run's first leg, on which the train is still unknown."""
-    late, energy, optimum, level = np.concatenate([table[1:] for table in tables]).T
+    late, energy, optimum, level, firm = np.concatenate([table[1:] for table in tables]).T
     known = ~np.isnan(level)
     against = 100 * (energy[known].sum() / level[known].sum() - 1) if known.any() else None
     return {
@@ -79,6 +83,7 @@ def punctuality(tables: Iterable[np.ndarray]) -> dict[str, object]:
         "worst s": np.abs(late).max(),
         "worst first s": max(abs(table[0, 0]) for table in tables),
         "over the optimum %": 100 * (energy.sum() / optimum.sum() - 1),
+        "over the firm optimum %": 100 * (energy.sum() / firm.sum() - 1),
         "legs with a level": known.sum(),
         "against the level %": against,
     }
