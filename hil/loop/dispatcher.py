@@ -64,7 +64,7 @@ class Dispatcher:
     @property
     def _booking(self) -> Booking:
         """That of the leg that ends at the next stop."""
-        return self._duty.bookings[next_stop(self.leg, self._skipped) - 1]
+        return self._duty.booking(self.leg, next_stop(self.leg, self._skipped))
 
     def due(self, sensors: Sensors, t: float) -> float | None:
         """For `Sensors.due`. It is held steady, since each change asks for a new plan."""

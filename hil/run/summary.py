@@ -102,7 +102,7 @@ def timetable_warnings(timetable: Json | None) -> list[str]:
         short = leg["needed_s"] - leg["booked_s"]
         line = (
             f"The time from {leg['from']} to {leg['to']} cannot be kept: {leg['booked_s']:.0f} s "
-            f"are booked, and the data sheet's train needs {leg['needed_s']:.0f} s flat out."
+            f"are booked, and the data sheet's train needs {leg['needed_s']:.0f} s."
         )
         if (doubt := leg["position_uncertainty_s"]) > max(short / 4, ON_TIME):
             line += (

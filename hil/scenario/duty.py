@@ -87,6 +87,14 @@ class Duty:
     shortfalls: tuple[Shortfall, ...] = ()
     """What a rehearsal of the timetable found."""
 
+    def booking(self, origin: int, destination: int) -> Booking:
+        """From one call to the next, with the passing points on both sides of a skipped stop."""
+        legs = self.bookings[origin:destination]
+        if len(legs) == 1:
+            return legs[0]
+        passing = tuple(point for leg in legs for point in leg.passing)
+        return Booking(legs[0].departure, legs[-1].arrival, passing)
+
     def lateness(self, leg: int, arrival: float) -> float | None:
         return arrival - self.bookings[leg].arrival if self.bookings else None
 

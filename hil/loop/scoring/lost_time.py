@@ -45,7 +45,7 @@ class TimeLog:
     """Watches a run to a timetable. With no true state, it goes by the controller's estimates."""
 
     def __init__(self, train: Train, route: Route, duty: Duty) -> None:
-        self._train, self._route, self._bookings = train, route, duty.bookings
+        self._train, self._route, self._duty = train, route, duty
         self._rows = array("d")
         self._zero: float | None = None
         self._stop, self._starting = 0, True
@@ -56,7 +56,7 @@ class TimeLog:
         motion = cycle.truth or estimate
         if self._zero is None and sensors.due is not None:
             # On a real train the timetable starts with the first permission.
-            self._zero = cycle.t + sensors.due - sensors.t - self._bookings[0].arrival
+            self._zero = cycle.t + sensors.due - sensors.t - self._duty.bookings[0].arrival
         rear, front = estimate.interval
         self._rows.extend(
             (
@@ -96,7 +96,7 @@ class TimeLog:
 
     def _scored(self, legs: tuple[AnyLeg, ...], rows: Array, zero: float) -> tuple[AnyLeg, ...]:
         for leg in legs:
-            booking = self._bookings[leg.stops[1] - 1]
+            booking = self._duty.booking(*leg.stops)
             leg.passed = _passed(booking, rows[0] - zero, rows[1])
             if isinstance(leg, Leg):
                 run_time, lateness = leg.run_time, leg.lateness

@@ -53,6 +53,20 @@ def test_a_passing_time_is_kept_scored_and_replayed(sim, time):
     assert hil.replay("run.mcap").mismatches == 0
 
 
+def test_a_passing_time_before_a_skipped_stop_is_still_kept(sim):
+    line = "position (m),stop,limit (km/h)\n0,A,70\n500,B,\n900,C,"
+    times = "stop,position (m),time (s),passing\nA,,0,\nJunction,250,30,x\nB,,90,\nC,,150,"
+    (leg,) = sim(times, "stop_changes = [{ skip = 'B', at_s = 5 }]", line)["legs"]
+    (point,) = leg["passing_points"]
+    assert abs(point["lateness_s"]) < 2
+
+
+def test_a_passing_time_that_leaves_too_little_for_the_rest_is_said_before_the_run(sim):
+    run = sim("stop,position (m),time (s),passing\nA,,0,\nJunction,500,61.5,x\nB,,110,")
+    (short,) = run["timetable"]["cannot_be_kept"]
+    assert short["needed_s"] == pytest.approx(run["legs"][0]["run_time_s"], abs=0.5)
+
+
 def test_a_missed_passing_time_fails_its_limit(sim):
     keys = "must_hold.max_passing_error_s = 2\nlate_departures = [{stop = 0, by_s = 10}]"
     run = sim(PASSING.format(44), keys)
