@@ -63,7 +63,10 @@ _MIDNIGHT = re.compile(r"[ T]0?0:00(?::00)?$")
 _BARE_TIME = re.compile(r"[0-9]{1,2}:")
 _ZONE = re.compile(r"(?:UTC|GMT)(?:[+-][0-9:]+)?", re.IGNORECASE)
 _TOTAL = re.compile(TOTAL, re.IGNORECASE)
-_VALUE = re.compile(r"(?i)(?:[a-z]{0,3}[ .]?)?[-+−=#]?[\d=#]")
+# A number, perhaps after a prefix such as DK, or else a spreadsheet's formula or error.
+_VALUE = re.compile(r"(?i)[a-z]{0,3}[ .]?[-+−=#]?\d|[-+−]?[=#]")
+_FOOTNOTE = re.compile(r"(?:[^\W\d_]{2,}\W+){3}[^\W\d_]")
+_NUMBERED = re.compile(r"\d\d?[.)]\s|1 in N\b")
 _CAPTION = re.compile(r"[^\d:：]{1,30}[:：]")
 _SETTING = re.compile(r"(?i)#|sep=|format\W*\d|marker.spacing")
 _CHAINAGE = re.compile(r"([0-9]{1,5})\+([0-9]{3}(?:[.,][0-9]{1,6})?)")
@@ -245,7 +248,9 @@ def _is_remark(cells: list[tuple[Column, str]]) -> bool:
     if len(cells) > 1:
         return False
     # A lone name is a stop whose position is missing, and that must be refused.
-    return not _VALUE.match(cell) if column.key == "position" else bool(_CAPTION.match(cell))
+    if column.key != "position":
+        return bool(_CAPTION.match(cell))
+    return not _VALUE.match(cell) or bool(_FOOTNOTE.search(cell) and _NUMBERED.match(cell))
 
 
 def _plain_numbers(found: Found, decimal: str | None) -> list[float | None] | None:

@@ -37,6 +37,8 @@ _CODE_PAGES = {
     "cp949": "EUC-KR (Korean)",
 }
 _NOT_ASCII = re.compile(rb"[A-Za-z]{0,20}[\x80-\xff][\x40-\xff]{0,59}")
+_KOREAN_FINALS = (0, 1, 4, 8, 16, 17, 18, 19, 20, 21)
+"""The usual ends of a syllable, of the 28 in Unicode: none, k, n, l, m, p, ps, s, ss and ng."""
 _SAMPLED_BYTES = 1_000_000
 _digests: ContextVar[dict[Path, str] | None] = ContextVar("digests", default=None)
 
@@ -127,8 +129,22 @@ def _guesses(words: bytes) -> Iterator[str]:
 
     # The library needs a few lines' worth, and a route may have only two names.
     sample = b" ".join([words] * (1 + 100 // (1 + len(words))))
-    yield from (match.encoding for match in from_bytes(sample, cp_isolation=list(_CODE_PAGES)))
+    for match in from_bytes(sample, cp_isolation=list(_CODE_PAGES)):
+        if match.encoding in ("gb18030", "cp949"):
+            yield from _chinese_or_korean(words)
+        yield match.encoding
     yield "cp1252"
+
+
+def _chinese_or_korean(words: bytes) -> Iterator[str]:
+    """The two use the same bytes, but Chinese read as Korean has rare syllables, or none."""
+    try:
+        words.decode("gb2312")
+        letters = [c for c in words.decode("euc_kr") if c.isalpha() and not c.isascii()]
+    except UnicodeDecodeError:
+        return
+    usual = sum("가" <= c <= "힣" and (ord(c) - ord("가")) % 28 in _KOREAN_FINALS for c in letters)
+    yield "cp949" if usual >= 0.8 * len(letters) else "gb18030"
 
 
 class Source(str):

@@ -206,10 +206,23 @@ def test_a_falling_line_is_the_reverse_of_the_rising_one(saved):
 
 @pytest.mark.parametrize(
     ("encoding", "names"),
-    [("cp1251", "Москва,Тверь"), ("gbk", "宋家庄,肖村"), ("cp1252", "Þórshöfn,Töölö — «É»")],
+    [
+        ("cp1251", "Москва,Тверь"),
+        ("gbk", "宋家庄,肖村"),
+        ("gbk", "版本"),
+        ("euc_kr", "서울,부산"),
+        ("cp1252", "Þórshöfn,Töölö — «É»"),
+    ],
 )
 def test_a_code_page_is_guessed(saved, encoding, names):
     assert read_text(saved("a.csv", f"From,To\n{names}".encode(encoding))).endswith(names)
+
+
+@pytest.mark.parametrize("remark", ["R = rising, F = falling", "1. All speeds are for passengers"])
+def test_a_key_or_footnote_under_a_route_is_left_out(saved, remark):
+    route = load_route(saved("a.csv", f'Miles,Chains,Stop,mph\n3,0,A,50\n2,0,B\n\n"{remark}"'))
+    assert len(route.stops) == 2
+    assert "row 5" in str(route.notes)
 
 
 def test_a_deep_key_is_refused(saved, refusal):
