@@ -64,8 +64,8 @@ def make_controller(
     A movement authority expires at the age of `authority_timeout`.
     The train may instead stand at `from_stop`, a name or a number, or at `from_position`. Run times
     are then for the legs that are left.
-    `log` is for shadowing a log, which may start on the move and have gaps. It is "guessed" if the
-    train or its notches are, and the train's health is then not judged.
+    `log` is internal, for `ato import`, whose log may start on the move and have gaps. It is
+    "guessed" if the train or its notches are, and the train's health is then not judged.
     """
     period = _within("The period", period, 0.005, 0.5, " s")
     coasting = _within("The coasting level", coasting, 0, 1, "")

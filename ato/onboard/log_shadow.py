@@ -77,8 +77,6 @@ class LogShadow(Controller):
         # A count gives a speed only with its second frame.
         self._speed_unknown = unseen and sensors.speed is None
         estimate = super()._sense(sensors)
-        if self._service.notices and self._checks.now < self._judges_from:
-            self._service.notices[:] = [f for f in self._service.notices if f not in _HEALTH]
         self._last, self._missed = sensors, 0
         off = self._position - odometry.position
         if odometry.has_markers:
@@ -105,6 +103,11 @@ class LogShadow(Controller):
             self._read_cab(sensors)
             estimator.pick_up(speed, sd)
             self._movement.rearm(under_way=speed > 0)
+
+    def _with_notices(self, faults: tuple[Fault, ...]) -> tuple[Fault, ...]:
+        if self._checks.now < self._judges_from:
+            self._service.notices[:] = [f for f in self._service.notices if f not in _HEALTH]
+        return super()._with_notices(faults)
 
     def _trip(self, fault: Fault, detail: str) -> None:
         if fault not in _HEALTH or self._checks.now >= self._judges_from:
