@@ -1,16 +1,21 @@
 """Finds where a log lies on its route, by where it stands still."""
 
 from bisect import bisect_left
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
 from ato.errors import InputError
+from ato.files.checks import POSITION
 from ato.files.wording import did_you_mean, quote
 from ato.route import Route, Stop
 from ato.train import DEFAULT_TOLERANCES
 from hil.recording.logs.model import Log
 from hil.recording.logs.standstills import START, route_from_standstills
 from hil.recording.logs.survey import Halt, Survey
+
+Chainage = Callable[[float], float]
+"""The logged position at a time."""
 
 _PLATFORM = 15.0
 _CRAWL = 1.0
@@ -27,15 +32,19 @@ class Alignment(NamedTuple):
 
 
 def own_route(log: Log, found: Survey, name: str) -> Alignment:
-    origin = log.chainage(found.times[0]) if log.chainage else 0.0
+    chainage = _chainage(log, falling=False)
+    origin = chainage(found.times[0]) if chainage else 0.0
+    if abs(origin) > POSITION.high / 2:
+        origin = 0.0  # An odometer's reading since the train was built is no place on a line.
     route = route_from_standstills(found, name, origin)
     return Alignment(route, "log", _named_halts(found, route))
 
 
 def align(log: Log, found: Survey, route: Route, stop: str | None, at: float | None) -> Alignment:
     """The train stood at `stop` at the time `at`, or else when it first stood."""
+    chainage = _chainage(log, falling=route.reversed_about is not None)
     if stop is None:
-        start, basis = _guess(log, found, route)
+        start, basis = _guess(chainage, found, route)
     else:
         start, basis = _find(route, stop).position - _halt_at(found, at).travel, "stop"
     near, first = _nearest(route, start), _halt_at(found, None)
@@ -63,7 +72,21 @@ def align(log: Log, found: Survey, route: Route, stop: str | None, at: float | N
             f"{astray} of the {len(halts)} standstills are not at a stop of {quote(route.name)}. "
             "If they should be, check --route, --stop and the units."
         )
+    if not found.has_markers and (found.halts or basis != "position"):
+        did = "stood" if found.halts and basis != "assumed" else "begun"
+        mark = _nearest(route, start + (known if did == "stood" else 0.0))
+        log.assumed["place"] = (
+            f"With no markers, the train is taken to have {did} exactly on the mark at "
+            f"{mark.name}, and the logged distance from there as true."
+        )
     return Alignment(placed, basis, halts)
+
+
+def _chainage(log: Log, falling: bool) -> Chainage | None:
+    """The log's positions can be the line's only if the two run the same way."""
+    if log.falling and not falling:
+        log.warn("The position falls as the train runs, and is read as distance travelled.")
+    return log.chainage if log.falling == falling else None
 
 
 def _halt_at(found: Survey, at: float | None) -> Halt:
@@ -86,17 +109,18 @@ def _named_halts(found: Survey, route: Route) -> list[dict[str, object]]:
         position = route.stops[0].position + halt.travel
         near = _nearest(route, position)
         name = near.name if abs(position - near.position) <= _tolerance(halt.travel) else None
-        halts.append({"log_time_s": halt.start, "position_m": round(position, 2), "stop": name})
+        place = round(route.chainage(position), 2)
+        halts.append({"log_time_s": halt.start, "position_m": place, "stop": name})
     return halts
 
 
-def _guess(log: Log, found: Survey, route: Route) -> tuple[float, str]:
+def _guess(chainage: Chainage | None, found: Survey, route: Route) -> tuple[float, str]:
     """Where the log begins, and what shows that."""
     first = _halt_at(found, None)
     # A train may set off so soon that it is never seen to stand.
     setting_off = first.travel <= _PLATFORM or found.speeds[0] < _CRAWL
-    if log.chainage is not None:
-        near = _nearest(route, logged := route.along(log.chainage(first.start)))
+    if chainage is not None:
+        near = _nearest(route, logged := route.along(chainage(first.start)))
         at_stop = abs(near.position - logged) <= _PLATFORM
         if at_stop and found.halts and (near != route.stops[-1] or first.travel > _PLATFORM):
             return near.position - first.travel, "position"

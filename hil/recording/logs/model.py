@@ -74,6 +74,8 @@ class Log:
     """The longest time between samples that is not a gap."""
     chainage: Callable[[float], float] | None = None
     """What the log's position column says at a time."""
+    falling: bool = False
+    """That position falls as the train runs."""
     authority_timeout: float = AUTHORITY_TIMEOUT
     entries: int = 0
     counts: Counter[str] = field(default_factory=Counter)

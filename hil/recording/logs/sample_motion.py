@@ -184,11 +184,9 @@ def _count_pulses(placed: list[Sample], has_speed: bool, table: Table, log: Log)
     for sample, metres in zip(placed, travel, strict=True):
         sample.pulses = round(metres / pitch)
     log.counts["position_held"] = held
-    if falling:
-        log.warn("The position falls as the train runs, and is read as distance travelled.")
-    else:
-        times = [sample.t for sample in placed]
-        log.chainage = lambda t: positions[min(bisect_left(times, t), len(times) - 1)]
+    times = [sample.t for sample in placed]
+    log.chainage = lambda t: positions[min(bisect_left(times, t), len(times) - 1)]
+    log.falling = falling
     if pitch != log.pitch:
         log.train = replace(log.train, metres_per_pulse=pitch)
         log.warn(f"The position moves in steps of {grain:g} m, so a pulse is taken as {pitch:g} m.")

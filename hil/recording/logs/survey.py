@@ -12,6 +12,8 @@ AT_REST = 0.1
 """In m/s. Simulators and receivers seldom give a true zero."""
 _SLOWEST = 0.15
 """In m/s: a count that is silent for a pulse at this speed is a standstill."""
+_SETTLING = 3.0
+"""In s. A train that counts as standing may roll on for so long before it is at its place."""
 _SAME_HALT = 2.0
 """In m."""
 _TOP_SPEED_SPAN = 2.0
@@ -90,7 +92,8 @@ def survey(cycles: Iterable[tuple[float, Sensors]], pitch: float, interval: floa
         if standing and still_since is not None:
             halt = found.halts[-1] if found.halts else None
             if halt and (halt.end >= still_since or found.travel - halt.travel < _SAME_HALT):
-                found.halts[-1] = halt._replace(end=t)
+                settling = halt.travel and t - halt.start <= _SETTLING
+                found.halts[-1] = Halt(halt.start, t, found.travel if settling else halt.travel)
             else:
                 found.halts.append(Halt(still_since, t, found.travel))
     return found
