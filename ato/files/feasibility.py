@@ -7,6 +7,7 @@ from dataclasses import replace
 from ato.climbs import WALKING_PACE, Climb, climbs, heaviest, spare_pull
 from ato.errors import InputError
 from ato.files.checks import check_route, check_train, origin
+from ato.files.shown_units import shown_place
 from ato.files.wording import quote
 from ato.model.forces import running_resistance
 from ato.profile import Profile
@@ -92,8 +93,8 @@ def _no_run_up(route: Route, climb: Climb) -> str | None:
         if any(climb.start < x <= climb.end for x in (stop.position, route.departure(i))):
             return f"The stop at {quote(stop.name)} leaves it no run-up."
     if climb.too_slow is not None:
-        place = route.chainage(climb.too_slow)
-        return f"The limit at {place:.0f} m allows too little speed to carry it over."
+        place = shown_place(route, climb.too_slow)
+        return f"The limit at {place} allows too little speed to carry it over."
     return None
 
 
@@ -170,5 +171,5 @@ def _check_pulses(train: Train, route: Route) -> None:
 def _place(route: Route, position: float) -> str:
     leg = min(bisect_right([stop.position for stop in route.stops], position), len(route.stops) - 1)
     before, after = route.stops[leg - 1].name, route.stops[leg].name
-    place = route.chainage(position)
-    return f"{origin(route)}, at {place:.0f} m, between {quote(before)} and {quote(after)}"
+    place = shown_place(route, position)
+    return f"{origin(route)}, at {place}, between {quote(before)} and {quote(after)}"

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from hil.display.units import Units
+from ato.files.shown_units import Units
 from hil.studies.analysis.driving.legs import SHORTEST_LEG
 
 Json = dict[str, Any]

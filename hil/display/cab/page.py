@@ -8,12 +8,12 @@ from contextlib import ExitStack, suppress
 from typing import Self
 
 from ato.errors import AtoError, InputError, LinkError
+from ato.files.shown_units import Units
 from ato.signals import Mode, Sensors
 from ato.units import KMH
 from hil.display.cab.server import LOOPBACK, serve
 from hil.display.criteria import failures
 from hil.display.punctuality import verdict
-from hil.display.units import Units
 from hil.loop.child import START_UP, Child
 from hil.loop.connection import Connection
 from hil.loop.cycle import Cycle, CycleTiming, OnCycle

@@ -7,12 +7,12 @@ import numpy as np
 from bokeh import models, plotting
 from bokeh.layouts import gridplot
 
+from ato.files.shown_units import Units
 from ato.route import Route
 from ato.signals import notch_label
 from ato.train import Train
 from ato.units import Notation
 from hil.display.pages import style
-from hil.display.units import Units
 from hil.studies.analysis.close_up import symlog
 
 # Bokeh makes its constructors' keywords at run time, so a type checker cannot follow them.

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ato.files.shown_units import Units
 from ato.planning.kernels import Array
 from ato.planning.plan import Plan
 from ato.signals import notch_label
@@ -20,7 +21,6 @@ from hil.display.pages.panels import (
     shade_stretches,
     stacked,
 )
-from hil.display.units import Units
 from hil.studies.plan.advice import COASTING
 from hil.studies.plan.journey import Journey
 from hil.studies.plan.summary import Row, minutes, speeds

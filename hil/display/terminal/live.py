@@ -6,9 +6,9 @@ import time
 
 from rich.cells import set_cell_size
 
+from ato.files.shown_units import Units
 from ato.signals import notch_label
 from hil.display.terminal.text import plain
-from hil.display.units import Units
 from hil.loop.connection import Connection
 from hil.loop.cycle import Cycle, OnCycle
 from hil.recording.model import Header

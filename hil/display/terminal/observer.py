@@ -103,8 +103,8 @@ class Terminal(BesideJson):
         return [self._status] if self._status else []
 
     def notch_changed(self, change: Json) -> None:
+        from ato.files.shown_units import Units
         from hil.display.terminal.live import notch_line
-        from hil.display.units import Units
 
         self._clear()
         print(notch_line(change, Units.of(self._route)), flush=True)

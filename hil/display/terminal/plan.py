@@ -2,8 +2,8 @@
 
 from rich.console import Console
 
+from ato.files.shown_units import Units
 from hil.display.terminal.text import plain, table
-from hil.display.units import Units
 from hil.studies.plan.summary import Row, minutes, speeds
 
 

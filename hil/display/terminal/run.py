@@ -6,13 +6,13 @@ from rich.console import Console
 from rich.table import Table
 
 from ato.files.feasibility import run_warnings
+from ato.files.shown_units import Units
 from ato.signals import Mode
 from ato.units import KMH
 from hil.display import punctuality
 from hil.display.criteria import failures, remarks
 from hil.display.terminal.punctuality import print_times
 from hil.display.terminal.text import count, frame_counts, number, plain, table
-from hil.display.units import Units
 from hil.loop.result import Outcome
 from hil.run.summary import Json, duty, journey, timetable_warnings
 from hil.scenario.model import Scenario

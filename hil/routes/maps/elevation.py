@@ -64,7 +64,8 @@ def gradients(along: Array, elevations: Array, file: str) -> tuple[list[Gradient
         x, z = grid, _smoothed(profile, width / _GRID)
         how = (
             f"Gradients from elevations with about {noise:.2g} m of noise, smoothed over "
-            f"{round(4 * width, -1):,.0f} m. Shorter changes of gradient are lost."
+            f"{round(4 * width, -1):,.0f} m. Shorter changes of gradient are lost, and an error "
+            "that drifts, as a phone's does, remains."
         )
     corners = _corners(x.tolist(), z.tolist(), _TOLERANCE * (1 + noise))
     slopes = np.diff(z[corners]) / np.diff(x[corners])

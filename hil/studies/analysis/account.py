@@ -8,7 +8,9 @@ from dataclasses import dataclass
 from itertools import pairwise
 from math import inf
 
+from ato.files.shown_units import shown_place
 from ato.profile import Profile
+from ato.route import Route
 from ato.signals import Fault, State, notch_label
 from hil.loop.cycle import Cycle
 from hil.recording.model import Header
@@ -70,18 +72,21 @@ def account_for(halt: Halt, header: Header, line: Profile) -> Account:
         fault for c in halt.cycles for fault in c.command.faults if fault not in _RESULTS
     )
     parts = _parts(halt, mark)
-    cause, text = _other_cause(halt, error) or _cause(halt, header, error, parts, findings)
+    cause, text = _other_cause(halt, header.route, error) or _cause(
+        halt, header, error, parts, findings
+    )
     if cause == "authority":
         aside = Finding("braking_point", "the train was not braking for the mark")
         findings = [aside if finding.name == aside.name else finding for finding in findings]
     estimate = settled.command.estimate
-    unsure = not settled.truth and estimate.uncertainty > max(abs(error), DOOR_TOLERANCE)
-    if unsure and cause not in ("emergency", "authority"):
+    doubt = None
+    if not settled.truth and estimate.uncertainty > max(abs(error), DOOR_TOLERANCE):
+        doubt = f"its position is known only to within {length(estimate.uncertainty)}"
+    elif header.log and not header.route.markers and cause != "driver":
+        doubt = "the log has no markers, so its distances count from an assumed place"
+    if doubt and cause not in ("emergency", "authority"):
         cause = "unknown"
-        text = (
-            "The recording cannot tell whether the train missed the mark: its position is known "
-            f"only to within {length(estimate.uncertainty)}."
-        )
+        text = f"The recording cannot tell whether the train missed the mark: {doubt}."
         if notable := [finding for finding in findings if finding.notable]:
             text += f" {_sentence(notable)}."
     return Account(
@@ -117,7 +122,7 @@ def _parts(halt: Halt, mark: float) -> dict[str, float]:
     return parts
 
 
-def _other_cause(halt: Halt, error: float) -> tuple[str, str] | None:
+def _other_cause(halt: Halt, route: Route, error: float) -> tuple[str, str] | None:
     """Something that took the stop out of the driver's control."""
     last = halt.cycles[-1]
     if last.emergency:
@@ -133,7 +138,7 @@ def _other_cause(halt: Halt, error: float) -> tuple[str, str] | None:
         ):
             room = end - place(last)
             return "authority", (
-                f"The movement authority ended at {end:,.0f} m, {length(room)} "
+                f"The movement authority ended at {shown_place(route, end)}, {length(room)} "
                 f"{'ahead of' if room > 0 else 'behind'} the train's front."
             )
     if error < -_STATION and (last.shadow or last.command.reason.rule == "handle"):
@@ -152,7 +157,8 @@ def _cause(
         return "none", "A good stop, as predicted." if known else "A good stop."
     largest = max(parts, key=lambda name: parts[name] * error)
     if largest == "position":
-        return "position", _position(halt, parts["position"], error - parts["position"])
+        wrong = parts["position"]
+        return "position", _position(halt, header.route, wrong, error - wrong)
     cycles = halt.cycles[halt.braking_point or 0 :]
     candidates = [f for f in notable if f.effect * error > 0 and abs(f.effect) > abs(error) / 2]
     candidates.sort(key=lambda finding: -abs(finding.effect))
@@ -206,7 +212,7 @@ def _drift(halt: Halt) -> float:
     return drift
 
 
-def _position(halt: Halt, wrong: float, believed: float) -> str:
+def _position(halt: Halt, route: Route, wrong: float, believed: float) -> str:
     text = (
         f"The position estimate was {length(wrong)} {'behind' if wrong > 0 else 'ahead of'} the "
         f"train, so the controller believed that it stood {offset(believed)}."
@@ -216,8 +222,9 @@ def _position(halt: Halt, wrong: float, believed: float) -> str:
         return f"{text} No marker was seen on the approach."
     shift = _misplacement(seen[-1])
     if shift is not None and shift * wrong > 0 and abs(shift) > abs(wrong) / 2:
+        listed = shown_place(route, seen[-1].sensors.markers[-1].position or 0.0, 1)
         return (
-            f"{text} The last marker, listed at {seen[-1].sensors.markers[-1].position:,.1f} m, "
+            f"{text} The last marker, listed at {listed}, "
             f"was detected {length(shift)} {'after' if shift > 0 else 'before'} that place."
         )
     text += f" The last marker was seen {length(place(halt.settled) - place(seen[-1]))} earlier."

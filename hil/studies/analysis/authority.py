@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from ato.files.shown_units import shown_place
+from ato.route import Route
 from ato.signals import Fault, State
 from hil.loop.cycle import Cycle
 from hil.studies.analysis.halts import place
@@ -36,8 +38,7 @@ class Hindrance:
     withdrawals: int = 0
     expiries: int = 0
 
-    @property
-    def text(self) -> str:
+    def text(self, route: Route) -> str:
         spans = (("slowed the train", self.slowed), ("held it at a stand", self.held))
         did = " and ".join(f"{what} for {seconds(span)}" for what, span in spans if span)
         if not self.slowed:
@@ -47,7 +48,7 @@ class Hindrance:
         if not did:
             return f"The movement authority {was}, without hindering the train."
         where = "first at" if self.slowed else "at"
-        text = f"The movement authority {did}, {where} {self.position:,.0f} m."
+        text = f"The movement authority {did}, {where} {shown_place(route, self.position)}."
         return f"{text} It {was}." if was else text
 
 

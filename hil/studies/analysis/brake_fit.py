@@ -36,6 +36,8 @@ class BrakeFit(NamedTuple):
 
 def fit_brake(cycles: Sequence[Cycle], start: int, header: Header, line: Profile) -> BrakeFit | str:
     """`start` is the braking point. Where there is no fit, the answer says why."""
+    if header.log and header.log.handles_inferred:
+        return "the notches were inferred from the motion"
     began, estimate = cycles[start].t, cycles[start].command.estimate
     used = [c for c in cycles if c.t >= began - _BEFORE_BRAKING and speed(c) > _MIN_SPEED]
     if not used or used[-1].t - began < _MIN_BRAKING:

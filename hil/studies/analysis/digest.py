@@ -217,7 +217,7 @@ class Digest:
 
     def _note_leg(self, account: Account, halt: Halt) -> None:
         if hindrance := self.authority.legs.get(account.stop):
-            account.text += f" {hindrance.text}"
+            account.text += f" {hindrance.text(self.header.route)}"
         last = halt.cycles[-1]
         if self._due is not None:
             early = last.truth.t - last.truth.halt_t if last.truth else 0.0

@@ -35,7 +35,12 @@ def summarise(run: Digest) -> Json:
             for episode in run.faults
         ],
         "hindered_legs": [
-            {"stop": leg.stop, "slowed_s": leg.slowed, "held_s": leg.held, "account": leg.text}
+            {
+                "stop": leg.stop,
+                "slowed_s": leg.slowed,
+                "held_s": leg.held,
+                "account": leg.text(run.header.route),
+            }
             for leg in run.authority.legs.values()
             if leg.slowed or leg.held
         ],

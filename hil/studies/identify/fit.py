@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import approx_fprime, isotonic_regression
 
+from ato.errors import InputError
 from ato.files.checks import BRAKE_LAG
 from ato.profile import Profile
 from ato.train import Train
@@ -76,6 +77,15 @@ class Fit:
 
 def identify(source: str, header: Header, cycles: Iterable[Cycle]) -> Fit:
     """Raises InputError if the run shows no notch, or too little movement."""
+    if header.route.turn:
+        raise InputError(
+            f"{source}: the train turns back. Identify it from a run in one direction."
+        )
+    if header.log and header.log.handles_inferred:
+        raise InputError(
+            f"{source}: its notches were inferred from the motion, so a fit would only give back "
+            "the data sheet. Identifying a train takes a log of both the power and the brake."
+        )
     sheet = header.train
     trace = read_trace(source, header, cycles)
     motion = measure_motion(trace, header.route)

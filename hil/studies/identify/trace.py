@@ -40,15 +40,6 @@ class Trace:
 
 def read_trace(source: str, header: Header, cycles: Iterable[Cycle]) -> Trace:
     train = header.train
-    if header.route.turn:
-        raise InputError(
-            f"{source}: the train turns back. Identify it from a run in one direction."
-        )
-    if header.log and header.log.handles_inferred:
-        raise InputError(
-            f"{source}: its notches were inferred from the motion, so a fit would only give back "
-            "the data sheet. Identifying a train takes a log of both the power and the brake."
-        )
     distances: list[tuple[float, float]] = []
     speeds: list[tuple[float, float]] = []
     changes: list[tuple[float, float, int]] = []

@@ -1,9 +1,9 @@
 import pytest
 
 from ato import load_route
+from ato.files.shown_units import Units
 from ato.units import Notation
 from hil.cli import main
-from hil.display.units import Units
 
 LINE = "Mileage,Station,Line speed (mph)\n13m 15ch,Brook,25\n12m 70ch,Aston,\n"
 

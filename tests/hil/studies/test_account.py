@@ -6,10 +6,13 @@ import pytest
 
 import ato
 from ato.profile import Profile
+from ato.route import Turn
+from ato.units import CHAIN, MILE, Notation
 from benchmarks.rules import never_gentle
 from hil.loop.cycle import Cycle
 from hil.recording.model import Header
 from hil.studies.analysis.account import account_for
+from hil.studies.analysis.authority import Hindrance
 from hil.studies.analysis.halts import HaltFinder
 from plant import Stray
 from tests.ato.bench import METRO, Bench, at_rest, line, tripped
@@ -17,8 +20,9 @@ from tests.ato.bench import METRO, Bench, at_rest, line, tripped
 ROUTE = line(500)
 
 
-def explain(bench, true_state=True, shadow=False):
-    header = Header(source="sim", train=METRO, route=bench.route, period=0.1, controller="fuzzy")
+def explain(bench, true_state=True, shadow=False, **route):
+    route = replace(bench.route, **route)
+    header = Header(source="sim", train=METRO, route=route, period=0.1, controller="fuzzy")
     finder = HaltFinder(0.1)
     cycles = (
         Cycle(i, truth.t, sensors, command, truth if true_state else None, shadow=shadow)
@@ -42,9 +46,15 @@ def notable(findings):
 
 
 def test_a_healthy_stop_blames_nothing():
-    account, findings = explain(stop(Bench(ROUTE)))
+    account, findings = explain(bench := stop(Bench(ROUTE)))
     assert (account.cause, notable(findings)) == ("none", set())
     assert account.text == "A good stop, as predicted."
+    assert explain(bench, turn=Turn(500.0, METRO.length))[1] == findings
+
+
+def test_places_are_named_as_the_route_file_does():
+    route = replace(ROUTE, reversed_about=MILE, notation=Notation.MILES_CHAINS)
+    assert Hindrance(1, 0.0, 10 * CHAIN, held=5.0).text(route).endswith("at 0m 70.0ch.")
 
 
 @pytest.mark.parametrize("true_state", [True, False])

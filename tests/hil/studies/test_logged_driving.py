@@ -11,6 +11,7 @@ import ato
 import hil
 from ato.units import KMH
 from hil.cli import main
+from hil.studies.analysis.driving.episodes import differences
 from hil.studies.analysis.driving.legs import Samples, leg_spans, smoothing_for
 
 LINE = "Position (m),Stop,Limit (km/h),Gradient (permil)\n0,A,{},0\n200,,,10\n400,<B>,,0\n800,C,,\n"
@@ -73,7 +74,20 @@ def test_the_savings_are_those_of_a_closed_loop_run(report, folder, slow):
         assert leg["flat_out"]["energy_kwh"] == pytest.approx(ours.energy_kwh, rel=0.06)
         assert leg["same_time"]["time_saved_s"] == pytest.approx(0, abs=2)
         assert leg["same_time"]["energy_kwh"] < 0.85 * leg["flat_out"]["energy_kwh"]
-    assert driving["assumed"] == {}
+    assert list(driving["assumed"]) == ["place"]
+
+
+def test_a_log_with_no_markers_cannot_show_a_good_stop(report):
+    stops = report["recordings"][0]["stops"]
+    assert [stop["cause"] for stop in stops] == ["unknown"] * 2
+    assert "the log has no markers" in stops[0]["account"]
+
+
+def test_a_gap_is_no_difference_from_the_advice():
+    t = np.array([0.0, 1, 2, 10, 11, 12])
+    run, train = Samples(t, 10 * t, 0 * t + 10, 0 * t + 3), ato.load_train("metro-190t")
+    advice = np.array([3.0, 3, 0, 3, 3, 3])
+    assert differences(run, advice, [None] * 6, [(0, 6)], train) == ([], 0, 1.0)
 
 
 def test_the_page_has_the_section_and_names_stay_text(report):

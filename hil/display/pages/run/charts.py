@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from bokeh.layouts import column
 
+from ato.files.shown_units import Units
 from ato.route import Route
 from ato.train import Train
 from ato.units import PERMIL
@@ -25,7 +26,6 @@ from hil.display.pages.panels import (
     stacked,
 )
 from hil.display.pages.run.supervision import curve_columns, draw_curves, draw_restraint
-from hil.display.units import Units
 from hil.studies.analysis.account import DOOR_TOLERANCE
 from hil.studies.analysis.close_up import Columns, symlog
 from hil.studies.analysis.digest import Digest

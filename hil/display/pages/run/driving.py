@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from ato.files.shown_units import Units
 from hil.display.pages import style
 from hil.display.pages.panels import bk, label_positions, numbers, panel, stacked
-from hil.display.units import Units
 from hil.studies.analysis.driving.legs import Samples
 from hil.studies.analysis.driving.study import Driving
 

@@ -3,11 +3,11 @@
 from collections import Counter
 from typing import Any
 
+from ato.files.shown_units import Units
 from hil.display import driving
 from hil.display.pages import style
 from hil.display.pages.run import charts, supervision
 from hil.display.pages.run.driving import driving_chart
-from hil.display.units import Units
 from hil.studies.analysis import account, authority, findings
 from hil.studies.analysis.digest import Digest
 from hil.studies.analysis.driving.summary import summarise_driving

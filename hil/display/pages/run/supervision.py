@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from ato.files.shown_units import Units
 from ato.onboard.curves import Speeds
 from ato.signals import Fault
 from hil.display.pages import style
 from hil.display.pages.panels import bk, hover, numbers, panel, stacked
-from hil.display.units import Units
 from hil.studies.analysis.authority import seconds
 from hil.studies.analysis.digest import Digest
 

@@ -52,6 +52,10 @@ def differences(
         np.interp(each, notches, [*brakes, 0.0, *train.traction.shares])
         for each in (advice, run.notch)
     )
+    # A sample stands for the time until the next, but the handle is unknown in a gap.
+    steps = np.diff(run.t)
+    if len(steps):
+        theirs[:-1][steps > max(_BREAK, 3 * float(np.median(steps)))] = np.nan
     # Each kind of difference has its own number: the two sides, and which effort is the greater.
     kinds = 9 * np.sign(ours) + 3 * np.sign(theirs) + np.sign(ours - theirs)
     alike = np.sign(ours) == np.sign(theirs)

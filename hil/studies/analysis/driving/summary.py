@@ -22,6 +22,7 @@ _RESTS_ON = {
     "limit": "The advice and the ATO's figures rest on that: signals and lower limits that held "
     "the driver back are unknown, so the savings are likely too high.",
     "gradient": "Every energy rests on that.",
+    "place": "Every position and stop error rests on that.",
     "handles": "The shares, the braking rate and the driver's side of each difference rest on "
     "that, and so on the train and the gradient.",
 }

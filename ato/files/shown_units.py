@@ -90,3 +90,8 @@ class Units(NamedTuple):
     def place(self, chainage: float, decimals: int = 0) -> str:
         """For a sentence."""
         return self.figure(chainage, decimals) + f" {self.form.name}" * (not self.form.large)
+
+
+def shown_place(route: Route, position: float, decimals: int = 0) -> str:
+    """A position on a journey, for a sentence."""
+    return Units.of(route).place(route.chainage(position), decimals)
