@@ -105,7 +105,8 @@ def test_one_run_as_many_tools_log_it(tmp_path, name):
 def test_gpx_replays_exactly_and_gives_a_route(tmp_path):
     summary = imported(tmp_path, made.gpx(RUN, 2.0), "a.gpx")
     check(summary)
-    assert replay(recording := open_recording(summary["recording"])).mismatches == 0
+    recording = open_recording(summary["recording"])
+    assert replay(recording).mismatches == 0
     route = route_of_recording(recording)
     assert [stop.position for stop in route.stops[1:-1]] == pytest.approx(STOPS, abs=20)
 
