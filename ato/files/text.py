@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
+from unicodedata import normalize
 
 from ato.errors import InputError
 from ato.files.notes import note
@@ -37,8 +38,11 @@ _CODE_PAGES = {
     "cp949": "EUC-KR (Korean)",
 }
 _NOT_ASCII = re.compile(rb"[A-Za-z]{0,20}[\x80-\xff][\x40-\xff]{0,59}")
-_KOREAN_FINALS = (0, 1, 4, 8, 16, 17, 18, 19, 20, 21)
-"""The usual ends of a syllable, of the 28 in Unicode: none, k, n, l, m, p, ps, s, ss and ng."""
+# A Korean syllable's three parts. Doubled first consonants and most last ones are rare.
+_USUAL_SYLLABLE = re.compile(
+    "[\u1100\u1102\u1103\u1105-\u1107\u1109\u110b\u110c\u110e-\u1112]"
+    "[\u1161-\u1175][\u11a8\u11ab\u11af\u11b7-\u11bc]?"
+)
 _SAMPLED_BYTES = 1_000_000
 _digests: ContextVar[dict[Path, str] | None] = ContextVar("digests", default=None)
 
@@ -143,7 +147,7 @@ def _chinese_or_korean(words: bytes) -> Iterator[str]:
         letters = [c for c in words.decode("euc_kr") if c.isalpha() and not c.isascii()]
     except UnicodeDecodeError:
         return
-    usual = sum("가" <= c <= "힣" and (ord(c) - ord("가")) % 28 in _KOREAN_FINALS for c in letters)
+    usual = sum(bool(_USUAL_SYLLABLE.fullmatch(normalize("NFD", c))) for c in letters)
     yield "cp949" if usual >= 0.8 * len(letters) else "gb18030"
 
 
