@@ -56,6 +56,8 @@ class Account:
     lateness: float | None = None
     """Of the standstill, if the train was due at a time."""
     tolerance: float = DOOR_TOLERANCE
+    in_doubt: bool = False
+    """The recording cannot tell whether the mark was missed."""
 
     @property
     def missed(self) -> bool:
@@ -103,6 +105,7 @@ def account_for(halt: Halt, header: Header, line: Profile) -> Account:
         findings,
         [str(fault) for fault in faults],
         tolerance=header.route.stops[index].tolerance or DOOR_TOLERANCE,
+        in_doubt=doubt is not None,
     )
 
 

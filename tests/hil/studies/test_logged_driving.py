@@ -79,6 +79,7 @@ def test_the_savings_are_those_of_a_closed_loop_run(report, folder, slow):
 
 def test_a_log_with_no_markers_cannot_show_a_good_stop(report):
     stops = report["recordings"][0]["stops"]
+    assert "2 not known" in Path(report["report"]).read_text(encoding="utf-8")
     assert [stop["cause"] for stop in stops] == ["unknown"] * 2
     assert "the log has no markers" in stops[0]["account"]
 
