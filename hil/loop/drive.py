@@ -156,7 +156,7 @@ def drive(
         dispatcher.observe(received, command, t)
         if connection.desk:
             orders.listen(command)
-        if scorer and orders.turned is not turned:
+        if scorer and orders.turned and not turned:
             turned = True
             scorer.change_ends()
         if watchers:

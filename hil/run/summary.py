@@ -139,7 +139,7 @@ def summarise(scenario: Scenario, result: RunResult, checks: Sequence[Check]) ->
     known = bool(result.legs)
     route = scenario.route
     mark = route.stops[(result.legs or result.logged_legs)[-1].stops[1]].position
-    timing = result.timing
+    timing, asked = result.timing, duty(scenario)
     return {
         **verdict(checks),
         "outcome": result.outcome,
@@ -147,11 +147,8 @@ def summarise(scenario: Scenario, result: RunResult, checks: Sequence[Check]) ->
         "journey": journey(route, result.skipped),
         **purpose(scenario),
         **driver(scenario),
-        **duty(scenario),
-        "warnings": [
-            *run_warnings(scenario.train, scenario.route),
-            *timetable_warnings(duty(scenario)["timetable"]),
-        ],
+        **asked,
+        "warnings": [*run_warnings(scenario.train, route), *timetable_warnings(asked["timetable"])],
         "mode": scenario.mode,
         "seed": scenario.seed if known else None,
         "stray": stray_keys(scenario.stray.draw(scenario.seed)) if known else None,
