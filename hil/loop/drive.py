@@ -1,9 +1,10 @@
 """The one loop: sensors in, command out, once a period, in lockstep or against a clock."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Generator, Sequence
+from contextlib import closing
+from dataclasses import dataclass, replace
 from time import perf_counter
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
 
 from ato.signals import Command, Mode, Sensors
 from hil.loop.connection import Connection
@@ -18,6 +19,8 @@ from hil.loop.timing.histogram import Histogram
 from hil.scenario.handle import Script
 from hil.scenario.model import Controller, Scenario
 from plant import Truth
+
+T = TypeVar("T")
 
 
 class Lineside(Protocol):
@@ -40,6 +43,22 @@ class Lineside(Protocol):
 
     def finish(self, result: RunResult, checks: list[Check]) -> list[Check]:
         """Returns the checks that stand, in place of those for a clear line."""
+
+
+@dataclass(slots=True)
+class Progress:
+    """Where a run stands while the loop waits to be resumed. One object serves the whole run."""
+
+    t: float
+    """Seconds from the start of the run."""
+    sensors: Sensors
+    """What the controller is about to be given."""
+    truth: Truth | None
+    """The state that the sensors were read in. It is not for the controller."""
+    scorer: Scorer | None
+    """It has seen every cycle before this one."""
+    command: Command | None = None
+    """That of the cycle before."""
 
 
 class _Inputs:
@@ -90,6 +109,17 @@ class _Inputs:
         return replace(sensors, **added) if added else sensors
 
 
+def finish(steps: Generator[Progress, None, T]) -> T:
+    """Drive what is left of a run."""
+    with closing(steps):
+        try:
+            while True:
+                next(steps)
+        except StopIteration as end:
+            result: T = end.value
+            return result
+
+
 def drive(
     scenario: Scenario,
     controller: Controller,
@@ -97,8 +127,11 @@ def drive(
     watchers: Sequence[OnCycle] = (),
     lineside: Lineside | None = None,
     plan_late: Callable[[], bool] = bool,
-) -> RunResult:
-    """Serve every stop. `plan_late` says whether the controller's solver still owes an answer."""
+) -> Generator[Progress, None, RunResult]:
+    """Serve every stop, pausing in each cycle between the sensors and the controller's `step`.
+
+    `plan_late` says whether the controller's solver still owes an answer.
+    """
     link, tick, keeper = connection.link, connection.tick, connection.keeper
     if not (tick or keeper):
         raise ValueError("with no plant to tick, the loop needs a keeper")
@@ -114,6 +147,7 @@ def drive(
     response = lateness = None
     station: tuple[bool, bool] | None = None
     periods = 1
+    progress = Progress(t, Sensors(t=t), truth, scorer)
     if keeper:
         keeper.start()
 
@@ -125,14 +159,17 @@ def drive(
         sensors = inputs.add(received, t, position, scorer)
         if lineside:
             sensors = lineside.sense(sensors)
+        progress.t, progress.sensors, progress.truth = t, sensors, truth
+        reading = perf_counter() - woke
+        yield progress
         began = perf_counter()
-        command = controller.step(sensors)
+        progress.command = command = controller.step(sensors)
         step = perf_counter() - began
         if not shadow:
             if (asked := (command.release_doors, command.holding_brake)) != station:
                 link.station(*(station := asked))
             link.send(command.notch, command.emergency)
-            response = perf_counter() - woke
+            response = reading + perf_counter() - began
             responses.add(response)
         steps.add(step)
         step_total += step

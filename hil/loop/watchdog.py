@@ -24,6 +24,11 @@ _FIRST_CALLS = 2
 _SIGNAL = getattr(signal, "SIGURG", None)
 
 
+_interrupts: list[Callable[[], None]] = []
+"""One for each run of the main thread. Runs that are stepped in turn may end in any order."""
+_handler = ExitStack()
+
+
 class DriverTimeout(SystemExit):
     """Not an Exception, which a driver's own retry loop would catch."""
 
@@ -46,7 +51,7 @@ def driver_watched(
 
     Timeout.__name__ = DriverTimeout.__name__
 
-    def interrupt(*_: object) -> None:
+    def interrupt() -> None:
         if calls() == overdue:
             raise Timeout
 
@@ -77,13 +82,30 @@ def driver_watched(
 
     with ExitStack() as stack:
         if by_signal and _SIGNAL:
-            before = signal.signal(_SIGNAL, interrupt)
-            stack.callback(signal.signal, _SIGNAL, signal.SIG_DFL if before is None else before)
+            stack.enter_context(_on_signal(_SIGNAL, interrupt))
         watcher = threading.Thread(target=watch, name="driver watchdog", daemon=True)
         watcher.start()
         stack.callback(watcher.join)
         stack.callback(done.set)
         yield
+
+
+@contextmanager
+def _on_signal(number: int, interrupt: Callable[[], None]) -> Iterator[None]:
+    def handle(*_: object) -> None:
+        for each in _interrupts:
+            each()
+
+    if not _interrupts:
+        before = signal.signal(number, handle)
+        _handler.callback(signal.signal, number, signal.SIG_DFL if before is None else before)
+    _interrupts.append(interrupt)
+    try:
+        yield
+    finally:
+        _interrupts.remove(interrupt)
+        if not _interrupts:
+            _handler.close()
 
 
 def _allowed(call: int, real_time: bool) -> float:

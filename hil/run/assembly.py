@@ -1,7 +1,7 @@
 """Puts a run together from a scenario and a connection, drives it, and sums it up."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Generator, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
@@ -12,7 +12,7 @@ from ato.planning.requests import load_planner
 from ato.signals import Mode
 from hil.loop.connection import Connection
 from hil.loop.cycle import OnCycle
-from hil.loop.drive import Lineside, drive
+from hil.loop.drive import Lineside, Progress, drive, finish
 from hil.loop.result import RunResult
 from hil.loop.scoring.lost_time import TimeLog
 from hil.loop.scoring.verdict import judge
@@ -35,6 +35,9 @@ class Finished(NamedTuple):
     """The JSON of `ato sim`."""
 
 
+Steps = Generator[Progress, None, Finished]
+
+
 class Run:
     """Making one does all that is slow, and refuses a bad controller. It is driven once."""
 
@@ -53,6 +56,24 @@ class Run:
         warn: Callable[[str], None] = lambda _: None,
     ) -> Finished:
         """Arm, drive and judge. However it ends, each sink is told."""
+        return finish(
+            self.steps(connection, sinks, on_cycle=on_cycle, lineside=lineside, warn=warn)
+        )
+
+    def steps(
+        self,
+        connection: Connection,
+        sinks: Sequence[Sink] = (),
+        *,
+        on_cycle: OnCycle | None = None,
+        lineside: Lineside | None = None,
+        warn: Callable[[str], None] = lambda _: None,
+    ) -> Steps:
+        """`drive`, a cycle at a time. Closing it early disarms, and aborts the sinks.
+
+        The first `next` arms and reads the sensors. Each later one steps the controller, scores,
+        advances the plant by a period and reads them again.
+        """
         scenario, began = self.scenario, time.perf_counter()
         duty = scenario.duty
         times = TimeLog(scenario.train, scenario.route, duty) if duty.bookings else None
@@ -64,7 +85,7 @@ class Run:
                 assert header
                 watchers.append(sink.begin(header, connection))
                 waiting.append(sink)
-            result, priority = self._drive(connection, watchers, lineside, warn)
+            result, priority = yield from self._drive(connection, watchers, lineside, warn)
             if times:
                 result = times.score(result)
             if connection.brake_timer:
@@ -93,7 +114,7 @@ class Run:
         watchers: Sequence[OnCycle],
         lineside: Lineside | None,
         warn: Callable[[str], None],
-    ) -> tuple[RunResult, bool | None]:
+    ) -> Generator[Progress, None, tuple[RunResult, bool | None]]:
         """Child processes start first, or they would inherit the real-time priority."""
         solver, priority = self.solver, None
         with ExitStack() as stack:
@@ -110,7 +131,7 @@ class Run:
                 stack.enter_context(driver_watched(calls, connection.real_time, brake, warn))
             # Nothing slow may come between arming and the first cycle.
             stack.enter_context(connection.armed())
-            result = drive(
+            result = yield from drive(
                 self.scenario, self.controller, connection, watchers, lineside, solver.late
             )
         return result, priority

@@ -9,7 +9,7 @@ import ato
 from ato.route import Gradient, Limit, Route, Stop
 from ato.signals import Command, Estimate, Fault, Reason, State
 from hil.loop.connection import Connection
-from hil.loop.drive import drive
+from hil.loop.drive import drive, finish
 from hil.loop.scoring.limits import LimitsInForce
 from hil.loop.scoring.scorer import Scorer
 from hil.loop.scoring.verdict import judge
@@ -176,7 +176,9 @@ def test_against_a_clock_the_plant_keeps_time_even_through_a_stall(stall, missed
     keeper = RateKeeper(0.1, clock)
     script = Script(*leg(), END)
     scenario = Scenario(name="", train=TRAIN, route=ONE_LEG)
-    result = drive(scenario, script, Connection(DirectLink(plant), plant.advance, keeper), [watch])
+    result = finish(
+        drive(scenario, script, Connection(DirectLink(plant), plant.advance, keeper), [watch])
+    )
     assert result.timing.missed_deadlines == missed
     assert (result.legs == run(*leg(), END)[0].legs) == (missed == 0)
 
