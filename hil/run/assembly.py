@@ -25,6 +25,8 @@ from hil.run.sinks import Sink
 from hil.scenario.model import Controller, Scenario
 from hil.scenario.tables.stray import stray_keys
 
+__all__ = ["Finished", "Progress", "Run", "Steps", "describe", "finish"]
+
 _NO_PRIORITY = "Real-time priority is not available; timing will be looser."
 
 

@@ -6,7 +6,7 @@ from firmware_bridge.protocol.link import ProtocolLink
 from firmware_bridge.protocol.messages import CLOCK_WRAP, PULSE_WRAP
 from hil.loop.arming import arm
 from hil.loop.connection import Connection
-from hil.loop.drive import drive
+from hil.loop.drive import drive, finish
 from hil.loop.result import Outcome
 from hil.scenario.model import Scenario
 from plant.stray import draw_stray
@@ -22,10 +22,9 @@ def drive_leg(chip, seed):
     controller = ato.make_controller("fuzzy", train, route)
     wired.tick()  # the chip hears nothing until it has started
     arm(link, train, wired.tick, PERIOD, reads_back=True)
+    scenario = Scenario(name="", train=train, route=route)
     return (
-        drive(
-            Scenario(name="", train=train, route=route), controller, Connection(link, wired.tick)
-        ),
+        finish(drive(scenario, controller, Connection(link, wired.tick))),
         link,
         wired,
     )
