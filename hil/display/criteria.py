@@ -4,35 +4,9 @@ from collections import Counter
 from typing import Any, NamedTuple
 
 from hil.display.punctuality import punctuality, verdict
+from hil.display.words.names import CRITERIA
 from hil.run.summary import timetable_warnings
 
-CRITERIA = {
-    "unfinished_legs": ("Unfinished legs", ""),
-    "emergency_brakes": ("Emergency brakes", ""),
-    "authority_ends_passed": ("Ends of authority passed", ""),
-    "train_overlaps": ("Overlaps of trains", ""),
-    "max_stop_error_m": ("Worst stop error", "m"),
-    "max_estimated_stop_error_m": ("Worst stop error, as the controller estimates it", "m"),
-    "stops_beyond_tolerance": ("Stops beyond their tolerance", ""),
-    "estimated_stops_beyond_tolerance": ("Stops estimated to be beyond their tolerance", ""),
-    "max_overspeed_kmh": ("Worst overspeed", "km/h"),
-    "max_jerk_mps3": ("Worst jerk", "m/s³"),
-    "max_rollback_m": ("Worst creep or roll-back", "m"),
-    "max_notch_changes": ("Most notch changes on a leg", ""),
-    "max_lateness_s": ("Latest arrival", "s"),
-    "max_earliness_s": ("Earliest arrival", "s"),
-    "max_estimated_lateness_s": ("Latest arrival, as the controller estimates it", "s"),
-    "max_estimated_earliness_s": ("Earliest arrival, as the controller estimates it", "s"),
-    "max_passing_error_s": ("Worst time at a passing point", "s"),
-    "max_estimated_passing_error_s": ("Worst passing time, as the controller estimates it", "s"),
-    "max_total_run_time_s": ("Total run time", "s"),
-    "max_total_energy_kwh": ("Total energy", "kWh"),
-    "max_outside_uncertainty_m": ("Furthest outside the stated uncertainty", "m"),
-    "max_overrun_m": ("Furthest beyond a mark", "m"),
-    "max_faults": ("Faults raised", ""),
-    "max_time_to_brake_s": ("Time from the injection to the emergency brake", "s"),
-    "missing_faults": ("Required faults that never came", ""),
-}
 _TIMED = {
     "command": "the command, which the simulated train gets at once",
     "output": "the emulated unit's output, which the simulated train gets",

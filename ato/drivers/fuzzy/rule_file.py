@@ -90,6 +90,8 @@ class Clause:
     parameters: tuple[float, ...]
     of_present: bool
     negated: bool
+    name: str = field(default="", compare=False)
+    """The set's."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -191,9 +193,8 @@ def _rule(name: str, sentence: str, file: _RuleFile, zone: str, indices: tuple[s
         sets = {key.lower(): value for key, value in file.sets.get(table, {}).items()}
         _known(clause["set"], sets, f"a set under [sets.{table}]")
         ((shape, parameters),) = sets[clause["set"]].items()
-        clauses.append(
-            Clause(index, shape, parameters, bool(clause["present"]), bool(clause["not"]))
-        )
+        flags = bool(clause["present"]), bool(clause["not"])
+        clauses.append(Clause(index, shape, parameters, *flags, clause["set"]))
     weight = _weight(found["weight"] or "1")
     return Rule(name, found["action"], tuple(clauses), weight, name in file.enhancements)
 

@@ -62,11 +62,13 @@ def sample(shape: str, parameters: Sequence[float]) -> tuple[float, NDArray[np.f
     """
     scale = max(abs(value) for value in parameters) or 1.0
     warped = np.clip(np.arange(SAMPLES) / (SAMPLES // 2) - 1, -1 + 1e-6, 1 - 1e-6)
-    x = scale * warped / (1 - np.abs(warped))
+    return scale, grades(shape, parameters, scale * warped / (1 - np.abs(warped)))
+
+
+def grades(shape: str, parameters: Sequence[float], x: NDArray[np.float64]) -> NDArray[np.float64]:
     function = getattr(_membership(), shape)
     with np.errstate(all="ignore"):
-        grades = (
-            function(x, parameters) if shape in ("trimf", "trapmf") else function(x, *parameters)
-        )
+        raw = function(x, parameters) if shape in ("trimf", "trapmf") else function(x, *parameters)
     # exp and pow differ in their last bits between processors.
-    return scale, np.round(np.clip(np.nan_to_num(grades), 0.0, 1.0), 8)
+    rounded: NDArray[np.float64] = np.round(np.clip(np.nan_to_num(raw), 0.0, 1.0), 8)
+    return rounded

@@ -9,10 +9,10 @@ from bokeh.core.properties import value
 from bokeh.palettes import Viridis256
 
 from ato.route import Route
-from hil.display.criteria import CRITERIA
 from hil.display.pages import style
 from hil.display.pages.panels import bk, numbers, panel
 from hil.display.terminal import line as line_text
+from hil.display.words.names import CRITERIA
 from hil.run.summary import Json
 from hil.simulation.line.passage import Passage, Series, stretches
 

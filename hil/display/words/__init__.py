@@ -1,0 +1,1 @@
+"""Plain words for the names that files, JSON and the controller use."""
