@@ -5,7 +5,18 @@ from typing import TYPE_CHECKING, Any
 
 from ato.errors import InputError
 from ato.route import Route
-from ato.signals import Command, Fault, Marker, Mode, PassingTime, Sensors, State, TemporaryLimit
+from ato.signals import (
+    Command,
+    Estimate,
+    Fault,
+    Marker,
+    Mode,
+    PassingTime,
+    Reason,
+    Sensors,
+    State,
+    TemporaryLimit,
+)
 from ato.train import Train
 
 if TYPE_CHECKING:
@@ -16,11 +27,13 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Command",
+    "Estimate",
     "Fault",
     "InputError",
     "Marker",
     "Mode",
     "PassingTime",
+    "Reason",
     "Route",
     "Sensors",
     "State",

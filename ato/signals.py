@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
+from math import isnan, nan
 
 from ato.frozen import quick_init
 
@@ -201,25 +202,33 @@ class Reason:
 @quick_init
 @dataclass(frozen=True, slots=True)
 class Estimate:
-    """What the controller estimates. None of it is the true state."""
+    """What the controller estimates. None of it is the true state.
 
-    position: float
-    uncertainty: float
+    What a controller of the user's own does not say is NaN.
+    """
+
+    position: float = nan
+    uncertainty: float = nan
     """The true position should lie within this many metres of `position`."""
-    speed: float
-    acceleration: float
-    brake_strength: float
+    speed: float = nan
+    acceleration: float = nan
+    brake_strength: float = nan
     """1 is the data sheet, as for `traction_strength` and `wheel_scale`."""
-    traction_strength: float
-    extra_resistance: float
+    traction_strength: float = nan
+    extra_resistance: float = nan
     """Deceleration that the data sheet and the route do not explain."""
-    brake_delay: float
+    brake_delay: float = nan
     """Dead time plus lag."""
-    wheel_scale: float
+    wheel_scale: float = nan
     behind: float | None = None
     """How far behind `position` the safe interval begins; None in a recording from before 0.3."""
     ahead: float | None = None
     """How far ahead it ends. It holds the true position with any one marker wrong."""
+
+    @property
+    def placed(self) -> bool:
+        """Whether it has a position and a speed."""
+        return not isnan(self.position + self.speed)
 
     @property
     def interval(self) -> tuple[float, float]:
@@ -261,19 +270,24 @@ class Advice:
         return self.action is Action.COAST
 
 
+_NO_REASON, _NO_ESTIMATE = Reason(""), Estimate()
+
+
 @quick_init
 @dataclass(frozen=True, slots=True)
 class Command:
+    """A controller of the user's own need give only the notch."""
+
     notch: int
     """Negative brakes, 0 coasts, positive powers."""
-    emergency: bool
-    state: State
-    reason: Reason
-    faults: tuple[Fault, ...]
-    estimate: Estimate
-    stop: int
+    emergency: bool = False
+    state: State = State.CRUISING
+    reason: Reason = _NO_REASON
+    faults: tuple[Fault, ...] = ()
+    estimate: Estimate = _NO_ESTIMATE
+    stop: int = -1
     """The stop, counted from 0, that the train stands at or is running to."""
-    limit: float
+    limit: float = nan
     """The speed limit in force at the estimated position."""
     restrained: bool = False
     """The movement authority, rather than a limit or the station, is holding the train back."""
@@ -285,7 +299,7 @@ class Command:
     skipped: tuple[int, ...] = ()
     """The stops of `Sensors.skip` that have been, or will be, passed."""
     advice: Advice | None = None
-    """None only in a recording from before there was any."""
+    """None from a controller of the user's own, and in a recording from before there was any."""
 
     @property
     def distance_to_change(self) -> float | None:

@@ -1,10 +1,11 @@
-"""A user's own driver: `file.py:Class`, a class, or an instance."""
+"""A user's own driver, or whole controller: `file.py:Class`, a class, or an instance."""
 
 import importlib.util
+import inspect
 import sys
 import traceback
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 from ato.errors import InputError
 from ato.route import Route
@@ -12,11 +13,14 @@ from ato.train import Train
 
 if TYPE_CHECKING:
     from ato.drivers.base import Driver
+    from ato.onboard.own_controller import Stepped
 
-DriverChoice: TypeAlias = "str | type[Driver] | Driver"
+T = TypeVar("T")
+DriverChoice: TypeAlias = "str | type[Driver] | Driver | type[Stepped] | Stepped"
 BUILT_IN = ("fuzzy", "yasunobu", "pid")
 WITH_RULES = ("fuzzy", "yasunobu")
 WITH_COASTING = ("fuzzy", "pid")
+_METHODS = ("choose", "step")
 _OURS = Path(__file__).parents[1]
 
 
@@ -29,20 +33,31 @@ def driver_name(choice: DriverChoice) -> str:
             f"There is no controller {choice!r}. Use {', '.join(BUILT_IN)} or file.py:Class."
         )
     name = (choice if isinstance(choice, type) else type(choice)).__name__
-    if not callable(getattr(choice, "choose", None)):
-        raise InputError(f"{name} is not a driver: it has no method choose.")
+    if not _has(choice, _METHODS):
+        raise InputError(f"{name} is not a driver: it has no method choose or step.")
     return name
 
 
-def make_driver(choice: DriverChoice, train: Train, route: Route, period: float) -> "Driver":
+def resolve(choice: DriverChoice) -> Any:
+    """The user's class or instance, or None for a controller that is built in."""
+    if not isinstance(choice, str):
+        return choice
+    return None if choice in BUILT_IN else load_class(choice, *_METHODS)
+
+
+def is_whole(kind: object) -> bool:
+    """Whether what `resolve` gave replaces the whole stack. With `choose`, it is a driver."""
+    return kind is not None and not _has(kind, ("choose",))
+
+
+def make_own(kind: Any, label: str, train: Train, route: Route, period: float) -> Any:
     """An instance is used as it is."""
-    kind = load_class(choice, "choose") if isinstance(choice, str) else choice
     if not isinstance(kind, type):
         places = [stop.position for stop in route.stops]
         for name, same in (
-            ("train", getattr(kind, "train", train) == train),
-            ("route", [stop.position for stop in getattr(kind, "route", route).stops] == places),
-            ("period", getattr(kind, "period", period) == period),
+            ("train", _kept(kind, "train", train) == train),
+            ("route", [stop.position for stop in _kept(kind, "route", route).stops] == places),
+            ("period", _kept(kind, "period", period) == period),
         ):
             if not same:
                 raise InputError(
@@ -51,11 +66,44 @@ def make_driver(choice: DriverChoice, train: Train, route: Route, period: float)
                 )
         return kind
     try:
-        driver: Driver = kind(train, route, period)
+        if not is_whole(kind):
+            return kind(train, route, period)
+        arguments, keywords = _asked_for(kind, train, route, period)
+        return kind(*arguments, **keywords)
     except (Exception, SystemExit) as error:
         cause = f"could not be made from (train, route, period): {describe(error)}"
-        raise InputError(f"{driver_name(choice)} {cause}") from None
-    return driver
+        raise InputError(f"{label} {cause}") from None
+
+
+def _kept(instance: object, name: str, ours: T) -> T:
+    """What an instance was made for. The name may mean something else, as a network's `train`."""
+    theirs = getattr(instance, name, ours)
+    return theirs if isinstance(theirs, type(ours)) else ours
+
+
+def _asked_for(
+    kind: type, train: Train, route: Route, period: float
+) -> tuple[list[object], dict[str, object]]:
+    """By name, or else by place. The class's own options keep their defaults."""
+    offered = {"train": train, "route": route, "period": period, "dt": period}
+    in_order = [train, route, period]
+    arguments: list[object] = []
+    keywords: dict[str, object] = {}
+    for place, parameter in enumerate(inspect.signature(kind).parameters.values()):
+        name = parameter.name
+        if parameter.kind is parameter.VAR_POSITIONAL:
+            arguments += in_order[place:]
+        elif parameter.kind is parameter.VAR_KEYWORD or len(arguments) < place:
+            keywords |= {name: offered[name]} if name in offered else {}
+        elif name in offered and parameter.kind is parameter.KEYWORD_ONLY:
+            keywords[name] = offered[name]
+        elif name in offered or (parameter.default is parameter.empty and place < len(in_order)):
+            arguments.append(offered[name] if name in offered else in_order[place])
+    return arguments, keywords
+
+
+def _has(kind: object, methods: tuple[str, ...]) -> bool:
+    return any(callable(getattr(kind, method, None)) for method in methods)
 
 
 def describe(error: BaseException, path: str | None = None) -> str:
@@ -75,8 +123,8 @@ def describe(error: BaseException, path: str | None = None) -> str:
     return f"{type(error).__name__}: {text}{where}"
 
 
-def load_class(spec: str, method: str) -> Any:
-    """The class that `file.py:Class` names, which must have that method."""
+def load_class(spec: str, *methods: str) -> Any:
+    """The class that `file.py:Class` names, which must have one of the methods."""
     file, _, name = spec.rpartition(":")
     path = Path(file).expanduser().absolute()
     if not path.is_file():
@@ -99,6 +147,6 @@ def load_class(spec: str, method: str) -> Any:
             if isinstance(value, type) and value.__module__ == module.__name__
         ]
         raise InputError(f"{file} has no class {name}. It defines: {', '.join(classes) or 'none'}.")
-    if not callable(getattr(found, method, None)):
-        raise InputError(f"{file}: the class {name} has no method {method}.")
+    if not _has(found, methods):
+        raise InputError(f"{file}: the class {name} has no method {' or '.join(methods)}.")
     return found

@@ -8,12 +8,13 @@ from typing import Literal
 
 from ato.drivers.base import Driver
 from ato.drivers.custom import (
-    BUILT_IN,
     WITH_COASTING,
     WITH_RULES,
     DriverChoice,
     driver_name,
-    make_driver,
+    is_whole,
+    make_own,
+    resolve,
 )
 from ato.drivers.fuzzy.driver import FuzzyDriver
 from ato.drivers.fuzzy.format1 import Format1Driver
@@ -28,6 +29,7 @@ from ato.files.feasibility import check_run
 from ato.journey import part_of
 from ato.onboard.controller import Controller
 from ato.onboard.log_shadow import GuessedShadow, LogShadow, with_true_distance
+from ato.onboard.own_controller import OwnController
 from ato.planning.plan import Stretch
 from ato.planning.requests import InlineSolver, Solver, load_planner
 from ato.planning.vehicle import vehicle_of
@@ -52,10 +54,11 @@ def make_controller(
     from_stop: str | int | None = None,
     from_position: float | None = None,
     log: Literal["logged", "guessed"] | None = None,
-) -> Controller:
+) -> Controller | OwnController:
     """The estimator, a driver and protection, for a train that stands braked at the first stop.
 
     `name` is "fuzzy", "yasunobu", "pid", "file.py:Class", or a driver's class or instance.
+    One with `step` in place of `choose` replaces the whole stack, and has no protection.
     `period` is the seconds between calls of `step`, `rules` a rule file or what `load_rules` made
     of one, and `coasting` the coasting level, from 0 to 1.
     With `run_times`, one for each leg, it plans for least energy, in `solver` if one is given.
@@ -93,11 +96,21 @@ def make_controller(
         raise InputError(f"Run times cannot be kept with {what}. Use fuzzy, which plans for them.")
     times = () if run_times is None else _run_times(run_times, train, route)
 
+    own, first_stop = resolve(name), len(whole.stops) - len(route.stops)
+    if is_whole(own):
+        if mode != Mode.AUTOMATIC or times:
+            what = "keep run times" if times else f"run in {Mode(mode)} mode"
+            raise InputError(
+                f"{label} replaces the whole on-board stack, so it cannot {what}. A driver, with "
+                "choose(view), can."
+            )
+        return OwnController(make_own(own, label, train, route, period), train, route, first_stop)
     base = rules_of(name, rules)
 
     def driver(predictor: Predictor, notices: list[Fault]) -> Driver:
-        if name not in BUILT_IN:
-            return make_driver(name, train, route, period)
+        if own is not None:
+            made: Driver = make_own(own, label, train, route, period)
+            return made
         if name == "pid":
             return PidDriver(train, route, period, coasting=coasting)
         timekeeper = None
@@ -125,7 +138,7 @@ def make_controller(
         readback_timeout,
         times,
         authority_timeout,
-        len(whole.stops) - len(route.stops),
+        first_stop,
         rules=base,
         coasting=coasting,
     )

@@ -85,8 +85,10 @@ class Dispatcher:
         zero = due - booking.arrival
         return tuple(PassingTime(p.position, zero + p.time, p.speed) for p in booking.passing)
 
-    def observe(self, sensors: Sensors, command: Command, t: float) -> None:
-        """Decide `depart` for the next cycle."""
+    def observe(
+        self, sensors: Sensors, command: Command, t: float, speed: float | None = None
+    ) -> None:
+        """Decide `depart` for the next cycle. `speed` takes the place of the estimate's."""
         if self.paused:
             return
         # A driver on the handle may have left without waiting.
@@ -97,7 +99,7 @@ class Dispatcher:
         if command.faults and (command.emergency or _OVERRIDE in command.faults):
             self._interrupted = True
         if self.depart:
-            self._withdraw(sensors, command, standing)
+            self._withdraw(sensors, command.estimate.speed if speed is None else speed, standing)
         elif standing:
             self._at_a_stand(sensors, command, t)
         else:
@@ -107,13 +109,13 @@ class Dispatcher:
         if sensors.fresh:
             self._button = sensors.depart
 
-    def _withdraw(self, sensors: Sensors, command: Command, standing: bool) -> None:
+    def _withdraw(self, sensors: Sensors, speed: float, standing: bool) -> None:
         if standing:
             # A person's permission must not wait for the doors, and then start the train unasked.
             lapsed = self._operator is not None and sensors.doors_closed is False
             self.depart = not (self._taken or lapsed)
         else:
-            self.depart = command.estimate.speed <= _UNDER_WAY
+            self.depart = speed <= _UNDER_WAY
         self._taken = self.depart and not standing
 
     def _at_a_stand(self, sensors: Sensors, command: Command, t: float) -> None:

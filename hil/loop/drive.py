@@ -173,7 +173,10 @@ def drive(
             responses.add(response)
         steps.add(step)
         step_total += step
-        position = command.estimate.position
+        # A controller of the user's own may not say where it is. The scenario must still know.
+        believed = command.estimate
+        motion = believed if believed.placed or not truth else truth
+        position = motion.position
 
         if scorer and truth:
             if held and dispatcher.begun:
@@ -190,7 +193,7 @@ def drive(
             # Real doors get their dwell at the last stop too, before the unit is disarmed.
             if outcome is Outcome.FINISHED and command.dwell_left:
                 outcome = outcome if sensors.doors_closed is None else None
-        dispatcher.observe(received, command, t)
+        dispatcher.observe(received, command, t, motion.speed)
         if connection.desk:
             orders.listen(command)
         if scorer and orders.turned and not turned:
@@ -226,7 +229,7 @@ def drive(
         duration=truth.t if truth else t,
         began_at=began_at,
         position=truth.position if truth else None,
-        estimated_position=position,
+        estimated_position=believed.position,
         skipped=command.skipped,
         timing=Timing(
             cycles=cycles,

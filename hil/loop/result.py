@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from enum import StrEnum
+from math import isnan
 from typing import NamedTuple
 
 from ato.signals import Fault
@@ -14,6 +15,10 @@ class Outcome(StrEnum):
     TIMED_OUT = "timed_out"
     BLOCKED = "blocked"
     """The train is held by an authority that will never be extended."""
+
+
+def or_none(figure: float) -> float | None:
+    return None if isnan(figure) else figure
 
 
 class LostTime(NamedTuple):
@@ -62,7 +67,8 @@ class Leg:
     overrun: float = 0.0
     """The furthest that the train went beyond the mark, whether or not it stopped."""
     outside_uncertainty: float = 0.0
-    """The most by which the true position lay outside the controller's stated uncertainty."""
+    """The most by which the true position lay outside the controller's stated uncertainty.
+    NaN, like every estimate, if a controller of the user's own states none."""
     max_tension: float | None = None
     """In any coupler. None, like the next three, if the train is rigid or never moved."""
     tension_coupler: int | None = None

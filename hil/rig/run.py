@@ -29,6 +29,17 @@ from plant import Truth
 
 def prepare(rig: Rig) -> Run:
     """The rig's scenario within its caps. What is wrong is refused before anything is sent."""
+    run = _within_caps(rig)
+    if run.own_controller and rig.file.setup is not SetUp.IN_THE_LOOP:
+        raise InputError(
+            f"{rig.path}: {run.scenario.controller_name} replaces the whole on-board stack, so "
+            'nothing would protect the train. It needs setup = "hardware-in-the-loop". Write a '
+            "driver, with choose(view), to drive here."
+        )
+    return run
+
+
+def _within_caps(rig: Rig) -> Run:
     rig.refuse_unfit()
     refuse_unsafe(rig)
     timeouts = max(rig.file.readback_timeout_s, rig.period), rig.file.authority_timeout_s

@@ -8,6 +8,7 @@ from functools import partial
 from typing import NamedTuple
 
 from ato.drivers.custom import BUILT_IN
+from ato.onboard.own_controller import OwnController
 from ato.planning.requests import load_planner
 from ato.signals import Mode
 from hil.loop.connection import Connection
@@ -47,6 +48,8 @@ class Run:
         self.scenario = scenario
         self.solver = WorkerSolver(scenario.train, scenario.route)
         self.controller = controller or scenario.make_controller(self.solver)
+        self.own_controller = isinstance(self.controller, OwnController)
+        """Whether a controller of the user's own replaces the whole stack, protection too."""
 
     def drive(
         self,
@@ -97,6 +100,7 @@ class Run:
                 checks = lineside.finish(result, checks)
             found = summary.summarise(scenario, result, checks) | connection.summary()
             found |= {"planner_problem": self.solver.problem, "recording": None}
+            found["own_controller"] = self.own_controller
             found["timing"] |= {
                 "realtime_priority": priority,
                 "wall_s": time.perf_counter() - began,

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from ato.units import KMH
 from hil.loop.connection import Connection
 from hil.loop.cycle import Cycle, OnCycle
+from hil.loop.result import or_none
 from hil.recording.model import Header, Json
 
 if TYPE_CHECKING:
@@ -95,8 +96,8 @@ class NotchLog(Sink):
             "t_s": truth.t if truth else cycle.t,
             "position_m": own(truth.position) if truth else None,
             "speed_kmh": truth.speed / KMH if truth else None,
-            "estimated_position_m": own(command.estimate.position),
-            "estimated_speed_kmh": command.estimate.speed / KMH,
+            "estimated_position_m": or_none(own(command.estimate.position)),
+            "estimated_speed_kmh": or_none(command.estimate.speed / KMH),
             "notch": int(command.notch),
             "emergency": bool(command.emergency),
             "rule": command.reason.rule,

@@ -7,7 +7,16 @@ from typing import Any
 from ato.files.feasibility import run_warnings
 from ato.route import Route
 from ato.units import KMH, KN, KWH
-from hil.loop.result import BrakeTime, FaultEvent, Leg, LoggedLeg, LostTime, Passed, RunResult
+from hil.loop.result import (
+    BrakeTime,
+    FaultEvent,
+    Leg,
+    LoggedLeg,
+    LostTime,
+    Passed,
+    RunResult,
+    or_none,
+)
 from hil.loop.scoring.verdict import Check, excused
 from hil.scenario.duty import ON_TIME
 from hil.scenario.model import Scenario
@@ -158,12 +167,12 @@ def summarise(scenario: Scenario, result: RunResult, checks: Sequence[Check]) ->
         "safe_stop_faults": list(scenario.criteria.safe_stop_faults),
         "required_faults": list(scenario.criteria.required_faults),
         "time_to_brake": result.brake_time and _brake_time(result.brake_time),
-        "legs": [_leg(leg, route) for leg in result.legs]
+        "legs": [leg_json(leg, route) for leg in result.legs]
         + [_logged_leg(leg, route) for leg in result.logged_legs],
         "emergency_brakes": result.emergency_brakes,
         "faults": [fault_json(event, route) for event in result.faults],
         "ended_short_m": None if result.position is None else mark - result.position,
-        "estimated_ended_short_m": mark - result.estimated_position,
+        "estimated_ended_short_m": or_none(mark - result.estimated_position),
         "first_cycle_s": result.began_at,
         "simulated_s": result.duration if known else None,
         "timing": {
@@ -182,7 +191,7 @@ def fault_json(event: FaultEvent, route: Route) -> Json:
         "fault": event.fault,
         "t_s": event.t,
         "position_m": None if event.position is None else route.chainage(event.position),
-        "estimated_position_m": route.chainage(event.estimated_position),
+        "estimated_position_m": or_none(route.chainage(event.estimated_position)),
         "leg": event.leg,
         "detail": event.detail,
     }
@@ -201,7 +210,7 @@ def _brake_time(brake: BrakeTime) -> Json:
 
 def _logged_leg(leg: LoggedLeg, route: Route) -> Json:
     return {
-        **dict.fromkeys(_leg(Leg(origin="", destination=""), route)),
+        **dict.fromkeys(leg_json(Leg(origin="", destination=""), route)),
         **_ends(leg, route),
         "notch_changes": leg.notch_changes,
         "estimated_stop_error_m": leg.estimated_stop_error,
@@ -224,7 +233,7 @@ def _ends(leg: Leg | LoggedLeg, route: Route) -> Json:
     }
 
 
-def _leg(leg: Leg, route: Route) -> Json:
+def leg_json(leg: Leg, route: Route) -> Json:
     return {
         **_ends(leg, route),
         "stop_error_m": leg.stop_error,
@@ -239,7 +248,7 @@ def _leg(leg: Leg, route: Route) -> Json:
         "max_overspeed_kmh": leg.max_overspeed / KMH,
         "rollback_m": leg.rollback,
         "overrun_m": leg.overrun,
-        "outside_uncertainty_m": leg.outside_uncertainty,
+        "outside_uncertainty_m": or_none(leg.outside_uncertainty),
         "max_tension_kn": leg.max_tension and leg.max_tension / KN,
         "tension_coupler": leg.tension_coupler,
         "max_compression_kn": leg.max_compression and leg.max_compression / KN,

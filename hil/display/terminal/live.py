@@ -8,9 +8,10 @@ from rich.cells import set_cell_size
 
 from ato.files.shown_units import Units
 from ato.signals import notch_label
-from hil.display.terminal.text import plain
+from hil.display.terminal.text import number, plain
 from hil.loop.connection import Connection
 from hil.loop.cycle import Cycle, OnCycle
+from hil.loop.result import or_none
 from hil.recording.model import Header
 from hil.run.sinks import Sink
 from hil.run.summary import Json
@@ -43,9 +44,10 @@ class StatusLine(Sink):
         stop = self._stops[command.stop]
         train = truth or command.estimate
         unit, name = self._units.speed, self._units.speed_name
+        limit = number(or_none(command.limit / unit), ".0f")
         line = plain(
             f"{'' if truth else 'estimated '}"
-            f"{train.speed / unit:5.1f} {name}  limit {command.limit / unit:3.0f}  "
+            f"{train.speed / unit:5.1f} {name}  limit {limit:>3}  "
             f"{notch_label(command.notch, command.emergency):3} {command.reason.rule:14} "
             f"{stop.position - train.position:8.2f} m to {stop.name}"
         )

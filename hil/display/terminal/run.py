@@ -210,6 +210,8 @@ def print_verdict(out: Console, run: Json, endings: list[str]) -> None:
         out.print(
             f"Fault {fault['fault']}{whose} at {where}, on the leg to {to}{why}.", style="yellow"
         )
+    if run.get("own_controller"):
+        out.print("This controller replaces the whole on-board stack, protection included.")
     if outside := max(leg.get("outside_uncertainty_m") or 0.0 for leg in run["legs"]):
         out.print(
             f"The true position lay up to {outside:.3f} m outside the stated uncertainty.",

@@ -9,6 +9,7 @@ cost the speed. Each cycle's loss is shared as the account stands, so the parts 
 from array import array
 from dataclasses import replace
 from enum import IntEnum
+from math import isnan
 from typing import TypeVar
 
 import numpy as np
@@ -58,6 +59,8 @@ class TimeLog:
             # On a real train the timetable starts with the first permission.
             self._zero = cycle.t + sensors.due - sensors.t - self._duty.bookings[0].arrival
         rear, front = estimate.interval
+        if isnan(rear + front):
+            rear = front = motion.position
         self._rows.extend(
             (
                 cycle.t,

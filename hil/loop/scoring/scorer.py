@@ -1,7 +1,7 @@
 """Scores each leg from the plant's true state, never from the controller's estimate."""
 
 from collections.abc import Sequence
-from math import inf
+from math import inf, isnan
 
 from ato.route import Route
 from ato.signals import Command, Fault, State, TemporaryLimit
@@ -112,7 +112,7 @@ class Scorer:
             self._stood_at = None  # Driven on, which is not creep.
         leg, (rear, front) = self._leg, command.estimate.interval
         outside = rear - position if position < rear else position - front
-        if outside > leg.outside_uncertainty:
+        if outside > leg.outside_uncertainty or isnan(outside):
             leg.outside_uncertainty = outside
         # What is still shown at the platform belongs to the leg that has ended.
         if command.faults and (command.faults != self._active or speed):

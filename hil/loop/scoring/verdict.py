@@ -1,6 +1,7 @@
 """Whether a run met its scenario's criteria."""
 
 from collections.abc import Sequence
+from math import isnan
 from typing import NamedTuple
 
 from ato.route import Route
@@ -116,10 +117,13 @@ def _beyond_tolerance(criteria: Criteria, route: Route, legs: Sequence[Leg | Log
 def _excusable(legs: Sequence[Leg]) -> dict[str, float | None]:
     """The figures that a safe stop is excused."""
     errors = [abs(leg.stop_error) for leg in legs if leg.stop_error is not None]
+    outside = [leg.outside_uncertainty for leg in legs]
     return {
         "max_stop_error_m": max(errors, default=None if legs else 0.0),
         "max_jerk_mps3": max((leg.max_jerk for leg in legs), default=0.0),
-        "max_outside_uncertainty_m": max((leg.outside_uncertainty for leg in legs), default=0.0),
+        "max_outside_uncertainty_m": None
+        if any(map(isnan, outside))
+        else max(outside, default=0.0),
     }
 
 

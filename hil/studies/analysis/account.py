@@ -6,7 +6,7 @@ explains the largest part, since the controller corrects most of what goes diffe
 
 from dataclasses import dataclass
 from itertools import pairwise
-from math import inf
+from math import inf, isnan
 
 from ato.files.shown_units import shown_place
 from ato.profile import Profile
@@ -111,6 +111,8 @@ def account_for(halt: Halt, header: Header, line: Profile) -> Account:
 
 def _parts(halt: Halt, mark: float) -> dict[str, float]:
     cycles, believed = halt.cycles, halt.settled.command.estimate.position
+    if isnan(believed):
+        return {}
     parts = {"believed": believed - mark}
     known = [i for i, c in enumerate(cycles) if predicted_stop(c) is not None]
     if known and cycles[-1].t - cycles[known[-1]].t < _HOLDING and not cycles[-1].shadow:
@@ -158,6 +160,8 @@ def _cause(
             return "none", f"A good stop, although {_join(notable)}."
         known = all(finding.found is not None for finding in findings)
         return "none", "A good stop, as predicted." if known else "A good stop."
+    if not parts:
+        return "unknown", "The recording cannot tell why: the controller gave no estimate."
     largest = max(parts, key=lambda name: parts[name] * error)
     if largest == "position":
         wrong = parts["position"]

@@ -129,7 +129,7 @@ class Digest:
         in_force.read(cycle.sensors, cycle.t)
         if jumped := self.authority.add(cycle, in_force.authority):
             self._keep_latest(0)
-        situation = in_force.situation(cycle.command)
+        situation = in_force.situation(cycle.command, cycle.truth)
         self._latest = (cycle, situation, in_force.authority, in_force.age(cycle.t))
         self.temporary_limits.update(situation.temporary_limits)
         self.emergency_brakes += tripped and cycle.emergency

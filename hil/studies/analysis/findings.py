@@ -62,6 +62,8 @@ def examine(halt: Halt, mark: float, header: Header, line: Profile) -> list[Find
     from hil.studies.analysis.brake_fit import fit_brake
 
     train, start = header.train, halt.braking_point
+    if not halt.estimated:
+        return [Finding(name, "the controller gave no estimate of it") for name in LABELS]
     if not start:
         why = "the brake did not stop the train"
         if start == 0:

@@ -45,6 +45,15 @@ class Halt:
     settled: Cycle
 
     @property
+    def estimated(self) -> bool:
+        """Whether the controller gave its estimates throughout. The user's own may not."""
+        return all(
+            isfinite(e.position + e.speed + e.brake_strength + e.traction_strength)
+            and isfinite(e.brake_delay + e.extra_resistance + e.wheel_scale)
+            for e in (cycle.command.estimate for cycle in self.cycles)
+        )
+
+    @property
     def braking_point(self) -> int | None:
         """Where in `cycles` the brake went on for this stop."""
         cycles = self.cycles

@@ -1,7 +1,7 @@
 """What the wayside has told the controller, followed from outside for the pages."""
 
 from contextlib import suppress
-from math import inf
+from math import inf, isnan
 from typing import TYPE_CHECKING
 
 from ato.onboard.curves import Situation
@@ -9,8 +9,9 @@ from ato.onboard.frames import MalformedError, flag, plain
 from ato.onboard.low_adhesion import LowAdhesionZones
 from ato.profile import Profile
 from ato.route import Route
-from ato.signals import Command, Fault, Sensors, TemporaryLimit
+from ato.signals import Command, Estimate, Fault, Sensors, TemporaryLimit
 from ato.train import Train
+from plant.truth import Truth
 
 if TYPE_CHECKING:
     from ato.onboard.authority import Authority
@@ -43,9 +44,14 @@ class InForce:
     def age(self, t: float) -> float | None:
         return None if self.authority is None or self._issued is None else t - self._issued
 
-    def situation(self, command: Command) -> Situation:
-        """Call it in each cycle whose faults differ from the last's, at least."""
+    def situation(self, command: Command, truth: Truth | None = None) -> Situation:
+        """Call it in each cycle whose faults differ from the last's, at least.
+
+        `truth` serves where a controller of the user's own gives no estimate.
+        """
         end, belief = self.authority, command.estimate
+        if truth and isnan(belief.position + belief.uncertainty + belief.acceleration):
+            belief = Estimate(truth.position, 0.0, truth.speed, truth.acceleration)
         slippery = self._low_adhesion
         if self._zones and not slippery:
             mark = self._route.stops[min(command.stop, len(self._route.stops) - 1)].position

@@ -1,0 +1,101 @@
+"""A controller of the user's own, in place of the whole on-board stack."""
+
+import json
+import runpy
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import ato
+import hil
+from hil.loop import watchdog
+from tests.ato.bench import METRO, line
+
+EXAMPLE = Path(__file__).parents[3] / "examples" / "own_controller.py"
+Plain = runpy.run_path(str(EXAMPLE))["Plain"]
+ROUTE = line(150, 300)
+
+
+@pytest.fixture(scope="module")
+def run(tmp_path_factory):
+    record = tmp_path_factory.mktemp("own") / "run.mcap"
+    return hil.sim(route=ROUTE, controller=f"{EXAMPLE}:Plain", seed=3, record=record)
+
+
+def answering(answer):
+    class Mine:
+        def step(self, sensors):
+            return answer(sensors) if callable(answer) else answer
+
+    return Mine
+
+
+def test_bare_notches_are_scored_and_what_is_not_given_is_null(run):
+    assert (run.outcome, run.own_controller) == ("finished", True)
+    assert [abs(leg.stop_error_m) < 5 for leg in run.legs] == [True, True]
+    assert [leg.outside_uncertainty_m for leg in run.legs] == [None, None]
+    assert run.estimated_ended_short_m is None
+    json.dumps(run.to_dict(), allow_nan=False)
+
+
+def test_it_replays_exactly_and_has_a_report(run, tmp_path):
+    again = hil.replay(run, controller=f"{EXAMPLE}:Plain")
+    assert (again.compared, again.mismatches) == ("commands", 0)
+    report = hil.report(run, out=tmp_path / "report.html").to_dict()
+    assert "the controller gave no estimate" in json.dumps(report, allow_nan=False)
+
+
+@pytest.mark.parametrize(
+    "answer", [2, np.int8(2), np.array([2]), 2.0, ato.Command(2), (np.int64(2), "why")]
+)
+def test_a_notch_may_be_given_in_any_ordinary_way(answer):
+    command = ato.make_controller(answering(answer), METRO, ROUTE).step(ato.Sensors(t=0.0))
+    assert (command.notch, type(command.notch), command.faults) == (2, int, ())
+
+
+@pytest.mark.parametrize(
+    ("signature", "given"),
+    [
+        ("", []),
+        ("train, route", [METRO, ROUTE]),
+        ("train, route, period=1, gain=7", [METRO, ROUTE, 0.1, 7]),
+        ("train, route, gain=7", [METRO, ROUTE, 7]),
+        ("route, train", [ROUTE, METRO]),
+        ("a, b, c", [METRO, ROUTE, 0.1]),
+        ("*, route, dt", [ROUTE, 0.1]),
+    ],
+)
+def test_a_constructor_gets_what_it_asks_for(signature, given):
+    scope = {"got": []}
+    exec(
+        f"class Mine:\n step = abs\n def __init__(self, {signature}):"
+        " got.extend(v for v in locals().values() if v is not self)",
+        scope,
+    )
+    ato.make_controller(scope["Mine"], METRO, ROUTE)
+    assert scope["got"] == given
+
+
+def hang(_):
+    while True:
+        pass
+
+
+@pytest.mark.parametrize(
+    ("failure", "cause"),
+    [
+        (lambda _: 1 / 0, "ZeroDivisionError"),
+        (lambda _: 8, "from -9 to 7"),
+        (lambda _: None, "chose None"),
+        (hang, "did not return within"),
+    ],
+)
+def test_one_that_fails_brakes_the_train_with_one_fault(failure, cause, monkeypatch):
+    monkeypatch.setattr(watchdog, "LONGEST_CALL", 0.2)
+    start = [3] * 30
+    run = hil.sim(route=ROUTE, controller=answering(lambda s: start.pop() if start else failure(s)))
+    (fault,) = run.faults
+    assert (fault.fault, run.outcome, run.passed) == ("driver_failed", "emergency", False)
+    assert cause in fault.detail
+    assert run.cycles["true_speed_kmh"][-1] == 0 < run.cycles["true_speed_kmh"].max()
