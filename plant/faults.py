@@ -4,7 +4,7 @@ import math
 import random
 from dataclasses import dataclass, fields, replace
 from enum import StrEnum
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeAlias
 
 from ato.route import Route
 from ato.signals import Sensors
@@ -13,7 +13,9 @@ from plant.stray import Stray
 from plant.truth import Truth
 
 if TYPE_CHECKING:
-    from plant.model import Plant
+    from plant.sensing import SensedPlant
+
+AnyPlant: TypeAlias = "SensedPlant | FaultyPlant"
 
 
 class Failure(StrEnum):
@@ -61,10 +63,13 @@ def with_faults(
     return FaultyStray(**healthy, onsets=onsets, marker_shifts=marker_shifts)
 
 
-def make_plant(train: Train, route: Route, stray: Stray, period: float) -> "Plant | FaultyPlant":
+def make_plant(train: Train, route: Route, stray: Stray, period: float) -> "AnyPlant":
     from plant.model import Plant  # Reading a scenario must not load the compiled physics.
 
-    plant = Plant(train, route, stray, period)
+    return with_onsets(Plant(train, route, stray, period), train, stray)
+
+
+def with_onsets(plant: "SensedPlant", train: Train, stray: Stray) -> "AnyPlant":
     if isinstance(stray, FaultyStray) and stray.onsets:
         return FaultyPlant(plant, stray, -train.normal_brake)
     return plant
@@ -73,7 +78,7 @@ def make_plant(train: Train, route: Route, stray: Stray, period: float) -> "Plan
 class FaultyPlant:
     """Stands between a plant and whoever drives it."""
 
-    def __init__(self, plant: "Plant", stray: FaultyStray, notch: int) -> None:
+    def __init__(self, plant: "SensedPlant", stray: FaultyStray, notch: int) -> None:
         self._plant = plant
         self._waiting = list(stray.onsets)
         self._active: list[tuple[float, Onset]] = []

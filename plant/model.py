@@ -1,22 +1,19 @@
-"""A train on a route: takes notches, and gives sensors and, separately, its true state."""
+"""The built-in train: takes notches, and gives sensors and, separately, its true state."""
 
 import math
 from bisect import bisect_right
 from dataclasses import replace
-from math import floor
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ato.errors import InputError
 from ato.route import Route
-from ato.signals import Marker, Sensors
 from ato.train import Train
 from ato.units import G
 from plant import physics
 from plant.by_speed import speed_table
-from plant.reporting import Reporter
-from plant.station import Doors, HoldingBrake
+from plant.sensing import SensedPlant
 from plant.stray import NOT_RIGID, Fade, Stray
 from plant.track import mean_track
 from plant.truth import Coupler, Truth
@@ -39,21 +36,16 @@ _RIGID = (None,) * len(Truth._field_defaults)
 _new = tuple.__new__
 
 
-class Plant:
+class Plant(SensedPlant):
     """It starts at the route's first stop, held by the normal brake notch."""
 
     def __init__(self, train: Train, route: Route, stray: Stray, period: float = 0.1) -> None:
-        if not 0 < period < math.inf:
-            raise InputError(f"the period must be above 0 s, not {period}")
         train = stray.data_sheet(train)
         if route.low_adhesion_zones:
             zones = ((start, end, "leaves") for start, end in route.low_adhesion_zones)
             stray = replace(stray, slippery=(*stray.slippery, *zones))
-        self._turn, self._period = route.turn, period
-        self._supply_ends = [edge for section in route.neutral_sections for edge in section]
-        self._train, self._stray = train, stray
-        self._p = physics.PlantParameters()
-        _set_parameters(self._p, train, route, stray, period)
+        super().__init__(train, route, stray, period)
+        _set_parameters(self._p, train, stray, period)
         _set_load(self._p, train, stray, stray.mass)
         self._track = mean_track(route, train.length)
         self._by_speed = speed_table(train)
@@ -74,33 +66,14 @@ class Plant:
         self._emergency = (0.0, emergency)
         self._demand = self._demands[-train.normal_brake]
         self._holding_rate = self._demand[1]
-        self._doors: Doors | None = None
-        self._holding: HoldingBrake | None = None
 
-        start = route.stops[0].position
-        errors = stray.marker_errors(len(route.markers))
-        laid = [
-            (listed + error, listed)
-            for listed, error in zip(route.markers, errors, strict=True)
-            if listed > start and listed not in stray.missing_markers
-        ]
-        laid += [(x + by, at) for x, at in laid for one, by in stray.repeated_markers if one == at]
-        laid.sort()
-        self._listed = [listed for _, listed in laid]
-        self._markers = np.array([(place, 0.0) for place, _ in laid]).reshape(-1, 2)
-        self._reported = 0
-
-        self._state = s = physics.PlantState()
-        p = self._p
-        s.position = s.halt_position = start
+        s, p = self._state, self._p
         s.valve = s.brake = s.cylinder = s.air = s.last_brake = self._demand[1]
         s.below_for, s.power_from = p.air_delay, p.changeover_wait
         memory = max(p.power_delay, p.brake_delay, p.jerk_window)
         self._history = np.zeros((physics.HISTORIES, int(memory) + 2))
         self._history[physics.BRAKE_DEMANDS] = self._demand[1]
 
-        wheel = p.pulse_length, p.pulse_zero
-        self._reporter = Reporter(stray, *wheel) if stray.other_sensors else None
         self._brake_left = self._traction_left = 1.0
         self._consist: Consist | None = None
         if not stray.rigid(train):
@@ -118,37 +91,21 @@ class Plant:
         return self._consist.couplers if self._consist else ()
 
     def scale_brake(self, factor: float) -> None:
-        """From now on the brake gives this share of its healthy force, in an emergency too."""
         self._brake_left = _checked(factor)
         if self._consist:
             self._consist.brake_left = factor
 
     def scale_traction(self, factor: float) -> None:
-        """From now on the motors give this share of their healthy force."""
         self._traction_left = _checked(factor)
         if self._consist:
             self._consist.traction_left = factor
 
     def command(self, notch: int, emergency: bool = False) -> None:
-        """Set the notch that acts from now on."""
         if notch not in self._demands:
-            lowest, highest = min(self._demands), max(self._demands)
-            raise InputError(f"this train has notches {lowest} to {highest}, not {notch!r}")
+            raise self._no_such_notch(notch)
         self._demand = self._emergency if emergency else self._demands[notch]
 
-    def station(self, release_doors: bool, holding_brake: bool) -> None:
-        """Neither the doors nor the holding brake are reported until this is first called."""
-        stray, now = self._stray, self._state.time
-        if self._doors is None:
-            self._doors = Doors(stray.door_closing)
-            if stray.holding_brake is not None:
-                self._holding = HoldingBrake(stray.holding_brake)
-        self._doors.release(release_doors, now)
-        if self._holding:
-            self._holding.ask(holding_brake, now)
-
     def advance(self, periods: int = 1) -> Truth:
-        """Let time pass under the latest command, and return the true state."""
         if not (self._supply_ends and periods):
             return self._advance(periods)
         s, jerk = self._state, 0.0
@@ -158,19 +115,6 @@ class Plant:
             truth = self._advance_unsupplied() if in_neutral else self._advance(1)
             jerk = max(jerk, truth.jerk)
         return truth._replace(jerk=jerk)
-
-    def turn_back(self) -> None:
-        """Change ends, at the terminus of a route that turns back."""
-        s = self._state
-        if self._turn is None or s.position > self._turn.boundary:
-            raise InputError("this route does not turn back here")
-        front = self._turn.new_front(s.position)
-        shift, s.position = front - s.position, front
-        self._p.pulse_zero += shift
-        s.markers_passed = self._reported = int(np.searchsorted(self._markers[:, 0], front))
-        for part in (self._reporter, self._consist):
-            if part:
-                part.shift(shift)
 
     def _advance_unsupplied(self) -> Truth:
         """One period in a neutral section: the motors lose their force at once."""
@@ -216,48 +160,13 @@ class Plant:
         peaks = (self._consist and self._consist.peaks) or _RIGID
         return _new(Truth, physics.truth(s) + peaks)
 
-    def sense(self) -> Sensors:
-        """Read the sensors. Each marker is reported once."""
-        stray, now = self._stray, self._state
-        t = round((stray.clock_origin + now.time) * 1e6) / 1e6
-        pulses = floor(now.pulses)
-        markers: tuple[Marker, ...] = ()
-        first, passed = self._reported, floor(now.markers_passed)
-        if passed > self._reported:
-            markers = tuple(
-                Marker(
-                    None if stray.anonymous_markers else self._listed[i],
-                    self._stamp(float(self._markers[i, 1]), t) if stray.marker_times else None,
-                )
-                for i in range(self._reported, passed)
-            )
-            self._reported = passed
-        sensors = Sensors(
-            t=t,
-            pulses=stray.pulse_origin + pulses,
-            pulse_t=self._stamp(now.edge_time, t) if pulses and stray.edge_times else None,
-            markers=markers,
-            doors_closed=self._doors.closed(now.time) if self._doors else None,
-            holding_brake=self._holding.applied(now.time) if self._holding else None,
-        )
-        if not self._reporter:
-            return sensors
-        motion = now.time, now.position, now.speed, now.acceleration
+    def _power(self) -> float:
         power = self._demand[0] * self._traction_left
-        if not self._consist:
-            power = min(power, now.power)
-        return self._reporter.report(
-            sensors, self._markers[first:passed, 1].tolist(), motion, power
-        )
+        return power if self._consist else min(power, self._state.power)
 
-    def _stamp(self, moment: float, latest: float) -> float:
-        """A moment of the run, as the sensors' millisecond clock reads it."""
-        stray = self._stray
-        milliseconds = (stray.clock_origin + moment) * 1000.0 + (
-            0.0 if stray.truncate_times else 0.5
-        )
-        stamp = floor(milliseconds) / 1000
-        return latest if latest < stamp else stamp
+    def _shift(self, metres: float) -> None:
+        if self._consist:
+            self._consist.shift(metres)
 
 
 def _checked(factor: float) -> float:
@@ -266,16 +175,12 @@ def _checked(factor: float) -> float:
     return factor
 
 
-def _set_parameters(
-    p: physics.PlantParameters, train: Train, route: Route, stray: Stray, period: float
-) -> None:
+def _set_parameters(p: physics.PlantParameters, train: Train, stray: Stray, period: float) -> None:
     sub_steps = max(1, math.ceil(period / LONGEST_SUB_STEP - 1e-9))
     step = period / sub_steps
     traction, brake = train.traction, train.brake
     lag = brake.lag * stray.brake_lag
     release = stray.brake_release * max(brake.release_lag / (brake.lag or 1.0), 1.0)
-    pulse = train.metres_per_pulse * stray.wheel
-    dies = stray.tachometer_dies_at
     full = brake.rates[-1] * stray.brake_force
 
     p.step = step
@@ -296,9 +201,6 @@ def _set_parameters(
     p.air_delay = stray.air_dead_time / step
     p.air_lag = lag + stray.air_lag
     p.air_release_lag = lag * release + stray.air_release_lag
-    p.pulse_length = pulse
-    p.pulse_zero = route.stops[0].position - stray.pulse_phase * pulse
-    p.tachometer_dies = math.inf if dies is None else dies
 
 
 def _set_load(p: physics.PlantParameters, train: Train, stray: Stray, load: float) -> None:

@@ -156,6 +156,40 @@ def rated(by_speed: Array, speed: float) -> tuple[float, float, float]:
 rated_at = entry(rated)
 
 
+@kernel(
+    "void(PlantState, PlantParameters, f8[:, ::1], f8, f8, f8, f8, f8)",
+    makes_arrays=False,
+    inline=True,
+)
+def _count_edges(
+    s: PlantState,
+    p: PlantParameters,
+    markers: Array,
+    now: float,
+    x: float,
+    way: float,
+    speed: float,
+    gain: float,
+) -> None:
+    """The markers and pulse edges since `x` at `now`. Speed and gain are in the direction `way`."""
+    if way > 0.0:
+        passed = int(s.markers_passed)
+        while passed < len(markers) and markers[passed, 0] <= s.position:
+            markers[passed, 1] = now + _time_to_cover(markers[passed, 0] - x, speed, gain)
+            passed += 1
+        s.markers_passed = passed
+
+    tooth = math.floor((s.position - p.pulse_zero) / p.pulse_length)
+    edges = abs(tooth - math.floor((x - p.pulse_zero) / p.pulse_length))
+    if edges > 0 and now < p.tachometer_dies:
+        edge = p.pulse_zero + (tooth if way > 0.0 else tooth + 1) * p.pulse_length
+        s.pulses += edges
+        s.edge_time = now + _time_to_cover(abs(edge - x), speed, gain)
+
+
+count_edges = entry(_count_edges)
+
+
 @entry(
     "void(PlantState, PlantParameters, f8[:, ::1], f8[:, ::1], f8[:, ::1], f8[:, ::1], "
     "f8, f8, b1, i8)"
@@ -275,18 +309,7 @@ def advance(
         if way > 0.0:
             regen = min(brake, p.regen_pull, p.regen_power / max(mid_speed, 1e-9))
             s.energy += moved * (pull * p.drawn_per_work - regen * p.returned_per_work)
-            passed = int(s.markers_passed)
-            while passed < len(markers) and markers[passed, 0] <= s.position:
-                markers[passed, 1] = now + _time_to_cover(markers[passed, 0] - x, speed, gain)
-                passed += 1
-            s.markers_passed = passed
-
-        tooth = math.floor((s.position - p.pulse_zero) / p.pulse_length)
-        edges = abs(tooth - math.floor((x - p.pulse_zero) / p.pulse_length))
-        if edges > 0 and now < p.tachometer_dies:
-            edge = p.pulse_zero + (tooth if way > 0.0 else tooth + 1) * p.pulse_length
-            s.pulses += edges
-            s.edge_time = now + _time_to_cover(abs(edge - x), speed, gain)
+        _count_edges(s, p, markers, now, x, way, speed, gain)
     s.track_row = row
     s.time = s.count * step
 

@@ -12,8 +12,8 @@ class Truth(NamedTuple):
     acceleration: float
     jerk: float
     """The largest change of acceleration over 1 s of unbroken movement ending in this step."""
-    energy: float
-    """Drawn from the supply so far, less what regeneration returned."""
+    energy: float | None
+    """Drawn from the supply so far, less what regeneration returned; None if it is unknown."""
     halts: int
     """How many steps have seen forward movement end in a standstill."""
     halt_t: float

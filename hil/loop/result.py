@@ -58,7 +58,8 @@ class Leg:
     least_time: float | None = None
     """The data sheet's train, flat out with no lags. None, like `lost_time`, with no timetable."""
     lost_time: LostTime | None = None
-    energy: float = 0.0
+    energy: float | None = 0.0
+    """None if the plant does not give it."""
     notch_changes: int = 0
     max_jerk: float = 0.0
     max_overspeed: float = 0.0

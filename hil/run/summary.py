@@ -242,7 +242,7 @@ def leg_json(leg: Leg, route: Route) -> Json:
         "least_time_s": leg.least_time,
         "lost_time_s": _lost_time(leg.lost_time),
         "passing_points": [_passed(point, route, known=True) for point in leg.passed],
-        "energy_kwh": leg.energy / KWH,
+        "energy_kwh": leg.energy and leg.energy / KWH,
         "notch_changes": leg.notch_changes,
         "max_jerk_mps3": leg.max_jerk,
         "max_overspeed_kmh": leg.max_overspeed / KMH,

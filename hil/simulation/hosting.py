@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
-from typing import TYPE_CHECKING, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 from ato.route import Route
 from ato.train import Train
@@ -12,10 +12,7 @@ from hil.loop.child import START_UP, Child, Parent
 from hil.loop.connection import Tick
 from hil.loop.timing.priority import real_time_priority
 from plant import Stray, Truth
-from plant.faults import FaultyPlant, make_plant
-
-if TYPE_CHECKING:
-    from plant import Plant
+from plant.faults import AnyPlant, make_plant
 
 
 class PlantLink(Link, Protocol):
@@ -31,7 +28,7 @@ class HostedPlant(NamedTuple):
 class DirectLink:
     """A link with nothing in between."""
 
-    def __init__(self, plant: "Plant | FaultyPlant") -> None:
+    def __init__(self, plant: AnyPlant) -> None:
         self.receive = plant.sense
         self.send = plant.command
         self.station = plant.station

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 from statistics import fmean, stdev
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from scipy.special import stdtrit
 
@@ -22,10 +22,10 @@ from hil.simulation.run import prepare, simulate
 from hil.studies.labels import labelled
 
 # A run's figure is the mean of these over its legs. Runs, not legs, are independent samples.
-FIGURES: Mapping[str, Callable[[Leg], float]] = {
+FIGURES: Mapping[str, Callable[[Leg], float | None]] = {
     "abs_stop_error_m": lambda leg: abs(leg.stop_error or 0.0),
     "run_time_s": lambda leg: leg.run_time or 0.0,
-    "energy_kwh": lambda leg: leg.energy / KWH,
+    "energy_kwh": lambda leg: leg.energy and leg.energy / KWH,
     "notch_changes": lambda leg: leg.notch_changes,
     "max_jerk_mps3": lambda leg: leg.max_jerk,
 }
@@ -58,7 +58,11 @@ class Candidate:
         }
 
     def figure(self, name: str) -> dict[int, float]:
-        return {seed: fmean(map(FIGURES[name], run.legs)) for seed, run in self.finished.items()}
+        """Without the runs whose plant does not give it."""
+        runs: dict[int, list[Any]] = {
+            seed: [*map(FIGURES[name], run.legs)] for seed, run in self.finished.items()
+        }
+        return {seed: fmean(legs) for seed, legs in runs.items() if None not in legs}
 
 
 def compare(
@@ -162,7 +166,9 @@ def _candidate(candidate: Candidate) -> Json:
     return {
         "name": candidate.label,
         **driver(scenario),
-        **{name: fmean(candidate.figure(name).values()) if finished else None for name in FIGURES},
+        **{
+            name: fmean(by.values()) if (by := candidate.figure(name)) else None for name in FIGURES
+        },
         "stop_error_sd_m": stdev(errors) if len(errors) > 1 else None,
         "stop_error_max_m": max(map(abs, errors), default=None),
         "max_overspeed_kmh": max(leg.max_overspeed for r in runs.values() for leg in r.legs) / KMH,

@@ -148,7 +148,8 @@ def _scored_legs(run: Json) -> Table:
             for key in ("run_time_s", "energy_kwh", "notch_changes")
         )
         stood = all(leg["run_time_s"] is not None for leg in run["legs"])
-        cells = f"{time:.1f}" if stood else "-", *_timed(run, ""), f"{energy:.2f}", str(changes)
+        used = "-" if any(leg["energy_kwh"] is None for leg in run["legs"]) else f"{energy:.2f}"
+        cells = f"{time:.1f}" if stood else "-", *_timed(run, ""), used, str(changes)
         legs.add_row("Total", "", *cells, style="bold")
     return legs
 

@@ -83,8 +83,10 @@ class Scorer:
         # A halt in a period's first instant may move the train by less than a float can show.
         halted = truth.halts != last.halts
         if speed or position != last.position or halted:
-            self._moved_at = t
-            leg.energy = truth.energy - self._departure.energy
+            if speed or last.speed or halted:  # A user's model may creep at a standstill.
+                self._moved_at = t
+                if truth.energy is not None:
+                    leg.energy = truth.energy - (self._departure.energy or 0.0)
             if truth.jerk > leg.max_jerk:
                 leg.max_jerk = truth.jerk
             if truth.tension is not None:
@@ -143,6 +145,8 @@ class Scorer:
     def _begin(self, number: int, truth: Truth) -> None:
         self._number = number
         self._leg = Leg(origin=self._stops[number].name, destination="")
+        if truth.energy is None:
+            self._leg.energy = None
         self.legs.append(self._leg)
         self._departure = truth
         self._furthest = truth.position

@@ -59,6 +59,7 @@ def judge(criteria: Criteria, route: Route, result: RunResult) -> list[Check]:
     stood = [leg for leg in legs if leg.stop_error is not None]
     served = len(stood) if result.outcome is Outcome.FINISHED else len(legs) - 1
     times = [leg.run_time for leg in legs if leg.run_time is not None]
+    energies = [leg.energy for leg in legs if leg.energy is not None]
     measured = {
         "unfinished_legs": len(route.stops) - 1 - len(result.skipped) - served,
         "emergency_brakes": result.emergency_brakes,
@@ -67,7 +68,7 @@ def judge(criteria: Criteria, route: Route, result: RunResult) -> list[Check]:
         "max_rollback_m": max(leg.rollback for leg in legs),
         "max_notch_changes": max(leg.notch_changes for leg in legs),
         "max_total_run_time_s": sum(times) if len(times) == len(legs) else None,
-        "max_total_energy_kwh": sum(leg.energy for leg in legs) / KWH,
+        "max_total_energy_kwh": sum(energies) / KWH if len(energies) == len(legs) else None,
         "max_faults": len(result.faults),
         "max_overrun_m": max(leg.overrun for leg in legs),
         "max_time_to_brake_s": result.brake_time.seconds if result.brake_time else None,
