@@ -3,13 +3,11 @@
 It has no dead time, no lag, no jerk limit and no margin under a limit.
 """
 
-from dataclasses import replace
 from itertools import pairwise
 from math import sqrt
 
 import numpy as np
 
-from ato.planning.vehicle import Vehicle, vehicle_of
 from ato.route import Route
 from ato.train import Train
 from ato.units import G
@@ -58,17 +56,3 @@ def ideal_times(train: Train, route: Route, stray: Stray) -> list[float]:
             v[i - 1] = min(v[i - 1], sqrt(v[i] ** 2 + 2 * a * ds))
         times.append(sum(2 * ds / (a + b) for a, b in pairwise(v)))
     return times
-
-
-def true_vehicle(train: Train, stray: Stray, brake_notch: int | None = None) -> Vehicle:
-    """The plant's train for the planner, braking no harder than that notch, or the normal."""
-    sheet = vehicle_of(train, brake_notch)
-    mass = train.mass * stray.mass
-    inertia = mass + train.rotating_mass
-    return replace(
-        sheet,
-        mass=mass,
-        inertia=inertia,
-        resistance=tuple(r * stray.mass * stray.resistance for r in train.resistance),
-        max_brake_force=sheet.max_brake_force / sheet.inertia * inertia * stray.brake_force,
-    )

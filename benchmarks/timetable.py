@@ -13,8 +13,9 @@ from ato.planning.plan import Stretch
 from ato.planning.planner import Planner
 from benchmarks import Size, show
 from benchmarks.driving import LEGS, Case, Run, run, set_up, summarise
-from benchmarks.ideal import ideal_times, true_vehicle
+from benchmarks.ideal import ideal_times
 from hil.scenario.duty import Booking, PassingPoint
+from hil.studies.optimum import true_vehicle
 
 _LEVELS = (0.2, 0.4, 0.6, 0.8, 1.0)
 _LONG_LEG = 800.0  # Metres. Only such a leg gets a passing point.

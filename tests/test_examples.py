@@ -5,9 +5,11 @@ from pathlib import Path
 import pytest
 
 import ato
+import hil
 from hil.loop.scoring.verdict import judge
 from hil.scenario.file import load_scenario
 from hil.simulate import simulate
+from tests.ato.bench import line
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
@@ -28,3 +30,20 @@ def test_the_own_loop_stops_its_toy_train_on_the_mark(capsys):
     output = capsys.readouterr().out
     assert "cruising" in output
     assert abs(float(re.search(r"Stopped (\S+) cm", output)[1])) <= 10
+
+
+def test_the_predictive_driver_passes_the_default_criteria():
+    run = hil.sim(controller=f"{EXAMPLES / 'predictive_driver.py'}:Predictive", to_stop=2)
+    assert (run.passed, len(run.legs), run.faults) == (True, 2, [])
+
+
+def test_tuning_changes_the_sets_and_is_checked_on_other_trains(tmp_path, capsys):
+    example, tuned = runpy.run_path(str(EXAMPLES / "tune_rules.py")), tmp_path / "tuned.toml"
+    example["tune"](tuned, line(700), seen=1, unseen=1, trials=3)
+    found = re.findall(
+        r"(\w+) trains: (\S+) kWh a leg before, (\S+) after", capsys.readouterr().out
+    )
+    (seen, before, after), (unseen, other, _) = found
+    assert (seen, unseen) == ("Seen", "Unseen")
+    assert float(after) < float(before) != float(other)
+    assert ato.load_rules(tuned) != ato.load_rules()

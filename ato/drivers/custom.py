@@ -1,12 +1,15 @@
-"""A user's own driver, or whole controller: `file.py:Class`, a class, or an instance."""
+"""A user's own driver, controller or agent: `file.py:name`, a class, or an instance."""
 
 import importlib.util
 import inspect
 import sys
 import traceback
+from collections.abc import Callable
 from pathlib import Path
+from types import ModuleType
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
+from ato.drivers.agent import Agent
 from ato.errors import InputError
 from ato.route import Route
 from ato.train import Train
@@ -16,11 +19,11 @@ if TYPE_CHECKING:
     from ato.onboard.own_controller import Stepped
 
 T = TypeVar("T")
-DriverChoice: TypeAlias = "str | type[Driver] | Driver | type[Stepped] | Stepped"
+DriverChoice: TypeAlias = "str | Driver | Stepped | Agent | Callable[..., Any]"
 BUILT_IN = ("fuzzy", "yasunobu", "pid")
 WITH_RULES = ("fuzzy", "yasunobu")
 WITH_COASTING = ("fuzzy", "pid")
-_METHODS = ("choose", "step")
+_METHODS = ("choose", "step", "predict")
 _OURS = Path(__file__).parents[1]
 
 
@@ -32,9 +35,11 @@ def driver_name(choice: DriverChoice) -> str:
         raise InputError(
             f"There is no controller {choice!r}. Use {', '.join(BUILT_IN)} or file.py:Class."
         )
+    if agent := as_agent(choice):
+        return agent.label
     name = (choice if isinstance(choice, type) else type(choice)).__name__
     if not _has(choice, _METHODS):
-        raise InputError(f"{name} is not a driver: it has no method choose or step.")
+        raise InputError(f"{name} is not a driver: it has no method {' or '.join(_METHODS)}.")
     return name
 
 
@@ -42,12 +47,24 @@ def resolve(choice: DriverChoice) -> Any:
     """The user's class or instance, or None for a controller that is built in."""
     if not isinstance(choice, str):
         return choice
-    return None if choice in BUILT_IN else load_class(choice, *_METHODS)
+    if choice in BUILT_IN:
+        return None
+    found, module = _load(choice)
+    return found if as_agent(found) else _class(choice, found, module, _METHODS)
+
+
+def as_agent(kind: object) -> Agent | None:
+    """A function, or an object that has `predict` or can be called, is a policy."""
+    if isinstance(kind, Agent):
+        return kind
+    if isinstance(kind, type) or _has(kind, ("choose", "step")):
+        return None
+    return Agent(kind) if callable(kind) or _has(kind, ("predict",)) else None
 
 
 def is_whole(kind: object) -> bool:
     """Whether what `resolve` gave replaces the whole stack. With `choose`, it is a driver."""
-    return kind is not None and not _has(kind, ("choose",))
+    return _has(kind, ("step",)) and not _has(kind, ("choose",))
 
 
 def make_own(kind: Any, label: str, train: Train, route: Route, period: float) -> Any:
@@ -66,7 +83,7 @@ def make_own(kind: Any, label: str, train: Train, route: Route, period: float) -
                 )
         return kind
     try:
-        if not is_whole(kind):
+        if _has(kind, ("choose",)):
             return kind(train, route, period)
         arguments, keywords = _asked_for(kind, train, route, period)
         return kind(*arguments, **keywords)
@@ -125,6 +142,10 @@ def describe(error: BaseException, path: str | None = None) -> str:
 
 def load_class(spec: str, *methods: str) -> Any:
     """The class that `file.py:Class` names, which must have one of the methods."""
+    return _class(spec, *_load(spec), methods)
+
+
+def _load(spec: str) -> tuple[Any, ModuleType]:
     file, _, name = spec.rpartition(":")
     path = Path(file).expanduser().absolute()
     if not path.is_file():
@@ -139,7 +160,11 @@ def load_class(spec: str, *methods: str) -> Any:
         module_spec.loader.exec_module(module)
     except (Exception, SystemExit) as error:
         raise InputError(f"{file} failed to load: {describe(error, str(path))}") from None
-    found = getattr(module, name, None)
+    return getattr(module, name, None), module
+
+
+def _class(spec: str, found: Any, module: ModuleType, methods: tuple[str, ...]) -> Any:
+    file, _, name = spec.rpartition(":")
     if not isinstance(found, type):
         classes = [
             key

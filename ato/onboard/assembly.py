@@ -6,11 +6,13 @@ from itertools import pairwise
 from numbers import Real
 from typing import Literal
 
+from ato.drivers.agent import AgentDriver, ObservingDriver, notches_of
 from ato.drivers.base import Driver
 from ato.drivers.custom import (
     WITH_COASTING,
     WITH_RULES,
     DriverChoice,
+    as_agent,
     driver_name,
     is_whole,
     make_own,
@@ -54,11 +56,13 @@ def make_controller(
     from_stop: str | int | None = None,
     from_position: float | None = None,
     log: Literal["logged", "guessed"] | None = None,
+    actions: Sequence[int] | None = None,
 ) -> Controller | OwnController:
     """The estimator, a driver and protection, for a train that stands braked at the first stop.
 
     `name` is "fuzzy", "yasunobu", "pid", "file.py:Class", or a driver's class or instance.
     One with `step` in place of `choose` replaces the whole stack, and has no protection.
+    A policy drives as it does in `hil.gym`.
     `period` is the seconds between calls of `step`, `rules` a rule file or what `load_rules` made
     of one, and `coasting` the coasting level, from 0 to 1.
     With `run_times`, one for each leg, it plans for least energy, in `solver` if one is given.
@@ -69,6 +73,7 @@ def make_controller(
     are then for the legs that are left.
     `log` is internal, for `ato import`, whose log may start on the move and have gaps. It is
     "guessed" if the train or its notches are, and the train's health is then not judged.
+    So is `actions`: the lowest and highest notch that a policy knows, if the train's are others.
     """
     period = _within("The period", period, 0.005, 0.5, " s")
     coasting = _within("The coasting level", coasting, 0, 1, "")
@@ -105,6 +110,11 @@ def make_controller(
                 "choose(view), can."
             )
         return OwnController(make_own(own, label, train, route, period), train, route, first_stop)
+    if isinstance(own, type) and not hasattr(own, "choose"):
+        own = make_own(own, label, train, route, period)
+    if agent := as_agent(own):
+        known = range(actions[0], actions[-1] + 1) if actions else notches_of(train)
+        own = AgentDriver(train, route, period, known, agent)
     base = rules_of(name, rules)
 
     def driver(predictor: Predictor, notices: list[Fault]) -> Driver:
@@ -141,6 +151,7 @@ def make_controller(
         first_stop,
         rules=base,
         coasting=coasting,
+        protected=not isinstance(own, ObservingDriver) or own.protection,
     )
 
 

@@ -19,6 +19,7 @@ from ato.onboard.protection import Protection
 from ato.onboard.sensor_checks import SensorChecks
 from ato.onboard.service import Service
 from ato.onboard.unit import UnitMonitor
+from ato.onboard.unsupervised import Unsupervised
 from ato.onboard.waiting import NoWaiting
 from ato.profile import Profile
 from ato.route import Route
@@ -52,6 +53,7 @@ class Controller:
         *,
         rules: RuleBase,
         coasting: float = 0.0,
+        protected: bool = True,
     ) -> None:
         """`first_stop` is the number that commands give to the route's first stop.
 
@@ -63,7 +65,8 @@ class Controller:
         self._profile = profile = Profile(train, route)
         self._checks = SensorChecks(train, period)
         self._estimator = estimator = Estimator(train, route, profile, period)
-        self._protection = Protection(train, profile, period)
+        self.protected = protected
+        self._protection = (Protection if protected else Unsupervised)(train, profile, period)
         self._movement = MovementMonitor(train, estimator, period)
         self._predictor = Predictor(train, profile, estimator, self._protection.warning_delay)
         notices: list[Fault] = []

@@ -5,11 +5,9 @@ Nothing here protects the train. It brakes only if that controller fails, or a r
 
 from dataclasses import fields, replace
 from math import isinf, nan
-from numbers import Integral, Real
 from typing import Any, Protocol
 
-import numpy as np
-
+from ato.drivers.agent import whole_number
 from ato.drivers.custom import describe
 from ato.onboard.stop_counter import StopCounter
 from ato.route import Route
@@ -31,6 +29,8 @@ class _UnfitError(Exception):
 
 class OwnController:
     """Checks each answer, and completes it with the state and the stop if it leaves them out."""
+
+    protected = False
 
     def __init__(self, own: Stepped, train: Train, route: Route, first_stop: int = 0) -> None:
         self._own, self._name = own, Reason(type(own).__name__)
@@ -84,7 +84,7 @@ class OwnController:
         elif isinstance(answer, tuple) and len(answer) == 2:
             answer, why = answer
         notch, emergency = self._notch(answer), bool(given.emergency)
-        state, stop = State(given.state), _whole(given.stop)
+        state, stop = State(given.state), whole_number(given.stop)
         if stop != _UNSAID.stop and stop not in self._stops:
             raise _UnfitError(f"it gave the stop {given.stop!r:.80}, which this run does not have")
         # One that never gives a state would never be seen to arrive.
@@ -118,23 +118,12 @@ class OwnController:
         )
 
     def _notch(self, answer: Any) -> int:
-        notch, low, high = _whole(answer), self._lowest, self._highest
+        notch, low, high = whole_number(answer), self._lowest, self._highest
         if notch is None or not low <= notch <= high:
             raise _UnfitError(
                 f"it chose {answer!r:.80}; notches are whole numbers from {low} to {high}"
             )
         return notch
-
-
-def _whole(value: Any) -> int | None:
-    """A policy or an optimiser gives its one number as an array, and `np.round` as a float."""
-    if type(value) is int:
-        return value
-    if isinstance(value, np.ndarray) and value.size == 1:
-        value = value.item()
-    if isinstance(value, bool) or not isinstance(value, Real):
-        return None
-    return int(float(value)) if isinstance(value, Integral) or float(value).is_integer() else None
 
 
 def _number(value: Any) -> float:

@@ -1,7 +1,7 @@
 """Serves a plant to whoever connects."""
 
-from collections.abc import Callable
-from typing import NamedTuple, Protocol, Self
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple, Protocol, Self
 
 import zmq
 
@@ -10,7 +10,7 @@ from ato.signals import Sensors
 from firmware_bridge.authority import LatestAuthority
 from firmware_bridge.zeromq import wire
 
-_POLL_MS = 100
+_POLL_MS, _LAST_ANSWER_MS = 100, 1000
 _LARGEST_MESSAGE = 65_536
 
 
@@ -30,7 +30,8 @@ class ServedPlant(Protocol):
 class PlantServer:
     """A ROUTER socket, by default on a free port of the loopback interface.
 
-    `restart` makes a new plant with the period that a client asks for.
+    `restart` makes a new plant with the period that a client asks for. `news` gives the state
+    of a run that is being scored; in full for a request that only reads.
     """
 
     def __init__(
@@ -38,9 +39,10 @@ class PlantServer:
         plant: ServedPlant,
         address: str = "tcp://127.0.0.1:*",
         restart: Callable[[float], tuple[ServedPlant, wire.UnitSetup]] | None = None,
+        news: Callable[[bool], Mapping[str, Any]] | None = None,
     ) -> None:
         self.requests = 0
-        self._plant, self._restart = plant, restart
+        self._plant, self._restart, self._news = plant, restart, news
         self._latest: tuple[bytes, int] | None = None
         self._latest_reply = b""
         self._authority = LatestAuthority()
@@ -59,7 +61,8 @@ class PlantServer:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._context.destroy(linger=0)
+        # The answer that ends a scored run may not have left yet.
+        self._context.destroy(linger=_LAST_ANSWER_MS if self._news else 0)
 
     def serve(self, wanted: Callable[[], bool]) -> None:
         """Answer requests for as long as `wanted()` is true."""
@@ -100,6 +103,7 @@ class PlantServer:
         authority = self._authority.at(state["t"]) if self._authority.known else None
         truth = {key: value for key, value in state.items() if value is not None}
         self._latest = client, request.seq
-        reply = wire.Reply(request.seq, plant.sense(), truth, setup, authority)
+        run = self._news(not request.periods) if self._news else None
+        reply = wire.Reply(request.seq, plant.sense(), truth, setup, authority, run)
         self._latest_reply = wire.encode_reply(reply)
         return self._latest_reply

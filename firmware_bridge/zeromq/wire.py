@@ -3,6 +3,7 @@
 import json
 import sys
 from collections.abc import Mapping
+from dataclasses import asdict
 from typing import Any, NamedTuple
 
 from ato.signals import Marker, Sensors
@@ -11,6 +12,7 @@ from firmware_bridge.authority import Authority
 VERSION = 1
 MOST_PERIODS = 10_000_000
 SHORTEST_PERIOD, LONGEST_PERIOD = 0.001, 1
+_TOLD = ("fresh", "depart", "due", "load", "low_adhesion", "skip", "turned")
 
 
 class WireError(ValueError):
@@ -55,6 +57,8 @@ class Reply(NamedTuple):
     """Given in answer to a restart."""
     authority: Authority | None = None
     """What the radio holds. None until a request has brought one."""
+    run: Mapping[str, Any] | None = None
+    """Only in a scored run, whose sensors also bring what the scenario tells the controller."""
 
 
 def encode_request(request: Request) -> bytes:
@@ -105,7 +109,17 @@ def encode_reply(reply: Reply) -> bytes:
     reading |= {key: value for key, value in added.items() if value is not None}
     setup = {"fitting": reply.setup._asdict()} if reply.setup else {}
     optional = setup | _with_authority(reply.authority)
+    if reply.run is not None:
+        reading |= _told(sensors)
+        optional["run"] = reply.run
     return _encode({"seq": reply.seq, "sensors": reading, "truth": reply.truth, **optional})
+
+
+def _told(sensors: Sensors) -> dict[str, Any]:
+    told = {key: getattr(sensors, key) for key in _TOLD}
+    for key in ("temporary_limits", "passing"):
+        told[key] = [asdict(each) for each in getattr(sensors, key)]
+    return told
 
 
 def encode_refusal(reason: str) -> bytes:

@@ -34,7 +34,10 @@ ScenarioNames = Annotated[
 ]
 Controller = Annotated[
     str | None,
-    Option(metavar="NAME", help="fuzzy, yasunobu, pid, or file.py:Class for your own driver."),
+    Option(
+        metavar="NAME",
+        help="fuzzy, yasunobu, pid, or file.py:NAME for your own driver, controller or agent.",
+    ),
 ]
 DrivingMode = Annotated[
     Mode | None, Option(case_sensitive=False, help="Who drives; normally automatic.")

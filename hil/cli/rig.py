@@ -109,7 +109,9 @@ def plant(
     scenario: options.ScenarioName = None,
     train: options.Train = None,
     route: options.Route = None,
+    timetable: options.Timetable = None,
     seed: options.Seed = None,
+    envelope: options.Envelope = None,
     nominal: options.Nominal = False,
     no_edge_times: options.NoEdgeTimes = False,
     period: options.Period = None,
@@ -122,10 +124,29 @@ def plant(
         ),
     ] = "5555",
     duration: options.Duration = None,
+    score: Annotated[
+        bool,
+        Option(
+            "--score",
+            help="Serve one run of the scenario, and judge it as `ato sim` does. --record and "
+            "--junit imply it.",
+        ),
+    ] = False,
+    timeout: Annotated[
+        float,
+        Option(
+            metavar="SECONDS", help="In a scored run, a controller silent this long has failed."
+        ),
+    ] = 30.0,
+    record: options.Record = None,
+    junit: options.Junit = None,
+    overwrite: options.Overwrite = False,
     as_json: options.AsJson = False,
 ) -> int:
     """Serve the simulated train over ZeroMQ, to `ato unit` or a controller of your own."""
     found = call("plant", locals())
+    if "passed" in found:
+        return series_status(found, as_json)
     if not as_json:
         show([f"Answered {found['requests']} requests."])
     return 0

@@ -119,7 +119,10 @@ def compare(
     route: options.Route = None,
     controller: Annotated[
         list[str] | None,
-        Option(metavar="NAME", help="Your own driver, as file.py:Class. May be repeated."),
+        Option(
+            metavar="NAME",
+            help="Your own driver, controller or agent, as file.py:NAME. May be repeated.",
+        ),
     ] = None,
     rules: options.Rules = None,
     coasting: options.Coasting = None,

@@ -5,14 +5,21 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
-from typing import Annotated, Literal
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from pydantic import Field
 
 from ato.errors import InputError
 from hil.commands import arguments as a
+from hil.commands.evidence import inputs
 from hil.commands.result import Result
-from hil.display.observer import SILENT, Observer
+from hil.commands.series import Job, Series, Sinks
+from hil.display.observer import SILENT, Json, Observer
+
+if TYPE_CHECKING:
+    from hil.scenario.model import Scenario
 
 
 @contextmanager
@@ -34,12 +41,19 @@ def plant(
     *,
     train: a.Train | None = None,
     route: a.Route | None = None,
+    timetable: a.Timetable | None = None,
     seed: a.Seed | None = None,
+    envelope: a.Envelope | None = None,
     nominal: bool = False,
     no_edge_times: bool = False,
     period: float | None = None,
     listen: a.TextOrNumber = "5555",
     duration: a.Seconds | None = None,
+    score: bool = False,
+    timeout: Annotated[float, Field(gt=0)] = 30.0,
+    record: a.File | None = None,
+    junit: a.File | None = None,
+    overwrite: bool = False,
     observer: Observer = SILENT,
 ) -> Result:
     """Serve the simulated train over ZeroMQ, to `ato unit` or a controller of your own."""
@@ -49,15 +63,34 @@ def plant(
     from hil.scenario.file import load_scenario
     from plant.faults import make_plant
 
-    loaded = load_scenario(
-        scenario,
+    load = partial(
+        load_scenario,
         train=train,
         route=route,
+        timetable=timetable,
+        envelope=envelope,
         seed=seed,
         period=period,
         nominal=nominal,
         no_edge_times=no_edge_times,
     )
+    if score or record or junit:
+        series = Series(
+            names=[scenario],
+            record=record,
+            junit=junit,
+            overwrite=overwrite,
+            observer=observer,
+            evidence=None,
+            tester=None,
+            watch=False,
+            watch_port=None,
+            realtime=False,
+            explain=False,
+            keep_cycles=False,
+        )
+        return _scored(series, load, _zmq_address(listen), duration, timeout)
+    loaded = load(scenario)
     unit_setup = UnitSetup(
         loaded.train.power_notches, loaded.train.brake_notches, loaded.route.markers
     )
@@ -78,6 +111,32 @@ def plant(
         server.serve(wanted)
     found = {"seed": loaded.seed, "address": server.address, "requests": server.requests}
     return Result(set_up(loaded) | found)
+
+
+def _scored(
+    series: Series,
+    load: Callable[[a.Scenario], "Scenario"],
+    address: str,
+    duration: float | None,
+    timeout: float,
+) -> Result:
+    from hil.simulation.external import prepare_external, serve_run
+    from hil.simulation.rehearsal import rehearsed
+    from hil.simulation.run import connect
+
+    def listening(bound: str) -> None:
+        series.observer.announce(f"The plant is at {bound} for one scored run.")
+
+    def job(name: a.Scenario, read: dict[Path, str]) -> Job:
+        run = prepare_external(rehearsed(load(name)))
+
+        def drive(sinks: Sinks) -> Json:
+            with connect(run.scenario) as connection, until_stopped(duration) as wanted:
+                return serve_run(run, connection, sinks(1), address, listening, wanted, timeout)
+
+        return Job(run.scenario, drive, inputs(read, run.scenario))
+
+    return series.run(series.load(job))
 
 
 @a.command

@@ -30,10 +30,10 @@ from plant import Truth
 def prepare(rig: Rig) -> Run:
     """The rig's scenario within its caps. What is wrong is refused before anything is sent."""
     run = _within_caps(rig)
-    if run.own_controller and rig.file.setup is not SetUp.IN_THE_LOOP:
+    if not run.protected and rig.file.setup is not SetUp.IN_THE_LOOP:
         raise InputError(
-            f"{rig.path}: {run.scenario.controller_name} replaces the whole on-board stack, so "
-            'nothing would protect the train. It needs setup = "hardware-in-the-loop". Write a '
+            f"{rig.path}: {run.scenario.controller_name} runs without our protection, so "
+            'it needs setup = "hardware-in-the-loop". Write a '
             "driver, with choose(view), to drive here."
         )
     return run

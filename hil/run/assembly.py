@@ -50,6 +50,7 @@ class Run:
         self.controller = controller or scenario.make_controller(self.solver)
         self.own_controller = isinstance(self.controller, OwnController)
         """Whether a controller of the user's own replaces the whole stack, protection too."""
+        self.protected: bool = getattr(self.controller, "protected", True)
 
     def drive(
         self,
@@ -100,7 +101,7 @@ class Run:
                 checks = lineside.finish(result, checks)
             found = summary.summarise(scenario, result, checks) | connection.summary()
             found |= {"planner_problem": self.solver.problem, "recording": None}
-            found["own_controller"] = self.own_controller
+            found |= {"own_controller": self.own_controller, "protection": self.protected}
             found["timing"] |= {
                 "realtime_priority": priority,
                 "wall_s": time.perf_counter() - began,
@@ -156,7 +157,12 @@ def describe(scenario: Scenario, connection: Connection) -> Header:
         period=scenario.period,
         controller=scenario.controller_name,
         rules=rules_text(scenario.controller, scenario.rules),
-        options={"coasting": scenario.coasting, "mode": scenario.mode.value, **scenario.timeouts},
+        options={
+            "coasting": scenario.coasting,
+            "mode": scenario.mode.value,
+            **scenario.timeouts,
+            **scenario.actions,
+        },
         seed=scenario.seed if simulated else None,
         config={
             **summary.set_up(scenario),

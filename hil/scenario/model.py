@@ -6,7 +6,7 @@ from math import inf
 from typing import TYPE_CHECKING, NamedTuple, Protocol, Self
 
 import ato
-from ato.drivers.custom import DriverChoice, driver_name
+from ato.drivers.custom import BUILT_IN, DriverChoice, as_agent, driver_name
 from ato.drivers.fuzzy.rule_file import RuleBase
 from ato.errors import InputError
 from ato.planning.timetable_calls import Timetable
@@ -86,7 +86,12 @@ class Scenario:
         object.__setattr__(self, "redrawn", None if train is given else (given, train))
 
     def with_seed(self, seed: int) -> Self:
-        """For one of several runs. A driver's instance is copied, so that they share no state."""
+        """For one of several runs. A driver's instance is copied, so that they share no state.
+
+        A policy is not: a trained one is large, and often holds its environment.
+        """
+        if as_agent(self.controller):
+            return replace(self, seed=seed)
         try:
             return replace(self, seed=seed, controller=copy.deepcopy(self.controller))
         except Exception as error:
@@ -94,6 +99,18 @@ class Scenario:
                 f"Each run needs its own {self.controller_name}, and this one cannot be copied "
                 f"({error}). Give the class in place of an instance."
             ) from None
+
+    @property
+    def data_sheet(self) -> ato.Train:
+        """The train as it was given, whatever notches the seed draws."""
+        return self.redrawn[0] if self.redrawn else self.train
+
+    @property
+    def actions(self) -> dict[str, list[int]]:
+        """As an option of `make_controller`, where a policy may need it."""
+        if not self.redrawn or self.controller in BUILT_IN:
+            return {}
+        return {"actions": [-self.data_sheet.brake_notches, self.data_sheet.power_notches]}
 
     @property
     def controller_name(self) -> str:
@@ -154,4 +171,5 @@ class Scenario:
             mode=self.mode,
             readback_timeout=self.timeouts["readback_timeout"],
             authority_timeout=self.timeouts["authority_timeout"],
+            actions=self.actions.get("actions"),
         )

@@ -20,6 +20,7 @@ from hil.scenario.model import Scenario
 from hil.scenario.tables.link_faults import FaultTable
 from hil.simulation.run import prepare, simulate
 from hil.studies.labels import labelled
+from hil.studies.optimum import best_plans
 
 # A run's figure is the mean of these over its legs. Runs, not legs, are independent samples.
 FIGURES: Mapping[str, Callable[[Leg], float | None]] = {
@@ -153,10 +154,14 @@ def summarise(candidates: Sequence[Candidate], reference: Candidate) -> Json:
         "against": reference.label,
         "controllers": [_candidate(candidate) for candidate in candidates],
         "differences": [
-            {"name": candidate.label, **{f: _difference(f, candidate, reference) for f in FIGURES}}
+            {
+                "name": candidate.label,
+                **{f: _difference(f, candidate.figure(f), reference) for f in FIGURES},
+            }
             for candidate in candidates
             if candidate is not reference
         ],
+        "optimum": _optimum(reference),
     }
 
 
@@ -188,8 +193,29 @@ def _candidate(candidate: Candidate) -> Json:
     }
 
 
-def _difference(figure: str, candidate: Candidate, reference: Candidate) -> Json | None:
-    found = paired(candidate.figure(figure), reference.figure(figure), _LEAST_BASE.get(figure, 0.0))
+def _optimum(reference: Candidate) -> Json:
+    """A row for the planner, in the reference's run times. Null is what a plan does not have."""
+    planned: dict[str, dict[int, float]] = {name: {} for name in FIGURES}
+    left_out = []
+    for seed, run in reference.finished.items():
+        try:
+            plans = best_plans(replace(reference.scenario, seed=seed), run)
+        except InputError as error:
+            left_out.append({"seed": seed, "why": str(error)})
+            continue
+        planned["run_time_s"][seed] = fmean(plan.run_time for plan in plans)
+        planned["energy_kwh"][seed] = fmean(plan.energy for plan in plans) / KWH
+    return {
+        "name": "optimum (a plan)",
+        **{name: fmean(by.values()) if by else None for name, by in planned.items()},
+        "stop_error_max_m": None,
+        "difference": {name: _difference(name, by, reference) for name, by in planned.items()},
+        "left_out": left_out,
+    }
+
+
+def _difference(figure: str, ours: Mapping[int, float], reference: Candidate) -> Json | None:
+    found = paired(ours, reference.figure(figure), _LEAST_BASE.get(figure, 0.0))
     if found is None:
         return None
     mean, margin = found.mean, found.margin

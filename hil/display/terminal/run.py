@@ -213,6 +213,8 @@ def print_verdict(out: Console, run: Json, endings: list[str]) -> None:
         )
     if run.get("own_controller"):
         out.print("This controller replaces the whole on-board stack, protection included.")
+    elif run.get("protection") is False:
+        out.print("This agent ran with protection off.")
     if outside := max(leg.get("outside_uncertainty_m") or 0.0 for leg in run["legs"]):
         out.print(
             f"The true position lay up to {outside:.3f} m outside the stated uncertainty.",
