@@ -6,6 +6,7 @@ from dataclasses import dataclass, fields, replace
 from enum import StrEnum
 from typing import TYPE_CHECKING, TypeAlias
 
+from ato.errors import InputError
 from ato.route import Route
 from ato.signals import Sensors
 from ato.train import Train
@@ -66,6 +67,8 @@ def with_faults(
 def make_plant(train: Train, route: Route, stray: Stray, period: float) -> "AnyPlant":
     from plant.model import Plant  # Reading a scenario must not load the compiled physics.
 
+    if stray.own_model:
+        raise InputError(f"this command cannot run a plant of your own, {stray.own_model.name}.")
     return with_onsets(Plant(train, route, stray, period), train, stray)
 
 

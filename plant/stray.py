@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from ato.errors import InputError
 from ato.train import DEFAULT_TOLERANCES, Tolerances, Train
 from ato.units import KMH
+from plant.own_model import OwnModel
 
 if TYPE_CHECKING:
     from plant.equipment import Equipment
@@ -127,6 +128,8 @@ class Stray:
     """Dry, wet or leaves. With none, wheels slip only if `equipment` or `slippery` says so."""
     slippery: tuple[tuple[float, float, str], ...] = ()
     """The start, end and rail condition of stretches that are worse than the rest."""
+    own_model: OwnModel | None = None
+    """It moves the train in place of ours, so only the sensors' and the doors' fields apply."""
 
     def rigid(self, train: Train) -> bool:
         """Whether the rigid plant can run it, without the detailed models."""

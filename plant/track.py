@@ -40,3 +40,13 @@ def _mean(sections: Sequence[tuple[float, float]], fronts: Array, length: float)
     area = np.append(0.0, np.cumsum(values * np.diff(ends)))
     mean: Array = (np.interp(fronts, ends, area) - np.interp(fronts - length, ends, area)) / length
     return mean
+
+
+class Track:
+    def __init__(self, route: Route, length: float) -> None:
+        self._fronts, self._slopes, self._curvatures = mean_track(route, length).T.copy()
+
+    def under(self, front: float) -> tuple[float, float]:
+        """The mean slope and curvature under a train whose front is there."""
+        slope = np.interp(front, self._fronts, self._slopes)
+        return float(slope), float(np.interp(front, self._fronts, self._curvatures))

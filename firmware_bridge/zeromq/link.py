@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import zmq
 
@@ -12,14 +12,11 @@ from firmware_bridge.authority import Authority
 from firmware_bridge.zeromq import wire
 
 _POLL_MS = 50
+_R = TypeVar("_R", wire.Reply, wire.Moved)
 
 
-class ZmqLink:
-    """A `Link`, plus the tick that advances the plant and brings back its true state.
-
-    A command acts from the next tick, so it travels with it: one round trip a cycle.
-    `check` is called while a reply is overdue, and may raise a better error than a time-out.
-    """
+class _Client:
+    """`check` is called while a reply is overdue, and may raise a better error than a time-out."""
 
     def __init__(
         self, address: str, timeout: float = 1.5, check: Callable[[], None] = lambda: None
@@ -28,11 +25,6 @@ class ZmqLink:
         self._timeout = timeout
         self._check = check
         self._seq = 0
-        self._notch: int | None = None
-        self._emergency = False
-        self._station: wire.Station | None = None
-        self._sensors = Sensors(t=0.0, fresh=False)
-        self._unread = self._signalled = self._turning = False
         self._context = zmq.Context()
         self._socket = self._context.socket(zmq.DEALER)
         self._socket.setsockopt(zmq.RCVTIMEO, _POLL_MS)
@@ -40,14 +32,70 @@ class ZmqLink:
         try:
             self._socket.connect(address)
         except zmq.ZMQError as error:
-            self._context.destroy(linger=0)
+            self.close()
             raise LinkError(f"cannot connect to a plant at {address}: {error}") from None
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
         self._context.destroy(linger=0)
+
+    def _ask(self, request: wire.Request, decode: Callable[[bytes], _R], **more: object) -> _R:
+        """The request is given the next number."""
+        self._seq += 1
+        try:
+            self._socket.send(wire.encode_request(request._replace(seq=self._seq), **more))
+            # Waits are counted, not timed, so that suspending this process is no time-out.
+            for _ in range(max(1, round(self._timeout * 1000 / _POLL_MS))):
+                try:
+                    reply = decode(self._socket.recv())
+                except zmq.Again:
+                    self._check()
+                    continue
+                if reply.seq == self._seq:
+                    return reply
+        except (wire.WireError, zmq.ZMQError) as error:
+            raise LinkError(f"the link to the plant at {self._address} failed: {error}") from None
+        raise LinkError(f"the plant at {self._address} gave no answer for {self._timeout:g} s")
+
+
+class MotionLink(_Client):
+    """Drives a plant that need give only its motion, and need not know the route."""
+
+    def restart(
+        self, period: float, position: float, seed: int, parameters: Mapping[str, object]
+    ) -> wire.Moved:
+        request = wire.Request(0, 0, restart=period)
+        given = {"position": position, "seed": seed, "parameters": {**parameters}}
+        return self._ask(request, wire.decode_moved, **given)
+
+    def tick(self, notch: int, emergency: bool, gradient: float, curvature: float) -> wire.Moved:
+        request = wire.Request(0, 1, notch, emergency)
+        return self._ask(request, wire.decode_moved, gradient=gradient, curvature=curvature)
+
+    def turn_back(self) -> wire.Moved:
+        return self._ask(wire.Request(0, 0, turn_back=True), wire.decode_moved)
+
+
+class ZmqLink(_Client):
+    """A `Link`, plus the tick that advances the plant and brings back its true state.
+
+    A command acts from the next tick, so it travels with it: one round trip a cycle.
+    """
+
+    def __init__(
+        self, address: str, timeout: float = 1.5, check: Callable[[], None] = lambda: None
+    ) -> None:
+        super().__init__(address, timeout, check)
+        self._notch: int | None = None
+        self._emergency = False
+        self._station: wire.Station | None = None
+        self._sensors = Sensors(t=0.0, fresh=False)
+        self._unread = self._signalled = self._turning = False
 
     def receive(self) -> Sensors:
         if not self._unread:
@@ -86,14 +134,10 @@ class ZmqLink:
     def _exchange(
         self, periods: int, restart: float | None, authority: Authority | None = None
     ) -> wire.Reply:
-        self._seq += 1
         command = self._notch, self._emergency
-        request = wire.Request(self._seq, periods, *command, restart, authority, self._station)
+        request = wire.Request(0, periods, *command, restart, authority, self._station)
         request, self._turning = request._replace(turn_back=self._turning), False
-        try:
-            reply = self._ask(request)
-        except (wire.WireError, zmq.ZMQError) as error:
-            raise LinkError(f"the link to the plant at {self._address} failed: {error}") from None
+        reply = self._ask(request, wire.decode_reply)
         sensors = reply.sensors
         if reply.authority:
             self._signalled = True
@@ -105,16 +149,3 @@ class ZmqLink:
             sensors = replace(sensors, markers=(*self._sensors.markers, *sensors.markers))
         self._sensors, self._unread = sensors, True
         return reply
-
-    def _ask(self, request: wire.Request) -> wire.Reply:
-        self._socket.send(wire.encode_request(request))
-        # Waits are counted, not timed, so that suspending this process is no time-out.
-        for _ in range(max(1, round(self._timeout * 1000 / _POLL_MS))):
-            try:
-                reply = wire.decode_reply(self._socket.recv())
-            except zmq.Again:
-                self._check()
-                continue
-            if reply.seq == request.seq:
-                return reply
-        raise LinkError(f"the plant at {self._address} gave no answer for {self._timeout:g} s")

@@ -61,8 +61,22 @@ class Reply(NamedTuple):
     """Only in a scored run, whose sensors also bring what the scenario tells the controller."""
 
 
-def encode_request(request: Request) -> bytes:
-    fields = request._asdict()
+class Moved(NamedTuple):
+    """A reply, of which only the motion is needed."""
+
+    seq: int
+    position: float
+    speed: float
+    energy: float | None
+    t: float | None
+    setup: UnitSetup | None
+    parameters: tuple[str, ...] | None
+    """The names of those that the plant has, in answer to a restart."""
+    has_sensors: bool
+
+
+def encode_request(request: Request, **more: object) -> bytes:
+    fields = request._asdict() | more
     del fields["authority"], fields["station"]
     if not request.turn_back:
         del fields["turn_back"]
@@ -126,10 +140,30 @@ def encode_refusal(reason: str) -> bytes:
     return _encode({"error": reason})
 
 
-def decode_reply(data: bytes) -> Reply:
+def decode_moved(data: bytes) -> Moved:
+    message = _accepted(data)
+    truth, names = _field(message, "truth", dict), _field(message, "parameters", list, type(None))
+    return Moved(
+        seq=_field(message, "seq", int),
+        position=_field(truth, "position", float, int),
+        speed=_field(truth, "speed", float, int),
+        energy=_field(truth, "energy", *_OPTIONAL_NUMBER),
+        t=_field(truth, "t", *_OPTIONAL_NUMBER),
+        setup=_setup(message["fitting"]) if "fitting" in message else None,
+        parameters=None if names is None else tuple(map(str, names)),
+        has_sensors="sensors" in message,
+    )
+
+
+def _accepted(data: bytes) -> Any:
     message = _decode(data)
     if "error" in message:
         raise WireError(f"a request was refused: {message['error']}")
+    return message
+
+
+def decode_reply(data: bytes) -> Reply:
+    message = _accepted(data)
     reading = _field(message, "sensors", dict)
     sensors = Sensors(
         t=_field(reading, "t", float, int),

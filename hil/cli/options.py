@@ -39,6 +39,14 @@ Controller = Annotated[
         help="fuzzy, yasunobu, pid, or file.py:NAME for your own driver, controller or agent.",
     ),
 ]
+Plant = Annotated[
+    str | None,
+    Option(
+        metavar="MODEL",
+        help="Your own model moves the train: file.py:Class, model.fmu, or tcp://HOST:PORT. It is "
+        "code, and runs with your rights.",
+    ),
+]
 DrivingMode = Annotated[
     Mode | None, Option(case_sensitive=False, help="Who drives; normally automatic.")
 ]

@@ -77,6 +77,7 @@ def run(
     route: options.Route = None,
     timetable: options.Timetable = None,
     controller: options.Controller = None,
+    plant: options.Plant = None,
     rules: options.Rules = None,
     coasting: options.Coasting = None,
     seed: options.Seed = None,

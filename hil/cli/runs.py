@@ -33,6 +33,7 @@ def sim(
     seed: options.Seed = None,
     nominal: options.Nominal = False,
     envelope: options.Envelope = None,
+    plant: options.Plant = None,
     no_edge_times: options.NoEdgeTimes = False,
     period: options.Period = None,
     link: Annotated[
@@ -134,6 +135,7 @@ def compare(
     ] = None,
     nominal: options.Nominal = False,
     envelope: options.Envelope = None,
+    plant: options.Plant = None,
     no_edge_times: options.NoEdgeTimes = False,
     period: options.Period = None,
     as_json: options.AsJson = False,
@@ -186,6 +188,7 @@ def campaign(
         int | None, Option(metavar="N", help="The first seed; normally the scenario's.")
     ] = None,
     envelope: options.Envelope = None,
+    plant: options.Plant = None,
     no_edge_times: options.NoEdgeTimes = False,
     period: options.Period = None,
     tolerance: Annotated[

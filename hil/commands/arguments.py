@@ -66,6 +66,8 @@ Timetable = Annotated[PathOrName | LoadedTimetable, _LOADER_CHECKS]
 Scenario = Any
 Rules = Any
 Controller = Any
+Plant = Any
+"""`file.py:Class`, an FMU, an address, a class or an instance."""
 
 # A type checker cannot see the conversion, so it is told what callers may give.
 if TYPE_CHECKING:

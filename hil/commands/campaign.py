@@ -23,6 +23,7 @@ def campaign(
     route: a.Route | None = None,
     timetable: a.Timetable | None = None,
     controller: a.Controller = None,
+    plant: a.Plant = None,
     rules: a.Rules = None,
     coasting: float | None = None,
     seed: a.Seed | None = None,
@@ -65,6 +66,7 @@ def campaign(
         train=train,
         route=route,
         timetable=timetable,
+        plant=plant,
         rules=rules,
         coasting=coasting,
         seed=seed,
@@ -72,6 +74,13 @@ def campaign(
         period=period,
         no_edge_times=no_edge_times,
     )
+    if any((model := each.scenario.plant) and model.kind == "process" for each in entries):
+        if scheduler is not None or (jobs or 1) > 1:
+            raise InputError(
+                "A plant in another process takes one run at a time. Leave --jobs and --scheduler "
+                "out."
+            )
+        jobs = 1
     tallies = [Tally(entry, tolerances, worst) for entry in entries]
     path, total = state or default_path(entries), sum(entry.runs for entry in entries)
 

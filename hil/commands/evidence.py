@@ -119,6 +119,8 @@ def inputs(read: Mapping[Path, str], scenario: "Scenario", rig: "Rig | None" = N
     code = {}
     if isinstance(scenario.controller, str) and ":" in scenario.controller:
         code[Path(scenario.controller.rpartition(":")[0])] = "driver"
+    if (model := scenario.plant) and model.file:
+        code[Path(model.file)] = "plant"
     if rig:
         roles[rig.path] = "rig"
         classes = (table.class_ for table in rig.file.link if table.class_)

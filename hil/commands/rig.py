@@ -113,6 +113,7 @@ def rig_run(
     route: a.Route | None = None,
     timetable: a.Timetable | None = None,
     controller: a.Controller = None,
+    plant: a.Plant = None,
     rules: a.Rules = None,
     coasting: float | None = None,
     seed: a.Seed | None = None,
@@ -160,6 +161,7 @@ def rig_run(
             train=train,
             route=route,
             controller=controller,
+            plant=plant,
             rules=rules,
             coasting=coasting,
             seed=seed,
@@ -182,7 +184,7 @@ def rig_run(
 
         def drive(sinks: Sinks) -> Json:
             with ExitStack() as stack:
-                shadow, plant = own.mode is Mode.SHADOW, None
+                shadow, hosted = own.mode is Mode.SHADOW, None
                 clock, wire, host = stack.enter_context(site_of(loaded, series.watch))
                 injector = Injector(loaded, wire) if own.link_faults.given else None
                 wire = injector.wire if injector else wire
@@ -194,11 +196,11 @@ def rig_run(
                     stack.enter_context(injector.overhearing(clock.now))
                 if loaded.file.setup is not SetUp.REAL:
                     set_up = own.train, own.route, own.stray.draw(own.seed), own.period
-                    plant = stack.enter_context(host(*set_up, True))
+                    hosted = stack.enter_context(host(*set_up, True))
                 elif series.several:
                     observer.note(f"The train must stand at {own.route.stops[0].name}.")
                 connection = connect(
-                    loaded, links, clock, plant, confirm, observer.departs, injector, observer
+                    loaded, links, clock, hosted, confirm, observer.departs, injector, observer
                 )
                 return run.drive(connection, sinks(1), warn=observer.note).summary
 

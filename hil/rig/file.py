@@ -26,6 +26,7 @@ from hil.scenario.criteria import Criteria
 from hil.scenario.file import keys_given, load_scenario
 from hil.scenario.keys import LONGEST_PERIOD, SHORTEST_PERIOD
 from hil.scenario.model import Scenario
+from hil.scenario.tables.plant import PlantTable
 
 
 class SetUp(StrEnum):
@@ -213,6 +214,9 @@ class RigFile(Versioned):
     """A file or a preset; by default the scenario's, or `metro-190t`."""
     route: str | None = None
     """A file or a preset; by default the scenario's, or `riverside`."""
+    plant: str | None = None
+    """[A model of your own](own-plant.md) in place of the built-in plant; by default the
+    scenario's."""
     from_stop: str | int | None = None
     """Where the train stands, by name or by number from 0; by default the scenario's start."""
     from_position_m: float | None = None
@@ -361,6 +365,9 @@ def load_rig(
         key: find(key) for key in ("train", "route") if not (flags.get(key) or key in named)
     }
     given |= {"period": file.period_s} | {k: v for k, v in flags.items() if v is not None}
+    if file.plant and "plant" not in given.keys() | named:
+        with located("plant"):
+            given["plant"] = PlantTable(model=file.plant).located(None, path.parent)
     own_start = named & {"from_stop", "from_position_m"} or given.keys() & _START
     if not own_start:
         given |= dict(zip(_START, (file.from_stop, file.from_position_m), strict=True))
@@ -369,6 +376,10 @@ def load_rig(
     scenario = load_scenario(find("scenario") if chosen is None else chosen, **given)
     if file.scenario is None and chosen is None:
         scenario = replace(scenario, name=path.stem, criteria=Criteria())
+    if scenario.plant and file.setup is SetUp.REAL:
+        raise InputError(
+            f"{path}: the train is real, so leave the plant {scenario.plant.name} out."
+        )
 
     with located("max_power_notch"):
         if (file.max_power_notch or 0) > (most := scenario.train.power_notches):

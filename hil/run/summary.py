@@ -124,7 +124,9 @@ def timetable_warnings(timetable: Json | None) -> list[str]:
 
 def injected(scenario: Scenario) -> Json:
     """What only a simulated train can be given."""
+    own = scenario.plant
     return {
+        "plant": own and {"model": own.name, "kind": own.kind, "parameters": {**own.parameters}},
         "rail": scenario.rail,
         "load_signal": scenario.load_signal,
         "injected_faults": [own_keys(fault.given, scenario.route) for fault in scenario.faults],

@@ -8,6 +8,7 @@ from ato.files.text import Source
 from ato.files.toml import parse_toml, place
 from ato.train import Train
 from hil.scenario.tables.faults import SimulatedTrain
+from hil.scenario.tables.stray import MOTION_KEYS
 from plant import Stray
 from plant.equipment import Equipment
 from plant.stray import NOT_RIGID
@@ -42,6 +43,20 @@ def load_equipment(train: Train) -> Equipment | None:
 def equipped(stray: SimulatedTrain, train: Train) -> SimulatedTrain:
     equipment = load_equipment(train)
     return _Equipped(**dict(stray), equipment=equipment) if equipment else stray
+
+
+def refuse_for_own_plant(stray: SimulatedTrain, load_signal: bool) -> None:
+    """Refuses what acts on the built-in plant's motion, since its scenario would pass untested."""
+    forces = ("brake_lost", "traction_lost", "slippery")
+    given = [f"the fault {fault.kind}" for fault in stray.faults if fault.kind in forces]
+    given += [f"[stray]'s {key}" for key in MOTION_KEYS if getattr(stray, key) not in (None, ())]
+    given += ["rail"] * bool(stray.rail) + ["load_signal"] * load_signal
+    given += ["the wide envelope"] * (stray.envelope == "wide")
+    if given:
+        raise InputError(
+            f"A plant of your own makes its own motion, so {', '.join(dict.fromkeys(given))} "
+            "cannot apply to it. Leave that out, or make it a parameter of the model."
+        )
 
 
 def fitted(

@@ -20,7 +20,7 @@ from ato.planning.timetable_calls import Timetable
 from ato.signals import Mode
 from hil.scenario.criteria import TIMED
 from hil.scenario.duty import Booking, Duty, StopChange
-from hil.scenario.equipment import equipped, fitted
+from hil.scenario.equipment import equipped, fitted, refuse_for_own_plant
 from hil.scenario.handle import load_script
 from hil.scenario.keys import JOURNEY_KEYS, LONGEST_PERIOD, SHORTEST_PERIOD, ScenarioFile
 from hil.scenario.model import Scenario
@@ -33,6 +33,7 @@ from hil.scenario.tables.journey import (
     on_the_way_out,
     stretches,
 )
+from hil.scenario.tables.plant import PlantTable
 from hil.scenario.tables.signalling import (
     LineFlags,
 )
@@ -48,6 +49,7 @@ def load_scenario(
     train: PathOrName | ato.Train | None = None,
     route: PathOrName | ato.Route | None = None,
     controller: "DriverChoice | None" = None,
+    plant: object = None,
     rules: PathOrName | RuleBase | None = None,
     coasting: float | None = None,
     seed: int | None = None,
@@ -75,7 +77,7 @@ def load_scenario(
     if isinstance(name_or_path, Scenario):
         flags = train, route, rules, coasting, period, link, mode, handle, timetable, envelope
         if (
-            any(flag is not None for flag in (*flags, from_stop, from_position, to_stop))
+            any(flag is not None for flag in (*flags, plant, from_stop, from_position, to_stop))
             or any((reverse, turn_back, skip))
             or nominal
             or no_edge_times
@@ -230,7 +232,15 @@ def load_scenario(
         stray = stray.model_copy(update={"edge_times": False, "marker_times": False})
     if handle is None and file.handle is not None:
         handle = path.parent / file.handle
-    stray = equipped(stray, the_train)
+    if plant is None and file.plant is None:
+        stray = equipped(stray, the_train)
+    else:
+        model = file.plant if isinstance(file.plant, PlantTable) else PlantTable(model=file.plant)
+        with located("plant") if plant is None else nullcontext():
+            source = model.located(plant, path.parent)
+        model = model.model_copy(update={"vary": {}}) if nominal else model
+        stray = stray.model_copy(update={"plant": model, "plant_source": source})
+        refuse_for_own_plant(stray, file.load_signal)
     with located("stray" if "stray" in file.model_fields_set else "envelope"):
         stray = fitted(stray, the_train, handle is not None, file.load_signal)
     scenario = Scenario(

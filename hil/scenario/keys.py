@@ -13,6 +13,7 @@ from hil.scenario.tables.journey import (
     StopChangeTable,
 )
 from hil.scenario.tables.link_faults import FaultTable
+from hil.scenario.tables.plant import PlantTable
 from hil.scenario.tables.signalling import (
     IncidentTable,
     SignallingTable,
@@ -102,6 +103,9 @@ class ScenarioFile(Versioned):
     """How the simulated train differs from its data sheet. The controller is told none of it. A key
     with an envelope that is left out is drawn from it, independently and uniformly. A value may lie
     outside the envelope. The keys with none make the sensors poorer, and are never drawn."""
+    plant: str | PlantTable | None = None
+    """[A model of your own](own-plant.md) moves the train. `plant = "model.fmu"` is short for this
+    table with only `model`."""
     must_hold: Criteria = Criteria()
     """The criteria of a run. An emergency brake or an unfinished run also fails, unless it is a
     safe stop."""

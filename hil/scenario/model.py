@@ -1,9 +1,10 @@
 """A scenario with all that it names loaded: what to run, and what must hold."""
 
 import copy
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from math import inf
-from typing import TYPE_CHECKING, NamedTuple, Protocol, Self
+from typing import TYPE_CHECKING, NamedTuple, Protocol, Self, TypeVar
 
 import ato
 from ato.drivers.custom import BUILT_IN, DriverChoice, as_agent, driver_name
@@ -20,10 +21,12 @@ from hil.scenario.tables.faults import RailName, SimulatedTrain, TrainFault
 from hil.scenario.tables.link_faults import FaultTable
 from hil.scenario.tables.signalling import DEFAULT_HEADWAY
 from hil.scenario.tables.stray import Envelope, StrayTable
+from plant.own_model import OwnModel
 
 if TYPE_CHECKING:
     from ato.planning.requests import Solver
 
+T = TypeVar("T")
 _READBACK_TIMEOUT = 0.5
 
 
@@ -86,19 +89,26 @@ class Scenario:
         object.__setattr__(self, "redrawn", None if train is given else (given, train))
 
     def with_seed(self, seed: int) -> Self:
-        """For one of several runs. A driver's instance is copied, so that they share no state.
+        """For one of several runs. A user's instances are copied, so that they share no state.
 
         A policy is not: a trained one is large, and often holds its environment.
         """
-        if as_agent(self.controller):
-            return replace(self, seed=seed)
-        try:
-            return replace(self, seed=seed, controller=copy.deepcopy(self.controller))
-        except Exception as error:
-            raise InputError(
-                f"Each run needs its own {self.controller_name}, and this one cannot be copied "
-                f"({error}). Give the class in place of an instance."
-            ) from None
+        given = self.controller
+        controller = given if as_agent(given) else _copy(given, self.controller_name)
+        own = replace(self, seed=seed, controller=controller)
+        return own.with_plant(_copy(model.source, model.name)) if (model := self.plant) else own
+
+    def with_plant(self, source: object) -> Self:
+        return replace(self, stray=self.stray.model_copy(update={"plant_source": source}))
+
+    @property
+    def plant(self) -> OwnModel | None:
+        """The user's own, with this seed's parameters."""
+        return self.stray.draw(self.seed).own_model
+
+    @property
+    def plant_varies(self) -> Mapping[str, tuple[float, float]]:
+        return self.stray.plant.vary if isinstance(self.stray, SimulatedTrain) else {}
 
     @property
     def data_sheet(self) -> ato.Train:
@@ -173,3 +183,13 @@ class Scenario:
             authority_timeout=self.timeouts["authority_timeout"],
             actions=self.actions.get("actions"),
         )
+
+
+def _copy(given: T, name: str) -> T:
+    try:
+        return copy.deepcopy(given)
+    except Exception as error:
+        raise InputError(
+            f"Each run needs its own {name}, and this one cannot be copied ({error}). Give the "
+            "class in place of an instance."
+        ) from None

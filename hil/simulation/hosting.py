@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import NamedTuple, Protocol
 
+from ato.files.notes import note
 from ato.route import Route
 from ato.train import Train
 from firmware_bridge.link import Link
@@ -12,7 +13,7 @@ from hil.loop.child import START_UP, Child, Parent
 from hil.loop.connection import Tick
 from hil.loop.timing.priority import real_time_priority
 from plant import Stray, Truth
-from plant.faults import AnyPlant, make_plant
+from plant.faults import AnyPlant, make_plant, with_onsets
 
 
 class PlantLink(Link, Protocol):
@@ -44,17 +45,42 @@ Host = Callable[[Train, Route, Stray, float, bool], AbstractContextManager[Hoste
 """Gives a plant that steps by so many seconds, in real time or not."""
 
 
+@contextmanager
+def open_plant(
+    train: Train, route: Route, stray: Stray, step: float, realtime: bool = False
+) -> Iterator[AnyPlant]:
+    """The built-in plant, or our sensors on a user's model."""
+    if not (model := stray.own_model):
+        yield make_plant(train, route, stray, step)
+        return
+    from hil.simulation.models.running import started
+    from plant.moved import MovedPlant
+
+    if route.low_adhesion_zones:
+        note(
+            model.name, "The route's low-adhesion zones are slippery only if it models them.", True
+        )
+    with started(model, train, route, stray.seed, step, realtime) as motion:
+        yield with_onsets(MovedPlant(train, route, stray, step, motion), train, stray)
+
+
+@contextmanager
 def in_process(
     train: Train, route: Route, stray: Stray, step: float, realtime: bool = False
-) -> AbstractContextManager[HostedPlant]:
+) -> Iterator[HostedPlant]:
     """It gives the same run as `plant_process`, several times sooner."""
-    return nullcontext(plant_here(train, route, stray, step))
+    with open_plant(train, route, stray, step, realtime) as plant:
+        yield HostedPlant(DirectLink(plant), plant.advance)
 
 
 @contextmanager
 def plant_process(
     train: Train, route: Route, stray: Stray, step: float, realtime: bool = False
 ) -> Iterator[HostedPlant]:
+    if stray.own_model:  # Its file has a process of its own already.
+        with in_process(train, route, stray, step, realtime) as hosted:
+            yield hosted
+        return
     from firmware_bridge.zeromq.link import ZmqLink
 
     with Child("the plant process", _serve) as child:

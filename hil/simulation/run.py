@@ -66,7 +66,7 @@ def connect(
         if unit:
             unit.arm(scenario)
         link, tick = (unit.link, unit.tick) if unit else plant
-        kind = scenario.link or "zmq"
+        kind, own = scenario.link or "zmq", scenario.plant
 
         def follow_handle(cycle: Cycle) -> None:
             # The controller only advises, so the script plays the driver and moves the train.
@@ -76,7 +76,9 @@ def connect(
         def summary() -> Json:
             keys = {
                 "kind": kind,
-                "plant_process": host is plant_process,
+                "plant_process": host is plant_process
+                if own is None
+                else isinstance(own.source, str),
                 "faults": scenario.link_faults.given,
                 "controller": unit and dict(unit.link.counts),
                 "unit": unit and dict(unit.unit.counts),

@@ -85,7 +85,7 @@ def compare(
     noisy = any(fault.kind == "noisy_tachometer" for fault in base.faults)
     stray = base.stray.draw(base.seed)
     drawn = noisy or stray.notch_spread or stray.marker_sd or stray.uneven_notches
-    drawn = drawn or stray.load_change or stray.other_sensors
+    drawn = drawn or stray.load_change or stray.other_sensors or bool(base.plant_varies)
     if base.stray.nominal and not drawn:
         seeds = 1  # Repeats of one run would pass for certainty.
     cases = list(product(range(base.seed, base.seed + seeds), compared))

@@ -61,7 +61,13 @@ def print_heading(out: Console, scenario: Scenario, simulated: bool = True) -> N
             out.print("The train is real: rail and load_signal are not applied.")
         return
     stray = scenario.stray.draw(scenario.seed)
-    if scenario.trains > 1:
+    if model := stray.own_model:
+        values = {} if scenario.trains > 1 else model.parameters
+        shown = (
+            f"{k} = {v:.6g}" if isinstance(v, float) else f"{k} = {v}" for k, v in values.items()
+        )
+        out.print(plain(f"The plant is {', '.join((model.name, *shown))} (seed {scenario.seed})."))
+    elif scenario.trains > 1:
         out.print("Each train has a controller and a plant of its own, and its own seed.")
     elif differences := _differences(scenario, stray):
         out.print(

@@ -10,6 +10,7 @@ from ato.errors import InputError
 from ato.files.toml import Strict
 from ato.route import Route
 from ato.train import DEFAULT_TOLERANCES, Tolerances, Train
+from hil.scenario.tables.plant import PlantTable
 from hil.scenario.tables.stray import Envelope, StrayTable
 from plant import Stray, draw_stray
 from plant.faults import Failure, Onset, with_faults
@@ -139,12 +140,17 @@ class SimulatedTrain(StrayTable):
     """The route's."""
     envelope: Envelope = "standard"
     tolerances: Tolerances = DEFAULT_TOLERANCES
+    plant: PlantTable = Field(default=PlantTable(), exclude=True)
+    plant_source: Any = Field(default=None, exclude=True)
+    """None is the built-in plant."""
 
     def _from_envelope(self, seed: int) -> Stray:
         return (draw_wide if self.envelope == "wide" else draw_stray)(seed, self.tolerances)
 
     def draw(self, seed: int) -> Stray:
         stray = super().draw(seed)
+        if self.plant_source is not None:
+            stray = replace(stray, own_model=self.plant.drawn(self.plant_source, seed))
         if self.rail:
             stray = replace(stray, rail=self.rail)
         onsets, shifts = [], []

@@ -1,6 +1,7 @@
 """A scenario's [stray] table. Its ranges are wider than the envelope, to explore beyond it."""
 
 from dataclasses import replace
+from itertools import takewhile
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
@@ -61,6 +62,13 @@ _FIELDS: dict[str, tuple[str, float | None]] = {
     "frame_jitter_ms": ("frame_jitter", 0.001),
     "clock_rate_factor": ("clock_rate", None),
 }
+_BESIDE_MOTION = ("wheel_diameter_factor", "marker_sd_m", "brake_notches", "power_notches")
+MOTION_KEYS = tuple(
+    key
+    for key in takewhile(lambda key: key != "door_closing_s", _FIELDS)
+    if key not in _BESIDE_MOTION
+)
+"""Those that a model of the user's own cannot follow."""
 
 
 class StrayTable(Strict):
@@ -179,8 +187,9 @@ class StrayTable(Strict):
 
 
 def stray_keys(stray: Stray) -> dict[str, Any]:
-    """A stray under the keys of a [stray] table."""
-    return {
+    """A stray under the keys of a [stray] table. A user's model has none of the motion's."""
+    keys = {
         key: getattr(stray, field) if unit is None else getattr(stray, field) / unit
         for key, (field, unit) in _FIELDS.items()
     }
+    return keys | dict.fromkeys(MOTION_KEYS if stray.own_model else ())

@@ -12,10 +12,12 @@ from hil.loop.result import Outcome
 from hil.scenario.model import Scenario
 from hil.simulation.run import simulate
 from hil.studies.campaign.entry import Entry, program_digest
+from plant.own_model import ModelError, UnfitModelError
 
 Record = dict[str, Any]
 """What is kept of a run. It is plain JSON, so a stored one counts exactly as a fresh one."""
 
+PLANT_FAILED = "plant_failed"
 FIGURES = (
     "stop_error_m",
     "run_time_s",
@@ -37,9 +39,16 @@ def run_case(entry: Entry, run: int) -> Record:
             "Install the same one everywhere, and restart the workers."
         )
     with ExitStack() as stack:
-        scenario = _with_its_driver(entry, stack).with_seed(entry.scenario.seed + run)
+        scenario = _with_its_files(entry, stack).with_seed(entry.scenario.seed + run)
         try:
             result, summary = simulate(scenario)
+        except (ModelError, UnfitModelError) as error:
+            # Another process that has failed would fail every later run too.
+            if not (model := scenario.plant) or model.kind == "process":
+                raise
+            cause = str(error).removeprefix(f"The plant {model.name} ")
+            failed = _record([PLANT_FAILED], [], 0, 0, [], 0.0, 0.0)
+            return {"details": {PLANT_FAILED: cause.rstrip(".")}} | failed
         except LinkError:
             if not scenario.link_faults.given:
                 raise
@@ -64,14 +73,24 @@ def _record(*values: object) -> Record:
     return record
 
 
-def _with_its_driver(entry: Entry, stack: ExitStack) -> Scenario:
+def _with_its_files(entry: Entry, stack: ExitStack) -> Scenario:
+    scenario = entry.scenario
+    if entry.driver_code:
+        file, _, name = str(scenario.controller).rpartition(":")
+        scenario = replace(
+            scenario, controller=f"{_as_begun(file, entry.driver_code, stack)}:{name}"
+        )
+    if (model := scenario.plant) and model.file:
+        file = _as_begun(model.file, entry.plant_code, stack)
+        scenario = scenario.with_plant(file + model.source.removeprefix(model.file))
+    return scenario
+
+
+def _as_begun(file: str, code: bytes, stack: ExitStack) -> str:
     """A file that this computer lacks, or that has since been edited, comes from the entry."""
-    if not entry.driver_code:
-        return entry.scenario
-    file, _, name = str(entry.scenario.controller).rpartition(":")
     with suppress(OSError):
-        if Path(file).read_bytes() == entry.driver_code:
-            return entry.scenario
+        if Path(file).read_bytes() == code:
+            return file
     path = Path(stack.enter_context(TemporaryDirectory())) / Path(file).name
-    path.write_bytes(entry.driver_code)
-    return replace(entry.scenario, controller=f"{path}:{name}")
+    path.write_bytes(code)
+    return str(path)

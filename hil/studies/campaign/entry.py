@@ -19,6 +19,7 @@ from hil.recording.codec import plain_json, to_json
 from hil.run import summary
 from hil.scenario.file import DEFAULT, load_scenario
 from hil.scenario.model import Scenario
+from hil.simulation.hosting import open_plant
 from hil.simulation.run import prepare
 from hil.studies.labels import labelled
 from hil.studies.reproduce import sim_command
@@ -32,6 +33,7 @@ _PROGRAM = (
     "hil/loop/**/*.py",
     "hil/run/*.py",
     "hil/simulation/*.py",
+    "hil/simulation/models/*.py",
     "hil/studies/campaign/case.py",
     "configs/rules/*.toml",
 )
@@ -49,6 +51,8 @@ class Entry:
     driver_code: bytes
     """That of a driver's file, as it was when the campaign began."""
     program: str
+    plant_code: bytes = b""
+    """Likewise, a plant's file."""
 
     @property
     def legs(self) -> int:
@@ -82,7 +86,7 @@ class Entry:
                 },
                 "scenario": {
                     **summary.duty(scenario),
-                    **summary.injected(scenario),
+                    **{k: v for k, v in summary.injected(scenario).items() if k != "plant"},
                     "timetable": scenario.duty.bookings,
                     "period_s": scenario.period,
                     "mode": scenario.mode,
@@ -94,29 +98,44 @@ class Entry:
                 },
             }
         )
-        return found
+        return found | {"plant": plain_json(self._plant())}
+
+    def _plant(self) -> dict[str, Any] | None:
+        if not (model := self.scenario.plant):
+            return None
+        return {
+            "name": "" if model.kind == "fmu" else model.name.rpartition(":")[2],
+            "code": digest(self.plant_code or _code_of(model.source)),
+            "parameters": model.parameters,
+            "vary": self.scenario.plant_varies,
+            "variables": model.variables,
+            "standstill": model.standstill,
+        }
 
     def pickled(self) -> bytes:
-        return _pickled(replace(self, given=(None, {})), self.scenario.controller)
+        model = self.scenario.plant
+        own = self.scenario.controller, model.source if model else ""
+        return _pickled(replace(self, given=(None, {})), *own)
 
 
-def _pickled(value: object, driver: DriverChoice) -> bytes:
-    """With the driver's class in it, since a worker may be unable to import that."""
-    kind = driver if isinstance(driver, type) else type(driver)
-    module = sys.modules.get(kind.__module__)
-    theirs = module and kind.__module__.partition(".")[0] not in ("builtins", "__main__", "ato")
+def _pickled(value: object, *users: object) -> bytes:
+    """With the user's classes in it, since a worker may be unable to import them."""
+    kinds = [own if isinstance(own, type) else type(own) for own in users]
+    kinds = [k for k in kinds if k.__module__.partition(".")[0] not in ("builtins", "ato")]
+    modules = {sys.modules.get(k.__module__) for k in kinds if k.__module__ != "__main__"} - {None}
     try:
-        if theirs:
+        for module in modules:
             cloudpickle.register_pickle_by_value(module)
         return bytes(cloudpickle.dumps(value))
     except Exception as error:
-        raise InputError(f"{kind.__name__} cannot be sent to a worker: {error}.") from None
+        names = " or ".join(kind.__name__ for kind in kinds) or "The scenario"
+        raise InputError(f"{names} cannot be sent to a worker: {error}.") from None
     finally:
-        if theirs:
+        for module in modules:
             cloudpickle.unregister_pickle_by_value(module)
 
 
-def _code_of(driver: DriverChoice) -> bytes:
+def _code_of(driver: object) -> bytes:
     if isinstance(driver, str):
         return b""
     if isinstance(driver, type):
@@ -158,13 +177,27 @@ def load_entries(
                 file, _, kind = scenario.controller.rpartition(":")
                 path = Path(file).expanduser().absolute()
                 scenario, code = replace(scenario, controller=f"{path}:{kind}"), path.read_bytes()
+            scenario, plant_code = _with_plant_tried(scenario)
             title = name.name if isinstance(name, Scenario) else name
             # The default scenario is named after a line that the user's own has replaced.
             label = (
                 f"{title if scenarios or not flags.get('route') else scenario.route.name}, {label}"
             )
-            entries.append(Entry(label, scenario, stops, (name, own), code, program_digest()))
+            given = name, own
+            entries.append(Entry(label, scenario, stops, given, code, program_digest(), plant_code))
     return entries
+
+
+def _with_plant_tried(scenario: Scenario) -> tuple[Scenario, bytes]:
+    """Starts a user's model once. Gives it by its absolute path, and its file's contents."""
+    if not (model := scenario.plant):
+        return scenario, b""
+    trial = scenario.with_seed(scenario.seed)
+    with open_plant(trial.train, trial.route, trial.stray.draw(trial.seed), trial.period):
+        pass
+    if not model.file:
+        return scenario, b""
+    return scenario.with_plant(str(Path(model.source).absolute())), Path(model.file).read_bytes()
 
 
 def _load(

@@ -58,6 +58,7 @@ def _entry(tally: Tally) -> Json:
         "name": entry.label,
         "scenario": scenario.name,
         "controller": scenario.controller_name,
+        "plant": scenario.plant and scenario.plant.name,
         "train": scenario.train.name,
         "train_assumed": list(scenario.train.assumed),
         "route": scenario.route.name,

@@ -88,7 +88,11 @@ class Tally:
         self._rank(seed, record)
 
     def _train(self, seed: int) -> dict[str, Any]:
-        return stray_keys(self.entry.scenario.stray.draw(seed))
+        stray = self.entry.scenario.stray.draw(seed)
+        drawn = stray.own_model.parameters if stray.own_model else {}
+        return stray_keys(stray) | {
+            f"plant.{k}": drawn[k] for k in self.entry.scenario.plant_varies
+        }
 
     def _add_parameters(self, seed: int) -> None:
         train = self._train(seed)

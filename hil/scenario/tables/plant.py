@@ -1,0 +1,138 @@
+"""A scenario's [plant]: a model of the user's own, which moves the train in place of ours."""
+
+import os
+import random
+from pathlib import Path
+from typing import Any, Self
+
+from pydantic import Field, model_validator
+
+from ato.errors import InputError
+from ato.files.toml import Strict
+from ato.units import KMH
+from plant.own_model import OwnModel, Variable
+
+
+class VariableTable(Strict):
+    name: str
+    """The FMU's name for it."""
+    unit: str | None = None
+    """By default the unit that the FMU declares, or else SI."""
+
+
+_Named = str | VariableTable | None
+
+
+class InputsTable(Strict):
+    notch: _Named = None
+    """Positive for power, and negative for the brake."""
+    power_notch: _Named = None
+    """0 unless powering."""
+    brake_notch: _Named = None
+    """Positive, and 0 unless braking."""
+    effort: _Named = None
+    """The notch's share of full power or, negative, of the full service brake."""
+    power: _Named = None
+    """The share of full power."""
+    brake: _Named = None
+    """The share of the full service brake, positive."""
+    force: _Named = None
+    """The data sheet's force for the notch at this speed, negative when braking."""
+    traction_force: _Named = None
+    """The same, for power alone."""
+    brake_force: _Named = None
+    """The same, for the brake alone, and positive."""
+    emergency: _Named = None
+    """True, or 1, under the emergency brake. The other inputs then ask for the highest brake notch,
+    and the forces for the emergency rate."""
+    gradient: _Named = None
+    """The mean under the train, positive uphill."""
+    curvature: _Named = None
+    """The mean under the train: 1 over the radius, and 0 on straight track."""
+
+
+class OutputsTable(Strict):
+    position: _Named = None
+    """From any origin."""
+    speed: _Named = None
+    """Negative when rolling back."""
+    energy: _Named = None
+    """Drawn so far, less what was returned. Without it, every energy is null."""
+
+
+class PlantTable(Strict):
+    model: str | None = None
+    """`file.py:Class`, an FMU, or the address of another process. `--plant` replaces it."""
+    parameters: dict[str, Any] = Field(default={}, max_length=1000)
+    """The model's parameters by name, in its own units: numbers, true or false, or text."""
+    vary: dict[str, tuple[float, float]] = Field(default={}, max_length=1000)
+    """Parameters that each seed draws uniformly, as `name = [least, most]`, unless `--nominal`."""
+    standstill_kmh: float = Field(default=0.036, ge=0, le=1)
+    """Below this speed the train counts as standing. Its creep still counts as roll-back."""
+    inputs: InputsTable = InputsTable()
+    """An FMU's inputs, each as `"name"` or `{ name = "name", unit = "%" }`. An input that is named
+    as a key here needs no entry."""
+    outputs: OutputsTable = OutputsTable()
+    """Its outputs, likewise. It must give the position and the speed."""
+
+    @model_validator(mode="after")
+    def _usable(self) -> Self:
+        for name, value in self.parameters.items():
+            if not isinstance(value, bool | int | float | str):
+                raise ValueError(
+                    f"the parameter {name} must be a number, true or false, or text. Put a name "
+                    "with a dot in quotes, and a range in [plant.vary]"
+                )
+        for name, (least, most) in self.vary.items():
+            if least > most:
+                raise ValueError(f"give the range of {name} as [least, most]")
+        return self
+
+    def drawn(self, source: object, seed: int | None) -> OwnModel:
+        """Each parameter has its own generator, so adding one changes no other."""
+        varied = {
+            name: random.Random(f"plant {name} {seed}").uniform(*limits)
+            for name, limits in self.vary.items()
+            if seed is not None
+        }
+        variables = {
+            key: Variable(given) if isinstance(given, str) else Variable(given.name, given.unit)
+            for key, given in (*self.inputs, *self.outputs)
+            if given is not None
+        }
+        return OwnModel(
+            source=source,
+            parameters=self.parameters | varied,
+            variables=variables,
+            standstill=self.standstill_kmh * KMH,
+        )
+
+    def located(self, given: object, folder: Path) -> object:
+        """What `given`, or else the table from its `folder`, names as the model."""
+        if given is None and self.model is None:
+            raise InputError("name the model, here or with --plant.")
+        source = self.model if given is None else given
+        if isinstance(source, str | os.PathLike):
+            source = os.fspath(source).strip()
+            if "://" not in source:
+                source = str((folder if given is None else Path()) / Path(source).expanduser())
+        model = self.drawn(source, None)
+        _refuse_unknown(model)
+        if model.variables and model.kind != "fmu":
+            raise InputError(
+                f"[plant.inputs] and [plant.outputs] are for an FMU, not {model.name}."
+            )
+        return source
+
+
+def _refuse_unknown(model: OwnModel) -> None:
+    source = model.source
+    if not isinstance(source, str):
+        if not callable(getattr(source, "step", None)):
+            raise InputError(f"{model.name} is not a plant: it has no method step.")
+    elif model.kind == "python" and not (model.file and source.rpartition(":")[2].isidentifier()):
+        raise InputError(
+            f"There is no plant {source!r}. Use file.py:Class, model.fmu or tcp://HOST:PORT."
+        )
+    elif model.file and not os.path.isfile(model.file):  # noqa: PTH113 (Path's may raise)
+        raise InputError(f"{model.file}: there is no such file.")
