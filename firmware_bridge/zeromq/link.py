@@ -12,6 +12,7 @@ from firmware_bridge.authority import Authority
 from firmware_bridge.zeromq import wire
 
 _POLL_MS = 50
+_RESTARTING = 30.0
 _R = TypeVar("_R", wire.Reply, wire.Moved)
 
 
@@ -123,7 +124,12 @@ class ZmqLink(_Client):
         """Put the train back at its first stop. From now on a tick lasts `period` seconds."""
         self._notch, self._emergency, self._unread = None, False, False
         self._signalled, self._station = False, None
-        setup = self._exchange(0, period).setup
+        self._exchange(0, None)  # A plant that is there gets time to start a user's model again.
+        usual, self._timeout = self._timeout, max(self._timeout, _RESTARTING)
+        try:
+            setup = self._exchange(0, period).setup
+        finally:
+            self._timeout = usual
         if setup is None:
             raise LinkError(f"the plant at {self._address} did not restart")
         return setup

@@ -60,9 +60,9 @@ class PlantServer:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *_: object) -> None:
-        # The answer that ends a scored run may not have left yet.
-        self._context.destroy(linger=_LAST_ANSWER_MS if self._news else 0)
+    def __exit__(self, failure: object, *_: object) -> None:
+        # The answer that ends a run may not have left yet.
+        self._context.destroy(linger=_LAST_ANSWER_MS if self._news or failure else 0)
 
     def serve(self, wanted: Callable[[], bool]) -> None:
         """Answer requests for as long as `wanted()` is true."""
@@ -72,7 +72,11 @@ class PlantServer:
             except zmq.Again:
                 continue
             self._socket.send(client, zmq.SNDMORE)
-            self._socket.send(self._answer(client, parts[-1]))
+            try:
+                self._socket.send(self._answer(client, parts[-1]))
+            except LinkError as error:  # A user's model has failed, which ends both sides.
+                self._socket.send(wire.encode_refusal(str(error)))
+                raise
 
     def _answer(self, client: bytes, data: bytes) -> bytes:
         try:

@@ -111,6 +111,7 @@ def plant(
     train: options.Train = None,
     route: options.Route = None,
     timetable: options.Timetable = None,
+    plant: options.Plant = None,
     seed: options.Seed = None,
     envelope: options.Envelope = None,
     nominal: options.Nominal = False,
@@ -190,7 +191,8 @@ def unit(
             metavar="ADDRESS",
             help="Drive the train of the `ato plant` at this port or address, from its first "
             "stop. The plant supplies the notches and markers, and if it falls silent the exit "
-            "status is 3. Without it the unit is on a bench, and nothing moves.",
+            "status is 3. Or drive your own file.py:Class or model.fmu. Without it the unit is "
+            "on a bench, and nothing moves.",
         ),
     ] = None,
     period: options.Period = None,

@@ -1,5 +1,6 @@
 """`hil.plant` and `hil.unit`, which serve another program until they are stopped."""
 
+import re
 import signal
 import threading
 import time
@@ -42,6 +43,7 @@ def plant(
     train: a.Train | None = None,
     route: a.Route | None = None,
     timetable: a.Timetable | None = None,
+    plant: a.Plant = None,
     seed: a.Seed | None = None,
     envelope: a.Envelope | None = None,
     nominal: bool = False,
@@ -61,7 +63,7 @@ def plant(
     from firmware_bridge.zeromq.wire import UnitSetup
     from hil.run.summary import set_up
     from hil.scenario.file import load_scenario
-    from plant.faults import make_plant
+    from hil.simulation.hosting import open_plant
 
     load = partial(
         load_scenario,
@@ -69,6 +71,7 @@ def plant(
         route=route,
         timetable=timetable,
         envelope=envelope,
+        plant=plant,
         seed=seed,
         period=period,
         nominal=nominal,
@@ -95,12 +98,20 @@ def plant(
         loaded.train.power_notches, loaded.train.brake_notches, loaded.route.markers
     )
 
+    running = ExitStack()
+
     def start(step: float) -> tuple[ServedPlant, UnitSetup]:
-        return make_plant(
-            loaded.train, loaded.route, loaded.stray.draw(loaded.seed), step
-        ), unit_setup
+        own = loaded.with_seed(loaded.seed)
+        with ExitStack() as new:
+            made = new.enter_context(
+                open_plant(own.train, own.route, own.stray.draw(own.seed), step)
+            )
+            running.close()
+            running.push(new.pop_all())
+        return made, unit_setup
 
     with (
+        running,
         PlantServer(start(loaded.period)[0], _zmq_address(listen), start) as server,
         until_stopped(duration) as wanted,
     ):
@@ -152,7 +163,7 @@ def unit(
     interface: str | None = None,
     channel: a.TextOrNumber | None = None,
     bitrate: Annotated[int, Field(ge=1)] | None = None,
-    plant: a.TextOrNumber | None = None,
+    plant: a.Plant = None,
     period: float | None = None,
     timeout_ms: Annotated[int, Field(ge=10, le=30_000)] | None = None,
     fault: a.Pairs = (),
@@ -165,20 +176,29 @@ def unit(
         raise InputError("Give only one of --port, --listen and --interface.")
     if (interface is None) != (channel is None) or (bitrate and not interface):
         raise InputError("A CAN bus needs both --interface and --channel.")
-    if plant and (train or route):
+    address = str(plant) if plant and _is_address(plant) else None
+    if address and (train or route):
         raise InputError("The plant decides the train and the route. Give them to `ato plant`.")
     if interface and link == "serial":
         raise InputError("--interface is for --link can. Name a serial port with --port.")
 
+    from firmware_bridge.link import Link
     from firmware_bridge.protocol.messages import TripCause, UnitState
     from firmware_bridge.unit.emulator import EmulatedUnit
     from firmware_bridge.zeromq.link import ZmqLink
     from hil.loop.timing.keeper import RateKeeper
     from hil.scenario.file import load_scenario
     from hil.simulation import emulation, standalone_unit
+    from hil.simulation.hosting import in_process
 
     loaded = load_scenario(
-        scenario, train=train, route=route, seed=seed, period=period, faults=fault
+        scenario,
+        train=train,
+        route=route,
+        plant=None if address else plant or None,
+        seed=seed,
+        period=period,
+        faults=fault,
     )
     kind = link or ("can" if interface or loaded.link == "can" else "serial")
     wire = standalone_unit.Wire(kind, port, baud, listen, interface, channel or "", bitrate)
@@ -196,9 +216,14 @@ def unit(
         observer.announce(f"{clock():.2f} s: {name}{because}")
 
     with ExitStack() as stack:
-        driven = stack.enter_context(ZmqLink(_zmq_address(plant))) if plant else None
-        own = loaded.train.power_notches, loaded.train.brake_notches, loaded.route.markers
-        unit_setup = driven.restart(step) if driven else own
+        driven: tuple[Link, Callable[[int], object]] | None = None
+        unit_setup = loaded.train.power_notches, loaded.train.brake_notches, loaded.route.markers
+        if address:
+            served = stack.enter_context(ZmqLink(_zmq_address(address)))
+            driven, unit_setup = (served, served.tick), served.restart(step)
+        elif loaded.plant:
+            set_up = loaded.train, loaded.route, loaded.stray.draw(loaded.seed), step
+            driven = stack.enter_context(in_process(*set_up, True))
         end, where = standalone_unit.open_wire(
             wire, loaded.link_faults.faults(), clock, loaded.seed
         )
@@ -211,6 +236,11 @@ def unit(
         standalone_unit.serve(emulated, clock, keeper, driven, wanted, on_change)
     keys = {"kind": kind, **where, "faults": loaded.link_faults.given, "unit": {**emulated.counts}}
     return Result({"link": keys, "events": events, "missed_deadlines": keeper.missed})
+
+
+def _is_address(plant: object) -> bool:
+    """As against a model of the user's own."""
+    return isinstance(plant, int | str) and not re.search(r"(?i)\.fmu$|\.py(:\w*)?$", str(plant))
 
 
 def _zmq_address(text: str) -> str:

@@ -6,12 +6,12 @@ from typing import NamedTuple
 from firmware_bridge.channels.base import Channel
 from firmware_bridge.channels.faults import LinkFaults
 from firmware_bridge.channels.serial import SerialPort
+from firmware_bridge.link import Link
 from firmware_bridge.protocol.messages import TripCause, UnitState
 from firmware_bridge.unit.emulator import EmulatedUnit
 from firmware_bridge.unit.slcan_adapter import SlcanAdapter
 from firmware_bridge.unit.sockets import DeviceEnd, TcpEnd
 from firmware_bridge.unit.wires import serial_with_faults, with_faults
-from firmware_bridge.zeromq.link import ZmqLink
 from hil.loop.timing.keeper import RateKeeper
 from hil.simulation.emulation import TickClock
 
@@ -53,7 +53,7 @@ def serve(
     unit: EmulatedUnit,
     clock: TickClock,
     keeper: RateKeeper,
-    plant: ZmqLink | None,
+    plant: tuple[Link, Callable[[int], object]] | None,
     wanted: Callable[[], bool],
     on_change: Callable[[UnitState, TripCause], None],
 ) -> None:
@@ -64,10 +64,11 @@ def serve(
         ticks = keeper.wait()
         clock.ticks += ticks
         if plant:
-            plant.station(unit.release_doors, unit.holding_brake)
-            plant.send(unit.notch, unit.emergency)
-            plant.tick(ticks)
-            unit.sense(plant.receive())
+            link, tick = plant
+            link.station(unit.release_doors, unit.holding_brake)
+            link.send(unit.notch, unit.emergency)
+            tick(ticks)
+            unit.sense(link.receive())
         unit.step()
         if unit.state is not shown:
             shown = unit.state

@@ -9,7 +9,9 @@ from pydantic import Field, model_validator
 
 from ato.errors import InputError
 from ato.files.toml import Strict
+from ato.files.wording import did_you_mean
 from ato.units import KMH
+from hil.scenario.tables.plant_units import INPUTS, OUTPUTS
 from plant.own_model import OwnModel, Variable
 
 
@@ -18,46 +20,6 @@ class VariableTable(Strict):
     """The FMU's name for it."""
     unit: str | None = None
     """By default the unit that the FMU declares, or else SI."""
-
-
-_Named = str | VariableTable | None
-
-
-class InputsTable(Strict):
-    notch: _Named = None
-    """Positive for power, and negative for the brake."""
-    power_notch: _Named = None
-    """0 unless powering."""
-    brake_notch: _Named = None
-    """Positive, and 0 unless braking."""
-    effort: _Named = None
-    """The notch's share of full power or, negative, of the full service brake."""
-    power: _Named = None
-    """The share of full power."""
-    brake: _Named = None
-    """The share of the full service brake, positive."""
-    force: _Named = None
-    """The data sheet's force for the notch at this speed, negative when braking."""
-    traction_force: _Named = None
-    """The same, for power alone."""
-    brake_force: _Named = None
-    """The same, for the brake alone, and positive."""
-    emergency: _Named = None
-    """True, or 1, under the emergency brake. The other inputs then ask for the highest brake notch,
-    and the forces for the emergency rate."""
-    gradient: _Named = None
-    """The mean under the train, positive uphill."""
-    curvature: _Named = None
-    """The mean under the train: 1 over the radius, and 0 on straight track."""
-
-
-class OutputsTable(Strict):
-    position: _Named = None
-    """From any origin."""
-    speed: _Named = None
-    """Negative when rolling back."""
-    energy: _Named = None
-    """Drawn so far, less what was returned. Without it, every energy is null."""
 
 
 class PlantTable(Strict):
@@ -69,11 +31,10 @@ class PlantTable(Strict):
     """Parameters that each seed draws uniformly, as `name = [least, most]`, unless `--nominal`."""
     standstill_kmh: float = Field(default=0.036, ge=0, le=1)
     """Below this speed the train counts as standing. Its creep still counts as roll-back."""
-    inputs: InputsTable = InputsTable()
-    """An FMU's inputs, each as `"name"` or `{ name = "name", unit = "%" }`. An input that is named
-    as a key here needs no entry."""
-    outputs: OutputsTable = OutputsTable()
-    """Its outputs, likewise. It must give the position and the speed."""
+    inputs: dict[str, str | VariableTable] = Field(default={})
+    """[An FMU's inputs](own-plant.md#an-fmu), each as its name alone or as this table."""
+    outputs: dict[str, str | VariableTable] = Field(default={})
+    """Its outputs, likewise."""
 
     @model_validator(mode="after")
     def _usable(self) -> Self:
@@ -86,6 +47,12 @@ class PlantTable(Strict):
         for name, (least, most) in self.vary.items():
             if least > most:
                 raise ValueError(f"give the range of {name} as [least, most]")
+        for table, known in (("inputs", INPUTS), ("outputs", OUTPUTS)):
+            if odd := sorted(getattr(self, table).keys() - known):
+                raise ValueError(
+                    f"[plant.{table}] has no key {odd[0]}.{did_you_mean(odd[0], known)} Its keys "
+                    f"are: {', '.join(known)}"
+                )
         return self
 
     def drawn(self, source: object, seed: int | None) -> OwnModel:
@@ -97,8 +64,7 @@ class PlantTable(Strict):
         }
         variables = {
             key: Variable(given) if isinstance(given, str) else Variable(given.name, given.unit)
-            for key, given in (*self.inputs, *self.outputs)
-            if given is not None
+            for key, given in (self.inputs | self.outputs).items()
         }
         return OwnModel(
             source=source,
