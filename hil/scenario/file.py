@@ -235,7 +235,7 @@ def load_scenario(
     if plant is None and file.plant is None:
         stray = equipped(stray, the_train)
     else:
-        model = file.plant if isinstance(file.plant, PlantTable) else PlantTable(model=file.plant)
+        model = file.plant or PlantTable()
         with located("plant") if plant is None else nullcontext():
             source = model.located(plant, path.parent)
         model = model.model_copy(update={"vary": {}}) if nominal else model

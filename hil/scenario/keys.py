@@ -103,7 +103,7 @@ class ScenarioFile(Versioned):
     """How the simulated train differs from its data sheet. The controller is told none of it. A key
     with an envelope that is left out is drawn from it, independently and uniformly. A value may lie
     outside the envelope. The keys with none make the sensors poorer, and are never drawn."""
-    plant: str | PlantTable | None = None
+    plant: PlantTable | None = None
     """[A model of your own](own-plant.md) moves the train. `plant = "model.fmu"` is short for this
     table with only `model`."""
     must_hold: Criteria = Criteria()

@@ -107,7 +107,7 @@ class Scenario:
         return self.stray.draw(self.seed).own_model
 
     @property
-    def plant_varies(self) -> Mapping[str, tuple[float, float]]:
+    def plant_varies(self) -> Mapping[str, list[float]]:
         return self.stray.plant.vary if isinstance(self.stray, SimulatedTrain) else {}
 
     @property

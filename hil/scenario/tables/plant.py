@@ -21,20 +21,30 @@ class VariableTable(Strict):
     unit: str | None = None
     """By default the unit that the FMU declares, or else SI."""
 
+    @model_validator(mode="before")
+    @classmethod
+    def _name_alone(cls, given: object) -> object:
+        return {"name": given} if isinstance(given, str) else given
+
 
 class PlantTable(Strict):
     model: str | None = None
     """`file.py:Class`, an FMU, or the address of another process. `--plant` replaces it."""
     parameters: dict[str, Any] = Field(default={}, max_length=1000)
     """The model's parameters by name, in its own units: numbers, true or false, or text."""
-    vary: dict[str, tuple[float, float]] = Field(default={}, max_length=1000)
+    vary: dict[str, list[float]] = Field(default={}, max_length=1000)
     """Parameters that each seed draws uniformly, as `name = [least, most]`, unless `--nominal`."""
     standstill_kmh: float = Field(default=0.036, ge=0, le=1)
     """Below this speed the train counts as standing. Its creep still counts as roll-back."""
-    inputs: dict[str, str | VariableTable] = Field(default={})
+    inputs: dict[str, VariableTable] = Field(default={})
     """[An FMU's inputs](own-plant.md#an-fmu), each as its name alone or as this table."""
-    outputs: dict[str, str | VariableTable] = Field(default={})
+    outputs: dict[str, VariableTable] = Field(default={})
     """Its outputs, likewise."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _model_alone(cls, given: object) -> object:
+        return {"model": given} if isinstance(given, str) else given
 
     @model_validator(mode="after")
     def _usable(self) -> Self:
@@ -44,8 +54,8 @@ class PlantTable(Strict):
                     f"the parameter {name} must be a number, true or false, or text. Put a name "
                     "with a dot in quotes, and a range in [plant.vary]"
                 )
-        for name, (least, most) in self.vary.items():
-            if least > most:
+        for name, limits in self.vary.items():
+            if len(limits) != 2 or limits[0] > limits[1]:
                 raise ValueError(f"give the range of {name} as [least, most]")
         for table, known in (("inputs", INPUTS), ("outputs", OUTPUTS)):
             if odd := sorted(getattr(self, table).keys() - known):
@@ -63,7 +73,7 @@ class PlantTable(Strict):
             if seed is not None
         }
         variables = {
-            key: Variable(given) if isinstance(given, str) else Variable(given.name, given.unit)
+            key: Variable(given.name, given.unit)
             for key, given in (self.inputs | self.outputs).items()
         }
         return OwnModel(

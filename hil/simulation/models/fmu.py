@@ -112,7 +112,9 @@ class Fmu:
             if status >= _FIRST_ERROR_STATUS and message:
                 self._logged = " ".join(message.decode(errors="replace").split())[:300]
 
-        return instantiate_fmu(folder, description, "CoSimulation", logger=log, require_functions=False)
+        return instantiate_fmu(
+            folder, description, "CoSimulation", logger=log
+        )
 
     def _note_unused(self, model: OwnModel, description: Any, route: Route) -> None:
         felt = {

@@ -9,8 +9,10 @@ import math
 import os
 import sys
 import threading
+import traceback
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from pathlib import Path
 from queue import SimpleQueue
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -23,6 +25,8 @@ from ato.train import Train
 from hil.loop.child import START_UP, Child, Parent
 from hil.loop.watchdog import DriverTimeout, driver_watched
 from plant.own_model import ModelError, Motion, OwnModel, Sample, UnfitModelError
+
+_HERE = Path(__file__).parent
 
 
 @contextmanager
@@ -113,7 +117,9 @@ class _Runner:
         except BaseException as error:
             if method == "start" and isinstance(error, UnfitModelError):
                 raise
-            raise ModelError(describe(error)) from None
+            files = (frame.filename for frame in traceback.extract_tb(error.__traceback__))
+            theirs = next((file for file in files if Path(file).parent != _HERE), "")
+            raise ModelError(describe(error, theirs)) from None
 
     def _start(
         self, model: OwnModel, train: Train, route: Route, seed: int, period: float, folder: str

@@ -1,4 +1,6 @@
+import inspect
 import os
+import re
 import shlex
 import shutil
 import subprocess
@@ -8,6 +10,7 @@ from pathlib import Path
 
 import fmpy
 import pytest
+from fmpy import fmi3
 
 import hil
 from ato.errors import InputError, LinkError
@@ -45,7 +48,12 @@ def library(tmp_path_factory):
     if not shutil.which("gcc") or sys.platform == "win32":
         pytest.skip("no gcc to build an FMU with")
     path = tmp_path_factory.mktemp("fmu") / f"train{fmpy.sharedLibraryExtension}"
-    subprocess.run(["gcc", "-shared", "-fPIC", HERE / "train3.c", "-o", path], check=True)
+    # An FMU must have every function of the standard, so the rest answer with an error.
+    code = (HERE / "train3.c").read_text()
+    rest = {name for name in re.findall(r"fmi3[A-Z]\w+", inspect.getsource(fmi3)) if f"{name}(" not in code}
+    code += "".join(f"int {name}(void) {{ return 3; }}\n" for name in rest)
+    gcc = ["gcc", "-shared", "-fPIC", "-x", "c", "-", "-o", path]
+    subprocess.run(gcc, input=code, text=True, check=True)
     return path
 
 

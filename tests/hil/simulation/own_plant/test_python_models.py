@@ -122,7 +122,9 @@ def test_ordinary_models_stop_on_the_mark(scenario, given):
 )
 def test_a_failure_has_one_message(scenario, monkeypatch, bad, cause):
     monkeypatch.setattr(watchdog, "LONGEST_CALL", 0.3)
-    with pytest.raises(LinkError, match=rf"^The plant Model failed [\d.]+ s into the run: .*{cause}"):
+    with pytest.raises(
+        LinkError, match=rf"^The plant Model failed [\d.]+ s into the run: .*{cause}"
+    ):
         hil.sim(scenario(), plant=giving(lambda m: bad(m) if m.t > 3 else (m.x, m.v)))
 
 
@@ -177,7 +179,9 @@ def test_links_rigs_and_turning_back(scenario):
     back = hil.sim(scenario(), plant=cars, turn_back=True)
     assert [(abs(leg.stop_error_m) < 0.1, leg.energy_kwh > 0) for leg in back.legs] == [(1, 1)] * 2
     assert hil.sim(scenario(), plant=Simple, link="can").passed
-    rig = hil.rig_run("emulated", scenario(), plant=Simple, yes=True, record=scenario().with_suffix(".mcap"))
+    rig = hil.rig_run(
+        "emulated", scenario(), plant=Simple, yes=True, record=scenario().with_suffix(".mcap")
+    )
     assert (rig.passed, rig.plant.model) == (True, "Simple")
 
 
