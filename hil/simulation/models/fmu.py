@@ -112,9 +112,7 @@ class Fmu:
             if status >= _FIRST_ERROR_STATUS and message:
                 self._logged = " ".join(message.decode(errors="replace").split())[:300]
 
-        return instantiate_fmu(
-            folder, description, "CoSimulation", logger=log
-        )
+        return instantiate_fmu(folder, description, "CoSimulation", logger=log)
 
     def _note_unused(self, model: OwnModel, description: Any, route: Route) -> None:
         felt = {

@@ -50,7 +50,11 @@ def library(tmp_path_factory):
     path = tmp_path_factory.mktemp("fmu") / f"train{fmpy.sharedLibraryExtension}"
     # An FMU must have every function of the standard, so the rest answer with an error.
     code = (HERE / "train3.c").read_text()
-    rest = {name for name in re.findall(r"fmi3[A-Z]\w+", inspect.getsource(fmi3)) if f"{name}(" not in code}
+    rest = {
+        name
+        for name in re.findall(r"fmi3[A-Z]\w+", inspect.getsource(fmi3))
+        if f"{name}(" not in code
+    }
     code += "".join(f"int {name}(void) {{ return 3; }}\n" for name in rest)
     gcc = ["gcc", "-shared", "-fPIC", "-x", "c", "-", "-o", path]
     subprocess.run(gcc, input=code, text=True, check=True)
