@@ -31,7 +31,7 @@ def write_rules(scales, path):
 
 
 def cost(rules, route, seeds):
-    """The mean of a leg, in kWh."""
+    """The energy and the run time of a mean leg, together in kWh."""
     runs = [hil.sim(route=route, rules=rules, seed=seed, keep_cycles=False) for seed in seeds]
     if not all(run.passed for run in runs):
         return FAILED
@@ -53,7 +53,7 @@ def tune(path=Path("tuned.toml"), route="riverside", seen=3, unseen=10, trials=2
     for name, seeds in (("Seen", range(seen)), ("Unseen", range(UNSEEN, UNSEEN + unseen))):
         before, after = cost("predictive", route, seeds), cost(path, route, seeds)
         verdict = "failed" if after == FAILED else "better" if after < before else "no better"
-        print(f"{name} trains: {before:.3f} kWh a leg before, {after:.3f} after: {verdict}")
+        print(f"{name} trains: a leg costs {before:.3f} before, {after:.3f} after: {verdict}")
 
 
 if __name__ == "__main__":

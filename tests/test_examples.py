@@ -41,7 +41,7 @@ def test_tuning_changes_the_sets_and_is_checked_on_other_trains(tmp_path, capsys
     example, tuned = runpy.run_path(str(EXAMPLES / "tune_rules.py")), tmp_path / "tuned.toml"
     example["tune"](tuned, line(700), seen=1, unseen=1, trials=3)
     found = re.findall(
-        r"(\w+) trains: (\S+) kWh a leg before, (\S+) after", capsys.readouterr().out
+        r"(\w+) trains: a leg costs (\S+) before, (\S+) after", capsys.readouterr().out
     )
     (seen, before, after), (unseen, other, _) = found
     assert (seen, unseen) == ("Seen", "Unseen")

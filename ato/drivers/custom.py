@@ -169,7 +169,8 @@ def _class(spec: str, found: Any, module: ModuleType, methods: tuple[str, ...]) 
         classes = [
             key
             for key, value in vars(module).items()
-            if isinstance(value, type) and value.__module__ == module.__name__
+            if (isinstance(value, type) or ("predict" in methods and inspect.isfunction(value)))
+            and value.__module__ == module.__name__
         ]
         raise InputError(f"{file} has no class {name}. It defines: {', '.join(classes) or 'none'}.")
     if not _has(found, methods):

@@ -23,8 +23,8 @@ class Stepped(Protocol):
     def step(self, sensors: Sensors, /) -> Any: ...
 
 
-class _UnfitError(Exception):
-    pass
+class UnfitError(Exception):
+    """The controller gave no answer that can be used. The text is the fault's detail."""
 
 
 class OwnController:
@@ -62,7 +62,7 @@ class OwnController:
             finally:
                 self._calls += 1
             command = self._complete(answer, sensors)
-        except _UnfitError as error:
+        except UnfitError as error:
             return self._trip(Fault.DRIVER_FAILED, str(error))
         except (Exception, SystemExit) as error:
             return self._trip(Fault.DRIVER_FAILED, describe(error))
@@ -86,7 +86,7 @@ class OwnController:
         notch, emergency = self._notch(answer), bool(given.emergency)
         state, stop = State(given.state), whole_number(given.stop)
         if stop != _UNSAID.stop and stop not in self._stops:
-            raise _UnfitError(f"it gave the stop {given.stop!r:.80}, which this run does not have")
+            raise UnfitError(f"it gave the stop {given.stop!r:.80}, which this run does not have")
         # One that never gives a state would never be seen to arrive.
         self._counts_stops |= stop != _UNSAID.stop and state is not _UNSAID.state
         counter = self._counter
@@ -120,7 +120,7 @@ class OwnController:
     def _notch(self, answer: Any) -> int:
         notch, low, high = whole_number(answer), self._lowest, self._highest
         if notch is None or not low <= notch <= high:
-            raise _UnfitError(
+            raise UnfitError(
                 f"it chose {answer!r:.80}; notches are whole numbers from {low} to {high}"
             )
         return notch
@@ -135,7 +135,7 @@ def _estimate(given: Any) -> Estimate:
     if given is _UNSAID.estimate or given is None:
         return _UNSAID.estimate
     if not isinstance(given, Estimate):
-        raise _UnfitError(f"its estimate is {given!r:.80}, which is no ato.Estimate")
+        raise UnfitError(f"its estimate is {given!r:.80}, which is no ato.Estimate")
     unfit = {
         name: _number(value)
         for name in _ESTIMATED

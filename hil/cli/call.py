@@ -2,9 +2,10 @@
 
 import inspect
 import json
+import os
 import sys
-from collections.abc import Iterable, Mapping
-from contextlib import redirect_stdout
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, nullcontext, redirect_stdout, suppress
 from enum import Enum
 from typing import Any
 
@@ -28,11 +29,9 @@ def call(name: str, flags: Mapping[str, Any], **more: Any) -> Json:
     observer = BesideJson() if as_json else Terminal()
     if "observer" in inspect.signature(function).parameters:
         keywords["observer"] = observer
-    # With --json, whatever a user's driver prints goes to standard error.
-    output = sys.stderr if as_json else sys.stdout
     with (
         flags_typed(),
-        redirect_stdout(output),
+        _printing_to_stderr() if as_json else nullcontext(),
         on_compile(observer.compiling),
         notes_taken(observer.file_note),
     ):
@@ -40,6 +39,27 @@ def call(name: str, flags: Mapping[str, Any], **more: Any) -> Json:
     if as_json:
         print_json(found)
     return found
+
+
+@contextmanager
+def _printing_to_stderr() -> Iterator[None]:
+    """Whatever a user's code prints, also from a compiled solver or a child process."""
+    with ExitStack() as stack:
+        with suppress(OSError):  # A stream is closed.
+            stack.callback(os.close, kept := os.dup(1))
+            stack.callback(os.dup2, kept, 1)
+            os.dup2(2, 1)
+        stack.callback(_flush)
+        with redirect_stdout(sys.stderr):
+            yield
+
+
+def _flush() -> None:
+    import ctypes
+
+    with suppress(OSError, AttributeError):
+        sys.stdout.flush()
+        ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None).fflush(None)
 
 
 def print_json(data: Json) -> None:

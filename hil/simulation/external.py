@@ -7,6 +7,7 @@ from dataclasses import replace
 from math import ceil
 
 from ato.errors import InputError
+from ato.onboard.own_controller import UnfitError
 from ato.signals import Command, Marker, Sensors
 from firmware_bridge.zeromq.server import PlantServer
 from firmware_bridge.zeromq.wire import UnitSetup
@@ -32,7 +33,7 @@ class External:
 
     def step(self, sensors: Sensors) -> Command:
         if self.gone:
-            raise TimeoutError(self.gone)
+            raise UnfitError(self.gone)
         return self.command
 
 

@@ -45,7 +45,7 @@ def print_comparison(out: Console, summary: Json) -> None:
     out.print(
         plain(
             f"The optimum is planned, not driven: each train's least energy in the run times of "
-            f"{summary['against']}, with no lags or notches."
+            f"{summary['against']}, with the full service brake, and no lags or notches."
         )
     )
     if left_out := optimum["left_out"]:

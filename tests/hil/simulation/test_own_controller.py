@@ -9,6 +9,7 @@ import pytest
 
 import ato
 import hil
+from hil.cli import main
 from hil.loop import watchdog
 from tests.ato.bench import METRO, line
 
@@ -99,3 +100,13 @@ def test_one_that_fails_brakes_the_train_with_one_fault(failure, cause, monkeypa
     assert (fault.fault, run.outcome, run.passed) == ("driver_failed", "emergency", False)
     assert cause in fault.detail
     assert run.cycles["true_speed_kmh"][-1] == 0 < run.cycles["true_speed_kmh"].max()
+
+
+def test_nothing_that_it_prints_spoils_the_json(tmp_path, capfd):
+    (tmp_path / "loud.py").write_text(
+        "import os\nclass Loud:\n def step(self, s): print('one'); os.write(1, b'two')"
+    )
+    assert main(["sim", "--controller", f"{tmp_path / 'loud.py'}:Loud", "--json"]) == 1
+    out, err = capfd.readouterr()
+    assert json.loads(out)["faults"][0]["fault"] == "driver_failed"
+    assert "one" in err and "two" in err
