@@ -33,8 +33,8 @@ def prepare(rig: Rig) -> Run:
     if not run.protected and rig.file.setup is not SetUp.IN_THE_LOOP:
         raise InputError(
             f"{rig.path}: {run.scenario.controller_name} runs without our protection, so "
-            'it needs setup = "hardware-in-the-loop". Write a '
-            "driver, with choose(view), to drive here."
+            'it needs setup = "hardware-in-the-loop". A driver, with choose(view), or an agent '
+            "with protection can drive here."
         )
     return run
 

@@ -30,6 +30,8 @@ def true_vehicle(train: Train, stray: Stray, brake_notch: int | None = None) -> 
 def best_plans(scenario: Scenario, run: RunResult) -> list[Plan]:
     """One for each leg of a finished run. Raises InputError if the planner has none."""
     train, route, stray = scenario.train, scenario.route, scenario.stray.draw(scenario.seed)
+    if stray.own_model:
+        raise InputError("the planner does not know the forces of your plant")
     if stray.load_change:
         raise InputError("the load changes at the stops, which the plan does not follow")
     vehicle, plans = true_vehicle(train, stray, train.brake_notches), []

@@ -149,3 +149,20 @@ def test_a_bad_action_is_refused_and_the_episode_goes_on():
     with pytest.raises(ato.InputError, match=r"from 0 .* to 16"):
         env.step(-3)
     assert env.step(FULL_POWER)[4]["notch"] == env.notches[FULL_POWER] == 7
+
+
+def test_a_plant_of_the_users_own_is_driven_but_has_no_optimum():
+    class Point:
+        def __init__(self, train, route, seed):
+            self.position = self.speed = 0.0
+
+        def step(self, notch, emergency, seconds):
+            self.speed = max(self.speed + 0.15 * (-10 if emergency else notch) * seconds, 0.0)
+            self.position += self.speed * seconds
+            return self.position, self.speed
+
+    info = episode(gymnasium.make(ID, route=ROUTE, plant=Point))[-1]
+    assert (info["outcome"], info["energy_kwh"]) == ("stopped", None)
+    optimum = hil.compare(route=line(150), plant=Point, seeds=1).optimum
+    assert optimum.energy_kwh is None
+    assert "your plant" in optimum.left_out[0].why

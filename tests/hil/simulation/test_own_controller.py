@@ -9,9 +9,13 @@ import pytest
 
 import ato
 import hil
+from ato.drivers.agent import Agent
 from hil.cli import main
 from hil.loop import watchdog
+from hil.rig.file import load_rig
+from hil.rig.run import prepare
 from tests.ato.bench import METRO, line
+from tests.hil.rig.mock import write_rig
 
 EXAMPLE = Path(__file__).parents[3] / "examples" / "own_controller.py"
 Plain = runpy.run_path(str(EXAMPLE))["Plain"]
@@ -110,3 +114,10 @@ def test_nothing_that_it_prints_spoils_the_json(tmp_path, capfd):
     out, err = capfd.readouterr()
     assert json.loads(out)["faults"][0]["fault"] == "driver_failed"
     assert "one" in err and "two" in err
+
+
+@pytest.mark.parametrize("controller", [Plain, Agent(abs, protection=False)])
+def test_no_real_train_is_driven_without_protection(controller, tmp_path):
+    rig = load_rig(write_rig(tmp_path, setup="real"), controller=controller)
+    with pytest.raises(ato.InputError, match="without our protection"):
+        prepare(rig)
