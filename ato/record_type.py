@@ -1,5 +1,6 @@
 """A `Record` as numba sees it. Only `jit` imports this, and only when it compiles."""
 
+from functools import cache
 from typing import Any
 
 import numba
@@ -11,6 +12,7 @@ class RecordType(numba.types.Record):  # type: ignore[misc]
     """Numba's own, but for how Python hands one to a kernel."""
 
 
+@cache
 def type_of(dtype: Any) -> Any:
     """Records within a record get the type too, so that they can be passed on."""
     if not dtype.names:

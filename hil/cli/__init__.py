@@ -6,8 +6,9 @@ import io
 import os
 import signal
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import nullcontext
+from functools import cache
 from typing import Annotated, Any
 
 import typer
@@ -59,6 +60,12 @@ def _ato(
     """Automatic train operation by predictive fuzzy control. Start with `ato sim`."""
 
 
+@cache
+def _commands() -> Callable[..., int | None]:
+    """Typer would read every command's annotations again at each call."""
+    return typer.main.get_command(app)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and turn whatever stops it into one message and an exit status."""
     arguments = list(sys.argv[1:] if argv is None else argv)
@@ -74,7 +81,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     real_time = arguments[:1] in (["rig"], ["unit"], ["plant"]) or "--realtime" in arguments
     try:
         with signals_interrupt(), queued_output() if real_time else nullcontext():
-            return int(app(arguments or ["--help"], prog_name="ato", standalone_mode=False) or 0)
+            return int(_commands()(arguments or ["--help"], "ato", standalone_mode=False) or 0)
     except AtoError as error:
         code, status, message = error.code, error.exit_status, _with_notes(str(error), error)
     except _UsageError as error:

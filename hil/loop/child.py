@@ -4,6 +4,7 @@ A child runs one function of this program, and exchanges pickles with its parent
 however the parent does, on any system, so it never outlives that.
 """
 
+import gc
 import io
 import os
 import pickle
@@ -166,6 +167,7 @@ class Parent:
 
 
 def run(module: str, function: str) -> None:
+    gc.set_threshold(50_000)  # Visiting the libraries' lasting objects would slow the start.
     parent = Parent()
     with suppress(StopIteration):
         getattr(import_module(module), function)(parent)
