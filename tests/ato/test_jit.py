@@ -89,14 +89,16 @@ def test_rules_and_a_users_driver_load_without_numba(tmp_path):
     assert "numba" not in loaded_by(code, tmp_path)
 
 
-def test_a_run_loads_only_the_kernels_that_it_may_need(tmp_path):
+def test_a_run_loads_only_the_kernels_and_libraries_that_it_may_need(tmp_path):
     code = """
-import plant
+import hil.cli, hil.studies.campaign.case, hil.studies.campaign.summary, plant
 from ato.planning.requests import InlineSolver
 train, route = ato.load_train("metro-190t"), ato.load_route("riverside")
 plant.Plant(train, route, plant.Stray())
 ato.make_controller("fuzzy", train, route, solver=InlineSolver(route))
 assert not {"ato.planning.kernels", "plant.consist.motion", "skfuzzy"} & set(sys.modules)
+assert hil.cli.main(["sim", "--route", "chapter", "--json"]) == 0
+assert "scipy.stats" not in sys.modules
 ato.make_controller("fuzzy", train, route)
 """
     # With the default solver, a due time may come in any cycle.

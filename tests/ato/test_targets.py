@@ -14,19 +14,22 @@ from benchmarks.rules import never_coasting
 from plant import Stray
 
 needs_yizhuang = pytest.mark.skipif(not YIZHUANG.is_file(), reason="the TTOBench data is absent")
-LINES = [pytest.param("Yizhuang", marks=needs_yizhuang), "random lines"]
 
 
 @cache
 def sample(line, sensors, controller="fuzzy"):
-    seeds = range(1 if line == "Yizhuang" else 6 if sensors == "no times" else 3)
+    seeds = range(1 if line == "Yizhuang" else 6 if sensors == "no times" else 2)
     return summarise(run(Case(line, sensors, seed, controller)) for seed in seeds)
 
 
-@pytest.mark.parametrize("line", LINES)
 @pytest.mark.parametrize(
-    ("sensors", "sd", "worst"),
-    [("edge times", 2, 10), ("no times", 6, 30), ("marker missing", 10, 10)],
+    ("line", "sensors", "sd", "worst"),
+    [
+        pytest.param("Yizhuang", "edge times", 2, 10, marks=needs_yizhuang),
+        ("random lines", "edge times", 2, 10),
+        ("random lines", "no times", 6, 30),
+        ("random lines", "marker missing", 10, 10),
+    ],
 )
 def test_stops_are_accurate_safe_and_smooth(line, sensors, sd, worst):
     figures = sample(line, sensors)

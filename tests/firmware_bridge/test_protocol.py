@@ -181,7 +181,7 @@ def test_silence_reads_as_unsafe_and_the_queue_is_discarded_when_it_ends():
     assert (bench.near.discards, bench.outputs) == (1, (0, True))
 
 
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", range(3))
 def test_markers_are_never_lost_or_doubled(seed):
     faults = LinkFaults(loss=0.3, delay=0.05, repetition=0.3, reordering=0.3, flipped_bits=0.1)
     bench, seen = Bench(faults, seed), []

@@ -26,7 +26,7 @@ def test_a_full_disk_leaves_the_old_file(run, tmp_path, name):
     import resource
 
     command, source, out = getattr(hil, name), write(tmp_path / "a.mcap", *run), tmp_path / "old"
-    command(source, out=out)
+    out.write_bytes(b"precious" * 100)
     old, limits = out.read_bytes(), resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (500, limits[1]))
     try:

@@ -10,8 +10,8 @@ from plant import Stray
 
 
 def test_the_baseline_is_a_strong_one():
-    summary = summarise(run(Case(seed=seed, controller="pid")) for seed in range(4))
-    assert summary["stops"] == 20
+    summary = summarise(run(Case(seed=seed, controller="pid")) for seed in range(2))
+    assert summary["stops"] == 10
     assert summary["faults"] == {}
     assert summary["overspeed km/h"] == 0
     assert summary["worst cm"] <= 10

@@ -74,7 +74,8 @@ def test_bad_input_gives_one_message_and_status_2(ato_json, capsys, arguments, c
 
 def test_a_student_s_rules_run_beside_the_built_in_controllers(ato_json, tmp_path):
     rules = shutil.copy(presets.locate("rules", "predictive"), tmp_path / "mine.toml")
-    status, answer = ato_json("compare", "--route", "chapter", "--seeds", 3, "--rules", rules)
+    (short := tmp_path / "line.csv").write_text("position_m,stop,limit_kmh\n0,A,50\n200,B,")
+    status, answer = ato_json("compare", "--route", short, "--seeds", 3, "--rules", rules)
     fuzzy, _, pid, mine = answer["controllers"]
     _, against_pid, against_mine = answer["differences"]
     assert (status, answer["seeds"], mine["rules"]) == (0, [0, 1, 2], str(rules))

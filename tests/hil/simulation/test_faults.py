@@ -51,12 +51,17 @@ def held(plant, notch, periods, emergency=False):
     return plant.advance(periods)
 
 
+@pytest.fixture(scope="module")
+def healthy():
+    return simulate_scenario(load_scenario(route="chapter"))
+
+
 @pytest.mark.parametrize("name", PRESETS)
-def test_each_preset_ends_in_a_good_stop_or_a_safe_one(name):
+def test_each_preset_ends_in_a_good_stop_or_a_safe_one(name, healthy):
     scenario = load_scenario(name)
     run = simulate_scenario(scenario)
     assert failed(scenario, run) == []
-    assert run.legs != simulate_scenario(load_scenario(route="chapter")).legs
+    assert run.legs != healthy.legs
 
 
 def test_a_fault_that_has_not_struck_changes_nothing():

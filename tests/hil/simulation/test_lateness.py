@@ -21,7 +21,7 @@ def sim(tmp_path, monkeypatch):
         Path("line.csv").write_text(line)
         Path("times.csv").write_text(times)
         Path("s.toml").write_text(f'route = "line.csv"\ntimetable = "times.csv"\n{keys}')
-        return hil.sim("s.toml", nominal=True, **options).to_dict()
+        return hil.sim("s.toml", nominal=True, keep_cycles=False, **options).to_dict()
 
     return run
 
@@ -91,7 +91,7 @@ def test_a_late_train_is_not_plainly_passed_anywhere(sim, capsys):
 
 def test_a_time_that_too_few_markers_rule_out_is_said_first_and_explained_after(sim):
     line = "position (m),stop,limit (km/h)\n0,A,80\n16000,B,"
-    run = sim("stop,time (s)\nA,0\nB,765", line=line)
+    run = sim("stop,time (s)\nA,0\nB,765", line=line, period=0.4)
     (short,) = run["timetable"]["cannot_be_kept"]
     assert short["needed_s"] == pytest.approx(run["legs"][0]["run_time_s"], abs=3)
     assert "cannot be kept" in run["warnings"][0]

@@ -21,8 +21,10 @@ from hil.loop.arming import arm
 from hil.scenario.file import load_scenario
 from hil.simulation.emulation import emulate, unit_step
 from hil.simulation.hosting import plant_here
+from tests.ato.bench import line
 
 CHAPTER = load_scenario("chapter")
+SHORT = replace(CHAPTER, route=line(300))
 WIRES = ["serial", "can"]
 
 
@@ -40,7 +42,7 @@ WIRES = ["serial", "can"]
     ],
 )
 def test_a_poor_link_costs_neither_the_stop_nor_a_marker(link, faults, counted):
-    run = Run(CHAPTER, link, **faults).drive()
+    run = Run(SHORT, link, **faults).drive()
     assert run.result.outcome == "finished" and abs(run.result.legs[0].stop_error) < 0.3
     assert run.passed and run.received == run.passed
     counts = run.summary["link"]
@@ -72,7 +74,8 @@ def test_a_link_too_slow_to_arm_says_so():
 
 def test_a_flag_adds_a_link_fault_to_the_scenario_s(ato_json, tmp_path):
     path = tmp_path / "poor.toml"
-    path.write_text('route = "chapter"\nlink = "serial"\n[link_faults]\nloss_percent = 5\n')
+    (tmp_path / "short.csv").write_text("position_m,stop,limit_kmh\n0,A,50\n150,B,")
+    path.write_text('route = "short.csv"\nlink = "serial"\n[link_faults]\nloss_percent = 5\n')
     status, run = ato_json("sim", path, "--fault", "noise=2%")
     again = Run(load_scenario(str(path)), "serial", loss_percent=5, noise_percent=2).drive()
     assert status == 0 and run["link"] == again.summary["link"]

@@ -1,6 +1,3 @@
-import subprocess
-import sys
-
 import pytest
 from scipy import stats
 
@@ -31,12 +28,3 @@ def test_too_few_or_constant_values_give_no_figure():
     assert trend([0, 1], [0, 1]) is trend([1, 1, 1], [0, 1, 2]) is trend([0, 1, 2], [1] * 3) is None
     assert std_dev([1.0]) is max_abs([]) is None
     assert (std_dev([-3, -1, 1]), max_abs([-3, -1, 1])) == (2, 3)
-
-
-def test_runs_and_workers_do_not_load_scipy_stats():
-    code = (
-        "import sys, hil.cli, hil.studies.campaign.case, hil.studies.campaign.summary\n"
-        "assert hil.cli.main(['sim', '--route', 'chapter', '--json']) == 0\n"
-        "assert 'scipy.stats' not in sys.modules"
-    )
-    subprocess.run([sys.executable, "-c", code], check=True, capture_output=True)
