@@ -11,6 +11,17 @@ _NAMES = ("chromium", "chromium-browser", "google-chrome", "chrome")
 _QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-sync"]
 
 
+_NOTE_CANVAS_TEXT = """
+window.canvasText = new Map();
+const fillText = CanvasRenderingContext2D.prototype.fillText;
+CanvasRenderingContext2D.prototype.fillText = function (text, x, y) {
+  const right = this.getTransform().transformPoint({x: x + this.measureText(text).width, y}).x;
+  canvasText.set(text, right <= this.canvas.width + 1);
+  fillText.call(this, text, x, y);
+};"""
+"""Each text that a chart draws, and whether it last ended inside its canvas."""
+
+
 @dataclass
 class Visit:
     page: object
@@ -64,6 +75,7 @@ def open_page(chromium):
         page.on("pageerror", lambda error: visit.errors.append(str(error)))
         page.on("dialog", on_dialog)
         page.on("request", on_request)
+        page.add_init_script(_NOTE_CANVAS_TEXT)
         page.goto(address)
         return visit
 

@@ -45,11 +45,18 @@ def tally(run: dict[str, Any]) -> str:
     return ", ".join(f"{counts[key]} {word}" for key, word in words.items() if counts[key]) or "-"
 
 
-def injected(run: dict[str, Any]) -> list[str]:
+def injections(run: dict[str, Any]) -> list[dict[str, Any]]:
     """The faults that a run was to be given."""
-    link = run["link"]["faults"] if "link" in run else run["link_faults"]
+    link = run["link"].get("faults") if "link" in run else run.get("link_faults")
+    return [
+        *(run.get("injected_faults") or ()),
+        *([{"kind": "link faults", **link}] if link else ()),
+    ]
+
+
+def injected(run: dict[str, Any]) -> list[str]:
     lines = []
-    for keys in (*(run["injected_faults"] or ()), *[{"kind": "link faults", **link}] * bool(link)):
+    for keys in injections(run):
         given = (f"{key} = {value}" for key, value in keys.items() if key != "kind")
         lines.append(f"Injected: {', '.join((keys['kind'], *given))}.")
     return lines
@@ -106,7 +113,8 @@ def failures(run: dict[str, Any]) -> list[str]:
 def failure(run: dict[str, Any], check: dict[str, Any]) -> str:
     """Why a check failed."""
     name, measured = check["name"], check["measured"]
-    if name == "unfinished_legs" and run["outcome"] != "finished" and _one_train(run):
+    ended = run["outcome"] != "finished" and "ended_short_m" in run  # Version 0.2 lacks the place.
+    if name == "unfinished_legs" and ended and _one_train(run):
         return _where_it_ended(run)
     if name == "missing_faults":
         raised = {event["fault"] for event in run["faults"]}

@@ -15,6 +15,7 @@ from hil.studies.campaign.summary import Json
 from hil.studies.campaign.tally import Tally
 
 _COLOURS = (style.BLUE, style.ORANGE, style.GREEN, style.PURPLE, style.RED, style.INK)
+_NEAREST = 0.1  # cm
 _DASHES = ("solid", "dashed")
 _DECIMALS = dict(zip(FIGURES, (4, 1, 2, 2, 0, 3, 2, 4, 1, 1), strict=True))
 """The resolution at which each figure is drawn."""
@@ -24,9 +25,7 @@ def campaign_page(summary: Json, tallies: Sequence[Tally]) -> str:
     inks = [
         (_COLOURS[i % len(_COLOURS)], _DASHES[i // len(_COLOURS) % 2]) for i in range(len(tallies))
     ]
-    charts = {}
-    if summary["stop_error_max_m"] is not None:
-        charts["tail"] = _tail(tallies, inks)
+    charts = {"tail": _tail(tallies, inks)}
     for i, tally in enumerate(tallies):
         for key, values in tally.figures.items():
             if values and round(np.ptp(values), _DECIMALS[key]):
@@ -37,10 +36,14 @@ def campaign_page(summary: Json, tallies: Sequence[Tally]) -> str:
 
 
 def _tail(tallies: Sequence[Tally], inks: Sequence[tuple[str, str]]) -> Any:
+    limits = sorted({100 * t.entry.scenario.criteria.max_stop_error_m for t in tallies} - {0})
+    errors = [100 * np.abs(tally.figures["stop_error_m"]) for tally in tallies]
+    furthest = 2 * max(1.0, *limits, *(each.max(initial=0) for each in errors))
     plot = panel(
         320,
         "Share of stops this far out, or further",
         x_axis_type="log",
+        x_range=(_NEAREST, furthest),
         y_axis_type="log",
         y_range=(0.5 / max(tally.stops for tally in tallies), 1.3),
         x_axis_label="Distance from the mark (cm)",
@@ -49,15 +52,17 @@ def _tail(tallies: Sequence[Tally], inks: Sequence[tuple[str, str]]) -> Any:
     )
     plot.yaxis.ticker = bk.FixedTicker(ticks=[10.0**-power for power in range(7)])
     plot.yaxis.formatter = bk.NumeralTickFormatter(format="0.[0000]%")
-    for tally, (colour, dash) in zip(tallies, inks, strict=True):
+    for tally, centimetres, (colour, dash) in zip(tallies, errors, inks, strict=True):
         # To 0.1 mm, so that the page does not grow with the number of stops.
-        centimetres = np.round(100 * np.abs(tally.figures["stop_error_m"]), 2)
-        sizes, nearer = np.unique(np.sort(np.maximum(centimetres, 0.1)), return_index=True)
-        shares = 1 - nearer / tally.stops
-        source = numbers(x=sizes, y=shares)
-        plot.step("x", "y", source=source, color=colour, line_dash=dash, line_width=2)
-        plot.scatter(sizes[-1:], shares[-1:], color=colour, size=7)
-    limits = sorted({100 * t.entry.scenario.criteria.max_stop_error_m for t in tallies} - {0})
+        ordered = np.sort(np.maximum(np.round(centimetres, 2), _NEAREST))
+        sizes, nearer = np.unique(ordered, return_index=True)
+        x, y = [_NEAREST, *sizes], [1.0, *(1 - nearer / tally.stops)]
+        if len(sizes):
+            plot.scatter(x[-1:], y[-1:], color=colour, size=7)
+        if not_made := 1 - len(ordered) / tally.stops:
+            x, y = [*x, furthest], [*y, not_made]
+        look = {"color": colour, "line_dash": dash, "line_width": 2}
+        plot.step("x", "y", source=numbers(x=x, y=y), name="tail", **look)
     plot.vspan(x=limits, line_color=style.MUTED, line_dash="dotted", line_width=2)
     return plot
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ato.route import Route
 from hil.display.pages import style
-from hil.display.pages.panels import bk, hover, numbers, panel
+from hil.display.pages.panels import bk, hover, name_stops, numbers, panel
 from hil.display.terminal import capacity as text
 from hil.studies.capacity.search import Headway
 from hil.studies.capacity.study import Study
@@ -14,7 +14,6 @@ from hil.studies.capacity.study import Study
 _INKS = {"fixed": style.ORANGE, "moving": style.BLUE}
 _FONT = {"text_font": {"value": style.FONT}, "text_font_size": "12px", "text_color": style.INK}
 _PLACES = 1200
-_MOST_NAMES = 30
 
 
 def capacity_page(study: Study) -> str:
@@ -90,15 +89,5 @@ def _route_chart(study: Study, route: Route) -> Any:
         plot.scatter([found.check.position], [found.seconds], color=ink, size=11)
     tip = "<b>@x{0,0} m</b><br>Fixed block: @fixed{0} s<br>Moving block: @moving{0} s"
     hover(plot, line, tip, 0, 1)
-    # Upright names stay apart however close the stations are.
-    stops = route.stops if len(marks) <= _MOST_NAMES else (route.stops[0], route.stops[-1])
-    names = bk.ColumnDataSource(
-        {
-            "x": [stop.position for stop in stops],
-            "name": [stop.name[:24] for stop in stops],
-            "side": ["top"] * (len(stops) - 1) + ["bottom"],
-        }
-    )
-    upright = {"angle": np.pi / 2, "y_offset": -4, "text_baseline": "side"}
-    plot.text("x", 0, text="name", source=names, level="underlay", **upright, **_FONT)
+    name_stops(plot, ((stop.position, stop.name) for stop in route.stops))
     return plot

@@ -2,7 +2,6 @@
 
 from urllib.parse import quote
 
-from hil.display.criteria import injected
 from hil.display.pages.style import render
 from hil.display.terminal.evidence import verdict
 from hil.display.terminal.text import Json
@@ -12,7 +11,7 @@ _ROLES = ("rig", "dbc", "link", "scenario", "train", "route", "timetable", "rule
 
 def evidence_page(day: Json) -> str:
     values = {"day": day, "verdict": verdict(day["runs"]), "files": _files(day)}
-    return render("evidence.html", "Test evidence", {}, **values, injected=injected, quote=quote)
+    return render("evidence.html", "Test evidence", {}, **values, quote=quote)
 
 
 def _files(day: Json) -> list[Json]:

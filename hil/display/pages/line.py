@@ -1,7 +1,7 @@
 """The report on several trains: a time–distance diagram, and how delay spreads."""
 
 from collections.abc import Sequence
-from math import ceil, nan, pi
+from math import ceil, nan
 from typing import Any
 
 import numpy as np
@@ -10,9 +10,8 @@ from bokeh.palettes import Viridis256
 
 from ato.route import Route
 from hil.display.pages import style
-from hil.display.pages.panels import bk, numbers, panel
+from hil.display.pages.panels import bk, name_stops, numbers, panel
 from hil.display.terminal import line as line_text
-from hil.display.words.names import CRITERIA
 from hil.run.summary import Json
 from hil.simulation.line.passage import Passage, Series, stretches
 
@@ -44,7 +43,6 @@ def line_page(route: Route, passages: Sequence[Passage], run: Json) -> str:
         text=line_text,
         inks=inks,
         colours=style,
-        criteria=CRITERIA,
         worst_delay=max(0.0, *delays),
     )
 
@@ -124,13 +122,11 @@ def _delays(route: Route, trains: Sequence[Json], inks: Sequence[str]) -> Any:
     known = np.nan_to_num(delays)
     low, high = min(known.min(), 0.0), max(known.max(), 10.0)
     spare = high - low
-    y_range = (low - 0.05 * spare, high + 0.4 * spare)
+    y_range = (low - 0.05 * spare, high + 0.05 * spare)
     plot = panel(360, "Delay (s)", x_axis_label="Position (m)", y_range=y_range, tools="")
     plot.toolbar_location, plot.xgrid.visible = None, False
     plot.vspan(x=marks, line_color=style.GROUND)
-    labels = bk.ColumnDataSource({"x": marks, "name": names})
-    upright = {"angle": pi / 2, "text_align": "right", "x_offset": -2}
-    plot.text("x", high + 0.38 * spare, "name", source=labels, **upright, **_TEXT)
+    name_stops(plot, zip(marks, names, strict=True))
     for train, row, ink in zip(trains, delays, inks, strict=True):
         source = bk.ColumnDataSource({"x": marks, "delay": row, "name": names})
         plot.line("x", "delay", source=source, color=ink, line_width=2)

@@ -21,6 +21,7 @@ _figure: Any = plotting.figure
 
 COLOURS = (style.BLUE, style.ORANGE)
 _GAPS = {0.0: "0", 0.35: "35 cm", 2.0: "2 m", 10.0: "10 m", 100.0: "100 m"}
+_LONGEST_NAME = 24
 _TIP = '<div style="max-width:40vw;font:12px/1.35 system-ui;color:#17212b">{}</div>'
 
 
@@ -48,12 +49,43 @@ def label_positions(plot: Any, route: Route) -> None:
         "way": 1 if route.reversed_about is None else -1,
         **units.form._asdict(),
     }
-    plot.xaxis.formatter = bk.CustomJSTickFormatter(
+    plot.below[0].formatter = bk.CustomJSTickFormatter(
         args=args, code=style.script("position_label.js")
     )
-    plot.xaxis.ticker = plot.xgrid.ticker = bk.CustomJSTicker(
+    plot.below[0].ticker = plot.xgrid.ticker = bk.CustomJSTicker(
         args=args, major_code=style.script("position_ticks.js")
     )
+
+
+def opening_on(part: tuple[float, float], whole: tuple[float, float]) -> Any:
+    """A range that shows a part on the screen, and the whole on paper."""
+    shown = {"part": [*map(float, part)], "whole": [*map(float, whole)]}
+    return bk.Range1d(*shown["part"], tags=[shown])
+
+
+def name_stops(plot: Any, stops: Iterable[tuple[float, str]]) -> None:
+    """Above the plot, as many as there is room for at any zoom. Neighbours are on two lines."""
+    named = [(float(place), _shorten(name)) for place, name in stops]
+    for row in (named[::2], named[1::2]) if len(named) > 2 else (named,):
+        places, names = map(list, zip(*row, strict=True))
+        axis = bk.LinearAxis(
+            ticker=bk.FixedTicker(ticks=places),
+            formatter=bk.CustomJSTickFormatter(
+                args={"places": places, "names": names}, code="return names[places.indexOf(tick)]"
+            ),
+            major_label_policy=bk.CustomLabelingPolicy(code=style.script("names_apart.js")),
+            major_label_text_color=style.INK,
+            major_label_text_font_size="12px",
+            major_label_standoff=1,
+            major_tick_out=2,
+            axis_line_color=None,
+        )
+        plot.add_layout(axis, "above")
+
+
+def _shorten(name: str) -> str:
+    name = " ".join(name.split())
+    return name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 1]}…"
 
 
 def places_shown(route: Route, positions: Iterable[float]) -> list[str]:
@@ -103,12 +135,12 @@ def notch_panel(height: int, train: Train, x_range: Any) -> Any:
     return plot
 
 
-def hover(plot: Any, line: Any, tip: str, run: int, runs: int) -> None:
+def hover(plot: Any, line: Any, tip: str, run: int, runs: int, stepped: bool = False) -> None:
+    """It shows the nearest point, or if `stepped` the last one passed."""
     if runs > 1:
         tip = f'<b style="color:{COLOURS[run]}">{"AB"[run]}</b> {tip}'
-    tool = bk.HoverTool(
-        renderers=[line], tooltips=_TIP.format(tip), mode="vline", line_policy="prev", visible=False
-    )
+    tool = bk.HoverTool(renderers=[line], tooltips=_TIP.format(tip), mode="vline", visible=False)
+    tool.line_policy = "prev" if stepped else "nearest"
     # Two runs' tooltips go to opposite sides, so that neither hides the other.
     tool.attachment = ("left", "right")[run] if runs > 1 else "horizontal"
     plot.add_tools(tool)
@@ -119,7 +151,7 @@ def stacked(plots: list[Any]) -> Any:
     for plot in plots:
         plot.add_tools(bk.CrosshairTool(overlay=rule, visible=False))
     for plot in plots[:-1]:
-        plot.xaxis.visible = False
+        plot.below[0].visible = False
     grid: Any = gridplot([[plot] for plot in plots], sizing_mode="stretch_width")
     grid.toolbar.logo = None
     return grid

@@ -15,6 +15,7 @@ from hil.display.pages.panels import (
     bk,
     hover,
     label_positions,
+    name_stops,
     numbers,
     panel,
     places_shown,
@@ -26,7 +27,6 @@ from hil.studies.plan.journey import Journey
 from hil.studies.plan.summary import Row, minutes, speeds
 
 _COLOURS = {1: style.BLUE, 0: style.GREEN, -1: style.RED}
-_MOST_NAMES = 16
 
 
 def plan_page(journey: Journey, summary: Row) -> str:
@@ -73,10 +73,10 @@ def _signs(plan: Plan) -> Array:
 def _speed_panel(journey: Journey, x_range: Any) -> Any:
     legs, units = journey.legs, Units.of(journey.route)
     top = max(float(leg.plan.limits.max()) for leg in legs) / units.speed
-    plot = panel(380, f"Speed ({units.speed_name})", x_range=x_range, y_range=(0, 1.14 * top))
+    plot = panel(380, f"Speed ({units.speed_name})", x_range=x_range, y_range=(0, 1.08 * top))
     edges = np.concatenate([np.repeat(leg.plan.places, 2)[1:-1] for leg in legs])
     limits = np.concatenate([np.repeat(leg.plan.limits, 2) for leg in legs]) / units.speed
-    plot.varea(x=edges, y1=limits, y2=1.14 * top, fill_color=style.MUTED, fill_alpha=0.1)
+    plot.varea(x=edges, y1=limits, y2=1.08 * top, fill_color=style.MUTED, fill_alpha=0.1)
     plot.line(edges, limits, color=style.INK, line_width=1.2)
     plot.line(
         np.concatenate([leg.fastest.places for leg in legs]),
@@ -109,28 +109,9 @@ def _speed_panel(journey: Journey, x_range: Any) -> Any:
         "@force{0,0} kN · @kwh{0,0.0} kWh so far"
     )
     hover(plot, plot.line("x", "y", source=points, line_alpha=0), tip, 0, 1)
-    _name_stops(plot, journey, 1.07 * top)
+    arrivals = [(leg.plan.places[-1], leg.destination) for leg in legs]
+    name_stops(plot, [(legs[0].plan.places[0], legs[0].origin), *arrivals])
     return plot
-
-
-def _name_stops(plot: Any, journey: Journey, height: float) -> None:
-    legs = journey.legs
-    stops = [(legs[0].origin, legs[0].plan.places[0])]
-    stops += [(leg.destination, leg.plan.places[-1]) for leg in legs]
-    if len(stops) > _MOST_NAMES:
-        stops = [stops[0], stops[-1]]
-    names = bk.ColumnDataSource(
-        {
-            "x": [float(place) for _, place in stops],
-            "name": [name if len(name) <= 24 else f"{name[:23]}…" for name, _ in stops],
-            "align": ["left", *["center"] * (len(stops) - 2), "right"],
-            # Neighbours go on different lines, so that they stay apart on a narrow screen.
-            "lift": [7 if i % 2 else -6 for i in range(len(stops))] if legs[1:] else [0, 0],
-        }
-    )
-    font = {"text_font": {"value": style.FONT}, "text_font_size": "12px", "text_color": style.INK}
-    where = {"text_align": "align", "text_baseline": "middle", "y_offset": "lift"}
-    plot.text("x", height, text="name", source=names, **font, **where)
 
 
 def _effort_panel(journey: Journey, x_range: Any) -> Any:
@@ -160,7 +141,7 @@ def _profile_panel(journey: Journey, start: float, end: float, x_range: Any) -> 
     ground.data["at"] = places_shown(journey.route, places)
     plot.varea(x="x", y1=low, y2="y", source=ground, fill_color=style.GROUND)
     line = plot.line("x", "y", source=ground, color="#8a7f66")
-    hover(plot, line, "<b>@slope{+0.0}‰</b> from @at", 0, 1)
+    hover(plot, line, "<b>@slope{+0.0}‰</b> from @at", 0, 1, stepped=True)
     return plot
 
 

@@ -16,7 +16,8 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
 from hil.display import punctuality
-from hil.display.criteria import criterion, failures, remarks, tally
+from hil.display.criteria import criterion, failures, injections, remarks, tally
+from hil.display.words import names
 
 INK = "#17212b"
 MUTED = "#5d6b78"
@@ -63,7 +64,16 @@ _templates = Environment(
     lstrip_blocks=True,
 )
 _templates.globals.update(
-    criterion=criterion, failures=failures, remarks=remarks, tally=tally, timing=punctuality
+    criterion=criterion,
+    failures=failures,
+    injections=injections,
+    remarks=remarks,
+    tally=tally,
+    timing=punctuality,
+    names=names,
+)
+_templates.filters.update(
+    plain=names.plain, capital=names.capital, fault=names.fault, check=names.check
 )
 
 
@@ -74,7 +84,7 @@ def script(name: str) -> str:
 def render(template: str, title: str, charts: Mapping[str, Any], **values: Any) -> str:
     """Fill a template that extends `page.html`.
 
-    Each chart is drawn in the element whose id is its key, once that is about to be seen.
+    Each chart is drawn in the element whose id is its key.
     """
     items = {name: json_item(chart, theme=THEME) for name, chart in charts.items()}
     # No "<" is left that could end the script element.

@@ -64,6 +64,30 @@ def tolerance_rows(entry: Json) -> list[list[str]]:
     ]
 
 
+def missed(summary: Json) -> str:
+    """As in "6 of 8 stops missed the mark". A run can pass with these, after a safe stop."""
+    misses = summary["stops"] - sum(e["inside_tolerance"]["inside"] for e in summary["entries"])
+    return f"{misses:,} of {count(summary['stops'], 'stop')} missed the mark" if misses else ""
+
+
+def odds(entry: Json) -> str:
+    """The chance of a miss, in words."""
+    stops, share = entry["stops"], entry["inside_tolerance"]
+    misses, not_made = stops - share["inside"], entry["stops_not_made"]
+    text = f"{f'{misses:,}' if misses else 'None'} of {count(stops, 'stop')} missed the mark"
+    if misses == stops:
+        text = "Every stop missed the mark"
+    if misses:
+        kinds = {"outside the tolerance": misses - not_made, "not made at all": not_made}
+        text += f" ({', '.join(f'{n:,} {kind}' for kind, n in kinds.items() if n)})"
+    if not share["at_least"]:
+        return f"{text}."
+    # Rounded so that the risk is never understated.
+    risk = 1 - share["at_least"]
+    most = f"1 in {math.floor(1 / risk):,}" if risk < 0.1 else f"{math.ceil(100 * risk)} in 100"
+    return f"{text}. With 95% confidence, no more than {most} would, if stops are independent."
+
+
 def print_campaign(out: Console, summary: Json) -> None:
     entries = summary["entries"]
     for entry in entries:
@@ -82,8 +106,10 @@ def print_campaign(out: Console, summary: Json) -> None:
     if time := campaign_punctuality(summary):
         but = not failures and not time.on_time
         verdict = f"Passed, but {time.words}: {runs}." if but else f"{verdict[:-1]}, {time.words}."
+    if misses := missed(summary):
+        verdict += f" {'' if failures else 'But '}{misses}."
     took = f"{summary['simulated_s'] / 3600:,.1f} h simulated; took {summary['wall_s']:,.1f} s."
-    colour = "red" if failures else "yellow" if time and not time.on_time else "green"
+    colour = "red" if failures else "yellow" if misses or (time and not time.on_time) else "green"
     out.print(plain(verdict), took, style=colour)
 
 
@@ -93,8 +119,9 @@ def _print_entry(out: Console, entry: Json) -> None:
         f"{count(entry['stops'], 'stop')} in {count(entry['runs'], 'run')} from seed "
         f"{entry['first_seed']}; {entry['stops_not_made']:,} not made; "
         f"{count(entry['emergency_brakes'], 'emergency brake')}; "
-        f"furthest overrun {centimetres(entry['max_overrun_m'])} cm.\n"
+        f"furthest overrun {centimetres(entry['max_overrun_m'])} cm."
     )
+    out.print(f"{odds(entry)}\n")
     figures = table("Each leg", *COLUMNS.values())
     for row in figure_rows(entry):
         figures.add_row(*row)

@@ -3,8 +3,10 @@
 from collections.abc import Iterator
 
 from ato.files.wording import quote
+from hil.display.criteria import criterion
 from hil.display.terminal.driving import describe_driving
 from hil.display.terminal.text import Json, count
+from hil.display.words.names import plain
 from hil.recording.logs.model import COUNTS
 from hil.studies.analysis.findings import offset
 
@@ -16,13 +18,17 @@ def describe_report(report: Json) -> Iterator[str]:
         if len(report["recordings"]) > 1:
             yield f"{run['file']}:"
         yield from (f"Warning: {warning}" for warning in run["warnings"])
+        if run["checks"]:
+            failed = [criterion(check) for check in run["checks"] if not check["passed"]]
+            yield f"The run {run['verdict']}."
+            yield from (f"  {each.name}: {each.measured}, limit {each.limit}" for each in failed)
         key = "stop_error_m" if run["true_state"] else "estimated_stop_error_m"
         label = "" if run["true_state"] else " (estimated)"
         stops = [stop for stop in run["stops"] if stop[key] is not None]
         if len(stops) > _MOST_LINES:
             yield f"The {_MOST_LINES} largest errors of {len(stops):,} stops:"
             stops = sorted(stops, key=lambda stop: -abs(stop[key]))[:_MOST_LINES]
-        yield from (f"{s['name']}: {offset(s[key])}{label}. {s['account']}" for s in stops)
+        yield from (f"{s['name']}: {offset(s[key])}{label}. {plain(s['account'])}" for s in stops)
         if run["driving"]:
             yield from describe_driving(run["driving"])
     yield f"Wrote {report['report']}."

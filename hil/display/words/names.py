@@ -162,6 +162,12 @@ def fault(name: str) -> str:
     return FAULTS.get(name, name.replace("_", " "))
 
 
+def event(name: str, detail: str) -> str:
+    """A fault, with what the controller said of it."""
+    more = plain(detail.removeprefix(name).lstrip(": "))
+    return fault(name) + f" ({more})" * bool(more)
+
+
 def check(name: str) -> str:
     return CRITERIA[name][0] if name in CRITERIA else capital(fault(name))
 
@@ -189,6 +195,7 @@ def injection(keys: Mapping[str, Any]) -> str:
 
 def plain(text: str) -> str:
     """One of our own sentences, with words in place of the stable names in it."""
+    text = re.sub(r" \((?:max_\w+|required_faults)\)", "", text)  # The key that sets a limit.
     return re.sub(r"\b[a-z]+(?:_[a-z]+)+\b", lambda name: _IN_PROSE.get(name[0], name[0]), text)
 
 

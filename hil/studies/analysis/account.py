@@ -4,7 +4,7 @@ The error is first split into parts that add up to it exactly. A finding is the 
 explains the largest part, since the controller corrects most of what goes differently.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from math import inf, isnan
 
@@ -14,9 +14,11 @@ from ato.route import Route
 from ato.signals import Fault, State, notch_label
 from hil.loop.cycle import Cycle
 from hil.recording.model import Header
+from hil.scenario.criteria import Criteria
 from hil.studies.analysis.findings import Finding, examine, length, offset
 from hil.studies.analysis.halts import Halt, place, predicted_stop
 
+GOOD_STOP = "A good stop"
 ON_THE_MARK = 0.10
 DOOR_TOLERANCE = 0.35
 # A train that stands further short than this, for a reason, was not making a station stop.
@@ -74,12 +76,21 @@ def account_for(halt: Halt, header: Header, line: Profile) -> Account:
         fault for c in halt.cycles for fault in c.command.faults if fault not in _RESULTS
     )
     parts = _parts(halt, mark)
-    cause, text = _other_cause(halt, header.route, error) or _cause(
-        halt, header, error, parts, findings
-    )
+    tolerance = _tolerance(header, index)
+    other = _other_cause(halt, header.route, error)
+    cause, text = other or _cause(halt, header, error, tolerance, parts, findings)
+    if failures := [f for f in findings if f.sudden]:
+        if failures[0].text[1:] not in text:
+            text += f" {_sentence(failures)}."
+        # Beside a failure, what is small against the miss would only distract.
+        findings = [
+            f if f.sudden or abs(f.effect) > abs(error) / 2 else replace(f, notable=False)
+            for f in findings
+        ]
     if cause == "authority":
         aside = Finding("braking_point", "the train was not braking for the mark")
         findings = [aside if finding.name == aside.name else finding for finding in findings]
+    findings.sort(key=lambda f: (f.name != cause, not f.sudden, -abs(f.effect) * f.notable))
     estimate = settled.command.estimate
     doubt = None
     if not settled.truth and estimate.uncertainty > max(abs(error), DOOR_TOLERANCE):
@@ -104,9 +115,18 @@ def account_for(halt: Halt, header: Header, line: Profile) -> Account:
         parts,
         findings,
         [str(fault) for fault in faults],
-        tolerance=header.route.stops[index].tolerance or DOOR_TOLERANCE,
+        tolerance=tolerance,
         in_doubt=doubt is not None,
     )
+
+
+def _tolerance(header: Header, stop: int) -> float:
+    """What the run's verdict holds this stop to."""
+    limit = (header.config.get("must_hold") or {}).get("max_stop_error_m", DOOR_TOLERANCE)
+    own = header.route.stops[stop].tolerance
+    if own is None:
+        return float(limit)
+    return own if limit in (Criteria().max_stop_error_m, DOOR_TOLERANCE) else min(own, limit)
 
 
 def _parts(halt: Halt, mark: float) -> dict[str, float]:
@@ -152,14 +172,19 @@ def _other_cause(halt: Halt, route: Route, error: float) -> tuple[str, str] | No
 
 
 def _cause(
-    halt: Halt, header: Header, error: float, parts: dict[str, float], findings: list[Finding]
+    halt: Halt,
+    header: Header,
+    error: float,
+    tolerance: float,
+    parts: dict[str, float],
+    findings: list[Finding],
 ) -> tuple[str, str]:
     notable = [finding for finding in findings if finding.notable]
-    if abs(error) <= ON_THE_MARK:
+    if abs(error) <= min(ON_THE_MARK, tolerance):
         if notable:
-            return "none", f"A good stop, although {_join(notable)}."
+            return "none", f"{GOOD_STOP}, although {_join(notable)}."
         known = all(finding.found is not None for finding in findings)
-        return "none", "A good stop, as predicted." if known else "A good stop."
+        return "none", f"{GOOD_STOP}, as predicted." if known else f"{GOOD_STOP}."
     if not parts:
         return "unknown", "The recording cannot tell why: the controller gave no estimate."
     largest = max(parts, key=lambda name: parts[name] * error)
@@ -169,6 +194,8 @@ def _cause(
     cycles = halt.cycles[halt.braking_point or 0 :]
     candidates = [f for f in notable if f.effect * error > 0 and abs(f.effect) > abs(error) / 2]
     candidates.sort(key=lambda finding: -abs(finding.effect))
+    if failures := [f for f in candidates if f.sudden]:
+        candidates = failures
     marker = next((f for f in candidates if f.name == "markers"), None)
     manual = cycles[-1].shadow or any(c.command.state is State.MANUAL for c in cycles)
     full = [c for c in cycles if c.notch == -header.train.brake_notches]

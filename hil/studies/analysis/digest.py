@@ -4,15 +4,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
+from ato.drivers.fuzzy.rule_file import RuleBase, parse_rules, rules_of
 from ato.errors import InputError
 from ato.onboard.curves import Curves, Situation
 from ato.profile import Profile
-from ato.signals import Estimate, Fault, Mode, TemporaryLimit
+from ato.signals import Estimate, Fault, Mode, Reason, TemporaryLimit
 from ato.units import KMH
 from hil.loop.cycle import Cycle
 from hil.loop.timing.histogram import Histogram
 from hil.recording.reader import open_recording
-from hil.studies.analysis.account import Account, account_for
+from hil.studies.analysis.account import GOOD_STOP, Account, account_for
 from hil.studies.analysis.authority import AuthorityLog
 from hil.studies.analysis.close_up import Columns, close_up, notch_height, notch_text
 from hil.studies.analysis.driving.logged import LoggedRun
@@ -20,6 +21,7 @@ from hil.studies.analysis.driving.study import study_driving
 from hil.studies.analysis.findings import offset
 from hil.studies.analysis.halts import Halt, HaltFinder, place, speed
 from hil.studies.analysis.in_force import InForce
+from hil.studies.analysis.judged import judged
 
 MOST_POINTS = 12_000
 """Evenly spaced cycles that are kept, beside those at which something changes."""
@@ -35,8 +37,9 @@ class Point(NamedTuple):
     speed: float
     notch: int | None
     label: str
-    reason: str
-    weights: str
+    changed: bool
+    """The notch or the emergency brake, commanded or acting, is not that of the cycle before."""
+    reason: Reason
     limit: float
     estimate: Estimate
     situation: Situation
@@ -57,6 +60,11 @@ class Episode:
     duration: float = 0.0
 
 
+def reason_key(reason: Reason) -> object:
+    """Zones may share a rule's name, but each weighs its own list of rules."""
+    return reason.rule, *reason.weights
+
+
 class Digest:
     def __init__(self, path: Path) -> None:
         recording = open_recording(path)
@@ -73,13 +81,16 @@ class Digest:
         self.cycles = self.notch_changes = self.emergency_brakes = self.missed_deadlines = 0
         self.stride = self._span = 1
         self.true_state = False
+        self.reasons: dict[object, Reason] = {}
+        """The first that each rule gave, by its `reason_key`."""
+        self._notches: tuple[object, ...] = ()
         self._active: dict[Fault, Episode] = {}
         header = self.header
         self.authority = AuthorityLog(header.period)
         manual = header.options.get("mode") == Mode.MANUAL
         self._in_force = InForce(header.train, header.route, header.period, manual)
         self._due: float | None = None
-        self._latest: tuple[Cycle, Situation, float | None, float | None] | None = None
+        self._latest: tuple[Cycle, bool, Situation, float | None, float | None] | None = None
         self.has_marks = not (header.log and header.log.route_from_log)
         """Whether there are marks to stop at. A log's own standstills are none."""
 
@@ -106,9 +117,14 @@ class Digest:
         self.driving = study_driving(logged) if logged else None
         self.duration = last.t - self.points[0].t
         self.warnings = list(recording.warnings)
-        # Older summaries give zero for a figure that the scenario expected, so they are not shown.
-        summary = recording.summary
-        self.summary = summary if summary and "time_to_brake" in summary else None
+        self.rules = self._rules()
+        self.summary = judged(recording.summary)
+        self.verdict = "not_judged" if header.source == "import" else "incomplete"
+        if self.summary:
+            self.verdict = "passed" if self.summary["passed"] else "failed"
+        if self.verdict == "failed":
+            for each in self.stops:
+                each.text = each.text.replace(GOOD_STOP, "The stop was within its tolerance")
         if halts.moving and self.has_marks:
             stop = self.header.route.stops[min(last.command.stop, len(self.header.route.stops) - 1)]
             self.warnings.append(
@@ -116,6 +132,16 @@ class Digest:
                 f"km/h, {offset(place(last) - stop.position)} at {stop.name}. It cannot tell how "
                 "that stop went."
             )
+
+    def _rules(self) -> RuleBase | None:
+        """Those that the run was driven by."""
+        if self.header.rules is None:
+            return None
+        try:
+            return rules_of(self.header.controller, parse_rules(self.header.rules, "its rules"))
+        except InputError as error:
+            self.warnings.append(f"{self.path}: the rules cannot be shown: {error}")
+            return None
 
     def _trace(self, cycle: Cycle, last: Cycle | None) -> None:
         self.true_state = self.true_state or cycle.truth is not None
@@ -125,12 +151,15 @@ class Digest:
         if last is None and not self.header.shadow:
             # As in the run's own summary, the train was standing on its normal brake.
             self.notch_changes += cycle.notch != -self.header.train.normal_brake
+        notches = (cycle.notch, cycle.emergency, cycle.command.notch, cycle.command.emergency)
+        moved, self._notches = notches != self._notches, notches
+        self.reasons.setdefault(reason_key(cycle.command.reason), cycle.command.reason)
         in_force = self._in_force
         in_force.read(cycle.sensors, cycle.t)
         if jumped := self.authority.add(cycle, in_force.authority):
             self._keep_latest(0)
         situation = in_force.situation(cycle.command, cycle.truth)
-        self._latest = (cycle, situation, in_force.authority, in_force.age(cycle.t))
+        self._latest = (cycle, moved, situation, in_force.authority, in_force.age(cycle.t))
         self.temporary_limits.update(situation.temporary_limits)
         self.emergency_brakes += tripped and cycle.emergency
         faults = cycle.command.faults
@@ -140,7 +169,7 @@ class Digest:
         if faulted:
             self._active = {f: self._active.get(f) or self._begin(f, cycle) for f in faults}
         halted = last is not None and speed(cycle) == 0 != speed(last)
-        if changed or tripped or faulted or halted or jumped:
+        if moved or faulted or halted or jumped:
             self._keep_latest(0)
         elif self.cycles % self.stride == 0:
             self._keep_latest(self.cycles)
@@ -158,11 +187,10 @@ class Digest:
     def _keep_latest(self, number: int) -> None:
         if self._latest is None:
             return
-        cycle, situation, end, age = self._latest
+        cycle, changed, situation, end, age = self._latest
         if self.points and self.points[-1].t == cycle.t:
             number = min(number, self.points.pop().number)
         command = cycle.command
-        weights = sorted(command.reason.weights.items(), key=lambda item: -item[1])
         self.points.append(
             Point(
                 number,
@@ -171,8 +199,8 @@ class Digest:
                 speed(cycle),
                 notch_height(cycle, self.header.train.brake_notches),
                 notch_text(cycle),
-                self.header.in_words(command.reason),
-                "\n".join(f"{weight:.2f}  {rule}" for rule, weight in weights),
+                changed,
+                command.reason,
                 command.limit,
                 command.estimate,
                 situation,

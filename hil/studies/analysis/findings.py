@@ -42,6 +42,8 @@ class Finding:
     effect: float = 0.0
     """How far beyond the mark this alone would have put the train, uncorrected."""
     notable: bool = False
+    sudden: bool = False
+    """It came about during the stop, as a failure does."""
 
 
 def length(metres: float) -> str:
@@ -89,6 +91,21 @@ def examine(halt: Halt, mark: float, header: Header, line: Profile) -> list[Find
     fit = fit_brake(halt.cycles, start, header, line)
     if isinstance(fit, str):
         delay, strength = Finding("brake_delay", fit), Finding("brake_strength", fit)
+    elif loss := fit.loss:
+        delay = Finding("brake_delay", "the brake changed during the stop")
+        left, rest = fit.strength * (1 - loss.share), mark - loss.position
+        weaker = max(rate - brake + train.normal_rate * left, 0.05)
+        strength = Finding(
+            "brake_strength",
+            f"the brake lost {loss.share:.0%} of its force about {abs(rest):,.0f} m "
+            f"{'before' if rest > 0 else 'beyond'} the mark, at {loss.speed / KMH:.0f} km/h",
+            "%",
+            100 * estimate.brake_strength,
+            100 * left,
+            loss.speed**2 / 2 * (1 / weaker - 1 / rate),
+            True,
+            sudden=True,
+        )
     else:
         delay = _delay(estimate.brake_delay, fit.delay, v)
         more = fit.strength / estimate.brake_strength - 1

@@ -16,6 +16,8 @@ def summarise(run: Digest) -> Json:
         "file": str(run.path),
         "source": run.header.source,
         "controller": run.header.controller,
+        "verdict": run.verdict,
+        "checks": run.summary and run.summary["checks"],
         "true_state": run.true_state,
         "cycles": run.cycles,
         "duration_s": run.duration,

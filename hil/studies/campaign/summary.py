@@ -67,6 +67,7 @@ def _entry(tally: Tally) -> Json:
         "identical_runs": repeats,
         "stops": tally.stops,
         "stops_not_made": tally.stops - len(errors),
+        "inside_tolerance": share(_inside_tolerance(tally), tally.stops),
         "failures": tally.failures,
         "emergency_brakes": tally.emergency_brakes,
         "stop_error_sd_m": std_dev(errors),
@@ -98,6 +99,17 @@ def _entry(tally: Tally) -> Json:
         "faults": named(tally.faults),
         "worst": tally.worst,
     }
+
+
+def _inside_tolerance(tally: Tally) -> int:
+    """The stops that were made as closely as the scenario asks, whatever it would excuse."""
+    criteria, stops = tally.entry.scenario.criteria, tally.entry.scenario.route.stops
+    limit = criteria.max_stop_error_m
+    widest = limit if "max_stop_error_m" in criteria.model_fields_set else np.inf
+    return sum(
+        int(np.sum(np.abs(errors) <= min(stop.tolerance or limit, widest)))
+        for stop, errors in zip(stops[1:], tally.stations, strict=True)
+    )
 
 
 def _figure(values: Sequence[float]) -> Json:

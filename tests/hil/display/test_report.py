@@ -1,27 +1,25 @@
 import json
 from dataclasses import replace
 from itertools import pairwise
+from pathlib import Path
 
 import pytest
 
-import hil
 from ato.signals import Fault, TemporaryLimit
 from hil.cli import main
 from hil.display.pages.run import charts
+from hil.display.pages.run.page import run_page
+from hil.display.pages.run.rule_base import drawings
 from hil.loop.cycle import CycleTiming
 from hil.studies.analysis import digest
 from plant import Stray
-from tests.browser import chromium, open_page  # noqa: F401
 from tests.hil.display.long_run import repeated
-from tests.hil.display.signalled import signalled_run
 from tests.hil.recordings import run_cycles, short_route, write
-
-NASTY = "</script><script>alert(1)</script><img src=x>$$a$$@x"
 
 
 @pytest.fixture(scope="module")
 def run():
-    route = replace(short_route(("A", NASTY, "C"), leg=200.0), name=NASTY)
+    route = short_route("ABC", leg=200.0)
     return run_cycles(route=route, stray=Stray(brake_force=0.8))
 
 
@@ -83,60 +81,22 @@ def test_thinning_keeps_every_notch_change_fault_and_slow_step(run, tmp_path, mo
     assert [stop.stop for stop in found.stops] == [1, 2, 3, 4, 5, 6]
 
 
-def test_an_overlay_in_the_browser(run, tmp_path, open_page):  # noqa: F811
-    header, cycles = run
-    reason = replace(cycles[0].command.reason, rule=NASTY, weights={NASTY: 0.5})
-    cut = [
-        replace(c, truth=None, command=replace(c.command, reason=reason))
-        for c in cycles[: len(cycles) * 3 // 4]
-    ]
-    paths = [write(tmp_path / "a.mcap", header, cycles), write(tmp_path / "b.mcap", header, cut)]
-    hil.report(*paths, out=tmp_path / "page.html")
-    visit = open_page(tmp_path / "page.html")
-    page = visit.page
-    assert page.title() == f"{NASTY}: run report"
-
-    box = page.wait_for_selector("#run-chart.drawn").bounding_box()
-    page.mouse.move(box["x"] + box["width"] * 0.2, box["y"] + 150, steps=2)
-    page.get_by_text(f"0.50  {NASTY}").wait_for()
-    page.get_by_text("would reach").wait_for()
-
-    lengths = """() => Bokeh.documents.flatMap((doc) => [0, 1]
-        .map((run) => doc.get_model_by_name(`close-up-${run}`)?.data.t.length > 0))"""
-    for row, name, drawn in [(0, NASTY, 2), (2, "C", 1)]:
-        page.locator("tr[data-stop]").nth(row).click()
-        page.wait_for_selector("#stop-chart.drawn")
-        assert f"{name}: " in page.locator("#account h2").first.inner_text()
-        assert sum(page.evaluate(lengths)) == drawn
-    page.set_viewport_size({"width": 380, "height": 800})
-    page.locator("#timing").scroll_into_view_if_needed()
-    page.wait_for_selector("#timing-chart.drawn")
-    page.wait_for_function("() => document.documentElement.scrollWidth <= 380")
-    assert (visit.errors, visit.requests) == ([], [])
+def test_an_earlier_versions_verdict_is_shown(tmp_path, capsys):
+    old = Path(__file__).parents[2] / "released/0.2.0/golden/can-dead-tachometer.mcap"
+    (said,) = report(capsys, old, "-o", tmp_path / "old.html")[1]["recordings"]
+    page = (tmp_path / "old.html").read_text("utf-8")
+    assert said["verdict"] == "failed" and 'The run <b class="bad">failed</b>' in page
+    assert "stopped the train: a dead tachometer." in page
 
 
-def test_an_authority_in_the_browser(tmp_path, open_page):  # noqa: F811
-    hil.report(write(tmp_path / "a.mcap", *signalled_run()), out=tmp_path / "page.html")
-    visit = open_page(tmp_path / "page.html", 380, 2000)
-    visit.page.wait_for_selector("#authority-chart-0.drawn")
-    assert "held it at a stand" in visit.page.text_content("#authority table")
-    assert visit.page.locator("#stops th:text-is('Late')").count() == 1
-    assert visit.page.inner_text("tr.chosen a") == "S1"
-    assert visit.page.evaluate("document.documentElement.scrollWidth") <= 380
-    assert (visit.errors, visit.requests) == ([], [])
+def test_the_sets_drawn_are_those_that_ran(run, tmp_path):
+    def digested(**changes):
+        return digest.Digest(write(tmp_path / "r.mcap", replace(run[0], **changes), run[1][:2]))
 
-
-def test_a_plan_in_the_same_browser(tmp_path, open_page):  # noqa: F811
-    line, out = tmp_path / "line.csv", tmp_path / "plan.html"
-    line.write_text(f"position (m),stop,limit (km/h)\n0,{NASTY},50\n300,Mill,\n540,Quay,\n")
-    assert main(["plan", f"--route={line}", "--time=100", f"--html={out}"]) == 0
-    visit = open_page(out)
-    page = visit.page
-    assert page.locator("h1").inner_text().startswith(f"{NASTY} to Quay: 100.0 s")
-    page.wait_for_selector("#run.drawn")
-    page.get_by_role("link", name="Mill to Quay").click()
-    start = "() => Bokeh.documents.map((doc) => doc.get_model_by_name('line')).find(Boolean).start"
-    assert page.evaluate(start) == 280
-    page.locator("#curve").scroll_into_view_if_needed()
-    page.wait_for_selector("#curve.drawn")
-    assert (visit.errors, visit.requests) == ([], [])
+    own = run[0].rules.replace("low = { zmf = [0.4, 0.6] }", "low = { trimf = [0.1, 0.3, 0.7] }")
+    (drawing,) = (d for d in drawings(digested(rules=own).rules) if list(d.curves) == ["low"])
+    places, grades = {text: x for x, text in drawing.ticks}, dict(drawing.curves["low"])
+    assert [grades[places[corner]] for corner in ("0.1", "0.3", "0.7")] == [0, 1, 0]
+    (tmp_path / "r.mcap").unlink()
+    page = run_page([digested(controller="pid", rules=None)])
+    assert "Membership functions" not in page and "no verdict" in page

@@ -11,6 +11,7 @@ from ato.drivers.fuzzy import vocabulary
 from ato.drivers.fuzzy.rule_file import Clause, load_rules, parse_rules
 from ato.drivers.fuzzy.sets import SHAPES, grades
 from ato.signals import Fault, Reason, State
+from hil.display.terminal.campaign import odds
 from hil.display.words import names, rules
 from hil.scenario.criteria import Criteria
 from hil.scenario.tables import faults
@@ -57,3 +58,15 @@ def test_the_stated_edges_of_a_set_have_half_its_grade(shape):
     edges = rules.half_points(Clause("speed", shape, parameters, False, False))
     x = np.array([edge for edge in edges if edge is not None])
     assert len(x) and grades(shape, parameters, x) == pytest.approx(0.5, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("inside", "at_least", "said"),
+    [
+        (1000, 0.997009, "None of 1,000 stops missed the mark. With 95% .* than 1 in 334 would"),
+        (880, 0.8617, r"120 of 1,000 .* \(120 outside the tolerance\).* than 14 in 100 would"),
+    ],
+)
+def test_the_odds_in_words_never_understate_the_risk(inside, at_least, said):
+    share = {"inside": inside, "at_least": at_least}
+    assert re.match(said, odds({"stops": 1000, "stops_not_made": 0, "inside_tolerance": share}))

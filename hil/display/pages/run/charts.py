@@ -18,23 +18,23 @@ from hil.display.pages.panels import (
     gap_panel,
     hover,
     label_positions,
+    name_stops,
     notch_panel,
     numbers,
+    opening_on,
     panel,
     places_shown,
     shade_stretches,
     stacked,
 )
+from hil.display.pages.run.pointing import explain_on_pointing
 from hil.display.pages.run.supervision import curve_columns, draw_curves, draw_restraint
+from hil.display.words import names
 from hil.studies.analysis.account import DOOR_TOLERANCE
 from hil.studies.analysis.close_up import Columns, symlog
 from hil.studies.analysis.digest import Digest
 
 _STOPS_IN_VIEW = 14
-_RUN_TIP = (
-    '<div style="max-width:210px;white-space:pre-wrap">{tag}<b>@notch{i}</b> @state{i}<br>'
-    '<b>@reason{i}</b><div style="color:#5d6b78">@weights{i}</div></div>'
-)
 _STOP_TIP = (
     "<b>@label</b> by @rule<br>@speed{0.0} UNIT, @to_go{0.00} m to go<br>Prediction: @predicted"
 )
@@ -51,14 +51,14 @@ def run_chart(runs: Sequence[Digest]) -> Any:
     long = len(marks) > _STOPS_IN_VIEW and marks[_STOPS_IN_VIEW] < high
     shown = marks[_STOPS_IN_VIEW // 2] if long else high
     margin = max(0.025 * (shown - low), 5.0)
-    x_range = bk.Range1d(low - margin, shown + margin)
+    x_range = opening_on((low - margin, shown + margin), (low - margin, high + margin))
     fastest = (
         max(runs[0].line.top_speed, *(p.speed for run in runs for p in run.points)) / units.speed
     )
 
     estimated = "" if all(run.true_state for run in runs) else ", estimated"
-    top = max(fastest * 1.18, max(curve.emergency for curve in runs[0].curves) / units.speed + 2)
-    speeds = panel(340, f"Speed ({units.speed_name}{estimated})", x_range=x_range, y_range=(0, top))
+    top = max(fastest * 1.1, max(curve.emergency for curve in runs[0].curves) / units.speed + 2)
+    speeds = panel(360, f"Speed ({units.speed_name}{estimated})", x_range=x_range, y_range=(0, top))
     notches = notch_panel(150, train, x_range)
     profile = panel(
         125, "Height (m)", x_range=x_range, x_axis_label=f"Distance ({units.form.name}{estimated})"
@@ -93,13 +93,13 @@ def run_chart(runs: Sequence[Digest]) -> Any:
         faults = numbers(
             x=[f.position for f in run.faults], speed=[f.speed / units.speed for f in run.faults]
         )
-        faults.data["fault"] = [f.fault for f in run.faults]
+        faults.data["fault"] = [names.capital(names.fault(f.fault)) for f in run.faults]
         spots = {"source": faults, "marker": "triangle", "color": style.RED}
         spot = speeds.scatter("x", "speed", size=12, line_color="white", **spots)
         speeds.add_tools(bk.HoverTool(renderers=[spot], tooltips="@fault", visible=False))
         whole.line("x", "speed", **look | {"line_width": 0.5})
         whole.scatter("x", "speed", size=7, **spots)
-    _explain(runs, speeds, notches)
+    explain_on_pointing(runs, (speeds, notches))
     for plot in (speeds, notches, profile, whole):
         label_positions(plot, route)
     shade_stretches(speeds, notches, route)
@@ -111,36 +111,6 @@ def run_chart(runs: Sequence[Digest]) -> Any:
     return column(stack, whole, sizing_mode="stretch_width")
 
 
-def _explain(runs: Sequence[Digest], speeds: Any, notches: Any) -> None:
-    """One tooltip says what every run did at a place, and why."""
-    units = Units.of(runs[0].header.route)
-    # A marker can move an estimate back, and a line that doubles back has two tooltips.
-    places = [np.maximum.accumulate([p.position for p in run.points]) for run in runs]
-    x = max(places, key=lambda reached: reached[-1] - reached[0])
-    source, tips = numbers(x=x, speed=x * 0 + speeds.y_range.end / 2, notch=x * 0), []
-    for i, (run, own) in enumerate(zip(runs, places, strict=True)):
-        rows = range(len(x)) if own is x else np.searchsorted(own, x, side="right") - 1
-        points = [
-            run.points[row] if own[0] <= at <= own[-1] + 1 else None
-            for row, at in zip(rows, x, strict=True)
-        ]
-        source.data[f"notch{i}"] = [p.label if p else "Not here" for p in points]
-        source.data[f"state{i}"] = [
-            f"at {units.place(run.header.route.chainage(p.position), 1)}, {p.t:,.1f} s\n"
-            f"{p.speed / units.speed:.1f} {units.speed_name}, limit {p.limit / units.speed:.0f}"
-            if p
-            else ""
-            for p in points
-        ]
-        for name in ("reason", "weights"):
-            source.data[f"{name}{i}"] = [units.words(getattr(p, name, "")) for p in points]
-        tag = f'<b style="color:{COLOURS[i]}">{"AB"[i]}</b> ' if len(runs) > 1 else ""
-        tips.append(_RUN_TIP.format(i=i, tag=tag))
-    tip = f'<div style="display:flex;flex-wrap:wrap;gap:8px 14px">{"".join(tips)}</div>'
-    for plot, height in ((speeds, "speed"), (notches, "notch")):
-        hover(plot, plot.line("x", height, source=source, alpha=0), tip, 0, 1)
-
-
 def _line(speeds: Any, profile: Any, route: Route, train: Train, low: float, high: float) -> None:
     """Draws the limits, the stations and the ground."""
     units = Units.of(route)
@@ -150,31 +120,9 @@ def _line(speeds: Any, profile: Any, route: Route, train: Train, low: float, hig
     speeds.varea_step(x, y, 1000, step_mode="after", color=style.RED, alpha=0.06)
     speeds.step(x, y, mode="after", color=style.RED, line_width=1.5)
 
-    stops = numbers(x=[stop.position for stop in route.stops])
-    stops.data["name"] = [" ".join(stop.name.split()) for stop in route.stops]
     for plot in (speeds, profile):
-        plot.vspan("x", source=stops, color=style.MUTED, line_dash="dotted")
-    names = speeds.text(
-        "x",
-        speeds.y_range.end * 0.985,
-        "name",
-        source=stops,
-        angle=np.pi / 2,
-        text_align="right",
-        text_baseline="bottom",
-        text_font={"value": style.FONT},
-        text_font_size="12px",
-        text_color=style.INK,
-        background_fill_color="white",
-        background_fill_alpha=0.85,
-        padding=(4, 0),
-        x_offset=-2,
-    )
-    leg = (route.stops[-1].position - route.stops[0].position) / (len(route.stops) - 1)
-    code = "names.visible = cb_obj.end - cb_obj.start < room"
-    speeds.x_range.js_on_change(
-        "end", bk.CustomJS(args={"names": names, "room": 40 * leg}, code=code)
-    )
+        plot.vspan([stop.position for stop in route.stops], color=style.MUTED, line_dash="dotted")
+    name_stops(speeds, ((stop.position, stop.name) for stop in route.stops))
 
     corners = [low, *(g.position for g in route.gradients if low < g.position < high), high]
     slopes = [route.gradients[0].slope if route.gradients else 0.0]
@@ -192,7 +140,7 @@ def _line(speeds: Any, profile: Any, route: Route, train: Train, low: float, hig
     ground.data["at"] = places_shown(route, corners)
     profile.varea("x", heights.min() - pad, "y", source=ground, color=style.GROUND, alpha=0.7)
     edge = profile.line("x", "y", source=ground, color=style.MUTED)
-    hover(profile, edge, "@slope{+0.0}‰ from @at", 0, 1)
+    hover(profile, edge, "@slope{+0.0}‰ from @at", 0, 1, stepped=True)
 
 
 def stop_chart(runs: Sequence[Digest], first: Mapping[int, Columns]) -> Any:

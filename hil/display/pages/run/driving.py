@@ -6,7 +6,7 @@ import numpy as np
 
 from ato.files.shown_units import Units
 from hil.display.pages import style
-from hil.display.pages.panels import bk, label_positions, numbers, panel, stacked
+from hil.display.pages.panels import bk, label_positions, numbers, opening_on, panel, stacked
 from hil.studies.analysis.driving.legs import Samples
 from hil.studies.analysis.driving.study import Driving
 
@@ -17,8 +17,8 @@ _LEGS_IN_VIEW = 10
 def driving_chart(driving: Driving) -> Any:
     legs, units = driving.legs, Units.of(driving.header.route)
     low, high = legs[0].samples.position[0], legs[:_LEGS_IN_VIEW][-1].samples.position[-1]
-    margin = 0.025 * (high - low)
-    x_range = bk.Range1d(float(low - margin), float(high + margin))
+    margin, end = 0.025 * (high - low), legs[-1].samples.position[-1]
+    x_range = opening_on((low - margin, high + margin), (low - margin, end + margin))
     plot = panel(
         300,
         f"Speed ({units.speed_name})",

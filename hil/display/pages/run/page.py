@@ -6,7 +6,7 @@ from typing import Any
 from ato.files.shown_units import Units
 from hil.display import driving
 from hil.display.pages import style
-from hil.display.pages.run import charts, supervision
+from hil.display.pages.run import charts, rule_base, supervision
 from hil.display.pages.run.driving import driving_chart
 from hil.studies.analysis import account, authority, findings
 from hil.studies.analysis.digest import Digest
@@ -55,6 +55,7 @@ def run_page(runs: list[Digest]) -> str:
         account=account,
         authority=authority,
         supervision=supervision,
+        rule_base=rule_base,
         colours=style,
     )
 

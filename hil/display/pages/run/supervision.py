@@ -8,7 +8,7 @@ from ato.files.shown_units import Units
 from ato.onboard.curves import Speeds
 from ato.signals import Fault
 from hil.display.pages import style
-from hil.display.pages.panels import bk, hover, numbers, panel, stacked
+from hil.display.pages.panels import bk, hover, numbers, opening_on, panel, stacked
 from hil.studies.analysis.authority import seconds
 from hil.studies.analysis.digest import Digest
 
@@ -53,7 +53,10 @@ def authority_chart(run: Digest, number: int) -> Any:
     start, span = points[0].t, min(max(run.duration, 1.0), TIME_IN_VIEW)
     if run.duration > span and run.authority.restraints:
         start = min(max(start, run.authority.restraints[0].start_t - span / 4), points[-1].t - span)
-    x_range = bk.Range1d(start - span / 100, start + span * 1.01)
+    x_range = opening_on(
+        (start - span / 100, start + span * 1.01),
+        (points[0].t - span / 100, points[-1].t + span / 100),
+    )
     room = np.array([np.nan if p.room is None else p.room for p in points])
     source = numbers(
         t=[p.t for p in points],

@@ -8,7 +8,6 @@ from hil.cli import main
 from hil.display.terminal.line import set_up
 from hil.scenario.file import load_scenario
 from hil.scenario.tables.signalling import LineFlags
-from tests.browser import chromium, open_page  # noqa: F401
 
 NAME = "</script><b>B"
 ROUTE = f"position_m,stop,limit_kmh\n0,A,60\n400,{NAME},\n"
@@ -35,7 +34,7 @@ def scenario(tmp_path):
     return write
 
 
-def test_a_delay_spreads(scenario, ato_json, tmp_path, open_page):  # noqa: F811
+def test_a_delay_spreads(scenario, ato_json, tmp_path):
     status, run = ato_json("sim", scenario(HELD), "--report", tmp_path / "line.html")
     assert (status, run["emergency_brakes"], run["signalling"]["system"]) == (0, 0, "moving")
     assert [leg["train_number"] for leg in run["legs"]] == [1, 2]
@@ -50,13 +49,6 @@ def test_a_delay_spreads(scenario, ato_json, tmp_path, open_page):  # noqa: F811
     page = (tmp_path / "line.html").read_text(encoding="utf-8")
     assert "Train 1 is held at A for 30 s." in page
     assert NAME not in page and "&lt;/script&gt;&lt;b&gt;B" in page
-
-    visit = open_page(tmp_path / "line.html", 380, 3000)
-    for chart in ("diagram", "delays"):
-        visit.page.wait_for_selector(f"#{chart}.drawn")
-    assert NAME in visit.page.inner_text("#delay-table")
-    assert visit.page.evaluate("document.documentElement.scrollWidth") <= 380
-    assert (visit.errors, visit.requests) == ([], [])
 
 
 def test_moving_block_says_where_its_overlaps_are(ato_json, tmp_path):
