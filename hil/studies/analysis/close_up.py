@@ -1,6 +1,6 @@
 """The last seconds before a standstill, as columns for the close-up's charts."""
 
-from math import asinh, isfinite
+from math import asinh, isfinite, isnan
 
 from ato.signals import notch_label
 from ato.units import KMH
@@ -19,6 +19,8 @@ _AXIS_LIMIT = 300.0
 
 def symlog(metres: float) -> float:
     """A symmetric log scale, which shows centimetres and hundreds of metres on one axis."""
+    if isnan(metres):
+        return metres
     return asinh(max(-_AXIS_LIMIT, min(metres, _AXIS_LIMIT)) / _LINEAR_WITHIN)
 
 

@@ -61,7 +61,8 @@ def test_an_expected_outcome_keeps_its_measured_figures(day, folder):
     for report in ("day/summary.html", "day/day.xml", "run.html"):
         text = (folder / report).read_text("utf-8")
         assert f"emergency brakes 1, worst stop error {short:.4g} m" in text
-        assert "0.200 s after doors_open" in text and "&lt;b&gt;&amp;" in text
+        injected = "doors_open" if report.endswith("xml") else "open doors on the move"
+        assert f"0.200 s after {injected}" in text and "&lt;b&gt;&amp;" in text
 
 
 def test_a_missing_fault_and_a_slow_brake_fail(day):

@@ -1,5 +1,6 @@
 """Each stop has a cause that was put there on purpose, and the account must name it."""
 
+import re
 from dataclasses import replace
 
 import pytest
@@ -85,7 +86,7 @@ def test_a_sampled_notch_does_not_shorten_the_delay():
 
 
 @pytest.mark.parametrize(
-    ("notch", "resistance", "why"), [(-40, 0.0, "does not have"), (-5, float("nan"), "finite")]
+    ("notch", "resistance", "why"), [(-40, 0.0, "does not have"), (-5, float("nan"), "no estimate")]
 )
 def test_a_recording_that_cannot_be_fitted_says_why(notch, resistance, why):
     bench = stop(Bench(ROUTE))
@@ -133,7 +134,8 @@ def test_a_brake_that_fails_in_the_last_metre():
     bench.actuator = lambda notch, eb: (-2 if bench.truth.position > 498.5 else notch, eb)
     account, _ = explain(stop(bench))
     assert account.error > 0.1
-    assert account.cause == "last_metres" and "braked less" in account.text
+    assert account.cause == "brake_strength"
+    assert re.match(r"The brake lost \d\d% of its force about [12] m before the mark", account.text)
 
 
 def test_an_emergency_brake_names_its_fault():

@@ -1,6 +1,7 @@
 """One HTML page about a recording, or about two laid over each other."""
 
 from collections import Counter
+from math import isfinite
 from typing import Any
 
 from ato.files.shown_units import Units
@@ -15,7 +16,9 @@ from hil.studies.analysis.driving.summary import summarise_driving
 
 def run_page(runs: list[Digest]) -> str:
     visits = _visits(runs)
-    drawn = {"run-chart": charts.run_chart(runs), "estimates-chart": charts.estimates_chart(runs)}
+    drawn = {"run-chart": charts.run_chart(runs)}
+    if any(isfinite(point.estimate.position) for run in runs for point in run.points):
+        drawn["estimates-chart"] = charts.estimates_chart(runs)
     units = Units.of(runs[0].header.route)
     close_ups = [
         {
@@ -46,6 +49,7 @@ def run_page(runs: list[Digest]) -> str:
         visits=visits,
         close_ups=close_ups,
         worst=worst,
+        has_estimates="estimates-chart" in drawn,
         has_timing="timing-chart" in drawn,
         same_route=runs[0].header.route == runs[-1].header.route,
         units=units,

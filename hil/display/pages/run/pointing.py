@@ -1,6 +1,7 @@
 """What each run did at the place pointed at, and why. `pointing.js` shows it."""
 
 from collections.abc import Iterable, Sequence
+from math import isfinite
 from typing import Any
 
 from ato.files.shown_units import Units
@@ -37,7 +38,9 @@ def _columns(run: Digest, units: Units) -> Any:
     source.data["reason"] = [names.plain(units.words(header.in_words(p.reason))) for p in points]
     source.data["state"] = [
         f"{units.place(header.route.chainage(p.position), 1)}, "
-        f"{p.speed / units.speed:.1f} {units.speed_name}, limit {p.limit / units.speed:.0f}"
+        f"{p.speed / units.speed:.1f} {units.speed_name}"
+        + f", limit {p.limit / units.speed:.0f}"
+        * isfinite(p.limit)
         for p in points
     ]
     source.data["weights"] = [

@@ -80,7 +80,7 @@ def test_a_blocked_line_fails_with_its_cause(scenario, capsys, tmp_path):
     assert "Failed: unfinished legs: 3," in out
     assert "Expected of the scenario's hard brake: emergency brakes 1." in out
     page = (tmp_path / "line.html").read_text(encoding="utf-8")
-    assert ">Line blocked<" in page and "unknown, against a limit of 0.3 m." in page
+    assert ">Line blocked<" in page and "stop error: unknown, where the limit is 0.3." in page
 
 
 def test_flags_override_the_file(scenario):
