@@ -147,6 +147,7 @@ def rig_loop(
         with suppress(TimeIsUpError):
             run.drive(connection, sinks, on_cycle=watch, warn=print)
         if reader:
+            page.conclude("Ended", passed=True)
             # The last cycle ends the run before the sinks see it.
             recorded = len(hil.read_recording(sinks[1].path).cycles["cycle"]) + 1
             if recorded != len(rows) or not samples.result():

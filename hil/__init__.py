@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from hil.commands.campaign import campaign
+    from hil.commands.drive import drive
     from hil.commands.import_log import import_log
     from hil.commands.init import init
     from hil.commands.recordings import export, identify, read_recording, replay, report
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 # Each loads on first use, so that importing this package takes no time.
 _MODULES = {
     "campaign": "campaign",
+    "drive": "drive",
     "import_log": "import_log",
     "init": "init",
     "recordings": "export identify read_recording replay report",
@@ -39,6 +41,7 @@ __all__ = [
     "campaign",
     "capacity",
     "compare",
+    "drive",
     "export",
     "identify",
     "import_log",

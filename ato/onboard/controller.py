@@ -101,6 +101,11 @@ class Controller:
         self._findings = estimator.odometry.findings
         self._warned = False
 
+    @property
+    def mode(self) -> Mode:
+        """Who drives now, which a hand-over or the handle may have changed."""
+        return self._cab.mode
+
     def driver_calls(self) -> int:
         """Odd while the driver is at work. Another thread may ask."""
         return self._driver.calls

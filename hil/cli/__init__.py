@@ -14,7 +14,7 @@ from typing import Annotated, Any
 import typer
 
 from ato.errors import AtoError, InputError
-from hil.cli import files, rig, route, runs, studies
+from hil.cli import drive, files, rig, route, runs, studies
 from hil.cli.call import print_json
 from hil.cli.interruption import Interrupted, signals_interrupt
 from hil.display.terminal.queued import queued_output
@@ -30,7 +30,15 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for _command in (
-    *(runs.sim, files.init, runs.compare, runs.campaign, studies.plan, studies.capacity),
+    *(
+        runs.sim,
+        drive.drive,
+        files.init,
+        runs.compare,
+        runs.campaign,
+        studies.plan,
+        studies.capacity,
+    ),
     *(files.replay, files.report, files.import_log, files.export, files.identify),
     *(route.route, rig.plant, rig.unit),
 ):

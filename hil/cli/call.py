@@ -10,13 +10,11 @@ from enum import Enum
 from typing import Any
 
 import hil
-from ato.errors import InputError, LinkError
 from ato.jit import on_compile
 from hil.commands.keywords import flags_typed
+from hil.display.exit_status import exit_status
 from hil.display.terminal.observer import BesideJson, Terminal
 from hil.display.terminal.text import Json, console, plain
-
-_STATUSES = {error.code: error.exit_status for error in (InputError, LinkError)}
 
 
 def call(name: str, flags: Mapping[str, Any], **more: Any) -> Json:
@@ -82,12 +80,4 @@ def series_status(found: Json, as_json: bool) -> int:
             from hil.display.terminal.evidence import print_evidence
 
             print_evidence(console(), runs, found["evidence"])
-    return max(map(_status, runs))
-
-
-def _status(run: Json) -> int:
-    if run.get("error"):
-        return _STATUSES.get(run["error"]["code"], 1)
-    if run.get("recording") and not run["recording"]["complete"]:
-        return LinkError.exit_status
-    return 0 if run.get("passed") else 1
+    return max(map(exit_status, runs))

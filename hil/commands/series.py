@@ -13,6 +13,7 @@ from ato.errors import AtoError, InputError
 from ato.files.text import files_read
 from hil.commands.evidence import NAMES, Evidence
 from hil.commands.result import Result
+from hil.display.exit_status import exit_status
 from hil.display.observer import Json, Observer
 from hil.output import cannot_write, check_outputs, make_folder
 from hil.run.sinks import Columns, NotchLog, Recording, Sink
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
     from hil.rig.file import Rig
     from hil.scenario.model import Scenario
 
-_RECORDINGS = Path("recordings")
+RECORDINGS = Path("recordings")
 Sinks = Callable[[int], Sequence[Sink]]
 """Gives those of a train, counted from 1."""
 
@@ -87,7 +88,7 @@ class Series:
         return jobs
 
     def run(self, jobs: Sequence[Job]) -> Result:
-        folder = self.evidence or (_dated("evidence") if self.several else None)
+        folder = self.evidence or (dated("evidence") if self.several else None)
         paths = self._recordings(jobs, folder)
         self._check_outputs(jobs, folder, list(chain(*paths)))
         with ExitStack() as stack:
@@ -102,6 +103,8 @@ class Series:
             day = Evidence(folder, self.junit, jobs, self.tester, self.serial_number)
             tables: list[list[Columns]] = [[] for _ in jobs]
             for index, job in enumerate(jobs):
+                if page:
+                    page.about = _about(job, index, day.runs)
                 self.observer.run_begins(job.scenario, index + 1, len(jobs), job.rig)
                 try:
                     summary = self._drive(job, paths[index], page, tables[index])
@@ -117,6 +120,10 @@ class Series:
                 day.add(index, self.recorded, summary)
                 if job.rig and not rig_may_go_on(summary):
                     break
+            if page:
+                from hil.display.cab.ending import ending
+
+                page.conclude(*ending(day.runs))
         if self.several:
             return Result(day.summary() | {"runs": list(map(_with_cycles, day.runs, tables))})
         named = {"evidence": folder, "report": self.report}
@@ -172,9 +179,19 @@ class Series:
         if folder:
             firsts = [folder / f"{n:02}-{job.scenario.name}.mcap" for n, job in enumerate(jobs, 1)]
         elif jobs[0].rig and not self.record:
-            make_folder(_RECORDINGS)
-            firsts = [_dated(jobs[0].scenario.name, ".mcap")]
+            make_folder(RECORDINGS)
+            firsts = [dated(jobs[0].scenario.name, ".mcap")]
         return [_for_each(job.scenario.trains, p) for job, p in zip(jobs, firsts, strict=True)]
+
+
+def _about(job: Job, index: int, runs: Sequence[Json]) -> Json:
+    """What the live page cannot tell from one train's run."""
+    return {
+        "trains": job.scenario.trains,
+        "run_number": index + 1,
+        "runs": len(runs),
+        "failed_before": [run["scenario"] for run in runs[:index] if exit_status(run)],
+    }
 
 
 def rig_may_go_on(summary: Json) -> bool:
@@ -210,8 +227,8 @@ def _cause(error: BaseException) -> Json:
     return {"code": "interrupted", "message": "The run was interrupted."}
 
 
-def _dated(name: str, suffix: str = "") -> Path:
+def dated(name: str, suffix: str = "") -> Path:
     """A name that is free."""
     stem = f"{name}-{datetime.now():%Y%m%d-%H%M%S}"
-    paths = (_RECORDINGS / f"{stem}{f'-{n}' if n > 1 else ''}{suffix}" for n in count(1))
+    paths = (RECORDINGS / f"{stem}{f'-{n}' if n > 1 else ''}{suffix}" for n in count(1))
     return next(path for path in paths if not path.exists())

@@ -136,6 +136,8 @@ def _one_train(run: dict[str, Any]) -> bool:
 
 
 def _where_it_ended(run: dict[str, Any]) -> str:
+    if run["outcome"] == "ended":
+        return f"the driver ended the run before {run['journey']['to']}"
     known = run["true_state"]
     short = run["ended_short_m" if known else "estimated_ended_short_m"]
     did = "did not finish its stop at" if short < 0.5 else "did not reach"

@@ -15,6 +15,8 @@ class Outcome(StrEnum):
     TIMED_OUT = "timed_out"
     BLOCKED = "blocked"
     """The train is held by an authority that will never be extended."""
+    ENDED = "ended"
+    """Whoever drove by hand ended the run before the last stop."""
 
 
 def or_none(figure: float) -> float | None:

@@ -69,10 +69,12 @@ def load_scenario(
     reverse: bool = False,
     turn_back: bool = False,
     skip: Sequence[str | int] = (),
+    at_desk: bool = False,
 ) -> Scenario:
     """Paths in the file start from its folder; those given here, from the working folder.
 
     A caller that gives no `line` cannot run a signalled line, so a file with one is refused.
+    Only `at_desk` may a handle script press buttons.
     """
     if isinstance(name_or_path, Scenario):
         flags = train, route, rules, coasting, period, link, mode, handle, timetable, envelope
@@ -261,7 +263,7 @@ def load_scenario(
         link=link or file.link,
         link_faults=file.link_faults.overridden(faults),
         mode=Mode(mode or file.mode),
-        handle=None if handle is None else load_script(handle, the_train),
+        handle=None if handle is None else load_script(handle, the_train, at_desk),
         timetable=times,
         duty=Duty(bookings, delays, tuple(notices), tuple(changed), low_adhesion=file.low_adhesion),
         load_signal=file.load_signal,

@@ -1,1 +1,1 @@
-"""The live page: a read-only cab display, served on loopback by a process of its own."""
+"""The cab page, which watches a run or drives one."""

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 _ENDINGS = {
     Outcome.EMERGENCY: "The run ended with the train standing under the emergency brake.",
     Outcome.TIMED_OUT: "The run was ended because a leg took far too long.",
+    Outcome.ENDED: "The driver ended the run before the last stop.",
 }
 
 

@@ -57,7 +57,7 @@ def judge(criteria: Criteria, route: Route, result: RunResult) -> list[Check]:
     if not legs:
         return _without_true_state(criteria, route, result)
     stood = [leg for leg in legs if leg.stop_error is not None]
-    served = len(stood) if result.outcome is Outcome.FINISHED else len(legs) - 1
+    served = len(stood) if result.outcome in (Outcome.FINISHED, Outcome.ENDED) else len(legs) - 1
     times = [leg.run_time for leg in legs if leg.run_time is not None]
     energies = [leg.energy for leg in legs if leg.energy is not None]
     measured = {
