@@ -41,6 +41,8 @@ class Session:
     """On a line with several trains, the last is the one that is driven."""
 
     def __init__(self, scenario: Scenario) -> None:
+        if scenario.plant:
+            raise InputError("`ato drive` needs the built-in plant. Leave [plant] out.")
         self._ahead: Passage | None = None
         for number in range(1, scenario.trains):
             assert scenario.signalling
