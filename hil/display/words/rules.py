@@ -9,6 +9,7 @@ BUILT_IN = {
     "inch": "Creep up to the mark after stopping short.",
     "handle": "Follow the driver's handle.",
     "pid": "The PID driver follows its speed curve.",
+    "agent": "The learning agent chose this notch.",
     "emergency brake": "Protection has applied the emergency brake.",
     "service brake": "Protection has overruled the driver with the service brake.",
     "await movement": "Add no power until the tachometer shows that the train moves.",
