@@ -15,7 +15,7 @@ from hil.simulation.line.passage import Passage
 
 # These are added up over the trains. Of any other criterion, the worst train counts.
 _COUNTS = ("unfinished_legs", "emergency_brakes", "authority_ends_passed", "train_overlaps")
-_OWN = ("seed", "outcome", "passed", "emergency_brakes", "stray", "link", "recording", "notch_log")
+_OWN = ("seed", "outcome", "passed", "emergency_brakes", "stray", "plant", "link", "recording", "notch_log")
 
 
 class TrainRun(NamedTuple):
@@ -45,6 +45,7 @@ def summarise_line(scenario: Scenario, runs: Sequence[TrainRun], shut_out: str |
     summary = each[-1] | duty(scenario) | verdict(_checks(scenario, each))
     if scenario.trains > 1:
         summary |= {"seed": scenario.seed, "stray": None}
+        summary["plant"] = summary["plant"] and summary["plant"] | {"parameters": None}
         summary.pop("notch_log", None)
     return summary | {
         "outcome": next((end for end in endings if end != Outcome.FINISHED), Outcome.FINISHED),

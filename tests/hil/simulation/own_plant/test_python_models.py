@@ -204,6 +204,12 @@ def test_a_campaign_varies_parameters_and_names_failures(scenario, tmp_path):
         hil.campaign(scenario("[plant.vary]\nbrake = [0.9, 1.2]"), plant=model, state=state)
 
 
+def test_each_train_of_a_line_has_its_own_parameters(scenario):
+    line = hil.sim(scenario("[plant.vary]\nbrake = [0.8, 1.2]"), plant=Simple, trains=2)
+    assert line.plant.parameters is None
+    assert len({train.plant.parameters.brake for train in line.trains}) == 2
+
+
 def test_compare_gives_no_energy(scenario):
     found = hil.compare(scenario(), plant=Simple, seeds=1)
     assert {each.energy_kwh for each in (*found.controllers, *found.differences)} == {None}
