@@ -114,7 +114,8 @@ def print_campaign(out: Console, summary: Json) -> None:
 
 
 def _print_entry(out: Console, entry: Json) -> None:
-    out.print(plain(f"{entry['name']}: {entry['train']} on {entry['route']}"), style="bold")
+    own = f", with the plant {entry['plant']}" if entry["plant"] else ""
+    out.print(plain(f"{entry['name']}: {entry['train']} on {entry['route']}{own}"), style="bold")
     out.print(
         f"{count(entry['stops'], 'stop')} in {count(entry['runs'], 'run')} from seed "
         f"{entry['first_seed']}; {entry['stops_not_made']:,} not made; "

@@ -86,6 +86,7 @@ FAULTS = {
     "stop_change_refused": "a refused change of stops",
     "wrong_direction": "a change of ends in the wrong place",
     "link_failed": "a link on which the unit could not be armed",
+    "plant_failed": "a failure of your own plant",
 }
 INJECTED = {
     "brake_lost": "a loss of brake force",

@@ -15,7 +15,17 @@ from hil.simulation.line.passage import Passage
 
 # These are added up over the trains. Of any other criterion, the worst train counts.
 _COUNTS = ("unfinished_legs", "emergency_brakes", "authority_ends_passed", "train_overlaps")
-_OWN = ("seed", "outcome", "passed", "emergency_brakes", "stray", "plant", "link", "recording", "notch_log")
+_OWN = (
+    "seed",
+    "outcome",
+    "passed",
+    "emergency_brakes",
+    "stray",
+    "plant",
+    "link",
+    "recording",
+    "notch_log",
+)
 
 
 class TrainRun(NamedTuple):
