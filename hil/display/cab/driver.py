@@ -49,6 +49,8 @@ class PageDriver(Sink):
         self._past, self._live_from = Script([_START]), 0.0
         self._scores: list[Json] = []
         self._paused = self._ending = self._over = False
+        self._hidden = False
+        """The pause is for a tab that is out of sight. It lasts only while that is heard from."""
         self._idle = True
         """The clock stands until a control is touched."""
         self._heard_at, self._number = -SILENCE, 0
@@ -111,7 +113,8 @@ class PageDriver(Sink):
                 self._take(desk, step)
             if rig.problem and desk.under_way:
                 desk.take(Step(None, None, 0, action=Action.HANDLE_LOST))
-        if not self._paused and perf_counter() - self._heard_at > SILENCE:
+        if (self._hidden or not self._paused) and perf_counter() - self._heard_at > SILENCE:
+            self._paused = self._hidden = False
             if desk.under_way and not self._idle:
                 desk.take(Step(None, None, 0, action=Action.PAGE_SILENT))
             elif not (self._cycle.truth and self._cycle.truth.speed):
@@ -122,7 +125,9 @@ class PageDriver(Sink):
             case "alive":
                 pass
             case "pause":
-                self._paused, self._idle = bool(given.value), False
+                self._paused, self._hidden, self._idle = bool(given.value), False, False
+            case "hidden":
+                self._paused = self._hidden = True
             case "speed":
                 self._pace.speed = given.value
             case "practice":
@@ -160,6 +165,8 @@ class PageDriver(Sink):
         if at_a_stop:
             stop = next_stop(stop, command.skipped)
             due_in = self._session.target_time(len(desk.legs) - (trace.ended_at is None))
+            for booked in self._session.scenario.duty.bookings[command.stop : command.stop + 1]:
+                due_in = booked.arrival - booked.departure
         elif sensors.due is not None:
             due_in = sensors.due - sensors.t
         elif (target := self._session.target_time(len(desk.legs) - 1)) is not None:

@@ -12,7 +12,7 @@ SPEEDS = (1, 2, 4)
 _NOT_FROM_A_PAGE = (Action.WAIT, Action.PAGE_SILENT, Action.HANDLE_LOST)
 _VALUES: dict[str, Container[int]] = {
     **{action: (0,) for action in Action if action not in _NOT_FROM_A_PAGE},
-    **dict.fromkeys(("next", "claim", "alive", "ato", "restart"), (0,)),
+    **dict.fromkeys(("next", "claim", "alive", "hidden", "ato", "restart"), (0,)),
     **dict.fromkeys(("pause", "practice"), (0, 1)),
     "speed": SPEEDS,
 }

@@ -23,6 +23,11 @@ _POINT = {
     "emergency_brake": 0.05,
     "no_stop": 0.01,
 }
+_PROTECTION = {
+    "emergency_brake": "emergency_brakes",
+    "service_brake": "service_brakes",
+    "overspeed": "max_overspeed_kmh",
+}
 _MOST_COSTS = 3
 _CURVE_POINTS = 200
 
@@ -80,16 +85,16 @@ def _excesses(
 ) -> Iterator[tuple[str, float, float]]:
     """The kind, the figure to name, and how much of it counts."""
     leg = driver.leg
-    yield "emergency_brake", driver.emergency_brakes, driver.emergency_brakes
-    yield "service_brake", driver.service_brakes, driver.service_brakes
-    yield "overspeed", leg.max_overspeed / KMH, leg.max_overspeed / KMH
+    # What an incident cost the ATO too is not the driver's doing.
+    own, other = _figures(driver), _figures(ato) if ato else {}
+    for kind, key in _PROTECTION.items():
+        yield kind, own[key], own[key] - other.get(key, 0)
     if leg.stop_error is None:
         yield "no_stop", 1, 1
         return
     best = ato.leg if ato and ato.leg.stop_error is not None else None
     yield "stop", leg.stop_error, abs(leg.stop_error) - abs((best and best.stop_error) or 0.0)
     if late is not None:
-        # What an incident cost the ATO too is not the driver's doing.
         behind = (leg.run_time or 0.0) - ((best and best.run_time) or 0.0)
         yield "late", late, min(late, behind)
     if best:

@@ -124,17 +124,20 @@ def at_the_page(monkeypatch, acts, rig=None, route=LINE["route"]):
     return session, _attempts(session, person, list), states
 
 
-def test_a_silent_page_cuts_the_power_and_brakes_and_a_test_has_no_advice(monkeypatch):
+@pytest.mark.parametrize(("last_words", "brakes_at"), [([], 6.0), ([Input("hidden")], 5.0)])
+def test_a_silent_page_brakes_and_a_test_has_no_advice(monkeypatch, last_words, brakes_at):
+    words = iter([last_words])
+
     def acts(person):
         desk = person.desk
         if desk.t < 5:
             return [Input("practice", 1), Input("depart"), Input("handle", 5)]
-        return [Input("end")] if desk.t > 6 and not desk.command.estimate.speed else []
+        return [Input("end")] if desk.t > 6 and not desk.command.estimate.speed else next(words, [])
 
     _, (run, desk), states = at_the_page(monkeypatch, acts)
     (fault,) = run["faults"]
     assert fault["detail"] == "interlock_open: the driving page is silent"
-    assert fault["t_s"] == pytest.approx(6.0, abs=0.15)
+    assert fault["t_s"] == pytest.approx(brakes_at, abs=0.15)
     assert desk.command.emergency and desk.handle == 0
     assert not any(state["advice"] or state["practice"] for state in states)
 

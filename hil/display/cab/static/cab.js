@@ -1,6 +1,6 @@
 // Keeps the connection, takes the news, and has each part drawn.
 
-import { letGo, openDesk, showDesk, withOwnHandle } from "./desk.js";
+import { answerIfHidden, letGo, openDesk, showDesk, withOwnHandle } from "./desk.js";
 import { $, cab, fill, fixed } from "./draw.js";
 import { showAlarms, showAuthority, showNotch, showSpeed, showStop } from "./instruments.js";
 import { showScore } from "./score.js";
@@ -84,6 +84,7 @@ function connect() {
   socket.onmessage = ({ data }) => {
     take(JSON.parse(data));
     send("next");
+    answerIfHidden();
   };
   socket.onclose = () => {
     letGo();

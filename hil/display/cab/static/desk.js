@@ -32,7 +32,8 @@ function act(order, value = 0) {
   if (order === "claim") return send(order);
   if (!drives()) return;
   const { desk } = cab;
-  if (repeats(order)) moveTo(rungs()[rungOf(desk.handle) + (order === "up" ? -1 : 1)] ?? desk.handle);
+  const way = order === "up" ? 1 : -1, within = (notch) => Math.max(rungs().at(-1), Math.min(rungs()[0], notch));
+  if (repeats(order)) moveTo(value ? within(desk.handle + way) : rungs()[rungOf(desk.handle) - way] ?? desk.handle);
   else if (order === "handle") moveTo(value);
   // Any move of the handle takes the train back, and this one releases no brake.
   else if (order === "ato") desk.automatic ? moveTo(Math.min(cab.samples.at(-1).notch, -1)) : moveTo(0, "ato");
@@ -49,7 +50,9 @@ function onKey(event) {
   if (!found || !cab.desk || event.ctrlKey || event.metaKey || event.altKey) return;
   if (event.key === "Enter" && event.target.closest("button")) return;
   event.preventDefault();
-  if (!event.repeat || repeats(found[0])) act(...found);
+  // With Shift, a handle that has more notches than rungs moves by one notch.
+  if (repeats(found[0])) act(found[0], +event.shiftKey);
+  else if (!event.repeat) act(...found);
 }
 
 function onButton(event) {
@@ -88,8 +91,11 @@ export function openDesk(sends, redraws) {
   addEventListener("gamepadconnected", () => setInterval(readPads, PAD_MS), { once: true });
   setInterval(() => drives() && send("alive"), ALIVE_MS);
   // A browser slows the timers of a tab that is out of sight, which would trip the brake.
-  document.addEventListener("visibilitychange", () => document.hidden && drives() && !cab.desk.idle && send("pause", 1));
+  document.addEventListener("visibilitychange", () => document.hidden && drives() && !cab.desk.idle && !cab.desk.paused && send("hidden"));
 }
+
+// Messages still come to such a tab, so it answers those to show that it has not been closed.
+export const answerIfHidden = () => document.hidden && drives() && send("alive");
 
 // The handle stays under the hand until the desk has caught up with it.
 export const withOwnHandle = (desk) => (desk && desk.number < moved.number ? { ...desk, handle: moved.handle, moving: true } : desk);

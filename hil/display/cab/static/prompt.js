@@ -21,19 +21,21 @@ export function prompt(now) {
   if (now.emergency) {
     return now.speed_kmh > 0.1 ? ["Wait for the train to stop", "", "bad"] : [`${press("R", "Reset")} to release the brake`, again, "bad", "reset"];
   }
+  if (now.faults.includes("hand_over_refused") && !acting(now) && !desk.automatic) {
+    return ["The ATO refused", desk.doors_open ? "Close the doors first." : "It needs the handle at N, and room to stop at the mark.", "wary"];
+  }
   if (desk.leaving) return [desk.doors_open ? "The doors are closing" : "Waiting for the departure time", "", "hold"];
   if (now.state === "standing") {
     const missed = desk.at_a_stop && now.stop && Math.abs(toGo) > stop.tolerance_m;
     const hint = missed ? `The doors stay locked this far from the mark. ${again}`
       : desk.automatic ? "The ATO will drive." : `Then ${power[0].toLowerCase()}${power.slice(1)}, and stop at the next mark.`;
-    return [`${press("Enter", "Depart")} to depart`, hint, "good", "depart"];
+    return [touch ? "Tap Depart" : "Press Enter to depart", hint, "good", "depart"];
   }
   if (now.state === "held" && now.restrained) return ["Wait for the signal", "The authority ends just ahead.", "held"];
   if (desk.automatic) return ["The ATO is driving", "Move the handle to take the train back.", "held"];
   if (desk.idle) return ["Move the handle to go on", "", "good"];
   if (now.state === "held") return [power, `${stop.name} is ${fixed(toGo, 0)} m on.`, "good"];
   if (acting(now)) return acting(now) === "warning" ? ["Brake now", "Protection is about to.", "warning"] : ["Protection is braking", "Move the handle to the brake too.", "service"];
-  if (now.faults.includes("hand_over_refused")) return ["The ATO refused", "Try again further from the stop, at a lawful speed.", "wary"];
   if (desk.handle > 0 && !desk.moving && now.notch <= 0 && now.rule === "handle") return ["Power is cut", `Move the handle to ${label(now.notch)}, and then back.`, "wary"];
   return desk.advice ? advised(desk.advice) : [desk.practice ? "Drive on" : "Test", `Stop at ${stop.name}${desk.practice ? "" : ", on time and on little energy"}.`, "dim"];
 }

@@ -91,7 +91,7 @@ export function drawMark(now) {
   const rail = height - 22, error = now.position_m - stop.position_m, good = Math.abs(error) <= stop.tolerance_m;
   box("power", 0.22, x(-stop.tolerance_m), 14, x(stop.tolerance_m) - x(-stop.tolerance_m), rail - 14);
   line("dim", 2, [[0, rail], [width, rail]]);
-  for (const metres of [-100, -50, -20, -10, -5, -2, -1, 0, 1, 2, 5, 10]) {
+  for (const metres of width > 480 ? [-100, -50, -20, -10, -5, -2, -1, 0, 1, 2, 5, 10] : [-100, -20, -5, -1, 0, 1, 5]) {
     line("dim", 1, [[x(metres), rail], [x(metres), rail + 5]]);
     write(metres > 0 ? `+${metres}` : -metres, x(metres), rail + 14);
   }
