@@ -23,7 +23,7 @@ _TIMER = """() => {
         new MutationObserver(() => {
             if (shown === (shown = read(node))) return;
             setTimeout(() => took[id].push(performance.now() - pressed));
-        }).observe(node, { childList: true, subtree: true });
+        }).observe(node, { childList: true, attributes: true });
     }
 }"""
 _PARTS = {
@@ -43,7 +43,7 @@ def keys(presses: Size = 200) -> None:
     ):
         try:
             url = next(line for line in run.stderr if "http://" in line).split()[-1]
-            chromium = playwright.chromium.launch(executable_path=browser)
+            chromium = playwright.chromium.launch(executable_path=browser, args=["--disable-gpu"])
             page = chromium.new_page(viewport={"width": 1280, "height": 800})
             page.goto(url)
             page.wait_for_selector("#depart.next")

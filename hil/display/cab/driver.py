@@ -70,8 +70,13 @@ class PageDriver(Sink):
                 desk.take(step)
             return
         self._score(desk)
-        self._pace.wait()
-        self._hear(desk, 0.0)
+        taken = len(desk.steps)
+
+        def listen(seconds: float) -> bool:
+            self._hear(desk, seconds)
+            return len(desk.steps) > taken
+
+        self._pace.wait(listen)
         while (self._paused or self._idle) and not self._ending:
             self._feed.send()
             self._hear(desk, _NAP)

@@ -2,7 +2,6 @@
 
 import asyncio
 import json
-import time
 from concurrent.futures import ThreadPoolExecutor
 from queue import SimpleQueue
 
@@ -38,7 +37,7 @@ def pausing(monkeypatch):
 
     monkeypatch.setattr(driver.PageDriver, "_show", show_and_pause)
     monkeypatch.setattr(driver, "SILENCE", 30.0)
-    monkeypatch.setattr(Pace, "wait", lambda _: time.sleep(0.004))
+    monkeypatch.setattr(Pace, "wait", lambda _, listen: listen(0.002))
 
 
 @pytest.mark.usefixtures("pausing")
@@ -75,7 +74,7 @@ def test_a_leg_by_keyboard_gets_the_score_that_its_script_gets(tmp_path, open_pa
                 press(key)
             shown = page.wait_for_selector("#figures").inner_text().split("\n")
             assert page.locator("#costs li").count() >= 2
-            assert page.is_visible("#both canvas")
+            page.wait_for_selector("#both canvas")
         finally:
             page.click("text=Finish")
         driven = running.result(120)

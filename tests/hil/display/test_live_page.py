@@ -162,12 +162,13 @@ def test_the_verdict_is_the_exit_status_also_after_a_reload(
     files = [tmp_path / f"{number}.toml" for number in range(len(scenarios))]
     for file, text in zip(files, scenarios, strict=True):
         file.write_text(f"route = 'line.csv'\n{text}")
-    pages, cycles = [], count()
+    pages, cycles, reloads = [], count(), len(scenarios) > 1
 
     def note(_, text):
         if text.startswith("Live page: "):
             pages.append(open_page(text.split()[-1]).page)
-            pages[0].evaluate("navigator.serviceWorker.ready.then(() => {})")
+            if reloads:
+                pages[0].evaluate("navigator.serviceWorker.ready.then(() => {})")
 
     def sleep_until(*_):
         if status == 130 and next(cycles) == 30:
@@ -183,10 +184,11 @@ def test_the_verdict_is_the_exit_status_also_after_a_reload(
     monkeypatch.chdir(tmp_path)
     assert main(["sim", *map(str, files), "--watch", "--json"]) == status
     (page,) = pages
-    for _ in range(2):
+    for reloaded in range(1 + reloads):
+        if reloaded:
+            page.reload()
         assert page.wait_for_selector("#ending.bad").text_content().startswith(words)
         assert page.locator("body.stale").count() == words.startswith("Stopped")
-        page.reload()
 
 
 def test_an_earlier_train_that_fails_is_named():

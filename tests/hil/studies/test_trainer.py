@@ -118,7 +118,7 @@ def at_the_page(monkeypatch, acts, rig=None, route=LINE["route"]):
 
     page = SimpleNamespace(inputs=inputs, announce=lambda **_: None, begin=lambda *_: Feed())
     monkeypatch.setattr(driver, "perf_counter", lambda: clock.now)
-    monkeypatch.setattr(Pace, "wait", lambda _: None)
+    monkeypatch.setattr(Pace, "wait", lambda _, listen: listen(0))
     session = Session(load_scenario(route=route, nominal=True))
     person = driver.PageDriver(page, session, None, rig and RigHandle(rig, session.scenario.train))
     return session, _attempts(session, person, list), states
@@ -178,6 +178,18 @@ def test_a_rigs_handle_drives_in_place_of_the_pages_and_its_fault_brakes(monkeyp
     _, (run, desk), _ = at_the_page(monkeypatch, acts, rig)
     assert max(step.notch for step in desk.steps) == 2 and desk.position > 0.5
     assert "the rig's handle" in run["faults"][0]["detail"]
+
+
+def test_the_pace_holds_however_often_a_key_brings_a_cycle_forward(monkeypatch):
+    clock = SimpleNamespace(now=0.0, perf_counter=lambda: clock.now)
+    clock.sleep = lambda seconds: setattr(clock, "now", clock.now + seconds)
+    monkeypatch.setattr("hil.loop.timing.pace.time", clock)
+    pace = Pace(0.1)
+    pace.speed = 4
+    for listen, ends_at in ((lambda _: True, 0.975), (clock.sleep, 2.0)):
+        for _ in range(40):
+            pace.wait(listen)
+        assert clock.now == pytest.approx(ends_at)
 
 
 _JSON = st.none() | st.booleans() | st.integers(-12, 12) | st.floats() | st.lists(st.none())

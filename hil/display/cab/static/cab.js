@@ -1,7 +1,7 @@
 // Keeps the connection, takes the news, and has each part drawn.
 
 import { answerIfHidden, letGo, openDesk, showDesk, withOwnHandle } from "./desk.js";
-import { $, cab, fill, fixed } from "./draw.js";
+import { $, cab, fill, fixed, watchSizes } from "./draw.js";
 import { showAlarms, showAuthority, showNotch, showSpeed, showStop } from "./instruments.js";
 import { showScore } from "./score.js";
 import { drawAhead, drawMark, drawRoute } from "./track.js";
@@ -34,6 +34,7 @@ function showStatus() {
   const { ending } = cab, shade = ending?.passed ? "good" : "bad";
   const [text, className, stale] =
     ending ? [ending.text.split(":")[0], shade, ending.cut_short || !cab.samples.length]
+    : socket.readyState === WebSocket.CONNECTING && !cab.setUp.run ? ["Connecting", "wary", true]
     : socket.readyState !== WebSocket.OPEN ? ["Disconnected", "bad", true]
     : !cab.samples.length ? ["Waiting for the run", "wary", true]
     : silent > SILENCE_S && !cab.desk?.ending ? [`No data for ${fixed(silent, 0)} s`, "bad", true]
@@ -98,9 +99,7 @@ connect();
 openDesk(send, redraw);
 showTitles();
 showScore(!!cab.ending);
-if (cab.ending) redraw();
-addEventListener("resize", () => {
-  $("line").removeAttribute("height");
+watchSizes(() => {
   redraw();
   showScore();
 });

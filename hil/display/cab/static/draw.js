@@ -18,15 +18,30 @@ export const LEVELS = ["warning", "service", "emergency"];
 export const acting = (now) => LEVELS.findLast(
   (level) => now.faults.includes(`overspeed_${level}`) || now.faults.includes(`authority_${level}`));
 
-export const fill = (node, text, className = "") => Object.assign(node, { textContent: text, className });
+export function fill(node, text, className = "") {
+  if (node.textContent !== `${text}`) node.textContent = text;
+  if (node.className !== className) node.className = className;
+  return node;
+}
 export const make = (tag, text, className) => fill(document.createElement(tag), text, className);
 
 const ruler = Object.assign(document.createElement("canvas").getContext("2d"), { font: "12px system-ui, sans-serif" });
 export const widthOf = (text) => ruler.measureText(text).width;
 
+// Asking for a size while drawing would lay the page out again each time.
+const sizes = new Map();
+export function watchSizes(redraw) {
+  const observer = new ResizeObserver((entries) => {
+    for (const { target, contentRect } of entries) sizes.set(target.id, { width: contentRect.width, height: contentRect.height });
+    redraw();
+  });
+  for (const node of document.querySelectorAll("[role=img]")) observer.observe(node);
+}
+const sizeOf = (id) => sizes.get(id) ?? { width: 0, height: 0 };
+
 // Empties an <svg>, and gives ways to draw on it. A colour is the name of a class.
 export function surface(id) {
-  const root = $(id), { clientWidth: width, clientHeight: height } = root;
+  const root = $(id), { width, height } = sizeOf(id);
   root.replaceChildren();
   const add = (tag, className, attributes) => {
     const node = root.appendChild(document.createElementNS("http://www.w3.org/2000/svg", tag));
@@ -61,7 +76,8 @@ const plots = new Map();
 
 // Shows columns on a uPlot chart, which is made afresh for each run.
 export function plot(id, columns, describe) {
-  const node = $(id), size = { width: node.clientWidth, height: node.clientHeight };
+  const node = $(id), size = sizeOf(id);
+  if (!size.width) return;
   let { chart, run } = plots.get(id) ?? {};
   if (run !== cab.setUp.run) {
     chart?.destroy();

@@ -19,7 +19,7 @@ function limitsBetween(first, last, temporary) {
 
 export function drawAhead(now) {
   const { width, height, add, line, area, box, dot, write } = surface("ahead"), { setUp, desk } = cab;
-  if (!cab.ahead.length) return;
+  if (!cab.ahead.length || !width) return;
   const here = now.position_m, stop = setUp.stops[now.stop + (desk?.at_a_stop ? 1 : 0)] ?? setUp.stops[now.stop];
   // A driver needs the approach drawn large.
   const reach = Math.min(cab.ahead.at(-1)[0], (desk && REACHES.find((m) => stop.position_m - here < 0.92 * m)) || Infinity);
@@ -111,6 +111,7 @@ export function drawMark(now) {
 
 export function drawRoute(now) {
   const { width, line, dot, box, write } = surface("line"), stops = cab.setUp.stops;
+  if (!width) return;
   const first = stops[0].position_m, length = stops.at(-1).position_m - first;
   const x = (position) => 10 + (width - 20) * Math.max(0, Math.min(1, (position - first) / length));
   line("grid", 4, [[10, 10], [width - 10, 10]]);
