@@ -1,7 +1,8 @@
 """A line as the train runs it, in SI units. Positions rise in the direction of travel."""
 
-from bisect import bisect_left
-from dataclasses import dataclass, field
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from math import ceil
 from typing import NamedTuple
@@ -139,6 +140,10 @@ class Route:
         """Whether the train meets the stops against the file's order."""
         return (self.reversed_about is not None) != self.falling
 
+    def is_reversed_at(self, position: float) -> bool:
+        """The same at one place, since a journey may turn back."""
+        return self.is_reversed != (self.turn is not None and position >= self.turn.boundary)
+
     def chainage(self, position: float) -> float:
         """The file's own position for a place on this journey."""
         if self.turn and position > self.turn.boundary:
@@ -156,6 +161,20 @@ class Route:
         """Where the front is as the train leaves that stop."""
         position = self.stops[stop].position
         return self.turn.new_front(position) if self.turn and self.turns_at(stop) else position
+
+
+def regraded(route: Route, changes: Iterable[tuple[float, float, float]]) -> Route:
+    """The route with more slope over some stretches: each one's start, end and added slope."""
+    for start, end, added in changes:
+        steps = list(route.gradients or [Gradient(route.stops[0].position, 0.0)])
+        if start <= steps[0].position:
+            # The first holds behind itself, so a change there would reach back for ever.
+            steps.insert(0, Gradient(start - 1, steps[0].slope))
+        places = [step.position for step in steps]
+        slopes = {x: steps[bisect_right(places, x) - 1].slope for x in {*places, start, end}}
+        changed = (Gradient(x, slopes[x] + added * (start <= x < end)) for x in sorted(slopes))
+        route = replace(route, gradients=tuple(changed))
+    return route
 
 
 def default_markers(stops: tuple[Stop, ...], spacing: float | None = None) -> tuple[float, ...]:

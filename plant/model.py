@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ato.errors import InputError
-from ato.route import Route
+from ato.route import Route, regraded
 from ato.train import Train
 from ato.units import G
 from plant import physics
@@ -41,6 +41,7 @@ class Plant(SensedPlant):
 
     def __init__(self, train: Train, route: Route, stray: Stray, period: float = 0.1) -> None:
         train = stray.data_sheet(train)
+        route = regraded(route, stray.wrong_gradients)
         if route.low_adhesion_zones:
             zones = ((start, end, "leaves") for start, end in route.low_adhesion_zones)
             stray = replace(stray, slippery=(*stray.slippery, *zones))

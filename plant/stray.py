@@ -128,6 +128,8 @@ class Stray:
     """Dry, wet or leaves. With none, wheels slip only if `equipment` or `slippery` says so."""
     slippery: tuple[tuple[float, float, str], ...] = ()
     """The start, end and rail condition of stretches that are worse than the rest."""
+    wrong_gradients: tuple[tuple[float, float, float], ...] = ()
+    """The start and end of stretches that rise more than the route says, and by how much."""
     own_model: OwnModel | None = None
     """It moves the train in place of ours, so only the sensors' and the doors' fields apply."""
 

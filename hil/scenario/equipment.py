@@ -47,7 +47,7 @@ def equipped(stray: SimulatedTrain, train: Train) -> SimulatedTrain:
 
 def refuse_for_own_plant(stray: SimulatedTrain, load_signal: bool) -> None:
     """Refuses what acts on the built-in plant's motion, since its scenario would pass untested."""
-    forces = ("brake_lost", "traction_lost", "slippery")
+    forces = ("brake_lost", "traction_lost", "slippery", "wrong_gradient")
     given = [f"the fault {fault.kind}" for fault in stray.faults if fault.kind in forces]
     given += [f"[stray]'s {key}" for key in MOTION_KEYS if getattr(stray, key) not in (None, ())]
     given += ["rail"] * bool(stray.rail) + ["load_signal"] * load_signal

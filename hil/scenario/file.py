@@ -190,7 +190,7 @@ def load_scenario(
                 placed.append(own)
                 continue
             for start, end in stretches(own.start_m, own.end_m, the_route):
-                placed.append(own.model_copy(update={"start_m": start, "end_m": end}))
+                placed.append(own.over(start, end, the_route))
     table, signalling, incidents = file.signalling, None, []
     if line is not None and (signalled or line.given):
         table = table.overridden(line)

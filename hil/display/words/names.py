@@ -99,6 +99,7 @@ INJECTED = {
     "misplaced_marker": "a misplaced marker",
     "repeated_marker": "a marker detected twice",
     "slippery": "a slippery rail",
+    "wrong_gradient": "a gradient that differs from the route's",
     "link faults": "faults on the link",
 }
 _INJECTED_KEYS = {
@@ -106,6 +107,7 @@ _INJECTED_KEYS = {
     "notch": "notch {}",
     "marker_m": "listed at {} m",
     "by_m": "{} m further on",
+    "by_permil": "{}‰ more uphill",
     "start_m": "from {} m",
     "end_m": "to {} m",
     "rail": "{}",

@@ -11,8 +11,8 @@ from ato.files.wording import did_you_mean, quote
 from ato.route import Route, Stop
 from ato.train import DEFAULT_TOLERANCES
 from hil.recording.logs.model import Log
+from hil.recording.logs.overview import Halt, Overview
 from hil.recording.logs.standstills import START, route_from_standstills
-from hil.recording.logs.survey import Halt, Survey
 
 Chainage = Callable[[float], float]
 """The logged position at a time."""
@@ -31,7 +31,7 @@ class Alignment(NamedTuple):
     halts: list[dict[str, object]]
 
 
-def own_route(log: Log, found: Survey, name: str) -> Alignment:
+def own_route(log: Log, found: Overview, name: str) -> Alignment:
     chainage = _chainage(log, falling=False)
     origin = chainage(found.times[0]) if chainage else 0.0
     if abs(origin) > POSITION.high / 2:
@@ -40,7 +40,7 @@ def own_route(log: Log, found: Survey, name: str) -> Alignment:
     return Alignment(route, "log", _named_halts(found, route))
 
 
-def align(log: Log, found: Survey, route: Route, stop: str | None, at: float | None) -> Alignment:
+def align(log: Log, found: Overview, route: Route, stop: str | None, at: float | None) -> Alignment:
     """The train stood at `stop` at the time `at`, or else when it first stood."""
     chainage = _chainage(log, falling=route.reversed_about is not None)
     if stop is None:
@@ -89,7 +89,7 @@ def _chainage(log: Log, falling: bool) -> Chainage | None:
     return log.chainage if log.falling == falling else None
 
 
-def _halt_at(found: Survey, at: float | None) -> Halt:
+def _halt_at(found: Overview, at: float | None) -> Halt:
     """A log that never stands is placed by its start."""
     halts = found.halts or [Halt(found.times[0], found.times[0], 0.0)]
     if at is None:
@@ -103,7 +103,7 @@ def _halt_at(found: Survey, at: float | None) -> Halt:
     return near
 
 
-def _named_halts(found: Survey, route: Route) -> list[dict[str, object]]:
+def _named_halts(found: Overview, route: Route) -> list[dict[str, object]]:
     halts: list[dict[str, object]] = []
     for halt in found.halts:
         position = route.stops[0].position + halt.travel
@@ -114,7 +114,7 @@ def _named_halts(found: Survey, route: Route) -> list[dict[str, object]]:
     return halts
 
 
-def _guess(chainage: Chainage | None, found: Survey, route: Route) -> tuple[float, str]:
+def _guess(chainage: Chainage | None, found: Overview, route: Route) -> tuple[float, str]:
     """Where the log begins, and what shows that."""
     first = _halt_at(found, None)
     # A train may set off so soon that it is never seen to stand.
@@ -138,7 +138,7 @@ def _guess(chainage: Chainage | None, found: Survey, route: Route) -> tuple[floa
     )
 
 
-def _fits(found: Survey, route: Route, start: float) -> bool:
+def _fits(found: Overview, route: Route, start: float) -> bool:
     first = found.halts[0].travel
     return all(
         abs(_nearest(route, start + halt.travel).position - start - halt.travel)

@@ -19,7 +19,7 @@ from hil.output import staged
 from hil.recording.logs.alignment import Alignment, align, own_route
 from hil.recording.logs.inference import infer_notches
 from hil.recording.logs.model import COUNTS, Log, Tick
-from hil.recording.logs.survey import Survey, survey
+from hil.recording.logs.overview import Overview, overview
 from hil.recording.model import Header, Json, LogOrigin, rules_text
 from hil.recording.writer import RecordingWriter, create
 
@@ -43,7 +43,7 @@ def import_log(
 
     Unless `route_given`, the route serves only a log that refers to places on it.
     """
-    found = survey(((t, sensors) for t, sensors, _ in log.ticks()), log.pitch, log.interval)
+    found = overview(((t, sensors) for t, sensors, _ in log.ticks()), log.pitch, log.interval)
     _refuse_unusable(log, found, source)
     if route_given or stop is not None or found.has_markers or found.has_authority:
         aligned = align(log, found, route, stop, at)
@@ -143,7 +143,7 @@ def import_log(
     return summary
 
 
-def _on_own_route(log: Log, found: Survey, source: Path) -> Alignment:
+def _on_own_route(log: Log, found: Overview, source: Path) -> Alignment:
     aligned = own_route(log, found, f"the route of {source.name}")
     limit = aligned.route.limits[0].speed
     log.assumed |= {
@@ -156,7 +156,7 @@ def _on_own_route(log: Log, found: Survey, source: Path) -> Alignment:
     return aligned
 
 
-def _sides_to_infer(log: Log, found: Survey) -> list[str]:
+def _sides_to_infer(log: Log, found: Overview) -> list[str]:
     if found.first_notch is not None and (log.motion == "frames" or "notch" in log.handles):
         return []
     if sides := [side for side in ("power", "brake") if side not in log.handles]:
@@ -165,7 +165,7 @@ def _sides_to_infer(log: Log, found: Survey) -> list[str]:
     return sides
 
 
-def _with_notches(log: Log, found: Survey, route: Route, sides: list[str]) -> Iterator[Tick]:
+def _with_notches(log: Log, found: Overview, route: Route, sides: list[str]) -> Iterator[Tick]:
     """The log's cycles, with the notches of those sides of the handle inferred."""
     if not sides:
         yield from log.ticks()
@@ -182,7 +182,7 @@ def _with_notches(log: Log, found: Survey, route: Route, sides: list[str]) -> It
         yield tick
 
 
-def _refuse_unusable(log: Log, found: Survey, source: Path) -> None:
+def _refuse_unusable(log: Log, found: Overview, source: Path) -> None:
     dropped = [f"{n:,} {COUNTS[name]}" for name, n in log.counts.items() if n]
     account = f" Of its entries: {'; '.join(dropped)}." if dropped else ""
     if not found.times:

@@ -9,7 +9,7 @@ from ato.train import Train
 from ato.units import G
 from hil.recording.logs.motion import smoothed, stretches
 from hil.recording.logs.notches import nearest_notch
-from hil.recording.logs.survey import AT_REST, Survey
+from hil.recording.logs.overview import AT_REST, Overview
 
 _SMOOTHING = 1.5
 """In s."""
@@ -19,8 +19,8 @@ _STICKINESS = 0.3
 """A notch is kept until another is nearer by this share of the step between them."""
 
 
-def infer_notches(found: Survey, interval: float, train: Train, route: Route) -> list[int]:
-    """One for each of the survey's samples. The route begins where the log does."""
+def infer_notches(found: Overview, interval: float, train: Train, route: Route) -> list[int]:
+    """One for each of the overview's samples. The route begins where the log does."""
     times, travel = np.array(found.times), np.array(found.travels)
     speed, acceleration = np.array(found.speeds), np.zeros(len(times))
     for part in stretches(times, interval):

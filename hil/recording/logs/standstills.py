@@ -4,7 +4,7 @@ from math import ceil
 
 from ato.route import Limit, Route, Stop
 from ato.units import KMH
-from hil.recording.logs.survey import Halt, Survey, survey
+from hil.recording.logs.overview import Halt, Overview, overview
 from hil.recording.reader import Recording
 
 START, END = "Start of the log", "End of the log"
@@ -21,12 +21,12 @@ def route_of_recording(recording: Recording, limit: float | None = None) -> Rout
     """From any recording's sensors, whatever route it was made on."""
     header = recording.header
     cycles = ((cycle.t, cycle.sensors) for cycle in recording.cycles())
-    found = survey(cycles, header.train.metres_per_pulse, 3 * header.period)
+    found = overview(cycles, header.train.metres_per_pulse, 3 * header.period)
     return route_from_standstills(found, recording.path.stem, header.route.stops[0].position, limit)
 
 
 def route_from_standstills(
-    found: Survey, name: str, origin: float = 0.0, limit: float | None = None
+    found: Overview, name: str, origin: float = 0.0, limit: float | None = None
 ) -> Route:
     """Level and with no markers. The limit is by default the top speed, rounded up."""
     if limit is None:

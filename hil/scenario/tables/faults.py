@@ -10,6 +10,7 @@ from ato.errors import InputError
 from ato.files.toml import Strict
 from ato.route import Route
 from ato.train import DEFAULT_TOLERANCES, Tolerances, Train
+from ato.units import PERMIL
 from hil.scenario.tables.plant import PlantTable
 from hil.scenario.tables.stray import Envelope, StrayTable
 from plant import Stray, draw_stray
@@ -33,6 +34,7 @@ _KEYS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
     "misplaced_marker": (("marker_m", "by_m"), ()),
     "repeated_marker": (("marker_m", "by_m"), ()),
     "slippery": (("start_m", "end_m"), ("rail",)),
+    "wrong_gradient": (("start_m", "end_m", "by_permil"), ()),
 }
 
 
@@ -65,6 +67,7 @@ class TrainFault(Strict):
         "misplaced_marker",
         "repeated_marker",
         "slippery",
+        "wrong_gradient",
     ]
     """What fails. It decides the other keys.
 
@@ -78,6 +81,7 @@ class TrainFault(Strict):
     - `misplaced_marker` needs `marker_m` and `by_m`.
     - `repeated_marker` needs the same. That marker is detected at its place, and a second time.
     - `slippery` needs `start_m` and `end_m`, and may have `rail`.
+    - `wrong_gradient` needs `start_m`, `end_m` and `by_permil`. The track differs from its route.
 
     The first six take `at_s`, `at_m` and `for_s`, and with none act from the start. They begin and
     end on a step of the plant: a period, or a third of one behind a notch unit.
@@ -91,8 +95,10 @@ class TrainFault(Strict):
     """The marker's listed place."""
     by_m: float | None = Field(default=None, ge=-1000, le=1000)
     """It lies, or is repeated, this far beyond its listed place."""
+    by_permil: float | None = Field(default=None, ge=-100, le=100)
+    """The stretch rises this much more than the route says, in the direction of the route file."""
     start_m: float | None = None
-    """Where the slippery stretch begins."""
+    """Where the stretch begins."""
     end_m: float | None = None
     """Where it ends, beyond `start_m`."""
     rail: RailName | None = None
@@ -130,6 +136,13 @@ class TrainFault(Strict):
             return self
         return self.model_copy(update={"marker_m": marker_at(route, self.marker_m)})
 
+    def over(self, start: float, end: float, journey: Route) -> Self:
+        """The fault on that stretch of a journey, which may run against the route file."""
+        changes = {"start_m": start, "end_m": end}
+        if self.by_permil and journey.is_reversed_at(start):
+            changes["by_permil"] = -self.by_permil
+        return self.model_copy(update=changes)
+
 
 class SimulatedTrain(StrayTable):
     """Everything about the train and the track that the controller is not told."""
@@ -166,6 +179,9 @@ class SimulatedTrain(StrayTable):
             elif fault.kind == "slippery":
                 stretch = keys["start_m"], keys["end_m"], fault.rail or "leaves"
                 stray = replace(stray, slippery=(*stray.slippery, stretch))
+            elif fault.kind == "wrong_gradient":
+                rise = keys["start_m"], keys["end_m"], keys["by_permil"] * PERMIL
+                stray = replace(stray, wrong_gradients=(*stray.wrong_gradients, rise))
             else:
                 when = keys.get("at_s", 0.0), keys.get("at_m", -inf), keys.get("for_s", inf)
                 share = keys.get("percent", 0.0) / 100

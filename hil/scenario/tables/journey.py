@@ -88,6 +88,9 @@ def own_keys(keys: dict[str, object], journey: Route, inverse: bool = False) -> 
     for key in ("at_m", "marker_m", "start_m", "end_m"):
         if isinstance(position := keys.get(key), float):
             found[key] = convert(position)
+    rise, at = keys.get("by_permil"), keys.get("start_m")
+    if isinstance(rise, float) and isinstance(at, float) and journey.is_reversed_at(at):
+        found["by_permil"] = -rise
     start, end = found.get("start_m"), found.get("end_m")
     if isinstance(start, float) and isinstance(end, float):
         found["start_m"], found["end_m"] = sorted((start, end))

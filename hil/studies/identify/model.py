@@ -190,16 +190,21 @@ class Model:
     def errors(self, x: Array) -> Array:
         """Each reading less its prediction, for stretches that all begin at rest at 0 m."""
         values, v, motion = self.layout.values(x), self._speed, self.motion
-        force = self._power(values) * values.pull(v)
-        force -= running_resistance(v, *values.resistance)
-        acceleration = (
-            force / self.layout.train.inertia
-            - self._brake(values, np.exp(x[BRAKE])) * self._rated_brake
-            - self._track_drag * (1 + x[GRAVITY])
-        )
+        pull, brake = self._efforts(values, x)
+        resistance = running_resistance(v, *values.resistance) / self.layout.train.inertia
+        acceleration = pull - brake - resistance - self._track_drag * (1 + x[GRAVITY])
         return motion.readings - integrate(
             acceleration, self._steps, self._into, motion.starts, motion.is_distance
         )
+
+    def efforts(self, x: Array) -> tuple[Array, Array]:
+        """The motors' acceleration and the brakes' deceleration, at each reading."""
+        pull, brake = self._efforts(self.layout.values(x), x)
+        return pull[self._steps], brake[self._steps]
+
+    def _efforts(self, values: Values, x: Array) -> tuple[Array, Array]:
+        pull = self._power(values) * values.pull(self._speed) / self.layout.train.inertia
+        return pull, self._brake(values, np.exp(x[BRAKE])) * self._rated_brake
 
     def _brake(self, values: Values, strength: float) -> Array:
         """The brakes' answer to the notches, at each step."""

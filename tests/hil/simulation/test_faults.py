@@ -8,16 +8,19 @@ from pathlib import Path
 import pytest
 
 import ato
+from ato.route import regraded
 from ato.signals import Fault
 from hil.cli import main
 from hil.loop.scoring.verdict import judge
 from hil.scenario.criteria import Criteria
 from hil.scenario.file import load_scenario
+from hil.scenario.tables.journey import own_keys
 from hil.simulate import Outcome, simulate_scenario
 from hil.simulation.hosting import plant_process
 from hil.simulation.run import connect, prepare, simulate
 from plant import Plant, Stray
 from plant.faults import Failure, Onset, make_plant, with_faults
+from plant.track import Track
 
 ROOT = Path(__file__).parents[3]
 PRESETS = [
@@ -191,3 +194,18 @@ def test_every_test_in_the_table_of_hazards_exists():
     source = "".join(path.read_text("utf-8") for path in (ROOT / "tests").rglob("test_*.py"))
     assert named
     assert [name for name in named if f"def {name}(" not in source] == []
+
+
+@pytest.mark.parametrize("reverse", [False, True])
+def test_a_wrong_gradient_is_one_piece_of_track_from_either_side(write, reverse):
+    fault = 'kind = "wrong_gradient"\nstart_m = 300\nend_m = 500\nby_permil = 3'
+    way = f"reverse = {str(reverse).lower()}\nturn_back = true"
+    scenario = load_scenario(write(f"{way}\n[[faults]]\n{fault}"))
+    route = scenario.route
+    track = regraded(route, scenario.stray.draw(0).wrong_gradients)
+    listed, laid = Track(route, 1.0), Track(track, 1.0)
+    for chainage, rise in ((290, 0.0), (310, 0.003), (490, 0.003), (510, 0.0)):
+        out = route.along(chainage)
+        for x, sign in ((out, 1 - 2 * reverse), (route.turn.mirrored(out), 2 * reverse - 1)):
+            assert laid.under(x)[0] - listed.under(x)[0] == pytest.approx(sign * rise)
+    assert [own_keys(f.given, route)["by_permil"] for f in scenario.faults] == [3, 3]

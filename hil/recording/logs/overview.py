@@ -28,7 +28,7 @@ class Halt(NamedTuple):
 
 
 @dataclass
-class Survey:
+class Overview:
     halts: list[Halt] = field(default_factory=list)
     gaps: list[tuple[float, float]] = field(default_factory=list)
     """When each began, and its length."""
@@ -54,9 +54,9 @@ class Survey:
         return last.end < self.times[-1] and self.travel - last.travel > _SAME_HALT
 
 
-def survey(cycles: Iterable[tuple[float, Sensors]], pitch: float, interval: float) -> Survey:
+def overview(cycles: Iterable[tuple[float, Sensors]], pitch: float, interval: float) -> Overview:
     """`pitch` is the metres for each pulse, and `interval` the longest time that is no gap."""
-    found = Survey()
+    found = Overview()
     last, still_since, marked = None, None, 0
     for t, sensors in cycles:
         if not sensors.fresh:
