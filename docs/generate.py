@@ -34,6 +34,7 @@ from hil.rig.mapping.tables import SignalTables
 from hil.rig.transports.tables import FrameTable
 from hil.scenario import handle
 from hil.scenario.keys import ScenarioFile
+from hil.scenario.supply import SupplyFile
 from plant.equipment import Equipment
 
 Model = type[BaseModel]
@@ -47,6 +48,7 @@ FORMATS: dict[str, dict[str, Model]] = {
     "Timetable": {"": timetable._File},
     "Rules": {"": rule_file._RuleFile},
     "Scenario": {"": ScenarioFile},
+    "Supply": {"": SupplyFile},
     "Rig": {"": RigFile},
     "Register blocks and datagrams": {"link.send.NAME": FrameTable},
     "Mapping": {"link.*": SignalTables, "link.dbc": DbcMapping, "link.template": TemplateMapping},

@@ -47,6 +47,14 @@ Plant = Annotated[
         "code, and runs with your rights.",
     ),
 ]
+Supply = Annotated[
+    str | None,
+    Option(
+        metavar="FILE",
+        help="Feed the trains from this traction supply: a file, dc-1500 or ac-25kv. Normally the "
+        "supply is ideal.",
+    ),
+]
 DrivingMode = Annotated[
     Mode | None, Option(case_sensitive=False, help="Who drives; normally automatic.")
 ]

@@ -34,6 +34,7 @@ def sim(
     nominal: options.Nominal = False,
     envelope: options.Envelope = None,
     plant: options.Plant = None,
+    supply: options.Supply = None,
     no_edge_times: options.NoEdgeTimes = False,
     period: options.Period = None,
     link: Annotated[
@@ -136,6 +137,7 @@ def compare(
     nominal: options.Nominal = False,
     envelope: options.Envelope = None,
     plant: options.Plant = None,
+    supply: options.Supply = None,
     no_edge_times: options.NoEdgeTimes = False,
     period: options.Period = None,
     as_json: options.AsJson = False,
@@ -189,6 +191,7 @@ def campaign(
     ] = None,
     envelope: options.Envelope = None,
     plant: options.Plant = None,
+    supply: options.Supply = None,
     no_edge_times: options.NoEdgeTimes = False,
     period: options.Period = None,
     tolerance: Annotated[

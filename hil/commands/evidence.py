@@ -109,6 +109,7 @@ def inputs(read: Mapping[Path, str], scenario: "Scenario", rig: "Rig | None" = N
         "route": scenario.route,
         "timetable": scenario.timetable,
         "handle": scenario.handle,
+        "supply": scenario.supply,
         "scenario": scenario,
     }
     roles = {Path(part.source): role for role, part in parts.items() if part}

@@ -149,12 +149,16 @@ class Series:
         self, job: Job, paths: Sequence[Path | None], page: Sink | None, tables: list[Columns]
     ) -> Json:
         observer, recordings = self.observer, []
+        # Trains that share a supply all run at once, so they are shown only afterwards.
+        together = bool(job.scenario.supply) and len(paths) > 1
 
         def sinks(train: int) -> list[Sink]:
             last, numbered = train == len(paths), self.explain and len(paths) > 1
-            found = observer.status_line(self.realtime and last, train if numbered else None)
+            found: list[Sink] = []
+            if not together:
+                found = observer.status_line(self.realtime and last, train if numbered else None)
             if self.explain:
-                found.append(NotchLog(observer.notch_changed))
+                found.append(NotchLog((lambda _: None) if together else observer.notch_changed))
             if self.keep_cycles:
                 tables.append(Columns())
                 found.append(tables[-1])
@@ -169,6 +173,10 @@ class Series:
             summary = job.drive(sinks)
         finally:
             self.recorded = [each.path for each in recordings if each.begun]
+        for train in summary["trains"] if together and self.explain else ():
+            observer.status_line(False, train["number"])
+            for change in train["notch_log"]:
+                observer.notch_changed(change)
         began, self.began = self.began, time.perf_counter()
         summary["timing"]["wall_s"] = self.began - began
         return summary | {"inputs": job.inputs}

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Literal
 
+from ato.errors import InputError
 from hil.commands import arguments as a
 from hil.commands.evidence import inputs
 from hil.commands.result import Result
@@ -21,6 +22,7 @@ def sim(
     timetable: a.Timetable | None = None,
     controller: a.Controller = None,
     plant: a.Plant = None,
+    supply: a.Named | None = None,
     rules: a.Rules = None,
     coasting: float | None = None,
     seed: a.Seed | None = None,
@@ -90,6 +92,8 @@ def sim(
             route=route,
             controller=controller,
             plant=plant,
+            supply=supply,
+            takes_supply=True,
             rules=rules,
             coasting=coasting,
             seed=seed,
@@ -110,6 +114,11 @@ def sim(
             timetable=timetable,
             line=LineFlags(trains, headway, signalling, overlap, block_length),
         )
+        if loaded.supply and loaded.trains > 1 and series.realtime:
+            raise InputError(
+                "Trains that share a supply advance together in lockstep. Leave --realtime and "
+                "--watch out, or run one train."
+            )
         loaded = rehearsed(loaded)
         run = prepare(loaded.with_seed(loaded.seed) if series.several else loaded)
         host = plant_process if series.realtime or loaded.link == "zmq" else in_process

@@ -39,7 +39,7 @@ def load(keywords: dict[str, Any]) -> Scenario:
                 f"An episode is one train's leg, in lockstep, and writes nothing. For `{key}`, "
                 "give the agent to hil.sim as its controller."
             )
-    loaded = load_scenario(scenario, **taken)
+    loaded = load_scenario(scenario, **taken, takes_supply=True)
     return replace(
         loaded, controller="fuzzy", rules=None, coasting=0.0, mode=Mode.AUTOMATIC, handle=None
     )

@@ -11,6 +11,7 @@ from hil.loop.cycle import OnCycle, RawFrame
 from hil.loop.dispatcher import Operator
 from hil.loop.orders import Desk
 from hil.loop.scoring.brake_timer import BrakeTimer
+from hil.loop.scoring.verdict import Check
 from hil.loop.timing.keeper import RateKeeper
 from plant import Truth
 
@@ -44,6 +45,8 @@ class Connection:
     counts: Callable[[], Mapping[str, int]] = dict
     summary: Callable[[], dict[str, Any]] = dict
     """Its keys of the run's summary."""
+    checks: Callable[[], list[Check]] = list
+    """Its own criteria, once the run is over."""
     rig: dict[str, Any] | None = None
     """The rig file, for the recording."""
     brake_timer: BrakeTimer | None = None

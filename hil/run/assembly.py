@@ -96,7 +96,7 @@ class Run:
                 result = times.score(result)
             if connection.brake_timer:
                 result = replace(result, brake_time=connection.brake_timer.result)
-            checks = judge(scenario.criteria, scenario.route, result)
+            checks = judge(scenario.criteria, scenario.route, result) + connection.checks()
             if lineside:
                 checks = lineside.finish(result, checks)
             found = summary.summarise(scenario, result, checks) | connection.summary()

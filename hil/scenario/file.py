@@ -41,6 +41,9 @@ from hil.scenario.tables.stray import Envelope
 
 T = TypeVar("T")
 DEFAULT = "riverside"
+_NO_SUPPLY = (
+    "this command has no supply to simulate. Use ato sim, compare or campaign, or leave supply out."
+)
 
 
 def load_scenario(
@@ -70,17 +73,22 @@ def load_scenario(
     turn_back: bool = False,
     skip: Sequence[str | int] = (),
     at_desk: bool = False,
+    supply: PathOrName | None = None,
+    takes_supply: bool = False,
 ) -> Scenario:
     """Paths in the file start from its folder; those given here, from the working folder.
 
     A caller that gives no `line` cannot run a signalled line, so a file with one is refused.
+    So is one with a supply, unless the caller `takes_supply` or gives its own.
     Only `at_desk` may a handle script press buttons.
     """
     if isinstance(name_or_path, Scenario):
+        if name_or_path.supply and not takes_supply:
+            raise InputError(f"{name_or_path.name}: {_NO_SUPPLY}")
         flags = train, route, rules, coasting, period, link, mode, handle, timetable, envelope
         if (
             any(flag is not None for flag in (*flags, plant, from_stop, from_position, to_stop))
-            or any((reverse, turn_back, skip))
+            or any((reverse, turn_back, skip, supply))
             or nominal
             or no_edge_times
             or faults
@@ -130,6 +138,14 @@ def load_scenario(
     driver_name(controller)
     the_train = ato.load_train(find("trains", "train", train))
     whole = ato.load_route(find("routes", "route", route))
+    the_supply = None
+    if supply is not None or file.supply is not None:
+        from hil.scenario.supply import load_supply
+
+        with located("supply"):
+            if supply is None and not takes_supply:
+                raise InputError(_NO_SUPPLY)
+        the_supply = load_supply(find("supplies", "supply", supply), whole)
     own_start = from_stop is None and from_position is None
     flagged = not own_start or to_stop is not None or reverse or turn_back
     keys = [key for key in JOURNEY_KEYS if key in file.model_fields_set]
@@ -271,6 +287,7 @@ def load_scenario(
         trains=table.trains,
         headway=table.headway_s,
         incidents=tuple(incidents),
+        supply=the_supply,
     )
     if file.must_hold.max_time_to_brake_s is not None and not scenario.injections:
         with located("must_hold", "max_time_to_brake_s"):

@@ -106,6 +106,8 @@ class ScenarioFile(Versioned):
     plant: PlantTable | None = None
     """[A model of your own](own-plant.md) moves the train. `plant = "model.fmu"` is short for this
     table with only `model`."""
+    supply: str | None = None
+    """[A traction supply](supply.md): a file, or a preset's name. With none it is ideal."""
     must_hold: Criteria = Criteria()
     """The criteria of a run. An emergency brake or an unfinished run also fails, unless it is a
     safe stop."""

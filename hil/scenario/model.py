@@ -22,6 +22,7 @@ from hil.scenario.tables.link_faults import FaultTable
 from hil.scenario.tables.signalling import DEFAULT_HEADWAY
 from hil.scenario.tables.stray import Envelope, StrayTable
 from plant.own_model import OwnModel
+from plant.supply import Supply
 
 if TYPE_CHECKING:
     from ato.planning.requests import Solver
@@ -72,6 +73,8 @@ class Scenario:
     trains: int = 1
     headway: float = DEFAULT_HEADWAY
     incidents: tuple[Incident, ...] = ()
+    supply: Supply | None = None
+    """None is an ideal one."""
     rig_timeouts: tuple[float, float] | None = None
     """For the read-back and the movement authority, as a rig file gives them."""
     redrawn: tuple[ato.Train, ato.Train] | None = field(default=None, repr=False)

@@ -91,6 +91,24 @@ def plant_process(
             yield HostedPlant(link, lambda periods: Truth(**link.tick(periods)))
 
 
+@contextmanager
+def in_thread(plant: AnyPlant) -> Iterator[HostedPlant]:
+    """Over ZeroMQ, for a plant that cannot leave this process."""
+    from firmware_bridge.zeromq.link import ZmqLink
+    from firmware_bridge.zeromq.server import PlantServer
+
+    done = threading.Event()
+    with PlantServer(plant) as server:
+        thread = threading.Thread(target=server.serve, args=(lambda: not done.is_set(),))
+        thread.start()
+        try:
+            with ZmqLink(server.address) as link:
+                yield HostedPlant(link, lambda periods: Truth(**link.tick(periods)))
+        finally:
+            done.set()
+            thread.join()
+
+
 def _serve(parent: Parent) -> None:
     from firmware_bridge.zeromq.server import PlantServer
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ato.errors import InputError
 from ato.signals import Mode
@@ -15,6 +15,9 @@ from hil.run.assembly import Finished, Run
 from hil.scenario.model import Controller, Scenario
 from hil.simulation.hosting import Host, HostedPlant, in_process, plant_process
 from plant import Truth
+
+if TYPE_CHECKING:
+    from hil.simulation.supply import Pickup
 
 _WIRED = ("serial", "can")
 
@@ -34,6 +37,10 @@ def prepare(scenario: Scenario, controller: Controller | None = None) -> Run:
         )
     if scenario.signalling and scenario.mode is Mode.SHADOW:
         raise InputError("In shadow mode nothing obeys an authority, so leave signalling out.")
+    if scenario.supply and scenario.plant:
+        raise InputError(
+            f"A supply cannot limit a plant of your own, {scenario.plant.name}. Leave one out."
+        )
     return Run(scenario, controller)
 
 
@@ -46,9 +53,20 @@ def simulate(scenario: Scenario, on_cycle: OnCycle | None = None) -> Finished:
 
 @contextmanager
 def connect(
-    scenario: Scenario, realtime: bool = False, host: Host = in_process
+    scenario: Scenario,
+    realtime: bool = False,
+    host: Host = in_process,
+    pickup: "Pickup | None" = None,
 ) -> Iterator[Connection]:
-    """Entering starts the plant, and arms the emulated unit if there is one."""
+    """Entering starts the plant, and arms the emulated unit if there is one.
+
+    Whoever gives a `pickup` solves its circuit. With none, a supply feeds this train alone.
+    """
+    unshared = scenario.supply and not pickup
+    if scenario.supply and not pickup:
+        from hil.simulation import supply
+
+        pickup = supply.Pickup(supply.Circuit(scenario.supply))
     step, wired = scenario.period, scenario.link in _WIRED
     if wired:
         from hil.simulation.emulation import emulate, unit_step
@@ -56,7 +74,9 @@ def connect(
         step = unit_step(step)
     set_up = scenario.train, scenario.route, scenario.stray.draw(scenario.seed), step
     with ExitStack() as stack:
-        plant = stack.enter_context(host(*set_up, realtime))
+        plant = stack.enter_context(
+            pickup.host(*set_up, scenario.link == "zmq") if pickup else host(*set_up, realtime)
+        )
         timer = None
         if scenario.injections:
             timer = BrakeTimer(scenario.injections, "output" if wired else "command", step)
@@ -66,6 +86,9 @@ def connect(
         if unit:
             unit.arm(scenario)
         link, tick = (unit.link, unit.tick) if unit else plant
+        if pickup:
+            pickup.plant.draw()  # The run begins after arming.
+            tick = pickup.solving(tick, scenario.period) if unshared else tick
         kind, own = scenario.link or "zmq", scenario.plant
 
         def follow_handle(cycle: Cycle) -> None:
@@ -76,7 +99,7 @@ def connect(
         def summary() -> Json:
             keys = {
                 "kind": kind,
-                "plant_process": host is plant_process
+                "plant_process": host is plant_process and not pickup
                 if own is None
                 else isinstance(own.source, str),
                 "faults": scenario.link_faults.given,
@@ -85,7 +108,7 @@ def connect(
                 "unit_state": unit and unit.unit.state.name.lower(),
                 "unit_cause": unit and unit.unit.cause.name.lower(),
             }
-            return {"link": keys}
+            return {"link": keys} | (pickup.summary() if pickup else {})
 
         yield Connection(
             link,
@@ -98,6 +121,7 @@ def connect(
             frames=unit.tap.take if unit else tuple,
             counts=lambda: unit.link.counts if unit else {},
             summary=summary,
+            checks=pickup.checks if pickup else list,
             brake_timer=timer,
         )
 

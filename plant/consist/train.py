@@ -82,7 +82,7 @@ class Consist:
         self._power_delay = Delay(train.traction.dead_time, step)
         self._drive = make_drive(fitted, train.traction, step)
         electric = fitted.electric_brake
-        self._blender = Blender(electric, train.brake, stray, step) if electric else None
+        self.blender = Blender(electric, train.brake, stray, step) if electric else None
         self._full = train.brake.emergency_rate * train.inertia
         direct = RampCylinder if train.brake.ramps else DirectCylinder
         self._brakes = [
@@ -214,11 +214,11 @@ class Consist:
         if self._track_brake:
             share = self._track_brake.applied_share(emergency, speed) * self.brake_left
             self._cars[:, motion.MAGNETS] = share * self._magnets
-        if self._blender:
+        if self.blender:
             full = self._full * self._strength * rated
             limit = adhesion_limit if self._slips else math.inf
             limit = 0.0 if emergency or not self.supplied else limit
-            electric, rest = self._blender.blend(demand * full, rim, limit)
+            electric, rest = self.blender.blend(demand * full, rim, limit)
             electric *= self.brake_left
             demand = rest / full
         speeds, frictions = self._speeds, self._frictions
@@ -231,8 +231,8 @@ class Consist:
                 force *= gain
                 friction += force
             frictions[j] = force
-        if self._blender:
-            return electric, electric * rim * self._blender.returned
+        if self.blender:
+            return electric, electric * rim * self.blender.returned
         if not (friction and self.supplied):
             return 0.0, 0.0
         sheet = self._train.brake

@@ -11,6 +11,7 @@ from bokeh.palettes import Viridis256
 from ato.route import Route
 from hil.display.pages import style
 from hil.display.pages.panels import bk, name_stops, numbers, panel
+from hil.display.pages.supply import supply_chart
 from hil.display.terminal import line as line_text
 from hil.run.summary import Json
 from hil.simulation.line.passage import Passage, Series, stretches
@@ -34,6 +35,8 @@ def line_page(route: Route, passages: Sequence[Passage], run: Json) -> str:
         "diagram": _diagram(route, passages, run["signalling"]["block_boundaries_m"]),
         "delays": _delays(route, run["trains"], inks),
     }
+    if "supply" in run:
+        charts["supply-chart"] = supply_chart(run["supply"])
     delays = [call["delay_s"] or 0.0 for train in run["trains"] for call in train["stops"]]
     return style.render(
         "line.html",

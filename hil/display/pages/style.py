@@ -17,6 +17,7 @@ from markupsafe import Markup
 
 from hil.display import punctuality
 from hil.display.criteria import criterion, failures, injections, remarks, tally
+from hil.display.terminal import supply
 from hil.display.words import names
 
 INK = "#17212b"
@@ -71,6 +72,7 @@ _templates.globals.update(
     tally=tally,
     timing=punctuality,
     names=names,
+    supply_text=supply,
 )
 _templates.filters.update(
     plain=names.plain, capital=names.capital, fault=names.fault, check=names.check

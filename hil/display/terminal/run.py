@@ -12,6 +12,7 @@ from ato.units import KMH
 from hil.display import punctuality
 from hil.display.criteria import failures, remarks
 from hil.display.terminal.punctuality import print_times
+from hil.display.terminal.supply import print_supply
 from hil.display.terminal.text import count, frame_counts, number, plain, table
 from hil.loop.result import Outcome
 from hil.run.summary import Json, duty, journey, timetable_warnings
@@ -206,6 +207,8 @@ def print_verdict(out: Console, run: Json, endings: list[str]) -> None:
     if any(leg.get("max_tension_kn") is not None for leg in run["legs"]):
         out.print(_coupler_forces(run))
         out.print()
+    if run.get("supply"):
+        print_supply(out, run)
     print_times(out, run)
     for fault in run["faults"]:
         to = plain(run["legs"][fault["leg"]]["to"])

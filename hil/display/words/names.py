@@ -9,6 +9,7 @@ CRITERIA = {
     "emergency_brakes": ("Emergency brakes", ""),
     "authority_ends_passed": ("Ends of authority passed", ""),
     "train_overlaps": ("Overlaps of trains", ""),
+    "supply_overloaded_s": ("Time with the supply overloaded", "s"),
     "max_stop_error_m": ("Worst stop error", "m"),
     "max_estimated_stop_error_m": ("Worst stop error, as the controller estimates it", "m"),
     "stops_beyond_tolerance": ("Stops beyond their tolerance", ""),

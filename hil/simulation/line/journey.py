@@ -1,5 +1,6 @@
 """The line as one train meets it: the loop's `Lineside`."""
 
+from array import array
 from dataclasses import replace
 from math import inf
 
@@ -16,7 +17,7 @@ from hil.scenario.duty import Duty, Notice
 from hil.scenario.incidents import ActiveIncident, Incident, Kind
 from hil.scenario.model import Scenario
 from hil.scenario.signalling import Layout, Signalling
-from hil.simulation.line.passage import Hindrance, Passage, Series
+from hil.simulation.line.passage import Hindrance, Passage, Series, Trail
 from hil.simulation.line.passenger_alarm import PassengerAlarm
 from hil.simulation.line.radio import Radio
 from hil.simulation.line.wayside import Wayside
@@ -35,15 +36,24 @@ class LineBlockedError(AtoError):
 
 
 class Journey:
-    """Making one waits until the train may enter. Drive `scenario`, and then read `passage`."""
+    """Making one waits until the train may enter. Drive `scenario`, and then read `passage`.
+
+    Behind a train that is still running, do not `wait`, but ask `may_enter` as time passes.
+    """
 
     def __init__(
-        self, scenario: Scenario, signalling: Signalling, ahead: Passage | None, due: float
+        self,
+        scenario: Scenario,
+        signalling: Signalling,
+        ahead: Passage | Trail | None,
+        due: float,
+        wait: bool = True,
     ) -> None:
+        ahead = ahead.trail if isinstance(ahead, Passage) else ahead
         self.issue: Issue | None = None
         """The link's. With none, the authority is put straight into the sensors."""
         self.number = ahead.number + 1 if ahead else 1
-        self._ahead, self._due, self._signalling = ahead, due, signalling
+        self._ahead, self.due, self._signalling = ahead, due, signalling
         self._stops = scenario.route.stops
         self._layout = Layout(scenario.train, scenario.route, scenario.period, signalling)
         incidents = [each for each in scenario.incidents if each.train in (None, self.number)]
@@ -60,21 +70,42 @@ class Journey:
         wayside = Wayside(signalling, self._layout, ahead, start, self._withdrawals)
         seed = f"authorities {scenario.seed}"
         self._radio = Radio(signalling, wayside.end, start, seed, self._cuts)
-        self._now = self._entered = self._free_at = self._enter(earliest, scenario.period)
-        duty = _duty(scenario, incidents, self._entered, self._entered - due)
-        self.scenario = replace(scenario, signalling=signalling, duty=duty)
+        self._now = self._free_at = earliest
+        self.scenario, self._own_incidents = replace(scenario, signalling=signalling), incidents
         self._rows: list[tuple[float, ...]] = []
         self._blocked: str | None = None
+        if wait:
+            self.may_enter(inf)
 
-    def _enter(self, now: float, period: float) -> float:
-        radio, first, self._free_at = self._radio, self._layout.platforms[0], now
-        while True:
+    def may_enter(self, until: float) -> bool:
+        """Waits no later than this. Once it gives true, the train has entered."""
+        radio, first = self._radio, self._layout.platforms[0]
+        if self._ahead and not self._ahead.t:
+            return False
+        while (now := self._now) <= until:
             radio.listen(now)
             if radio.value >= first.overlap_end and not self._expired(now):
-                return now
+                self._enter(now)
+                return True
             if why := self._held_for_good(now):
                 raise LineBlockedError(f"Train {self.number} cannot enter the line: {why}.")
-            now += period
+            self._now += self.scenario.period
+        return False
+
+    def _enter(self, now: float) -> None:
+        self._entered = self._free_at = now
+        duty = _duty(self.scenario, self._own_incidents, now, now - self.due)
+        self.scenario = scenario = replace(self.scenario, duty=duty)
+        self.trail = Trail(
+            number=self.number,
+            seed=scenario.seed,
+            length=scenario.train.length,
+            entered=now,
+            radio_cuts=self._cuts,
+            t=array("d"),
+            front=array("d"),
+            least_front=array("d"),
+        )
 
     def listen(self, t: float) -> None:
         now = self._now = self._entered + t
@@ -97,13 +128,17 @@ class Journey:
     ) -> Outcome | None:
         now, estimate, alarm = self._now, command.estimate, self._alarm
         rear, front = estimate.interval
+        reported, uncertainty, trail = (rear + front) / 2, (front - rear) / 2, self.trail
+        trail.t.append(now)
+        trail.front.append(truth.position)
+        trail.least_front.append(reported - uncertainty)
         self._rows.append(
             (
                 now,
                 truth.position,
                 truth.speed,
-                (rear + front) / 2,
-                (front - rear) / 2,
+                reported,
+                uncertainty,
                 self._radio.value,
                 command.notch,
                 command.restrained,
@@ -153,7 +188,9 @@ class Journey:
             active.end for active in self._incidents if active.end < inf and active.start <= now
         ]
         if ahead:
-            changes.append(ahead.leaves if ahead.leaves < inf else float(ahead.t[-1]))
+            if not ahead.ended:
+                return None
+            changes.append(ahead.leaves if ahead.leaves < inf else ahead.t[-1])
         settled = max([self._free_at, *changes]) + _TIMEOUT
         if now > settled + _LONGEST_SILENCE:
             return "its radio loses nearly every message"
@@ -165,6 +202,8 @@ class Journey:
 
     def finish(self, result: RunResult, checks: list[Check]) -> list[Check]:
         self.passage = self._passage(result)
+        self._rows.clear()
+        self.trail.leaves, self.trail.ended = float(self.passage.leaves), True
         return line_checks(self.passage, checks)
 
     def _passage(self, result: RunResult) -> Passage:
@@ -174,8 +213,8 @@ class Journey:
         last = len(self._stops) - 1
         dwell = self._stops[last].dwell + self.scenario.duty.delays.get(last, 0.0)
         hindered = None
-        if self._entered > self._due:
-            hindered = Hindrance(self._due, float(front[0]), None)
+        if self._entered > self.due:
+            hindered = Hindrance(self.due, float(front[0]), None)
         elif held.any():
             i = int(held.argmax())
             hindered = Hindrance(float(t[i]), float(front[i]), int(leg[i]))
@@ -184,7 +223,7 @@ class Journey:
             seed=self.scenario.seed,
             length=self.scenario.train.length,
             result=result,
-            due=self._due,
+            due=self.due,
             leaves=max(t[-1], (arrivals[last] or 0.0) + dwell) if finished else inf,
             t=t,
             front=front,

@@ -1,5 +1,6 @@
 """One train's way along the line. Times are on the line's clock, which the first train starts."""
 
+from collections.abc import MutableSequence, Sequence
 from dataclasses import dataclass
 from math import inf
 from typing import NamedTuple
@@ -18,6 +19,27 @@ class Hindrance(NamedTuple):
     position: float
     leg: int | None
     """None if the train had to wait to enter the line."""
+
+
+@dataclass(slots=True, kw_only=True)
+class Trail:
+    """What the wayside knows of a train. It grows while that train runs."""
+
+    number: int
+    seed: int
+    length: float
+    entered: float
+    radio_cuts: Sequence[ActiveIncident]
+    t: MutableSequence[float]
+    front: MutableSequence[float]
+    least_front: MutableSequence[float]
+    """The rear end of the safe interval that it reports."""
+    leaves: float = inf
+    ended: bool = False
+
+    def rear_at(self, t: Series) -> Series:
+        """The true rear, or inf once the train has left the line."""
+        return np.where(t < self.leaves, np.interp(t, self.t, self.front) - self.length, inf)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -78,9 +100,20 @@ class Passage:
     def collisions(self) -> int:
         return len(stretches(self.gap < 0))
 
-    def rear_at(self, t: Series) -> Series:
-        """The true rear, or inf once the train has left the line."""
-        return np.where(t < self.leaves, np.interp(t, self.t, self.front) - self.length, inf)
+    @property
+    def trail(self) -> Trail:
+        return Trail(
+            number=self.number,
+            seed=self.seed,
+            length=self.length,
+            entered=self.entered,
+            radio_cuts=self.radio_cuts,
+            t=self.t.tolist(),
+            front=self.front.tolist(),
+            least_front=(self.reported - self.uncertainty).tolist(),
+            leaves=self.leaves,
+            ended=True,
+        )
 
 
 def stretches(mask: NDArray[np.bool_]) -> list[tuple[int, int]]:

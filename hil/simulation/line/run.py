@@ -55,9 +55,10 @@ def run_line(
     warn: Callable[[str], None] = lambda _: None,
 ) -> Line:
     """`sinks` is given each train's number. `realtime` and `host` are for the last."""
+    if scenario.supply and scenario.trains > 1:
+        return _run_on_supply(scenario, sinks, warn)
     signalling, shut_out = scenario.signalling, None
     assert signalling
-    perfect = replace(signalling, loss=0.0, radio_jitter=0.0)
     runs: list[TrainRun] = []
     for number in range(1, scenario.trains + 1):
         own = nth_train(scenario, number) if scenario.trains > 1 else scenario
@@ -69,9 +70,7 @@ def run_line(
                 raise
             shut_out = str(error)
             break
-        # Delay is measured against the same train's unhindered run, which may be this very one.
-        differs = runs or own.incidents or perfect != signalling or (realtime and last)
-        alone = run_train(replace(own, incidents=()), perfect, None, due) if differs else None
+        alone = _alone(own, due, bool(runs) or (realtime and last))
         run = prepare(journey.scenario)
         with connect(
             journey.scenario, realtime and last, host if last else in_process
@@ -80,3 +79,29 @@ def run_line(
             summary = run.drive(connection, sinks(number), lineside=journey, warn=warn).summary
         runs.append(TrainRun(journey.passage, alone or journey.passage, summary))
     return Line([run.passage for run in runs], summarise_line(scenario, runs, shut_out))
+
+
+def _run_on_supply(
+    scenario: Scenario, sinks: Callable[[int], Sequence[Sink]], warn: Callable[[str], None]
+) -> Line:
+    """The delays include those that the supply causes."""
+    from hil.simulation.line.together import run_together
+
+    trains = [nth_train(scenario, number) for number in range(1, scenario.trains + 1)]
+    driven, shut_out, supply = run_together(trains, sinks, warn)
+    runs: list[TrainRun] = []
+    for journey, summary, hindered in driven:
+        own = replace(nth_train(scenario, journey.number), supply=None)
+        alone = _alone(own, journey.due, bool(runs) or hindered)
+        runs.append(TrainRun(journey.passage, alone or journey.passage, summary))
+    summary = summarise_line(scenario, runs, shut_out) | {"supply": supply}
+    return Line([run.passage for run in runs], summary)
+
+
+def _alone(own: Scenario, due: float, differs: bool) -> Passage | None:
+    """The unhindered run that delay is measured against. None if the train's own is just that."""
+    assert own.signalling
+    perfect = replace(own.signalling, loss=0.0, radio_jitter=0.0)
+    if differs or own.incidents or perfect != own.signalling:
+        return run_train(replace(own, incidents=()), perfect, None, due)
+    return None

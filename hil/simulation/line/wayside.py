@@ -6,7 +6,7 @@ from math import inf
 
 from hil.scenario.incidents import ActiveIncident
 from hil.scenario.signalling import Layout, Signalling
-from hil.simulation.line.passage import Passage
+from hil.simulation.line.passage import Trail
 from hil.simulation.line.radio import Radio
 
 
@@ -17,23 +17,17 @@ class Wayside:
         self,
         signalling: Signalling,
         layout: Layout,
-        ahead: Passage | None,
+        ahead: Trail | None,
         start: float,
         withdrawals: Sequence[ActiveIncident] = (),
     ) -> None:
         self._layout, self._withdrawals = layout, withdrawals
         self._furthest = -inf
-        self._clear_at = ahead.leaves if ahead else -inf
+        self._ahead = ahead
         self._reports: Radio | None = None
-        if not ahead or start >= ahead.leaves:
-            return
-        rears = ahead.front
-        if signalling.system == "moving":
-            rears = ahead.reported - ahead.uncertainty
+        if ahead and start < ahead.leaves and signalling.system == "moving":
             seed = f"reports {ahead.seed}"
             self._reports = Radio(signalling, self._rear, ahead.entered, seed, ahead.radio_cuts)
-        self._times: list[float] = ahead.t.tolist()
-        self._rears: list[float] = (rears - ahead.length).tolist()
 
     def end(self, now: float) -> float:
         # What was once clear stays clear, whatever a later report's uncertainty says.
@@ -44,7 +38,7 @@ class Wayside:
         return end
 
     def _obstacle(self, now: float) -> float:
-        if now >= self._clear_at:
+        if not self._ahead or now >= self._ahead.leaves:
             return inf
         if not self._reports:
             return self._rear(now)
@@ -52,4 +46,7 @@ class Wayside:
         return self._reports.value - self._layout.margin
 
     def _rear(self, t: float) -> float:
-        return self._rears[max(bisect_right(self._times, t) - 1, 0)]
+        ahead = self._ahead
+        assert ahead
+        fronts = ahead.least_front if self._reports else ahead.front
+        return fronts[max(bisect_right(ahead.t, t) - 1, 0)] - ahead.length

@@ -98,6 +98,8 @@ class Entry:
                 },
             }
         )
+        if scenario.supply:
+            found["scenario"]["supply"] = digest(repr(replace(scenario.supply, source="")).encode())
         return found | {"plant": plain_json(self._plant())}
 
     def _plant(self) -> dict[str, Any] | None:
@@ -211,8 +213,8 @@ def _load(
     for key, takers in _TAKEN_BY.items():
         if controller not in takers and any(other in takers for other in every):
             own[key] = None
-    scenario = load_scenario(name, **own)
+    scenario = load_scenario(name, **own, takes_supply=True)
     if scenario.coasting and controller not in (None, *WITH_COASTING) and not own.get("coasting"):
         own["coasting"] = 0.0  # The file's level is for those that take one.
-        scenario = load_scenario(name, **own)
+        scenario = load_scenario(name, **own, takes_supply=True)
     return scenario, {key: value for key, value in own.items() if key != "seed"}

@@ -81,7 +81,7 @@ def follow(
             raise _CheckedError(Check(truth.t, truth.position, truth.speed, end))
 
     # A train that may not enter would wait unseen, and start its run late.
-    if Wayside(signalling, layout, ahead, ahead.entered).end(sent) < first.overlap_end:
+    if Wayside(signalling, layout, ahead.trail, ahead.entered).end(sent) < first.overlap_end:
         return Check(0.0, first.mark, 0.0, first.start)
     try:
         return run_train(scenario, signalling, ahead, due, on_cycle=watch)

@@ -9,6 +9,7 @@ from hil.display import driving
 from hil.display.pages import style
 from hil.display.pages.run import charts, rule_base, supervision
 from hil.display.pages.run.driving import driving_chart
+from hil.display.pages.supply import supply_chart
 from hil.studies.analysis import account, authority, findings
 from hil.studies.analysis.digest import Digest
 from hil.studies.analysis.driving.summary import summarise_driving
@@ -35,6 +36,8 @@ def run_page(runs: list[Digest]) -> str:
     for i, run in enumerate(runs):
         if run.driving and run.driving.legs:
             drawn[f"driving-chart-{i}"] = driving_chart(run.driving)
+        if supply := (run.summary or {}).get("supply"):
+            drawn[f"supply-chart-{i}"] = supply_chart(supply)
         if run.authority.given:
             drawn[f"authority-chart-{i}"] = supervision.authority_chart(run, i)
     if timing := charts.timing_chart(runs):
@@ -46,6 +49,7 @@ def run_page(runs: list[Digest]) -> str:
         f"{name}: run report",
         drawn,
         runs=runs,
+        supplied=[run for i, run in enumerate(runs) if f"supply-chart-{i}" in drawn],
         visits=visits,
         close_ups=close_ups,
         worst=worst,
