@@ -47,3 +47,10 @@ def test_tuning_changes_the_sets_and_is_checked_on_other_trains(tmp_path, capsys
     assert (seen, unseen) == ("Seen", "Unseen")
     assert float(after) < float(before) != float(other)
     assert ato.load_rules(tuned) != ato.load_rules()
+
+
+def test_braking_is_shared_when_one_train_stops_as_the_next_starts(capsys):
+    example = runpy.run_path(str(EXAMPLES / "shared_braking.py"))
+    # The first train brakes for the last stop from about 60 s, and has gone by 100 s.
+    assert example["best_headway"]((10, 62, 100), trains=2, route=line(800)) == 62
+    assert "Most is shared at 62 s" in capsys.readouterr().out

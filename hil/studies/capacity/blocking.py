@@ -72,7 +72,7 @@ def run_lone(scenario: Scenario, signalling: Signalling) -> LoneRun:
 
 
 def blocking(leader: LoneRun, follower: LoneRun, signalling: Signalling) -> Blocking:
-    wayside = Wayside(signalling, layout_of(leader.scenario, signalling), leader.passage, 0.0)
+    wayside = Wayside(signalling, layout_of(leader.scenario, signalling), leader.passage.trail, 0.0)
     period = signalling.radio_period
     sent = np.arange(0.0, leader.passage.leaves + 2 * period, period)
     ends = [wayside.end(t) for t in sent.tolist()]

@@ -3,7 +3,6 @@
 from dataclasses import replace
 from itertools import pairwise
 from math import inf
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -14,6 +13,7 @@ import ato
 from ato.onboard.authority import least_overlap
 from hil.scenario.incidents import ActiveIncident, Incident, Kind
 from hil.scenario.signalling import Layout, Signalling
+from hil.simulation.line.passage import Trail
 from hil.simulation.line.radio import Radio
 from hil.simulation.line.wayside import Wayside
 
@@ -69,8 +69,7 @@ def ahead(uncertainty=4.0):
     t = np.arange(601) / 10
     front = 2000 + 10 * t
     known = {"entered": 0.0, "leaves": 90.0, "length": 120.0, "seed": 0, "radio_cuts": ()}
-    spread = np.broadcast_to(uncertainty, t.shape)
-    return SimpleNamespace(t=t, front=front, reported=front + 3, uncertainty=spread, **known)
+    return Trail(number=1, t=t, front=front, least_front=front + 3 - uncertainty, **known)
 
 
 def test_moving_block_goes_by_the_report_as_old_as_the_radio_makes_it():
