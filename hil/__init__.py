@@ -61,6 +61,8 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
+    if name == "gym":
+        return import_module("hil.gym")
     for module, names in _MODULES.items():
         if name in names.split():
             return getattr(import_module(f"hil.commands.{module}"), name)

@@ -1,7 +1,7 @@
 """Drives by a policy, from an observation to an action, as reinforcement learning has it."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass
 from functools import partial
 from numbers import Integral, Real
@@ -83,21 +83,30 @@ class ObservingDriver(Driver):
     """
 
     def __init__(
-        self, train: Train, route: Route, period: float, actions: range, protection: bool
+        self,
+        train: Train,
+        route: Route,
+        period: float,
+        actions: range,
+        protection: bool,
+        uncapped: int | None = None,
     ) -> None:
-        """`actions` are the data sheet's notches. A train of the wide envelope has others."""
+        """`actions` are the data sheet's notches. A train of the wide envelope has others.
+
+        `uncapped` is the number of the train's power notches, if a rig has taken some away.
+        """
         super().__init__(train, route, period)
         self.protection, self.observation = protection, np.zeros_like(LOW)
         self.choices = 0
+        powers = uncapped or train.power_notches
         self._notches = [
             -_nearest(n / actions[0], train.brake_notches)
             if n < 0
-            else n and _nearest(n / actions[-1], train.power_notches)
+            else n and min(_nearest(n / actions[-1], powers), train.power_notches)
             for n in actions
         ]
         self._shares = {
-            n: n / (train.brake_notches if n < 0 else train.power_notches)
-            for n in notches_of(train)
+            n: n / (train.brake_notches if n < 0 else powers) for n in notches_of(train)
         }
         self._notch: int | None = None
         self._leg, self._left_at, self._ahead, self._mark = -1, 0.0, 0.0, 0.0
@@ -154,9 +163,11 @@ def _nearest(share: float, notches: int) -> int:
 
 class AgentDriver(ObservingDriver):
     def __init__(
-        self, train: Train, route: Route, period: float, actions: range, agent: Agent
+        self, train: Train, route: Route, period: float, agent: Agent, actions: Sequence[int] | None
     ) -> None:
-        super().__init__(train, route, period, actions, agent.protection)
+        """`actions` is the option of `make_controller`."""
+        low, high, *uncapped = actions or (-train.brake_notches, train.power_notches)
+        super().__init__(train, route, period, range(low, high + 1), agent.protection, *uncapped)
         self._policy: Callable[[Observation], Any] = _method(agent.policy)
         self._reset = getattr(agent.policy, "reset", lambda: None)
         try:

@@ -10,6 +10,7 @@ from types import ModuleType
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 from ato.drivers.agent import Agent
+from ato.drivers.neighbours import import_from
 from ato.errors import InputError
 from ato.route import Route
 from ato.train import Train
@@ -156,6 +157,7 @@ def _load(spec: str) -> tuple[Any, ModuleType]:
         raise InputError(f"{file}: this is not a Python file.")
     module = importlib.util.module_from_spec(module_spec)
     sys.modules[module_spec.name] = module
+    import_from(path.parent)
     try:
         module_spec.loader.exec_module(module)
     except (Exception, SystemExit) as error:

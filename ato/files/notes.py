@@ -11,7 +11,7 @@ from contextvars import ContextVar
 
 from ato.errors import Note
 
-__all__ = ["Note", "listed", "note", "notes_if_read", "notes_taken"]
+__all__ = ["Note", "listed", "note", "notes_if_read", "notes_taken", "notes_withheld"]
 
 _MOST_LISTED = 8
 _listeners: ContextVar[tuple[Callable[[Note], None], ...]] = ContextVar("listeners", default=())
@@ -41,14 +41,21 @@ def notes_taken(show: Callable[[Note], None] | None = None) -> Iterator[list[Not
 
 
 @contextmanager
-def notes_if_read() -> Iterator[list[Note]]:
-    """Passes the block's notes on only if it ends well. A refused file gets one message."""
+def notes_withheld() -> Iterator[list[Note]]:
+    """As `notes_taken`, but outer blocks get none."""
     token = _listeners.set(())
     try:
         with notes_taken() as notes:
             yield notes
     finally:
         _listeners.reset(token)
+
+
+@contextmanager
+def notes_if_read() -> Iterator[list[Note]]:
+    """Passes the block's notes on only if it ends well. A refused file gets one message."""
+    with notes_withheld() as notes:
+        yield notes
     for made in notes:
         note(*made)
 

@@ -6,7 +6,7 @@ from itertools import pairwise
 from numbers import Real
 from typing import Literal
 
-from ato.drivers.agent import AgentDriver, ObservingDriver, notches_of
+from ato.drivers.agent import AgentDriver, ObservingDriver
 from ato.drivers.base import Driver
 from ato.drivers.custom import (
     WITH_COASTING,
@@ -73,7 +73,8 @@ def make_controller(
     are then for the legs that are left.
     `log` is internal, for `ato import`, whose log may start on the move and have gaps. It is
     "guessed" if the train or its notches are, and the train's health is then not judged.
-    So is `actions`: the lowest and highest notch that a policy knows, if the train's are others.
+    So is `actions`: the lowest and highest notch that a policy knows, if the train's are others,
+    and then the train's highest before a rig's cap.
     """
     period = _within("The period", period, 0.005, 0.5, " s")
     coasting = _within("The coasting level", coasting, 0, 1, "")
@@ -113,8 +114,7 @@ def make_controller(
     if isinstance(own, type) and not hasattr(own, "choose"):
         own = make_own(own, label, train, route, period)
     if agent := as_agent(own):
-        known = range(actions[0], actions[-1] + 1) if actions else notches_of(train)
-        own = AgentDriver(train, route, period, known, agent)
+        own = AgentDriver(train, route, period, agent, actions)
     base = rules_of(name, rules)
 
     def driver(predictor: Predictor, notices: list[Fault]) -> Driver:

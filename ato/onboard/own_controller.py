@@ -95,6 +95,9 @@ class OwnController:
             stop = self._stop if stop == _UNSAID.stop else stop
             skipped = tuple(int(number) for number in given.skipped)
             dwell_left = None if given.dwell_left is None else _number(given.dwell_left)
+        elif (left := counter.left_unbidden) is not None:
+            # No leg has begun, so the rest of the run could not be scored.
+            raise UnfitError(f"the train left {left} without permission; wait for sensors.depart")
         else:
             stopping = state is State.STOPPING and counter.state is State.CRUISING
             state, stop = state if stopping else counter.state, counter.stop

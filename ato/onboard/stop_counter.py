@@ -13,6 +13,8 @@ _SHARE_OF_LEG = 0.5
 _NEARLY_ALL = 0.95
 """The same, where the authority ended short of the mark within `_JUST_EXTENDED` seconds."""
 _JUST_EXTENDED = 10.0
+_LEFT = 50.0
+"""In m. A train that runs this far beyond both its stand and the mark is not inching."""
 _AT_A_STOP = (State.STANDING, State.INCHING)
 
 
@@ -26,7 +28,7 @@ class StopCounter:
         self._passed: set[int] = set()
         self._pulses: int | None = None
         self._t: float | None = None
-        self._run = 0.0
+        self._run = self._stood_after = 0.0
         self._active_at = self._cut_short_at = self._arrived_at = -inf
         self._permission_spent = False
         self.state = State.STANDING
@@ -37,6 +39,12 @@ class StopCounter:
     @property
     def stop(self) -> int:
         return self._first + self._next
+
+    @property
+    def left_unbidden(self) -> str | None:
+        """The stop that the train has left without permission, if it has."""
+        left = self.state in _AT_A_STOP and self._run > self._stood_after + _LEFT
+        return self._route.stops[self._next].name if left else None
 
     def update(self, sensors: Sensors, notch: int) -> None:
         if not sensors.fresh:
@@ -84,11 +92,12 @@ class StopCounter:
             share = (
                 _NEARLY_ALL if sensors.t - self._cut_short_at < _JUST_EXTENDED else _SHARE_OF_LEG
             )
-            if cut_short or self._run < share * (mark - self._route.departure(self._origin)):
+            leg = mark - self._route.departure(self._origin)
+            if cut_short or self._run < share * leg:
                 self.state = State.HELD
             else:
                 self.state = State.FINISHED if self._next == self._last else State.STANDING
-                self._arrived_at = sensors.t
+                self._arrived_at, self._stood_after = sensors.t, max(self._run, leg)
 
     def _skip(self, sensors: Sensors) -> None:
         running = self.state in (State.CRUISING, State.HELD)

@@ -47,7 +47,7 @@ def _within_caps(rig: Rig) -> Run:
     # The caps do not bind whoever drives a shadowed train, and the estimator must follow it.
     if scenario.mode is Mode.SHADOW or rig.capped_train == scenario.train:
         return Run(rehearsed(scenario))
-    capped = replace(scenario, train=rig.capped_train)
+    capped = replace(scenario, train=rig.capped_train, uncapped=scenario)
     try:
         if scenario.timetable:
             bookings = tuple(book(capped.train, scenario.route, scenario.timetable))

@@ -86,7 +86,7 @@ class Run:
         watchers = [each for each in (connection.after_cycle, on_cycle, times) if each]
         waiting: list[Sink] = []
         try:
-            header = describe(scenario, connection) if sinks else None
+            header = describe(scenario, connection, self.protected) if sinks else None
             for sink in sinks:
                 assert header
                 watchers.append(sink.begin(header, connection))
@@ -148,7 +148,7 @@ class Run:
             connection.link.send(-self.scenario.train.brake_notches, True)
 
 
-def describe(scenario: Scenario, connection: Connection) -> Header:
+def describe(scenario: Scenario, connection: Connection, protected: bool = True) -> Header:
     simulated = connection.tick is not None
     return Header(
         source="rig" if connection.rig else "sim",
@@ -168,6 +168,7 @@ def describe(scenario: Scenario, connection: Connection) -> Header:
             **summary.set_up(scenario),
             **summary.driver(scenario),
             **summary.duty(scenario),
+            "protection": protected,
             "mode": scenario.mode.value,
             "handle": scenario.handle and scenario.handle.source,
             "link": connection.name,

@@ -77,6 +77,8 @@ class Scenario:
     """None is an ideal one."""
     rig_timeouts: tuple[float, float] | None = None
     """For the read-back and the movement authority, as a rig file gives them."""
+    uncapped: "Scenario | None" = field(default=None, repr=False)
+    """What this was, before a rig's caps were put on its train."""
     redrawn: tuple[ato.Train, ato.Train] | None = field(default=None, repr=False)
     """The train as it was given and as `train` now has it, where the seed draws its notches."""
 
@@ -85,6 +87,8 @@ class Scenario:
         stray, given = self.stray.draw(self.seed), self.train
         if self.load_signal:
             object.__setattr__(self, "duty", replace(self.duty, load=stray.mass))
+        if self.uncapped:
+            return  # Drawing the notches again would undo the cap.
         if self.redrawn and self.redrawn[1] == given:
             given = self.redrawn[0]
         train = stray.data_sheet(given)
@@ -121,9 +125,11 @@ class Scenario:
     @property
     def actions(self) -> dict[str, list[int]]:
         """As an option of `make_controller`, where a policy may need it."""
-        if not self.redrawn or self.controller in BUILT_IN:
+        if not (self.redrawn or self.uncapped) or self.controller in BUILT_IN:
             return {}
-        return {"actions": [-self.data_sheet.brake_notches, self.data_sheet.power_notches]}
+        whole = self.uncapped or self
+        sheet = whole.data_sheet
+        return {"actions": [-sheet.brake_notches, sheet.power_notches, whole.train.power_notches]}
 
     @property
     def controller_name(self) -> str:

@@ -16,9 +16,10 @@ _AT_REST_KMH = 0.07
 
 
 class CabCurves:
-    """Protection's curves, in km/h."""
+    """Protection's curves, in km/h. A run without protection has none."""
 
-    def __init__(self, train: Train, route: Route, period: float) -> None:
+    def __init__(self, train: Train, route: Route, period: float, protected: bool = True) -> None:
+        self._protected = protected
         self._curves = Curves(train, route, period)
         top = min(train.max_speed, max(limit.speed for limit in route.limits))
         self._widest = next((m for m in _REACHES if m >= top * _SECONDS_AHEAD), _REACHES[-1])
@@ -26,12 +27,12 @@ class CabCurves:
 
     def mark(self, sample: Sample) -> None:
         if "curves_kmh" not in sample:
-            now = _situation(sample)
+            now = _situation(sample) if self._protected else None
             sample["curves_kmh"] = now and [speed / KMH for speed in self._curves.here(now)]
 
     def ahead(self, sample: Sample) -> list[list[float]]:
         """Rows of the distance from the train, and the three speeds there."""
-        now = _situation(sample)
+        now = _situation(sample) if self._protected else None
         if now is None:
             return []
         room = inf if now.authority is None else now.authority - now.position

@@ -72,7 +72,7 @@ class LivePage(Sink):
     def begin(self, header: Header, connection: Connection) -> Feed:
         run, route = uuid.uuid4().hex, header.route
         set_up = {"run": run, "link": connection.name, **_set_up(header), **self.about}
-        line = header.train, route, header.period
+        line = header.train, route, header.period, header.config.get("protection", True)
         self.announce(set_up=set_up, line=line, rules=None if self._token else header.rules)
         return Feed(self._socket, run, connection.counts, header)
 

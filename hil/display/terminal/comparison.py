@@ -22,14 +22,16 @@ def print_comparison(out: Console, summary: Json) -> None:
     headings = [f"{heading}\n{unit}" for heading, unit, _, _ in _SHOWN.values()]
     means = table("Mean per leg", *headings, "Worst stop\ncm")
     optimum = summary["optimum"]
-    for row in (*summary["controllers"], optimum):
+    left_out = optimum["left_out"]
+    planned = [optimum] if len(left_out) < len(summary["seeds"]) else []
+    for row in (*summary["controllers"], *planned):
         cells = (number(row[key], f".{dp}f", scale) for key, (_, _, scale, dp) in _SHOWN.items())
         means.add_row(plain(row["name"]), *cells, number(row["stop_error_max_m"], ".1f", 100))
     out.print(means)
     out.print()
 
     differences = table(plain(f"Against {summary['against']}"), *headings)
-    for row in (*summary["differences"], {"name": optimum["name"], **optimum["difference"]}):
+    for row in (*summary["differences"], *(each | each["difference"] for each in planned)):
         columns = [_cells(row[key], scale, dp) for key, (_, _, scale, dp) in _SHOWN.items()]
         mean, margin, percent = zip(*columns, strict=True)
         differences.add_row(plain(row["name"]), *mean, style="bold")
@@ -42,15 +44,17 @@ def print_comparison(out: Console, summary: Json) -> None:
         if len(summary["seeds"]) > 1
         else "\nOne run gives no confidence intervals."
     )
-    out.print(
-        plain(
-            f"The optimum is planned, not driven: each train's least energy in the run times of "
-            f"{summary['against']}, with the full service brake, and no lags or notches."
+    if planned:
+        out.print(
+            plain(
+                f"The optimum is planned, not driven: each train's least energy in the run times "
+                f"of {summary['against']}, with the full service brake, and no lags or notches."
+            )
         )
-    )
-    if left_out := optimum["left_out"]:
+    if left_out:
         seed, why = left_out[0]["seed"], left_out[0]["why"].rstrip(".")
-        out.print(plain(f"It lacks {count(len(left_out), 'run')}, first seed {seed}: {why}."))
+        lack = f"It lacks {count(len(left_out), 'run')}, first seed {seed}"
+        out.print(plain(f"{lack if planned else 'There is no optimum'}: {why}."))
     for row in summary["controllers"]:
         for line in _troubles(row):
             out.print(plain(f"{row['name']}: {line}."), style="yellow")

@@ -1,9 +1,7 @@
 """Makes a user's Python model, with its parameters."""
 
 import inspect
-import sys
 from collections.abc import Iterable
-from pathlib import Path
 from typing import Any
 
 from ato.drivers.custom import load_class
@@ -20,8 +18,6 @@ def make_model(model: OwnModel, train: Train, route: Route, seed: int) -> Any:
     """A parameter is a keyword of the constructor, or else an attribute."""
     kind = model.source
     if model.file:
-        # At the end, a neighbour cannot stand in for a module of ours.
-        sys.path.append(str(Path(model.file).absolute().parent))
         try:
             kind = load_class(model.source, "step")
         except InputError as error:
@@ -49,6 +45,11 @@ def make_model(model: OwnModel, train: Train, route: Route, seed: int) -> Any:
         for name, value in assigned.items():
             setattr(kind, name, value)
         return kind
+    try:
+        inspect.signature(kind).bind(train, route, seed, **passed)
+    except TypeError as error:
+        cause = f"could not be made from (train, route, seed) and its parameters: {error}"
+        raise UnfitModelError(f"{model.name} {cause}.") from None
     if assigned:
         # The constructor sees them, and the user's own class is left as it was.
         kind = type(kind.__name__, (kind,), assigned)

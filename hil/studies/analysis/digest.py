@@ -113,7 +113,8 @@ class Digest:
         self._keep_latest(0)
         # Only now, since thinning would have thrown most of the work away.
         curves = Curves(header.train, header.route, header.period)
-        self.curves = [curves.here(point.situation) for point in self.points]
+        self.protected = header.config.get("protection") is not False
+        self.curves = [curves.here(point.situation) for point in self.points if self.protected]
         self.driving = study_driving(logged) if logged else None
         self.duration = last.t - self.points[0].t
         self.warnings = list(recording.warnings)

@@ -8,10 +8,11 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from ato.errors import InputError, LinkError
+from ato.files.notes import notes_withheld
 from hil.loop.result import Outcome
 from hil.scenario.model import Scenario
 from hil.simulation.run import simulate
-from hil.studies.campaign.entry import Entry, program_digest
+from hil.studies.campaign.entry import Entry, Files, program_digest
 from plant.own_model import ModelError, UnfitModelError
 
 Record = dict[str, Any]
@@ -39,6 +40,7 @@ def run_case(entry: Entry, run: int) -> Record:
             "Install the same one everywhere, and restart the workers."
         )
     with ExitStack() as stack:
+        stack.enter_context(notes_withheld())  # The campaign gave them before its first run.
         scenario = _with_its_files(entry, stack).with_seed(entry.scenario.seed + run)
         try:
             result, summary = simulate(scenario)
@@ -75,22 +77,24 @@ def _record(*values: object) -> Record:
 
 def _with_its_files(entry: Entry, stack: ExitStack) -> Scenario:
     scenario = entry.scenario
-    if entry.driver_code:
+    if entry.driver_files:
         file, _, name = str(scenario.controller).rpartition(":")
         scenario = replace(
-            scenario, controller=f"{_as_begun(file, entry.driver_code, stack)}:{name}"
+            scenario, controller=f"{_as_begun(file, entry.driver_files, stack)}:{name}"
         )
     if (model := scenario.plant) and model.file:
-        file = _as_begun(model.file, entry.plant_code, stack)
+        file = _as_begun(model.file, entry.plant_files, stack)
         scenario = scenario.with_plant(file + model.source.removeprefix(model.file))
     return scenario
 
 
-def _as_begun(file: str, code: bytes, stack: ExitStack) -> str:
-    """A file that this computer lacks, or that has since been edited, comes from the entry."""
+def _as_begun(file: str, files: Files, stack: ExitStack) -> str:
+    """Files that this computer lacks, or that have since been edited, come from the entry."""
     with suppress(OSError):
-        if Path(file).read_bytes() == code:
+        if all((Path(file).parent / name).read_bytes() == code for name, code in files.items()):
             return file
-    path = Path(stack.enter_context(TemporaryDirectory())) / Path(file).name
-    path.write_bytes(code)
-    return str(path)
+    folder = Path(stack.enter_context(TemporaryDirectory()))
+    for name, code in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_bytes(code)
+    return str(folder / Path(file).name)

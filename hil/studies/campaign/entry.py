@@ -14,6 +14,7 @@ import cloudpickle
 
 import ato
 from ato.drivers.custom import BUILT_IN, WITH_COASTING, WITH_RULES, DriverChoice
+from ato.drivers.neighbours import with_neighbours
 from ato.errors import InputError
 from hil.recording.codec import plain_json, to_json
 from hil.run import summary
@@ -37,6 +38,8 @@ _PROGRAM = (
     "hil/studies/campaign/case.py",
     "configs/rules/*.toml",
 )
+Files = Mapping[str, bytes]
+"""A user's file and then those that it imports, by their paths from its folder."""
 _TAKEN_BY = {"rules": WITH_RULES, "coasting": WITH_COASTING}
 
 
@@ -48,11 +51,10 @@ class Entry:
     stops: int
     given: tuple[object, Mapping[str, object]]
     """The scenario and the flags, as the user named them."""
-    driver_code: bytes
-    """That of a driver's file, as it was when the campaign began."""
+    driver_files: Files
+    """As they were when the campaign began."""
     program: str
-    plant_code: bytes = b""
-    """Likewise, a plant's file."""
+    plant_files: Files
 
     @property
     def legs(self) -> int:
@@ -80,7 +82,7 @@ class Entry:
                 "first seed": scenario.seed,
                 "controller": {
                     "name": scenario.controller_name.rpartition(":")[2],
-                    "code": digest(self.driver_code or _code_of(scenario.controller)),
+                    **_code(self.driver_files, scenario.controller),
                     "rules": scenario.rules and digest(scenario.rules.text.encode()),
                     "coasting": scenario.coasting,
                 },
@@ -107,7 +109,7 @@ class Entry:
             return None
         return {
             "name": "" if model.kind == "fmu" else model.name.rpartition(":")[2],
-            "code": digest(self.plant_code or _code_of(model.source)),
+            **_code(self.plant_files, model.source),
             "parameters": model.parameters,
             "vary": self.scenario.plant_varies,
             "variables": model.variables,
@@ -137,13 +139,14 @@ def _pickled(value: object, *users: object) -> bytes:
             cloudpickle.unregister_pickle_by_value(module)
 
 
-def _code_of(driver: object) -> bytes:
-    if isinstance(driver, str):
-        return b""
-    if isinstance(driver, type):
+def _code(files: Files, own: object) -> dict[str, object]:
+    if isinstance(own, type):
         with suppress(TypeError, OSError):
-            return Path(inspect.getfile(driver)).read_bytes()
-    return _pickled(driver, driver)
+            files = with_neighbours(Path(inspect.getfile(own)))
+    if not files:
+        files = {"": b"" if isinstance(own, str) else _pickled(own, own)}
+    (_, code), *imports = ((name, digest(text)) for name, text in files.items())
+    return {"code": code, "imports": dict(imports)}
 
 
 def digest(data: bytes) -> str:
@@ -174,32 +177,34 @@ def load_entries(
             if scenario.duty.stop_changes:
                 raise InputError("A campaign counts every stop, so its scenario may skip none.")
             prepare(scenario.with_seed(scenario.seed))
-            own, code = own_flags[id(scenario)], b""
+            own, files = own_flags[id(scenario)], {}
             if isinstance(scenario.controller, str) and scenario.controller not in BUILT_IN:
                 file, _, kind = scenario.controller.rpartition(":")
                 path = Path(file).expanduser().absolute()
-                scenario, code = replace(scenario, controller=f"{path}:{kind}"), path.read_bytes()
-            scenario, plant_code = _with_plant_tried(scenario)
+                scenario = replace(scenario, controller=f"{path}:{kind}")
+                files = with_neighbours(path)
+            scenario, plant = _with_plant_tried(scenario)
             title = name.name if isinstance(name, Scenario) else name
             # The default scenario is named after a line that the user's own has replaced.
             label = (
                 f"{title if scenarios or not flags.get('route') else scenario.route.name}, {label}"
             )
             given = name, own
-            entries.append(Entry(label, scenario, stops, given, code, program_digest(), plant_code))
+            entries.append(Entry(label, scenario, stops, given, files, program_digest(), plant))
     return entries
 
 
-def _with_plant_tried(scenario: Scenario) -> tuple[Scenario, bytes]:
-    """Starts a user's model once. Gives it by its absolute path, and its file's contents."""
+def _with_plant_tried(scenario: Scenario) -> tuple[Scenario, Files]:
+    """Starts a user's model once. Gives it by its absolute path, and its files."""
     if not (model := scenario.plant):
-        return scenario, b""
+        return scenario, {}
     trial = scenario.with_seed(scenario.seed)
     with open_plant(trial.train, trial.route, trial.stray.draw(trial.seed), trial.period):
         pass
     if not model.file:
-        return scenario, b""
-    return scenario.with_plant(str(Path(model.source).absolute())), Path(model.file).read_bytes()
+        return scenario, {}
+    files = with_neighbours(Path(model.file))
+    return scenario.with_plant(str(Path(model.source).absolute())), files
 
 
 def _load(

@@ -2,6 +2,7 @@
 
 import json
 import runpy
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,7 @@ from hil.cli import main
 from hil.loop import watchdog
 from hil.rig.file import load_rig
 from hil.rig.run import prepare
+from plant import Plant, Stray
 from tests.ato.bench import METRO, line
 from tests.hil.rig.mock import write_rig
 
@@ -49,6 +51,46 @@ def test_it_replays_exactly_and_has_a_report(run, tmp_path):
     assert (again.compared, again.mismatches) == ("commands", 0)
     report = hil.report(run, out=tmp_path / "report.html").to_dict()
     assert "the controller gave no estimate" in json.dumps(report, allow_nan=False)
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "The controller gave none." in page and "estimates-chart" not in page
+    assert "This run had no protection" in page
+    assert "warning-curve" not in page and "Service brake<" not in page
+
+
+def test_leaving_without_permission_is_named_and_no_stop_is_made_up():
+    class Hasty(Plain):
+        stood, before = 0, None
+
+        def step(self, sensors):
+            self.stood += sensors.pulses == self.before and not sensors.depart
+            self.before = sensors.pulses
+            return 7 if self.stood > 60 else super().step(sensors)
+
+    stops = tuple(stop._replace(dwell=30.0) for stop in ROUTE.stops)
+    run = hil.sim(route=replace(ROUTE, stops=stops), controller=Hasty)
+    (fault,) = run.faults
+    assert (run.outcome, fault.fault) == ("emergency", "driver_failed")
+    assert f"left {run.legs[0].to} without permission" in fault.detail
+
+
+def test_a_rigs_cap_holds_for_a_train_with_other_notches(tmp_path):
+    (tmp_path / "wide.toml").write_text('envelope = "wide"\n[stray]\npower_notches = 5')
+    rig = load_rig(write_rig(tmp_path, max_power_notch=2), tmp_path / "wide.toml")
+    assert rig.scenario.train.power_notches == 5
+    assert prepare(rig).scenario.train.traction.shares == rig.scenario.train.traction.shares[:2]
+
+
+def test_a_rigs_cap_binds_an_agents_actions_and_leaves_the_rest(tmp_path):
+    rig = load_rig(write_rig(tmp_path, max_power_notch=3), controller=lambda _: 0)
+    scenario = prepare(rig).scenario
+    for action, notch in [(9 + 7, 3), (9 + 4, 3), (9 + 2, 2)]:
+        controller = replace(scenario, controller=lambda _, a=action: a).make_controller()
+        plant = Plant(scenario.train, scenario.route, Stray())
+        for cycle in range(45):
+            command = controller.step(replace(plant.sense(), depart=cycle < 20))
+            plant.command(command.notch)
+            plant.advance()
+        assert (command.notch, command.faults) == (notch, ())
 
 
 @pytest.mark.parametrize(

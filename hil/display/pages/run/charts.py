@@ -57,7 +57,7 @@ def run_chart(runs: Sequence[Digest]) -> Any:
     )
 
     estimated = "" if all(run.true_state for run in runs) else ", estimated"
-    top = max(fastest * 1.1, max(curve.emergency for curve in runs[0].curves) / units.speed + 2)
+    top = max([fastest * 1.1, *(curve.emergency / units.speed + 2 for curve in runs[0].curves)])
     speeds = panel(360, f"Speed ({units.speed_name}{estimated})", x_range=x_range, y_range=(0, top))
     notches = notch_panel(150, train, x_range)
     profile = panel(

@@ -19,21 +19,19 @@ TRAINS = (style.BLUE, style.INK)
 RESTRAINED = "#7b4fa8"
 _ROOMS = (0, 20, 100, 250, 500, 1000, 2000, 4000, 8000)
 TIME_IN_VIEW = 1800.0
-_TIP = (
-    "@t{0,0.0} s: @speed{0.0} UNIT<br>Warning @warning{0.0}, service @service{0.0}, "
-    "emergency @emergency{0.0}"
-)
+_CURVES_TIP = "<br>Warning @warning{0.0}, service @service{0.0}, emergency @emergency{0.0}"
 
 
 def curve_columns(run: Digest) -> dict[str, Any]:
-    return dict(
-        zip(Speeds._fields, np.array(run.curves).T / Units.of(run.header.route).speed, strict=True)
-    )
+    """There are none for a run without protection."""
+    speeds = np.array(run.curves).T / Units.of(run.header.route).speed
+    return dict(zip(Speeds._fields, speeds, strict=run.protected))
 
 
 def draw_curves(plot: Any, x: str, source: Any) -> None:
     for name, colour in CURVES.items():
-        plot.line(x, name, source=source, color=colour, line_width=1, name=f"{name}-curve")
+        if name in source.data:
+            plot.line(x, name, source=source, color=colour, line_width=1, name=f"{name}-curve")
 
 
 def draw_restraint(plot: Any, run: Digest) -> None:
@@ -71,7 +69,8 @@ def authority_chart(run: Digest, number: int) -> Any:
         200, f"Speed ({units.speed_name})", x_range=x_range, y_range=bk.DataRange1d(start=0)
     )
     draw_curves(speeds, "t", source)
-    hover(speeds, speeds.line("t", "speed", **look), _TIP.replace("UNIT", units.speed_name), 0, 1)
+    tip = "@t{0,0.0} s: @speed{0.0} " + units.speed_name + _CURVES_TIP * run.protected
+    hover(speeds, speeds.line("t", "speed", **look), tip, 0, 1)
 
     rooms = panel(210, "Room ahead (m)", x_range=x_range)
     rooms.yaxis.ticker = bk.FixedTicker(ticks=[round(float(_height(m)), 2) for m in _ROOMS])

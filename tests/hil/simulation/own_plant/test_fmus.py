@@ -1,7 +1,5 @@
 import inspect
-import os
 import re
-import shlex
 import shutil
 import subprocess
 import sys
@@ -132,17 +130,11 @@ def test_the_extra_is_named(scenario, pack, monkeypatch):
         start(scenario(MAPPED))
 
 
-def test_the_modelica_train_makes_five_stops_within_10_cm(tmp_path):
-    omc = shlex.split(os.environ.get("OMC", "omc"))
-    if not shutil.which(omc[0]):
-        pytest.skip("no OpenModelica: put omc on the PATH, or its command in OMC")
-    shutil.copytree(HERE.parents[3] / "examples" / "own_plant", tmp_path, dirs_exist_ok=True)
-    (tmp_path / "Train.fmu").unlink(missing_ok=True)
-    built = subprocess.run(
-        [*omc, "build.mos"], cwd=tmp_path, capture_output=True, text=True, timeout=600, check=True
-    )
-    assert (tmp_path / "Train.fmu").exists(), built.stdout
-    run = hil.sim(tmp_path / "modelica.toml")
+def test_the_modelica_train_makes_five_stops_within_10_cm():
+    example = HERE.parents[3] / "examples" / "own_plant"
+    if not (example / "Train.fmu").exists():
+        pytest.skip("Train.fmu is not built: run .ci/run, or `omc build.mos` in examples/own_plant")
+    run = hil.sim(example / "modelica.toml")
     assert run.passed
     assert [abs(leg.stop_error_m) <= 0.1 for leg in run.legs] == [True] * 5
     assert all(leg.energy_kwh > 5 for leg in run.legs)

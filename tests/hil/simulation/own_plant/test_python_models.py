@@ -11,10 +11,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 import zmq
+from rich.console import Console
 
 import ato
 import hil
 from ato.errors import InputError, LinkError
+from hil.display.terminal.comparison import print_comparison
 from hil.loop import watchdog
 from hil.scenario.file import load_scenario
 from hil.simulation.hosting import open_plant
@@ -210,8 +212,16 @@ def test_each_train_of_a_line_has_its_own_parameters(scenario):
     assert len({train.plant.parameters.brake for train in line.trains}) == 2
 
 
-def test_compare_gives_no_energy(scenario):
+def test_a_constructor_is_told_what_it_gets(scenario):
+    with pytest.raises(InputError, match=r"made from \(train, route, seed\)"):
+        hil.sim(scenario(), plant=type("Bare", (), {"step": abs, "__init__": lambda _: None}))
+
+
+def test_compare_gives_no_energy(scenario, capsys):
     found = hil.compare(scenario(), plant=Simple, seeds=1)
+    print_comparison(Console(), found.to_dict())
+    shown = capsys.readouterr().out
+    assert "There is no optimum" in shown and "a plan)" not in shown
     assert {each.energy_kwh for each in (*found.controllers, *found.differences)} == {None}
     assert all(each.run_time_s > 10 for each in found.controllers)
 
