@@ -11,7 +11,7 @@ from playwright.sync_api import sync_playwright
 
 from benchmarks import ATO, Size, main, show
 
-# A change is made in one animation frame, and a task queued from there runs once that is painted.
+# A task that is queued from an animation frame runs once that frame is painted.
 _TIMER = """() => {
     window.took = { lever: [], notch: [] };
     let pressed;
@@ -22,7 +22,9 @@ _TIMER = """() => {
         let shown = read(node);
         new MutationObserver(() => {
             if (shown === (shown = read(node))) return;
-            setTimeout(() => took[id].push(performance.now() - pressed));
+            const note = () => setTimeout(() => took[id].push(performance.now() - pressed));
+            // The notch changes within a frame, and the handle before one.
+            id === "notch" ? note() : requestAnimationFrame(note);
         }).observe(node, { childList: true, attributes: true });
     }
 }"""

@@ -15,6 +15,7 @@ from ato.signals import Command, Sensors
 from ato.units import KMH
 from hil.loop.solver import WorkerSolver
 from hil.run.summary import Json
+from hil.scenario.duty import ON_TIME
 from hil.scenario.model import Scenario
 
 _EVERY = 0.5
@@ -33,6 +34,7 @@ _BRIEFEST = {"power": 1.0, "coast": 2.0, "brake": 1.0, "hold": 5.0}
 # Another notch is advised only if it stops nearer by this many metres for each notch of the change,
 # and by this share of the way left.
 _WORTH_A_NOTCH, _WORTH_A_CHANGE = 0.05, 0.02
+_OFF_THE_PLAN = 2 * KMH
 _MOST_ROWS = 60
 
 
@@ -90,8 +92,12 @@ class Coach:
         vehicle = vehicle_of(train, max(round(share * train.normal_brake), 1))
         weaker = min(estimate.brake_strength, 1.0)
         vehicle = replace(vehicle, max_brake_force=vehicle.max_brake_force * weaker)
+        if sensors.low_adhesion != self._profile.low_adhesion:
+            self._profile.allow_for_rail(sensors.low_adhesion)
+            self._plan = None
         if sensors.temporary_limits != self._profile.temporary:
             self._profile.impose(sensors.temporary_limits)
+            self._plan = None
         limits = tuple(
             (max(start, estimate.position), min(until, end), max(v - _UNDER_LIMIT, v / 2))
             for start, until, v in self._profile.restrictions
@@ -103,7 +109,10 @@ class Coach:
         return Request(vehicle.with_traction(estimate.traction_strength), stretch, time)
 
     def _take(self, plan: Plan | None) -> None:
-        self._plan, self._asked = plan, False
+        self._asked = False
+        if plan and self._plan and _only_a_spurt(plan, self._plan):
+            return
+        self._plan = plan
         if plan is None:
             return
         self._spells, step = [], 0
@@ -151,6 +160,16 @@ class Coach:
         delay = min(delay, speed / -now) if now < 0 else delay
         later = speed + now * delay
         return estimate.position + (speed + later) / 2 * delay + later * later / (2 * rate)
+
+
+def _only_a_spurt(plan: Plan, last: Plan) -> bool:
+    """Whether all that it adds to a coast to the stop is power to regain a second or two."""
+    here, speed = float(plan.places[0]), float(plan.speeds[0])
+    if plan.places[-1] != last.places[-1] or not np.any(plan.efforts > _FULL):
+        return False
+    coasts = not np.any(last.efforts[last.places[1:] > here] > _FULL)
+    follows = abs(last.speed_at(here) - speed) < _OFF_THE_PLAN < speed
+    return coasts and follows and last.run_time - last.time_at(here) - plan.run_time < ON_TIME
 
 
 def _action(effort: float) -> str:

@@ -1,7 +1,7 @@
 // The controls: keyboard, mouse, touch and gamepad all give the same few orders.
 
 import { $, cab, fill } from "./draw.js";
-import { rungOf, rungs } from "./instruments.js";
+import { rungOf, rungs, showNotch } from "./instruments.js";
 import { prompt } from "./prompt.js";
 import { showScore } from "./score.js";
 
@@ -14,7 +14,7 @@ const KEYS = {
 // By their numbers in the standard layout.
 const PAD = { 0: ["depart"], 1: ["emergency"], 2: ["doors"], 3: ["reset"], 4: ["ato"], 5: ["handle", 0], 9: ["pause"], 12: ["up"], 13: ["down"] };
 const repeats = (order) => order === "up" || order === "down";
-const drives = () => cab.seat === "yours" && cab.desk && !cab.ending;
+const drives = () => cab.seat === "yours" && cab.desk && cab.samples.length && !cab.ending;
 
 let send, redraw, moved = { number: 0, handle: 0 };
 
@@ -24,7 +24,7 @@ function moveTo(handle, order = "handle") {
   moved = { number: Math.max(moved.number, cab.desk.number) + 1, handle };
   send(order, handle, moved.number);
   cab.desk = withOwnHandle(cab.desk);
-  redraw();
+  showNotch(cab.samples.at(-1)); // Drawing everything would hold up the controller's answer.
 }
 
 function act(order, value = 0) {
@@ -42,7 +42,7 @@ function act(order, value = 0) {
   else if (order === "depart" && desk.over) send("end");
   else send(order, value);
   if (order === "depart" && !desk.over) showScore(false);
-  redraw();
+  if (order === "instructor") redraw();
 }
 
 function onKey(event) {

@@ -40,7 +40,8 @@ export function showNotch(now) {
   if (lever.children.length !== all.length) lever.replaceChildren(...all.map(() => make("div", "")));
   all.forEach((n, i) => {
     const on = n && i >= Math.min(neutral, lit) && i <= Math.max(neutral, lit), rung = lever.children[i];
-    rung.className = `${tone(n)} ${on ? "on" : ""} ${i === at ? "at" : ""}`;
+    const className = `${tone(n)} ${on ? "on" : ""} ${i === at ? "at" : ""}`;
+    if (rung.className !== className) rung.className = className;
     fill(rung.firstChild ?? rung.appendChild(make("span", "")), label(i === at ? handle : n));
   });
   Object.assign(lever, { ariaValueNow: handle, ariaValueText: label(handle), ariaValueMin: all.at(-1), ariaValueMax: all[0] });
@@ -79,7 +80,7 @@ export function showStop(now) {
     : `Overdue by ${fixed(-due, 0)} s`;
   fill($("due"), text, late === undefined && due < 0 ? "wary" : "");
   const forecast = late !== undefined || due === null ? null : desk ? desk.advice?.late_s : now.forecast_late_s;
-  const onTime = Math.abs(forecast) < 1.5;
+  const onTime = Math.abs(forecast) <= 2;
   fill($("forecast"), forecast == null ? "" : `· forecast ${onTime ? "on time" : sense(forecast, 0)}`, onTime ? "good" : "wary");
 }
 
