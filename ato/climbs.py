@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from ato.model.forces import running_resistance
 from ato.profile import Profile
-from ato.route import Route
+from ato.route import Route, unpowered
 from ato.train import Train
 from ato.units import KMH
 
@@ -73,7 +73,7 @@ def _climb(train: Train, route: Route, profile: Profile, steep: float) -> Climb:
             too_slow = x
         drag = max(profile.drag(x)[0], profile.drag(x - _STEP)[0])
         spare = spare_pull(train, speed)
-        if any(start <= x <= stop for start, stop in route.neutral_sections):
+        if any(start <= x <= stop for start, stop in unpowered(train, route)):
             spare = -running_resistance(speed, *train.resistance) / train.inertia
         energy = max(energy + _STEP * (drag - spare), 0.0)
         x -= _STEP

@@ -8,6 +8,7 @@ from math import ceil
 from typing import NamedTuple
 
 from ato.errors import Note
+from ato.train import Train
 from ato.units import Notation
 
 DEFAULT_DWELL = 20.0
@@ -203,3 +204,8 @@ def with_line_markers(
         if bisect_left(taken, x - _CLEARANCE) == bisect_left(taken, x + _CLEARANCE)
     )
     return tuple(sorted((*markers, *clear)))
+
+
+def unpowered(train: Train, route: Route) -> tuple[Zone, ...]:
+    """The neutral sections, unless the train has its own engine."""
+    return () if train.engine else route.neutral_sections

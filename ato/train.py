@@ -111,6 +111,44 @@ class Traction:
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
+class Engine:
+    """A diesel engine and its generator. It needs no supply, and nothing is regenerated."""
+
+    load_time: float
+    """Its power rises no faster than from none to full in this time."""
+    fuel: tuple[tuple[float, float], ...]
+    """Rows of (the power that traction draws, litres a second), from idling to the top notch."""
+
+    @property
+    def idle_rate(self) -> float:
+        return self.fuel[0][1]
+
+    def fuel_rate(self, power: float) -> float:
+        """Straight between the rows, and in proportion beyond the last."""
+        most, rate = self.fuel[-1]
+        return value_at(self.fuel, power) if power < most else rate * power / most
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Inverter:
+    """One of its power modules. The defaults are typical. Temperatures are in kelvin."""
+
+    full_loss: float = 2000.0
+    resistances: tuple[float, ...] = (0.003, 0.006, 0.006, 0.01)
+    time_constants: tuple[float, ...] = (0.05, 0.5, 5.0, 40.0)
+    """These two are the Foster network from the junction to the coolant."""
+    coolant: float = 313.15
+    exponent: float = 5.0
+    activation_energy: float = 0.0
+    """In eV."""
+    life_factor: float | None = None
+    """It lasts life_factor · ΔT^−exponent · exp(activation_energy / kT) cycles."""
+
+
+TYPICAL_INVERTER = Inverter()
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
 class Brake:
     """Brake notch n decelerates by `rates[n - 1]` at rest, whatever the load."""
 
@@ -170,6 +208,9 @@ class Train:
     tolerances: Tolerances = DEFAULT_TOLERANCES
     auxiliary_power: float = 0.0
     """Drawn from the supply all the time, moving or not."""
+    engine: Engine | None = None
+    inverter: Inverter | None = None
+    """Only estimates of wear use it."""
     assumed: tuple[str, ...] = field(default=(), compare=False)
     """What its file does not say, and the value that was taken, for the user to read."""
     source: str = field(default="", compare=False)

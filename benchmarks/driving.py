@@ -58,6 +58,7 @@ class Case(NamedTuple):
 ENVELOPE = [Case(sensors=kind) for kind in ("edge times", "no times", "marker missing")]
 ENVELOPE += [Case(controller="yasunobu"), Case(controller="pid")]
 HARDER = [Case(train=name) for name in ("metro-dc", "metro-blended", "loco-coaches")]
+HARDER += [Case(train="diesel-electric")]
 HARDER += [Case(rail="wet"), Case(rail="wet", coefficient=0.22)]
 HARDER += [Case(train="metro-blended", rail="wet"), Case(rail="leaves", low_adhesion=True)]
 # The gradient in ‰, and the two controllers with their coasting levels.

@@ -247,6 +247,9 @@ class Equipment(_Table):
                 lag_s=blending.lag,
                 efficiency=brake.regen_efficiency,
             )
+        if train.engine and (dynamic := self.electric_brake):
+            # A diesel has only its resistors.
+            added["electric_brake"] = dynamic.model_copy(update={"receptivity_percent": 0.0})
         return self.model_copy(update=added)
 
     def formation(self, train: Train) -> list[Vehicle]:

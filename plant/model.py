@@ -13,6 +13,7 @@ from ato.train import Train
 from ato.units import G
 from plant import physics
 from plant.by_speed import speed_table
+from plant.engine import load_step
 from plant.sensing import SensedPlant
 from plant.stray import NOT_RIGID, Fade, Stray
 from plant.track import mean_track
@@ -189,6 +190,7 @@ def _set_parameters(p: physics.PlantParameters, train: Train, stray: Stray, peri
     p.jerk_window = round(1 / step)
     p.power_delay = traction.dead_time * stray.traction_delay / step
     p.power_lag = traction.lag * stray.traction_delay
+    p.load_step = load_step(train, step / stray.traction_delay)
     p.changeover_wait = round(stray.changeover_wait / step)
     p.brake_delay = brake.dead_time * stray.brake_dead_time / step
     p.first_lag = lag * (1 - stray.lag_split)

@@ -19,6 +19,8 @@ class PlantParameters(Record):
     inertia: float
     power_delay: float
     power_lag: float
+    load_step: float
+    """The most by which the share of full power rises in a sub-step."""
     changeover_wait: float
     brake_delay: float
     first_lag: float
@@ -237,7 +239,10 @@ def advance(
         history[POWER_DEMANDS, count % size] = power
         history[BRAKE_DEMANDS, count % size] = brake
         demand = _delayed(history, POWER_DEMANDS, count, p.power_delay)
+        loaded = s.power + p.load_step
         s.power, power = _lagged(s.power, demand, p.power_lag, step)
+        if s.power > loaded:
+            s.power, power = loaded, loaded - p.load_step / 2.0
         demand = _delayed(history, BRAKE_DEMANDS, count, p.brake_delay)
         slower = p.release if demand < s.valve else 1.0
         s.valve, demand = _lagged(s.valve, demand, p.first_lag * slower, step)

@@ -7,7 +7,7 @@ from math import floor
 import numpy as np
 
 from ato.errors import InputError
-from ato.route import Route
+from ato.route import Route, unpowered
 from ato.signals import Marker, Sensors
 from ato.train import Train
 from plant import physics
@@ -24,7 +24,7 @@ class SensedPlant(ABC):
         if not 0 < period < math.inf:
             raise InputError(f"the period must be above 0 s, not {period}")
         self._train, self._stray, self._turn, self._period = train, stray, route.turn, period
-        self._supply_ends = [edge for section in route.neutral_sections for edge in section]
+        self._supply_ends = [edge for section in unpowered(train, route) for edge in section]
         self._doors: Doors | None = None
         self._holding: HoldingBrake | None = None
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from ato.errors import InputError
 from ato.files.wording import figure, quote
 from ato.route import Route, Zone
-from ato.train import MAX_SPEED_ROWS, Train
+from ato.train import MAX_SPEED_ROWS, Engine, Train
 from ato.units import KMH, KN, KW, PERMIL, TONNE
 
 MAX_NOTCHES = 100
@@ -58,6 +58,7 @@ RATE = Range(0.1, 5, "m/s^2")
 DEAD_TIME = Range(0, 5, "s")
 LAG = Range(0, 10, "s")
 BRAKE_LAG = Range(0, 60, "s")
+LOAD_TIME = Range(0, 60, "s")
 
 
 def tidy_name(name: str) -> str:
@@ -111,6 +112,26 @@ def check_train(train: Train) -> None:
         if not allowed.holds(value):
             raise InputError(f"{origin(train)}, {name}: {allowed.complaint(value)}")
     _check_speed_tables(train)
+    if train.engine:
+        _check_engine(train, train.engine)
+
+
+def _check_engine(train: Train, engine: Engine) -> None:
+    rising = all(a[0] < b[0] and 0 <= a[1] < b[1] < inf for a, b in pairwise(engine.fuel))
+    if len(engine.fuel) < 2 or engine.fuel[0][0] != 0 or not rising:
+        raise InputError(f"{origin(train)}: the engine's fuel must rise with power, from idling.")
+    if not LOAD_TIME.holds(engine.load_time):
+        raise InputError(f"{origin(train)}, load time: {LOAD_TIME.complaint(engine.load_time)}")
+    if train.brake.regen_efficiency:
+        raise InputError(
+            f"{origin(train)}: a train with an engine regenerates nothing. Leave out "
+            "[regeneration], and count a dynamic brake in the rates of [brake]."
+        )
+    if train.traction.series:
+        raise InputError(
+            f"{origin(train)}: an engine's generator holds the power, whatever the motors. Leave "
+            "out traction.series_motor."
+        )
 
 
 def _check_speed_tables(train: Train) -> None:

@@ -11,7 +11,7 @@ from ato.files.shown_units import shown_place
 from ato.files.wording import quote
 from ato.model.forces import running_resistance
 from ato.profile import Profile
-from ato.route import Route, Zone
+from ato.route import Route, Zone, unpowered
 from ato.train import Train
 from ato.units import KN, PERMIL, G
 
@@ -69,7 +69,7 @@ def run_warnings(train: Train, route: Route) -> list[str]:
 def _hard_to_coast(loaded: Train, route: Route) -> Iterator[Zone]:
     """By a balance of energy, from the limit or from what the run-up since the last stop gives."""
     marks = [stop.position for stop in route.stops]
-    sections = [each for each in route.neutral_sections if marks[0] < each.start < marks[-1]]
+    sections = [each for each in unpowered(loaded, route) if marks[0] < each.start < marks[-1]]
     if not sections:
         return
     profile = Profile(loaded, route)

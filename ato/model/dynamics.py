@@ -220,6 +220,8 @@ def step(
         lag, slowness = s.traction_lag, 0.0
         if sheet.traction_ramps:
             lag, slowness = RAMP_LAG, 2 * lag
+        if share > s.pulling:
+            slowness = max(slowness, sheet.loading * s.traction_lag)
         s.pulling, pulling = follow(s.pulling, share, dt, lag, slowness)
         mean_pull = s.traction * rated_pull(sheet, pulling, v)
         s.pull = s.traction * rated_pull(sheet, s.pulling, v)

@@ -38,6 +38,8 @@ class Sheet(Record):
     base_speed: float
     stall_share: float
     traction_ramps: float
+    loading: float
+    """An engine's time to load, over traction's lag. So the two are learnt together."""
     r0: float
     r1: float
     r2: float
@@ -209,6 +211,8 @@ def data_sheet(train: Train) -> Sheet:
         emergency_by_speed=_speed_table(brake.emergency_by_speed),
     )
     sheet.r0, sheet.r1, sheet.r2 = (r / inertia for r in train.resistance)
+    if train.engine:
+        sheet.loading = train.engine.load_time / max(traction.lag, SHORTEST_LAG)
     if motor := traction.series:
         sheet.base_speed, sheet.stall_share = motor.base_speed, motor.stall_share
     if blend := brake.blending:

@@ -3,7 +3,7 @@
 from bisect import bisect_left
 
 from ato.drivers.base import View
-from ato.route import Route, Zone
+from ato.route import Route, Zone, unpowered
 from ato.signals import Reason
 from ato.train import Train
 
@@ -19,7 +19,7 @@ _STANDING, _ROLLS = 0.15, 0.03
 
 class NeutralSections:
     def __init__(self, train: Train, route: Route, period: float) -> None:
-        self.sections, self._route = route.neutral_sections, route
+        self.sections, self._route = unpowered(train, route), route
         self._ends = [section.end for section in self.sections]
         traction = train.traction
         self._delay = _SLOWEST * (traction.dead_time + _LAGS * traction.lag) + period

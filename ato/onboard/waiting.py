@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from ato.climbs import climbs
 from ato.drivers.base import View
-from ato.route import Route
+from ato.route import Route, unpowered
 from ato.train import Train
 
 # In m. A train waits this far before a hill's run-up.
@@ -32,7 +32,7 @@ class NoWaiting:
             for hill in climbs(train, route)
         ] + [
             _Stretch(end + _CLEAR, start, start - max(end - start, _LEAST_RUN_UP), False)
-            for start, end in route.neutral_sections
+            for start, end in unpowered(train, route)
         ]
         # The furthest comes first, since the place before one may lie in another.
         self._stretches, self._full_brake = sorted(stretches, reverse=True), -train.brake_notches

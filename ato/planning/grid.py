@@ -1,5 +1,6 @@
 """Lays the planner's cross-sections along a stretch of line."""
 
+from dataclasses import replace
 from functools import cached_property
 from math import isfinite
 
@@ -10,6 +11,7 @@ from ato.errors import InputError
 from ato.model.forces import motor_limit
 from ato.model.track import curve_slope, track_drag
 from ato.planning import kernels as k
+from ato.planning.fuel import power_costs
 from ato.planning.kernels import Array
 from ato.planning.plan import Stretch
 from ato.planning.vehicle import Vehicle
@@ -34,6 +36,8 @@ class Grid:
 
     def __init__(self, vehicle: Vehicle, route: Route, stretch: Stretch, fineness: int = 1) -> None:
         _check_request(stretch)
+        if vehicle.engine:
+            route = replace(route, neutral_sections=())
         self.vehicle, self._route, self._stretch = vehicle, route, stretch
         self.forces, self.model = _tables(vehicle)
         starts = [-_FAR, *(limit.position for limit in route.limits[1:])]
@@ -245,6 +249,8 @@ def _tables(vehicle: Vehicle) -> tuple[Array, Array]:
         rows_per_speed,
         vehicle.auxiliary_power / vehicle.inertia,
     ]
+    if vehicle.engine:
+        model += [value / vehicle.inertia for row in power_costs(vehicle.engine) for value in row]
     if not (forces >= 0).all() or np.isnan(model).any() or np.isinf(vehicle.resistance).any():
         raise InputError(f"{vehicle.name} has a force or a resistance that is not possible.")
     return forces, np.array(model, dtype=float)

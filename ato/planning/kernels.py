@@ -18,6 +18,8 @@ Array = NDArray[np.float64]
 R0, R1, R2, MAX_ACCELERATION, MAX_DECELERATION, DRAWN, RETURNED, ROWS_PER_SPEED, AUXILIARY = range(
     9
 )
+POWER_COSTS = AUXILIARY + 1
+"""From here on, a diesel's `model` has the rows of `power_costs`, one after another."""
 TRACTION, BRAKING, REGENERATION = range(3)
 LENGTH, DRAG, SUPPLIED = range(3)
 MOVES = 6
@@ -101,6 +103,36 @@ def _regenerating(forces: Array, model: Array, v: float, coasting: float, length
     return sqrt(max(coasting * coasting - twice * most, 0.0))
 
 
+@kernel("f8(f8[::1], f8, f8)", inline=True)
+def _cost(model: Array, energy: float, time: float) -> float:
+    """What the search minimises: a move's energy, or a diesel's fuel."""
+    if len(model) == POWER_COSTS:
+        return energy
+    i = POWER_COSTS
+    while i + 4 < len(model) and energy > model[i + 2] * time:
+        i += 2
+    slope = (model[i + 3] - model[i + 1]) / (model[i + 2] - model[i])
+    cost: float = model[i + 1] * time + slope * (energy - model[i] * time)
+    return cost
+
+
+@kernel("i8(f8[::1])")
+def part_powers(model: Array) -> int:
+    """How many of a diesel's notches, below the top one, are worth a move of their own."""
+    return max((len(model) - POWER_COSTS) // 2 - 2, 0)
+
+
+@kernel("f8(f8[::1], i8, f8, f8, f8, f8)")
+def _at_part_power(
+    model: Array, number: int, v: float, coasting: float, fastest: float, length: float
+) -> float:
+    """The speed after a step at the power of one of those."""
+    power, end = model[POWER_COSTS + 2 * (number + 1)] / model[DRAWN], fastest
+    for _ in range(3):
+        end = min(sqrt(coasting * coasting + 4 * power * length / max(v + end, 1e-9)), fastest)
+    return end
+
+
 @kernel(f"void({_TRAIN}, f8[:, ::1], f8[::1], f8[::1])")
 def tighten(forces: Array, model: Array, steps: Array, low: Array, high: Array) -> None:
     """Narrow a corridor of speeds to those that can be reached, and can stay inside to the end."""
@@ -128,7 +160,7 @@ def list_moves(
     Moves are exact, not snapped to a node, so none gains energy for free.
     """
     last = moves.shape[1] - 1
-    ends = np.empty(MOVES)
+    ends = np.empty(moves.shape[3])
     for k in range(steps.shape[1]):
         length, drag = steps[LENGTH, k], steps[DRAG, k]
         bottom, top = low[k + 1], high[k + 1]
@@ -141,12 +173,14 @@ def list_moves(
             ends[0], ends[1], ends[2], ends[3] = fastest, slowest, coasting, v
             ends[4] = bottom + (top - bottom) * j / last
             ends[5] = _regenerating(forces, model, v, coasting, length)
-            for move in range(MOVES):
+            for move in range(MOVES, len(ends)):
+                ends[move] = _at_part_power(model, move - MOVES, v, coasting, fastest, length)
+            for move in range(len(ends)):
                 end = min(max(min(max(ends[move], slowest), fastest), bottom), top)
                 energy, time, _ = energy_and_time(forces, model, drag, v, end, length)
                 energy = energy if steps[SUPPLIED, k] else max(energy, 0.0)
                 moves[k, j, 0, move] = min((end - bottom) * per_speed, last - 1e-3)
-                moves[k, j, 1, move], moves[k, j, 2, move] = energy, time
+                moves[k, j, 1, move], moves[k, j, 2, move] = _cost(model, energy, time), time
 
 
 @kernel("void(f4[:, :, :, ::1], f8, f8[:, ::1])")
@@ -156,7 +190,7 @@ def cost_to_go(moves: NDArray[np.float32], multiplier: float, costs: Array) -> N
     for k in range(moves.shape[0] - 1, -1, -1):
         for j in range(moves.shape[1]):
             best = np.inf
-            for move in range(MOVES):
+            for move in range(moves.shape[3]):
                 at = moves[k, j, 0, move]
                 i = int(at)
                 cost = costs[k + 1, i] + (costs[k + 1, i + 1] - costs[k + 1, i]) * (at - i)
@@ -177,7 +211,8 @@ def follow(
 ) -> None:
     """Drive from the start, taking at each step the cheapest exact move or node within reach."""
     last = costs.shape[1] - 1
-    ends = np.empty(5)
+    exact = 5 + part_powers(model)
+    ends = np.empty(exact)
     v = speeds[0] = high[0]
     last_move = 1
     for k in range(steps.shape[1]):
@@ -192,18 +227,20 @@ def follow(
         # Of moves that cost the same, the first is taken, and coasting is the plainest advice.
         ends[0], ends[1], ends[2], ends[3] = coasting, fastest, slowest, v
         ends[4] = _regenerating(forces, model, v, coasting, length)
+        for move in range(5, exact):
+            ends[move] = _at_part_power(model, move - 5, v, coasting, fastest, length)
         first = int((slowest - bottom) / gap) + 1
         best, chosen, taken = np.inf, fastest, 0
-        for move in range(5 + max(int((fastest - bottom) / gap) + 1 - first, 0)):
-            end = ends[move] if move < 5 else bottom + (first + move - 5) * gap
+        for move in range(exact + max(int((fastest - bottom) / gap) + 1 - first, 0)):
+            end = ends[move] if move < exact else bottom + (first + move - exact) * gap
             end = min(max(end, slowest), fastest)
             energy, time, _ = energy_and_time(forces, model, drag, v, end, length)
             energy = energy if steps[SUPPLIED, k] else max(energy, 0.0)
             at = min((end - bottom) / gap, last - 1e-9)
             i = int(at)
             cost = costs[k + 1, i] + (costs[k + 1, i + 1] - costs[k + 1, i]) * (at - i)
-            cost += energy + multiplier * time
-            cost += _SWITCHING_COST * length * (2 if move >= 5 else move != last_move)
+            cost += _cost(model, energy, time) + multiplier * time
+            cost += _SWITCHING_COST * length * (2 if move >= exact else move != last_move)
             if cost < best - 1e-9:
                 best, chosen, taken = cost, end, move
         v = speeds[k + 1] = chosen

@@ -75,7 +75,9 @@ def _search(
     tolerance: float,
 ) -> tuple[Array, float]:
     train = grid.forces, grid.model
-    moves = np.empty((len(low) - 1, _NODES, 3, k.MOVES), dtype=np.float32)
+    moves = np.empty(
+        (len(low) - 1, _NODES, 3, k.MOVES + k.part_powers(grid.model)), dtype=np.float32
+    )
     k.list_moves(*train, steps, low, high, moves)
     costs = np.empty((len(low), _NODES))
     # The corridor's edges are the runs for a negative multiplier, and for an infinite one.

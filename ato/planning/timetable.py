@@ -259,7 +259,7 @@ class _Journey:
             with suppress(InputError):
                 sides = [(x, y, self._share_slack(x, y)[0]) for x, y in ((a, tried), (tried, b))]
                 if all(y.time - self._times(x, y, plan)[-1] < _ON_TIME for x, y, plan in sides):
-                    return sum(plan.energy for _, _, plan in sides)
+                    return sum(self._vehicle.cost(plan) for _, _, plan in sides)
             return inf
 
         # Most speeds may be infeasible, so a coarse grid brackets the minimum first.

@@ -6,8 +6,9 @@ from math import inf
 import numpy as np
 
 from ato.model.forces import motor_limit, series_pull
+from ato.planning.plan import Plan
 from ato.record import Array
-from ato.train import BySpeed, SeriesMotor, Train
+from ato.train import BySpeed, Engine, SeriesMotor, Train
 from ato.units import G
 
 
@@ -37,6 +38,8 @@ class Vehicle:
     brake_by_speed: BySpeed = ()
     """A factor on that bound."""
     auxiliary_power: float = 0.0
+    engine: Engine | None = None
+    """With one, plans are for the least fuel."""
     max_acceleration: float = 10.0
     max_deceleration: float = 10.0
     """Both bound the net acceleration, whatever the gradient."""
@@ -68,10 +71,26 @@ class Vehicle:
         factor = np.interp(speeds, *np.array(self.brake_by_speed).T) if self.brake_by_speed else 1.0
         return np.minimum(both, self.max_brake_force * factor)
 
+    def fuel(self, plan: Plan, standing: float = 0.0) -> float | None:
+        """The litres of a plan, and of idling for so many seconds more. None with no engine."""
+        if not (engine := self.engine):
+            return None
+        steps = zip(np.diff(plan.energies).tolist(), np.diff(plan.times).tolist(), strict=True)
+        moving = (engine.fuel_rate(e / t - self.auxiliary_power) * t for e, t in steps if t > 0)
+        return float(sum(moving)) + engine.idle_rate * standing
+
+    def cost(self, plan: Plan) -> float:
+        """What plans have the least of: fuel, or else energy."""
+        return self.fuel(plan) or plan.energy
+
     def with_traction(self, strength: float) -> "Vehicle":
         """This vehicle, pulling that many times as hard at every speed."""
+        engine = self.engine
+        if engine:
+            engine = replace(engine, fuel=tuple((p * strength, rate) for p, rate in engine.fuel))
         return replace(
             self,
+            engine=engine,
             max_force=self.max_force * strength,
             max_power=self.max_power * strength,
             tractive_effort=tuple((v, force * strength) for v, force in self.tractive_effort),
@@ -100,6 +119,7 @@ def vehicle_of(train: Train, brake_notch: int | None = None) -> Vehicle:
         max_brake_force=rates[-1] * train.inertia,
         brake_by_speed=train.brake.by_speed,
         auxiliary_power=train.auxiliary_power,
+        engine=train.engine,
         length=train.length,
         mass_length=train.length,
         curve_resistance=train.curve_resistance,

@@ -88,6 +88,10 @@ def sim(
         bool, Option("--realtime", help="Keep to the wall clock instead of running flat out.")
     ] = False,
     explain: options.Explain = False,
+    wear: Annotated[
+        bool,
+        Option("--wear", help="Estimate the inverter's wear. It ranks runs, and predicts no life."),
+    ] = False,
     record: options.Record = None,
     report: Annotated[
         Path | None,
@@ -126,7 +130,10 @@ def compare(
             help="Your own driver, controller or agent, as file.py:NAME. May be repeated.",
         ),
     ] = None,
-    rules: options.Rules = None,
+    rules: Annotated[
+        list[str] | None,
+        Option(metavar="FILE", help="A rule file, or a preset's name. May be repeated."),
+    ] = None,
     coasting: options.Coasting = None,
     against: Annotated[
         str, Option(metavar="NAME", help="The controller that differences are taken from.")

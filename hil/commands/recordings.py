@@ -54,13 +54,14 @@ def report(
     """Write one offline HTML page about a recording, with an account of each stop."""
     from hil.display.pages.run.page import run_page
     from hil.studies.analysis.digest import Digest
-    from hil.studies.analysis.summary import summarise
+    from hil.studies.analysis.summary import summarise, wear_ratio
 
     out = out or file.parent / f"{file.stem}{f'-vs-{other.stem}' if other else ''}.html"
     check_outputs([out], overwrite)
     runs = [Digest(path) for path in (file, other) if path]
     write_text(out, run_page(runs), overwrite)
-    return Result({"report": str(out), "recordings": [summarise(run) for run in runs]})
+    found = [summarise(run) for run in runs]
+    return Result({"report": str(out), "recordings": found, "wear_ratio": wear_ratio(runs)})
 
 
 @a.command

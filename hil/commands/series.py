@@ -57,6 +57,7 @@ class Series:
     keep_cycles: bool
     observer: Observer
     report: Path | None = None
+    wear: bool = False
     recorded: list[Path] = field(default_factory=list)
     """The latest job's recordings."""
     began: float = field(default_factory=time.perf_counter)
@@ -159,6 +160,10 @@ class Series:
                 found = observer.status_line(self.realtime and last, train if numbered else None)
             if self.explain:
                 found.append(NotchLog((lambda _: None) if together else observer.notch_changed))
+            if self.wear:
+                from hil.studies.wear import WearSink
+
+                found.append(WearSink())
             if self.keep_cycles:
                 tables.append(Columns())
                 found.append(tables[-1])

@@ -47,6 +47,7 @@ def sim(
     block_length: float | None = None,
     realtime: bool = False,
     explain: bool = False,
+    wear: bool = False,
     record: a.File | None = None,
     report: a.File | None = None,
     evidence: a.File | None = None,
@@ -74,6 +75,7 @@ def sim(
         watch_port=watch_port,
         realtime=realtime,
         explain=explain,
+        wear=wear,
         keep_cycles=keep_cycles,
         observer=observer,
     )

@@ -34,9 +34,11 @@ def compare(
 ) -> Result:
     """Drive the same trains under each controller, and give the paired differences."""
     from ato.drivers.custom import driver_name
+    from ato.drivers.fuzzy.rule_file import load_rules
     from hil.scenario.file import load_scenario
     from hil.studies import comparison
 
+    first, *more_rules = a.several(rules) or [None]
     base = load_scenario(
         scenario,
         train=train,
@@ -44,7 +46,7 @@ def compare(
         plant=plant,
         supply=supply,
         takes_supply=True,
-        rules=rules,
+        rules=first,
         coasting=coasting,
         seed=seed,
         envelope=envelope,
@@ -55,7 +57,12 @@ def compare(
     label = against if isinstance(against, str) else driver_name(against)
     with observer.progress() as show:
         found = comparison.compare(
-            base, a.several(controller), seeds, label, lambda *done: show("Runs", *done)
+            base,
+            a.several(controller),
+            seeds,
+            label,
+            lambda *done: show("Runs", *done),
+            [*map(load_rules, more_rules)],
         )
     return Result(found)
 

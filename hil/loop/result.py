@@ -62,6 +62,10 @@ class Leg:
     lost_time: LostTime | None = None
     energy: float | None = 0.0
     """None if the plant does not give it."""
+    fuel: float | None = None
+    """In litres. None, like the next, unless the train has an engine and its energy is known."""
+    dwell_fuel: float | None = None
+    """The part of it that was burnt after the train last moved."""
     notch_changes: int = 0
     max_jerk: float = 0.0
     max_overspeed: float = 0.0

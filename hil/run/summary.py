@@ -245,6 +245,8 @@ def leg_json(leg: Leg, route: Route) -> Json:
         "lost_time_s": _lost_time(leg.lost_time),
         "passing_points": [_passed(point, route, known=True) for point in leg.passed],
         "energy_kwh": leg.energy and leg.energy / KWH,
+        "fuel_l": leg.fuel,
+        "dwell_fuel_l": leg.dwell_fuel,
         "notch_changes": leg.notch_changes,
         "max_jerk_mps3": leg.max_jerk,
         "max_overspeed_kmh": leg.max_overspeed / KMH,

@@ -56,6 +56,7 @@ def _tight(scenario: Scenario, number: int, booking: Booking) -> bool:
     known = [start, *(x for x in scenario.route.markers if start < x < end), end]
     ample = (1 + _AMPLE_SHARE) * booking.least_time + _AMPLE_TIME
     ample += _SLOW_BRAKE_TIME * (time_scale(scenario.train) - 1)
+    ample += scenario.train.engine.load_time if scenario.train.engine else 0.0
     unmarked = max(b - a for a, b in pairwise(known))
     return booking.arrival - booking.departure < ample or unmarked > _LONG_UNMARKED
 

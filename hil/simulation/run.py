@@ -37,6 +37,10 @@ def prepare(scenario: Scenario, controller: Controller | None = None) -> Run:
         )
     if scenario.signalling and scenario.mode is Mode.SHADOW:
         raise InputError("In shadow mode nothing obeys an authority, so leave signalling out.")
+    if scenario.supply and scenario.train.engine:
+        raise InputError(
+            f"{scenario.train.name} is a diesel, which draws on no supply. Leave the supply out."
+        )
     if scenario.supply and scenario.plant:
         raise InputError(
             f"A supply cannot limit a plant of your own, {scenario.plant.name}. Leave one out."

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import product
 from statistics import fmean, stdev
 from typing import Any, NamedTuple
@@ -10,7 +10,9 @@ from typing import Any, NamedTuple
 from scipy.special import stdtrit
 
 from ato.drivers.custom import BUILT_IN, WITH_COASTING, WITH_RULES, DriverChoice
+from ato.drivers.fuzzy.rule_file import RuleBase
 from ato.errors import InputError
+from ato.planning.vehicle import vehicle_of
 from ato.signals import Mode
 from ato.units import KMH, KWH
 from hil.loop.result import Leg, Outcome, RunResult
@@ -21,12 +23,14 @@ from hil.scenario.tables.link_faults import FaultTable
 from hil.simulation.run import prepare, simulate
 from hil.studies.labels import labelled
 from hil.studies.optimum import best_plans
+from hil.studies.wear import CAVEAT, WearLog
 
 # A run's figure is the mean of these over its legs. Runs, not legs, are independent samples.
 FIGURES: Mapping[str, Callable[[Leg], float | None]] = {
     "abs_stop_error_m": lambda leg: abs(leg.stop_error or 0.0),
     "run_time_s": lambda leg: leg.run_time or 0.0,
     "energy_kwh": lambda leg: leg.energy and leg.energy / KWH,
+    "fuel_l": lambda leg: leg.fuel,
     "notch_changes": lambda leg: leg.notch_changes,
     "max_jerk_mps3": lambda leg: leg.max_jerk,
 }
@@ -48,15 +52,19 @@ class Candidate:
     scenario: Scenario
     runs: dict[int, RunResult]
     """By seed."""
+    wear: dict[int, float] = field(default_factory=dict)
+    """Likewise, in reference cycles a leg. Only a finished run has it."""
+
+    def drive(self, seed: int) -> None:
+        scenario = self.scenario.with_seed(seed)
+        log = WearLog(scenario.train, scenario.route)
+        run = self.runs[seed] = simulate(scenario, log.add).result
+        if _is_finished(run) and (wear := log.estimate()):
+            self.wear[seed] = wear.total / len(run.legs)
 
     @property
     def finished(self) -> dict[int, RunResult]:
-        return {
-            seed: run
-            for seed, run in self.runs.items()
-            if run.outcome is Outcome.FINISHED
-            and all(leg.stop_error is not None for leg in run.legs)
-        }
+        return {seed: run for seed, run in self.runs.items() if _is_finished(run)}
 
     def figure(self, name: str) -> dict[int, float]:
         """Without the runs whose plant does not give it."""
@@ -66,16 +74,22 @@ class Candidate:
         return {seed: fmean(legs) for seed, legs in runs.items() if None not in legs}
 
 
+def _is_finished(run: RunResult) -> bool:
+    return run.outcome is Outcome.FINISHED and all(leg.stop_error is not None for leg in run.legs)
+
+
 def compare(
     base: Scenario,
     controllers: Sequence[DriverChoice],
     seeds: int,
     against: str,
     progress: Callable[[int, int], None],
+    more_rules: Sequence[RuleBase] = (),
 ) -> Json:
     if not controllers and base.coasting and base.controller in WITH_COASTING:
         controllers = WITH_COASTING
-    compared = candidates(with_controllers(base, controllers) if controllers else [base])
+    own = with_controllers(base, controllers) if controllers else [base]
+    compared = candidates(own + [replace(s, rules=r) for r in more_rules for s in own if s.rules])
     reference = next((candidate for candidate in compared if candidate.label == against), None)
     if reference is None:
         known = ", ".join(repr(candidate.label) for candidate in compared)
@@ -91,7 +105,7 @@ def compare(
     cases = list(product(range(base.seed, base.seed + seeds), compared))
     for done, (seed, candidate) in enumerate(cases):
         progress(done, len(cases))
-        candidate.runs[seed] = simulate(candidate.scenario.with_seed(seed)).result
+        candidate.drive(seed)
     return summarise(compared, reference)
 
 
@@ -138,6 +152,19 @@ def paired(
     return Difference(n, mean, margin, 100 * mean / base if base > least_base else None)
 
 
+def ratio(ours: Mapping[int, float], reference: Mapping[int, float]) -> Json | None:
+    """Of the sums over the seeds that both have. Its interval is by the delta method."""
+    seeds = [seed for seed in ours if seed in reference]
+    if not seeds or not (base := fmean(reference[seed] for seed in seeds)):
+        return None
+    value = fmean(ours[seed] for seed in seeds) / base
+    residual = paired(ours, {seed: value * reference[seed] for seed in seeds})
+    interval = None
+    if residual and residual.margin is not None:
+        interval = [max(value - residual.margin / base, 0.0), value + residual.margin / base]
+    return {"ratio": value, "ci95": interval, "pairs": len(seeds)}
+
+
 def _label(scenario: Scenario) -> str:
     parts = [scenario.controller_name]
     if scenario.rules:
@@ -157,11 +184,13 @@ def summarise(candidates: Sequence[Candidate], reference: Candidate) -> Json:
             {
                 "name": candidate.label,
                 **{f: _difference(f, candidate.figure(f), reference) for f in FIGURES},
+                "wear": ratio(candidate.wear, reference.wear),
             }
             for candidate in candidates
             if candidate is not reference
         ],
         "optimum": _optimum(reference),
+        "wear_note": CAVEAT,
     }
 
 
@@ -174,6 +203,7 @@ def _candidate(candidate: Candidate) -> Json:
         **{
             name: fmean(by.values()) if (by := candidate.figure(name)) else None for name in FIGURES
         },
+        "wear_equivalent_cycles": fmean(candidate.wear.values()) if candidate.wear else None,
         "stop_error_sd_m": stdev(errors) if len(errors) > 1 else None,
         "stop_error_max_m": max(map(abs, errors), default=None),
         "max_overspeed_kmh": max(leg.max_overspeed for r in runs.values() for leg in r.legs) / KMH,
@@ -205,6 +235,12 @@ def _optimum(reference: Candidate) -> Json:
             continue
         planned["run_time_s"][seed] = fmean(plan.run_time for plan in plans)
         planned["energy_kwh"][seed] = fmean(plan.energy for plan in plans) / KWH
+        vehicle = vehicle_of(reference.scenario.train)
+        if vehicle.engine:
+            planned["fuel_l"][seed] = fmean(
+                (vehicle.fuel(plan) or 0.0) + (leg.dwell_fuel or 0.0)
+                for plan, leg in zip(plans, run.legs, strict=True)
+            )
     return {
         "name": "optimum (a plan)",
         **{name: fmean(by.values()) if by else None for name, by in planned.items()},

@@ -24,6 +24,7 @@ from plant.consist.brakes import (
 )
 from plant.consist.response import Delay
 from plant.consist.traction import make_drive
+from plant.engine import load_step
 from plant.equipment import Adhesion, Equipment, Vehicle
 from plant.stray import Stray, rail_factor
 from plant.track import Array, mean_track
@@ -80,6 +81,7 @@ class Consist:
 
         self._by_speed = speed_table(train)
         self._power_delay = Delay(train.traction.dead_time, step)
+        self._load, self._load_step = 0.0, load_step(train, step)
         self._drive = make_drive(fitted, train.traction, step)
         electric = fitted.electric_brake
         self.blender = Blender(electric, train.brake, stray, step) if electric else None
@@ -161,7 +163,8 @@ class Consist:
                 # A full cylinder gives the emergency rate at any speed.
                 effort, service, rated = physics.rated_at(self._by_speed, rim)
                 demand = brake if emergency else brake * service / rated
-            pull, drawn = self._drive.pull(self._power_delay.follow(power), rim, effort)
+            self._load = min(self._power_delay.follow(power), self._load + self._load_step)
+            pull, drawn = self._drive.pull(self._load, rim, effort)
             electric, returned = self._apply_brakes(
                 demand, rated, emergency, speed, rim, adhesion_limit
             )

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from ato.files.checks import check_train, tidy_name
+from ato.files.formats.train_engine import EngineTable, InverterTable
 from ato.files.formats.train_forces import (
     BrakeTable,
     RegenerationTable,
@@ -92,6 +93,11 @@ class TrainFile(Versioned):
     """A notch gives its deceleration whatever the load. 1 m/s² is 3.6 km/h/s."""
     regeneration: RegenerationTable | None = None
     """The part of the braking that returns energy."""
+    engine: EngineTable | None = None
+    """It makes the train [a diesel-electric](fuel-and-wear.md#diesel-electric-trains)."""
+    inverter: InverterTable | None = None
+    """The power modules, for [estimates of wear](fuel-and-wear.md#inverter-wear). The defaults are
+    typical."""
     tachometer: TachometerTable = TachometerTable()
     """The wheel's pulse counter."""
     tolerances: TolerancesTable = TolerancesTable()
@@ -115,6 +121,10 @@ class TrainFile(Versioned):
                 f"traction.by_speed ends at {rows[-1].speed_kmh:g} km/h. Continue it to "
                 f"max_speed_kmh, {self.max_speed_kmh:g}, or give traction.max_power_kw"
             )
+        if self.engine:
+            traction = _traction(self.traction)
+            drawn = traction.max_power / traction.efficiency
+            self.engine.check_against(len(traction.shares), drawn)
         return self
 
 
@@ -123,6 +133,7 @@ def parse_train(text: str, path: Path) -> Train:
     # The simulator reads [plant] from the text, also when it is handed the train as an object.
     source = Source(path)
     source.text = text
+    traction, auxiliary_power = _traction(sheet.traction), sheet.auxiliary_power_kw * KW
     train = Train(
         name=tidy_name(sheet.name) or tidy_name(path.stem),
         mass=sheet.mass_t * TONNE,
@@ -131,11 +142,13 @@ def parse_train(text: str, path: Path) -> Train:
         max_speed=sheet.max_speed_kmh * KMH,
         resistance=_resistance(sheet.resistance, sheet.mass_t),
         curve_resistance=sheet.resistance.curve_kgf_m_per_t / TONNE,
-        traction=_traction(sheet.traction),
+        traction=traction,
         brake=_brake(sheet.brake, sheet.regeneration),
         metres_per_pulse=sheet.tachometer.metres_per_pulse,
         tolerances=sheet.tolerances.in_si(),
-        auxiliary_power=sheet.auxiliary_power_kw * KW,
+        auxiliary_power=auxiliary_power,
+        engine=sheet.engine.in_si(traction, auxiliary_power) if sheet.engine else None,
+        inverter=sheet.inverter.in_si() if sheet.inverter else None,
         source=source,
     )
     check_train(train)

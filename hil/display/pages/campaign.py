@@ -17,7 +17,7 @@ from hil.studies.campaign.tally import Tally
 _COLOURS = (style.BLUE, style.ORANGE, style.GREEN, style.PURPLE, style.RED, style.INK)
 _NEAREST = 0.1  # cm
 _DASHES = ("solid", "dashed")
-_DECIMALS = dict(zip(FIGURES, (4, 1, 2, 2, 0, 3, 2, 4, 1, 1), strict=True))
+_DECIMALS = dict(zip(FIGURES, (4, 1, 2, 2, 0, 3, 2, 4, 1, 1, 3), strict=True))
 """The resolution at which each figure is drawn."""
 
 

@@ -146,12 +146,15 @@ def _profile_panel(journey: Journey, start: float, end: float, x_range: Any) -> 
 
 
 def _curve_chart(summary: Row) -> Any:
-    plot = panel(300, "Net energy (kWh)", x_axis_label="Run time (s)", tools="")
+    key, label, shown = "energy_kwh", "Net energy (kWh)", "{0,0.0} kWh"
+    if summary["fuel_l"] is not None:
+        key, label, shown = "fuel_l", "Fuel (l)", "{0,0.00} l"
+    plot = panel(300, label, x_axis_label="Run time (s)", tools="")
     plot.toolbar_location = None
     points = numbers(**{key: [row[key] for row in summary["curve"]] for key in summary["curve"][0]})
-    line = plot.line("run_time_s", "energy_kwh", source=points, color=style.INK, line_width=2)
-    plot.scatter("run_time_s", "energy_kwh", source=points, color=style.INK, size=5)
-    plot.scatter([summary["run_time_s"]], [summary["energy_kwh"]], color=style.ORANGE, size=13)
-    tip = "<b>@energy_kwh{0,0.0} kWh</b> in @run_time_s{0,0.0} s (+@supplement_percent{0.0}%)"
+    line = plot.line("run_time_s", key, source=points, color=style.INK, line_width=2)
+    plot.scatter("run_time_s", key, source=points, color=style.INK, size=5)
+    plot.scatter([summary["run_time_s"]], [summary[key]], color=style.ORANGE, size=13)
+    tip = f"<b>@{key}{shown}</b>" + " in @run_time_s{0,0.0} s (+@supplement_percent{0.0}%)"
     hover(plot, line, tip, 0, 1)
     return plot

@@ -20,6 +20,7 @@ HEADINGS = {
     "rollback_m": ("Roll-back (cm)", 100, 1),
     "max_tension_kn": ("Coupler tension (kN)", 1, 1),
     "max_compression_kn": ("Coupler compression (kN)", 1, 1),
+    "fuel_l": ("Fuel (l)", 1, 2),
 }
 COLUMNS = {
     "mean": "Mean",

@@ -10,6 +10,7 @@ from hil.studies.plan.summary import Row, minutes, speeds
 def print_plan(out: Console, summary: Row, with_curve: bool) -> None:
     out.print(plain(f"{summary['train']} on {summary['route']}"), style="bold")
     legs, units = summary["legs"], Units.of(summary)
+    diesel = summary["fuel_l"] is not None
     for leg in legs:
         out.print()
         out.print(plain(f"{leg['from']} to {leg['to']}"), style="bold")
@@ -37,7 +38,14 @@ def print_plan(out: Console, summary: Row, with_curve: bool) -> None:
             out.print(plain(f"Passes {point['name']} at {point['time']}, {since}."))
     if len(legs) > 1:
         totals = table(
-            "To", "Departs", "Arrives", "Least s", "Run s", f"Top {units.speed_name}", "kWh"
+            "To",
+            "Departs",
+            "Arrives",
+            "Least s",
+            "Run s",
+            f"Top {units.speed_name}",
+            "kWh",
+            *["Fuel l"] * diesel,
         )
         for leg in legs:
             totals.add_row(
@@ -48,16 +56,18 @@ def print_plan(out: Console, summary: Row, with_curve: bool) -> None:
                 f"{leg['run_time_s']:,.1f}",
                 f"{leg['top_speed_kmh'] * units.per_kmh:.0f}",
                 f"{leg['energy_kwh']:z,.2f}",
+                *_litres(leg),
             )
         out.print()
         out.print(totals)
     if with_curve:
-        curve = table("Supplement", "Run time s", "Energy kWh")
+        curve = table("Supplement", "Run time s", "Energy kWh", *["Fuel l"] * diesel)
         for point in summary["curve"]:
             curve.add_row(
                 f"{point['supplement_percent']:z.1f}%",
                 f"{point['run_time_s']:,.1f}",
                 f"{point['energy_kwh']:z,.2f}",
+                *_litres(point),
             )
         out.print()
         out.print(curve)
@@ -66,14 +76,24 @@ def print_plan(out: Console, summary: Row, with_curve: bool) -> None:
         out.print(plain(f"Warning: {warning}"), style="yellow")
 
 
+def _litres(row: Row) -> list[str]:
+    return [] if row.get("fuel_l") is None else [f"{row['fuel_l']:,.2f}"]
+
+
 def _outcome(summary: Row) -> str:
     dwells = " without dwells" * (len(summary["legs"]) > 1)
-    run = f"{summary['run_time_s']:,.1f} s{dwells}, on {summary['energy_kwh']:z,.2f} kWh net"
+    used = f"{summary['energy_kwh']:z,.2f} kWh net"
+    fastest = f"{summary['fastest_energy_kwh']:z,.2f} kWh"
     brake = f"Braking is planned up to B{summary['brake_notch']}."
+    if summary["fuel_l"] is not None:
+        used, fastest = (f"{summary[key]:,.2f} l of fuel" for key in ("fuel_l", "fastest_fuel_l"))
+        brake += f" Fuel includes idling{', in the dwells too' * bool(dwells)}."
+        brake += "\nThe engine is taken to load at once, so a real start takes longer."
+    run = f"{summary['run_time_s']:,.1f} s{dwells}, on {used}"
     if summary["run_time_s"] <= summary["min_time_s"] + 0.05:
         return f"The fastest run takes {run}.\n{brake}"
     return (
         f"The run takes {run}.\nThat is {summary['supplement_percent']:.1f}% over the fastest, "
-        f"which takes {summary['min_time_s']:,.1f} s on {summary['fastest_energy_kwh']:z,.2f} kWh."
+        f"which takes {summary['min_time_s']:,.1f} s on {fastest}."
         f"\n{brake}"
     )

@@ -125,6 +125,11 @@ def _timed(run: Json, cell: str) -> list[str]:
     return [cell] if run.get("timetable") else []
 
 
+def _fuelled(run: Json, cell: str) -> list[str]:
+    """A cell of the column that only a diesel has."""
+    return [cell] if any(leg.get("fuel_l") is not None for leg in run["legs"]) else []
+
+
 def _scored_legs(run: Json) -> Table:
     units = Units.of(run)
     legs = table(
@@ -133,6 +138,7 @@ def _scored_legs(run: Json) -> Table:
         "Run time\ns",
         *_timed(run, "Late\ns"),
         "Energy\nkWh",
+        *_fuelled(run, "Fuel\nl"),
         "Notch\nchanges",
         "Jerk\nm/s³",
         f"Overspeed\n{units.speed_name}",
@@ -145,20 +151,21 @@ def _scored_legs(run: Json) -> Table:
             number(leg["run_time_s"], ".1f"),
             *_timed(run, number(leg.get("lateness_s"), "+.1f")),
             number(leg["energy_kwh"], ".2f"),
+            *_fuelled(run, number(leg.get("fuel_l"), ".2f")),
             str(leg["notch_changes"]),
             number(leg["max_jerk_mps3"], ".2f"),
             number(leg["max_overspeed_kmh"], ".1f", units.per_kmh),
             number(leg["rollback_m"], ".1f", 100),
         )
     if len(run["legs"]) > 1:
-        time, energy, changes = (
-            sum(leg[key] or 0 for leg in run["legs"])
-            for key in ("run_time_s", "energy_kwh", "notch_changes")
+        time, energy, fuel, changes = (
+            sum(leg.get(key) or 0 for leg in run["legs"])
+            for key in ("run_time_s", "energy_kwh", "fuel_l", "notch_changes")
         )
         stood = all(leg["run_time_s"] is not None for leg in run["legs"])
         used = "-" if any(leg["energy_kwh"] is None for leg in run["legs"]) else f"{energy:.2f}"
-        cells = f"{time:.1f}" if stood else "-", *_timed(run, ""), used, str(changes)
-        legs.add_row("Total", "", *cells, style="bold")
+        cells = f"{time:.1f}" if stood else "-", *_timed(run, ""), used
+        legs.add_row("Total", "", *cells, *_fuelled(run, f"{fuel:.2f}"), str(changes), style="bold")
     return legs
 
 
@@ -194,6 +201,12 @@ def _logged_legs(run: Json) -> Table:
 
 def print_run(out: Console, run: Json) -> None:
     print_legs(out, run)
+    if wear := run.get("wear"):
+        out.print(
+            f"The power modules reach {wear['max_junction_c']:.0f} °C, and wear as in "
+            f"{wear['equivalent_cycles']:,.2f} cycles of {wear['reference_swing_k']:g} K. "
+            f"{wear['note']}\n"
+        )
     print_verdict(out, run, [_ENDINGS[run["outcome"]]] if run["outcome"] in _ENDINGS else [])
 
 

@@ -5,7 +5,7 @@ from math import inf, isnan
 
 from ato.route import Route
 from ato.signals import Command, Fault, State, TemporaryLimit
-from ato.train import Train
+from ato.train import Engine, Train
 from hil.loop.result import FaultEvent, Leg, Outcome
 from hil.loop.scoring.limits import LimitsInForce
 from hil.loop.scoring.logbook import cause
@@ -82,6 +82,8 @@ class Scorer:
         t, position, speed = truth.t, truth.position, truth.speed
         # A halt in a period's first instant may move the train by less than a float can show.
         halted = truth.halts != last.halts
+        if self._train.engine:
+            self._burn(self._train.engine, last, truth, moved=bool(speed or last.speed or halted))
         if speed or position != last.position or halted:
             if speed or last.speed or halted:  # A user's model may creep at a standstill.
                 self._moved_at = t
@@ -164,6 +166,16 @@ class Scorer:
         delays = sum(self._duty.delays.get(end, 0.0) for end in (number, stop))
         deadline = max([self._departure.t + allowed, *booked]) + delays + _GRACE
         self._deadline = max(self._deadline, deadline)
+
+    def _burn(self, engine: Engine, last: Truth, truth: Truth, moved: bool) -> None:
+        """Every moment belongs to one leg, so the legs' fuel adds up to the run's."""
+        leg, seconds = self._leg, truth.t - last.t
+        if truth.energy is None or last.energy is None or seconds <= 0:
+            return
+        power = (truth.energy - last.energy) / seconds - self._train.auxiliary_power
+        litres = engine.fuel_rate(power) * seconds
+        leg.fuel = (leg.fuel or 0.0) + litres
+        leg.dwell_fuel = 0.0 if moved else (leg.dwell_fuel or 0.0) + litres
 
     def _coupler_forces(self, truth: Truth) -> None:
         leg = self._leg

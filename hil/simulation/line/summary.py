@@ -25,6 +25,7 @@ _OWN = (
     "link",
     "recording",
     "notch_log",
+    "wear",
 )
 
 
@@ -57,6 +58,7 @@ def summarise_line(scenario: Scenario, runs: Sequence[TrainRun], shut_out: str |
         summary |= {"seed": scenario.seed, "stray": None}
         summary["plant"] = summary["plant"] and summary["plant"] | {"parameters": None}
         summary.pop("notch_log", None)
+        summary.pop("wear", None)
     return summary | {
         "outcome": next((end for end in endings if end != Outcome.FINISHED), Outcome.FINISHED),
         "legs": legs,

@@ -22,6 +22,7 @@ from hil.studies.analysis.findings import offset
 from hil.studies.analysis.halts import Halt, HaltFinder, place, speed
 from hil.studies.analysis.in_force import InForce
 from hil.studies.analysis.judged import judged
+from hil.studies.wear import WearLog
 
 MOST_POINTS = 12_000
 """Evenly spaced cycles that are kept, beside those at which something changes."""
@@ -95,10 +96,12 @@ class Digest:
         """Whether there are marks to stop at. A log's own standstills are none."""
 
         logged = LoggedRun(header) if header.source == "import" else None
+        load = WearLog(header.train, header.route)
         halts, last = HaltFinder(self.header.period), None
         for cycle in recording.cycles():
             self._trace(cycle, last)
             self._time(cycle)
+            load.add(cycle)
             if logged:
                 logged.add(cycle, cycle.command)
             self._halt(halts.add(cycle))
@@ -116,6 +119,7 @@ class Digest:
         self.protected = header.config.get("protection") is not False
         self.curves = [curves.here(point.situation) for point in self.points if self.protected]
         self.driving = study_driving(logged) if logged else None
+        self.wear = load.estimate()
         self.duration = last.t - self.points[0].t
         self.warnings = list(recording.warnings)
         self.rules = self._rules()
@@ -133,6 +137,12 @@ class Digest:
                 f"km/h, {offset(place(last) - stop.position)} at {stop.name}. It cannot tell how "
                 "that stop went."
             )
+
+    @property
+    def fuel(self) -> float | None:
+        """In litres, as the run was scored."""
+        litres = [leg.get("fuel_l") for leg in (self.summary or {}).get("legs", ())]
+        return sum(litres) if litres and all(isinstance(x, float) for x in litres) else None
 
     def _rules(self) -> RuleBase | None:
         """Those that the run was driven by."""

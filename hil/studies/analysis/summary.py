@@ -1,5 +1,6 @@
 """A report's findings as JSON, in railway units."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from hil.studies.analysis.account import Account
@@ -23,6 +24,8 @@ def summarise(run: Digest) -> Json:
         "duration_s": run.duration,
         "notch_changes": run.notch_changes,
         "emergency_brakes": run.emergency_brakes,
+        "fuel_l": run.fuel,
+        "wear": run.wear and run.wear.summary(),
         "stops": [_stop(account) for account in run.stops],
         "driving": run.driving and summarise_driving(run.driving),
         "faults": [
@@ -53,6 +56,14 @@ def summarise(run: Digest) -> Json:
         },
         "warnings": run.warnings,
     }
+
+
+def wear_ratio(runs: Sequence[Digest]) -> float | None:
+    """The second recording's over the first's. Different modules' cannot be compared."""
+    first, second = runs[0].wear, runs[-1].wear
+    if len(runs) < 2 or not (first and second and first.total) or first.module != second.module:
+        return None
+    return second.total / first.total
 
 
 def _stop(account: Account) -> Json:

@@ -30,6 +30,7 @@ FIGURES = (
     "rollback_m",
     "max_tension_kn",
     "max_compression_kn",
+    "fuel_l",
 )
 
 

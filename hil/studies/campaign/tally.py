@@ -67,7 +67,8 @@ class Tally:
 
         errors = []
         for i, values in enumerate(record["legs"][:wanted]):
-            leg = dict(zip(FIGURES, values, strict=True))
+            # A run that was stored by an earlier version lacks the last figures.
+            leg = dict(zip(FIGURES, values, strict=False))
             error = leg["stop_error_m"]
             made = i < record["served"] and error is not None
             if made:

@@ -50,6 +50,20 @@ class Journey:
     def run_time(self) -> float:
         return sum(leg.plan.run_time for leg in self.legs)
 
+    def dwell(self, leg: Leg) -> float:
+        """At the stop that ends it. The last has none."""
+        later = (each.departure for each in self.legs if each.departure > leg.departure)
+        arrival = leg.departure + leg.plan.run_time
+        return max(next(later, arrival) - arrival, 0.0)
+
+    def fuel(self, *plans: Plan) -> float | None:
+        """The litres of plans that cover the whole run, and of its dwells. None with no engine."""
+        if not (engine := self.vehicle.engine):
+            return None
+        last = self.legs[-1]
+        dwells = last.departure + last.plan.run_time - self.legs[0].departure - self.run_time
+        return sum(self.vehicle.fuel(plan) or 0.0 for plan in plans) + engine.idle_rate * dwells
+
     @property
     def min_time(self) -> float:
         return sum(leg.fastest.run_time for leg in self.legs)

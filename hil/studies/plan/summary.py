@@ -28,6 +28,8 @@ def summarise(journey: Journey, with_curve: bool) -> Row:
         "supplement_percent": 100 * (journey.run_time / journey.min_time - 1),
         "energy_kwh": sum(leg.plan.energy for leg in legs) / KWH,
         "fastest_energy_kwh": sum(leg.fastest.energy for leg in legs) / KWH,
+        "fuel_l": journey.fuel(*(leg.plan for leg in legs)),
+        "fastest_fuel_l": journey.fuel(*(leg.fastest for leg in legs)),
         "solve_s": journey.solve_time,
         "warnings": journey.warnings,
         "legs": [_leg(journey, leg) for leg in legs],
@@ -71,6 +73,7 @@ def _leg(journey: Journey, leg: Leg) -> Row:
         "min_time_s": leg.fastest.run_time,
         "run_time_s": plan.run_time,
         "energy_kwh": plan.energy / KWH,
+        "fuel_l": journey.vehicle.fuel(plan, journey.dwell(leg)),
         "top_speed_kmh": float(plan.speeds.max()) / KMH,
         "advice": advice,
     }
@@ -100,6 +103,7 @@ def _curve(journey: Journey) -> list[Row]:
             "run_time_s": plan.run_time,
             "energy_kwh": plan.energy / KWH,
         }
+        | ({"fuel_l": journey.fuel(plan)} if journey.vehicle.engine else {})
         for plan in plans
     ]
 

@@ -9,10 +9,13 @@ from hil.display import driving
 from hil.display.pages import style
 from hil.display.pages.run import charts, rule_base, supervision
 from hil.display.pages.run.driving import driving_chart
+from hil.display.pages.run.wear import wear_chart
 from hil.display.pages.supply import supply_chart
 from hil.studies.analysis import account, authority, findings
 from hil.studies.analysis.digest import Digest
 from hil.studies.analysis.driving.summary import summarise_driving
+from hil.studies.analysis.summary import wear_ratio
+from hil.studies.wear import CAVEAT
 
 
 def run_page(runs: list[Digest]) -> str:
@@ -40,6 +43,8 @@ def run_page(runs: list[Digest]) -> str:
             drawn[f"supply-chart-{i}"] = supply_chart(supply)
         if run.authority.given:
             drawn[f"authority-chart-{i}"] = supervision.authority_chart(run, i)
+    if any(run.wear for run in runs):
+        drawn["wear-chart"] = wear_chart([run.wear for run in runs])
     if timing := charts.timing_chart(runs):
         drawn["timing-chart"] = timing
     header = runs[0].header
@@ -58,6 +63,9 @@ def run_page(runs: list[Digest]) -> str:
         same_route=runs[0].header.route == runs[-1].header.route,
         units=units,
         drivings={i: summarise_driving(run.driving) for i, run in enumerate(runs) if run.driving},
+        wears=[run.wear and run.wear.summary() for run in runs],
+        wear_ratio=wear_ratio(runs),
+        caveat=CAVEAT,
         logged=driving,
         words=findings,
         account=account,
