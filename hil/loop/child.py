@@ -15,6 +15,7 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from importlib import import_module
+from queue import SimpleQueue
 from typing import Any, Self
 
 from ato.errors import LinkError
@@ -84,6 +85,10 @@ class Child:
     def send(self, message: object) -> bool:
         """Waits while the pipe is full. False if the child has gone."""
         return self.send_pickled(pickle.dumps(message))
+
+    def send_path(self) -> None:
+        """The first message to a child that runs a user's code, through `Parent.requests`."""
+        self.send([os.path.abspath(folder) for folder in sys.path])  # noqa: PTH100
 
     def send_pickled(self, data: bytes) -> bool:
         try:
@@ -158,6 +163,20 @@ class Parent:
 
     def send(self, message: object) -> None:
         self._write(pickle.dumps(message))
+
+    def requests(self) -> Iterator[Any]:
+        """For a user's code: it imports what the parent can, and ends with it even if it hangs."""
+        # At the end, a user's folder cannot stand in for a module of ours.
+        sys.path += [folder for folder in next(self) if folder not in sys.path]
+        waiting: SimpleQueue[Any] = SimpleQueue()
+
+        def listen() -> None:
+            for request in self:
+                waiting.put(request)
+            os._exit(0)
+
+        threading.Thread(target=listen, daemon=True).start()
+        return iter(waiting.get, None)
 
     def _write(self, data: bytes) -> None:
         # The parent may be dead, and the child may still have a file to finish.

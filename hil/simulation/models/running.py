@@ -6,14 +6,11 @@ class or an instance that is given from Python runs in the caller's, where it ca
 
 import gc
 import math
-import os
 import sys
-import threading
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from queue import SimpleQueue
 from tempfile import TemporaryDirectory
 from typing import Any
 
@@ -42,7 +39,7 @@ def started(
         if model.file:
             child = stack.enter_context(Child("its process", _serve, heard=True))
             with child.within(START_UP):
-                child.send([os.path.abspath(each) for each in sys.path])  # noqa: PTH100
+                child.send_path()
                 child.receive()
             call, end = _calls_to(child), child.kill
         motion = _Watched(call, model.name)
@@ -192,21 +189,11 @@ def _calls_to(child: Child) -> Callable[..., Any]:
 
 
 def _serve(parent: Parent) -> None:
-    sys.path += [folder for folder in next(parent) if folder not in sys.path]
     sys.stdout = sys.stderr  # Its lines are not held back, so a crash loses none.
-    requests: SimpleQueue[Any] = SimpleQueue()
-
-    def listen() -> None:
-        # A model that hangs must not outlive the parent either.
-        for request in parent:
-            requests.put(request)
-        os._exit(0)
-
-    threading.Thread(target=listen, daemon=True).start()
-    runner, answer = _Runner(), None
+    requests, runner, answer = parent.requests(), _Runner(), None
     while True:
         parent.send(answer)
-        request = requests.get()
+        request = next(requests)
         try:
             answer = runner.call(*request)
         except AtoError as error:

@@ -3,8 +3,6 @@
 import logging
 import os
 import pickle
-import sys
-import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
@@ -57,25 +55,16 @@ def local(jobs: int) -> Iterator[Workers]:
         stack.callback(threads.shutdown, cancel_futures=True)
         for _ in range(jobs):
             child = stack.enter_context(Child("a worker", _work, heard=True))
-            child.send([os.path.abspath(folder) for folder in sys.path])  # noqa: PTH100
+            child.send_path()
             idle.put(child)
         yield Workers(lambda e, run: threads.submit(ask, e.pickled(), run).result, lambda: jobs)
 
 
 def _work(parent: Parent) -> None:
-    # For what a user's driver imports. At the end, it cannot stand in for a module of ours.
-    sys.path += [folder for folder in next(parent) if folder not in sys.path]
-    cases: SimpleQueue[tuple[bytes, int]] = SimpleQueue()
-
-    def listen() -> None:
-        for case in parent:
-            cases.put(case)
-        os._exit(0)
-
-    threading.Thread(target=listen, daemon=True).start()
+    cases = parent.requests()
     while True:
         try:
-            parent.send(_run_pickled(*cases.get()))
+            parent.send(_run_pickled(*next(cases)))
         except AtoError as error:
             parent.send((LinkError if isinstance(error, LinkError) else InputError)(str(error)))
 

@@ -12,6 +12,7 @@ import ato
 import hil
 from ato.drivers.agent import Agent
 from hil.cli import main
+from hil.display.cab.curves import CabCurves
 from hil.loop import watchdog
 from hil.rig.file import load_rig
 from hil.rig.run import prepare
@@ -55,6 +56,14 @@ def test_it_replays_exactly_and_has_a_report(run, tmp_path):
     assert "The controller gave none." in page and "estimates-chart" not in page
     assert "This run had no protection" in page
     assert "warning-curve" not in page and "Service brake<" not in page
+
+
+def test_the_live_page_has_no_curves_without_protection():
+    for protected in (True, False):
+        curves = CabCurves(METRO, ROUTE, 0.1, protected)
+        sample = {"situation": [10.0, 1.0, 0.0, None, [], False, 1.0]}
+        curves.mark(sample)
+        assert bool(sample["curves_kmh"]) == bool(curves.ahead(sample)) == protected
 
 
 def test_leaving_without_permission_is_named_and_no_stop_is_made_up():
