@@ -90,6 +90,33 @@ def part_of(
     return line if stops is line.stops else replace(line, stops=stops)
 
 
+def line_of(journey: Route) -> Route:
+    """The route that a journey came from, as far as it holds that: only its own stops are left."""
+    line = journey
+    if turn := journey.turn:
+        edge = turn.boundary
+        line = replace(
+            journey,
+            stops=tuple(stop for stop in journey.stops if stop.position <= turn.position),
+            limits=tuple(entry for entry in journey.limits if entry.position < edge),
+            gradients=tuple(entry for entry in journey.gradients if entry.position < edge),
+            curves=tuple(entry for entry in journey.curves if entry.position < edge),
+            markers=tuple(x for x in journey.markers if x < edge),
+            marker_ids=tuple(entry for entry in journey.marker_ids if entry.position < edge),
+            neutral_sections=tuple(zone for zone in journey.neutral_sections if zone.start < edge),
+            low_adhesion_zones=tuple(z for z in journey.low_adhesion_zones if z.start < edge),
+            turn=None,
+        )
+    if line.is_reversed:
+        ends = line.stops[0].position + line.stops[-1].position
+        about = ends if line.reversed_about is None else line.reversed_about
+        line = _mirrored(line, lambda x: about - x)
+        line = replace(line, reversed_about=about if line.falling else None)
+        if journey.markers and not journey.numbered_markers:
+            line = replace(line, markers=default_markers(line.stops, line.marker_spacing))
+    return replace(line, numbered_markers=())
+
+
 def _number(route: Route, stop: str | int | None, end: str) -> int | None:
     if stop is None:
         return None

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from hil.commands.servers import plant, unit
     from hil.commands.sim import sim
     from hil.commands.studies import capacity, compare, plan
+    from hil.commands.survey import survey
 
 # Each loads on first use, so that importing this package takes no time.
 _MODULES = {
@@ -35,6 +36,7 @@ _MODULES = {
     "servers": "plant unit",
     "sim": "sim",
     "studies": "capacity compare plan",
+    "survey": "survey",
 }
 __all__ = [
     "Result",
@@ -56,6 +58,7 @@ __all__ = [
     "rig_run",
     "route",
     "sim",
+    "survey",
     "unit",
 ]
 

@@ -43,7 +43,7 @@ def starting_pulls(train: Train) -> list[float]:
     ]
 
 
-def adhesion_demand(effort: float, speed: float) -> float:
+def adhesion_demand(effort: Speed, speed: Speed) -> Speed:
     """The effort at rest that would use as much of the rail's adhesion."""
     return effort * (1.0 + ADHESION_DECAY * speed)
 

@@ -14,7 +14,7 @@ from typing import Annotated, Any
 import typer
 
 from ato.errors import AtoError, InputError
-from hil.cli import drive, files, rig, route, runs, studies
+from hil.cli import drive, files, rig, route, runs, studies, survey
 from hil.cli.call import print_json
 from hil.cli.interruption import Interrupted, signals_interrupt
 from hil.display.terminal.queued import queued_output
@@ -40,7 +40,7 @@ for _command in (
         studies.capacity,
     ),
     *(files.replay, files.report, files.import_log, files.export, files.identify),
-    *(route.route, rig.plant, rig.unit),
+    *(survey.survey, route.route, rig.plant, rig.unit),
 ):
     app.command(_command.__name__.removesuffix("_log"))(_command)
 _rig = typer.Typer(help="Listen to a rig, test it, and drive through it.", rich_markup_mode=None)

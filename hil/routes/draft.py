@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 from ato.route import DEFAULT_DWELL, Curve, Gradient, Limit, MarkerId, Route, Stop, Zone
 from ato.units import KMH
@@ -42,6 +42,22 @@ class Draft:
     """A sentence for each subject, such as "limit"."""
     train: str = "regional"
     """A preset that suits the line."""
+
+    @classmethod
+    def of(cls, route: Route, title: str) -> Self:
+        return cls(
+            title=title,
+            stops=list(route.stops),
+            limits=list(route.limits),
+            gradients=list(route.gradients),
+            curves=list(route.curves),
+            markers=[] if route.has_default_markers else list(route.markers),
+            marker_ids=list(route.marker_ids),
+            marker_spacing=route.marker_spacing if route.has_default_markers else None,
+            neutral_sections=list(route.neutral_sections),
+            low_adhesion_zones=list(route.low_adhesion_zones),
+            whole=True,
+        )
 
     def as_route(self, source: str) -> Route:
         return Route(

@@ -36,19 +36,7 @@ def _as_driven(route: Route, path: Path, limit: float | None) -> Draft:
         note(path, "Positions rise along the journey, unlike those of its route file.")
     if route.turn:
         note(path, "The way back follows on as more line, with no change of ends.", warning=True)
-    return Draft(
-        title=f"The route {quote(route.name)}, as the recording holds it",
-        stops=list(route.stops),
-        limits=list(route.limits),
-        gradients=list(route.gradients),
-        curves=list(route.curves),
-        markers=[] if route.has_default_markers else list(route.markers),
-        marker_ids=list(route.marker_ids),
-        marker_spacing=route.marker_spacing if route.has_default_markers else None,
-        neutral_sections=list(route.neutral_sections),
-        low_adhesion_zones=list(route.low_adhesion_zones),
-        whole=True,
-    )
+    return Draft.of(route, f"The route {quote(route.name)}, as the recording holds it")
 
 
 def _from_standstills(recording: Recording, limit: float | None) -> Draft:

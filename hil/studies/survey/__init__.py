@@ -1,0 +1,1 @@
+"""Where the track differs from its route file, from trains in service."""
