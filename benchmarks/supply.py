@@ -2,12 +2,14 @@
 
 from collections import Counter
 from dataclasses import replace
+from itertools import product
 from random import Random
 from time import process_time
 
 import hil
 from ato.units import KMH
 from benchmarks import Size, main, show
+from hil.loop.cycle import Cycle
 from hil.scenario.file import load_scenario
 from hil.scenario.model import Scenario
 from hil.simulation.run import connect, prepare, simulate
@@ -22,7 +24,7 @@ def speed(rounds: Size = 3) -> None:
         ("ac-25kv", {"train": "regional", "route": "regional"}),
         ("dc-1500", {"train": "metro-blended", "to_stop": 2}),
         ("dc-1500", {"train": "tram", "route": "tram", "trains": 2}),
-        ("dc-1500", {"train": "tram", "route": "tram", "trains": 6, "headway": 90.0}),
+        ("dc-1500", {"train": "tram", "route": "tram", "trains": 5, "headway": 90.0}),
     ):
         times: dict[str | None, list[float]] = {None: [], supply: []}
         for name in [*times] * rounds:
@@ -79,18 +81,24 @@ def refusal(runs: Size = 3, resistor_kw: float = 0.0) -> None:
 
 
 def low_voltage(runs: Size = 2) -> None:
-    """Faults and the balance where the line's resistance is many times the preset's."""
+    """The line's resistance is 10 and 30 times the preset's. Faults are by the true speed then."""
     for train in ("metro-190t", "metro-dc", "metro-blended", "loco-coaches"):
         base = load_scenario(train=train, supply="dc-1500")
         assert base.supply
         faults: Counter[str] = Counter()
         errors, shares, balances = [], [], []
-        for times in (10, 30):
+        for seed, times in product(range(runs), (0, 10, 30)):
             weak = replace(base.supply, line_impedance=times * base.supply.line_impedance)
-            for seed in range(runs):
-                summary = simulate(replace(base, supply=weak, seed=seed)).summary
-                faults.update(fault["fault"] for fault in summary["faults"])
-                errors += [abs(leg["stop_error_m"] or 0.0) for leg in summary["legs"]]
+            cycles: list[Cycle] = []
+            scenario = replace(base, supply=weak if times else None, seed=seed)
+            result, summary = simulate(scenario, cycles.append)
+            for event in result.faults:
+                speed = next(c.truth.speed for c in cycles if c.truth and c.truth.t >= event.t)
+                where = f"{times} times" if times else "ideal"
+                faults[f"{event.fault}, {where}, {'stalled' if speed < 0.7 else 'moving'}"] += 1
+            if times:
+                served = result.legs[: None if result.outcome == "finished" else -1]
+                errors += [abs(leg.stop_error or 0.0) for leg in served]
                 shares.append(summary["supply"]["least_traction_percent"])
                 balances.append(abs(summary["supply"]["balance_error_percent"]))
         figures = {"stops": len(errors), "worst cm": 100 * max(errors), "faults": dict(faults)}

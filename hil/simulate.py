@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 
+from ato.errors import InputError
 from ato.route import Route
 from ato.signals import Command, Mode, Sensors
 from ato.train import Train
@@ -43,6 +44,8 @@ def simulate(
 
 def simulate_scenario(scenario: Scenario, on_cycle: Watcher | None = None) -> RunResult:
     """The run that `ato sim` makes of a scenario, in automatic mode with no link or signalling."""
+    if scenario.supply:
+        raise InputError("simulate_scenario has no supply to simulate. Use hil.sim.")
     return simulate(
         scenario.train,
         scenario.route,

@@ -16,7 +16,6 @@ from ato.planning.vehicle import vehicle_of
 from ato.signals import Mode
 from ato.units import KMH, KWH
 from hil.loop.result import Leg, Outcome, RunResult
-from hil.loop.scoring.verdict import judge
 from hil.run.summary import Json, driver, fault_json, set_up
 from hil.scenario.model import Scenario
 from hil.scenario.tables.link_faults import FaultTable
@@ -34,6 +33,7 @@ FIGURES: Mapping[str, Callable[[Leg], float | None]] = {
     "notch_changes": lambda leg: leg.notch_changes,
     "max_jerk_mps3": lambda leg: leg.max_jerk,
 }
+_SUPPLY = ("substation_kwh", "regenerated_kwh", "line_loss_kwh", "peak_power_kw")
 # A percentage of less than this says nothing. Stop errors are all meant to be near zero.
 _LEAST_BASE = {"abs_stop_error_m": math.inf, "energy_kwh": 1.0}
 
@@ -54,11 +54,13 @@ class Candidate:
     """By seed."""
     wear: dict[int, float] = field(default_factory=dict)
     """Likewise, in reference cycles a leg. Only a finished run has it."""
+    summaries: dict[int, Json] = field(default_factory=dict)
 
     def drive(self, seed: int) -> None:
         scenario = self.scenario.with_seed(seed)
         log = WearLog(scenario.train, scenario.route)
-        run = self.runs[seed] = simulate(scenario, log.add).result
+        run, self.summaries[seed] = simulate(scenario, log.add)
+        self.runs[seed] = run
         if _is_finished(run) and (wear := log.estimate()):
             self.wear[seed] = wear.total / len(run.legs)
 
@@ -208,12 +210,13 @@ def _candidate(candidate: Candidate) -> Json:
         "stop_error_max_m": max(map(abs, errors), default=None),
         "max_overspeed_kmh": max(leg.max_overspeed for r in runs.values() for leg in r.legs) / KMH,
         "emergency_brakes": sum(run.emergency_brakes for run in runs.values()),
+        **({"supply": _supply(candidate)} if scenario.supply else {}),
         "unfinished_seeds": [seed for seed in runs if seed not in finished],
         "failed_checks": [
-            {"seed": seed, **check.as_json()}
-            for seed, run in runs.items()
-            for check in judge(scenario.criteria, scenario.route, run)
-            if not check.passed
+            {"seed": seed, **check}
+            for seed, summary in candidate.summaries.items()
+            for check in summary["checks"]
+            if not check["passed"]
         ],
         "faults": [
             {"seed": seed, **fault_json(event, scenario.route)}
@@ -221,6 +224,14 @@ def _candidate(candidate: Candidate) -> Json:
             for event in run.faults
         ],
     }
+
+
+def _supply(candidate: Candidate) -> Json:
+    """Means for a whole run, and the lowest voltage of any."""
+    every = {seed: summary["supply"] for seed, summary in candidate.summaries.items()}
+    finished = [every[seed] for seed in candidate.finished]
+    means = {key: fmean(each[key] for each in finished) if finished else None for key in _SUPPLY}
+    return means | {"min_voltage_v": min(each["min_voltage_v"] for each in every.values())}
 
 
 def _optimum(reference: Candidate) -> Json:

@@ -19,6 +19,13 @@ _SHOWN = {
     "notch_changes": ("Notch", "changes", 1, 1),
     "max_jerk_mps3": ("Jerk", "m/s³", 1, 2),
 }
+_SUPPLY = {
+    "substation_kwh": "Substations\nkWh",
+    "regenerated_kwh": "Used again\nkWh",
+    "line_loss_kwh": "Losses\nkWh",
+    "peak_power_kw": "Peak\nkW",
+    "min_voltage_v": "Lowest\nV",
+}
 
 
 def print_comparison(out: Console, summary: Json) -> None:
@@ -37,6 +44,15 @@ def print_comparison(out: Console, summary: Json) -> None:
         means.add_row(_name(row), *cells, number(row["stop_error_max_m"], ".1f", 100))
     out.print(means)
     out.print()
+
+    if supplied := [row for row in summary["controllers"] if "supply" in row]:
+        supplies = table("Supply, per run", *_SUPPLY.values())
+        for row in supplied:
+            supplies.add_row(
+                plain(row["name"]), *(number(row["supply"][k], ",.1f") for k in _SUPPLY)
+            )
+        out.print(supplies)
+        out.print()
 
     differences = table(plain(f"Against {summary['against']}"), *headings)
     for row in (*summary["differences"], *(each | each["difference"] for each in planned)):
@@ -63,6 +79,8 @@ def print_comparison(out: Console, summary: Json) -> None:
                 "the full service brake, and no lags or notches."
             )
         )
+        if supplied:
+            out.print("It has an ideal supply, and only its data sheet's auxiliaries.")
     if left_out:
         seed, why = left_out[0]["seed"], left_out[0]["why"].rstrip(".")
         lack = f"It lacks {count(len(left_out), 'run')}, first seed {seed}"

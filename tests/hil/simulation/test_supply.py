@@ -155,6 +155,12 @@ def test_a_journey_in_reverse_meets_the_substation_where_it_stands(link, tmp_pat
     assert_balanced(run.supply)
 
 
+def test_compare_gives_each_controllers_bill():
+    fuzzy, *_ = hil.compare(route=line(200), supply="dc-1500", seeds=1).controllers
+    alone = hil.sim(route=line(200), supply="dc-1500")
+    assert fuzzy.supply.substation_kwh == alone.supply.substation_kwh
+
+
 def test_listed_substations_have_their_own_values(supply):
     listed = '[[substations]]\nposition_m = 400\nreceptive = true\nname = "East"\n'
     listed += "[[substations]]\nposition_m = -50\nvoltage_v = 1700\n"
