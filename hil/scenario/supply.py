@@ -4,7 +4,7 @@ import math
 from itertools import pairwise
 from typing import Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from ato.errors import InputError
 from ato.files import presets
@@ -115,6 +115,11 @@ class SupplyFile(Versioned):
     """Its impedance."""
     trains: TrainsTable
     """Their voltage limits, auxiliaries and resistors."""
+
+    @field_validator("system", mode="before")
+    @classmethod
+    def _any_case(cls, value: object) -> object:
+        return value.lower() if isinstance(value, str) else value
 
 
 def load_supply(name_or_path: PathOrName, route: Route) -> Supply:

@@ -174,7 +174,7 @@ def test_listed_substations_have_their_own_values(supply):
         ("spacing_m = 3000", "", "either spacing_m or"),
         ("voltage_v = 1650", "voltage_v = 750", "line 8, substation.voltage_v: it must lie betw"),
         ("above_v = 1350", "above_v = 900", "traction_full_above_v must be at least 1 V above"),
-        ('system = "dc"', 'system = "ac"', "always takes power back"),
+        ('system = "dc"', 'system = "AC"', "always takes power back"),
         ("format = 1", "format = 2", "format 2"),
     ],
 )
