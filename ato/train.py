@@ -118,6 +118,8 @@ class Engine:
     """Its power rises no faster than from none to full in this time."""
     fuel: tuple[tuple[float, float], ...]
     """Rows of (the power that traction draws, litres a second), from idling to the top notch."""
+    hill_hold: bool = True
+    """A brake keeps the train from rolling back while the engine loads."""
 
     @property
     def idle_rate(self) -> float:

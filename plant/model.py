@@ -13,7 +13,7 @@ from ato.train import Train
 from ato.units import G
 from plant import physics
 from plant.by_speed import speed_table
-from plant.engine import load_step
+from plant.engine import HillHold, load_step
 from plant.sensing import SensedPlant
 from plant.stray import NOT_RIGID, Fade, Stray
 from plant.track import mean_track
@@ -76,6 +76,11 @@ class Plant(SensedPlant):
         self._history = np.zeros((physics.HISTORIES, int(memory) + 2))
         self._history[physics.BRAKE_DEMANDS] = self._demand[1]
 
+        self._hill_hold = None
+        if train.engine and train.engine.hill_hold:
+            load_time = train.engine.load_time * stray.traction_delay
+            self._hill_hold = HillHold(train, load_time, self._track)
+
         self._brake_left = self._traction_left = 1.0
         self._consist: Consist | None = None
         if not stray.rigid(train):
@@ -108,7 +113,7 @@ class Plant(SensedPlant):
         self._demand = self._emergency if emergency else self._demands[notch]
 
     def advance(self, periods: int = 1) -> Truth:
-        if not (self._supply_ends and periods):
+        if not ((self._supply_ends or self._hill_hold) and periods):
             return self._advance(periods)
         s, jerk = self._state, 0.0
         for _ in range(periods):
@@ -138,6 +143,10 @@ class Plant(SensedPlant):
         power, brake = self._demand
         if self._holding and self._holding.applied(s.time):
             brake = max(brake, self._holding_rate)
+        if self._hill_hold:
+            self._p.slope_held = self._hill_hold.slope_held(s, power > 0) * (self._brake_left > 0)
+            if self._consist:
+                self._consist.slope_held = self._p.slope_held
         if self._consist:
             steps = periods * int(self._p.sub_steps)
             share, emergency = brake / self._emergency[1], self._demand is self._emergency

@@ -21,6 +21,8 @@ class PlantParameters(Record):
     power_lag: float
     load_step: float
     """The most by which the share of full power rises in a sub-step."""
+    slope_held: float
+    """See `HillHold`."""
     changeover_wait: float
     brake_delay: float
     first_lag: float
@@ -285,7 +287,7 @@ def advance(
         )
 
         s.count += 1.0
-        if v == 0.0 and abs(drive) <= hold:
+        if v == 0.0 and (abs(drive) <= hold or (p.slope_held > 0.0 and drive < 0.0)):
             continue
 
         # From here on, speeds and distances are measured in the direction of movement.

@@ -4,6 +4,7 @@ A plan asked for in one cycle takes effect a fixed number of cycles later, howev
 solved. So a run does not depend on the computer's speed, and replays exactly.
 """
 
+from bisect import bisect_left
 from dataclasses import replace
 from math import inf, sqrt
 
@@ -32,6 +33,8 @@ _AS_GOOD_AS_PASSED = 6.0
 _ON_THE_CURVE = 0.7
 # m/s. A plan that loses this much in a step is not holding a speed.
 _SLOWING = 0.02
+# An effort that is this little above a notch's share is that notch's.
+_SAME_NOTCH = 0.04
 _SHORTEST_PLAN = 20.0
 _NEAR_TIME = 40.0
 # The estimate of resistance follows every gust. A plan needs its mean, over about this long.
@@ -63,6 +66,8 @@ class Timekeeper:
         self.coasting = False
         self.hold_speed = inf
         """The speed that the plan holds, where that is below the limit."""
+        self.most_power: int | None = None
+        """The plan's notch, where a diesel saves fuel on part of its power."""
         self._cycles_left = 0
         self._asked_at = -inf
         self._basis: tuple[float, ...] = ()
@@ -161,6 +166,12 @@ class Timekeeper:
         holding = not self.coasting and max(effort, following) < 1 - NO_EFFORT
         holding = holding and min(schedule.speeds[i : i + 2]) < schedule.limits[i] - 0.01
         self.hold_speed = sqrt(2 * self._energy) if holding else inf
+        self.most_power = None
+        if holding and self._vehicle.engine and min(effort, following) > 0:
+            self.most_power = 1 + bisect_left(self._vehicle.power_shares, effort - _SAME_NOTCH)
+            if abs(schedule.speeds[i + 1] - schedule.speeds[i]) > _SLOWING:
+                # The plan holds a notch here, and not a speed.
+                self.hold_speed = inf
 
     def _time_left(self, view: View, due: float) -> float:
         """What a plan may take, given what the stop will take beyond the plan's."""

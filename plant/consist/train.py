@@ -112,6 +112,8 @@ class Consist:
         self._window = round(1 / step)
         self._accelerations: deque[float] = deque(maxlen=self._window + 1)
         self.brake_left = self.traction_left = 1.0
+        self.slope_held = 0.0
+        """See `HillHold`."""
         self.supplied = True
         """Without the line's supply, the motors cannot brake, and nothing is returned."""
 
@@ -168,6 +170,10 @@ class Consist:
             electric, returned = self._apply_brakes(
                 demand, rated, emergency, speed, rim, adhesion_limit
             )
+            if self.slope_held:
+                hill = cars[:, motion.MASS] * G * self.slope_held
+                if pull * self.traction_left < hill.sum():
+                    cars[:, motion.FRICTION] += hill
             motion.roll(
                 cars,
                 self._wheels,

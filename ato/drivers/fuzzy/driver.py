@@ -168,6 +168,11 @@ class FuzzyDriver(Driver):
         if rule is None:
             # The rules leave this case open. When in doubt, brake.
             rule, row = "no rule applies", max(low, present - 1)
+        most = self.timekeeper.most_power if self.timekeeper and view.due is not None else None
+        if most and zone == CRUISING and row > most + coast:
+            settled = view.notch_age > _SETTLE_TIME
+            rule, weights = "save fuel", {}
+            row = max(most + coast, low if settled else min(row, present))
         stop = outcomes.stop.item(row) if zone == STOPPING else None
         answer = row - coast, Reason(rule, weights, outcomes.near_speed.item(row), stop)
         # The timekeeper counts cycles, so it must see each one.

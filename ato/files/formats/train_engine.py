@@ -20,6 +20,9 @@ class EngineTable(Strict):
     load_time_s: float = Field(default=10, ge=0, le=60)
     """From idle to full power, at a steady rate. Power is shed with traction's own lag. The default
     is typical."""
+    hill_hold: bool = True
+    """At a start uphill, a brake holds the train until the motors can, for no longer than the
+    engine takes to load. It stands for a holding brake, or a locomotive's direct brake."""
     idle_l_per_h: FuelRate
     """The fuel when coasting, braking or standing, for all the train's engines."""
     notch_l_per_h: Annotated[tuple[FuelRate, ...], Field(max_length=MAX_NOTCHES)] | None = None
@@ -66,7 +69,8 @@ class EngineTable(Strict):
         else:
             per_joule = (self.l_per_kwh or 0.0) / KWH
             rates = [idle + per_joule * (power + auxiliary_power) for power in powers]
-        return Engine(load_time=self.load_time_s, fuel=tuple(zip(powers, rates, strict=True)))
+        fuel = tuple(zip(powers, rates, strict=True))
+        return Engine(load_time=self.load_time_s, fuel=fuel, hill_hold=self.hill_hold)
 
 
 class InverterTable(Strict):

@@ -31,6 +31,9 @@ def describe_report(report: Json) -> Iterator[str]:
         yield from (f"{s['name']}: {offset(s[key])}{label}. {plain(s['account'])}" for s in stops)
         if run["driving"]:
             yield from describe_driving(run["driving"])
+    if report["wear_ratio"] is not None:
+        note = report["recordings"][0]["wear"]["note"]
+        yield f"The second wears the inverter {report['wear_ratio']:.2f} times as much. {note}"
     yield f"Wrote {report['report']}."
 
 

@@ -15,6 +15,7 @@ BUILT_IN = {
     "await movement": "Add no power until the tachometer shows that the train moves.",
     "ease off": "Use a lighter notch, because the wheels slip or slide.",
     "neutral section": "Take no power where the supply is dead.",
+    "save fuel": "Take no more power than the least-fuel plan does.",
     "no rule applies": "No rule has any weight, so go one notch towards the brake.",
 }
 _UNKNOWN = "A reason that the driver's own code gave; the recording holds no rule for it."
