@@ -167,7 +167,7 @@ def envelope(stops: Size = 500) -> None:
 
 
 def harder(stops: Size = 300) -> None:
-    """The trains with physical models, and wet rail. Half the stops are on each line."""
+    """Trains with physical models, the diesel, and wet rail. Half the stops are on each line."""
     for case in HARDER:
         _sample(case, stops / 2, LEGS)
 

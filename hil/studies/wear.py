@@ -29,6 +29,7 @@ _NO_EFFORT = 0.01
 _MOST_UNKNOWN = 0.1
 """The share of the cycles that may lack a notch or a speed. Each then repeats the one before."""
 _COOLED = 1e4  # s
+_FASTEST = 200.0  # m/s
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -78,18 +79,20 @@ class WearLog:
 
     def add(self, cycle: Cycle) -> None:
         state = cycle.truth or cycle.command.estimate
-        speed: object = state.speed if isfinite(state.speed) else cycle.sensors.speed
+        speed = state.speed if isfinite(state.speed) else cycle.sensors.speed
         # The emergency brake is friction alone.
-        notch: object = 0 if cycle.emergency else cycle.notch
-        # A faulty sensor's values are recorded as they came.
-        known = [x if isinstance(x, int | float) and abs(x) < 1e3 else nan for x in (notch, speed)]
-        self._rows.extend((cycle.t, state.position, *known))
+        row: Any = cycle.t, state.position, 0 if cycle.emergency else cycle.notch, speed
+        try:
+            self._rows += array("d", row)
+        except (TypeError, OverflowError):
+            # It is None, or a faulty sensor's value, which is recorded as it came.
+            self._rows.extend((cycle.t, nan, nan, nan))
 
     def estimate(self) -> Wear | None:
         """None if too few of the notches and speeds are known."""
         train, module = self._train, self._train.inverter or TYPICAL_INVERTER
         times, positions, notches, speeds = np.array(self._rows).reshape(-1, 4).T
-        known = np.isfinite(speeds) & (notches >= -train.brake_notches)
+        known = (np.abs(speeds) < _FASTEST) & (notches >= -train.brake_notches)
         known &= notches <= train.power_notches
         if known.sum() < max(2, (1 - _MOST_UNKNOWN) * len(known)):
             return None

@@ -10,7 +10,7 @@ from ato.train import Train
 _STALL = 0.6
 """In m/s: falling under this, and by as much, is a stall."""
 _LONGEST_START = 15.0
-"""In s, besides the time that a slow brake takes to release."""
+"""In s, besides the time that a slow brake takes to release, and an engine to load."""
 _QUICK_RELEASE, _SLOWEST_RELEASE, _RELEASE_DOUBT = 5.0, 2.0, 0.5
 """The times here allow for a release of so many s. The rest of one may take this many times as
 long, from the strongest holding notch, and may end later than foreseen by this share of itself."""
@@ -42,6 +42,7 @@ class StartCheck:
         release = train.brake.release_time(train.normal_brake) * train.tolerances.slowest_lag
         self._slow_release = max(release - _QUICK_RELEASE, 0.0)
         self._longest = _LONGEST_START + _SLOWEST_RELEASE * self._slow_release
+        self._longest += train.engine.load_time if train.engine else 0.0
         self.unproven = False
         """The train seemed not to move under power, and the tachometer has been silent since."""
         self.most_power = len(self._pulls)

@@ -201,18 +201,24 @@ def _logged_legs(run: Json) -> Table:
 
 def print_run(out: Console, run: Json) -> None:
     print_legs(out, run)
-    if wear := run.get("wear"):
-        out.print(
-            f"The power modules reach {wear['max_junction_c']:.0f} °C, and wear as in "
-            f"{wear['equivalent_cycles']:,.2f} cycles of {wear['reference_swing_k']:g} K. "
-            f"{wear['note']}\n"
-        )
     print_verdict(out, run, [_ENDINGS[run["outcome"]]] if run["outcome"] in _ENDINGS else [])
 
 
 def print_legs(out: Console, run: Json) -> None:
     out.print(_scored_legs(run) if run["true_state"] else _logged_legs(run))
     out.print()
+
+
+def _print_wear(out: Console, run: Json) -> None:
+    trains = [each for each in run.get("trains", [run]) if each.get("wear")]
+    for each in trains:
+        wear, whose = each["wear"], f"Train {each['number']}'s" if "number" in each else "The"
+        out.print(
+            f"{whose} power modules reach {wear['max_junction_c']:.0f} °C, and wear as in "
+            f"{wear['equivalent_cycles']:,.2f} cycles of {wear['reference_swing_k']:g} K."
+        )
+    if trains:
+        out.print(f"{trains[0]['wear']['note']}\n")
 
 
 def print_verdict(out: Console, run: Json, endings: list[str]) -> None:
@@ -222,6 +228,7 @@ def print_verdict(out: Console, run: Json, endings: list[str]) -> None:
         out.print()
     if run.get("supply"):
         print_supply(out, run)
+    _print_wear(out, run)
     print_times(out, run)
     for fault in run["faults"]:
         to = plain(run["legs"][fault["leg"]]["to"])

@@ -38,6 +38,7 @@ _KNOTS = np.array([0, 6, 12, 19, 26, 36]) * KMH
 # The actuators settle on the recorded notch before each stretch: this many seconds, or lags.
 _LEAD_IN, _LEAD_IN_LAGS = 15.0, 4
 # The shortest lag, in s, that a train file takes.
+_SHEDS_AT_ONCE = 1e-6
 _SHORTEST_LAG = 0.01
 # The resistance is stated at this share of the top speed.
 _TYPICAL = 0.75
@@ -238,6 +239,8 @@ class Model:
         )
         if ramps:
             power = ramped(power, np.full_like(power, 1 / (2 * values.power_lag)), 1.0)
+        if (engine := self.layout.train.engine) and engine.load_time:
+            power = ramped(power, np.full_like(power, 1 / engine.load_time), _SHEDS_AT_ONCE)
         return power
 
     def brakings_through(self, speed: float) -> int:

@@ -2,10 +2,11 @@
 
 import json
 import textwrap
+from collections.abc import Iterable
 
 from ato.files.checks import tidy_name
-from ato.train import DEFAULT_TOLERANCES, Brake, Tolerances, Traction
-from ato.units import KMH, KN, KW, TONNE, G
+from ato.train import DEFAULT_TOLERANCES, Brake, Inverter, Tolerances, Traction, Train
+from ato.units import CELSIUS_ZERO, HOUR, KMH, KN, KW, TONNE, G
 from hil.studies.identify.fit import Finding, Fit
 from hil.studies.identify.summary import error_sentence, plus_minus, summarise
 
@@ -81,6 +82,7 @@ def train_text(fit: Fit, recording: str) -> str:
     if brake.release_lag:
         lines.append(f"release_lag_s = {brake.release_lag:.6g}  # lag_s times the ratio above")
     lines += _regeneration(brake, found) + _tolerances(train.tolerances)
+    lines += _engine(train) + _inverter(train.inverter)
     # A tachometer at the format's limit must still load once the wheel's scale is in it.
     pulse = min(max(train.metres_per_pulse, 0.0001), 1.0)
     lines += ["", "[tachometer]"]
@@ -155,6 +157,41 @@ def _regeneration(brake: Brake, found: dict[str, Finding]) -> list[str]:
         ]
         lines += ["", "[regeneration.blending]", *fade]
     return lines
+
+
+def _engine(train: Train) -> list[str]:
+    if not (engine := train.engine):
+        return []
+    full = engine.fuel[-1][0]
+    rates = (engine.fuel_rate(share * full) * HOUR for share in train.traction.shares)
+    return [
+        "",
+        "[engine]",
+        f"load_time_s = {engine.load_time:.9g}",
+        f"hill_hold = {json.dumps(engine.hill_hold)}",
+        f"idle_l_per_h = {engine.idle_rate * HOUR:.9g}",
+        f"notch_l_per_h = {_listed(rates)}",
+    ]
+
+
+def _inverter(module: Inverter | None) -> list[str]:
+    if not module:
+        return []
+    return [
+        "",
+        "[inverter]",
+        f"full_loss_kw = {module.full_loss / KW:.9g}",
+        f"resistances_k_per_kw = {_listed(r * KW for r in module.resistances)}",
+        f"time_constants_s = {_listed(module.time_constants)}",
+        f"coolant_c = {module.coolant - CELSIUS_ZERO:.9g}",
+        f"alpha = {module.exponent:.9g}",
+        f"activation_energy_ev = {module.activation_energy:.9g}",
+        *([f"lambda_cycles = {module.life_factor:.9g}"] if module.life_factor else []),
+    ]
+
+
+def _listed(values: Iterable[float]) -> str:
+    return f"[{', '.join(f'{value:.6g}' for value in values)}]"
 
 
 def _comment(text: str) -> list[str]:

@@ -49,7 +49,9 @@ def test_an_estimate_never_stands_in_for_the_truth(run, tmp_path, capsys):
     stops = report(capsys, path)[1]["recordings"][0]["stops"]
     assert [stop["stop_error_m"] for stop in stops] == [None, None]
     assert all(abs(stop["estimated_stop_error_m"]) < 0.1 for stop in stops)
-    assert "This recording has no true state" in path.with_suffix(".html").read_text("utf-8")
+    page = path.with_suffix(".html").read_text("utf-8")
+    assert "This recording has no true state" in page
+    assert 'id="wear-chart"' in page and "It does not predict a life" in page
 
 
 def test_a_temporary_limit_is_drawn_once(run, tmp_path):
