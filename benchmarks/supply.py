@@ -23,8 +23,8 @@ def speed(rounds: Size = 3) -> None:
         ("dc-1500", {"controller": "pid"}),
         ("ac-25kv", {"train": "regional", "route": "regional"}),
         ("dc-1500", {"train": "metro-blended", "to_stop": 2}),
-        ("dc-1500", {"train": "tram", "route": "tram", "trains": 2}),
-        ("dc-1500", {"train": "tram", "route": "tram", "trains": 5, "headway": 90.0}),
+        ("dc-1500", {"route": "chapter", "trains": 2}),
+        ("dc-1500", {"route": "chapter", "trains": 6, "headway": 60.0}),
     ):
         times: dict[str | None, list[float]] = {None: [], supply: []}
         for name in [*times] * rounds:
