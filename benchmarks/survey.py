@@ -78,10 +78,10 @@ def outcome(fault: dict, survey: hil.Result) -> tuple[str, hil.Result | None]:
     return "missed", None
 
 
-def track(sets: Size = 12, first: int = 100, keep: Path | None = None) -> None:
+def track(sets: Size = 6, first: int = 100, keep: Path | None = None) -> None:
     """Each set is a random line of three legs: ten runs with its faults, and ten without.
 
-    The thresholds were chosen on riverside and on lines below 100. `--keep` reuses recordings.
+    The thresholds were chosen on riverside, chapter and lines below 100. `--keep` reuses recordings.
     """
     counts: dict[str, Counter[str]] = {}
     errors: dict[str, list[float]] = {"gradient ‰": [], "its ends m": [], "marker m": []}

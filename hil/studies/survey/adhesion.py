@@ -37,30 +37,38 @@ class Slips(NamedTuple):
 
 def find_slips(balance: Balance) -> Slips:
     motion, errors = balance.run.motion, balance.model.errors(balance.x)
+    if balance.run.inferred:
+        return Slips([], np.zeros(len(errors)))
     step = float(np.median(np.diff(motion.t)))
     reach = max(round(_SPAN / step / 2), 1)
-    excess = np.zeros(len(errors))
+    excess, gain = np.zeros((2, len(errors)))
     for a, b in pairwise([*np.flatnonzero(motion.starts), len(errors)]):
-        speeds = errors[a:b]
+        early, late = (np.clip(np.arange(a, b) + by, a, b - 1) for by in (-reach, reach))
+        both = np.array([errors, motion.readings])
+        speeds, wheel = both[:, a:b]
         if motion.is_distance:
-            early, late = (np.clip(np.arange(a, b) + by, a, b - 1) for by in (-reach, reach))
-            speeds = (errors[late] - errors[early]) / (motion.t[late] - motion.t[early])
-        excess[a:b] = speeds - _running_median(speeds, _TREND / step)
-    least = np.maximum(_SIGMAS * 1.5 * _running_median(np.abs(excess), _NOISE / step), _LEAST_SLIP)
+            speeds, wheel = (both[:, late] - both[:, early]) / (motion.t[late] - motion.t[early])
+        gain[a:b] = wheel[late - a] - wheel[early - a]
+        excess[a:b] = speeds - _running_median(speeds, _TREND / step, "nearest")
+    noise = 1.5 * _running_median(np.abs(excess), _NOISE / step, "reflect")
+    least = np.maximum(_SIGMAS * noise, _LEAST_SLIP)
     pull, brake = balance.demands()
     shows = (motion.speed > _SLOWEST) & (np.abs(pull - brake) > _LEAST_DEMAND)
     when = motion.t[shows & (excess * np.sign(pull - brake) > least)]
     groups = np.split(when, np.flatnonzero(np.diff(when) > _RECOVERY) + 1)
+    times = [(float(group[0]), float(group[-1])) for group in groups if len(group)]
+    # A wheel that recovers turns against the effort. A force that is only late never does that.
+    against = motion.t[shows & (gain * (pull - brake) < 0)]
     shows &= (least < _COARSEST) & (step < 2 * _SPAN)
     return Slips(
-        [(float(group[0]), float(group[-1])) for group in groups if len(group)],
+        [(a, b) for a, b in times if np.any((against > a) & (against < b + _RECOVERY / 2))],
         shows * np.maximum(pull / _TELLING_PULL, brake / _TELLING_BRAKE),
     )
 
 
-def _running_median(values: Array, count: float) -> Array:
+def _running_median(values: Array, count: float, at_ends: str) -> Array:
     size = min(int(count), len(values) - 1) | 1
-    found: Array = median_filter(values, max(size, 3), mode="nearest")
+    found: Array = median_filter(values, max(size, 3), mode=at_ends)
     return found
 
 

@@ -27,8 +27,9 @@ LEAST_HEIGHT = 0.25
 TARGET_SLOPE, TARGET_LENGTH = 3 * PERMIL, 200.0
 """A place counts as judged if an error of this size would have been found there."""
 # In m: the search's grid, and the lengths that it starts from.
-_GRID, _LENGTHS = 10.0, (50, 100, 200, 400, 800, 1600, 3200)
-_SHORTEST = 40.0
+_GRID, _LENGTHS = 10.0, (100, 200, 400, 800, 1600, 3200)
+# In m. A train evens out what is shorter than itself. Then, two ends this near are one.
+_SHORTEST, _SAME_END = 100.0, 20.0
 # The search ends after so many stretches, or so many candidates that were none.
 _MOST_STRETCHES, _MOST_REFUSED = 60, 6
 _END_SD = 50.0
@@ -163,7 +164,7 @@ def _findings(balances: Sequence[Balance], stretches: list[Stretch]) -> list[Fin
     """Stretches that overlap are cut into pieces, each with its own slope."""
     ends: list[float] = []
     for end in sorted(end for stretch in stretches for end in stretch):
-        ends += [end] * (not ends or end - ends[-1] >= _SHORTEST / 2)
+        ends += [end] * (not ends or end - ends[-1] >= _SAME_END)
     pieces = [(a, b) for a, b in pairwise(ends) if any(p < (a + b) / 2 < q for p, q in stretches)]
 
     def measured(piece: Stretch, ends_free: bool = False) -> Agreement:
@@ -185,6 +186,6 @@ def _findings(balances: Sequence[Balance], stretches: list[Stretch]) -> list[Fin
             finding = Finding(Kind.GRADIENT, *piece, slope.value, sd, *slope[2:])
             # An end that is out by d leaves a height of d times the slope unexplained there.
             about = (_agreed(all_free, (x - _GRID, x + _GRID)).sd * 2 * _GRID for x in piece)
-            end_sd = min(max(about) / abs(slope.value), (piece[1] - piece[0]) / 2)
+            end_sd = min(max(about) / abs(slope.value), piece[1] - piece[0])
             found.append(finding._replace(end_sd=end_sd))
     return found

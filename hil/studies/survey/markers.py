@@ -45,8 +45,7 @@ class _Spans:
         t, time_sd, travel, listed = np.array([(run.trace.t[0], 0, 0, run.trace.start), *seen]).T
         self.markers = {_key(run, x): i for i, x in enumerate(listed[1:].tolist(), 1)}
         sds = np.hypot(_DETECTION_SD, time_sd * np.interp(t, motion.t, motion.speed))
-        simulated = run.recording.header.source == "sim"
-        sds[0] = _START_SD if simulated else _SLIP_SD
+        sds[0] = _SLIP_SD if run.recording.header.source == "import" else _START_SD
         lengths = np.diff(listed)
         self._errors = np.diff(travel) - lengths
 

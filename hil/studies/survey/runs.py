@@ -52,6 +52,12 @@ class Run:
     def way(self) -> int:
         return -1 if self.route.is_reversed else 1
 
+    @property
+    def inferred(self) -> bool:
+        """Whether its notches were made up from its motion, and so say nothing of the forces."""
+        log = self.recording.header.log
+        return bool(log and log.handles_inferred)
+
     def on_line(self, position: Array) -> Array:
         return self.line.along(self.route.chainage(0.0)) + self.way * position
 

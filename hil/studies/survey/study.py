@@ -66,11 +66,10 @@ class Survey:
         adhesion = judge_adhesion(self.line, balances, slips, cells(first, last, _SLIP_CELL))
         measured = []
         for balance, own in zip(balances, slips, strict=True):
-            recording = balance.run.recording
-            if recording.header.log and recording.header.log.handles_inferred:
+            if balance.run.inferred:
                 self.warnings.append(
-                    f"{recording.path}: its notches were inferred from its motion and the "
-                    "route's gradients, so it says nothing of those."
+                    f"{balance.run.recording.path}: its notches were inferred from its motion, so "
+                    "it says nothing of gradients or slippery places."
                 )
                 continue
             for start, end in own.times:

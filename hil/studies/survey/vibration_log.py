@@ -60,7 +60,11 @@ def read_vibration(
     zone = runs[0].recording.header.started.tzinfo if runs else None
     times = table.times("time", Calendar(zone=zone or UTC, two_parts="m:s"))
     t = np.array(times.seconds, dtype=float)
-    acceleration = np.array(table.numbers(_ACCELERATION.key), dtype=float)
+    # Loggers write NaN for a sample that they lost.
+    cells = [
+        "" if cell in ("NaN", "nan", "NAN") else cell for cell in table.cells(_ACCELERATION.key)
+    ]
+    acceleration = np.array(table.numbers(_ACCELERATION.key, cells=cells), dtype=float)
     known = np.flatnonzero(np.isfinite(t))
     if len(back := np.flatnonzero(np.diff(t[known]) < 0)):
         raise InputError(f"{table.place(known[back[0] + 1], 'time')}: the time goes back.")

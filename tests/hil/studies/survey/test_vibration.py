@@ -25,6 +25,7 @@ def test_160_hz_at_38_kmh_and_a_crack(tmp_path):
     x = 38 / 3.6 * T
     values = NOISE + corrugated(x, 20, 45, 38 / 3.6 / 160) + 2 * np.sin(2 * np.pi * 8 * T)
     values[np.searchsorted(x, 70)] += 8
+    values[100] = np.nan
     heading = "Time (s),Speed (km/h),Acceleration z (g)"
     file = log(tmp_path / "a.csv", heading, T, 38 + 0 * T, values / 9.81, comma=True)
     corrugation, impact = hil.survey(vibration=file, vibration_start=1000).findings
