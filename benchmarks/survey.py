@@ -126,7 +126,7 @@ def track(sets: Size = 6, first: int = 100, keep: Path | None = None) -> None:
     show("mean", {"km": km / sets, "CPU s for each survey": seconds / sets / 2})
 
 
-def vibration(minutes: Size = 5, logs: Size = 10) -> None:
+def vibration(minutes: Size = 1, logs: Size = 6) -> None:
     """At 2 kHz and 20 to 70 km/h: noise alone, and with corrugation and an impact at random."""
     counts, seconds = Counter[str](), 0.0
     t = np.arange(minutes * 120_000) / 2000
