@@ -81,7 +81,7 @@ def outcome(fault: dict, survey: hil.Result) -> tuple[str, hil.Result | None]:
 def track(sets: Size = 6, first: int = 100, keep: Path | None = None) -> None:
     """Each set is a random line of three legs: ten runs with its faults, and ten without.
 
-    The thresholds were chosen on riverside, chapter and lines below 100. `--keep` reuses recordings.
+    It was tuned on riverside, chapter and lines below 100. `--keep` reuses recordings.
     """
     counts: dict[str, Counter[str]] = {}
     errors: dict[str, list[float]] = {"gradient ‰": [], "its ends m": [], "marker m": []}
