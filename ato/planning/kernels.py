@@ -127,9 +127,9 @@ def _at_part_power(
     model: Array, number: int, v: float, coasting: float, fastest: float, length: float
 ) -> float:
     """The speed after a step at the power of one of those."""
-    power, end = model[POWER_COSTS + 2 * (number + 1)] / model[DRAWN], fastest
+    at_wheel, end = model[POWER_COSTS + 2 * (number + 1)] / model[DRAWN], fastest
     for _ in range(3):
-        end = min(sqrt(coasting * coasting + 4 * power * length / max(v + end, 1e-9)), fastest)
+        end = min(sqrt(coasting * coasting + 4 * at_wheel * length / max(v + end, 1e-9)), fastest)
     return end
 
 
