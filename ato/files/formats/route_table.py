@@ -56,6 +56,8 @@ _SUSPECTS = {
     ),
 }
 """What the heading of such a column holds, or else one of its cells."""
+_FURTHEST = 10_000_000.0
+"""In m. No line's chainage is higher."""
 
 
 def parse_route(sheets: Sequence[Sheet], path: Path) -> Route:
@@ -78,6 +80,8 @@ def parse_route(sheets: Sequence[Sheet], path: Path) -> Route:
         for decimal in ".,":
             with suppress(InputError):
                 routes.append(_route(chosen, path, decimal))
+        if len(routes) == 2:  # "12,400" km is no place on any railway.
+            routes = [r for r in routes if r.chainage(r.stops[0].position) < _FURTHEST]
         if len(routes) != 1:
             raise
         return routes[0]

@@ -53,6 +53,8 @@ def test_a_thousands_mark_is_taken_where_decimals_make_no_route(saved, refusal):
     route = load_route(saved("line.csv", f"{head}_m\nA;60;0\nB;;900\nC;;1.500\n"))
     assert [stop.position for stop in route.stops] == [0, 900, 1500]
     assert "ambiguous" in refusal(load_route, saved("line.csv", f"{head}_km\nA;60;0\nC;;1.500\n"))
+    route = load_route(saved("line.csv", f"{head}_km\nA;60;12,400\nC;;13,750\n"))
+    assert [stop.position for stop in route.stops] == [12_400, 13_750]
 
 
 def test_markers_ticks_and_transition_curves(saved):
