@@ -43,7 +43,9 @@ def chromium():
 
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=path, args=_QUIET)
-        yield browser
+        context = browser.new_context()
+        context.add_init_script(_NOTE_CANVAS_TEXT)
+        yield context
         browser.close()
 
 
@@ -54,7 +56,8 @@ def open_page(chromium):
 
     def open_(where, width=1280, height=900):
         address = where.resolve().as_uri() if isinstance(where, Path) else where
-        page = chromium.new_page(viewport={"width": width, "height": height})
+        page = chromium.new_page()
+        page.set_viewport_size({"width": width, "height": height})
         pages.append(page)
         visit = Visit(page)
 
@@ -75,7 +78,6 @@ def open_page(chromium):
         page.on("pageerror", lambda error: visit.errors.append(str(error)))
         page.on("dialog", on_dialog)
         page.on("request", on_request)
-        page.add_init_script(_NOTE_CANVAS_TEXT)
         page.goto(address)
         return visit
 

@@ -18,6 +18,11 @@ _SCROLL = """async () => {
   scrollTo(0, document.body.scrollHeight * 0.7);
   await new Promise(requestAnimationFrame);
 }"""
+# The page's pictures then have a quarter of the pixels, which are most of a print's cost.
+_COARSE = """() => {
+  Object.defineProperty(window, "devicePixelRatio", {get: () => 1, set() {}, configurable: true});
+  canvasText.clear();
+}"""
 
 
 def _poppler(*command):
@@ -41,7 +46,7 @@ def _print(page, pdf):
 
 def check_on_paper(page, folder, last_name=None):
     """Every row and chart is in the PDF, whole and uncovered, before and after scrolling."""
-    page.evaluate("canvasText.clear()")
+    page.evaluate(_COARSE)
     sheets, widths, streams = _print(page, pdf := folder / "printed.pdf")
     if last_name:
         assert page.evaluate("(name) => canvasText.get(name)", last_name), "the line's end is cut"
@@ -66,7 +71,7 @@ def check_on_paper(page, folder, last_name=None):
     _poppler("pdfimages", pdf, folder / "picture")
     for path in folder.glob("picture-*.ppm"):
         with Image.open(path) as picture:
-            pixels = np.asarray(picture)[::3, ::3]
+            pixels = np.asarray(picture)[::2, ::2]
         path.unlink()
         # Axes and text are grey, so what has colour is data. A mask has none at all.
         if (np.ptp(pixels, axis=2) > 60).sum() > 20:

@@ -13,7 +13,8 @@ class Cab:
         self._lowest, self._highest = -train.brake_notches, train.power_notches
         self.notch = -train.normal_brake
         """What the handle asks for; in shadow mode, what the train is doing."""
-        self._kept: int | None = None
+        self.kept: int | None = None
+        """The controller's last brake, or neutral, which stays until the handle comes to it."""
         self.overridden = False
         """Whether the handle has taken the train out of automatic operation."""
         self.offered = False
@@ -31,15 +32,15 @@ class Cab:
         if self.mode is _AUTOMATIC:
             if not handle:
                 return ""
-            self.overridden, self._kept = self._chosen is _AUTOMATIC, min(commanded, 0)
+            self.overridden, self.kept = self._chosen is _AUTOMATIC, min(commanded, 0)
             self.mode = Mode.MANUAL if self.overridden else self._chosen
         elif self.mode is Mode.SHADOW and sensors.readback is not None:
             handle = sensors.readback
         if handle is None:
             return f"{self.mode} mode needs the position of the driver's handle"
-        # A knocked handle must not release the brake, so that stays until the driver matches it.
-        if self._kept is not None:
-            handle, self._kept = (handle, None) if handle <= self._kept else (self._kept,) * 2
+        # A knocked handle must not release the brake.
+        if self.kept is not None:
+            handle, self.kept = (handle, None) if handle <= self.kept else (self.kept,) * 2
         self.notch = max(self._lowest, min(handle, self._highest))
         return ""
 

@@ -106,6 +106,11 @@ class Controller:
         """Who drives now, which a hand-over or the handle may have changed."""
         return self._cab.mode
 
+    @property
+    def kept_notch(self) -> int | None:
+        """Of a train that was taken back: the notch that stays until the handle comes to it."""
+        return None if self._cab.mode is _AUTOMATIC else self._cab.kept
+
     def driver_calls(self) -> int:
         """Odd while the driver is at work. Another thread may ask."""
         return self._driver.calls

@@ -155,7 +155,7 @@ def _open_cab(
         handle = stack.enter_context(rig_handle(rig))
         for note in listening_notes(rig):
             observer.note(note)
-    session.target_time(0)  # The ATO drives first, which refuses what cannot be simulated.
+    session.ato_leg(0)  # It compiles the kernels, and refuses what cannot be simulated.
     page = stack.enter_context(LivePage(port, observer.note, drives=True))
     if not test:
         solver = WorkerSolver(scenario.train, scenario.route)

@@ -181,7 +181,7 @@ def drive(
         if scorer and truth:
             if held and dispatcher.begun:
                 held = False
-                scorer.start_late(truth)
+                scorer.start_late(truth, dispatcher.zero)
             if dispatcher.resumed:
                 dispatcher.resumed = False
                 scorer.resume()

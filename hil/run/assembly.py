@@ -171,6 +171,7 @@ def describe(scenario: Scenario, connection: Connection, protected: bool = True)
             "protection": protected,
             "mode": scenario.mode.value,
             "handle": scenario.handle and scenario.handle.source,
+            **({"at_desk": True} if scenario.handle and scenario.handle.at_desk else {}),
             "link": connection.name,
             "link_faults": scenario.link_faults.given,
             "stray": stray_keys(scenario.stray.draw(scenario.seed)) if simulated else None,

@@ -65,6 +65,8 @@ class Step(NamedTuple):
 class HandleScript(NamedTuple):
     source: str
     steps: tuple[Step, ...]
+    at_desk: bool = False
+    """A desk works the handle, and a train that stands well short may draw up."""
 
 
 class Script:

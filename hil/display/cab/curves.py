@@ -5,7 +5,7 @@ from typing import Any
 
 from ato.onboard.curves import Curves, Situation
 from ato.route import Route
-from ato.signals import State, TemporaryLimit
+from ato.signals import TemporaryLimit
 from ato.train import Train
 from ato.units import KMH
 
@@ -69,7 +69,5 @@ class Arrivals:
         if self._moving and not moving:
             self._at_rest = None if due is None else (sample["stop"], -due)
         self._moving = moving
-        if sample["state"] == State.EMERGENCY:
-            self._at_rest = None  # It will be standing after a reset, but not at a platform.
-        elif self._at_rest and sample["state"] in (State.STANDING, State.FINISHED):
+        if self._at_rest and sample["at_a_stop"] and not moving:
             self.lateness.setdefault(*self._at_rest)

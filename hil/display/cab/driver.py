@@ -165,9 +165,8 @@ class PageDriver(Sink):
         assert desk
         command, sensors, trace = cycle.command, cycle.sensors, desk.legs[-1]
         stops, stop = self._session.scenario.route.stops, command.stop
-        at_a_stop = command.dwell_left is not None
         due_in = advice = None
-        if at_a_stop:
+        if command.dwell_left is not None:
             stop = next_stop(stop, command.skipped)
             due_in = self._session.target_time(len(desk.legs) - (trace.ended_at is None))
             for booked in self._session.scenario.duty.bookings[command.stop : command.stop + 1]:
@@ -184,8 +183,8 @@ class PageDriver(Sink):
             "handle": desk.handle,
             "number": self._number,
             "automatic": desk.automatic(),
+            "kept_notch": desk.kept_notch(),
             "leaving": desk.leaving,
-            "at_a_stop": at_a_stop,
             "doors_open": sensors.doors_closed is False,
             "doors_released": command.release_doors,
             "incidents": list(desk.instructor.active),

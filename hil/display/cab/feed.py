@@ -77,6 +77,7 @@ class Feed:
             "stop": command.stop,
             "skipped": command.skipped,
             "state": command.state,
+            "at_a_stop": command.dwell_left is not None,
             "station": cycle.station,
             "notch": int(command.notch),
             "emergency": bool(command.emergency),

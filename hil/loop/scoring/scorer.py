@@ -49,9 +49,10 @@ class Scorer:
         """They count from now, even one that comes too late to brake for."""
         self._limits = LimitsInForce(self._train, self._route, limits)
 
-    def start_late(self, truth: Truth) -> None:
-        """The first permission was held back until now."""
+    def start_late(self, truth: Truth, zero: float) -> None:
+        """The first permission was held back until now, and the timetable by `zero` seconds."""
         self._departure = truth
+        self._zero += zero
 
     def hold(self) -> None:
         """The train was held back in the latest cycle, which so counts towards no time-out."""
@@ -111,6 +112,8 @@ class Scorer:
             self._skipped = command.skipped
             self._aim(self._number)
         if leg_number != self._number:
+            if speed:  # It has run through the station.
+                self.give_up()
             self._begin(leg_number, truth)
         elif self._stood_at is not None and (command.notch > 0 or command.state is State.INCHING):
             self._stood_at = None  # Driven on, which is not creep.

@@ -26,7 +26,8 @@ _STATION = 50.0
 # The holding brake, which has no prediction, can come this long before the standstill.
 _HOLDING = 5.0
 _LAST_METRES = 10.0
-_AT_STATION = {"emergency": _STATION, "driver": _STATION, "authority": _LAST_METRES}
+_AT_STATION = {"emergency": _STATION, "driver": _LAST_METRES, "authority": _LAST_METRES}
+_BY_HAND = (State.MANUAL, State.HELD)
 _MARKER_FAULTS = (Fault.MARKER_MISSED, Fault.MARKER_UNEXPECTED)
 _RESULTS = (Fault.STOPPED_SHORT, Fault.OVERRUN)
 PARTS = {
@@ -77,7 +78,7 @@ def account_for(halt: Halt, header: Header, line: Profile) -> Account:
     )
     parts = _parts(halt, mark)
     tolerance = _tolerance(header, index)
-    other = _other_cause(halt, header.route, error)
+    other = _other_cause(halt, header, error)
     cause, text = other or _cause(halt, header, error, tolerance, parts, findings)
     if failures := [f for f in findings if f.sudden]:
         if failures[0].text[1:] not in text:
@@ -147,9 +148,9 @@ def _parts(halt: Halt, mark: float) -> dict[str, float]:
     return parts
 
 
-def _other_cause(halt: Halt, route: Route, error: float) -> tuple[str, str] | None:
+def _other_cause(halt: Halt, header: Header, error: float) -> tuple[str, str] | None:
     """Something that took the stop out of the driver's control."""
-    last = halt.cycles[-1]
+    last, route = halt.cycles[-1], header.route
     if last.emergency:
         why = "" if last.shadow else last.command.reason.detail
         return "emergency", f"The emergency brake stopped the train{why and ': '}{why}."
@@ -166,6 +167,8 @@ def _other_cause(halt: Halt, route: Route, error: float) -> tuple[str, str] | No
                 f"The movement authority ended at {shown_place(route, end)}, {length(room)} "
                 f"{'ahead of' if room > 0 else 'behind'} the train's front."
             )
+    if error < -_LAST_METRES and header.config.get("at_desk") and last.command.state in _BY_HAND:
+        return "driver", "The train's driver stopped it well short of the mark."
     if error < -_STATION and (last.shadow or last.command.reason.rule == "handle"):
         return "driver", "The train's driver stopped it between stations."
     return None

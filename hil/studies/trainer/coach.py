@@ -1,5 +1,6 @@
 """Practice: the least-energy run from where the train is now, and how to follow it."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import groupby
 from math import inf
@@ -7,6 +8,7 @@ from time import perf_counter
 
 import numpy as np
 
+from ato.onboard.protection import warning_delay
 from ato.planning.plan import Plan, Stretch
 from ato.planning.requests import Request
 from ato.planning.vehicle import vehicle_of
@@ -25,6 +27,8 @@ _UNDER_LIMIT, _SHORT_OF_SIGNAL = 3 * KMH, 30.0
 # The plan brakes with this share of the normal brake's notch, or on a slippery rail with this.
 _BRAKE_SHARE, _SLIPPERY_SHARE = 0.8, 0.4
 _REACTION = 0.5
+_IN_HAND = 2.0
+"""Seconds between the plan and protection's warning, before a lower limit."""
 # Efforts, as shares of the most: under the first is coasting, and over the second is full.
 _COASTING, _FULL = 0.02, 0.9
 _TOO_NEAR = 3.0
@@ -44,6 +48,7 @@ class Coach:
     def __init__(self, scenario: Scenario, solver: WorkerSolver) -> None:
         self._train, self._solver = scenario.train, solver
         self._profile = Profile(scenario.train, scenario.route)
+        self._early = warning_delay(scenario.train, scenario.period) + _IN_HAND
         self._plan: Plan | None = None
         self._spells: list[tuple[float, str]] = []
         """Where each ends, and what is done until then."""
@@ -98,15 +103,18 @@ class Coach:
         if sensors.temporary_limits != self._profile.temporary:
             self._profile.impose(sensors.temporary_limits)
             self._plan = None
-        limits = tuple(
-            (max(start, estimate.position), min(until, end), max(v - _UNDER_LIMIT, v / 2))
-            for start, until, v in self._profile.restrictions
-            if until > estimate.position and start < end
-        )
-        stretch = Stretch(
-            start=estimate.position, end=end, start_speed=max(estimate.speed, 0.0), limits=limits
-        )
+        here, limits = estimate.position, tuple(self._limits(estimate.position, end))
+        stretch = Stretch(start=here, end=end, start_speed=max(estimate.speed, 0.0), limits=limits)
         return Request(vehicle.with_traction(estimate.traction_strength), stretch, time)
+
+    def _limits(self, here: float, end: float) -> Iterator[tuple[float, float, float]]:
+        """Protection warns a brake's delay before a lower limit, so the plan meets it earlier."""
+        before = 0.0
+        for start, until, speed in self._profile.restrictions:
+            start -= before * self._early * (before > speed)
+            if until > here and start < end:
+                yield max(start, here), min(until, end), max(speed - _UNDER_LIMIT, speed / 2)
+            before = speed
 
     def _take(self, plan: Plan | None) -> None:
         self._asked = False

@@ -4,11 +4,11 @@ A page, a rig's handle and a script all work it by the same steps, and nothing e
 So the steps that it has taken, given again as a script, make the same run.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Protocol
 
-from ato.signals import Command, Sensors, State, TemporaryLimit
+from ato.signals import Command, Mode, Sensors, State, TemporaryLimit
 from hil.loop.dispatcher import Dispatcher
 from hil.loop.result import Outcome, RunResult
 from hil.loop.scoring.scorer import Scorer
@@ -65,13 +65,13 @@ class Desk:
         self,
         scenario: Scenario,
         plant: HinderedPlant,
-        automatic: Callable[[], bool],
+        controller: object,
         hand: Hand | None,
         journey: Journey | None = None,
         repeated: Sequence[Order] = (),
     ) -> None:
-        self.instructor = Instructor(scenario.train, plant, repeated)
-        self.automatic = automatic
+        self.instructor = Instructor(scenario.train, scenario.route, plant, repeated)
+        self._controller = controller
         self.steps: list[Step] = []
         """All that it has taken, by time."""
         self.legs: list[LegTrace] = []
@@ -86,6 +86,12 @@ class Desk:
         self._hands_over = False
         self._limits: Sequence[TemporaryLimit] = ()
         self._imposed: Sequence[TemporaryLimit] = ()
+
+    def automatic(self) -> bool:
+        return getattr(self._controller, "mode", None) is Mode.AUTOMATIC
+
+    def kept_notch(self) -> int | None:
+        return getattr(self._controller, "kept_notch", None)
 
     @property
     def under_way(self) -> bool:

@@ -6,7 +6,8 @@ from math import inf
 from typing import NamedTuple
 
 from ato.model.braking_curve import braking_distance
-from ato.profile import weakest_brake
+from ato.profile import Profile
+from ato.route import Route
 from ato.signals import Command, Sensors, TemporaryLimit
 from ato.train import Train
 from ato.units import KMH
@@ -48,16 +49,20 @@ class Instructor:
     A signal is held for the same time instead, since the train may wait short of that place.
     """
 
-    def __init__(self, train: Train, plant: HinderedPlant, repeated: Sequence[Order] = ()) -> None:
+    def __init__(
+        self, train: Train, route: Route, plant: HinderedPlant, repeated: Sequence[Order] = ()
+    ) -> None:
         self.orders: list[Order] = []
         self.active: dict[Action, Order] = {}
-        self._train, self._plant, self._waiting = train, plant, list(repeated)
+        self._train, self._route, self._plant, self._waiting = train, route, plant, list(repeated)
         self._clears_at, self._free_at = inf, 0.0
 
     def order(self, action: Action, t: float, position: float, limit: float) -> None:
         if (UNDOES.get(action, action) in self.active) != (action in UNDOES):
             return
-        rate = _BRAKE_SHARE * weakest_brake(self._train)
+        profile = Profile(self._train, self._route)
+        profile.allow_for_rail(Action.SLIPPERY in self.active)
+        rate = _BRAKE_SHARE * profile.weakest_brake
         place = position + braking_distance(limit, 0.0, rate, _SIGHTING)
         speed = max(round(limit / 2 / _LIMIT_STEP), 1) * _LIMIT_STEP
         self.orders.append(Order(action, t, position, place, speed))

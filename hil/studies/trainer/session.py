@@ -1,9 +1,8 @@
 """One scenario, driven by a hand and by the ATO, on the same train and line."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager, nullcontext
 from dataclasses import replace
-from functools import cached_property
 from typing import NamedTuple
 
 from ato.errors import InputError
@@ -44,6 +43,7 @@ class Session:
         if scenario.plant:
             raise InputError("`ato drive` needs the built-in plant. Leave [plant] out.")
         self._ahead: Passage | None = None
+        self._unhindered: list[LegTrace] = []
         for number in range(1, scenario.trains):
             assert scenario.signalling
             ahead = replace(nth_train(scenario, number), mode=Mode.AUTOMATIC, handle=None)
@@ -51,26 +51,27 @@ class Session:
             self._ahead = run_train(ahead, scenario.signalling, self._ahead, due)
         self.scenario = nth_train(scenario, scenario.trains)
 
-    def by_hand(
-        self, hand: Hand, sinks: Sequence[Sink] = (), warn: Callable[[str], None] = lambda _: None
-    ) -> Driven:
+    def by_hand(self, hand: Hand, sinks: Sequence[Sink] = ()) -> Driven:
         given = self.scenario
         scenario = replace(
             given,
             mode=Mode.STOP_ONLY if given.mode is Mode.STOP_ONLY else Mode.MANUAL,
-            handle=HandleScript(given.handle.source if given.handle else "the cab", ()),
+            handle=HandleScript(given.handle.source if given.handle else "the cab", (), True),
         )
         with self._set_up(scenario, hand) as (run, connection, desk):
-            return Driven(run.drive(connection, sinks, lineside=desk, warn=warn).summary, desk)
+            return Driven(run.drive(connection, sinks, lineside=desk).summary, desk)
 
     def by_ato(self, orders: Sequence[Order] = (), sinks: Sequence[Sink] = ()) -> Driven:
         with self._set_up(self._automatic, None, orders) as (run, connection, desk):
-            return Driven(run.drive(connection, sinks, lineside=desk).summary, desk)
+            summary = run.drive(connection, sinks, lineside=desk).summary
+        if not orders:
+            self._unhindered = desk.legs
+        return Driven(summary, desk)
 
     def ato_leg(self, number: int, orders: Sequence[Order] = ()) -> LegTrace | None:
         """None if the ATO does not get so far. It is driven again only for other incidents."""
         if not orders:
-            legs = self._unhindered
+            legs = self._unhindered or self.by_ato().desk.legs
         else:
             with (
                 self._set_up(self._automatic, None, orders) as (run, connection, desk),
@@ -88,10 +89,6 @@ class Session:
         if trace is None or trace.ended_at is None or trace.leg.run_time is None:
             return None
         return float(round(trace.leg.run_time * (1 + SUPPLEMENT)))
-
-    @cached_property
-    def _unhindered(self) -> list[LegTrace]:
-        return self.by_ato().desk.legs
 
     @property
     def _automatic(self) -> Scenario:
@@ -120,11 +117,8 @@ class Session:
             plant = with_onsets(plants[0], train, stray)
             return nullcontext(HostedPlant(DirectLink(plant), plant.advance))
 
-        def automatic() -> bool:
-            return getattr(run.controller, "mode", None) is Mode.AUTOMATIC
-
         with connect(scenario, host=host) as connection:
-            desk = Desk(scenario, plants[0], automatic, hand, journey, orders)
+            desk = Desk(scenario, plants[0], run.controller, hand, journey, orders)
             if hand:
                 operator = desk.permits if hand.departs else None
                 connection = replace(connection, operator=operator, attendant=desk.permits)

@@ -1,41 +1,55 @@
-"""The live page, in a real browser, and with none."""
+"""The cab page, watching a run and driving one: in a real browser, and with none."""
 
+import asyncio
 import json
 import os
 import signal
 import socket
 import sys
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 from dataclasses import replace
 from http.client import HTTPConnection
 from itertools import count
+from queue import SimpleQueue
 from urllib.parse import urlsplit
 
 import pytest
+from tornado.httpclient import HTTPClientError, HTTPRequest
+from tornado.websocket import websocket_connect
 
+import hil
 from ato.signals import Fault, Sensors, State, notch_label
 from hil.cli import main
 from hil.commands.evidence import Evidence
 from hil.commands.series import Series
+from hil.display.cab import driver
 from hil.display.cab.ending import ending
+from hil.display.cab.inputs import Input
 from hil.display.cab.page import LivePage
-from hil.display.exit_status import exit_status
+from hil.display.observer import Observer
 from hil.display.terminal.observer import BesideJson
 from hil.loop.connection import Connection
 from hil.loop.cycle import CycleTiming
+from hil.loop.solver import WorkerSolver
 from hil.loop.timing.keeper import WallClock
+from hil.loop.timing.pace import Pace
 from hil.run.assembly import describe
-from hil.scenario.criteria import Criteria
 from hil.scenario.file import load_scenario
-from hil.scenario.incidents import Incident, Kind
-from hil.scenario.tables.signalling import LineFlags
 from hil.simulation import hosting
-from hil.simulation.line.run import run_line
 from tests.browser import chromium, open_page  # noqa: F401
 from tests.hil.display.signalled import DUE, signalled_run
+from tests.hil.display.threaded import ThreadedChild
 from tests.hil.recordings import run_cycles, short_route
 
 NASTY = "<script>alert(1)</script><img src=x>"
 TWO = "[signalling]\ntrains = 2\n[[incidents]]\ntrain = 1\n"
+ALARM = f"{TWO}kind = 'brake'\nat_m = 10\n"
+PAD = """() => {
+    window.pad = { buttons: { 5: { pressed: true } }, axes: [0, 0] };
+    navigator.getGamepads = () => [pad];
+    dispatchEvent(new Event("gamepadconnected"));
+}"""
 COVERED = """() => {
     const alarm = faults.getBoundingClientRect();
     return [...document.querySelectorAll("section")].filter((section) => {
@@ -49,6 +63,12 @@ COVERED = """() => {
 def run():
     route = replace(short_route(("A", NASTY)), name=NASTY)
     return replace(load_scenario("chapter"), route=route), run_cycles(route=route)[1]
+
+
+@pytest.fixture
+def threaded(monkeypatch):
+    monkeypatch.setattr("hil.display.cab.page.Child", ThreadedChild)
+    monkeypatch.setattr(os, "nice", lambda _: 0, raising=False)
 
 
 def feeder(page, scenario, counts=dict):
@@ -82,6 +102,7 @@ def follow_an_authority(live, page, scenario):
     assert late == pytest.approx(cycles[-1].truth.halt_t - DUE, abs=0.5)
 
 
+@pytest.mark.usefixtures("threaded")
 def test_the_page_follows_a_run_and_names_stay_text(run, open_page):  # noqa: F811
     scenario, cycles = run
     counts = {"accepted": 9, "lost": 0}
@@ -144,25 +165,33 @@ def test_the_page_follows_a_run_and_names_stay_text(run, open_page):  # noqa: F8
 @pytest.mark.parametrize(
     ("scenarios", "status", "words"),
     [
-        (["[must_hold]\nmax_notch_changes = 1", ""], 1, "Failed: 1 of 2 scenarios. 0: most notch"),
-        ([f"{TWO}kind = 'withdraw'\nto_m = 40"], 1, "Stopped: Train 1 cannot enter the line"),
+        (
+            [f"{ALARM}for_s = 1\n[must_hold]\nmax_faults = 0", ""],
+            1,
+            "Failed: 1 of 2 scenarios. 0: train 1: ",
+        ),
+        ([ALARM], 1, "Failed: Train 2 cannot enter the line: train 1 stands for good"),
+        ([f"{TWO}kind = 'withdraw'\nto_m = 30"], 1, "Stopped: Train 1 cannot enter the line"),
         ([""], 130, "Stopped: the run was interrupted"),
     ],
-    ids=["an earlier scenario", "a blocked line", "Ctrl-C"],
+    ids=["an earlier train and scenario", "a blocked line", "no train enters", "Ctrl-C"],
 )
 def test_the_verdict_is_the_exit_status_also_after_a_reload(
     scenarios,
     status,
     words,
+    request,
     tmp_path,
     monkeypatch,
     open_page,  # noqa: F811
 ):
-    (tmp_path / "line.csv").write_text("stop,position_m,speed_kmh\nA,0,40\nB,80,\n")
+    (tmp_path / "line.csv").write_text("stop,position_m,speed_kmh\nA,0,40\nB,50,\n")
     files = [tmp_path / f"{number}.toml" for number in range(len(scenarios))]
     for file, text in zip(files, scenarios, strict=True):
-        file.write_text(f"route = 'line.csv'\n{text}")
+        file.write_text(f"route = 'line.csv'\nperiod_s = 0.2\n{text}")
     pages, cycles, reloads = [], count(), len(scenarios) > 1
+    if not reloads:  # For a reload, the server must really have gone.
+        request.getfixturevalue("threaded")
 
     def note(_, text):
         if text.startswith("Live page: "):
@@ -188,19 +217,11 @@ def test_the_verdict_is_the_exit_status_also_after_a_reload(
         if reloaded:
             page.reload()
         assert page.wait_for_selector("#ending.bad").text_content().startswith(words)
-        assert page.locator("body.stale").count() == words.startswith("Stopped")
+        # It is dimmed if the run was cut short, or its train never came.
+        assert page.locator("body.stale").count() == (not reloads)
 
 
-def test_an_earlier_train_that_fails_is_named():
-    scenario = load_scenario(route=short_route(leg=80.0), line=LineFlags(trains=2))
-    alarm = Incident(Kind.BRAKE, train=1, position=30.0, duration=1.0)
-    criteria = Criteria(max_faults=0)
-    line = run_line(replace(scenario, incidents=(alarm,), criteria=criteria)).summary
-    assert [train["passed"] for train in line["trains"]] == [False, True]
-    text, passed = ending([line])
-    assert text.startswith("Failed: train 1: ") and not passed and exit_status(line) == 1
-
-
+@pytest.mark.usefixtures("threaded")
 def test_the_server_only_reads_and_only_under_its_own_name():
     def ask(method, path, **headers):
         connection = HTTPConnection(urlsplit(live.url).netloc, timeout=5)
@@ -231,8 +252,111 @@ def test_a_frozen_or_dead_server_does_not_hold_the_loop(run, capsys):
     assert "The live page stopped early" in capsys.readouterr().out
 
 
+@pytest.mark.usefixtures("threaded")
 def test_a_port_that_is_taken_is_one_message(capsys):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         port = taken.getsockname()[1]
         assert main(["sim", "chapter", "--watch-port", str(port), "--json"]) == 2
     assert f"live page on port {port}" in json.loads(capsys.readouterr().out)["error"]["message"]
+
+
+@pytest.fixture
+def pausing(monkeypatch):
+    """The run goes flat out, and pauses at two places, so that a slow computer drives the same."""
+    places, show = [8.0, 42.0], driver.PageDriver._show
+
+    def show_and_pause(person, cycle):
+        if places and cycle.truth.position > places[0]:
+            person._paused = bool(places.pop(0))
+        show(person, cycle)
+
+    monkeypatch.setattr(driver.PageDriver, "_show", show_and_pause)
+    monkeypatch.setattr(WorkerSolver, "in_worker", lambda _: nullcontext())
+    monkeypatch.setattr(driver, "SILENCE", 30.0)
+    monkeypatch.setattr(Pace, "wait", lambda _, listen: listen(0.002))
+
+
+@pytest.mark.usefixtures("pausing")
+def test_a_leg_by_keyboard_gets_the_score_that_its_script_gets(tmp_path, open_page):  # noqa: F811
+    notes, observer = SimpleQueue(), Observer()
+    observer.note = notes.put
+    same = {"route": short_route(leg=60.0), "seed": 3}
+    with ThreadPoolExecutor(1) as pool:
+        record = tmp_path / "run.mcap"
+        running = pool.submit(hil.drive, record=record, no_browser=True, observer=observer, **same)
+        visit = open_page(notes.get(timeout=120).split()[-1], 1280, 800)
+        page, press = visit.page, visit.page.keyboard.press
+        try:
+            page.wait_for_selector("#advice:text-is('Press Enter to depart')")
+            assert page.evaluate("document.documentElement.scrollHeight") == 800
+            press("p")
+            page.wait_for_selector("#advice:text-is('Paused')")
+            page.click("#lever :text-is('B3')")
+            page.wait_for_selector("#lever .at:has-text('B3')")
+            page.evaluate(PAD)
+            page.wait_for_selector("#lever .at:has-text('N')")
+            for key in ("4", "Enter", *["ArrowUp"] * 4, "p"):
+                press(key)
+            page.wait_for_selector("#to-go:text-matches('^5[12]$')")
+            page.wait_for_selector("#ahead .plan.brake", state="attached")
+            for key in ("n", *["ArrowDown"] * 5, "p"):
+                press(key)
+            # It stands well short, and must be able to go on.
+            page.wait_for_selector("#advice:text-is('Press ↑ for power')")
+            for key in "nww":
+                press(key)
+            page.wait_for_selector("#advice:text-is('Paused')")
+            for key in "nsssp":
+                press(key)
+            shown = page.wait_for_selector("#figures").inner_text().split("\n")
+            assert page.locator("#costs li").count() >= 2
+            page.wait_for_selector("#both canvas")
+        finally:
+            page.click("text=Finish")
+        driven = running.result(120)
+    assert visit.requests and all(url.startswith(page.url.split("#")[0]) for url in visit.requests)
+    assert [error for error in visit.errors if "WebSocket" not in error] == []
+    own, ato = driven.driver.legs[0], driven.ato.legs[0]
+    assert shown[1] == f"Time, s\t{own.run_time_s:.1f}\t{ato.run_time_s:.1f}"
+    assert abs(own.stop_error_m) < 10 and abs(ato.stop_error_m) < 0.3 and driven.advised
+    assert page.text_content("#status") == ("Ended" if driven.passed else "Failed")
+
+    again = hil.drive(handle=driven.script, **same)
+    assert (again.legs, again.driver.legs) == (driven.legs, driven.driver.legs)
+    assert hil.replay(record).mismatches == 0
+    # The halt well short is listed, but it is not the stop.
+    assert ">Before B<" in (tmp_path / "run.html").read_text()
+
+
+@pytest.mark.usefixtures("threaded")
+def test_only_one_page_with_the_token_and_the_origin_reaches_the_loop():
+    async def connect(token, origin=None, **headers):
+        headers = {"Origin": origin or home, **headers}
+        url = f"{home.replace('http', 'ws')}/socket?token={token}"
+        socket = await websocket_connect(HTTPRequest(url, headers=headers))
+        return socket, json.loads(await socket.read_message())["seat"]
+
+    async def refusal(socket, text):
+        await socket.write_message(text)
+        while await socket.read_message() is not None:
+            pass
+        return socket.close_reason
+
+    async def session():
+        for wrong in ({"origin": "http://elsewhere.invalid"}, {"Host": "elsewhere.invalid"}):
+            with pytest.raises(HTTPClientError, match="403"):
+                await connect(token, **wrong)
+        (guess, none), (first, yours) = await connect("%C3%A9"), await connect(token)
+        second, taken = await connect(token)
+        assert (none, yours, taken) == (None, "yours", "taken")
+        for other in (guess, second):
+            await other.write_message('{"do": "claim"}')
+            assert await refusal(other, '{"do": "depart"}') == "this page does not drive"
+        await first.write_message('{"do": "reset"}')
+        assert await refusal(first, '{"do": "handle", "value": 99}') == "malformed input"
+
+    with LivePage(drives=True) as live, ThreadPoolExecutor(1) as pool:
+        home, token = live.url.split("/#")
+        # Playwright's own event loop may be running in this thread.
+        pool.submit(asyncio.run, asyncio.wait_for(session(), 30)).result()
+        assert live.inputs(5) == [Input("reset")]

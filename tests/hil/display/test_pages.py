@@ -14,8 +14,8 @@ from tests.hil.recordings import write
 from tests.paper import check_on_paper
 
 NASTY = "</script><img src=x>$$@x"
-LINE = f"position (m),stop,limit (km/h)\n0,A,50\n120,{NASTY},\n400,C,\n"
-LOST_BRAKE = '[[faults]]\nkind = "brake_lost"\npercent = 55\nat_m = 340\n'
+LINE = f"position (m),stop,limit (km/h)\n0,A,50\n50,{NASTY},\n250,C,\n"
+LOST_BRAKE = '[[faults]]\nkind = "brake_lost"\npercent = 55\nat_m = 190\n'
 DEAD = """period_s = 0.2
 faults = [{ kind = "dead_tachometer", at_m = 20 }]
 must_hold = { safe_stop_faults = ["tachometer_dead"], required_faults = ["tachometer_dead"] }
@@ -111,7 +111,7 @@ def test_a_passed_and_a_failed_run(folder, shown):
     page.locator("#run-chart").scroll_into_view_if_needed()
     logs = [run["notch_log"] for run in runs]
     point_at_every_change(page, logs)
-    point_at_every_change(page, logs, zoom=(90, 130))
+    point_at_every_change(page, logs, zoom=(40, 55))
     page.locator("tr[data-stop]").first.click()
     assert f"{NASTY}: " in page.locator("#account h2").first.inner_text()
 

@@ -19,8 +19,14 @@ from tests.hil.recordings import run_cycles, short_route, write
 
 @pytest.fixture(scope="module")
 def run():
-    route = short_route("ABC", leg=200.0)
+    route = short_route("ABC", leg=120.0)
     return run_cycles(route=route, stray=Stray(brake_force=0.8))
+
+
+@pytest.fixture(autouse=True)
+def no_charts(monkeypatch):
+    """Writing them out is much of a report's time, and only test_pages.py draws them."""
+    monkeypatch.setattr("hil.display.pages.style.json_item", lambda *_, **__: {})
 
 
 def report(capsys, *arguments):

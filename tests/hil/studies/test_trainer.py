@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from itertools import groupby
 from types import SimpleNamespace
 
 import pytest
@@ -10,13 +11,16 @@ from hypothesis import strategies as st
 
 import hil
 from ato import InputError, Sensors
+from ato.onboard.curves import Curves, Situation
 from hil.cli import main
 from hil.commands.drive import _attempts
 from hil.display.cab import driver
 from hil.display.cab.inputs import Input, parse
+from hil.loop.solver import WorkerSolver
 from hil.loop.timing.pace import Pace
 from hil.scenario.file import load_scenario
 from hil.scenario.handle import Action, Step
+from hil.studies.trainer.coach import Coach
 from hil.studies.trainer.desk import ScriptedHand
 from hil.studies.trainer.rig_handle import RigHandle
 from hil.studies.trainer.session import Session
@@ -69,6 +73,33 @@ def test_the_ato_takes_over_and_a_stop_that_is_run_through_is_named(script):
     assert run.legs[0].costs[0].text == "The train did not stop at B."
     assert abs(run.legs[1].driver.stop_error_m) < 0.3
     assert run.legs[1].driven_by_ato_m == pytest.approx(220, abs=5)
+
+
+def test_a_halt_on_the_way_is_not_the_stop_at_a_station_that_is_run_through(script):
+    rows = "0,,depart\n,0,P5\n,10,emergency\n15,,reset\n16,,depart\n16,,P3\n,160,end"
+    run = hil.drive(handle=script(rows), route=short_route("ABCD", 100.0), nominal=True)
+    assert run.legs[0].costs[0].text == "The train did not stop at B."
+
+
+def test_lateness_counts_from_the_first_departure(script, tmp_path):
+    (times := tmp_path / "times.csv").write_text("stop,arrival,departure\nA,,8:00:00\nB,8:00:40,")
+    (leg,) = hil.drive(handle=script(f"20,,depart\n{LEG}"), timetable=times, **LINE).legs
+    assert leg.lateness_s == pytest.approx(leg.driver.run_time_s - 40, abs=0.2)
+
+
+def test_practice_keeps_under_protections_warning_before_a_lower_limit():
+    scenario = load_scenario("freight")
+    train, route, solver = (
+        scenario.train,
+        scenario.route,
+        WorkerSolver(scenario.train, scenario.route),
+    )
+    estimate = SimpleNamespace(position=0.0, speed=0.0, brake_strength=1.0, traction_strength=1.0)
+    command, mark = SimpleNamespace(estimate=estimate), route.stops[1].position
+    solver.submit(Coach(scenario, solver)._request(Sensors(t=0), command, mark, 0.0))
+    plan, curves = solver.result(), Curves(train, route, scenario.period)
+    for x in range(0, int(mark), 100):
+        assert plan.speed_at(x) < curves.here(Situation(x, 1.0, 0.0)).warning
 
 
 @pytest.mark.parametrize(
@@ -140,6 +171,21 @@ def test_a_silent_page_brakes_and_a_test_has_no_advice(monkeypatch, last_words, 
     assert fault["t_s"] == pytest.approx(brakes_at, abs=0.15)
     assert desk.command.emergency and desk.handle == 0
     assert not any(state["advice"] or state["practice"] for state in states)
+
+
+def test_the_desk_names_the_notch_that_a_handle_taken_from_the_ato_must_match(monkeypatch):
+    def acts(person):
+        desk = person.desk
+        if desk.t < 0.2:
+            return [Input("ato")]
+        if desk.t < 4:
+            return [Input("depart")]
+        return [
+            Input("handle", 3) if desk.t < 5 else Input("handle", 0) if desk.t < 6 else Input("end")
+        ]
+
+    _, _, states = at_the_page(monkeypatch, acts)
+    assert [kept for kept, _ in groupby(s["kept_notch"] for s in states)] == [None, 0, None]
 
 
 def test_a_restart_repeats_the_earlier_legs_and_forgets_the_attempt(monkeypatch):

@@ -67,7 +67,7 @@ function take(news) {
   }
   const from = news.samples.at(-1)?.t_s - (cab.setUp.drives ? 0 : SPAN_S);
   if (news.samples.length) cab.samples = cab.samples.concat(news.samples).filter((sample) => sample.t_s >= from);
-  const scored = news.scores?.length > cab.scores.length && news.desk?.at_a_stop;
+  const scored = news.scores?.length > cab.scores.length && cab.samples.at(-1)?.at_a_stop;
   Object.assign(cab, {
     ending: news.ending, lateness: news.lateness_s, ahead: news.ahead ?? cab.ahead, seat: news.seat,
     desk: withOwnHandle(news.desk), scores: news.scores ?? cab.scores,

@@ -98,7 +98,7 @@ export function openDesk(sends, redraws) {
 export const answerIfHidden = () => document.hidden && drives() && send("alive");
 
 // The handle stays under the hand until the desk has caught up with it.
-export const withOwnHandle = (desk) => (desk && desk.number < moved.number ? { ...desk, handle: moved.handle, moving: true } : desk);
+export const withOwnHandle = (desk) => (desk && desk.number < moved.number ? { ...desk, handle: moved.handle } : desk);
 export const letGo = () => (moved = { number: 0, handle: 0 });
 
 export function showDesk(now) {

@@ -71,7 +71,7 @@ export function rows(width, most) {
 }
 
 const palette = getComputedStyle(document.documentElement);
-export const colour = (name) => palette.getPropertyValue(`--${name}`).trim();
+const colour = (name) => palette.getPropertyValue(`--${name}`).trim();
 const plots = new Map();
 
 // Shows columns on a uPlot chart, which is made afresh for each run.

@@ -65,13 +65,14 @@ export function showAuthority(now) {
 
 export function showStop(now) {
   const { setUp, desk } = cab, stop = setUp.stops[now.stop], toGo = stop.position_m - now.position_m, near = Math.abs(toGo) < 20;
-  const state = now.state === "held" && !now.restrained ? "Standing" : setUp.state_words[now.state];
+  const onTheWay = now.state === "held" ? !now.restrained : now.state === "standing" && !now.at_a_stop;
+  const state = onTheWay ? "Standing" : setUp.state_words[now.state];
   fill($("state"), now.station || state);
   fill($("stop"), stop.name);
   fill($("to-go"), fixed(toGo, near ? 2 : 0));
   const truly = now.true_position_m === null || desk ? "" : `; truly ${fixed(stop.position_m - now.true_position_m, 2)} m`;
   fill($("to-go-note"), `m to go${near ? truly : now.place && !desk ? `, at ${now.place}` : ""}`);
-  const late = cab.lateness[now.stop], due = desk ? (desk.at_a_stop ? null : desk.due_in_s) : now.due_in_s;
+  const late = cab.lateness[now.stop], due = desk ? (now.at_a_stop ? null : desk.due_in_s) : now.due_in_s;
   const sense = (seconds, places) => `${fixed(Math.abs(seconds), places)} s ${seconds < 0 ? "early" : "late"}`;
   const text =
     late !== undefined ? `Arrived ${sense(late, 1)}`

@@ -26,17 +26,18 @@ export function prompt(now) {
   }
   if (desk.leaving) return [desk.doors_open ? "The doors are closing" : "Waiting for the departure time", "", "hold"];
   if (now.state === "standing") {
-    const missed = desk.at_a_stop && now.stop && Math.abs(toGo) > stop.tolerance_m;
+    const missed = now.at_a_stop && now.stop && Math.abs(toGo) > stop.tolerance_m;
     const hint = missed ? `The doors stay locked this far from the mark. ${again}`
-      : desk.automatic ? "The ATO will drive." : `Then ${power[0].toLowerCase()}${power.slice(1)}, and stop at the next mark.`;
+      : desk.automatic ? "The ATO will drive."
+      : desk.handle > 0 ? `The handle is at ${label(desk.handle)}, but there is no power until then.` : `Then ${power[0].toLowerCase()}${power.slice(1)}, and stop at the next mark.`;
     return [touch ? "Tap Depart" : "Press Enter to depart", hint, "good", "depart"];
   }
   if (now.state === "held" && now.restrained) return ["Wait for the signal", "The authority ends just ahead.", "held"];
   if (desk.automatic) return ["The ATO is driving", "Move the handle to take the train back.", "held"];
+  if (desk.kept_notch !== null) return [`Move the handle to ${label(desk.kept_notch)}`, "The ATO's notch stays until you match it.", "wary"];
   if (desk.idle) return ["Move the handle to go on", "", "good"];
   if (now.state === "held") return [power, `${stop.name} is ${fixed(toGo, 0)} m on.`, "good"];
   if (acting(now)) return acting(now) === "warning" ? ["Brake now", "Protection is about to.", "warning"] : ["Protection is braking", "Move the handle to the brake too.", "service"];
-  if (desk.handle > 0 && !desk.moving && now.notch <= 0 && now.rule === "handle") return ["Power is cut", `Move the handle to ${label(now.notch)}, and then back.`, "wary"];
   return desk.advice ? advised(desk.advice) : [desk.practice ? "Drive on" : "Test", `Stop at ${stop.name}${desk.practice ? "" : ", on time and on little energy"}.`, "dim"];
 }
 

@@ -20,7 +20,7 @@ function limitsBetween(first, last, temporary) {
 export function drawAhead(now) {
   const { width, height, add, line, area, box, dot, write } = surface("ahead"), { setUp, desk } = cab;
   if (!cab.ahead.length || !width) return;
-  const here = now.position_m, stop = setUp.stops[now.stop + (desk?.at_a_stop ? 1 : 0)] ?? setUp.stops[now.stop];
+  const here = now.position_m, stop = setUp.stops[now.stop + (desk && now.at_a_stop ? 1 : 0)] ?? setUp.stops[now.stop];
   // A driver needs the approach drawn large.
   const reach = Math.min(cab.ahead.at(-1)[0], (desk && REACHES.find((m) => stop.position_m - here < 0.92 * m)) || Infinity);
   const left = 30, right = width - 4, roof = 26, floor = height - 50, top = topSpeed(), behind = reach * 0.05;

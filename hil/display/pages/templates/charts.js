@@ -16,6 +16,7 @@ addEventListener("DOMContentLoaded", async () => {
 // Bokeh follows a change of width only at the next frame, and printing gives it none. So each
 // chart is laid out for the paper here, and a picture of it is printed in its place.
 const PAPER = 690;  // px between the margins of A4
+const onPaper = (node) => (node.closest(".halves") ? (PAPER - 24) / 2 : PAPER);
 function picture(box, view) {
   // A range that opens on a part of the run is tagged with that part, and with the whole.
   const partial = [...view.model.references()].filter(({tags: [tag], start, end}) =>
@@ -25,7 +26,7 @@ function picture(box, view) {
     range.setv({start, end});
   });
   show("whole");
-  box.style.width = `${box.closest(".halves") ? PAPER / 2 : PAPER}px`;
+  box.style.width = `${onPaper(box)}px`;
   view.compute_layout();
   const screen = Object.getOwnPropertyDescriptor(window, "devicePixelRatio");
   window.devicePixelRatio = 2;  // It sets the picture's resolution.
@@ -50,7 +51,7 @@ addEventListener("beforeprint", () => {
   for (const [box, view] of views) box.append(picture(box, view));
   for (const table of document.querySelectorAll(".scroll table")) {
     table.style.width = "min-content";
-    table.style.setProperty("--fit", Math.min(1, PAPER / table.offsetWidth));
+    table.style.setProperty("--fit", Math.min(1, onPaper(table) / table.offsetWidth));
     table.style.width = "";
   }
 });
