@@ -158,7 +158,11 @@ class LoadAndBrake:
         """The start has shown the new load. A brake that does not weigh it has changed alike."""
         self._loaded = True
         if self._last_stop:
-            change = self._state.brake * (self._state.traction / self._last_stop.traction - 1)
+            ratio = self._state.traction / self._last_stop.traction
+            lightest, heaviest = self._train.tolerances.load
+            if not lightest / heaviest < ratio < heaviest / lightest:
+                return  # No load explains it, so the motors or their supply have changed.
+            change = self._state.brake * (ratio - 1)
             self._state.brake += _FOLLOWS_LOAD * change
             self._motion.widen("brake", change)
 
