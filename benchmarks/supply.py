@@ -35,7 +35,7 @@ def speed(rounds: Size = 3) -> None:
         show(f"{supply} {keys}", {"without s": without, "with s": fed, "ratio": fed / without})
 
 
-def _refused(scenario: Scenario, speeds: list[float]) -> tuple[list[float], int, int]:
+def refused_stops(scenario: Scenario, speeds: list[float]) -> tuple[list[float], int, int]:
     """Another load takes all the braking, until each stop has slowed to its own speed."""
     assert scenario.supply
     circuit = Circuit(scenario.supply, 2)
@@ -63,17 +63,17 @@ def _refused(scenario: Scenario, speeds: list[float]) -> tuple[list[float], int,
     return errors, len(result.faults), result.emergency_brakes
 
 
-def refusal(runs: Size = 3, resistor_kw: float = 0.0) -> None:
+def refusal(runs: Size = 8, first: int = 100, resistor_kw: float = 0.0) -> None:
     """Stops of `metro-blended` on which the line ceases to take its braking, by the speed then."""
     base = load_scenario(train="metro-blended", supply="dc-1500")
     assert base.supply
     base = replace(base, supply=replace(base.supply, resistor_power=1000 * resistor_kw))
     for low, high in ((30, 50), (20, 30), (12, 20), (6, 12)):
         errors, faults, brakes = [], 0, 0
-        for seed in range(runs):
+        for seed in range(first, first + runs):
             draw = Random(f"{low} {seed}")
             speeds = [draw.uniform(low, high) * KMH for _ in base.route.stops]
-            found = _refused(base.with_seed(seed), speeds)
+            found = refused_stops(base.with_seed(seed), speeds)
             errors, faults, brakes = errors + found[0], faults + found[1], brakes + found[2]
         figures = {"stops": len(errors), "beyond 10 cm": sum(error > 0.1 for error in errors)}
         rest = {"worst cm": 100 * max(errors), "faults": faults, "emergency brakes": brakes}

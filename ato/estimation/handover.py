@@ -3,6 +3,7 @@
 An electric brake may cut out at a low speed, before a slower air brake has built up. Where the
 train brakes through such a speed for the first time, rival filters are started, each of which
 takes the cut-out to be happening just then. The most likely filter is the one that is believed.
+A declared electric brake may likewise go at any speed, if the line ceases to take its power.
 """
 
 from typing import NamedTuple
@@ -28,11 +29,14 @@ _NEW_ODDS, _HOPELESS = 1e-4, 1e-9
 _MISTAKEN_ODDS = 0.01
 # A brake that is further than this share from its demand may just be slow: the odds are this less.
 _BUILDING, _BUILDING_ODDS = 0.4, 1e-3
+# For each of the two kinds.
 _MOST_RIVALS = 4
 # m/s. How far the cut-out's speed may move from one stop to the next.
 _CUT_OUT_DRIFT = 0.02
+# W/kg. And the auxiliaries' load, as compressors start and stop.
+_KEPT_POWER_DRIFT = 0.1
 _SPEED, _CLOCK, _CUT_OUT = map(State.slot, ("speed", "handover_clock", "cut_out_speed"))
-_BACKUP, _RISE = map(State.slot, ("backup", "backup_rise"))
+_BACKUP, _RISE, _KEPT_POWER = map(State.slot, ("backup", "backup_rise", "kept_power"))
 
 
 class Rival(NamedTuple):
@@ -41,13 +45,15 @@ class Rival(NamedTuple):
 
 
 class HandoverSearch:
-    def __init__(self, state: State, cov: Array) -> None:
+    def __init__(self, state: State, cov: Array, blended: bool) -> None:
         self._state, self._cov = state, cov
+        self._most_rivals = _MOST_RIVALS * (1 + blended)
         self.rivals: list[Rival] = []
         self._searched: set[int] = set()
         """The bands of speed that were braked through in earlier stops."""
         self._braked_in: set[int] = set()
-        self._started_at, self._doubted = -1e9, False
+        self._started_at = self._refusal_tried_at = -1e9
+        self._doubted = False
         self.cut_out_at = -1e9
         """When the brake was last believed to cut out, even if that belief has been given up."""
 
@@ -59,6 +65,8 @@ class HandoverSearch:
         state.likelihood = 1.0
         if state.cut_out_speed and state.handover_clock > 0:
             self.cut_out_at = now - state.handover_clock
+        if state.electric_effort > _LEAST_BRAKING and trusted and not state.refused_for:
+            self._suspect_refusal(now)
         if not (_SLOWEST < state.speed < _FASTEST and state.braking > _LEAST_BRAKING and trusted):
             return
         if state.cut_out_speed:
@@ -75,8 +83,22 @@ class HandoverSearch:
             self._started_at = now
             rival = self._start_rival()
             _cut_out_now(*rival)
-            if state.brake_gap > _BUILDING * state.braking:
-                rival.state.likelihood *= _BUILDING_ODDS
+            self._allow_for_building(rival)
+
+    def _suspect_refusal(self, now: float) -> None:
+        if now - self._refusal_tried_at < _INTERVAL:
+            return
+        self._refusal_tried_at = now
+        rival = self._start_rival()
+        rival.state.handed_over, rival.state.refused_for = self._state.handed_over, _ONSET_SD
+        missed = self._state.brake * self._state.electric_effort * _ONSET_SD
+        rival.state.speed += missed
+        rival.cov[_SPEED, _SPEED] += missed * missed
+        self._allow_for_building(rival)
+
+    def _allow_for_building(self, rival: Rival) -> None:
+        if self._state.brake_gap > _BUILDING * self._state.braking:
+            rival.state.likelihood *= _BUILDING_ODDS
 
     @property
     def settled(self) -> bool:
@@ -86,6 +108,9 @@ class HandoverSearch:
 
     def stopped(self) -> None:
         self.rivals.clear()
+        if self._state.refused_for:
+            self._state.refused_for = 0.0
+            self._cov[_KEPT_POWER, _KEPT_POWER] += _KEPT_POWER_DRIFT * _KEPT_POWER_DRIFT
         if self._state.cut_out_speed:
             self._cov[_CUT_OUT, _CUT_OUT] += _CUT_OUT_DRIFT * _CUT_OUT_DRIFT
         elif not self._doubted:
@@ -94,7 +119,7 @@ class HandoverSearch:
         self._doubted = False
 
     def _start_rival(self) -> Rival:
-        if len(self.rivals) == _MOST_RIVALS:
+        if len(self.rivals) == self._most_rivals:
             self.rivals.pop()
         rival = Rival(self._state.copy(), self._cov.copy())
         rival.state.likelihood, rival.state.handed_over = _NEW_ODDS, 0.0

@@ -27,7 +27,7 @@ ESTIMATED, _MOVING = State.slot("acceleration"), State.slot("traction")
 _TRAVEL, _SPEED, _PULLING = map(State.slot, ("travel", "speed", "pulling"))
 _FRICTION_EFFORT, _BACKUP_EFFORT = map(State.slot, ("friction_effort", "backup_effort"))
 _SURPRISE, _TRACTION, _DISTURBANCE = map(State.slot, ("surprise", "traction", "disturbance"))
-_RESISTANCE, _BRAKE = map(State.slot, ("resistance", "brake"))
+_RESISTANCE, _BRAKE, _KEPT_POWER = map(State.slot, ("resistance", "brake", "kept_power"))
 _FRICTION, _NOTCH_ERRORS, _CREEP = map(State.slot, ("friction", "notch_errors", "creep"))
 
 # Process noise. Each is the variance that a second adds, in its quantity's unit squared.
@@ -110,7 +110,7 @@ def _bears_on_step(
     if departing or max(before.braking, after.braking, commands.rate[1]) < _NO_BRAKING:
         return slot < _MOVING and not departing
     if slot < _FRICTION:
-        return True
+        return slot != _KEPT_POWER or after.refused_for > 0
     if slot < _NOTCH_ERRORS:
         return 0 <= slot - _FRICTION - knot <= 1
     for row in range(1, len(commands.time)):

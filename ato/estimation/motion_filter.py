@@ -34,7 +34,7 @@ class MotionFilter:
         self.sheet = data_sheet(train)
         self.commands = held_by(notches(train)[train.brake_notches - train.normal_brake])
         self.state, self.cov, self._work = priors.at_rest(train, creep_variance)
-        self.handover = HandoverSearch(self.state, self.cov)
+        self.handover = HandoverSearch(self.state, self.cov, self.sheet.electric_force > 0)
         self._believed = [(self.state, self.cov)]
         self._rivals = self.handover.rivals
         self._now = 0.0

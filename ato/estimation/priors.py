@@ -33,6 +33,8 @@ _RATED_SPEED = 11.0
 _STIFF_LENGTH, _PLAY = 150.0, 4e-4
 # Down a long brake pipe, an application under this share of a full one may do little or nothing.
 _LIGHT_SHARE, _LIGHT_NOTCH_SD = 0.15, 0.4
+# W/kg. A typical unit's heating, cooling and compressors.
+_AUXILIARY_LOAD, _AUXILIARY_LOAD_SD = 0.5, 0.3
 
 
 class Prior(NamedTuple):
@@ -102,6 +104,7 @@ def _priors(train: Train, creep_variance: float) -> dict[str, Prior]:
         "brake_wait": Prior(0.0, 0.5, 0.0, 4.0),
         "cut_out_speed": Prior(0.0, 0.0, 0.0, 1e2),
         **{name: prior._replace(sd=0.0) for name, prior in HANDOVER.items()},
+        "kept_power": Prior(_AUXILIARY_LOAD, _AUXILIARY_LOAD_SD, 0.0, 1e2),
         "creep": Prior(0.0, sqrt(creep_variance), -0.02, 0.02),
     }
 

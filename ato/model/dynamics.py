@@ -132,12 +132,14 @@ def _backup_grip(s: State, speed: float) -> float:
     return s.backup + s.backup_rise * max(1 - speed / s.cut_out_speed, 0.0)
 
 
-@kernel("f8(State, Sheet, f8)")
-def _electric_most(s: State, sheet: Sheet, speed: float) -> float:
-    """What the motors can give of a demand. The load weakens them as it does traction."""
+@kernel("f8(State, Sheet, f8, f8)")
+def _electric_most(s: State, sheet: Sheet, speed: float, ago: float) -> float:
+    """What the motors could give, `ago` seconds back. Load weakens them as it does traction."""
     left = min(max((speed - sheet.gone_speed) / (sheet.full_speed - sheet.gone_speed), 0.0), 1.0)
-    most = motor_limit(speed, sheet.electric_force, sheet.electric_power)
-    return left * most * s.traction / (s.brake * rated_brake(sheet, speed))
+    most = left * motor_limit(speed, sheet.electric_force, sheet.electric_power)
+    if s.refused_for > ago and most * speed > s.kept_power:
+        most = s.kept_power / speed
+    return most * s.traction / (s.brake * rated_brake(sheet, speed))
 
 
 @kernel("f8(State, Sheet, Notch, f8)")
@@ -148,7 +150,7 @@ def steady_effort(s: State, sheet: Sheet, notch: Notch, speed: float) -> float:
     wanted = notch.rate * (1 + s.notch_errors[int(notch.group)])
     if notch.rate > _EMERGENCY * sheet.full_service:
         wanted *= _emergency_gain(sheet, speed)
-    motors = min(wanted, _electric_most(s, sheet, speed)) if sheet.electric_force > 0 else 0.0
+    motors = min(wanted, _electric_most(s, sheet, speed, 0.0)) if sheet.electric_force > 0 else 0.0
     effort = motors + (wanted - motors) * grip(s, speed)
     if speed < s.cut_out_speed:
         effort += s.cut_out_share * (wanted * _backup_grip(s, speed) - effort)
@@ -234,14 +236,16 @@ def step(
     mean_deceleration = s.deceleration = s.braking = s.brake_gap = mean_motors = motors = 0.0
     if sheet.electric_force > 0:
         # The motors take what they could when the demand was made, and friction is asked the rest.
-        asked = min(wanted, _electric_most(s, sheet, v - s.acceleration * s.dead_time))
+        then, ago = v - s.acceleration * s.dead_time, max(s.dead_time - dt / 2, 0.0)
+        asked = min(wanted, _electric_most(s, sheet, then, ago))
         if emergency:
             asked = 0.0
-        lag, most = s.lag * sheet.electric_lag, _electric_most(s, sheet, v)
+        lag, most = s.lag * sheet.electric_lag, _electric_most(s, sheet, v, 0.0)
         s.electric_effort, mean_motors = follow(s.electric_effort, asked, dt, lag, 0.0)
         s.brake_gap = abs(mean_motors - asked) + max(mean_motors - most, 0.0)
         mean_motors, motors = min(mean_motors, most), min(s.electric_effort, most)
         wanted -= asked
+        s.refused_for += dt * (s.refused_for > 0)
     mean_gone = gone = backup = 0.0
     if s.cut_out_speed > 0:
         mean_gone, gone, backup = _hand_over(s, commands, t, dt)

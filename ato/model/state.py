@@ -110,6 +110,9 @@ class State(Record):
     backup_rise: float
     """What that factor gains from there to rest."""
 
+    kept_power: float
+    """W/kg. What a declared electric brake keeps when the line refuses it, for the auxiliaries."""
+
     friction: Annotated[Numbers, len(FRICTION_SPEEDS)]
     """The share by which the brake is stronger at each of `FRICTION_SPEEDS`."""
     notch_errors: Annotated[Numbers, NOTCH_GROUPS]
@@ -127,6 +130,8 @@ class State(Record):
     brake_gap: float
     """How far each effort was from its demand."""
     handed_over: float
+    refused_for: float
+    """Seconds since the line ceased to take a declared electric brake's power; 0 if it has not."""
 
     # The motion filter's own.
     free_acceleration: float

@@ -8,11 +8,13 @@ import pytest
 import ato
 import hil
 from ato.files.presets import locate
+from benchmarks.supply import refused_stops
 from hil.scenario.file import load_scenario
 from hil.scenario.supply import load_supply
 from hil.simulation.supply import Circuit, Pickup
 from plant import Stray
 from tests.ato.bench import line
+from tests.hil.recordings import short_route
 
 SHORT = line(500)
 
@@ -66,6 +68,19 @@ def test_low_voltage_weakens_traction_and_raises_no_fault(train, supply):
     assert run.supply.peak_power_kw < 1650 * (1650 - 1000) / 0.5 / 1000
     assert abs(run.legs[0].stop_error_m) < 0.1
     assert_balanced(run.supply)
+
+
+def test_a_start_on_a_low_voltage_is_not_taken_for_a_heavy_load(supply):
+    run = hil.sim(train="metro-dc", supply=supply(("km = 0.03", "km = 0.9")), seed=1, from_stop=3)
+    assert max(abs(leg.stop_error_m) for leg in run.legs) < 0.1
+
+
+@pytest.mark.parametrize(("seed", "kmh"), [(0, 17), (3, 9)])
+def test_a_refusal_late_in_the_stop_is_within_10_cm(seed, kmh):
+    base = load_scenario(train="metro-blended", supply="dc-1500", route=short_route("AB", 300.0))
+    scenario = replace(base, supply=replace(base.supply, resistor_power=0)).with_seed(seed)
+    (error,), faults, _ = refused_stops(scenario, [kmh / 3.6])
+    assert error < 0.1 and not faults
 
 
 def test_a_load_that_cannot_be_fed_fails_by_name(supply, capsys):
