@@ -17,9 +17,21 @@ from plant.supply import Substation, Supply
 
 MOST_SUBSTATIONS = 1000
 _MILLI = 1e-3
+# Beyond these a value is likely to be in milliohms: the most that a substation can give, in W, and
+# the line's ohms in a kilometre.
+_WEAKEST_SUBSTATION, _WORST_LINE = 200 * KW, 5.0
 
 
-class Site(Strict):
+class _Impedance(Strict):
+    @model_validator(mode="after")
+    def _one_way(self) -> Self:
+        given = [k for k in self.model_fields_set if k.startswith(("inductance", "reactance"))]
+        if len(given) > 1:
+            raise ValueError(f"give either {' or '.join(sorted(given))}, not both")
+        return self
+
+
+class Site(_Impedance):
     """One substation. A value that is left out is that of `[substation]`."""
 
     position_m: float = Field(ge=-1e8, le=1e8)
@@ -32,19 +44,23 @@ class Site(Strict):
     """Its own resistance."""
     inductance_mh: float | None = Field(default=None, ge=0, le=10_000)
     """Its own inductance. AC only."""
+    reactance_ohm: float | None = Field(default=None, ge=0, le=1000)
+    """In place of `inductance_mh`."""
     receptive: bool | None = None
     """Whether this one takes power back."""
 
 
-class SubstationTable(Strict):
+class SubstationTable(_Impedance):
     """What the substations have in common. Each is a source behind an impedance."""
 
-    voltage_v: float = Field(ge=50, le=100_000)
-    """With no load; r.m.s. for AC."""
-    resistance_ohm: float = Field(ge=0.0001, le=1000)
-    """Internal, with its feeder cables."""
+    voltage_v: float | None = Field(default=None, ge=50, le=100_000)
+    """With no load; r.m.s. for AC. Required, unless each of `[[substations]]` has its own."""
+    resistance_ohm: float | None = Field(default=None, ge=0.0001, le=1000)
+    """Internal, with its feeder cables. Required likewise."""
     inductance_mh: float = Field(default=0, ge=0, le=10_000)
     """Internal. AC only."""
+    reactance_ohm: float | None = Field(default=None, ge=0, le=1000)
+    """In place of `inductance_mh`."""
     receptive: bool | None = None
     """Whether it passes power back to the grid. AC always does. DC does only with an inverter, and
     by default its rectifier blocks."""
@@ -53,13 +69,15 @@ class SubstationTable(Strict):
     within half of this. Give it, or `[[substations]]`."""
 
 
-class LineTable(Strict):
+class LineTable(_Impedance):
     """The contact line or conductor rail, with its return."""
 
     resistance_ohm_per_km: float = Field(ge=0.0001, le=1000)
     """Of the whole loop."""
     inductance_mh_per_km: float = Field(default=0, ge=0, le=1000)
     """Of the whole loop. AC only."""
+    reactance_ohm_per_km: float | None = Field(default=None, ge=0, le=1000)
+    """In place of `inductance_mh_per_km`."""
     sectioned: bool = False
     """Cut the line midway between substations, so that each feeds a section of its own. Otherwise
     they feed it together, and on AC in phase."""
@@ -107,7 +125,7 @@ class SupplyFile(Versioned):
     """Direct current, or single-phase alternating current."""
     frequency_hz: float = Field(default=50, ge=1, le=400)
     """AC only."""
-    substation: SubstationTable
+    substation: SubstationTable = SubstationTable()
     """Their voltage and impedance, and how far apart they are."""
     substations: tuple[Site, ...] = Field(default=(), max_length=MOST_SUBSTATIONS)
     """Each by its position, in any order."""
@@ -133,19 +151,28 @@ def load_supply(name_or_path: PathOrName, route: Route) -> Supply:
 
     common, trains, ac = file.substation, file.trains, file.system == "ac"
     if (common.spacing_m is None) != bool(file.substations):
-        raise refusal("give either spacing_m or [[substations]], but not both.", "substation")
+        both = ", but not both" * bool(file.substations)
+        raise refusal(f"give either spacing_m or [[substations]]{both}.", "substation")
     tables: list[tuple[tuple[str | int, ...], SubstationTable | Site]] = [
         (("substation",), common),
         *((("substations", i), site) for i, site in enumerate(file.substations)),
     ]
     low, high = trains.traction_gone_below_v, trains.regeneration_gone_above_v
+    for key, table in tables[1:] or tables:
+        for name in ("voltage_v", "resistance_ohm"):
+            if getattr(table, name) is None and getattr(common, name) is None:
+                where = " Give it here, or for them all under [substation]." * (table is not common)
+                raise refusal(f"this is missing.{where}", *key, name)
     for key, table in tables:
         if ac and table.receptive is False:
             raise refusal("an AC substation always takes power back.", *key, "receptive")
         if table.voltage_v is not None and not low < table.voltage_v < high:
             why = f"it must lie between the trains' limits, {low:g} and {high:g} V."
             raise refusal(why, *key, "voltage_v")
-    if not ac and any((file.line.inductance_mh_per_km, *(t.inductance_mh for _, t in tables))):
+    line = file.line
+    inductive = [line.inductance_mh_per_km, line.reactance_ohm_per_km]
+    inductive += [table.inductance_mh or table.reactance_ohm for _, table in tables]
+    if not ac and any(inductive):
         note(str(path), "Inductance has no effect on a DC supply's steady state.")
 
     marks = [route.chainage(stop.position) for stop in route.stops]
@@ -158,24 +185,55 @@ def load_supply(name_or_path: PathOrName, route: Route) -> Supply:
         sites = [Site(position_m=first + i * spacing) for i in range(count)]
     elif sites[-1].position_m < first or sites[0].position_m > last:
         note(str(path), f"No substation lies along the route, {first:g} to {last:g} m.", True)
-    ohms_per_mh = math.tau * file.frequency_hz * _MILLI * ac
+    elif 0 < (spread := sites[-1].position_m - sites[0].position_m) < (last - first) / 100:
+        why = f"The substations all lie within {spread:g} m. Check that position_m is not in km."
+        note(str(path), why, True)
+
+    def reactance(table: Site | SubstationTable) -> float | None:
+        return _reactance(file, table.inductance_mh, table.reactance_ohm)
 
     def substation(number: int, site: Site) -> Substation:
         own = common.model_copy(update=site.model_dump(exclude_none=True))
-        impedance = complex(own.resistance_ohm, own.inductance_mh * ohms_per_mh)
+        assert own.voltage_v and own.resistance_ohm
+        ohms = reactance(common) if reactance(site) is None else reactance(site)
+        impedance = complex(own.resistance_ohm, ohms or 0.0)
         name = site.name or str(number)
         return Substation(name, site.position_m, own.voltage_v, impedance, own.receptive or ac)
 
-    per_km = complex(file.line.resistance_ohm_per_km, file.line.inductance_mh_per_km * ohms_per_mh)
-    return Supply(
+    ohms_per_km = _reactance(file, line.inductance_mh_per_km, line.reactance_ohm_per_km)
+    supply = Supply(
         name=file.name or path.stem,
         system=file.system,
         substations=tuple(substation(number, site) for number, site in enumerate(sites, 1)),
-        line_impedance=per_km / 1000,
-        sectioned=file.line.sectioned,
+        line_impedance=complex(line.resistance_ohm_per_km, ohms_per_km or 0.0) / 1000,
+        sectioned=line.sectioned,
         traction_voltages=(trains.traction_full_above_v, low),
         regeneration_voltages=(trains.regeneration_full_below_v, high),
         auxiliary_power=trains.auxiliary_power_kw * KW,
         resistor_power=trains.resistor_power_kw * KW,
         source=str(path),
     )
+    _warn_of_milliohms(supply)
+    return supply
+
+
+def _reactance(file: SupplyFile, millihenries: float | None, ohms: float | None) -> float | None:
+    if file.system == "dc":
+        return 0.0
+    if ohms is None and millihenries is not None:
+        return millihenries * (math.tau * file.frequency_hz * _MILLI)
+    return ohms
+
+
+def _warn_of_milliohms(supply: Supply) -> None:
+    """Only a warning, since a supply may be made weak on purpose."""
+    advice = "Check that it is in ohms: 30 milliohms is 0.03."
+    for each in supply.substations:
+        ohms = each.impedance.real
+        if (most := each.voltage * each.voltage / (4 * ohms)) < _WEAKEST_SUBSTATION:
+            why = f"With resistance_ohm = {ohms:g}, a substation gives at most {most / KW:.3g} kW."
+            note(supply.source, f"{why} {advice}", True)
+            break
+    if (ohms := supply.line_impedance.real * 1000) > _WORST_LINE:
+        why = f"resistance_ohm_per_km is {ohms:g}, and a real line's is under 1."
+        note(supply.source, f"{why} {advice}", True)

@@ -41,8 +41,9 @@ class EngineTable(Strict):
         for notch, (lower, higher) in enumerate(pairwise(rates), 1):
             if higher <= lower:
                 before = "the notch before" if notch > 1 else "idle_l_per_h"
+                hint = ". Leave idling out of the list" if notch == 1 else ""
                 raise ValueError(
-                    f"notch_l_per_h: P{notch} ({higher:g}) must be above {before} ({lower:g})"
+                    f"notch_l_per_h: P{notch} ({higher:g}) must be above {before} ({lower:g}){hint}"
                 )
         return self
 

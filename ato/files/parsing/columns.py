@@ -32,6 +32,8 @@ _SPELLINGS = {
     "s": "sec secs second seconds 秒",
     "min": "mins minute minutes 分 分钟",
     "ms": "msec millis millisecond milliseconds",
+    "us": "µs usec µsec micros microsecond microseconds",
+    "ns": "nsec nanos nanosecond nanoseconds",
     "h": "hr hour hours",
     "permil": "‰ permille permill promille o/oo 0/00 mm/m m/km",
     "%": "percent pct prozent",

@@ -5,6 +5,7 @@ from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
+from ato.files.notes import listed
 from ato.files.parsing.toml_lines import KeyPath
 from ato.files.wording import did_you_mean, figure, quote
 
@@ -48,7 +49,8 @@ def explain(error: ValidationError, model: type[BaseModel], data: object) -> tup
         hint = did_you_mean(str(path[-1]), keys) or _belongs_elsewhere(root, str(path[-1]))
         return path, f"unknown key.{hint or f' The keys here are: {_listed(keys)}.'}"
     if kind == "missing":
-        return path, "this is missing." + (f" It must be {allowed}." if allowed else "")
+        rule = f" It must be {allowed}." if allowed else ""
+        return path, f"this is missing.{rule}{_also_missing(error, first['loc'], data)}"
     if kind in _EXPECTED:
         wanted = ", ".join(filter(None, (_EXPECTED[kind], allowed)))
         return path, f"must be {wanted}, not {_shown(given)}."
@@ -69,6 +71,17 @@ def explain(error: ValidationError, model: type[BaseModel], data: object) -> tup
             "?" if str(context["error"]).endswith("?") else "."
         )
     return path, f"{first['msg'][:1].lower()}{first['msg'][1:]}."
+
+
+def _also_missing(error: ValidationError, first: KeyPath, data: object) -> str:
+    """So that a new file is completed at one try, and not a key at a time."""
+    names = []
+    for location in (each["loc"] for each in error.errors() if each["type"] == "missing"):
+        path = _path_in(data, location, missing=True)
+        # What another branch of a union lacks may not be needed.
+        if location != first and (path == location or location[:-1] == first[:-1]):
+            names.append(key_name(path))
+    return f" The file also lacks the {listed('key', names)}." if names else ""
 
 
 def _listed(keys: list[str]) -> str:

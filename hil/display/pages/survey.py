@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from ato.files.shown_units import Units
 from ato.route import Route
 from ato.units import PERMIL
 from hil.display.pages import style
@@ -32,7 +33,8 @@ def survey_page(survey: Survey, summary: dict[str, Any]) -> str:
             plots.append(_gradients(survey.profile, survey.line, plots[0].x_range))
         for plot in plots:
             label_positions(plot, survey.line)
-    plots[-1].below[0].axis_label = "Position"
+    unit = Units.of(survey.line).form.name if survey.line else "m"
+    plots[-1].below[0].axis_label = f"Position ({unit})"
     title = ": ".join(filter(None, ("Track survey", summary["route"])))
     values = {"summary": summary, "text": text, "inks": _INKS, "measured": len(plots) > 1}
     return style.render("survey.html", title, {"along": stacked(plots)}, **values)

@@ -15,6 +15,8 @@ from hil.studies.identify.kernels import Array, Indices
 
 # More adds time and memory, and next to no accuracy.
 MOST_READINGS = 72_000
+# In m: a marker's count is not believed this far from the present one.
+_FURTHEST_COUNT = 200.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,7 +47,9 @@ def read_trace(source: str, header: Header, cycles: Iterable[Cycle]) -> Trace:
     changes: list[tuple[float, float, int]] = []
     markers: list[tuple[float, float | None, float]] = []
     intervals: deque[float] = deque(maxlen=MOST_READINGS)
-    origin = cut_at = None
+    # For each marker that gave its count: its index, a reading's time, and the metres since.
+    counted: list[tuple[int, float, float]] = []
+    origin = cut_at = last_marker = None
     ahead = notch_seen = sensed = 0.0
     for cycle in cycles:
         sensors = cycle.sensors
@@ -75,7 +79,18 @@ def read_trace(source: str, header: Header, cycles: Iterable[Cycle]) -> Trace:
         if not fresh or origin is None:
             continue
 
+        # An old edge says nothing new, but the count still shows that the train stands.
+        when = now
+        if sensors.pulse_t is not None and 0 <= sensors.t - sensors.pulse_t < 1.0:
+            when = sensors.pulse_t - origin
         for marker in sensors.markers:
+            if marker == last_marker and (marker.t is not None or marker.pulses is not None):
+                continue  # Sent again.
+            last_marker = marker
+            if marker.pulses is not None and sensors.pulses is not None and notch is not None:
+                behind = (sensors.pulses - marker.pulses) * train.metres_per_pulse
+                if abs(behind) <= _FURTHEST_COUNT:
+                    counted.append((len(markers), when, behind))
             place = marker.position if _usable(marker.position) else None
             if marker.t is not None and _usable(marker.t):
                 markers.append((marker.t - origin, place, 0.001))
@@ -85,11 +100,7 @@ def read_trace(source: str, header: Header, cycles: Iterable[Cycle]) -> Trace:
         if notch is None:
             continue
         if sensors.pulses is not None:
-            run, when = sensors.pulses * train.metres_per_pulse, now
-            # An old edge says nothing new, but the count still shows that the train stands.
-            if sensors.pulse_t is not None and 0 <= sensors.t - sensors.pulse_t < 1.0:
-                when = sensors.pulse_t - origin
-            _add(distances, when, run)
+            _add(distances, when, sensors.pulses * train.metres_per_pulse)
         elif sensors.speed is not None and _usable(sensors.speed):
             _add(speeds, now, abs(sensors.speed))
         if len(distances) + len(speeds) >= MOST_READINGS:
@@ -112,6 +123,11 @@ def read_trace(source: str, header: Header, cycles: Iterable[Cycle]) -> Trace:
     if is_distance and len(t):
         # A count that falls has been reset.
         readings = np.append(0.0, np.cumsum(np.where((d := np.diff(readings)) < -50, 0.0, d)))
+        furthest = np.maximum.accumulate(readings)
+        for index, when, behind in counted:
+            run = float(np.interp(when, t, readings)) - behind
+            if passing := _passing(t, furthest, run, train.metres_per_pulse):
+                markers[index] = passing[0], markers[index][1], passing[1]
     return Trace(
         source=source,
         t=t,
@@ -125,6 +141,14 @@ def read_trace(source: str, header: Header, cycles: Iterable[Cycle]) -> Trace:
         start=header.route.stops[0].position,
         cut_at=cut_at,
     )
+
+
+def _passing(t: Array, runs: Array, run: float, pitch: float) -> tuple[float, float] | None:
+    """When the wheel had run so far, with the standard deviation that a whole count leaves."""
+    if not 0 < (i := int(np.searchsorted(runs, run))) < len(t):
+        return None
+    pace = float((t[i] - t[i - 1]) / (runs[i] - runs[i - 1]))
+    return float(t[i] - pace * (runs[i] - run)), pace * pitch / 12**0.5
 
 
 def _usable(value: float | None) -> bool:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import pairwise, product
+from math import hypot
 from typing import NamedTuple
 
 import numpy as np
@@ -58,13 +59,16 @@ def judge_gradients(
     slopes, sds = np.array([_agreed(estimators, each)[:2] for each in around]).T
     # With its own slope free, a finding leaves nothing more to be measured there.
     unsure = sds > TARGET_SLOPE / SIGMAS
+    explained = np.zeros(len(places))
     for finding in found.findings:
         inside = np.minimum(places + TARGET_LENGTH / 2, finding.end)
         inside -= np.maximum(places - TARGET_LENGTH / 2, finding.start)
         share = inside.clip(0) / TARGET_LENGTH
         mostly = share > 0.5
-        slopes = np.where(mostly, 0.0, slopes) + share * (finding.size or 0.0)
+        explained += share * (finding.size or 0.0)
+        slopes[mostly] = 0.0
         sds[mostly], unsure[share > 0.25] = finding.sd, False
+    slopes += explained
     found.gaps = gaps_where(unsure, edges, "too few runs, or their forces are too uncertain")
     return found, Profile(places, np.where(unsure, np.nan, slopes), np.where(unsure, np.nan, sds))
 
@@ -92,8 +96,9 @@ def _search(balances: Sequence[Balance], first: float, last: float) -> list[Stre
             refused.append(start)
             continue
         stretches.append(stretch)
+        # A notch that is used only there has taken up the slope, and one round does not undo that.
         for balance in balances:
-            balance.fit(stretches)
+            balance.fit(stretches, rounds=2)
         for i, (a, b) in enumerate(stretches):
             if a < stretch[1] + TARGET_LENGTH and b > stretch[0] - TARGET_LENGTH:
                 others = stretches[:i] + stretches[i + 1 :]
@@ -178,6 +183,18 @@ def _findings(balances: Sequence[Balance], stretches: list[Stretch]) -> list[Fin
         return _agreed(estimators, piece)
 
     slopes = {piece: measured(piece) for piece in pieces}
+    # The search may take one wrong gradient in two parts.
+    for piece in pieces[1:]:
+        before = pieces[pieces.index(piece) - 1]
+        one, other = slopes[before], slopes[piece]
+        if (
+            before[1] == piece[0]
+            and _matters(one, before)
+            and _matters(other, piece)
+            and abs(one.value - other.value) < 2 * hypot(one.sd, other.sd)
+        ):
+            pieces[pieces.index(before) : pieces.index(piece) + 1] = [(before[0], piece[1])]
+            slopes = {each: measured(each) for each in pieces}
     found, all_free = [], [balance.estimator(balance.effects(pieces)) for balance in balances]
     for piece, slope in slopes.items():
         if _matters(slope, piece):

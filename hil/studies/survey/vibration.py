@@ -5,7 +5,7 @@ all the high octaves for a moment. Poor geometry has long waves, and is passed o
 """
 
 from collections.abc import Iterator, Sequence
-from math import log2
+from math import ceil, log2
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ from scipy.ndimage import maximum_filter1d
 
 from ato.files.notes import note
 from ato.record import Array
+from ato.units import KMH
 from hil.studies.survey.findings import Finding, Kind, Verdicts, cells, gaps_where
 from hil.studies.survey.vibration_log import Samples
 
@@ -158,6 +159,8 @@ def judge_vibration(logs: dict[str, list[Samples]], first: float, last: float) -
         for finding in (*_corrugation(blocks, name), *_impacts(blocks, name))
     ]
     covered = {name: np.concatenate([*map(_covered, each)]) for name, each in transformed.items()}
+    for name, pieces in transformed.items():
+        _warn_if_too_slow(pieces, name)
     verdicts = Verdicts(last - first)
     for group in _same_places(found):
         showing = {name for name, _ in group}
@@ -171,6 +174,18 @@ def judge_vibration(logs: dict[str, list[Samples]], first: float, last: float) -
     seen = _within((edges[1:] + edges[:-1]) / 2, np.concatenate([*covered.values()]))
     verdicts.gaps = gaps_where(~seen, edges, "no log, or the train was too slow or too fast for it")
     return verdicts
+
+
+def _warn_if_too_slow(pieces: Sequence[_Blocks], source: str) -> None:
+    rate = min(blocks.rate for blocks in pieces)
+    speeds, fastest = np.concatenate([blocks.speeds for blocks in pieces]), _JUDGED_WAVE * rate / 2
+    if speeds[speeds >= fastest].sum() > 0.05 * speeds.sum():
+        top = float(np.percentile(speeds[speeds >= fastest], 95))
+        text = (
+            f"At {rate:,.0f} samples a second, the rail is judged only below {fastest / KMH:.0f} "
+            f"km/h. {top / KMH:.0f} km/h takes {100 * ceil(2 * top / _JUDGED_WAVE / 100):,}."
+        )
+        note(source, text, warning=True)
 
 
 def _covered(blocks: _Blocks) -> Array:

@@ -13,6 +13,7 @@ from ato.errors import InputError
 from ato.files.notes import note
 from ato.files.parsing.chainage import POSITION, read_positions
 from ato.files.table import SPEEDS, TIMES, Calendar, Column, Table, Times, read_table
+from ato.files.wording import quote
 from ato.record import Array
 from ato.route import Route
 from ato.units import G
@@ -21,19 +22,31 @@ from hil.studies.survey.runs import Run
 
 _SLOWEST_RATE, _FASTEST_RATE = 200.0, 200_000.0
 _LEAST_SECONDS = 1.0
+# In g. A log rests at 0 or 1.
+_MOST_STEADY = 3.0
 _ACCELERATION = Column(
     "vertical acceleration",
     (
         *("az", "acc z", "accel z", "acceleration z", "z acceleration", "z acc", "z accel"),
         *("vertical", "vertical accel", "vertical acc", "vert accel", "vert acc", "acc vert"),
         *("accel vert", "accel vertical", "acceleration vertical", "linear acceleration z"),
+        *("z axis acceleration", "accelerometer z", "axle box vertical", "beschleunigung z"),
     ),
     {"m/s²": 1.0, "g": G, "m/s/s": 1.0, "mps2": 1.0, "mg": G / 1000},
     required=True,
-    fallbacks=("z", "vibration", "acceleration", "accel", "acc", "a"),
+    fallbacks=("z", "z axis", "vibration", "acceleration", "accel", "acc", "a"),
+)
+_TIME = Column(
+    "time",
+    ("t", "timestamp", "zeit"),
+    {**TIMES, "us": 1e-6, "ns": 1e-9, "": 1.0},
+    required=True,
+    clock=True,
+    fallbacks=("elapsed time", "elapsed", "relative time", "rel time", "seconds elapsed")
+    + ("seconds", "millis", "milliseconds", "micros", "microseconds"),
 )
 _COLUMNS = (
-    Column("time", ("t", "timestamp", "zeit"), {**TIMES, "": 1.0}, required=True, clock=True),
+    _TIME,
     _ACCELERATION,
     replace(POSITION, fallbacks=("mileage", "milepost", "kilometrage", "kp", "pk")),
     Column("speed", ("v", "velocity"), SPEEDS),
@@ -79,6 +92,13 @@ def read_vibration(
         raise InputError(
             f"{table.place(key='time')}: there are {rate:.4g} samples a second, and rough rail "
             f"takes {_SLOWEST_RATE:g} to {_FASTEST_RATE:,g}. If there are, check the time's unit."
+        )
+    if (level := abs(float(np.median(acceleration[usable]))) / G) > _MOST_STEADY:
+        note(
+            table.source,
+            f"Its acceleration centres on {level:.3g} g, where gravity gives 1. Check the unit of "
+            f"{quote(table.heading(_ACCELERATION.key))}: the sizes depend on it.",
+            warning=True,
         )
     position = _positions(table, times, t, line, runs, start)
     usable &= np.isfinite(position)
