@@ -42,8 +42,10 @@ _TIME = Column(
     {**TIMES, "us": 1e-6, "ns": 1e-9, "": 1.0},
     required=True,
     clock=True,
-    fallbacks=("elapsed time", "elapsed", "relative time", "rel time", "seconds elapsed")
-    + ("seconds", "millis", "milliseconds", "micros", "microseconds"),
+    fallbacks=(
+        *("elapsed time", "elapsed", "relative time", "rel time", "seconds elapsed"),
+        *("seconds", "millis", "milliseconds", "micros", "microseconds"),
+    ),
 )
 _COLUMNS = (
     _TIME,

@@ -183,6 +183,24 @@ def test_listed_substations_have_their_own_values(supply):
     assert found.substations == (("1", -50, 1700, 0.03, False), ("East", 400, 1650, 0.03, True))
 
 
+def test_reactances_and_a_substation_that_has_every_value_of_its_own(tmp_path):
+    trains = "[trains]" + locate("supplies", "ac-25kv").read_text().partition("\n[trains]")[2]
+    (path := tmp_path / "supply.toml").write_text(
+        'system = "ac"\nfrequency_hz = 16.7\n'
+        "[[substations]]\nposition_m = 0\nvoltage_v = 25000\nresistance_ohm = 0.2\n"
+        "reactance_ohm = 2\n[line]\nresistance_ohm_per_km = 0.1\nreactance_ohm_per_km = 0.15\n"
+        + trains
+    )
+    found = load_supply(path, SHORT)
+    assert found.substations[0].impedance == 0.2 + 2j
+    assert found.line_impedance == pytest.approx((0.1 + 0.15j) / 1000)
+
+
+def test_milliohms_typed_as_ohms_are_pointed_out(supply):
+    run = hil.sim(route=line(100), supply=supply(("km = 0.03", "km = 30")))
+    assert any("30 milliohms is 0.03" in note.text for note in run.file_notes)
+
+
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
@@ -190,12 +208,20 @@ def test_listed_substations_have_their_own_values(supply):
         ("voltage_v = 1650", "voltage_v = 750", "line 8, substation.voltage_v: it must lie betw"),
         ("above_v = 1350", "above_v = 900", "traction_full_above_v must be at least 1 V above"),
         ('system = "dc"', 'system = "AC"', "always takes power back"),
+        ("voltage_v = 1650", "", "substation.voltage_v: this is missing"),
+        ("[line]", "[line]\ninductance_mh_per_km = 1\nreactance_ohm_per_km = 1", "not both"),
         ("format = 1", "format = 2", "format 2"),
     ],
 )
 def test_a_bad_supply_is_refused_by_its_key(old, new, message, supply):
     with pytest.raises(ato.InputError, match=message):
         load_supply(supply((old, new)), SHORT)
+
+
+def test_every_missing_key_is_named_at_once(supply):
+    path = supply(("traction_gone_below_v", "#"), ("regeneration_gone_above_v", "#"))
+    with pytest.raises(ato.InputError, match=r"traction_gone_below_v.*regeneration_gone_above_v"):
+        load_supply(path, SHORT)
 
 
 def test_what_cannot_have_a_supply_is_refused(tmp_path):

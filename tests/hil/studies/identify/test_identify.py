@@ -2,6 +2,7 @@ import json
 from dataclasses import astuple, replace
 from itertools import pairwise
 
+import numpy as np
 import pytest
 
 import ato
@@ -16,6 +17,7 @@ from hil.cli import main
 from hil.recording.reader import open_recording
 from hil.studies.identify.fit import identify
 from hil.studies.identify.remarks import doubts, habits
+from hil.studies.identify.trace import read_trace
 from hil.studies.identify.train_file import train_text
 from plant import draw_stray
 from tests.hil.recordings import short_route, write
@@ -58,6 +60,20 @@ def recording(run, tmp_path_factory):
 
 def with_sensors(cycles, change):
     return [replace(c, sensors=replace(c.sensors, **change(c))) for c in cycles]
+
+
+def test_a_marker_is_timed_by_its_count_and_taken_once(run):
+    header, cycles = run
+    timed = read_trace("timed", header, cycles)
+
+    def counted(cycle):
+        origin = cycles[0].sensors.t - cycles[0].t
+        runs = [np.interp(m.t - origin, timed.t, timed.readings) for m in cycle.sensors.markers]
+        counts = [cycles[0].sensors.pulses + each / TRAIN.metres_per_pulse for each in runs]
+        return {"markers": tuple(Marker(pulses=count) for count in counts for _ in range(2))}
+
+    found = read_trace("counted", header, with_sensors(cycles, counted)).markers
+    assert [m[0] for m in found] == pytest.approx([m[0] for m in timed.markers], abs=0.002)
 
 
 def assert_on_target(fit, percent=3, delay=0.1):

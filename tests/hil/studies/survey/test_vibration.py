@@ -48,6 +48,14 @@ def test_noise_a_hum_and_a_flat_wheel_are_not_the_tracks(tmp_path):
     ]
 
 
+def test_a_loggers_own_clock_a_wrong_unit_and_too_slow_a_rate(tmp_path):
+    t = T[::4]
+    file = log(tmp_path / "a.csv", "micros,position (m),Z-axis (g)", 1e6 * t, 25 * t, 9.8 + 0 * t)
+    said = " ".join(note.text for note in hil.survey(vibration=file).file_notes)
+    assert "centres on 9.8 g" in said
+    assert "At 500 samples a second, the rail is judged only below" in said
+
+
 def test_a_log_takes_its_places_from_a_run_that_gathers_speed(runs, folder, tmp_path):
     t, truths = T + 6, [cycle.truth for cycle in runs[0][1]]
     x = np.interp(t, [truth.t for truth in truths], [truth.position for truth in truths])
