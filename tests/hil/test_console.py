@@ -37,7 +37,7 @@ def test_a_rig_command_does_not_wait_for_the_terminal_and_loses_no_message(monke
         terminal.resumed.set()
 
     terminal, shown_meanwhile = Stopped(), []
-    monkeypatch.setattr(cli, "app", command)
+    monkeypatch.setattr(cli, "_commands", lambda: command)
     for stream in ("stdout", "stderr"):
         monkeypatch.setattr(sys, stream, terminal)
     assert cli.main(["rig", "run"]) == 0
