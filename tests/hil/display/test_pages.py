@@ -21,7 +21,8 @@ faults = [{ kind = "dead_tachometer", at_m = 20 }]
 must_hold = { safe_stop_faults = ["tachometer_dead"], required_faults = ["tachometer_dead"] }
 """
 # The notch chart's range, and where its frame is in the window.
-FRAME = """(range) => {
+FRAME = """async (range) => {
+  await new Promise(requestAnimationFrame);  // A scroll is reported late, and clears the tooltip.
   const view = [...Bokeh.index.all_views()].find((v) => v.model.left?.[0]?.axis_label == "Notch");
   if (range) view.model.x_range.setv({start: range[0], end: range[1]});
   const {start, end} = view.model.x_range, {x, y} = view.el.getBoundingClientRect();
