@@ -18,7 +18,7 @@ def print_drive(out: Console, found: Json) -> None:
             if own:
                 rows.add_row(
                     name,
-                    number(own["stop_error_m"], "+.2f"),
+                    number(own["stop_error_m"], "+z.2f"),
                     number(own["run_time_s"], ".1f"),
                     number(own["energy_kwh"], ".2f"),
                     number(own["max_jerk_mps3"], ".2f"),
