@@ -33,7 +33,6 @@ RED = "#c4321c"
 FONT = "system-ui, Segoe UI, Helvetica, Arial, sans-serif"
 
 _FOLDER = Path(__file__).parent / "templates"
-STYLESHEET = _FOLDER / "page.css"
 
 THEME = Theme(
     json={
