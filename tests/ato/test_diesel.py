@@ -156,3 +156,15 @@ def test_every_command_gives_litres(tmp_path, capsys):
     assert hil.plan(route=line(150)).fuel_l is None
     assert main(["sim", "--train", "diesel-electric", "--supply", "dc-1500"]) == 2
     assert "diesel-electric is a diesel" in capsys.readouterr().err
+
+
+def test_a_slow_release_and_a_slow_engine_are_not_taken_for_a_dead_tachometer():
+    run = hil.sim(train=DIESEL, route=line(100), envelope="wide", seed=1)
+    assert (run.passed, run.faults) == (True, [])
+
+
+def test_a_dead_tachometer_is_found_within_six_metres(tmp_path):
+    (path := tmp_path / "dead.toml").write_text('faults = [{ kind = "dead_tachometer", at_s = 0 }]')
+    run = hil.sim(path, train=DIESEL, route=line(100), seed=3)
+    assert run.faults[0].fault == "no_movement"
+    assert run.cycles["true_position_m"].max() < 6

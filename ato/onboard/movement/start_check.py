@@ -26,6 +26,9 @@ _LEAST_WAIT, _WAIT_PER_LATENESS, _MOST_WAIT = 1.0, 3.0, 8.0
 """In s, afterwards: the wait grows with the latest that a pulse has yet come."""
 _UPHILL_WAIT = 10.0
 """In s for each m/s² of the hill, where the brake must release further before the train moves."""
+_RELOAD = 0.25
+"""An engine must load again after the cut. With this share of that time, a diesel whose tachometer
+is dead runs no further than an electric train."""
 _GENTLE_AFTER, _GENTLE = 0.5, 0.4
 """After so many s, power is held to this many m/s² more than the hill takes."""
 _CREEPING = 0.02
@@ -42,7 +45,8 @@ class StartCheck:
         release = train.brake.release_time(train.normal_brake) * train.tolerances.slowest_lag
         self._slow_release = max(release - _QUICK_RELEASE, 0.0)
         self._longest = _LONGEST_START + _SLOWEST_RELEASE * self._slow_release
-        self._longest += train.engine.load_time if train.engine else 0.0
+        self._load_time = train.engine.load_time if train.engine else 0.0
+        self._longest += self._load_time
         self.unproven = False
         """The train seemed not to move under power, and the tachometer has been silent since."""
         self.most_power = len(self._pulls)
@@ -102,6 +106,7 @@ class StartCheck:
             self.most_power = self._notch_for(_GENTLE)
         wait = min(_LEAST_WAIT + _WAIT_PER_LATENESS * (self._lateness or 0.0), _MOST_WAIT)
         wait = (_FIRST_WAIT if first else wait) + _UPHILL_WAIT * uphill
+        wait += _RELOAD * self._load_time * self._pulls[self.most_power - 1] / self._pulls[-1]
         if self._overdue_for < wait + _RELEASE_DOUBT * self._slow_release:
             return None
         missed = self._expected_travel > self._tolerance or self._powered_for > self._longest
