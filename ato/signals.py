@@ -23,6 +23,15 @@ class Marker:
     odometer gives a fraction: the count is n from n - 0.5 to n + 0.5."""
 
 
+# In m: a marker's count is not believed this far from the present one.
+FURTHEST_MARKER_COUNT = 200.0
+
+
+def sent_again(marker: Marker, last: Marker | None) -> bool:
+    """With neither a time nor a count, an equal report may be of the next marker."""
+    return marker == last and (marker.t is not None or marker.pulses is not None)
+
+
 @dataclass(frozen=True, slots=True)
 class TemporaryLimit:
     """Like any limit, it holds until the rear has cleared its end."""

@@ -8,12 +8,10 @@ from ato.estimation.odometry import Odometry
 from ato.estimation.position_filter import Sighting
 from ato.estimation.slip_slide import SlipSlideCompensator
 from ato.estimation.tachometer import AT_REST, EDGE_TIME_SD, Tachometer
-from ato.signals import Fault, Marker, Sensors
+from ato.signals import FURTHEST_MARKER_COUNT, Fault, Marker, Sensors, sent_again
 
 # How far back a marker's time can be matched to the wheel's travel.
 RECENT_TIME = 2.0
-# In m: a marker's count is refused this far from the present one.
-_FURTHEST_COUNT = 200.0
 # In m: the standard deviation of a marker's count that has a fraction.
 _FINE_COUNT_SD = 0.005
 # The front, which passes the markers, strays from the filter by this share of the couplers' play.
@@ -41,7 +39,7 @@ class MarkerReader:
         """`origin` is the sender's clock reading at the controller's time 0."""
         found = []
         for marker in dict.fromkeys(sensors.markers):
-            if marker != self._last or (marker.t is None and marker.pulses is None):
+            if not sent_again(marker, self._last):
                 found.append(self._observe(marker, sensors, sampled_before, origin, drag))
             self._last = marker
         return found
@@ -52,7 +50,7 @@ class MarkerReader:
         if marker.pulses is None or sensors.pulses is None:
             return self._by_time(marker, sensors.t - origin, sampled_before, origin, drag)
         behind = (sensors.pulses - marker.pulses) * self._pitch
-        if abs(behind) > _FURTHEST_COUNT:
+        if abs(behind) > FURTHEST_MARKER_COUNT:
             return Fault.MARKER_UNEXPECTED
         travel = self._tachometer.travel_at(marker.pulses)
         age = min(max(behind, 0.0) / max(self._motion.speed, AT_REST), RECENT_TIME)

@@ -8,15 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ato.errors import InputError
-from ato.signals import notch_label
+from ato.signals import FURTHEST_MARKER_COUNT, notch_label, sent_again
 from hil.loop.cycle import Cycle
 from hil.recording.model import Header
 from hil.studies.identify.kernels import Array, Indices
 
 # More adds time and memory, and next to no accuracy.
 MOST_READINGS = 72_000
-# In m: a marker's count is not believed this far from the present one.
-_FURTHEST_COUNT = 200.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -84,12 +82,12 @@ def read_trace(source: str, header: Header, cycles: Iterable[Cycle]) -> Trace:
         if sensors.pulse_t is not None and 0 <= sensors.t - sensors.pulse_t < 1.0:
             when = sensors.pulse_t - origin
         for marker in sensors.markers:
-            if marker == last_marker and (marker.t is not None or marker.pulses is not None):
-                continue  # Sent again.
+            if sent_again(marker, last_marker):
+                continue
             last_marker = marker
             if marker.pulses is not None and sensors.pulses is not None and notch is not None:
                 behind = (sensors.pulses - marker.pulses) * train.metres_per_pulse
-                if abs(behind) <= _FURTHEST_COUNT:
+                if abs(behind) <= FURTHEST_MARKER_COUNT:
                     counted.append((len(markers), when, behind))
             place = marker.position if _usable(marker.position) else None
             if marker.t is not None and _usable(marker.t):
