@@ -189,23 +189,27 @@ def load_supply(name_or_path: PathOrName, route: Route) -> Supply:
         why = f"The substations all lie within {spread:g} m. Check that position_m is not in km."
         note(str(path), why, True)
 
-    def reactance(table: Site | SubstationTable) -> float | None:
-        return _reactance(file, table.inductance_mh, table.reactance_ohm)
+    def reactance(ohms: float | None, millihenries: float | None, otherwise: float = 0.0) -> float:
+        if ohms is None and millihenries is not None:
+            ohms = millihenries * (math.tau * file.frequency_hz * _MILLI)
+        return ohms if ac and ohms is not None else otherwise
+
+    common_ohms = reactance(common.reactance_ohm, common.inductance_mh)
 
     def substation(number: int, site: Site) -> Substation:
         own = common.model_copy(update=site.model_dump(exclude_none=True))
         assert own.voltage_v and own.resistance_ohm
-        ohms = reactance(common) if reactance(site) is None else reactance(site)
-        impedance = complex(own.resistance_ohm, ohms or 0.0)
+        ohms = reactance(site.reactance_ohm, site.inductance_mh, otherwise=common_ohms)
+        impedance = complex(own.resistance_ohm, ohms)
         name = site.name or str(number)
         return Substation(name, site.position_m, own.voltage_v, impedance, own.receptive or ac)
 
-    ohms_per_km = _reactance(file, line.inductance_mh_per_km, line.reactance_ohm_per_km)
+    ohms_per_km = reactance(line.reactance_ohm_per_km, line.inductance_mh_per_km)
     supply = Supply(
         name=file.name or path.stem,
         system=file.system,
         substations=tuple(substation(number, site) for number, site in enumerate(sites, 1)),
-        line_impedance=complex(line.resistance_ohm_per_km, ohms_per_km or 0.0) / 1000,
+        line_impedance=complex(line.resistance_ohm_per_km, ohms_per_km) / 1000,
         sectioned=line.sectioned,
         traction_voltages=(trains.traction_full_above_v, low),
         regeneration_voltages=(trains.regeneration_full_below_v, high),
@@ -215,14 +219,6 @@ def load_supply(name_or_path: PathOrName, route: Route) -> Supply:
     )
     _warn_of_milliohms(supply)
     return supply
-
-
-def _reactance(file: SupplyFile, millihenries: float | None, ohms: float | None) -> float | None:
-    if file.system == "dc":
-        return 0.0
-    if ohms is None and millihenries is not None:
-        return millihenries * (math.tau * file.frequency_hz * _MILLI)
-    return ohms
 
 
 def _warn_of_milliohms(supply: Supply) -> None:
