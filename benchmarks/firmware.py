@@ -6,7 +6,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from benchmarks import Size, main, show
-from tests.firmware.chip import HERE, SAFE, Chip, Desk, Wires, build, run_tool
+from tests.firmware.chip import SAFE, Chip, Desk, Wires, build, build_harness, run_tool
 from tests.firmware.test_leg import drive_leg
 from tests.firmware.test_safety import FRAME_TIME
 
@@ -43,8 +43,7 @@ def pins(phases: Size = 20, trains: Size = 10) -> None:
     """Its size, its times over the phases of its millisecond tick, and stops on `chapter`."""
     times, errors, faults = defaultdict(list), [], 0
     with TemporaryDirectory() as folder:
-        harness, binary = Path(folder, "harness"), build(Path(folder))
-        run_tool("cc", "-O2", "-o", harness, HERE / "harness.c", "-lsimavr")
+        harness, binary = build_harness(Path(folder)), build(Path(folder))
         text, data, bss = map(int, run_tool("avr-size", binary.with_suffix(".elf")).split()[6:9])
         show("Bytes", {"flash": text + data, "static RAM": data + bss})
         for phase in range(phases):

@@ -51,6 +51,11 @@ def build(folder, settings=""):
     return folder / "unit.hex"
 
 
+def build_harness(folder):
+    run_tool("cc", "-O2", "-o", folder / "harness", HERE / "harness.c", "-lsimavr")
+    return folder / "harness"
+
+
 class Chip:
     """A `Port` too. Its interlocks start true."""
 

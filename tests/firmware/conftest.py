@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from tests.firmware.chip import HERE, Chip, Desk, build, run_tool
+from tests.firmware.chip import Chip, Desk, build, build_harness
 
 
 def _compiles(compiler, header, *flags):
@@ -29,9 +29,7 @@ def harness(tmp_path_factory):
         if sys.platform == "linux" and os.environ.get("CI", "").lower() == "true":
             pytest.fail(reason, pytrace=False)
         pytest.skip(reason)
-    program = tmp_path_factory.mktemp("harness") / "harness"
-    run_tool("cc", "-O2", "-o", program, HERE / "harness.c", "-lsimavr")
-    return program
+    return build_harness(tmp_path_factory.mktemp("harness"))
 
 
 @pytest.fixture(scope="session")
